@@ -1,0 +1,68 @@
+"""Bayesian seal population models: fit counts, weigh models, project a harvest.
+
+Each name is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sealbayes.core.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from sealbayes.advice.harvest import Quota as Quota
+    from sealbayes.advice.harvest import Rate as Rate
+    from sealbayes.advice.harvest import Schedule as Schedule
+    from sealbayes.advice.project import project as project
+    from sealbayes.advice.projection import Projection as Projection
+    from sealbayes.core.errors import ConvergenceWarning as ConvergenceWarning
+    from sealbayes.core.errors import InputError as InputError
+    from sealbayes.core.estimate import Estimate as Estimate
+    from sealbayes.core.fit import Fit as Fit
+    from sealbayes.core.model_set import ModelSet as ModelSet
+    from sealbayes.core.priors import Prior as Prior
+    from sealbayes.core.series import Series as Series
+    from sealbayes.inference.averaging import compare as compare
+    from sealbayes.inference.evidence import bridge_sample as bridge_sample
+    from sealbayes.io.fits import load as load
+    from sealbayes.io.fits import save as save
+    from sealbayes.io.series import read_series as read_series
+    from sealbayes.models.gompertz.derived import expected_growth as expected_growth
+    from sealbayes.models.gompertz.derived import stationary_distribution as stationary_distribution
+    from sealbayes.models.gompertz.model import Gompertz as Gompertz
+    from sealbayes.report import plot as plot
+
+_HOMES = {
+    "ConvergenceWarning": "core.errors",
+    "Estimate": "core.estimate",
+    "Fit": "core.fit",
+    "Gompertz": "models.gompertz.model",
+    "InputError": "core.errors",
+    "ModelSet": "core.model_set",
+    "Prior": "core.priors",
+    "Projection": "advice.projection",
+    "Quota": "advice.harvest",
+    "Rate": "advice.harvest",
+    "Schedule": "advice.harvest",
+    "Series": "core.series",
+    "bridge_sample": "inference.evidence",
+    "compare": "inference.averaging",
+    "expected_growth": "models.gompertz.derived",
+    "load": "io.fits",
+    "plot": "report.plot",
+    "project": "advice.project",
+    "read_series": "io.series",
+    "save": "io.fits",
+    "stationary_distribution": "models.gompertz.derived",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sealbayes' has no attribute {name!r}")
+    module = import_module(f"sealbayes.{_HOMES[name]}")
+    return module if name == "plot" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Harvest rules and posterior-predictive projection."""

@@ -1,0 +1,179 @@
+"""Posterior-predictive projection under harvest."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from sealbayes.advice.cautions import cautions
+from sealbayes.advice.harvest import Harvest, Schedule
+from sealbayes.advice.projection import Projection, Scenario
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import MAX_HORIZON, require_cells, require_number, require_whole
+from sealbayes.core.settings import resolve_seed
+from sealbayes.inference.averaging import announce
+from sealbayes.io.series import read_yearly
+
+# No seal population is known to grow much faster; it is also the default Rmax for seals in PBR.
+MAX_GROWTH = 0.12
+
+
+def project(
+    fit: Fit,
+    years: int | None = None,
+    harvest: Harvest | Sequence[Harvest] | None = None,
+    *,
+    covariates: Any = None,
+    max_growth: float | Literal["auto"] | None = "auto",
+    seed: int | None = None,
+) -> Projection:
+    """Simulate the population's future, once for each posterior draw.
+
+    The paths carry the uncertainty in parameters, model, last state and future process noise.
+    All scenarios share the same random numbers, so they differ by their harvest alone.
+
+    Parameters
+    ----------
+    fit
+        A fit or a model set, live or loaded.
+    years
+        How many years after the data: 15, or the length of a schedule.
+    harvest
+        A `Quota`, `Rate` or `Schedule`, or a list of them. None is a plain forecast. The first
+        catch falls in the first year whose catch is not in the data.
+    covariates
+        Future values in the units of the data: a table (path or DataFrame) with a ``year``
+        column, or by name a number or one value a year. Any not given are resampled from the
+        past years.
+    max_growth
+        The cap on expected yearly growth in log abundance; None lifts it. ``"auto"`` is 0.12
+        under any harvest, a quota of zero included, and no cap in a plain forecast.
+    seed
+        By default the fit's own, so a saved and reloaded fit projects identically.
+
+    Returns
+    -------
+    Projection
+        Bands, risks, catches and warnings.
+    """
+    if isinstance(fit, Estimate):
+        raise InputError("An ml fit has no posterior to project. Fit again with method auto.")
+    if not isinstance(fit, Fit):
+        raise InputError(f"project takes a fit or a model set, not {type(fit).__name__}.")
+    harvests = _harvests(harvest)
+    if years is None:
+        years = next((len(h.catches) for h in harvests if isinstance(h, Schedule)), 15)
+    years = require_whole("years", years, 1, MAX_HORIZON)
+    require_cells(fit._settings.total * years * len(harvests), "Draws x years x scenarios")
+    cap = growth_cap(max_growth, hunted=harvest is not None)
+    seed = fit.seed if seed is None else resolve_seed(seed)
+    future_years = fit.series.years[-1] + np.arange(1, years + 1)
+    catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
+    given, notes = _future_covariates(covariates, future_years)
+
+    scenarios = []
+    seen: Counter[str] = Counter()
+    for one in harvests:
+        name = "no harvest" if one is None else str(one)
+        seen[name] += 1
+        name += f" ({seen[name]})" * (seen[name] > 1)
+        scenarios.append(_simulate(fit, name, one, catch_years, given, cap, seed))
+    announce(fit.diagnostics)
+    return Projection(
+        fit=fit,
+        years=future_years,
+        catch_years=np.array(catch_years),
+        max_growth=cap,
+        seed=seed,
+        warnings=(*notes, *cautions(fit, scenarios, cap, given)),
+        _scenarios=tuple(scenarios),
+        _listed=not isinstance(harvest, Harvest | None),
+    )
+
+
+def growth_cap(max_growth: Any, hunted: bool) -> float | None:
+    """Settle the `max_growth` option."""
+    if max_growth == "auto":
+        return MAX_GROWTH if hunted else None
+    if max_growth in (None, math.inf):
+        return None
+    return require_number("max_growth (0.12 for about 12% a year)", max_growth, 0, 2)
+
+
+def _harvests(harvest: Any) -> list[Harvest | None]:
+    if isinstance(harvest, Harvest | None):
+        return [harvest]
+    listed = list(harvest) if isinstance(harvest, Iterable) else []
+    if not listed or not all(isinstance(item, Harvest) for item in listed):
+        raise InputError(
+            "harvest must be a Quota, Rate or Schedule, or a list of them. "
+            "For no catch in a list, use Quota(0)."
+        )
+    return listed
+
+
+def _simulate(
+    fit: Fit,
+    name: str,
+    harvest: Harvest | None,
+    catch_years: range,
+    covariates: Mapping[str, Array],
+    max_growth: float | None,
+    seed: int,
+) -> Scenario:
+    if harvest is not None:
+        harvest._require_years(catch_years)
+    taken = np.zeros((fit._settings.total, len(catch_years)))
+    short = np.zeros(len(taken), dtype=bool)
+
+    def take(year: int, present: Array) -> Array:
+        if year not in catch_years:
+            assert fit.series.catch is not None
+            return np.minimum(fit.series.catch[-1], present)
+        step = year - catch_years.start
+        wanted = 0.0 if harvest is None else harvest._wanted(step, present)
+        taken[:, step] = np.minimum(wanted, present)
+        short[wanted > present] = True
+        return taken[:, step]
+
+    paths = fit.model._simulate(
+        fit.series,
+        fit._draws,
+        years=len(catch_years),
+        take=take,
+        covariates=covariates,
+        max_growth=max_growth,
+        seed=seed,
+    )
+    if catch_years.start > fit.series.years[-1]:
+        take(catch_years[-1], paths.abundance[:, -1])
+    # Among the living only: the years after an extinction would hide how often the cap acted.
+    capped = paths.capped.sum() / max(np.count_nonzero(paths.abundance), 1)
+    return Scenario(name, harvest, paths.abundance, taken, float(capped), float(short.mean()))
+
+
+def _future_covariates(given: Any, years: Array) -> tuple[dict[str, Array], list[str]]:
+    notes: list[str] = []
+    if given is not None and not isinstance(given, Mapping):
+        given, notes = read_yearly(given)
+    future = {}
+    for name, values in (given or {}).items():
+        if hasattr(values, "items"):
+            for year in (year for year in years if year not in values):
+                raise InputError(f"The future covariate {name!r} has no value for {year}. Add it.")
+            values = [values[year] for year in years]
+        listed = list(values) if isinstance(values, Iterable) else [values] * years.size
+        if len(listed) != years.size:
+            raise InputError(
+                f"The future covariate {name!r} has {len(listed)} values. "
+                f"Give one number, or one for each of {years[0]}-{years[-1]}."
+            )
+        future[name] = np.array([require_number(f"A future {name}", value) for value in listed])
+    return future, notes

@@ -1,0 +1,181 @@
+"""Simulated futures, as data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.advice.harvest import Harvest
+from sealbayes.core.arrays import Array, band
+from sealbayes.core.errors import InputError
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import require_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Scenario(NamedTuple):
+    """One harvest's futures. Arrays are (draw, year); `capped` and `shortfall` are shares."""
+
+    name: str
+    harvest: Harvest | None
+    abundance: Array
+    catch: Array
+    capped: float
+    shortfall: float
+
+    def risk(self, below: float) -> float:
+        """Return the share of paths that fall below a size in any year."""
+        size = require_number("below", below, 0, above=True)
+        return float(np.mean(self.abundance.min(axis=1) < size))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Projection:
+    """Posterior-predictive futures under one or more harvests. `project` makes these.
+
+    Attributes
+    ----------
+    fit
+        What was projected.
+    years
+        The projected years, from the one after the data.
+    catch_years
+        The years in which the scenarios' catches fall.
+    max_growth
+        The cap on yearly growth in log abundance, or None.
+    seed
+        The seed that repeats the projection.
+    warnings
+        What to know before relying on the result, the fit's own warnings included.
+    """
+
+    fit: Fit
+    years: Array
+    catch_years: Array
+    max_growth: float | None
+    seed: int
+    warnings: tuple[str, ...]
+    _scenarios: tuple[Scenario, ...]
+    # Whether the harvests came as a list, in which case so do the answers.
+    _listed: bool
+
+    def __repr__(self) -> str:
+        return f"<Projection {self.years[0]}-{self.years[-1]}: {'; '.join(self.scenarios)}>"
+
+    @property
+    def scenarios(self) -> list[str]:
+        """The names of the scenarios."""
+        return [scenario.name for scenario in self._scenarios]
+
+    def risk(self, below: float) -> float | pd.Series:
+        """Return the probability of falling below a size in any projected year.
+
+        Parameters
+        ----------
+        below
+            The size, in animals.
+
+        Returns
+        -------
+        float or pandas.Series
+            By scenario if `project` was given a list of harvests.
+        """
+        import pandas as pd
+
+        risks = {scenario.name: scenario.risk(below) for scenario in self._scenarios}
+        return pd.Series(risks, name="p_below") if self._listed else risks.popitem()[1]
+
+    def bands(self, interval: float = 0.95) -> pd.DataFrame:
+        """Return abundance in animals, before each year's catch.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median``, ``lower``, ``upper`` and ``interval``, by scenario and year.
+        """
+        return self._yearly(self.years, lambda s: band(s.abundance, interval))
+
+    def catches(self, interval: float = 0.95) -> pd.DataFrame:
+        """Return the catch really taken in animals, which never exceeds those present.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``median``, ``lower``, ``upper`` and ``interval``, by scenario and year.
+        """
+        return self._yearly(
+            self.catch_years, lambda s: {"mean": s.catch.mean(axis=0)} | band(s.catch, interval)
+        )
+
+    def summary(self, below: float | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """Return one row for each scenario.
+
+        Parameters
+        ----------
+        below
+            A size in animals, for ``p_below``.
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The last year's ``median``, ``lower``, ``upper`` and ``interval``; ``p_below`` (in any
+            year) and ``p_extinct``; ``mean_catch`` a year; ``p_shortfall``, that some year's
+            catch cannot be taken in full; and ``cap_share``, of the years in which the cap acted.
+        """
+        import pandas as pd
+
+        rows = {
+            s.name: band(s.abundance[:, -1], interval)
+            | {
+                "p_below": np.nan if below is None else s.risk(below),
+                "p_extinct": np.mean(s.abundance[:, -1] == 0),
+                "mean_catch": s.catch.mean(),
+                "p_shortfall": s.shortfall,
+                "cap_share": s.capped,
+            }
+            for s in self._scenarios
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
+
+    def paths(self, scenario: str | None = None) -> pd.DataFrame:
+        """Return every simulated path, in animals.
+
+        Parameters
+        ----------
+        scenario
+            One of `scenarios`; not needed if there is only one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each posterior draw, and one column for each year.
+        """
+        import pandas as pd
+
+        chosen = [s for s in self._scenarios if scenario in (None, s.name)]
+        if len(chosen) != 1:
+            raise InputError(f"Name one scenario: {'; '.join(self.scenarios)}.")
+        return pd.DataFrame(chosen[0].abundance, columns=pd.Index(self.years, name="year"))
+
+    def _yearly(self, years: Array, columns: Callable[[Scenario], dict[str, Any]]) -> pd.DataFrame:
+        import pandas as pd
+
+        frames = {s.name: pd.DataFrame(columns(s), index=years) for s in self._scenarios}
+        return pd.concat(frames, names=["scenario", "year"])

@@ -1,0 +1,70 @@
+"""The projection options of a study file or the command line, checked before any fitting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sealbayes.advice.harvest import Harvest, Quota, Rate, Schedule
+from sealbayes.advice.project import growth_cap, project
+from sealbayes.advice.projection import Projection
+from sealbayes.core.errors import InputError
+from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.io.series import read_yearly
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """The arguments of `project`, with the threshold for risk and the files that were read."""
+
+    harvests: list[Harvest]
+    years: int | None
+    below: float | None
+    max_growth: float | None
+    covariates: Any
+    files: list[Path]
+    notes: list[str]
+
+    @classmethod
+    def checked(cls, options: dict[str, Any]) -> Scenarios:
+        """Read the keys of a study's ``[projection]``."""
+        harvests: list[Harvest] = [Quota(animals) for animals in _listed(options.get("harvest"))]
+        harvests += [Rate(share) for share in _listed(options.get("rate"))]
+        schedules = _listed(options.get("schedule"))
+        if schedules and not isinstance(schedules[0], list | Path):
+            schedules = [schedules]
+        notes: list[str] = []
+        harvests += [_schedule(source, notes) for source in schedules]
+        years, below = options.get("years"), options.get("below")
+        cap, covariates = options.get("max_growth", "auto"), options.get("covariates")
+        return cls(
+            harvests,
+            None if years is None else require_whole("years", years, 1, MAX_HORIZON),
+            None if below is None else require_number("below", below, 0, above=True),
+            growth_cap(None if cap == "none" else cap, hunted=bool(harvests)),
+            covariates,
+            [source for source in (*schedules, covariates) if isinstance(source, Path)],
+            notes,
+        )
+
+    def project(self, fit: Any, seed: int | None = None) -> Projection:
+        """Project a fit under these scenarios."""
+        options = {"covariates": self.covariates, "max_growth": self.max_growth, "seed": seed}
+        return project(fit, self.years, self.harvests or None, **options)
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def _schedule(source: Any, notes: list[str]) -> Schedule:
+    if not isinstance(source, Path):
+        return Schedule(source)
+    columns, assumed = read_yearly(source)
+    if len(columns) != 1:
+        raise InputError(
+            f"{source}: a schedule has two columns, year and catch. Remove the others."
+        )
+    notes += assumed
+    return Schedule(columns.popitem()[1])

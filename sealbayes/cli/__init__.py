@@ -1,0 +1,32 @@
+"""The ``sealbayes`` command: argument parsing and printing."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from sealbayes.cli.commands import app
+from sealbayes.cli.messages import progress_on_stderr, say
+from sealbayes.core.errors import ConvergenceWarning, InputError
+
+BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        # A name that the terminal cannot show must not cost the result.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(), progress_on_stderr():
+            # The commands print each problem themselves, and exit with status 3.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return app(arguments, prog_name="sealbayes", standalone_mode=False) or 0
+    except InputError as error:
+        say("Error", str(error))
+    except typer.TyperException as error:
+        say("Error", f"{error.format_message()} See --help.")
+    return BAD_INPUT

@@ -1,0 +1,157 @@
+"""The commands and their arguments. Each imports its work only when it runs, so help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from sealbayes.cli import options as o
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from sealbayes.core.version import __version__
+
+        print(f"sealbayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sealbayes(
+    version: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Bayesian seal population models. To see it work: sealbayes run weddell."""
+
+
+@app.command()
+def fit(
+    data: Annotated[str, Argument(help="A table of year, count and more; or a study.")],
+    year: o.Year = None,
+    count: o.Count = None,
+    se: o.Se = None,
+    cv: o.Cv = None,
+    catch: o.Catch = None,
+    decimal: o.Decimal = None,
+    model: o.Model = None,
+    covariates: o.Covariates = None,
+    fill: o.Fill = None,
+    lags: o.Lags = None,
+    prior: o.PriorSet = None,
+    set_prior: o.SetPrior = None,
+    observation: o.Observation = None,
+    error: o.Error = None,
+    counted_share: o.CountedShare = None,
+    prior_weight: o.PriorWeight = None,
+    method: o.Method = None,
+    draws: o.Draws = None,
+    chains: o.Chains = None,
+    tune: o.Tune = None,
+    target_accept: o.TargetAccept = None,
+    seed: o.Seed = None,
+    sizes: o.Sizes = None,
+    out: o.FitOut = None,
+    json: o.Json = False,
+) -> int:
+    """Fit every model of the set, and weigh them by their evidence."""
+    from sealbayes.cli import jobs
+
+    priors = o.assignments("--set-prior", set_prior)
+    weights = o.assignments("--prior-weight", prior_weight)
+    return jobs.fit(
+        data,
+        o.given(year=year, count=count, se=se, cv=cv, catch=o.names(catch), decimal=decimal),
+        o.given(
+            kind=model,
+            covariates=o.names(covariates),
+            fill=fill,
+            lags=o.numbers("--lags", lags),
+            prior=prior,
+            priors={name: o.prior(text) for name, text in priors.items()} or None,
+            observation=observation,
+            error=error,
+            counted_share=counted_share,
+        ),
+        o.given(
+            method=method,
+            draws=draws,
+            chains=chains,
+            tune=tune,
+            target_accept=target_accept,
+            seed=seed,
+            prior_weights={n: o.number("--prior-weight", w) for n, w in weights.items()} or None,
+            sizes=o.numbers("--sizes", sizes),
+        ),
+        out or [],
+        json,
+    )
+
+
+@app.command()
+def project(
+    fit: Annotated[Path, Argument(help="A fit saved by: sealbayes fit DATA --out FIT.")],
+    harvest: o.Harvest = None,
+    rate: o.Rate = None,
+    schedule: o.Schedule = None,
+    years: o.Years = None,
+    below: o.Below = None,
+    max_growth: o.MaxGrowth = None,
+    future_covariates: o.FutureCovariates = None,
+    seed: o.Seed = None,
+    out: o.ProjectOut = None,
+    json: o.Json = False,
+) -> int:
+    """Project a saved fit under quotas, rates or schedules; with none, forecast it."""
+    from sealbayes.cli import jobs
+
+    schedules = [
+        Path(text) if Path(text).suffix[1:].isalpha() else o.numbers("--schedule", [text])
+        for text in schedule or ()
+    ]
+    scenarios = o.given(
+        harvest=o.numbers("--harvest", harvest),
+        rate=o.numbers("--rate", rate),
+        schedule=schedules or None,
+        years=years,
+        below=below,
+        max_growth=max_growth
+        if max_growth in (None, "none")
+        else o.number("--max-growth", max_growth),
+        covariates=future_covariates,
+    )
+    return jobs.project(fit, scenarios, seed, out or [], json)
+
+
+@app.command()
+def run(
+    study: Annotated[str, Argument(help="A TOML file, or a bundled one: weddell, harp-winters.")],
+    seed: o.Seed = None,
+    out: o.RunOut = None,
+    json: o.Json = False,
+) -> int:
+    """Run a whole study: fit, weigh the models, and project."""
+    from sealbayes.cli import jobs
+
+    return jobs.run(study, seed, out, json)
+
+
+@app.command()
+def read(
+    table: Annotated[Path, Argument(help="A table of year, count and more.")],
+    year: o.Year = None,
+    count: o.Count = None,
+    se: o.Se = None,
+    cv: o.Cv = None,
+    catch: o.Catch = None,
+    decimal: o.Decimal = None,
+    json: o.Json = False,
+) -> int:
+    """Show how a table is understood."""
+    from sealbayes.cli import jobs
+
+    columns = o.given(year=year, count=count, se=se, cv=cv, catch=o.names(catch), decimal=decimal)
+    return jobs.read(table, columns, json)

@@ -1,0 +1,149 @@
+"""What each command does with its parsed arguments: call the package, print, and save."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sealbayes.advice.scenarios import Scenarios
+from sealbayes.cli import outputs, tables
+from sealbayes.cli.messages import say
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import require_number
+from sealbayes.inference.averaging import compare
+from sealbayes.io.fits import load
+from sealbayes.io.series import read_series
+from sealbayes.io.study import Study, bundled_studies, find_study, read_study
+from sealbayes.models.gompertz.derived import expected_growth, stationary_distribution
+from sealbayes.report import objects
+
+NOT_CONVERGED = 3
+Options = dict[str, Any]
+
+
+def read(table: Path, columns: Options, as_json: bool) -> int:
+    """Show a table as it is understood."""
+    series = read_series(table, **columns)
+    result = objects.series_object(series)
+    for note in (*series.notes, *series._faults.values()):
+        say("Note", note)
+    _show(result, as_json, tables.show_series)
+    return 0
+
+
+def fit(
+    data: str, columns: Options, model: Options, how: Options, out: list[Path], as_json: bool
+) -> int:
+    """Fit a table or a study; options on the command line override the study's."""
+    path = find_study(data)
+    study = read_study(path) if path else Study(Path(data))
+    if "priors" in model:
+        model = model | {"priors": study.model.get("priors", {}) | model["priors"]}
+    study = replace(
+        study, data=study.data | columns, model=study.model | model, fit=study.fit | how
+    )
+    outputs.check(out, outputs.fit_suffixes(study.fit.get("method")), [study.file, path])
+    fitted, result = _fit(study)
+    _show(result, as_json, tables.show_fit)
+    outputs.write_fit(out, fitted, result)
+    return _status(result)
+
+
+def project(path: Path, options: Options, seed: int | None, out: list[Path], as_json: bool) -> int:
+    """Project a saved fit."""
+    scenarios = Scenarios.checked(options)
+    outputs.check(out, outputs.PROJECTION_SUFFIXES, [path, *scenarios.files])
+    future = scenarios.project(load(path), seed)
+    result = objects.projection_object(future, scenarios.below)
+    result["warnings"] = [*scenarios.notes, *result["warnings"]]
+    _show(result, as_json, tables.show_projection)
+    outputs.write_projection(out, future, result)
+    return _status(result)
+
+
+def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
+    """Fit a study, and project it if it has scenarios."""
+    path = find_study(name)
+    if path is None:
+        known = ", ".join(bundled_studies())
+        raise InputError(f"{name}: is not a study. Give a .toml file, or one of: {known}.")
+    study = read_study(path)
+    if seed is not None:
+        study = replace(study, fit=study.fit | {"seed": seed})
+    scenarios = None if study.projection is None else Scenarios.checked(study.projection)
+    if scenarios and study.fit.get("method") == "ml":
+        raise InputError(f"{path}: an ml fit cannot be projected. Drop [projection] or the method.")
+    if out is not None:
+        outputs.check_study(out, [study.file, path, *(scenarios.files if scenarios else ())])
+    fitted, result = _fit(study)
+    future = None
+    try:
+        if scenarios:
+            future = scenarios.project(fitted)
+            projected = objects.projection_object(future, scenarios.below)
+            said = dict.fromkeys([*result["warnings"], *scenarios.notes, *projected["warnings"]])
+            result |= projected | {"warnings": list(said)}
+    except InputError:
+        # The fit may have taken minutes, and a faulty scenario is no reason to lose it.
+        if out is not None:
+            outputs.write_study(out, fitted, None, result)
+        raise
+    _show(result, as_json, tables.show_fit, *[tables.show_projection] * bool(future))
+    if out is not None:
+        outputs.write_study(out, fitted, future, result)
+    return _status(result)
+
+
+def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
+    model, how = study.population_model(), dict(study.fit)
+    require_choice("method", how.get("method", "auto"), ("auto", "exact", "nuts", "ml"))
+    series = read_series(study.file, **study.data)
+    fitted: Fit | Estimate
+    if how.get("method") == "ml":
+        for key in how.keys() & {"prior_weights", "sizes"}:
+            raise InputError(f"Method ml fits one model and has no posterior: drop {key}.")
+        fitted = model.fit(series, **how)
+        result = objects.fit_object(fitted)
+    else:
+        sizes = how.pop("sizes", None)
+        for size in sizes if isinstance(sizes, list) else ():
+            require_number("A size", size, 0, above=True)
+        fitted = compare(model.subsets(), series, **how)
+        result = objects.fit_object(fitted) | _implications(fitted, sizes)
+    used = {name.lower() for name in model.covariates}
+    unused = [name for name in (*series.covariates, *series._faults) if name.lower() not in used]
+    notes = [study.note] * bool(study.note) + list(series.notes)
+    if unused:
+        notes.append(
+            f"Columns not used: {', '.join(unused)}. "
+            "Name any that should be with --covariates, --catch, --se or --cv."
+        )
+    result["warnings"] = [*notes, *result["warnings"]]
+    return fitted, {"title": study.title or None} | result
+
+
+def _implications(fitted: Fit, sizes: Any) -> Options:
+    growth = objects.rows_of(expected_growth(fitted, sizes, objects.INTERVAL).reset_index())
+    try:
+        stationary = objects.rows_of(stationary_distribution(fitted, objects.INTERVAL))
+    except InputError:
+        stationary = None
+    return {"stationary": stationary, "expected_growth": list(growth.values())}
+
+
+def _show(result: Options, as_json: bool, *shows: Callable[[Options], None]) -> None:
+    if as_json:
+        print(objects.to_json(result), flush=True)
+    else:
+        for show in shows:
+            show(result)
+    for warning in result.get("warnings", ()):
+        say("Warning", warning)
+    for problem in result.get("diagnostics", {}).get("problems", ()):
+        say("Not converged", problem)
+
+
+def _status(result: Options) -> int:
+    return 0 if result["diagnostics"]["ok"] else NOT_CONVERGED

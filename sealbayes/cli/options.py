@@ -1,0 +1,223 @@
+"""The options that the commands share, and the parsing of their values."""
+
+import ast
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from sealbayes.core.errors import InputError
+
+
+def _option(panel: str, flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+Text, Whole, Number, Texts = str | None, int | None, float | None, list[str] | None
+
+Year = Annotated[Text, _option("Table", "--year", "COLUMN", "The years (default: year).")]
+Count = Annotated[Text, _option("Table", "--count", "COLUMN", "The counts (default: count).")]
+Se = Annotated[Text, _option("Table", "--se", "COLUMN", "Each count's SE (default: se).")]
+Cv = Annotated[Text, _option("Table", "--cv", "COLUMN", "Each count's CV (default: cv).")]
+Catch = Annotated[Texts, _option("Table", "--catch", "A,B", "Past catches; several are summed.")]
+Decimal = Annotated[Text, _option("Table", "--decimal", "MARK", "The decimal mark: . or ,")]
+
+Model = Annotated[Text, _option("Model", "--model", "NAME", "gompertz (default).")]
+Covariates = Annotated[
+    Texts, _option("Model", "--covariates", "A,B", "Columns that may affect growth.")
+]
+Fill = Annotated[
+    Text, _option("Model", "--fill", "RULE", "For covariate gaps: interpolate, mean or previous.")
+]
+Lags = Annotated[Texts, _option("Model", "--lags", "2,3", "Further lags of abundance, 2 to 5.")]
+PriorSet = Annotated[
+    Text, _option("Model", "--prior", "NAME", "default, or link-barker (the paper's).")
+]
+SetPrior = Annotated[
+    Texts,
+    _option(
+        "Model",
+        "--set-prior",
+        "NAME=PRIOR",
+        "Such as 'r=Normal(mu=0.05,sigma=0.05)', or a number to fix it. Repeatable.",
+    ),
+]
+Observation = Annotated[
+    Text,
+    _option(
+        "Model", "--observation", "NAME", "auto, lognormal, normal, poisson or negative-binomial."
+    ),
+]
+Error = Annotated[
+    Text,
+    _option("Model", "--error", "NAME", "auto, given, estimated, or extra (given plus estimated)."),
+]
+CountedShare = Annotated[
+    Number,
+    _option(
+        "Model",
+        "--counted-share",
+        "SHARE",
+        "The share of the population that is counted (default: 1).",
+    ),
+]
+PriorWeight = Annotated[
+    Texts,
+    _option(
+        "Model",
+        "--prior-weight",
+        "MODEL=W",
+        "A model's prior weight; those not named have 1. Repeatable.",
+    ),
+]
+
+Method = Annotated[
+    Text,
+    _option(
+        "Computation",
+        "--method",
+        "NAME",
+        "auto (exact where it applies, else nuts), exact, nuts or ml.",
+    ),
+]
+Draws = Annotated[Whole, _option("Computation", "--draws", "N", "Draws a chain (default: 1000).")]
+Chains = Annotated[Whole, _option("Computation", "--chains", "N", "Chains (default: 4).")]
+Tune = Annotated[Whole, _option("Computation", "--tune", "N", "NUTS tuning steps.")]
+TargetAccept = Annotated[
+    Number, _option("Computation", "--target-accept", "P", "NUTS target acceptance.")
+]
+Seed = Annotated[
+    Whole, _option("Computation", "--seed", "N", "The same seed gives the same output.")
+]
+
+Harvest = Annotated[
+    Texts, _option("Scenarios", "--harvest", "0,20,40", "Yearly quotas, in animals.")
+]
+Rate = Annotated[
+    Texts, _option("Scenarios", "--rate", "0.02,0.05", "Yearly shares of the population.")
+]
+Schedule = Annotated[
+    Texts,
+    _option(
+        "Scenarios",
+        "--schedule",
+        "LIST|FILE",
+        "One catch a year, or a table of year and catch. Repeatable.",
+    ),
+]
+Years = Annotated[Whole, _option("Scenarios", "--years", "N", "Years to project (default: 15).")]
+Below = Annotated[
+    Number, _option("Scenarios", "--below", "N", "Give the risk of falling below this size.")
+]
+MaxGrowth = Annotated[
+    Text,
+    _option(
+        "Scenarios",
+        "--max-growth",
+        "G",
+        "The cap on yearly growth (default under harvest: 0.12), or none.",
+    ),
+]
+FutureCovariates = Annotated[
+    Path | None,
+    _option(
+        "Scenarios",
+        "--future-covariates",
+        "FILE",
+        "A table of them by year (default: resample past years).",
+    ),
+]
+
+Sizes = Annotated[
+    Texts, _option("Output", "--sizes", "A,B", "Sizes at which to give expected growth.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.", rich_help_panel="Output")]
+FitOut = Annotated[
+    list[Path] | None,
+    _option(
+        "Output",
+        "--out",
+        "FILE",
+        "Save the fit (.nc), its plot (.png, .pdf, .svg), the weights (.csv) or .json. Repeatable.",
+    ),
+]
+ProjectOut = Annotated[
+    list[Path] | None,
+    _option(
+        "Output",
+        "--out",
+        "FILE",
+        "Save the fan chart (.png, .pdf, .svg), the bands (.csv) or .json. Repeatable.",
+    ),
+]
+RunOut = Annotated[
+    Path | None,
+    _option(
+        "Output",
+        "--out",
+        "FOLDER",
+        "Save the fit, tables and plots there; or the fit alone, as FILE.nc.",
+    ),
+]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def names(values: list[str] | None) -> list[str] | None:
+    """Split lists written with commas, from one use of an option or several."""
+    if not values:
+        return None
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def number(flag: str, text: str) -> float | int:
+    """Read one number."""
+    # In a list, 1,000 would be the two numbers 1 and 000.
+    if re.fullmatch(r"0\d\d", text):
+        raise InputError(f"{flag}: write numbers without thousands separators.")
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise InputError(
+            f"{flag}: {text!r} is not a number. Separate numbers with commas."
+        ) from None
+
+
+def numbers(flag: str, values: list[str] | None) -> list[float] | None:
+    """Read a list of numbers."""
+    items = names(values)
+    if items == []:
+        raise InputError(f"{flag} is empty. Give numbers, separated by commas.")
+    return items and [number(flag, item) for item in items]
+
+
+def assignments(flag: str, values: list[str] | None) -> dict[str, str]:
+    """Read NAME=VALUE pairs."""
+    pairs = {}
+    for value in values or ():
+        name, equals, text = (part.strip() for part in value.partition("="))
+        if not equals or name in pairs:
+            raise InputError(f"{flag}: cannot use {value!r}. Write NAME=VALUE, each name once.")
+        pairs[name] = text
+    return pairs
+
+
+def prior(text: str) -> Any:
+    """Read a number, or a prior such as ``Normal(mu=0, sigma=1)``. Nothing is evaluated."""
+    try:
+        match ast.parse(text, mode="eval").body:
+            case ast.Call(func=ast.Name(id=name), args=[], keywords=keywords):
+                return {
+                    "dist": name,
+                    "kwargs": {str(k.arg): ast.literal_eval(k.value) for k in keywords},
+                }
+        return float(text)
+    except (SyntaxError, ValueError, TypeError):
+        raise InputError(
+            f"--set-prior: cannot read {text!r}. Write a number, or a distribution with named "
+            "arguments, such as Normal(mu=0.05,sigma=0.05)."
+        ) from None

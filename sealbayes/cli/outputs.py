@@ -1,0 +1,102 @@
+"""The files that ``--out`` names. The ending of each says what goes in it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sealbayes.advice.projection import Projection
+from sealbayes.cli.messages import say
+from sealbayes.core.errors import InputError
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.model_set import ModelSet
+from sealbayes.io.atomic import require_writable, write_atomically
+from sealbayes.io.fits import to_netcdf
+from sealbayes.report import export, plot
+from sealbayes.report.objects import to_json
+
+PROJECTION_SUFFIXES = (*export.IMAGE_SUFFIXES, ".csv", ".json")
+_FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit", "")
+_ML_FILES = ("fit.nc", "result.json")
+_SET_FILES = (*_ML_FILES, "weights.csv", "fit.png")
+_WEIGHTS_PLOT = "weights.png"
+_PROJECTION_FILES = ("projection.csv", "projection.png")
+
+
+def fit_suffixes(method: str | None) -> tuple[str, ...]:
+    """Return the endings that a fit by this method can be written as."""
+    return (*_FIT_SUFFIXES, *((".csv", ".json") if method == "ml" else PROJECTION_SUFFIXES))
+
+
+def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
+    """Refuse a destination before the work is done, above all one that is also an input."""
+    for path in paths:
+        if path.exists() and any(s and s.exists() and path.samefile(s) for s in inputs):
+            raise InputError(f"{path}: is also an input, and would be lost. Choose another name.")
+        if path.suffix.lower() not in suffixes:
+            endings = ", ".join(s for s in suffixes if s not in _FIT_SUFFIXES[1:])
+            raise InputError(f"{path}: cannot be written here. End the name with one of {endings}.")
+        require_writable(path)
+
+
+def check_study(out: Path, inputs: Sequence[Path]) -> None:
+    """Check the destination of a study: a folder, or a file for the fit alone."""
+    if out.is_dir():
+        files = [out / name for name in (*_SET_FILES, _WEIGHTS_PLOT, *_PROJECTION_FILES)]
+        check(files, fit_suffixes(None), inputs)
+    elif out.suffix.lower() == ".nc":
+        check([out], [".nc"], inputs)
+    elif out.suffix or out.exists():
+        raise InputError(f"{out}: give a folder for all results, or a name ending in .nc.")
+
+
+def write_fit(paths: Sequence[Path], fit: Fit | Estimate, result: dict[str, Any]) -> None:
+    """Write a fit, its plot, its table or its JSON to each path."""
+    for path in paths:
+        suffix = path.suffix.lower()
+        if suffix in export.IMAGE_SUFFIXES and isinstance(fit, Fit):
+            _write(path, export.image(lambda: plot.fit(fit), suffix))
+        elif suffix == ".csv":
+            table = fit.table() if isinstance(fit, ModelSet) else fit.summary().reset_index()
+            _write(path, export.spreadsheet(table))
+        else:
+            _write(path, to_json(result).encode() if suffix == ".json" else to_netcdf(fit))
+
+
+def write_projection(paths: Sequence[Path], future: Projection, result: dict[str, Any]) -> None:
+    """Write a projection's fan chart, its bands or its JSON to each path."""
+    for path in paths:
+        suffix = path.suffix.lower()
+        if suffix in export.IMAGE_SUFFIXES:
+            _write(
+                path, export.image(lambda: plot.projection(future, below=result["below"]), suffix)
+            )
+        elif suffix == ".csv":
+            _write(path, export.spreadsheet(future.bands().reset_index()))
+        else:
+            _write(path, to_json(result).encode())
+
+
+def write_study(
+    out: Path, fit: Fit | Estimate, future: Projection | None, result: dict[str, Any]
+) -> None:
+    """Write everything that a study produced."""
+    if out.suffix.lower() == ".nc" and not out.is_dir():
+        write_fit([out], fit, result)
+        return
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be made ({error.strerror}). Choose another.") from None
+    if isinstance(fit, ModelSet):
+        write_fit([out / name for name in _SET_FILES], fit, result)
+        _write(out / _WEIGHTS_PLOT, export.image(lambda: plot.weights(fit), ".png"))
+    else:
+        write_fit([out / name for name in _ML_FILES], fit, result)
+    if future is not None:
+        write_projection([out / name for name in _PROJECTION_FILES], future, result)
+
+
+def _write(path: Path, content: bytes) -> None:
+    write_atomically(path, content)
+    say("Saved", str(path))

@@ -1,0 +1,165 @@
+"""Results as readable tables, on standard output. Each takes the object that --json prints."""
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sealbayes.cli.messages import printable
+
+_MODELS_SHOWN = 16
+_DETAILS_SHOWN = 8
+_LIMITS = ("95% lower", "95% upper")
+Result = dict[str, Any]
+
+
+def show_series(result: Result) -> None:
+    """Print a table as it was understood."""
+    rows = [["" if _absent(v) else f"{v:.12g}" for v in row.values()] for row in result["rows"]]
+    _table("Rows", list(result["rows"][0]), rows)
+
+
+def show_fit(result: Result) -> None:
+    """Print a model set, or a maximum-likelihood estimate."""
+    how = f"method {result['method']}" + (f", seed {result['seed']}" if "seed" in result else "")
+    _line(f"{result['title'] or result['source']} ({how})")
+    if result["method"] == "ml":
+        keys = ("estimate", "se", "lower", "upper")
+        rows = _by_name(result["parameters"], keys)
+        title = f"Maximum likelihood: log likelihood {result['log_likelihood']:.5f}"
+        _table(title, ["parameter", "estimate", "se", *_LIMITS], rows)
+    else:
+        _show_weights(result)
+        _show_posterior(result)
+    checks = result["diagnostics"]
+    measures = [f"{k} {_number(v)}" for k, v in checks.items() if k not in ("ok", "problems")]
+    verdict = "passed" if checks["ok"] else "FAILED, so do not rely on this fit"
+    _line(f"\nDiagnostics {verdict}" + (f" ({', '.join(measures)})." if measures else "."))
+
+
+def _show_weights(result: Result) -> None:
+    models = result["models"]
+    rows = [
+        [
+            m["name"],
+            f"{m['weight']:.4f}",
+            f"{m['log_evidence']:.3f}",
+            f"{m['log_evidence_error']:.3f}",
+            m["bayes_factor"],
+            m["label"],
+        ]
+        for m in models[:_MODELS_SHOWN]
+    ]
+    title = "Model weights, and the Bayes factor against each model"
+    if len(models) > _MODELS_SHOWN:
+        title += f" (best {_MODELS_SHOWN} of {len(models):,}; --json has all)"
+    _table(title, ["model", "weight", "log evidence", "error", "Bayes factor", "evidence"], rows)
+    rows = [
+        [
+            term,
+            f"{row['prior']:.3f}",
+            f"{row['probability']:.3f}",
+            row["bayes_factor"],
+            row["label"],
+        ]
+        for term, row in result["inclusion"].items()
+    ]
+    _table(
+        "Inclusion probabilities", ["term", "prior", "posterior", "Bayes factor", "evidence"], rows
+    )
+    _line(f"\nProbability of density dependence: {result['p_density_dependence']:.3f}")
+
+
+def _show_posterior(result: Result) -> None:
+    keys = ("median", "lower", "upper")
+    rows = _by_name(result["parameters"], ("mean", "sd", *keys))
+    title = "Averaged posterior (equilibrium: among the density-dependent models)"
+    _table(title, ["parameter", "mean", "sd", "median", *_LIMITS], rows)
+    rows = []
+    for model in result["models"][:_DETAILS_SHOWN]:
+        slopes = {n: row for n, row in model.get("parameters", {}).items() if n.startswith("beta_")}
+        for position, (name, row) in enumerate(slopes.items()):
+            shift = f"{row['minus_average']:+.3f}" if name == "beta_dd" else ""
+            limits = [f"{row[key]:.3f}" for key in keys]
+            rows.append(
+                [
+                    "" if position else model["name"],
+                    name,
+                    *limits,
+                    f"{row['p_positive']:.2f}",
+                    shift,
+                ]
+            )
+    if rows:
+        header = ["model", "coefficient", "median", *_LIMITS, "Pr(>0)", "vs average"]
+        _table("Coefficients in the best-supported models", header, rows)
+    if result["stationary"]:
+        title = "Stationary distribution in animals, if density dependent and unhunted"
+        _table(title, ["quantity", "median", *_LIMITS], _by_name(result["stationary"], keys))
+    rows = [
+        [row["size"], *(f"{row[key]:.3f}" for key in keys)] for row in result["expected_growth"]
+    ]
+    _table("Expected yearly growth factor", ["animals", "median", *_LIMITS], rows)
+
+
+def show_projection(result: Result) -> None:
+    """Print each scenario's bands, then its risk and catch."""
+    scenarios, below = result["scenarios"], result["below"]
+    years, catch_years = scenarios[0]["year"], scenarios[0]["catch"]["year"]
+    stride = 1 if len(years) <= 5 else 5 * math.ceil(len(years) / 30)
+    shown = sorted({0, *range(stride - 1, len(years), stride), len(years) - 1})
+    rows = [
+        ["" if at else s["name"], str(years[at]), s["median"][at], s["lower"][at], s["upper"][at]]
+        for s in scenarios
+        for at in shown
+    ]
+    title = f"Projected animals: {result['source']} (seed {result['seed']})"
+    _table(title, ["scenario", "year", "median", *_LIMITS], rows)
+    shares = {"p_extinct": "Pr(extinct)"}
+    if below is not None:
+        shares = {"p_below": f"Pr(below {below:,.10g})"} | shares
+    hunted = scenarios[0]["kind"] != "none"
+    if hunted:
+        shares |= {"p_shortfall": "Pr(catch short)", "cap_share": "cap acted"}
+    rows = [
+        [s["name"], *(f"{s[key]:.3f}" for key in shares), *[s["mean_catch"]] * hunted]
+        for s in scenarios
+    ]
+    title = f"Risk in any year of {years[0]}-{years[-1]}"
+    title += f", and mean catch of {catch_years[0]}-{catch_years[-1]}" * hunted
+    _table(title, ["scenario", *shares.values(), *["catch"] * hunted], rows)
+
+
+def _by_name(rows: Result, keys: Sequence[str]) -> list[list[Any]]:
+    return [[name, *(row[key] for key in keys)] for name, row in rows.items()]
+
+
+def _absent(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _number(value: Any) -> str:
+    if _absent(value) or isinstance(value, str):
+        return value if isinstance(value, str) else "-"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def _line(text: str) -> None:
+    print("\n" * text.startswith("\n") + printable(text).strip())
+
+
+def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(header):
+        words = position == 0 or name in ("evidence", "coefficient")
+        table.add_column(Text(printable(name)), justify="left" if words else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(_number(cell))) for cell in row))
+    _line(f"\n{title}")
+    # Wider than any table: in a narrow terminal a wrapped line is better than a cut number.
+    Console(file=sys.stdout, width=10_000, height=100).print(table)

@@ -1,0 +1,1 @@
+"""Plain data types and errors, which every other layer may import."""

@@ -1,0 +1,97 @@
+"""The heavy libraries, imported on first use, and all that differs between their versions.
+
+Python 3.11 gets PyMC 5 with ArviZ 0.23; later Pythons get PyMC 6 with ArviZ 1.
+"""
+
+import ctypes
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+
+
+def arviz() -> Any:
+    """Import ArviZ, without the daily notice that 0.23 prints about its successor."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def pymc() -> Any:
+    """Import PyMC."""
+    arviz()
+    import pymc
+
+    return pymc
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Wrap xarray datasets in the container that the installed ArviZ takes."""
+    if metadata.version("arviz").startswith("0."):
+        return arviz().InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def group(idata: Any, name: str) -> Any:
+    """Return one group of either container as an xarray dataset."""
+    node = idata[name]
+    return node.to_dataset() if hasattr(node, "to_dataset") else node
+
+
+def python_mode() -> Any:
+    """Return a PyTensor mode that compiles nothing, for graphs that run only a few times."""
+    from pytensor.compile.mode import Mode
+
+    return Mode(linker="py", optimizer="fast_compile")
+
+
+@contextmanager
+def without_c_compiler() -> Iterator[None]:
+    """Keep PyMC from compiling its one-off helper graphs: with C that takes most of a minute."""
+    import pytensor
+
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*Cannot cache compiled function")
+        yield
+
+
+def with_gradient(gradient: Callable[..., Any]) -> Callable[[type], type]:
+    """Give an Op its reverse pass, under the name that this PyTensor looks for."""
+    from pytensor.graph.op import Op
+
+    def attach(op: type) -> type:
+        setattr(op, "pullback" if hasattr(Op, "pullback") else "L_op", gradient)
+        return op
+
+    return attach
+
+
+def compiled_log_density(compiled: Any) -> Callable[[Array], Array]:
+    """Return the density that nutpie compiled, as a function of rows of unconstrained values.
+
+    nutpie has no Python entry to it, and compiling it again would double the wait.
+    """
+    function = compiled.compiled_logp_func.ctypes
+    pointer = ctypes.POINTER(ctypes.c_double)
+
+    def log_density(points: Array) -> Array:
+        point, gradient, value = np.empty(compiled.n_dim), np.empty(compiled.n_dim), np.empty(1)
+        buffers = [array.ctypes.data_as(pointer) for array in (point, gradient, value)]
+        data = compiled.user_data.ctypes.data
+        values = np.empty(len(points))
+        for row in range(len(points)):
+            point[:], value[0] = points[row], -np.inf
+            function(compiled.n_dim, *buffers, data)
+            values[row] = value[0]
+        return np.where(np.isfinite(values), values, -np.inf)
+
+    return log_density

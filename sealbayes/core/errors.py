@@ -1,0 +1,18 @@
+"""What sealbayes raises and warns."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Data, a file or an option that cannot be used. The message gives cause and remedy."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A computation finished without passing its diagnostics."""
+
+
+def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the choices, and list them."""
+    known = list(choices)
+    if value not in known:
+        raise InputError(f"{option} cannot be {value!r}: choose from {', '.join(known)}.")

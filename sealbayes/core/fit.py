@@ -1,0 +1,153 @@
+"""A posterior, as data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array, Draws, band
+from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream
+from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
+from sealbayes.core.version import library_versions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """One model's posterior. A model's `fit` and `load` make these.
+
+    Attributes
+    ----------
+    model, series
+        What was fitted, and to what.
+    method
+        ``"exact"`` or ``"nuts"``.
+    log_evidence, log_evidence_error
+        The log marginal likelihood of the counts, and its numerical error.
+    diagnostics
+        Use the fit only if ``diagnostics.ok``.
+    warnings
+        What to know before relying on the result.
+    versions
+        The libraries that computed it.
+    """
+
+    model: PopulationModel
+    series: Series
+    method: str
+    log_evidence: float
+    log_evidence_error: float
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+    versions: Mapping[str, str] = field(default_factory=library_versions)
+    _settings: Settings
+    # Chain after chain along the first axis.
+    _draws: Draws
+
+    def __repr__(self) -> str:
+        state = "" if self.diagnostics.ok else ", NOT CONVERGED"
+        return f"<{type(self).__name__} {self._title} on {self.series.source}{state}>"
+
+    @property
+    def _title(self) -> str:
+        return f"{self.model.name} ({self.method})"
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit."""
+        return self._settings.seed
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Summarise each parameter.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``sd``, ``median``, ``lower``, ``upper``, ``interval`` and ``p_positive``.
+            The mean and SD are NaN for a parameter whose tail makes them meaningless.
+        """
+        import pandas as pd
+
+        rows = {
+            name: summarise(self._where_defined(name)[name], interval) for name in self._parameters
+        }
+        for name in rows.keys() & set(self.model._long_tailed()):
+            rows[name] |= {"mean": np.nan, "sd": np.nan}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def abundance(self, interval: float = 0.95) -> pd.DataFrame:
+        """Return the smoothed abundance in each year, in animals.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median``, ``lower``, ``upper`` and ``interval``, by year.
+        """
+        import pandas as pd
+
+        years = pd.Index(self.series.years, name="year")
+        return pd.DataFrame(band(self._draws["abundance"], interval), index=years)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as the installed ArviZ takes it.
+
+        Its groups are ``posterior``, ``posterior_predictive``, ``log_likelihood`` (given each
+        year's abundance), ``observed_data``, ``constant_data`` and, from NUTS, ``sample_stats``.
+        """
+        from sealbayes.core.datasets import draw_groups, over_draws, series_groups
+
+        rng = random_stream(self.seed, "replicates")
+        log_likelihood, replicates = self._pointwise(rng)
+        groups = draw_groups(self._draws, self._settings.chains, self.series)
+        groups |= series_groups(self.series)
+        observations = groups["observed_data"].coords
+        for name, values in (
+            ("log_likelihood", log_likelihood),
+            ("posterior_predictive", replicates),
+        ):
+            dataset = over_draws({"count": values}, self._settings.chains, "observation")
+            groups[name] = dataset.assign_coords(observations)
+        return compat.inference_data(groups)
+
+    def _pointwise(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        return self.model._pointwise(self.series, self._draws, rng)
+
+    @property
+    def _parameters(self) -> list[str]:
+        hidden = ("model", *SAMPLER_STATISTICS)
+        return [name for name, v in self._draws.items() if v.ndim == 1 and name not in hidden]
+
+    def _where_defined(self, parameter: str) -> Draws:
+        """Return the parameter draws in which `parameter` has a value."""
+        defined = ~np.isnan(self._draws[parameter])
+        return {name: self._draws[name][defined] for name in self._parameters}
+
+
+def summarise(draws: Array, interval: float) -> dict[str, float]:
+    """Return the usual summaries of one parameter's draws, NaN if there are none."""
+    if draws.size < 2:
+        draws = np.full(2, np.nan)
+    with np.errstate(over="ignore"):
+        moments = {"mean": draws.mean(), "sd": draws.std(ddof=1)}
+    positive = np.nan if np.isnan(draws[0]) else np.mean(draws > 0)
+    return moments | band(draws, interval) | {"p_positive": positive}

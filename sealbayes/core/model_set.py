@@ -1,0 +1,192 @@
+"""A set of models with their weights, and the posterior averaged over them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws, normalise
+from sealbayes.core.fit import Fit, summarise
+from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.settings import random_stream
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DENSITY_DEPENDENCE = "density"
+# With fewer averaged draws than this, a parameter is summarised from the models' own draws.
+_ENOUGH_DRAWS = 1000
+
+
+class Member(NamedTuple):
+    """One model of a set. `draws` holds its own parameters, for the best-supported models."""
+
+    name: str
+    model: PopulationModel
+    prior_weight: float
+    log_evidence: float
+    log_evidence_error: float
+    draws: Draws | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelSet(Fit):
+    """Models weighed by their evidence. `compare` and `load` make these.
+
+    It serves wherever a `Fit` does, with the posterior averaged over the models. A coefficient
+    counts as 0 in a model that omits it. A quantity that only some models have, such as the
+    equilibrium, is NaN in the others' draws and is summarised over the models that have it.
+    """
+
+    _members: tuple[Member, ...]
+
+    @property
+    def _title(self) -> str:
+        return f"of {len(self._members)} models ({self.method})"
+
+    @property
+    def _log_weights(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.array([np.log(m.prior_weight) + m.log_evidence for m in self._members])
+
+    @property
+    def models(self) -> dict[str, PopulationModel]:
+        """The models by name, in the order given, which ``model`` in the posterior indexes."""
+        return {member.name: member.model for member in self._members}
+
+    @property
+    def probability_of_density_dependence(self) -> float:
+        """The summed weight of the density-dependent models."""
+        has_term = [DENSITY_DEPENDENCE in member.model.terms for member in self._members]
+        return min(float(normalise(self._log_weights)[has_term].sum()), 1.0)
+
+    def table(self) -> pd.DataFrame:
+        """Return the models, best supported first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``name``; the terms; ``prior_weight`` and ``weight``; ``log_evidence`` and its
+            ``log_evidence_error``; ``bayes_factor``, of the model with the highest evidence
+            against this one; and ``label``, Kass and Raftery's word for that factor.
+        """
+        import pandas as pd
+
+        best = max(self._members, key=lambda member: member.log_evidence)
+        rows = []
+        for member, weight in zip(self._members, normalise(self._log_weights), strict=True):
+            factor = _exp(best.log_evidence - member.log_evidence)
+            rows.append(
+                {"name": member.name}
+                | member.model._describe()
+                | {
+                    "prior_weight": member.prior_weight,
+                    "weight": weight,
+                    "log_evidence": member.log_evidence,
+                    "log_evidence_error": member.log_evidence_error,
+                    "bayes_factor": factor,
+                    "label": "best" if member is best else evidence_label(factor),
+                }
+            )
+        ranked = pd.DataFrame(rows).sort_values("weight", ascending=False, kind="stable")
+        return ranked.reset_index(drop=True)
+
+    def inclusion(self) -> pd.DataFrame:
+        """Return the support for each term.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By term: its ``prior`` and posterior ``probability``; ``bayes_factor``, the change in
+            its odds; and a ``label``. The last two are NaN for a term that every model has.
+        """
+        import pandas as pd
+
+        log_weights = self._log_weights
+        prior = np.array([member.prior_weight for member in self._members])
+        terms = [member.model.terms for member in self._members]
+        rows = {}
+        for term in self.model.terms:
+            has = np.array([term in own for own in terms])
+            factor, label = np.nan, None
+            if prior[has].any() and prior[~has].any():
+                odds = np.logaddexp.reduce(log_weights[has]) - np.logaddexp.reduce(
+                    log_weights[~has]
+                )
+                change = odds - math.log(prior[has].sum() / prior[~has].sum())
+                factor = _exp(change)
+                label = f"{evidence_label(_exp(abs(change)))}, {'for' if change > 0 else 'against'}"
+            probability = min(normalise(log_weights)[has].sum(), 1.0)
+            rows[term] = (prior[has].sum(), probability, factor, label)
+        columns = ["prior", "probability", "bayes_factor", "label"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("term")
+
+    def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
+        """Summarise the parameters within each of the 32 best-supported models.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary` by model and parameter, and ``minus_average``: the mean in
+            this model less the mean averaged over the set.
+        """
+        import pandas as pd
+
+        average = self.summary(interval)["mean"]
+        rows = {}
+        for index in np.argsort(-self._log_weights, kind="stable"):
+            member = self._members[index]
+            for name, draws in (member.draws or {}).items():
+                row = summarise(draws[~np.isnan(draws)], interval)
+                if name in member.model._long_tailed():
+                    row |= {"mean": np.nan, "sd": np.nan}
+                rows[member.name, name] = row | {"minus_average": row["mean"] - average[name]}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "parameter"])
+
+    def _pointwise(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        # The models may differ in their error, so each one scores its own draws.
+        both = np.empty((2, self._settings.total, self.series.count.size))
+        for index in np.unique(self._draws["model"]):
+            rows = self._draws["model"] == index
+            draws = {name: values[rows] for name, values in self._draws.items()}
+            both[:, rows] = self._members[index].model._pointwise(self.series, draws, rng)
+        return both[0], both[1]
+
+    def _where_defined(self, parameter: str) -> Draws:
+        averaged = super()._where_defined(parameter)
+        pool = [
+            (member.draws, log_weight)
+            for member, log_weight in zip(self._members, self._log_weights, strict=True)
+            if member.draws and parameter in member.draws and np.isfinite(log_weight)
+        ]
+        if not pool or averaged[parameter].size >= min(_ENOUGH_DRAWS, self._settings.total):
+            return averaged
+        own_draws, log_weights = zip(*pool, strict=True)
+        size = own_draws[0][parameter].size
+        rng = random_stream(self.seed, "conditional")
+        source = rng.choice(len(pool), size, p=normalise(np.array(log_weights)))
+        mixed = {name: np.full(size, self.model._when_omitted(name)) for name in averaged}
+        for index, draws in enumerate(own_draws):
+            for name, values in draws.items():
+                mixed[name][source == index] = values[source == index]
+        return {name: values[~np.isnan(mixed[parameter])] for name, values in mixed.items()}
+
+
+def evidence_label(bayes_factor: float) -> str:
+    """Return Kass and Raftery's (1995) word for a Bayes factor of 1 or more."""
+    for limit, label in (3, "bare mention"), (20, "positive"), (150, "strong"):
+        if bayes_factor <= limit:
+            return label
+    return "very strong"
+
+
+def _exp(value: float) -> float:
+    return math.exp(value) if value < 700 else math.inf

@@ -1,0 +1,1 @@
+"""Samplers, marginal likelihoods and model averaging."""

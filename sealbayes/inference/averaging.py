@@ -1,0 +1,251 @@
+"""Fit one model, or weigh several by their evidence and average them."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.core.errors import ConvergenceWarning, InputError
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import MAX_MODELS, require_cells, require_number
+from sealbayes.core.model_set import Member, ModelSet
+from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream
+from sealbayes.core.solution import Diagnostics, Solution
+from sealbayes.inference.solutions import merge, stored
+
+# Draws of its own are kept for each of this many best-supported models.
+_DETAILED_MODELS = 32
+_DETAIL_DRAWS = 2000
+
+
+def fit_one(model: PopulationModel, series: Series, settings: Settings) -> Fit:
+    """Compute one model's posterior and evidence."""
+    solution = _solve([model], series, settings)
+    slots = np.arange(settings.total)
+    return Fit(
+        model=model,
+        series=series,
+        log_evidence=float(solution.log_evidence[0]),
+        log_evidence_error=float(solution.log_evidence_error[0]),
+        _settings=settings,
+        _draws=_complete(solution.draw(0 * slots, slots, True), [model], series),
+        **_status(solution),
+    )
+
+
+def compare(
+    models: Iterable[PopulationModel] | Iterable[Fit],
+    series: Series | None = None,
+    *,
+    prior_weights: Sequence[float] | Mapping[str, float] | None = None,
+    method: str = "auto",
+    draws: int | None = None,
+    chains: int | None = None,
+    tune: int | None = None,
+    target_accept: float | None = None,
+    seed: int | None = None,
+) -> ModelSet:
+    """Weigh models by their marginal likelihoods, and average their posteriors.
+
+    Parameters
+    ----------
+    models
+        Models to fit to `series`, such as ``model.subsets()``; or finished fits, with no `series`.
+    series
+        The data, from `read_series`.
+    prior_weights
+        In any scale: one for each model, or by name, where a model not named has 1. By default
+        they are equal, except that models which differ only in their lags share one weight.
+    method
+        ``"exact"``, ``"nuts"``, or ``"auto"`` for the first where it applies.
+    draws, chains
+        Draws in each chain (1,000) and chains (4). Exact draws are all independent.
+    tune, target_accept
+        For NUTS. If neither is set, a run that fails its checks is repeated with smaller steps.
+    seed
+        The same seed gives the same result. If None, one is picked and kept in the result.
+
+    Returns
+    -------
+    ModelSet
+        The weights and the averaged posterior.
+
+    Raises
+    ------
+    InputError
+        If the models saw different observations, or cannot use these data.
+    """
+    given: list[Any] = list(models) if isinstance(models, Iterable) else []
+    if not 1 <= len(given) <= MAX_MODELS:
+        raise InputError(f"compare takes a list of 1 to {MAX_MODELS:,} models, as from subsets().")
+    settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+    fits = given if all(type(item) is Fit for item in given) else None
+    members = given if fits is None else [fit.model for fit in fits]
+    if len({type(model) for model in members}) > 1 or not hasattr(members[0], "_solve"):
+        raise InputError("compare takes models of one kind, or single Bayesian fits of them.")
+    names = _unique_names(members)
+    prior = _prior_weights(prior_weights, members, names)
+    enclosing = type(members[0])._enclosing(members)
+    if fits is None:
+        solution = _solve(members, series, settings)
+    elif series or method != "auto" or any((draws, chains, tune, target_accept)):
+        raise InputError("Fits are compared as they are: pass only prior_weights and seed.")
+    else:
+        solution, series, settings = _from_fits(fits, enclosing, settings, seed)
+    assert series is not None
+    return _average(
+        solution, enclosing, dict(zip(names, members, strict=True)), prior, series, settings
+    )
+
+
+def _solve(
+    models: Sequence[PopulationModel], series: Series | None, settings: Settings
+) -> Solution:
+    if not isinstance(series, Series):
+        raise InputError("The data must be a Series: pass the table to read_series first.")
+    require_cells(settings.total * series.years.size, "Draws x years")
+    _require_same_observations([model._observations(series) for model in models])
+    solution = type(models[0])._solve(models, series, settings)
+    if solution.method == "exact" and (settings.tune or settings.target_accept):
+        unused = "tune and target_accept had no effect: they apply to method nuts only."
+        return replace(solution, warnings=(*solution.warnings, unused))
+    return solution
+
+
+def _from_fits(
+    fits: Sequence[Fit], enclosing: PopulationModel, settings: Settings, seed: int | None
+) -> tuple[Solution, Series, Settings]:
+    _require_same_observations([fit.model._observations(fit.series) for fit in fits])
+    covariates = dict(fits[0].series.covariates)
+    for fit in fits:
+        for name, values in fit.series.covariates.items():
+            if not np.array_equal(covariates.setdefault(name, values), values, equal_nan=True):
+                raise InputError(f"The fits disagree on the covariate {name!r}: rename one.")
+    chains = min(fit._settings.chains for fit in fits)
+    length = min(fit._settings.draws for fit in fits)
+    parts = []
+    for position, fit in enumerate(fits):
+        rows = (np.arange(chains)[:, None] * fit._settings.draws + np.arange(length)).ravel()
+        draws = {name: values[rows] for name, values in fit._draws.items()}
+        evidence = fit.log_evidence, fit.log_evidence_error
+        parts.append(
+            ([position], stored(fit.method, draws, *evidence, fit.diagnostics, fit.warnings))
+        )
+    settings = replace(
+        settings, chains=chains, draws=length, seed=fits[0].seed if seed is None else seed
+    )
+    series = replace(fits[0].series, covariates=covariates)
+    return merge(parts, enclosing._when_omitted), series, settings
+
+
+def _require_same_observations(seen: Sequence[object]) -> None:
+    if any(observations != seen[0] for observations in seen):
+        raise InputError(
+            "These models saw different observations, so their evidences cannot be compared. "
+            "Fit all to the same years, counts, SEs and catches, and do not mix Poisson or "
+            "negative binomial counts with continuous errors."
+        )
+
+
+def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
+    if len(set(models)) < len(models):
+        raise InputError("A model is in the set twice, which would double its weight: drop one.")
+    seen: Counter[str] = Counter()
+    names = []
+    for model in models:
+        seen[model.name] += 1
+        names.append(model.name + (f" ({seen[model.name]})" if seen[model.name] > 1 else ""))
+    return names
+
+
+def _prior_weights(
+    given: Sequence[float] | Mapping[str, float] | None,
+    models: Sequence[PopulationModel],
+    names: Sequence[str],
+) -> Array:
+    if given is None:
+        given = list(type(models[0])._prior_weights(models))
+    elif isinstance(given, Mapping):
+        if unknown := sorted(given.keys() - set(names)):
+            listed = ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
+            raise InputError(f"No model is named {unknown[0]!r}. The names: {listed}.")
+        given = [given.get(name, 1.0) for name in names]
+    weights = np.array([require_number("A prior weight", weight, 0) for weight in given])
+    if len(weights) != len(models) or not weights.any():
+        raise InputError(f"prior_weights needs {len(models)} numbers, not all of them zero.")
+    return weights / weights.sum()
+
+
+def _average(
+    solution: Solution,
+    enclosing: PopulationModel,
+    models: Mapping[str, PopulationModel],
+    prior: Array,
+    series: Series,
+    settings: Settings,
+) -> ModelSet:
+    # A model whose evidence failed gets no weight, and the diagnostics say so.
+    log_evidence = np.where(np.isnan(solution.log_evidence), -np.inf, solution.log_evidence)
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(prior) + log_evidence
+    if not np.isfinite(log_weights).any():
+        raise InputError(f"No model could be fitted. {' '.join(solution.diagnostics.problems[:1])}")
+    weights = normalise(log_weights)
+    rng = random_stream(settings.seed, "average")
+    slots = np.arange(settings.total)
+    # Evenly spaced, then shuffled: each model gets its share of the draws to within one.
+    spaced = np.searchsorted(np.cumsum(weights), (slots + rng.random()) / slots.size)
+    which = rng.permutation(spaced.clip(max=np.flatnonzero(weights)[-1]))
+    averaged = _complete(solution.draw(which, slots, True), [enclosing, *models.values()], series)
+
+    ranked = np.argsort(-log_weights, kind="stable")[:_DETAILED_MODELS]
+    own_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
+    owner = np.repeat(ranked, own_slots.size)
+    own = solution.draw(owner, np.tile(own_slots, ranked.size), False)
+    members = []
+    for index, (name, model) in enumerate(models.items()):
+        detail = None
+        if index in ranked:
+            detail = {key: own[key][owner == index] for key in model._parameter_names(series)}
+        evidence = float(log_evidence[index]), float(solution.log_evidence_error[index])
+        members.append(Member(name, model, float(prior[index]), *evidence, detail))
+    errors = weights[weights > 0] * solution.log_evidence_error[weights > 0]
+    return ModelSet(
+        model=enclosing,
+        series=series,
+        log_evidence=float(log_sum_exp(log_weights)),
+        log_evidence_error=float(np.linalg.norm(errors)),
+        _settings=settings,
+        _draws=averaged | {"model": which},
+        _members=tuple(members),
+        **_status(solution),
+    )
+
+
+def _complete(draws: Draws, models: Sequence[PopulationModel], series: Series) -> Draws:
+    """Put the parameters first and in order, adding any whose models happened to get no draw."""
+    size = len(draws["abundance"])
+    names = dict.fromkeys(name for model in models for name in model._parameter_names(series))
+    return {name: np.full(size, models[0]._when_omitted(name)) for name in names} | draws
+
+
+def _status(solution: Solution) -> dict[str, Any]:
+    announce(solution.diagnostics)
+    return {
+        "method": solution.method,
+        "diagnostics": solution.diagnostics,
+        "warnings": solution.warnings,
+    }
+
+
+def announce(diagnostics: Diagnostics) -> None:
+    """Warn if a computation did not converge."""
+    if not diagnostics.ok:
+        message = f"The fit did not converge. {' '.join(diagnostics.problems)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=5)

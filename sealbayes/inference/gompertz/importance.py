@@ -1,0 +1,114 @@
+"""Importance weights that turn Gaussian log counts into Normal errors on the natural scale."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, normalise
+from sealbayes.core.densities import normal
+from sealbayes.inference.gompertz.kalman import Record
+from sealbayes.inference.gompertz.quadrature import Correction, LinearGompertz, Quadrature
+
+_PILOT_DRAWS = 2000
+# Three such errors make 0.002 in a weight.
+_WEIGHT_ERROR = 0.0006
+_LOG_EVIDENCE_ERROR = 0.02
+_BATCH_CELLS = 2_000_000
+
+
+class Reweighted(NamedTuple):
+    """Each model's log of true over Gaussian evidence, with its error, and how to draw from it."""
+
+    quadrature: Quadrature
+    correction: Correction
+    log_ratio: Array
+    error: Array
+    efficiency: float
+
+    @property
+    def steps(self) -> int:
+        """Metropolis steps enough to forget the proposal."""
+        return int(np.clip(np.ceil(2.5 / max(self.efficiency, 0.01) ** 2), 3, 60))
+
+
+def reweigh(
+    problem: LinearGompertz,
+    included: Array,
+    counts: Array,
+    se: Array,
+    budget: int,
+    rng: np.random.Generator,
+) -> Reweighted:
+    """Weigh models in which each count is Normal about exp(state), with about `budget` draws.
+
+    `counts` and `se` are in the units of exp(state). The record of `problem` is the first guess
+    at a Gaussian stand-in for each count.
+    """
+
+    def log_likelihood(states: Array) -> Array:
+        return normal(counts[:, None], np.exp(states[problem.record.index]), se[:, None])
+
+    def correction_for(record: Record) -> Correction:
+        value, sd = record.value[:, None], np.sqrt(record.variance)[:, None]
+        return lambda x: (log_likelihood(x) - normal(value, x[record.index], sd)).sum(axis=0)
+
+    first_guess = problem.record
+    quadrature = Quadrature(problem, included)
+    for _ in range(3):
+        which = rng.choice(
+            len(included), _PILOT_DRAWS, p=normalise(quadrature.lattice.log_integral)
+        )
+        pilot = quadrature.candidates(which, rng, correction_for(problem.record))
+        if np.std(pilot["correction"]) < 0.15:
+            break
+        states = pilot["states"]
+        record = _fit_stand_ins(first_guess, states[first_guess.index], log_likelihood(states))
+        problem = replace(problem, record=record)
+        quadrature = Quadrature(problem, included)
+    correction = correction_for(problem.record)
+    return Reweighted(quadrature, correction, *_mean_weights(quadrature, correction, budget, rng))
+
+
+def _fit_stand_ins(record: Record, states: Array, log_likelihood: Array) -> Record:
+    """Fit each count's log likelihood with a parabola, over the states that are probable."""
+    centre, spread = states.mean(axis=1), states.std(axis=1) + 1e-12
+    z = (states - centre[:, None]) / spread[:, None]
+    basis = np.stack([np.ones_like(z), z, -0.5 * z**2], axis=-1)
+    _, slope, curvature = (np.linalg.pinv(basis) @ log_likelihood[..., None])[..., 0].T
+    # Far below a count the likelihood is convex, which no Gaussian can be.
+    precision = np.maximum(curvature / spread**2, 0.02 / record.variance)
+    return replace(record, value=centre + slope / spread / precision, variance=1 / precision)
+
+
+def _mean_weights(
+    quadrature: Quadrature, correction: Correction, budget: int, rng: np.random.Generator
+) -> tuple[Array, Array, float]:
+    """Estimate each model's mean correction, drawing most where the model weights need it."""
+    models = len(quadrature.included)
+    batch = max(_BATCH_CELLS // len(quadrature.problem.record.covariates), 1)
+    # Sums of 1, v, w, v^2, vw and w^2: v corrects the lattice's cells, and w is v times the rest.
+    sums, shift = np.zeros((6, models)), np.nan
+    wanted = np.full(models, int(np.clip(budget // (4 * models), 100, _PILOT_DRAWS)))
+    while wanted.any():
+        which = np.repeat(np.arange(models), wanted)
+        for rows in np.array_split(which, -(-which.size // batch)):
+            draws = quadrature.candidates(rows, rng, correction)
+            shift = float(np.nanmedian(draws["correction"])) if np.isnan(shift) else shift
+            log_w = draws["weight"] - quadrature.lattice.log_integral[rows]
+            with np.errstate(invalid="ignore"):
+                v = np.nan_to_num(np.exp(log_w - draws["correction"]))
+            w = np.exp(np.minimum(log_w - shift, 300))
+            terms = (np.ones_like(v), v, w, v * v, v * w, w * w)
+            sums += [np.bincount(rows, term, models) for term in terms]
+        n, v, w, vv, vw, ww = sums
+        ratio = np.maximum(w / v, 1e-300)
+        error = np.sqrt(np.maximum(ww - 2 * ratio * vw + ratio**2 * vv, 0)) / (ratio * v)
+        weight = normalise(quadrature.lattice.log_integral + np.log(ratio))
+        # No model's error may move a weight much: neither its own, nor the others' through it.
+        influence = np.sqrt(weight * (1 - weight) / 2) + 1e-12
+        target = np.minimum(_WEIGHT_ERROR / influence * 2, _LOG_EVIDENCE_ERROR)
+        more = np.where(error > target, n * (1.2 * (error / target) ** 2 - 1), 0)
+        left = budget - n.sum()
+        wanted = (more * min(1, left / max(more.sum(), 1))).astype(int) * (left > 10 * models)
+    return np.log(ratio) + shift, error, float(np.min(w**2 / np.maximum(n * ww, 1e-300)))

@@ -1,0 +1,162 @@
+"""Evidence and independent posterior draws of Gompertz models with Gaussian log counts.
+
+The level, the covariates' coefficients and the states are integrated in closed form. What is
+left (``beta_dd`` and the two SDs) is integrated on a lattice.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.inference.gompertz import kalman
+from sealbayes.inference.lattice import Axis, integrate
+
+# (states (year, draw)) -> log of the true likelihood over the Gaussian one
+Correction = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class LinearGompertz:
+    """The data and priors of models that differ only in which covariates they include.
+
+    Attributes
+    ----------
+    nonlinear
+        ``beta_dd``, ``sigma_process`` and ``sigma_obs``: an axis, or a fixed value.
+    log_prior
+        Their log density, given their values and the number of covariates included.
+    coefficients
+        Prior mean and SD of the level and each covariate. An SD of None is ``sigma_process``.
+    first_state
+        Its prior mean and SD. None if the level is the equilibrium, at which the series starts.
+    """
+
+    record: kalman.Record
+    nonlinear: Mapping[str, Axis | float]
+    log_prior: Callable[[Draws, Array], Array]
+    coefficients: tuple[tuple[float, float | None], ...]
+    first_state: tuple[float, float] | None
+
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The parameters to integrate over."""
+        return {name: axis for name, axis in self.nonlinear.items() if isinstance(axis, Axis)}
+
+    def values(self, positions: Array) -> tuple[Draws, Array]:
+        """Return the parameters at these lattice positions, and the log Jacobian."""
+        values = {
+            name: np.full(len(positions), fixed)
+            for name, fixed in self.nonlinear.items()
+            if not isinstance(fixed, Axis)
+        }
+        log_jacobian = np.zeros(len(positions))
+        for (name, axis), position in zip(self.axes.items(), positions.T, strict=True):
+            values[name], log_stretch = axis.map(position)
+            log_jacobian += log_stretch
+        return values, log_jacobian
+
+    def process(self, values: Draws) -> kalman.Process:
+        """Return the filter's form of these parameter values."""
+        slope, ones = values["beta_dd"], np.ones_like(values["beta_dd"])
+        variances = values["sigma_process"] ** 2, values["sigma_obs"] ** 2
+        if self.first_state is None:
+            return kalman.Process(1 + slope, *variances, 0 * ones, 0 * ones, ones, -slope)
+        mean, sd = self.first_state
+        return kalman.Process(1 + slope, *variances, mean * ones, sd**2 * ones, 0 * ones, ones)
+
+    def coefficient_prior(self, column: int, values: Draws) -> tuple[float, Array | float]:
+        """Return the prior mean and variance of the level (column 0) or a covariate."""
+        mean, sd = self.coefficients[column]
+        return mean, (values["sigma_process"] if sd is None else sd) ** 2
+
+
+class Quadrature:
+    """The posteriors of the models that the rows of `included` (model, covariate) describe."""
+
+    def __init__(self, problem: LinearGompertz, included: Array) -> None:
+        self.problem, self.included = problem, included
+        self.lattice = integrate(self._log_density, len(problem.axes))
+
+    @np.errstate(all="ignore")
+    def _log_density(self, positions: Array) -> Array:
+        problem = self.problem
+        values, log_jacobian = problem.values(positions)
+        products, determinant = kalman.cross_products(problem.record, problem.process(values))
+        result = np.empty((len(self.included), len(positions)))
+
+        # Models that agree on their later covariates share that much of the work.
+        def descend(products: Array, determinant: Array, models: Array) -> None:
+            column = len(products) - 2
+            if column < 0:
+                result[models] = -0.5 * (determinant + np.maximum(products[0, 0], 0))
+                return
+            has = self.included[models, column - 1] if column else np.ones(len(models), dtype=bool)
+            if has.any():
+                left = kalman.absorb(products, *problem.coefficient_prior(column, values))
+                descend(left.products, determinant + left.log_determinant, models[has])
+            if not has.all():
+                descend(products[:-1, :-1], determinant, models[~has])
+
+        descend(products, determinant, np.arange(len(self.included)))
+        result += log_jacobian + problem.log_prior(values, self.included.sum(axis=1)[:, None])
+        return np.where(np.isfinite(result), result, -np.inf)
+
+    def draw(
+        self,
+        which: Array,
+        rng: np.random.Generator,
+        states: bool,
+        correction: Correction | None = None,
+        steps: int = 2,
+    ) -> Draws:
+        """Draw once from each model in `which`: the nonlinear parameters and ``coefficients``.
+
+        The lattice's cells are a close proposal. Each draw then takes Metropolis steps of its own
+        towards the true density, so the draws stay independent of each other.
+        """
+        current = self.candidates(which, rng, correction)
+        for _ in range(steps):
+            other = self.candidates(which, rng, correction)
+            with np.errstate(invalid="ignore"):
+                accept = -rng.exponential(size=which.size) < other["weight"] - current["weight"]
+            current = {name: np.where(accept, other[name], v) for name, v in current.items()}
+        if states and "states" not in current:
+            current["states"] = self._states(current, rng)
+        return current
+
+    @np.errstate(all="ignore")
+    def candidates(
+        self, which: Array, rng: np.random.Generator, correction: Correction | None
+    ) -> Draws:
+        """Propose draws. ``weight`` is their log importance weight; with a correction it includes
+        that, and ``correction`` holds that part alone.
+        """  # noqa: D205
+        problem, included = self.problem, self.included[which].T
+        positions, log_proposal = self.lattice.propose(which, rng)
+        values, log_jacobian = problem.values(positions)
+        products, determinant = kalman.cross_products(problem.record, problem.process(values))
+        conditionals = []
+        for column in range(len(included), -1, -1):
+            has = included[column - 1] if column else True
+            mean, variance = problem.coefficient_prior(column, values)
+            products, extra, row, variance = kalman.absorb(products, mean * has, variance * has)
+            determinant = determinant + extra
+            conditionals.append((mean * has, row, variance))
+        coefficients = rng.standard_normal((len(conditionals), which.size))
+        for column, (centre, row, spread) in enumerate(reversed(conditionals)):
+            pull = row[0] - np.sum(row[1:] * coefficients[:column], axis=0)
+            coefficients[column] = centre + spread * pull + np.sqrt(spread) * coefficients[column]
+        log_prior = problem.log_prior(values, included.sum(axis=0)) + log_jacobian
+        weight = log_prior - 0.5 * (determinant + np.maximum(products[0, 0], 0)) - log_proposal
+        draws = values | {"coefficients": coefficients}
+        if correction is not None:
+            draws["states"] = self._states(draws, rng)
+            draws["correction"] = correction(draws["states"])
+            weight = weight + draws["correction"]
+        return draws | {"weight": np.where(np.isfinite(weight), weight, -np.inf)}
+
+    def _states(self, draws: Draws, rng: np.random.Generator) -> Array:
+        process = self.problem.process(draws)
+        return kalman.draw_states(self.problem.record, process, draws["coefficients"], rng)

@@ -1,0 +1,121 @@
+"""NUTS by nutpie, then bridge sampling, for any number of data settings of one compiled model."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
+from sealbayes.inference.bridge import Evidence, bridge
+from sealbayes.inference.convergence import check_chains
+from sealbayes.inference.evidence import require_proper
+
+log = logging.getLogger(__name__)
+
+# (target_accept, tuning steps, thinning): a run that fails its checks is repeated more carefully.
+_ATTEMPTS = ((0.9, 600, 1), (0.98, 1200, 2), (0.998, 2000, 4))
+_NUTPIE_NAMES = {"lp": "logp", "tree_depth": "depth"}
+
+
+class Run(NamedTuple):
+    """Draws, chain after chain along the first axis, with their evidence and checks."""
+
+    draws: Draws
+    evidence: Evidence
+    diagnostics: Diagnostics
+
+
+class Sampler:
+    """A `pm.Model`, compiled once, that keeps the variables named in `keep`."""
+
+    def __init__(self, model: Any, keep: Sequence[str]) -> None:
+        import nutpie
+
+        require_proper(model)
+        log.info("Compiling the model: up to a minute the first time, then cached.")
+        with compat.without_c_compiler():
+            compiled = nutpie.compile_pymc_model(model, var_names=keep, jitter_rvs=set())
+            centre = compiled.initial_point_func(0)
+
+        def start(seed: int) -> Array:
+            return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
+
+        self.compiled, self.keep = dataclasses.replace(compiled, initial_point_func=start), keep
+
+    def run(
+        self, label: str, data: Mapping[str, Array], settings: Settings, rng: np.random.Generator
+    ) -> Run:
+        """Sample with these values of the model's `pm.Data`, and check the result."""
+        compiled = self.compiled.with_data(**data) if data else self.compiled
+        for target_accept, tune, thin in _ATTEMPTS:
+            accept, steps = settings.target_accept or target_accept, settings.tune or tune
+            run = self._attempt(label, compiled, settings, accept, steps, thin, rng)
+            # Whoever sets the sampler's own options gets exactly the run that they asked for.
+            if run.diagnostics.ok or settings.target_accept or settings.tune:
+                break
+            log.info("%s failed a check at target_accept %g.", label, accept)
+        return run
+
+    def _attempt(
+        self,
+        label: str,
+        compiled: Any,
+        settings: Settings,
+        target_accept: float,
+        tune: int,
+        thin: int,
+        rng: np.random.Generator,
+    ) -> Run:
+        import nutpie
+
+        running = nutpie.sample(
+            compiled,
+            draws=settings.draws * thin,
+            tune=tune,
+            chains=settings.chains,
+            seed=int(rng.integers(2**31)),
+            target_accept=target_accept,
+            store_unconstrained=True,
+            save_warmup=False,
+            progress_bar=False,
+            # When it blocks, nutpie answers Ctrl-C by returning the draws so far.
+            blocking=False,
+        )
+        try:
+            trace = running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        except RuntimeError as error:
+            raise InputError(
+                f"{label}: the sampler could not start ({str(error).splitlines()[0]}). "
+                "Check that the priors and catches allow these counts."
+            ) from error
+        posterior, statistics = (
+            compat.group(trace, "posterior"),
+            compat.group(trace, "sample_stats"),
+        )
+        free = statistics["unconstrained_draw"].to_numpy()[:, ::thin]
+        kept = {name: posterior[name].to_numpy()[:, ::thin] for name in self.keep}
+        watched = np.concatenate([free, *map(np.atleast_3d, kept.values())], axis=-1)
+        # A switched-off term is constant, but a constant free value is a stuck chain.
+        varies = np.ptp(watched, axis=(0, 1)) > 0
+        varies[: free.shape[-1]] = True
+        checks = check_chains(label, watched[..., varies], int(statistics["diverging"].sum()))
+        evidence = bridge(compat.compiled_log_density(compiled), free, rng)
+        problems = checks.problems
+        if not evidence.converged:
+            problems += (
+                f"{label}: bridge sampling did not converge (error {evidence.error:.2g} in the "
+                "log evidence), so its weight is unreliable. Take more draws.",
+            )
+        for name in SAMPLER_STATISTICS:
+            kept[name] = statistics[_NUTPIE_NAMES.get(name, name)].to_numpy()[:, ::thin]
+        draws = {name: values.reshape(-1, *values.shape[2:]) for name, values in kept.items()}
+        return Run(draws, evidence, Diagnostics(problems, checks.measures))

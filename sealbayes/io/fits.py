@@ -1,0 +1,211 @@
+"""Saved fits: one NetCDF file, described in docs/files.md."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from sealbayes.core.arrays import Draws, frozen
+from sealbayes.core.errors import InputError
+from sealbayes.core.estimate import Estimate, PointEstimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.model_set import Member, ModelSet
+from sealbayes.core.names import safe_name
+from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import Diagnostics
+from sealbayes.io.atomic import write_atomically
+from sealbayes.models import KINDS
+
+FORMAT_VERSION = 1
+_MAGIC = b"\x89HDF\r\n\x1a\n"
+
+
+def save(fit: Fit | Estimate, path: str | os.PathLike[str]) -> None:
+    """Save a fit, model set or estimate with its data, settings, seed and library versions.
+
+    The file is NetCDF in ArviZ's layout, and holds no pickle. If the write fails, an earlier
+    file of that name is left whole.
+
+    Parameters
+    ----------
+    fit
+        What to save.
+    path
+        The file, by custom ending in ``.nc``.
+    """
+    if not isinstance(fit, Fit | Estimate):
+        raise InputError(f"save takes a fit first and a path second, not {type(fit).__name__}.")
+    write_atomically(Path(path), to_netcdf(fit))
+
+
+def load(path: str | os.PathLike[str]) -> Fit | Estimate:
+    """Load what `save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Fit, ModelSet or Estimate
+        Whichever was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a saved fit, or comes from a later format.
+    """
+    try:
+        with Path(path).open("rb") as file:
+            is_netcdf = file.read(len(_MAGIC)) == _MAGIC
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if not is_netcdf:
+        raise InputError(f"{path}: is not a saved fit. Make one with: sealbayes fit DATA --out FIT")
+    import xarray as xr
+
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
+            version = tree.attrs.get("sealbayes_format")
+            if version is None:
+                raise InputError("it is NetCDF, but not a fit that sealbayes saved.")
+            if version > FORMAT_VERSION:
+                raise InputError(f"it has the later format {version}. Upgrade sealbayes.")
+            return _from_tree(tree.load())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    # The HDF5 libraries raise nearly every kind of error on a damaged file.
+    except Exception as error:
+        raise InputError(f"{path}: is damaged. Restore it from a copy, or fit again.") from error
+
+
+def to_netcdf(fit: Fit | Estimate) -> bytes:
+    """Return the content of a saved fit."""
+    import xarray as xr
+
+    from sealbayes.core.datasets import draw_groups, series_groups
+
+    series, groups = fit.series, series_groups(fit.series)
+    manifest: dict[str, Any] = {
+        "type": type(fit).__name__,
+        "model": _model_to_dict(fit.model),
+        "series": {"source": series.source, "notes": series.notes, "faults": dict(series._faults)},
+        "method": fit.method,
+        "diagnostics": asdict(fit.diagnostics),
+        "warnings": fit.warnings,
+        "versions": fit.versions,
+    }
+    if isinstance(fit, Estimate):
+        manifest |= {
+            "log_likelihood": fit.log_likelihood,
+            "peaks": fit.peaks,
+            "estimates": fit._estimates,
+        }
+    else:
+        manifest |= {
+            "log_evidence": fit.log_evidence,
+            "log_evidence_error": fit.log_evidence_error,
+            "settings": asdict(fit._settings),
+        }
+        draws = {safe_name(name): values for name, values in fit._draws.items()}
+        groups |= draw_groups(draws, fit._settings.chains, series)
+    if isinstance(fit, ModelSet):
+        manifest["members"] = [
+            m._asdict() | {"model": _model_to_dict(m.model), "draws": m.draws and list(m.draws)}
+            for m in fit._members
+        ]
+        rows = [values for member in fit._members for values in (member.draws or {}).values()]
+        groups["members"] = xr.Dataset({"draws": (("member_parameter", "member_draw"), rows)})
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {"sealbayes_format": FORMAT_VERSION, "sealbayes": json.dumps(manifest)}
+    tree.attrs["sealbayes_sha256"] = _digest(tree)
+    return bytes(tree.to_netcdf(engine="h5netcdf"))
+
+
+def _digest(tree: Any) -> str:
+    """Hash the manifest and every array, since HDF5 does not notice a changed number."""
+    digest = hashlib.sha256(tree.attrs["sealbayes"].encode())
+    for group in sorted(tree.children):
+        for name, variable in sorted(tree[group].variables.items()):
+            values = variable.to_numpy()
+            if values.dtype.kind in "biuf":
+                content = np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+            else:
+                content = json.dumps([str(value) for value in values]).encode()
+            digest.update(f"{group}/{name}".encode() + content)
+    return digest.hexdigest()
+
+
+def _from_tree(tree: Any) -> Fit | Estimate:
+    if _digest(tree) != tree.attrs["sealbayes_sha256"]:
+        raise ValueError("The checksum differs.")
+    manifest = json.loads(tree.attrs["sealbayes"])
+    checks = manifest["diagnostics"]
+    common = {
+        "model": _model_from_dict(manifest["model"]),
+        "series": _series(tree, manifest["series"]),
+        "method": manifest["method"],
+        "diagnostics": Diagnostics(tuple(checks["problems"]), checks["measures"]),
+        "warnings": tuple(manifest["warnings"]),
+        "versions": manifest["versions"],
+    }
+    if manifest["type"] == "Estimate":
+        return Estimate(
+            log_likelihood=manifest["log_likelihood"],
+            peaks=tuple(manifest["peaks"]),
+            _estimates={name: PointEstimate(*e) for name, e in manifest["estimates"].items()},
+            **common,
+        )
+    draws: Draws = {
+        unquote(name): variable.to_numpy().reshape(-1, *variable.shape[2:])
+        for group in ("posterior", "sample_stats")
+        if group in tree.children
+        for name, variable in tree[group].data_vars.items()
+    }
+    common |= {name: manifest[name] for name in ("log_evidence", "log_evidence_error")}
+    common |= {"_settings": Settings(**manifest["settings"]), "_draws": draws}
+    if manifest["type"] == "Fit":
+        return Fit(**common)
+    rows = iter(tree["members"]["draws"].to_numpy())
+    members = []
+    for entry in manifest["members"]:
+        own = entry["draws"] and {name: next(rows) for name in entry["draws"]}
+        members.append(Member(**entry | {"model": _model_from_dict(entry["model"]), "draws": own}))
+    return ModelSet(_members=tuple(members), **common)
+
+
+def _series(tree: Any, about: dict[str, Any]) -> Series:
+    observed, constant = tree["observed_data"], tree["constant_data"]
+    covariates = {}
+    if "covariates" in constant:
+        names, values = constant["covariate"].to_numpy(), constant["covariates"].to_numpy()
+        covariates = {str(name): frozen(row) for name, row in zip(names, values, strict=True)}
+    return Series(
+        frozen(constant["year"], int),
+        frozen(observed["count_year"], int),
+        frozen(observed["count"]),
+        frozen(constant["se"]),
+        frozen(constant["catch"]) if "catch" in constant else None,
+        covariates,
+        about["source"],
+        tuple(about["notes"]),
+        about["faults"],
+    )
+
+
+def _model_to_dict(model: PopulationModel) -> dict[str, Any]:
+    return {"kind": model._kind, "options": model._to_dict()}
+
+
+def _model_from_dict(stored: dict[str, Any]) -> Any:
+    return KINDS[stored["kind"]](**stored["options"])

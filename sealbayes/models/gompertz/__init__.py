@@ -1,0 +1,1 @@
+"""The Gompertz state-space model of Rotella et al. (2009)."""

@@ -1,0 +1,79 @@
+"""Covariates as the model sees them: whole, standardised, and distinct."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.series import Series
+
+
+class Covariates(NamedTuple):
+    """Standardised values (year, covariate), with the mean and SD that made them so."""
+
+    values: Array
+    mean: Array
+    sd: Array
+    warnings: tuple[str, ...]
+
+
+def standardise(series: Series, names: Sequence[str], fill: str | None) -> Covariates:
+    """Fill the gaps by the user's rule, and scale to mean 0 and sample SD 1."""
+    raw = np.empty((series.years.size, len(names)))
+    warnings = []
+    for column, name in enumerate(names):
+        values = series.covariate(name)
+        # No step ends in the first year, so its value is not needed.
+        gaps = series.years[1:][np.isnan(values[1:])]
+        if gaps.size:
+            years = ", ".join(map(str, gaps[:6])) + (", ..." if gaps.size > 6 else "")
+            if fill is None:
+                raise InputError(
+                    f"{series.source}: the covariate {name!r} has no value in {years}. Add it, "
+                    "or pick a rule with --fill (interpolate, mean or previous)."
+                )
+            values = _filled(series, name, fill)
+            warnings.append(f"The covariate {name!r} was filled by rule {fill!r} in {years}.")
+        if np.ptp(values[1:]) <= 1e-12 * np.abs(values[1:]).max():
+            raise InputError(
+                f"{series.source}: the covariate {name!r} is constant from {series.years[1]} on, "
+                "so its effect cannot be told from the growth rate. Leave it out."
+            )
+        raw[:, column] = values
+    mean, sd = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0, ddof=1)
+    standard = np.nan_to_num((raw - mean) / sd)
+    _require_distinct(series, names, standard[1:])
+    return Covariates(standard, mean, sd, tuple(warnings))
+
+
+def _filled(series: Series, name: str, rule: str) -> Array:
+    values = series.covariate(name)
+    known = np.flatnonzero(~np.isnan(values))
+    if not known.size:
+        raise InputError(f"{series.source}: the covariate {name!r} is empty. Leave it out.")
+    positions = np.arange(values.size)
+    if rule == "mean":
+        guess = np.full(values.size, values[known].mean())
+    elif rule == "interpolate":
+        guess = np.interp(positions, known, values[known])
+    elif known[0] > 1:
+        raise InputError(
+            f"{series.source}: the covariate {name!r} has no value before {series.years[1]} to "
+            "carry forward. Use --fill interpolate or mean."
+        )
+    else:
+        guess = values[known[(np.searchsorted(known, positions, side="right") - 1).clip(0)]]
+    return np.where(np.isnan(values) & (positions > 0), guess, values)
+
+
+def _require_distinct(series: Series, names: Sequence[str], values: Array) -> None:
+    if len(names) < 2:
+        return
+    same = np.triu(np.abs(np.corrcoef(values.T)) > 1 - 1e-6, k=1)
+    for first, second in np.argwhere(same):
+        raise InputError(
+            f"{series.source}: the covariate {names[second]!r} duplicates {names[first]!r} "
+            "(apart from units), so their effects cannot be told apart. Leave one out."
+        )

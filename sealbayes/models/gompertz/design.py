@@ -1,0 +1,106 @@
+"""A Gompertz model set against one series: the arrays and constants that every engine uses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError
+from sealbayes.core.limits import MIN_COUNTED_YEARS
+from sealbayes.core.priors import Belief, Prior
+from sealbayes.core.series import Series
+from sealbayes.inference.gompertz.kalman import Record
+from sealbayes.models.gompertz.covariates import Covariates, standardise
+from sealbayes.models.gompertz.observation import Counts, observe
+from sealbayes.models.gompertz.spec import Spec
+
+# An equilibrium beyond exp(700) would overflow, and is as good as none.
+_LARGEST_LOG = 700.0
+
+
+@dataclass(frozen=True)
+class Design:
+    """`log_count` is in animals, and `catch` is that of each step, or None if there is none."""
+
+    spec: Spec
+    series: Series
+    counts: Counts
+    covariates: Covariates
+    log_count: Array
+    ref: float
+    catch: Array | None
+    beliefs: dict[str, Belief | None]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, spec: Spec, series: Series) -> Design:
+        """Set a model against a series, or say why it cannot be."""
+        if not isinstance(series, Series):
+            raise InputError("The data must be a Series: pass the table to read_series first.")
+        counted = np.unique(series.count_year).size
+        if counted < MIN_COUNTED_YEARS:
+            raise InputError(
+                f"{series.source}: only {counted} years have a count, and a fit needs at least "
+                f"{MIN_COUNTED_YEARS}. Add more years."
+            )
+        counts = observe(spec, series)
+        covariates = standardise(series, spec.covariates, spec.fill)
+        log_count = np.log(counts.positive / spec.counted_share)
+        ref = float(log_count.mean()) if spec.ref is None else spec.ref
+        beliefs = spec._beliefs
+        if not spec._link_barker and beliefs["first_state"] is None:
+            # Several counts in the first year are averaged, so that their order is of no account.
+            first = log_count[series.count_year == series.count_year[0]].mean()
+            beliefs["first_state"] = Prior("Normal", mu=float(first), sigma=1)
+        if not counts.has_sigma_obs:
+            del beliefs["sigma_obs"]
+        catch = series.catch[:-1] if series.catch is not None and series.catch[:-1].any() else None
+        warnings = counts.warnings + covariates.warnings + _check_catches(series, log_count)
+        if spec._link_barker and "beta_dd" not in spec.priors:
+            warnings += (
+                "The link-barker prior centres beta_dd on -1, so it finds strong density "
+                "dependence even in a random walk. Use it to repeat the paper, not for advice.",
+            )
+        return cls(spec, series, counts, covariates, log_count, ref, catch, beliefs, warnings)
+
+    @property
+    def record(self) -> Record:
+        """The counts as Gaussian observations of log abundance less `ref`."""
+        return Record(
+            self.series.count_index,
+            self.log_count - self.ref,
+            self.counts.log_variance,
+            self.counts.estimated,
+            self.covariates.values,
+        )
+
+    def derive(self, draws: Draws) -> Draws:
+        """Add what follows from the parameters: ``equilibrium``, and ``r`` under link-barker."""
+        slopes = [draws[name] for name in self.spec._slope_names.values() if name in draws]
+        if not slopes:
+            return draws
+        slope = np.sum(slopes, axis=0)
+        if self.spec._link_barker:
+            level = draws["mu"]
+            return draws | {"r": -slope * (level - self.ref), "equilibrium": np.exp(level)}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            level = (self.ref - draws["r"] / slope).clip(-_LARGEST_LOG, _LARGEST_LOG)
+        # Where growth does not fall with size, the population has no level to return to.
+        return draws | {"equilibrium": np.where(slope < 0, np.exp(level), np.nan)}
+
+
+def _check_catches(series: Series, log_count: Array) -> tuple[str, ...]:
+    if series.catch is None:
+        return ()
+    remedy = "If the counts cover only part of the population, set --counted-share."
+    animals = np.exp(log_count)
+    for year, catch in zip(series.years, series.catch, strict=True):
+        if catch >= animals.max():
+            raise InputError(
+                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the population "
+                f"ever held ({animals.max():,.0f}). {remedy}"
+            )
+    heavy = series.count_year[series.catch[series.count_index] >= animals]
+    return (f"The catch of {heavy[0]} exceeds that year's count. {remedy}",) if heavy.size else ()

@@ -1,0 +1,214 @@
+"""The Gompertz model, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal, Self, overload
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.protocol import Paths, Take
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import Solution
+from sealbayes.inference.averaging import announce, fit_one
+from sealbayes.models.gompertz import future, ml, sets
+from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.observation import estimated_counts, observe
+from sealbayes.models.gompertz.spec import COUNT_FAMILIES, Spec, when_omitted
+
+
+@dataclass(frozen=True, repr=False)
+class Gompertz(Spec):
+    """A Gompertz state-space model of yearly counts.
+
+    With x the log of abundance in animals, and z the standardised covariates::
+
+        x[t] = x[t-1] + r + beta_dd (x[t-1] - ref) + beta . z[t] + Normal(0, sigma_process)
+
+    Catches in the series are removed after each count and before growth.
+
+    Parameters
+    ----------
+    covariates
+        Names of columns. The value of year t acts on the step from t-1 to t.
+    density_dependent
+        If False, ``beta_dd`` is 0.
+    lags
+        Any of 2 to 5: each adds ``beta_lag<k> (x[t-k] - ref)``.
+    prior
+        ``"default"``, or ``"link-barker"`` to repeat Rotella et al. (2009).
+    priors
+        Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to
+        fix the parameter.
+    observation
+        ``"lognormal"``, ``"normal"``, ``"poisson"`` or ``"negative-binomial"``. ``"auto"`` is
+        log-normal, but Normal under link-barker when every count has an SE.
+    error
+        ``"given"`` (the SEs), ``"estimated"`` (``sigma_obs``), or ``"extra"`` (both). ``"auto"``
+        uses a count's SE if it has one, and ``sigma_obs`` if not.
+    counted_share
+        The share of the population that a count covers, above 0 and at most 1.
+    fill
+        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
+        If None, a gap is an error.
+    ref
+        The log abundance at which growth is ``r``. By default the mean over the counts.
+    """
+
+    _kind: ClassVar[str] = "gompertz"
+
+    def subsets(self) -> list[Self]:
+        """Return the model set: every choice of covariates, with and without density dependence.
+
+        Each choice of lags is tried in the density-dependent models. Under link-barker all
+        models are density dependent.
+        """
+        return sets.subsets(self)
+
+    def build(self, series: Series) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        series
+            The data, from `read_series`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters, ``abundance`` (animals) and ``log_abundance`` by ``year``,
+            and the observed ``count``.
+        """
+        design = Design.of(self, series)
+        from sealbayes.models.gompertz.graph import build
+
+        return build(design)
+
+    @overload
+    def fit(self, series: Series, *, method: Literal["ml"], seed: int | None = ...) -> Estimate: ...
+
+    @overload
+    def fit(
+        self,
+        series: Series,
+        *,
+        method: Literal["auto", "exact", "nuts"] = ...,
+        draws: int | None = ...,
+        chains: int | None = ...,
+        tune: int | None = ...,
+        target_accept: float | None = ...,
+        seed: int | None = ...,
+    ) -> Fit: ...
+
+    def fit(
+        self,
+        series: Series,
+        *,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+    ) -> Fit | Estimate:
+        """Fit this one model.
+
+        Parameters
+        ----------
+        series
+            The data, from `read_series`.
+        method
+            ``"auto"``, ``"exact"`` or ``"nuts"`` for the posterior; ``"ml"`` for maximum
+            likelihood with a stationary first state, which uses no random numbers.
+        draws, chains, tune, target_accept, seed
+            As in `compare`.
+
+        Returns
+        -------
+        Fit or Estimate
+            An `Estimate` for ``"ml"``.
+        """
+        require_choice("method", method, ("auto", "exact", "nuts", "ml"))
+        if method != "ml":
+            settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+            return fit_one(self, series, settings)
+        if any(option is not None for option in (draws, chains, tune, target_accept)):
+            raise InputError(
+                "Method ml takes no draws: drop draws, chains, tune and target_accept."
+            )
+        result = Estimate(
+            model=self, series=series, method="ml", **ml.estimate(Design.of(self, series))
+        )
+        announce(result.diagnostics)
+        return result
+
+    # The rest is the PopulationModel protocol.
+
+    def _describe(self) -> dict[str, Any]:
+        return {
+            "density_dependent": self.density_dependent,
+            "covariates": list(self.covariates),
+            "lags": list(self.lags),
+        }
+
+    def _to_dict(self) -> dict[str, Any]:
+        priors = {n: p if isinstance(p, float) else p.to_dict() for n, p in self.priors.items()}
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {"priors": priors}
+
+    def _observations(self, series: Series) -> object:
+        catch = np.zeros(series.years.size) if series.catch is None else series.catch
+        data = (series.years, series.count_year, series.count, series.se, catch)
+        # A probability of a count cannot be set against a density of it.
+        return self.observation in COUNT_FAMILIES, [
+            np.nan_to_num(x, nan=-1).tobytes() for x in data
+        ]
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        names = ["r", *["mu"] * self._link_barker, *self._coefficient_names, "sigma_process"]
+        names += ["sigma_obs"] * bool(estimated_counts(self, series).any())
+        return (*names, *["equilibrium"] * self.density_dependent)
+
+    def _long_tailed(self) -> tuple[str, ...]:
+        return () if self._link_barker else ("equilibrium",)
+
+    def _when_omitted(self, parameter: str) -> float:
+        return when_omitted(parameter)
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Self]) -> Self:
+        return sets.enclosing(models)
+
+    @classmethod
+    def _prior_weights(cls, models: Sequence[Self]) -> Array:
+        return sets.prior_weights(models)
+
+    @classmethod
+    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+        return sets.solve(models, series, settings)
+
+    def _pointwise(
+        self, series: Series, draws: Draws, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        expected = self.counted_share * draws["abundance"][:, series.count_index]
+        sigma_obs = np.nan_to_num(draws.get("sigma_obs", np.zeros(len(expected))))
+        return observe(self, series).pointwise(expected, sigma_obs[:, None], rng)
+
+    def _simulate(
+        self,
+        series: Series,
+        draws: Draws,
+        *,
+        years: int,
+        take: Take,
+        covariates: Mapping[str, Array],
+        max_growth: float | None,
+        seed: int,
+    ) -> Paths:
+        design = Design.of(self, series)
+        return future.simulate(design, draws, years, take, covariates, max_growth, seed)

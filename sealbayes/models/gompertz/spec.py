@@ -1,0 +1,182 @@
+"""The choices that make up one Gompertz model, and the priors that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.limits import require_number, require_whole
+from sealbayes.core.model_set import DENSITY_DEPENDENCE
+from sealbayes.core.priors import Belief, Prior, PriorTable, as_belief, require_positive
+
+COUNT_FAMILIES = ("poisson", "negative-binomial")
+LAGS = range(2, 6)
+
+_SPREAD = Prior("HalfStudentT", nu=3, sigma=0.2)
+_RESERVED = {"dd", DENSITY_DEPENDENCE, "none", *(f"lag{lag}" for lag in LAGS)}
+_OWN_PRIORS = {
+    "default": {
+        "r": Prior("Normal", mu=0, sigma=0.1),
+        "first_state": None,
+        "beta_dd": Prior("Uniform", lower=-2, upper=0),
+        "sigma_process": _SPREAD,
+    },
+    "link-barker": {
+        "mu": Prior("Normal", mu=0, sigma=100),
+        "beta_dd": None,
+        "tau": Prior("Gamma", alpha=0.001, beta=0.001),
+        "sigma_process": None,
+    },
+}
+_LAG_PRIOR = Prior("Normal", mu=0, sigma=0.25)
+
+
+@dataclass(frozen=True, repr=False)
+class Spec:
+    """The fields of `Gompertz`, which documents them."""
+
+    covariates: Sequence[str] = ()
+    _: KW_ONLY
+    density_dependent: bool = True
+    lags: Sequence[int] = ()
+    prior: str = "default"
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    observation: str = "auto"
+    error: str = "auto"
+    counted_share: float = 1.0
+    fill: str | None = None
+    ref: float | None = None
+
+    def __post_init__(self) -> None:
+        share = require_number("counted_share", self.counted_share, 0, 1, above=True)
+        lags = (require_whole("A lag", lag, LAGS[0], LAGS[-1]) for lag in _listed(self.lags))
+        self._set(covariates=_listed(self.covariates), lags=tuple(sorted(set(lags))))
+        self._set(counted_share=share)
+        if self.ref is not None:
+            self._set(ref=require_number("ref (a log abundance)", self.ref, -50, 50))
+        self._check_choices()
+        self._check_covariates()
+        self._set(priors=self._checked_priors())
+
+    def __repr__(self) -> str:
+        plain = Spec()
+        values = ((f.name, getattr(self, f.name)) for f in fields(self))
+        shown = (f"{name}={value!r}" for name, value in values if value != getattr(plain, name))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The optional terms that the model includes: ``density``, lags and covariates."""
+        density = (DENSITY_DEPENDENCE,) if self.density_dependent else ()
+        return (*density, *(f"lag{lag}" for lag in self.lags), *self.covariates)
+
+    @property
+    def name(self) -> str:
+        """The terms joined by ``+``, or ``none``."""
+        return "+".join(self.terms) or "none"
+
+    @property
+    def _link_barker(self) -> bool:
+        return self.prior == "link-barker"
+
+    @property
+    def _slope_names(self) -> dict[int, str]:
+        """The coefficient of each lag of abundance."""
+        direct = {1: "beta_dd"} if self.density_dependent else {}
+        return direct | {lag: f"beta_lag{lag}" for lag in self.lags}
+
+    @property
+    def _covariate_names(self) -> list[str]:
+        return [f"beta_{name}" for name in self.covariates]
+
+    @property
+    def _coefficient_names(self) -> list[str]:
+        return [*self._slope_names.values(), *self._covariate_names]
+
+    @property
+    def _beliefs(self) -> dict[str, Belief | None]:
+        """Each parameter's prior; None where it follows from the data or from other parameters."""
+        beliefs: dict[str, Belief | None] = dict(_OWN_PRIORS[self.prior])
+        if not self.density_dependent:
+            del beliefs["beta_dd"]
+        beliefs |= {f"beta_lag{lag}": _LAG_PRIOR for lag in self.lags}
+        beliefs |= dict.fromkeys(self._covariate_names)
+        return beliefs | {"sigma_obs": _SPREAD} | dict(self.priors)
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _check_choices(self) -> None:
+        require_choice("prior", self.prior, _OWN_PRIORS)
+        require_choice(
+            "observation", self.observation, ("auto", "lognormal", "normal", *COUNT_FAMILIES)
+        )
+        require_choice("error", self.error, ("auto", "given", "estimated", "extra"))
+        if self.fill is not None:
+            require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
+        if not isinstance(self.density_dependent, bool | np.bool_):
+            raise InputError("density_dependent must be true or false.")
+        self._set(density_dependent=bool(self.density_dependent))
+        if not self.density_dependent and (self.lags or self._link_barker):
+            what = "Lags of abundance are" if self.lags else "Every link-barker model is"
+            raise InputError(f"{what} density dependent: leave density_dependent on.")
+        if self.observation in COUNT_FAMILIES and self.error != "auto":
+            raise InputError(
+                f"{self.observation} counts carry their own variance: leave error at auto."
+            )
+
+    def _check_covariates(self) -> None:
+        seen = set()
+        for name in self.covariates:
+            if not isinstance(name, str) or not name.strip() or name in _RESERVED:
+                raise InputError(
+                    f"A covariate cannot be named {name!r}: give column names, and none of "
+                    f"{', '.join(sorted(_RESERVED))}."
+                )
+            if name in seen:
+                raise InputError(f"The covariate {name!r} is listed twice: list it once.")
+            seen.add(name)
+
+    def _checked_priors(self) -> PriorTable:
+        given = {} if self.priors is None else self.priors
+        if not isinstance(given, Mapping):
+            raise InputError("priors must map parameter names to priors or numbers.")
+        self._set(priors={})
+        known = self._beliefs
+        for name in given:
+            if name not in known:
+                raise InputError(
+                    f"This model has no parameter {name!r} to put a prior on. "
+                    f"Its parameters: {', '.join(known)}."
+                )
+        beliefs = {name: as_belief(name, prior) for name, prior in given.items()}
+        for name in beliefs.keys() & {"sigma_process", "sigma_obs", "tau"}:
+            require_positive(name, beliefs[name])
+        if beliefs.keys() >= {"tau", "sigma_process"}:
+            raise InputError("tau determines sigma_process: set the prior of only one of them.")
+        return PriorTable(beliefs)
+
+
+def switches(models: Sequence[Spec], names: Sequence[str]) -> Array:
+    """Tell which of these coefficients each model has, as (model, coefficient)."""
+    rows = [np.isin(names, model._coefficient_names) for model in models]
+    return np.array(rows, dtype=bool).reshape(len(models), len(names))
+
+
+def when_omitted(parameter: str) -> float:
+    """Return a parameter's value in a model without it: 0 for a coefficient, else undefined."""
+    return 0.0 if parameter.startswith("beta_") else np.nan
+
+
+def _listed(values: Any) -> tuple[Any, ...]:
+    if values is None:
+        return ()
+    return (
+        tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
+    )

@@ -1,0 +1,106 @@
+"""Results as the objects that ``--json`` prints. Their keys are public: add, never rename."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sealbayes.advice.projection import Projection
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.model_set import ModelSet
+from sealbayes.core.series import Series
+
+INTERVAL = 0.95
+
+
+def to_json(result: Mapping[str, Any]) -> str:
+    """Return strict JSON, with null for whatever is missing or infinite."""
+    return json.dumps(_plain(result), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def rows_of(frame: Any) -> dict[Any, dict[str, Any]]:
+    """Return a table's rows by name. The interval's probability is stated once, elsewhere."""
+    return frame.drop(columns="interval", errors="ignore").to_dict("index")
+
+
+def series_object(series: Series) -> dict[str, Any]:
+    """Return how a table was understood."""
+    return {"rows": series.to_frame().to_dict("records"), "notes": list(series.notes)}
+
+
+def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
+    """Return a model set or a maximum-likelihood estimate."""
+    result = {
+        "source": fit.series.source,
+        "method": fit.method,
+        "interval": INTERVAL,
+        "parameters": rows_of(fit.summary(INTERVAL)),
+    }
+    if isinstance(fit, ModelSet):
+        within = rows_of(fit.coefficients(INTERVAL))
+        models = fit.table().to_dict("records")
+        by_name = {model["name"]: model for model in models}
+        for (name, parameter), row in within.items():
+            by_name[name].setdefault("parameters", {})[parameter] = row
+        result |= {
+            "seed": fit.seed,
+            "models": models,
+            "inclusion": rows_of(fit.inclusion()),
+            "p_density_dependence": fit.probability_of_density_dependence,
+            "abundance": fit.abundance(INTERVAL)
+            .drop(columns="interval")
+            .reset_index()
+            .to_dict("list"),
+        }
+    elif isinstance(fit, Estimate):
+        only = {"name": fit.model.name, "weight": 1.0, "log_evidence": None}
+        result |= {
+            "models": [only | {"log_evidence_error": None} | fit.model._describe()],
+            "log_likelihood": fit.log_likelihood,
+            "peaks": fit.peaks,
+        }
+    return result | {"diagnostics": _diagnostics(fit), "warnings": list(fit.warnings)}
+
+
+def projection_object(future: Projection, below: float | None) -> dict[str, Any]:
+    """Return a projection, with the risk of falling below a size."""
+    bands, catches = future.bands(INTERVAL), future.catches(INTERVAL)
+    summary = rows_of(future.summary(below, INTERVAL).drop(columns=["median", "lower", "upper"]))
+    scenarios = []
+    for name, harvest, *_ in future._scenarios:
+        yearly = [
+            table.loc[name].drop(columns="interval").reset_index().to_dict("list")
+            for table in (bands, catches)
+        ]
+        kind, value = ("none", 0) if harvest is None else (harvest._kind, harvest._value)
+        described = {"name": name, "kind": kind, "harvest": value}
+        scenarios.append(described | yearly[0] | summary[name] | {"catch": yearly[1]})
+    return {
+        "source": future.fit.series.source,
+        "seed": future.seed,
+        "interval": INTERVAL,
+        "below": below,
+        "max_growth": future.max_growth,
+        "counted_share": future.fit.model.counted_share,
+        "scenarios": scenarios,
+        "diagnostics": _diagnostics(future.fit),
+        "warnings": list(future.warnings),
+    }
+
+
+def _diagnostics(fit: Fit | Estimate) -> dict[str, Any]:
+    checks = fit.diagnostics
+    return {"ok": checks.ok, "problems": list(checks.problems), **checks.measures}

@@ -1,0 +1,176 @@
+"""Plots. Each function returns matplotlib axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sealbayes.advice.projection import Projection, Scenario
+from sealbayes.core.arrays import Array, band
+from sealbayes.core.errors import InputError
+from sealbayes.core.fit import Fit
+from sealbayes.core.model_set import ModelSet
+
+__all__ = ["fit", "projection", "weights"]
+
+# From Okabe and Ito's palette for colour-blind readers.
+_FITTED, _PROJECTED, _THRESHOLD = "#0072B2", "#D55E00", "#555555"
+_BARS = 16
+
+
+def fit(fitted: Fit, ax: Any = None) -> Any:
+    """Plot the counts, and the smoothed abundance with its 50% and 95% bands.
+
+    Parameters
+    ----------
+    fitted
+        A fit or a model set.
+    ax
+        Axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(fitted, Fit):
+        raise InputError("Only a Bayesian fit can be plotted: use method auto.")
+    ax = ax or _new_axes(1)[0]
+    _draw_past(ax, fitted)
+    _title(ax, _source(fitted))
+    _label_axes(ax)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def weights(models: ModelSet, ax: Any = None) -> Any:
+    """Plot the posterior weights of the 16 best-supported models.
+
+    Parameters
+    ----------
+    models
+        A model set.
+    ax
+        Axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(models, ModelSet):
+        raise InputError("Only a model set, from compare, has weights to plot.")
+    ax = ax or _new_axes(1)[0]
+    table = models.table()
+    shown, rows = table.head(_BARS), range(min(len(table), _BARS))
+    ax.bar_label(ax.barh(rows, shown["weight"], color=_FITTED), fmt="%.3f", padding=3)
+    ax.set_yticks(rows, shown["name"], parse_math=False)
+    ax.invert_yaxis()
+    ax.margins(x=0.12)
+    ax.spines[["top", "right"]].set_visible(False)
+    rest = f" (the best {_BARS} of {len(table):,} models)" if len(table) > _BARS else ""
+    ax.set_xlabel(f"Posterior weight{rest}")
+    _title(ax, _source(models))
+    return ax
+
+
+def projection(future: Projection, ax: Any = None, *, below: float | None = None) -> Any:
+    """Draw a fan chart for each scenario, after the counts and the fitted abundance.
+
+    Parameters
+    ----------
+    future
+        What `project` returned.
+    ax
+        Axes to draw on, one for each scenario; by default those of a new figure.
+    below
+        A size in animals, drawn as a line with the risk of falling below it.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray
+        An array of axes if `project` was given a list of harvests.
+    """
+    if not isinstance(future, Projection):
+        raise InputError("This plots what project returns: call project first.")
+    scenarios = future._scenarios
+    axes = _new_axes(len(scenarios)) if ax is None else np.ravel(ax)
+    if len(axes) != len(scenarios):
+        raise InputError(f"Give {len(scenarios)} axes, one for each scenario.")
+    for panel, scenario in zip(axes, scenarios, strict=True):
+        _draw_past(panel, future.fit)
+        _draw_future(panel, future, scenario, below)
+        _label_axes(panel)
+    # The upper tail of a long forecast would flatten everything else.
+    past = band(future.fit._draws["abundance"], 0.95)["upper"].max()
+    usual = max(past, *(band(s.abundance, 0.5)["upper"].max() for s in scenarios))
+    for panel in axes:
+        panel.set_ylim(
+            0, min(max(p.dataLim.y1 for p in axes) * 1.05, max(2.5 * usual, 1.1 * (below or 0)))
+        )
+    if ax is None:
+        cap = "" if future.max_growth is None else f", growth capped at {future.max_growth:g}"
+        figure = axes[0].figure
+        figure.suptitle(_source(future.fit) + cap, parse_math=False)
+        handles = axes[0].get_legend_handles_labels()
+        figure.legend(
+            *handles, loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+        )
+    else:
+        axes[0].legend(frameon=False, fontsize="small")
+    return axes if future._listed else axes[0]
+
+
+def _new_axes(panels: int) -> Array:
+    import matplotlib.pyplot as plt
+
+    columns = 1 if panels == 1 else 2
+    rows = -(-panels // columns)
+    size = (8, 4.8) if panels == 1 else (11, 1 + 3.2 * rows)
+    figure = plt.figure(figsize=size, layout="constrained")
+    return np.array([figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)])
+
+
+def _source(fitted: Fit) -> str:
+    return fitted.series.source + ("" if fitted.diagnostics.ok else " (NOT CONVERGED)")
+
+
+def _title(ax: Any, text: str) -> None:
+    ax.set_title(text, loc="left", fontsize="medium", parse_math=False)
+
+
+def _draw_fan(ax: Any, years: Array, paths: Array, colour: str, label: str) -> None:
+    for interval, alpha in (0.95, 0.18), (0.5, 0.35):
+        limits = band(paths, interval)
+        style = {"color": colour, "alpha": alpha, "linewidth": 0}
+        ax.fill_between(years, limits["lower"], limits["upper"], **style)
+    ax.plot(years, limits["median"], color=colour, label=f"{label}: median, 50%, 95%")
+
+
+def _draw_past(ax: Any, fitted: Fit) -> None:
+    series, share = fitted.series, fitted.model.counted_share
+    _draw_fan(ax, series.years, fitted._draws["abundance"], _FITTED, "Fitted")
+    has_se = not np.isnan(series.se).all()
+    label = "Counts" + f" / {share:g}" * (share != 1) + " \u00b1 2 SE" * has_se
+    bars = 2 * series.se / share if has_se else None
+    style = {"color": "black", "markersize": 3, "linewidth": 0.8}
+    ax.errorbar(series.count_year, series.count / share, bars, fmt="o", label=label, **style)
+
+
+def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float | None) -> None:
+    years = np.concatenate([future.fit.series.years[-1:], future.years])
+    paths = np.column_stack([future.fit._draws["abundance"][:, -1], scenario.abundance])
+    _draw_fan(ax, years, paths, _PROJECTED, "Projected")
+    title = scenario.name.capitalize()
+    if below is not None:
+        title += f": {scenario.risk(below):.0%} risk of falling below {below:,.10g}"
+        ax.axhline(below, color=_THRESHOLD, linestyle="--", linewidth=1, label="Threshold")
+    _title(ax, title)
+
+
+def _label_axes(ax: Any) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    ax.set(xlabel="Year", ylabel="Animals")
+    ax.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.spines[["top", "right"]].set_visible(False)
