@@ -60,7 +60,8 @@ def without_c_compiler() -> Iterator[None]:
     import pytensor
 
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s).*Cannot cache compiled function")
+        # Both concern speed alone, and neither is anything that a user can act on.
+        warnings.filterwarnings("ignore", "(?s).*(Cannot cache compiled|Loop fusion failed)")
         yield
 
 

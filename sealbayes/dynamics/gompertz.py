@@ -37,7 +37,10 @@ def step(
     `history` runs back in time from this year's log abundance. The catch follows the count and
     precedes growth, and zero is final.
     """
-    survivors = history[0] if catch is None else log_survivors(xp, history[0], catch)
+    if catch is None and max_growth is None:
+        wanted = growth(history, drift, slopes, ref)
+        return history[0] + wanted, wanted
+    survivors = log_survivors(xp, history[0], 0.0 if catch is None else catch)
     alive = survivors > -np.inf
     living = [xp.where(alive, x, ref) for x in (survivors, *history[1:])]
     wanted = growth(living, drift, slopes, ref)
@@ -46,49 +49,27 @@ def step(
 
 
 def project(
-    history: Any,
-    drift: Any,
-    slopes: Any,
-    ref: float,
-    shocks: Any,
-    catch: Any = None,
-    feedback: Any = None,
+    history: Any, drift: Any, slopes: Sequence[Any], ref: float, shocks: Any, catch: Any = None
 ) -> Any:
     """Return the PyTensor graph of log abundance in the years after `history`.
 
-    Parameters
-    ----------
-    history, slopes
-        Vectors of one length, as for `step`.
-    drift, shocks, catch
-        Vectors with one entry for each step. A shock adds to log abundance; a catch is in animals.
-    feedback
-        Optional, (step, lag). Each row weighs the expected state and the states before it, all
-        less `ref`, and the sum adds to that step's shock.
+    `history` is a vector as long as `slopes`, newest first. `drift`, `shocks` (added to log
+    abundance) and `catch` (animals) are vectors with one entry for each step.
     """
     import pytensor
     import pytensor.tensor as pt
 
-    order = slopes.type.shape[0]
-    given = {"drift": drift, "shock": shocks} | ({} if catch is None else {"catch": catch})
-    # Scalars throughout: small vectors inside a scan cost an allocation at every step.
-    given |= {} if feedback is None else {f"gain{lag}": feedback[:, lag] for lag in range(order)}
+    def advance(drift: Any, shock: Any, taken: Any, recent: Any, *slopes: Any) -> Any:
+        past = [recent[lag] for lag in range(len(slopes))]
+        expected, _ = step(pt, past, drift, slopes, ref, None if catch is None else taken)
+        return pt.stack([expected + shock, *past[:-1]])
 
-    def advance(*arguments: Any) -> Any:
-        now = dict(zip(given, arguments, strict=False))
-        past = arguments[len(given) : -order][::-1]
-        expected, _ = step(pt, past, now["drift"], arguments[-order:], ref, now.get("catch"))
-        state = expected + now["shock"]
-        if feedback is not None:
-            recent = (expected, *past[:-1])
-            state += sum(now[f"gain{lag}"] * (x - ref) for lag, x in enumerate(recent))
-        return state
-
-    earlier = {"initial": history[::-1], "taps": list(range(-order, 0))}
-    return pytensor.scan(
+    yearly = [drift, shocks, pt.zeros_like(drift) if catch is None else catch]
+    recent = pytensor.scan(
         advance,
-        sequences=[pt.as_tensor(values) for values in given.values()],
-        outputs_info=[history[0] if order == 1 else earlier],
-        non_sequences=[slopes[lag] for lag in range(order)],
+        sequences=[pt.as_tensor(values) for values in yearly],
+        outputs_info=[pt.specify_shape(history, len(slopes))],
+        non_sequences=list(slopes),
         return_updates=False,
     )
+    return recent[:, 0]

@@ -38,7 +38,7 @@ class Sampler:
         import nutpie
 
         require_proper(model)
-        log.info("Compiling the model: up to a minute the first time, then cached.")
+        log.info("Compiling the model: about a minute the first time, 20 s once cached.")
         with compat.without_c_compiler():
             compiled = nutpie.compile_pymc_model(model, var_names=keep, jitter_rvs=set())
             centre = compiled.initial_point_func(0)

@@ -7,9 +7,11 @@ import pytensor.tensor as pt
 
 from sealbayes.core import compat
 from sealbayes.core.names import safe_name
-from sealbayes.core.priors import Belief, normal_moments
+from sealbayes.core.priors import normal_moments
+from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.models.gompertz import guide
 from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.steering import OFFSET, SCALE
 
 pm = compat.pymc()
 
@@ -23,33 +25,21 @@ def build(design: Design, switches: bool = False) -> Any:
     """
     spec, years = design.spec, design.series.years
     names = spec._coefficient_names
-    coords = {
-        "year": years,
-        "later_year": years[1:],
-        "observation": range(design.counts.count.size),
-    }
+    coords = {"year": years, "later_year": years[1:], "observation": range(design.log_count.size)}
     with pm.Model(coords=coords) as model:
-        included = np.ones(len(names))
-        if switches:
-            included = pt.specify_shape(pm.Data("included", included), len(names))
+        included = pm.Data("included", np.ones(len(names))) if switches else np.ones(len(names))
         on = {name: included[position] for position, name in enumerate(names)}
         sigma = _process_sd(design, sum(on[name] for name in spec._covariate_names))
         zero = pt.zeros(())
-        sigma_obs = zero
-        if design.counts.has_sigma_obs:
-            sigma_obs = _parameter("sigma_obs", design.beliefs["sigma_obs"])
-        beta = {name: on[name] * _coefficient(name, design.beliefs[name], sigma) for name in names}
+        sigma_obs = _parameter(design, "sigma_obs") if design.counts.has_sigma_obs else zero
+        beta = {name: on[name] * _coefficient(design, name, sigma) for name in names}
         by_lag = {lag: beta[name] for lag, name in spec._slope_names.items()}
-        slopes = pt.stack([by_lag.get(lag, zero) for lag in range(1, max(by_lag, default=1) + 1)])
-        effect = pt.zeros(years.size - 1)
-        for column, name in enumerate(spec._covariate_names):
-            effect += beta[name] * design.covariates.values[1:, column]
-        information = guide.information(design, slopes, effect, sigma, sigma_obs)
-        start = _start_at_equilibrium if spec._link_barker else _start_freely
-        r, history = start(design, slopes, information[0])
-        later = guide.guided_path(
-            "later_states", design, history, r, effect, slopes, sigma, information[1:]
-        )
+        slopes = [by_lag.get(lag, zero) for lag in range(1, max(by_lag, default=1) + 1)]
+        betas = [beta[name] for name in spec._covariate_names]
+        table = guide.steering_table(design, sigma, sigma_obs, slopes, betas)
+        r, history = _start(design, slopes, table)
+        drift = r + sum(b * z for b, z in zip(betas, design.covariates.values[1:].T, strict=True))
+        later = _later_states(design, r, history, drift, slopes, sigma, table)
         states = pm.Deterministic(
             "log_abundance", pt.concatenate([history[:1], later]), dims="year"
         )
@@ -58,63 +48,85 @@ def build(design: Design, switches: bool = False) -> Any:
     return model
 
 
-def _parameter(name: str, belief: Belief | None, precision: Any = None, pull: Any = None) -> Any:
-    """Add a parameter. A Normal prior is guided by the likelihood's `precision` and `pull`."""
+def _parameter(design: Design, name: str, *near: Any, called: str | None = None) -> Any:
+    """Add a parameter; `near` is the centre and scale that guide it if its prior is Normal."""
+    belief, label = design.beliefs[name], called or safe_name(name)
     assert belief is not None
     if isinstance(belief, float):
-        return pm.Deterministic(safe_name(name), pt.constant(belief, dtype="float64"))
+        return pm.Deterministic(label, pt.constant(belief, dtype="float64"))
     moments = normal_moments(belief)
-    if moments is None or precision is None:
-        return belief.create_variable(safe_name(name))
-    return guide.guided_normal(safe_name(name), *moments, precision, pull)
+    if moments is None:
+        return belief.create_variable(label)
+    return guide.guided_normal(label, *moments, *(near or moments))
 
 
 def _process_sd(design: Design, covariates: Any) -> Any:
     if design.beliefs["sigma_process"] is not None:
-        return _parameter("sigma_process", design.beliefs["sigma_process"])
-    tau = _parameter("tau", design.beliefs["tau"])
+        return _parameter(design, "sigma_process")
+    tau = _parameter(design, "tau")
     return pm.Deterministic("sigma_process", 1 / pt.sqrt((2 + covariates) * tau))
 
 
-def _coefficient(name: str, belief: Belief | None, sigma: Any) -> Any:
-    if belief is not None:
-        return _parameter(name, belief)
-    return guide.guided_normal(safe_name(name), -1.0 if name == "beta_dd" else 0.0, sigma)
+def _coefficient(design: Design, name: str, sigma: Any) -> Any:
+    if design.beliefs[name] is not None:
+        return _parameter(design, name)
+    mean = -1.0 if name == "beta_dd" else 0.0
+    return guide.guided_normal(safe_name(name), mean, sigma, mean, sigma)
 
 
-def _start_at_equilibrium(design: Design, slopes: Any, information: Any) -> tuple[Any, Any]:
-    """Return r and the first states, all of which follow from ``mu``."""
-    order = slopes.type.shape[0]
-    loading = pt.concatenate([pt.ones(order), [-slopes.sum()]])
-    precision = (information[:-1, :-1] * loading * loading[:, None]).sum()
-    pull = precision * design.ref - (information[:-1, -1] * loading).sum()
-    mu = _parameter("mu", design.beliefs["mu"], precision, pull)
-    r = pm.Deterministic("r", -slopes.sum() * (mu - design.ref))
-    return r, pt.stack([mu] * order)
-
-
-def _start_freely(design: Design, slopes: Any, information: Any) -> tuple[Any, Any]:
-    """Return r and the first states, newest first, each guided given those drawn before it."""
-    order, belief = slopes.type.shape[0], design.beliefs["first_state"]
-    assert belief is not None
-    mean, sd = normal_moments(belief) or (design.log_count[0], 1.0)
-    # Integrate the states out one by one, keeping what each one's row was at its turn.
-    rows = []
-    for lag in range(order):
-        rows.append(information[0])
-        offset = (mean - design.ref) * np.eye(order + 2 - lag)[-1]
-        shifted = information + information[:, :1] * offset
-        shifted += offset[:, None] * shifted[:1]
-        shrink = sd**2 / (1 + sd**2 * shifted[0, 0])
-        information = shifted[1:, 1:] - shrink * shifted[1:, :1] * shifted[:1, 1:]
-    r = _parameter("r", design.beliefs["r"], information[0, 0], -information[0, 1])
+def _start(design: Design, slopes: list[Any], table: Any) -> tuple[Any, list[Any]]:
+    """Add the level and the starting states; return r, and those states newest first."""
+    if design.spec._link_barker:
+        mu = _parameter(design, "mu", design.ref + table[0, OFFSET], table[0, SCALE])
+        return pm.Deterministic("r", -sum(slopes) * (mu - design.ref)), [mu] * len(slopes)
+    r = _parameter(design, "r", table[0, OFFSET], table[0, SCALE])
     history: list[Any] = []
-    for lag in range(order - 1, -1, -1):
-        row, known = rows[lag], [*(state - design.ref for state in history), r, 1.0]
-        pull = row[0] * design.ref - sum(row[1 + i] * value for i, value in enumerate(known))
-        name = f"earlier_state_{lag}" if lag else "first_state"
-        history.insert(0, _parameter(name, belief, row[0], pull))
-    return r, pt.stack(history)
+    for lag in reversed(range(len(slopes))):
+        near = guide.start_of(table, r, history, design.ref)
+        label = f"earlier_state_{lag}" if lag else "first_state"
+        history.insert(0, _parameter(design, "first_state", *near, called=label))
+    return r, history
+
+
+def _later_states(
+    design: Design,
+    r: Any,
+    history: list[Any],
+    drift: Any,
+    slopes: list[Any],
+    sigma: Any,
+    table: Any,
+) -> Any:
+    """Add log abundance from the second year on: the projection under Normal shocks."""
+    ref, catch, order = design.ref, design.catch, len(slopes)
+    steps, transform = design.series.years.size - 1, guide.SteeredPath(design)
+
+    def projection(drift: Any, slopes: Any, sigma: Any, known: Any, *_: Any) -> Any:
+        shocks = pm.Normal.dist(0, sigma, shape=steps)
+        return dynamics.project(known[:0:-1] + ref, drift, list(slopes), ref, shocks, catch)
+
+    # Given the states, every year's step can be taken at once, which needs no scan.
+    def logp(value: Any, drift: Any, slopes: Any, sigma: Any, known: Any, _: Any) -> Any:
+        states = pt.concatenate([known[1:] + ref, value])
+        past = [states[order - 1 - lag : -1 - lag] for lag in range(order)]
+        expected, _ = dynamics.step(pt, past, drift, list(slopes), ref, catch)
+        return pm.logp(pm.Normal.dist(expected, sigma), value).sum()
+
+    return pm.CustomDist(
+        "later_states",
+        drift * pt.ones(steps),
+        pt.stack(slopes),
+        sigma,
+        pt.stack([r, *(state - ref for state in reversed(history))]),
+        table,
+        dist=projection,
+        logp=logp,
+        support_point=lambda rv, size, *inputs: transform.backward(pt.zeros(steps), *inputs),
+        signature="(t),(l),(),(k),(n,g)->(t)",
+        default_transform=transform,
+        class_name="GompertzPath",
+        dims="later_year",
+    )
 
 
 def _observe(design: Design, states: Any, sigma_obs: Any) -> None:
