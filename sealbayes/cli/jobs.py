@@ -39,6 +39,9 @@ def fit(
     """Fit a table or a study; options on the command line override the study's."""
     path = find_study(data)
     study = read_study(path) if path else Study(Path(data))
+    if how.get("method") == "ml":
+        # The study's own fit options belong to its Bayesian method.
+        study = replace(study, fit={})
     if "priors" in model:
         model = model | {"priors": study.model.get("priors", {}) | model["priors"]}
     study = replace(
@@ -99,7 +102,7 @@ def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
 def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
     model, how = study.population_model(), dict(study.fit)
     require_choice("method", how.get("method", "auto"), ("auto", "exact", "nuts", "ml"))
-    series = read_series(study.file, **study.data)
+    series = study.series()
     fitted: Fit | Estimate
     if how.get("method") == "ml":
         for key in how.keys() & {"prior_weights", "sizes"}:
@@ -114,14 +117,12 @@ def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
         result = objects.fit_object(fitted) | _implications(fitted, sizes)
     used = {name.lower() for name in model.covariates}
     unused = [name for name in (*series.covariates, *series._faults) if name.lower() not in used]
-    notes = [study.note] * bool(study.note) + list(series.notes)
     if unused:
-        notes.append(
+        result["warnings"].append(
             f"Columns not used: {', '.join(unused)}. "
             "Name any that should be with --covariates, --catch, --se or --cv."
         )
-    result["warnings"] = [*notes, *result["warnings"]]
-    return fitted, {"title": study.title or None} | result
+    return fitted, result
 
 
 def _implications(fitted: Fit, sizes: Any) -> Options:

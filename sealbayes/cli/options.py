@@ -14,7 +14,10 @@ def _option(panel: str, flag: str, metavar: str, text: str) -> Any:
     return Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-Text, Whole, Number, Texts = str | None, int | None, float | None, list[str] | None
+Text = str | None
+Texts = list[str] | None
+Whole = int | None
+Number = float | None
 
 Year = Annotated[Text, _option("Table", "--year", "COLUMN", "The years (default: year).")]
 Count = Annotated[Text, _option("Table", "--count", "COLUMN", "The counts (default: count).")]
@@ -192,7 +195,7 @@ def numbers(flag: str, values: list[str] | None) -> list[float] | None:
     items = names(values)
     if items == []:
         raise InputError(f"{flag} is empty. Give numbers, separated by commas.")
-    return items and [number(flag, item) for item in items]
+    return None if items is None else [number(flag, item) for item in items]
 
 
 def assignments(flag: str, values: list[str] | None) -> dict[str, str]:

@@ -27,7 +27,7 @@ def show_series(result: Result) -> None:
 def show_fit(result: Result) -> None:
     """Print a model set, or a maximum-likelihood estimate."""
     how = f"method {result['method']}" + (f", seed {result['seed']}" if "seed" in result else "")
-    _line(f"{result['title'] or result['source']} ({how})")
+    _line(f"{result['title']} ({how})")
     if result["method"] == "ml":
         keys = ("estimate", "se", "lower", "upper")
         rows = _by_name(result["parameters"], keys)
@@ -118,7 +118,7 @@ def show_projection(result: Result) -> None:
         for s in scenarios
         for at in shown
     ]
-    title = f"Projected animals: {result['source']} (seed {result['seed']})"
+    title = f"Projected animals (seed {result['seed']}). {result['title']}"
     _table(title, ["scenario", "year", "median", *_LIMITS], rows)
     shares = {"p_extinct": "Pr(extinct)"}
     if below is not None:

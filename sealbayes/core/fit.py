@@ -143,7 +143,7 @@ class Fit:
         return {name: self._draws[name][defined] for name in self._parameters}
 
 
-def summarise(draws: Array, interval: float) -> dict[str, float]:
+def summarise(draws: Array, interval: float) -> dict[str, Any]:
     """Return the usual summaries of one parameter's draws, NaN if there are none."""
     if draws.size < 2:
         draws = np.full(2, np.nan)

@@ -70,9 +70,14 @@ class Prior:
         required = {name for name, default in family.arguments.items() if default is None}
         return family if required <= given else None
 
+    @property
+    def _for_pymc(self) -> dict[str, Array]:
+        # PyTensor would hold a round Python float in single precision.
+        return {name: np.array(value) for name, value in self._arguments}
+
     def create_variable(self, name: str) -> Any:
         """Add the parameter to the current `pm.Model`."""
-        return getattr(compat.pymc(), self.distribution)(name, **dict(self._arguments))
+        return getattr(compat.pymc(), self.distribution)(name, **self._for_pymc)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form that study files and saved fits hold."""
@@ -238,5 +243,5 @@ def _check_with_pymc(prior: Prior) -> None:
 
 def _pymc_log_density(prior: Prior, value: float) -> float:
     pm = compat.pymc()
-    variable = getattr(pm, prior.distribution).dist(**dict(prior._arguments))
+    variable = getattr(pm, prior.distribution).dist(**prior._for_pymc)
     return float(pm.logp(variable, value).eval(mode=compat.python_mode()))

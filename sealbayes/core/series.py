@@ -32,7 +32,9 @@ class Series:
     covariates
         Each further numeric column, by year, NaN in its gaps.
     source
-        The file name, for messages and plot titles.
+        The file name, for messages.
+    title
+        What the data are, for headings and plots: a study's title, or else the file name.
     notes
         What the reader assumed.
     """
@@ -44,6 +46,7 @@ class Series:
     catch: Array | None = None
     covariates: Mapping[str, Array] = field(default_factory=dict)
     source: str = "the table"
+    title: str = "the table"
     notes: tuple[str, ...] = ()
     # A column of remarks must not block a fit, so its fault is raised only when it is used.
     _faults: Mapping[str, str] = field(default_factory=dict)

@@ -89,6 +89,8 @@ def compare(
     members = given if fits is None else [fit.model for fit in fits]
     if len({type(model) for model in members}) > 1 or not hasattr(members[0], "_solve"):
         raise InputError("compare takes models of one kind, or single Bayesian fits of them.")
+    if fits is not None:
+        _require_same_observations([fit.model._observations(fit.series) for fit in fits])
     names = _unique_names(members)
     prior = _prior_weights(prior_weights, members, names)
     enclosing = type(members[0])._enclosing(members)
@@ -121,7 +123,6 @@ def _solve(
 def _from_fits(
     fits: Sequence[Fit], enclosing: PopulationModel, settings: Settings, seed: int | None
 ) -> tuple[Solution, Series, Settings]:
-    _require_same_observations([fit.model._observations(fit.series) for fit in fits])
     covariates = dict(fits[0].series.covariates)
     for fit in fits:
         for name, values in fit.series.covariates.items():

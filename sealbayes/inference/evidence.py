@@ -100,21 +100,22 @@ def _unwrap_circles(model: Any) -> Any:
 def _unconstrained_draws(model: Any, posterior: Any) -> tuple[Array, list[tuple[int, ...]]]:
     """Return the draws (chain, draw, dimension), and each variable's unconstrained shape."""
     import pytensor
-    from pytensor.graph.replace import graph_replace
 
     missing = [variable.name for variable in model.free_RVs if variable.name not in posterior]
     if missing:
         raise InputError(
             f"The posterior lacks {', '.join(missing)}: pass all the draws of this very model."
         )
-    inputs = {variable: variable.type() for variable in model.free_RVs}
     outputs = []
-    for variable, value in inputs.items():
+    for variable in model.free_RVs:
         transform = model.rvs_to_transforms.get(variable)
-        outputs.append(transform.forward(value, *variable.owner.inputs) if transform else value)
-    outputs = graph_replace(outputs, inputs, strict=False)
-    forward = pytensor.function(list(inputs.values()), outputs, mode=compat.python_mode())
-    columns = [posterior[v.name].transpose("chain", "draw", ...).to_numpy() for v in inputs]
+        outputs.append(
+            transform.forward(variable, *variable.owner.inputs) if transform else variable
+        )
+    forward = pytensor.function(
+        model.free_RVs, outputs, mode=compat.python_mode(), allow_input_downcast=True
+    )
+    columns = [posterior[v.name].transpose("chain", "draw", ...).to_numpy() for v in model.free_RVs]
     chains, length = columns[0].shape[:2]
     points = [forward(*(column[at] for column in columns)) for at in np.ndindex(chains, length)]
     rows = np.array([np.concatenate([np.ravel(part) for part in point]) for point in points])

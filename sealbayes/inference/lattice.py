@@ -80,7 +80,7 @@ class Lattice:
 
 
 def integrate(log_density: Callable[[Array], Array], dimensions: int) -> Lattice:
-    """Integrate densities over positions, where `log_density` maps (node, axis) to (density, node)."""
+    """Integrate over positions, where `log_density` maps (node, axis) to (density, node)."""
     half_width = np.full(dimensions, _FIRST_HALF_WIDTH)
     line = range(-_FIRST_HALF_WIDTH, _FIRST_HALF_WIDTH + 1)
     nodes = np.array(list(itertools.product(line, repeat=dimensions)), dtype=np.int64)

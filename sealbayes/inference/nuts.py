@@ -19,7 +19,7 @@ from sealbayes.inference.evidence import require_proper
 log = logging.getLogger(__name__)
 
 # (target_accept, tuning steps, thinning): a run that fails its checks is repeated more carefully.
-_ATTEMPTS = ((0.9, 600, 1), (0.98, 1200, 2), (0.998, 2000, 4))
+_ATTEMPTS = ((0.95, 600, 1), (0.99, 1200, 2), (0.999, 2000, 4))
 _NUTPIE_NAMES = {"lp": "logp", "tree_depth": "depth"}
 
 
@@ -59,7 +59,8 @@ class Sampler:
             # Whoever sets the sampler's own options gets exactly the run that they asked for.
             if run.diagnostics.ok or settings.target_accept or settings.tune:
                 break
-            log.info("%s failed a check at target_accept %g.", label, accept)
+            if thin < _ATTEMPTS[-1][-1]:
+                log.info("%s failed a check, and is sampled again with smaller steps.", label)
         return run
 
     def _attempt(

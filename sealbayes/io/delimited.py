@@ -68,12 +68,14 @@ def _from_file(path: Path, keys: Sequence[str]) -> Table:
     try:
         delimiter, (line, header) = _find_header(name, text, keys)
         rows = _rows(text, delimiter)
-        above = [row for row in itertools.takewhile(lambda row: row[0] < line, rows)]
+        above = list(itertools.takewhile(lambda row: row[0] < line, rows))
         below = list(itertools.islice(rows, MAX_ROWS + 1))
     except csv.Error as error:
         raise InputError(f"{name}: is not a table ({error}). Check its quotation marks.") from None
     _require_size(name, len(below), len(header))
-    header = [header[0].lstrip("#").strip(), *header[1:]]
+    # NumPy writes its header as a comment.
+    header = header[1:] if header[0] == "#" and delimiter == " " else header
+    header[0] = header[0].lstrip("#").strip()
     year = [column_key(title) for title in header].index(column_key(str(keys[0])))
     skipped = [number for number, _ in above]
     skipped += [number for number, cells in below if _is_comment(cells)]
@@ -137,16 +139,13 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_footer(cells: list[str], year: int) -> bool:
+    """Tell a last row of totals or of prose from data whose year is mistyped."""
+    if year < len(cells) and cells[year][:1].isdigit():
+        return False
     if any(_TOTALS.fullmatch(cell) for cell in cells[: year + 1]):
-        return not (year < len(cells) and cells[year].isdigit())
-    first = next(cell for cell in cells if cell)
-    worded = sum(numbers.parse(cell, ".") is None for cell in cells)
-    numeric = sum(map(bool, cells)) - worded
-    return (
-        first[0].isalpha() | (first[0] in "*(")
-        and worded > numeric
-        and not (year < len(cells) and cells[year][:1].isdigit())
-    )
+        return True
+    is_word = [numbers.parse(cell, ".") is None for cell in cells if cell]
+    return is_word[0] and sum(is_word) > len(is_word) / 2
 
 
 def _squared(table: Table, row: Row) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
 import os
 from dataclasses import asdict
@@ -26,6 +27,8 @@ from sealbayes.io.atomic import write_atomically
 from sealbayes.models import KINDS
 
 FORMAT_VERSION = 1
+# The file's own checksum follows its NetCDF content, where other readers do not look.
+_SEAL = b"\nsealbayes sha256 "
 _MAGIC = b"\x89HDF\r\n\x1a\n"
 
 
@@ -68,6 +71,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Estimate:
     try:
         with Path(path).open("rb") as file:
             is_netcdf = file.read(len(_MAGIC)) == _MAGIC
+            content = _MAGIC + file.read() if is_netcdf else b""
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     if not is_netcdf:
@@ -75,7 +79,12 @@ def load(path: str | os.PathLike[str]) -> Fit | Estimate:
     import xarray as xr
 
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_times=False) as tree:
+        # Checked first, because HDF5 can loop for ever on a damaged file. A file that another
+        # program has added to has no seal, and rests on the checksum of its arrays.
+        body, seal = content[: -len(_seal(b""))], content[-len(_seal(b"")) :]
+        if seal.startswith(_SEAL) and seal != _seal(body):
+            raise ValueError("The seal differs.")
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", decode_times=False) as tree:
             version = tree.attrs.get("sealbayes_format")
             if version is None:
                 raise InputError("it is NetCDF, but not a fit that sealbayes saved.")
@@ -99,7 +108,12 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
     manifest: dict[str, Any] = {
         "type": type(fit).__name__,
         "model": _model_to_dict(fit.model),
-        "series": {"source": series.source, "notes": series.notes, "faults": dict(series._faults)},
+        "series": {
+            "source": series.source,
+            "title": series.title,
+            "notes": series.notes,
+            "faults": dict(series._faults),
+        },
         "method": fit.method,
         "diagnostics": asdict(fit.diagnostics),
         "warnings": fit.warnings,
@@ -129,7 +143,12 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"sealbayes_format": FORMAT_VERSION, "sealbayes": json.dumps(manifest)}
     tree.attrs["sealbayes_sha256"] = _digest(tree)
-    return bytes(tree.to_netcdf(engine="h5netcdf"))
+    content = bytes(tree.to_netcdf(engine="h5netcdf"))
+    return content + _seal(content)
+
+
+def _seal(content: bytes) -> bytes:
+    return _SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
 def _digest(tree: Any) -> str:
@@ -198,6 +217,7 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         frozen(constant["catch"]) if "catch" in constant else None,
         covariates,
         about["source"],
+        about["title"],
         tuple(about["notes"]),
         about["faults"],
     )

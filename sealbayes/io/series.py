@@ -92,6 +92,7 @@ def read_series(
         catches,
         covariates,
         table.source,
+        table.source,
         tuple(table.notes),
         faults,
     )
@@ -170,7 +171,7 @@ def _catches(table: Table, columns: Sequence[int], row_year: Array) -> Array:
         parts.append(_by_year(table, column, values, row_year))
         if np.bincount(row_year[values > 0]).max(initial=0) > 1:
             table.notes.append(
-                f"Where a year's rows repeat {table.header[column]!r}, it is taken once, not summed."
+                f"A {table.header[column]!r} repeated within a year is taken once, not summed."
             )
     unknown = np.isnan(parts)
     # The last year's catch may be still to come; part of it cannot be.

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.series import Series
+from sealbayes.io.series import read_series
 from sealbayes.io.text import read_text
 from sealbayes.models import KINDS
 
@@ -31,6 +33,12 @@ class Study:
     projection: dict[str, Any] | None = None
     title: str = ""
     note: str = ""
+
+    def series(self) -> Series:
+        """Return the data, under the study's title and note, which every result then carries."""
+        series = read_series(self.file, **self.data)
+        notes = (self.note, *series.notes) if self.note else series.notes
+        return replace(series, title=self.title or series.title, notes=notes)
 
     def population_model(self) -> Any:
         """Return the model with every term."""

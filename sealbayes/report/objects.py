@@ -45,6 +45,7 @@ def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
     """Return a model set or a maximum-likelihood estimate."""
     result = {
         "source": fit.series.source,
+        "title": fit.series.title,
         "method": fit.method,
         "interval": INTERVAL,
         "parameters": rows_of(fit.summary(INTERVAL)),
@@ -90,6 +91,7 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         scenarios.append(described | yearly[0] | summary[name] | {"catch": yearly[1]})
     return {
         "source": future.fit.series.source,
+        "title": future.fit.series.title,
         "seed": future.seed,
         "interval": INTERVAL,
         "below": below,

@@ -131,7 +131,7 @@ def _new_axes(panels: int) -> Array:
 
 
 def _source(fitted: Fit) -> str:
-    return fitted.series.source + ("" if fitted.diagnostics.ok else " (NOT CONVERGED)")
+    return fitted.series.title + ("" if fitted.diagnostics.ok else " (NOT CONVERGED)")
 
 
 def _title(ax: Any, text: str) -> None:

@@ -6,6 +6,7 @@ counts and each regressor as a column, and returns their whitened cross products
 of every array runs over the parameter values.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,7 +36,7 @@ class Record:
     def by_year(self) -> list[range]:
         """The counts of each year."""
         ends = np.searchsorted(self.index, np.arange(len(self.covariates) + 1))
-        return [range(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        return [range(start, stop) for start, stop in itertools.pairwise(ends)]
 
 
 class Process(NamedTuple):

@@ -78,7 +78,7 @@ class StationaryLikelihood:
         return distinct
 
     def covariance(self, peak: Peak) -> Array | None:
-        """Invert the observed information. Fixed and bounded entries get zeros; None if singular."""
+        """Invert the observed information. Fixed and bounded entries get 0; None if singular."""
         free = [i for i in self.searched if not peak.at_bound[i]] + self.profiled
         c, q, r = peak.values[:3]
         steps = np.diag(1e-3 * np.array([1 - c**2, q, r] + [self.spread**0.5] * (self.size - 3)))

@@ -130,9 +130,7 @@ class Quadrature:
     def candidates(
         self, which: Array, rng: np.random.Generator, correction: Correction | None
     ) -> Draws:
-        """Propose draws. ``weight`` is their log importance weight; with a correction it includes
-        that, and ``correction`` holds that part alone.
-        """  # noqa: D205
+        """Propose draws, with their log importance ``weight``; ``correction`` is part of it."""
         problem, included = self.problem, self.included[which].T
         positions, log_proposal = self.lattice.propose(which, rng)
         values, log_jacobian = problem.values(positions)

@@ -57,7 +57,8 @@ class Design:
         if not counts.has_sigma_obs:
             del beliefs["sigma_obs"]
         catch = series.catch[:-1] if series.catch is not None and series.catch[:-1].any() else None
-        warnings = counts.warnings + covariates.warnings + _check_catches(series, log_count)
+        warnings = series.notes + counts.warnings + covariates.warnings
+        warnings += _check_catches(series, log_count)
         if spec._link_barker and "beta_dd" not in spec.priors:
             warnings += (
                 "The link-barker prior centres beta_dd on -1, so it finds strong density "

@@ -88,7 +88,7 @@ def observe(spec: Spec, series: Series) -> Counts:
         _refuse(series, ~given, f"has no SE, which error {spec.error!r} needs. Add it, or use auto")
     elif given.any() and not given.all():
         warnings.append(
-            f"{np.sum(~given)} of {given.size} counts have no SE, so sigma_obs is estimated for them."
+            f"{np.sum(~given)} of {given.size} counts have no SE, so their error is estimated."
         )
     estimated = estimated_counts(spec, series)
     if family == "lognormal":

@@ -32,8 +32,10 @@ def solve(
     from sealbayes.models.gompertz.graph import build
 
     names = design.spec._coefficient_names
-    shared = [n for n in ("r", "mu", "sigma_process", "sigma_obs") if n in design.beliefs]
-    shared.append("abundance")
+    shared = [
+        *sorted(design.beliefs.keys() & {"r", "mu", "sigma_process", "sigma_obs"}),
+        "abundance",
+    ]
     sampler = Sampler(build(design, switches=bool(names)), [*shared, *map(safe_name, names)])
     parts = []
 

@@ -119,8 +119,7 @@ def _families(models: Sequence[Spec]) -> list[list[int]]:
     """Group the models that agree on the error model and on every prior that they share."""
     families: list[tuple[dict[str, Any], list[int]]] = []
     for position, model in enumerate(models):
-        choices = {"prior": model.prior, "observation": model.observation, "error": model.error}
-        choices |= model._beliefs
+        choices = {"options": (model.prior, model.observation, model.error), **model._beliefs}
         for agreed, positions in families:
             if all(agreed.get(name, choice) == choice for name, choice in choices.items()):
                 agreed |= choices

@@ -1,0 +1,41 @@
+# Every target sets up what it needs, in $(VENV). CONSTRAINTS may name a file of pinned versions.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
+
+.PHONY: demo test test-slow lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/sealbayes run harp-winters --out demo-output/harp-winters
+	@echo
+	$(BIN)/sealbayes run weddell --out demo-output/weddell
+	@echo
+	@echo "Fits, tables and plots are in demo-output/. Start with demo-output/weddell/projection.png"
+
+test: $(VENV)/installed
+	$(BIN)/python -m pytest -m "not slow"
+
+test-slow: $(VENV)/installed
+	$(BIN)/python -m pytest -m slow
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.accuracy
+
+$(VENV)/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sealbayes needs Python 3.11 or later: make PYTHON=python3.13")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing sealbayes and its libraries into $(VENV); this takes a few minutes."
+	$(INSTALL) --editable ".[test]"
+	@touch $@
+
+$(VENV)/installed-lint: $(VENV)/installed
+	$(INSTALL) --editable ".[lint]"
+	@touch $@

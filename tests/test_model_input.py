@@ -1,0 +1,79 @@
+"""Data that read well, but that a model must refuse, fill or warn about."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sealbayes as sb
+from sealbayes.models.gompertz.covariates import standardise
+
+TABLE = pd.DataFrame(
+    {
+        "year": range(2000, 2007),
+        "count": [50.0, 61, 47, 55, 58, 49, 52],
+        "z": [1.0, 2, 8, 4, 0, 3, 5],
+    }
+)
+
+
+def fit(table, catch=None, **options):
+    return sb.Gompertz(**options).fit(sb.read_series(table, catch=catch), draws=50, seed=1)
+
+
+def changed(column, row, value):
+    table = TABLE.astype({column: object})
+    table.loc[row, column] = value
+    return table
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (TABLE.head(4), {}, "only 4 years have a count"),
+        (changed("count", 2, 0), {}, "count of 2002 is zero.*poisson"),
+        (changed("count", 2, 4.5), {"observation": "poisson"}, "2002 is not a whole number"),
+        (TABLE.assign(count=0), {"observation": "poisson"}, "every count is zero"),
+        (TABLE.assign(count=7), {}, "every count is the same"),
+        (pd.concat([TABLE, TABLE.head(1)]), {}, "counts of 2000 are identical"),
+        (TABLE.assign(se=0), {}, "SE of zero"),
+        (TABLE, {"error": "given"}, "2000 has no SE"),
+        (TABLE.assign(se=1), {"priors": {"sigma_obs": 0.1}}, "no error to estimate"),
+        (changed("z", 3, None), {"covariates": "z"}, "'z' has no value in 2003.*--fill"),
+        (TABLE.drop(4), {"covariates": "z"}, "no value in 2004"),
+        (changed("z", 3, "warm"), {"covariates": "z"}, "row 4, column 'z': 'warm'"),
+        (TABLE, {"covariates": "y"}, "no covariate column 'y'.*z"),
+        (TABLE.assign(z=3.3), {"covariates": "z"}, "constant"),
+        (TABLE.assign(f=32 - 1.8 * TABLE.z), {"covariates": ["z", "f"]}, "'f' duplicates 'z'"),
+        (TABLE, {"covariates": ["z", "z"]}, "twice"),
+        (TABLE.assign(dd=TABLE.z), {"covariates": "dd"}, "cannot be named"),
+        (TABLE.assign(c=TABLE.z * 10), {"catch": "c"}, "catch of 2002.*counted-share"),
+        (TABLE, {"counted_share": 70}, "counted_share"),
+        (TABLE, {"lags": [1]}, "from 2 to 5"),
+        (TABLE, {"observation": "poisson", "error": "extra"}, "own variance"),
+        (TABLE, {"prior": "flat"}, "default, link-barker"),
+    ],
+)
+def test_refused_with_the_cause(table, options, message):
+    with pytest.raises(sb.InputError, match=message):
+        fit(table, **options)
+
+
+@pytest.mark.parametrize(("rule", "value"), [("interpolate", 4), ("previous", 8), ("mean", 19 / 6)])
+def test_fill_rules(rule, value):
+    filled = standardise(sb.read_series(changed("z", 3, None)), ["z"], rule)
+    assert (filled.values * filled.sd + filled.mean)[3, 0] == pytest.approx(value)
+    assert "2003" in filled.warnings[0]
+
+
+def test_values_that_the_likelihood_does_not_use_are_not_demanded():
+    table = changed("z", 0, None).assign(remark="fog")
+    assert np.isfinite(fit(table, covariates="z").log_evidence)
+
+
+def test_ses_that_are_missing_or_set_aside_are_mentioned():
+    partly = fit(TABLE.assign(se=[2, 2, None, 2, 2, 2, 2]))
+    assert "1 of 7 counts have no SE" in partly.warnings[0]
+    assert "sigma_obs" in partly.summary().index
+    aside = fit(TABLE.assign(se=2), error="estimated")
+    assert "not used" in aside.warnings[0]
+    assert aside.log_evidence == pytest.approx(fit(TABLE).log_evidence, abs=1e-3)
