@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -232,12 +233,15 @@ def _check_with_pymc(prior: Prior) -> None:
             f"{prior.distribution!r} is not a continuous PyMC distribution. "
             f"Common ones: {', '.join(FAMILIES)}."
         )
+    # PyMC 6 takes an unknown argument without a word.
+    signature = inspect.signature(found.dist).parameters.values()
+    known = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     try:
+        for name in dict(prior._arguments).keys() - set(known):
+            raise TypeError(f"it has no {name}")
         _pymc_log_density(prior, 0.5)
     except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
-        family = FAMILIES.get(prior.distribution)
-        names = ", ".join(family.arguments) if family else f"those of pm.{prior.distribution}"
-        reason = str(error).splitlines()[0]
+        reason, names = str(error).splitlines()[0], ", ".join(known)
         raise InputError(f"{prior!r} is not valid ({reason}). Its arguments: {names}.") from None
 
 

@@ -1,0 +1,73 @@
+"""Time and peak memory of whole processes, on simulated counts. Needs Linux or macOS."""
+
+import compileall
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import sealbayes
+from tests.simulated import gompertz_table, hunted_table
+
+WEDDELL = Path(__file__).parents[1] / "data" / "weddell_simulated.csv"
+
+
+def run(arguments, environment):
+    command = [sys.executable, "-m", "sealbayes", *map(str, arguments)]
+    start = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, env=os.environ | environment, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"Failed: {' '.join(command)}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
+
+
+def report(label, *arguments, repeats=5, environment=None):
+    seconds, memory = zip(*(run(arguments, environment or {}) for _ in range(repeats)), strict=True)
+    print(f"{label:58} {statistics.median(seconds):7.2f} s {max(memory):6.0f} MB", flush=True)
+
+
+def main(folder):
+    compileall.compile_dir(Path(sealbayes.__file__).parent, quiet=1)
+
+    def saved(table):
+        table.to_csv(folder / "simulated.csv", index=False)
+        return folder / "simulated.csv"
+
+    weddell = ("fit", WEDDELL, "--covariates", "soi,summer,winter")
+    report("--help", "--help")
+    report("Weddell, 16 models", *weddell)
+    report("Weddell, 8 models under link-barker", *weddell, "--prior", "link-barker")
+    report("run weddell", "run", "weddell")
+    for years in (20, 200):
+        for se in (True, False):
+            table = saved(gompertz_table(1, years, effects=[0.05], se=se))
+            label = f"{years} years {'with' if se else 'without'} SEs, 4 models"
+            report(label, "fit", table, "--covariates", "z0", repeats=3)
+    table = saved(gompertz_table(1, 30, effects=[0.05] + [0] * 9))
+    ten = ",".join(f"z{j}" for j in range(10))
+    report("30 years, 10 covariates, 2,048 models", "fit", table, "--covariates", ten, repeats=3)
+    hunted = (
+        "fit",
+        saved(hunted_table(1)),
+        "--catch",
+        "catch",
+        "--counted-share",
+        0.5,
+        "--seed",
+        1,
+    )
+    caches = {"PYTENSOR_FLAGS": f"base_compiledir={folder}", "NUMBA_CACHE_DIR": str(folder)}
+    for state in ("empty", "filled"):
+        label = f"30 years with catches, 2 models by NUTS, cache {state}"
+        report(label, *hunted, repeats=1, environment=caches)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
