@@ -44,9 +44,8 @@ def main():
         rows.append((values, reference, ok))
         scores.extend((values - reference) / errors)
     report("nuts against exact", rows)
-    print(
-        f"bridge errors over their stated size: root mean square {np.hypot.reduce(scores) / len(scores) ** 0.5:.2f}"
-    )
+    spread = np.sqrt(np.mean(np.square(scores)))
+    print(f"bridge errors over their stated size: root mean square {spread:.2f}")
 
 
 if __name__ == "__main__":

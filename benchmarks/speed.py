@@ -6,25 +6,28 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import sealbayes
 from tests.simulated import gompertz_table, hunted_table
 
 WEDDELL = Path(__file__).parents[1] / "data" / "weddell_simulated.csv"
+# Run by a bare Python, because a child's peak memory starts at its parent's.
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def run(arguments, environment):
     command = [sys.executable, "-m", "sealbayes", *map(str, arguments)]
-    start = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(command, env=os.environ | environment, **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"Failed: {' '.join(command)}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e6
+    measured = subprocess.check_output(
+        [sys.executable, "-c", MEASURE, *command], env=os.environ | environment
+    )
+    seconds, peak = map(float, measured.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def report(label, *arguments, repeats=5, environment=None):

@@ -170,7 +170,7 @@ def test_bad_input_gets_one_line_and_status_2(
     ("arguments", "absent"),
     [
         (["--help"], {"numpy"}),
-        (["run", "weddell"], {"pymc", "arviz", "scipy", "matplotlib", "xarray"}),
+        (["fit", "weddell"], {"pymc", "arviz", "scipy", "matplotlib", "xarray", "pandas"}),
     ],
 )
 def test_heavy_libraries_are_loaded_only_when_needed(arguments, absent):

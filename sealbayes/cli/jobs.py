@@ -16,7 +16,7 @@ from sealbayes.inference.averaging import compare
 from sealbayes.io.fits import load
 from sealbayes.io.series import read_series
 from sealbayes.io.study import Study, bundled_studies, find_study, read_study
-from sealbayes.models.gompertz.derived import expected_growth, stationary_distribution
+from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.report import objects
 
 NOT_CONVERGED = 3
@@ -126,12 +126,15 @@ def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
 
 
 def _implications(fitted: Fit, sizes: Any) -> Options:
-    growth = objects.rows_of(expected_growth(fitted, sizes, objects.INTERVAL).reset_index())
+    growth = objects.unlabelled(growth_rows(fitted, sizes, objects.INTERVAL))
     try:
-        stationary = objects.rows_of(stationary_distribution(fitted, objects.INTERVAL))
+        stationary = objects.unlabelled(stationary_rows(fitted, objects.INTERVAL))
     except InputError:
         stationary = None
-    return {"stationary": stationary, "expected_growth": list(growth.values())}
+    return {
+        "stationary": stationary,
+        "expected_growth": [{"size": size} | row for size, row in growth.items()],
+    }
 
 
 def _show(result: Options, as_json: bool, *shows: Callable[[Options], None]) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.core.limits import require_number
 from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.rows import Rows, frame
 from sealbayes.core.series import Series
 from sealbayes.core.solution import Diagnostics
 from sealbayes.core.version import library_versions
@@ -86,11 +87,13 @@ class Estimate:
             ``estimate``, ``se``, ``lower``, ``upper`` and ``interval``. A parameter that is
             fixed or at a bound has no SE or limits.
         """
-        import pandas as pd
+        return frame(self._summary(interval), "parameter")
 
+    def _summary(self, interval: float) -> Rows:
         level = require_number("interval", interval, 0, 1, above=True, below=True)
         z = NormalDist().inv_cdf((1 + level) / 2)
-        rows = {name: (e.value, e.se, *e.limits(z), level) for name, e in self._estimates.items()}
-        columns = ["estimate", "se", "lower", "upper", "interval"]
-        frame = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-        return frame.rename_axis("parameter")
+        columns = ("estimate", "se", "lower", "upper", "interval")
+        return {
+            name: dict(zip(columns, (e.value, e.se, *e.limits(z), level), strict=True))
+            for name, e in self._estimates.items()
+        }

@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.core import compat
 from sealbayes.core.arrays import Array, Draws, band
 from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.rows import Rows, frame
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
@@ -80,14 +81,13 @@ class Fit:
             ``mean``, ``sd``, ``median``, ``lower``, ``upper``, ``interval`` and ``p_positive``.
             The mean and SD are NaN for a parameter whose tail makes them meaningless.
         """
-        import pandas as pd
+        return frame(self._summary(interval), "parameter")
 
-        rows = {
-            name: summarise(self._where_defined(name)[name], interval) for name in self._parameters
+    def _summary(self, interval: float) -> Rows:
+        return {
+            name: summarise(self.model, name, self._where_defined(name)[name], interval)
+            for name in self._parameters
         }
-        for name in rows.keys() & set(self.model._long_tailed()):
-            rows[name] |= {"mean": np.nan, "sd": np.nan}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
     def abundance(self, interval: float = 0.95) -> pd.DataFrame:
         """Return the smoothed abundance in each year, in animals.
@@ -143,11 +143,12 @@ class Fit:
         return {name: self._draws[name][defined] for name in self._parameters}
 
 
-def summarise(draws: Array, interval: float) -> dict[str, Any]:
-    """Return the usual summaries of one parameter's draws, NaN if there are none."""
-    if draws.size < 2:
-        draws = np.full(2, np.nan)
-    with np.errstate(over="ignore"):
-        moments = {"mean": draws.mean(), "sd": draws.std(ddof=1)}
-    positive = np.nan if np.isnan(draws[0]) else np.mean(draws > 0)
-    return moments | band(draws, interval) | {"p_positive": positive}
+def summarise(model: PopulationModel, name: str, draws: Array, interval: float) -> dict[str, Any]:
+    """Summarise one parameter over the draws in which it has a value."""
+    draws = draws[~np.isnan(draws)]
+    limits = band(draws if draws.size else np.full(1, np.nan), interval)
+    if draws.size < 2 or name in model._long_tailed():
+        moments = {"mean": np.nan, "sd": np.nan}
+    else:
+        moments = {"mean": float(draws.mean()), "sd": float(draws.std(ddof=1))}
+    return moments | limits | {"p_positive": np.mean(draws > 0) if draws.size else np.nan}

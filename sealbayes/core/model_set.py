@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from sealbayes.core.arrays import Array, Draws, normalise
 from sealbayes.core.fit import Fit, summarise
 from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.rows import Rows, frame
 from sealbayes.core.settings import random_stream
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ class ModelSet(Fit):
     def _title(self) -> str:
         return f"of {len(self._members)} models ({self.method})"
 
-    @property
+    @cached_property
     def _log_weights(self) -> Array:
         with np.errstate(divide="ignore"):
             return np.array([np.log(m.prior_weight) + m.log_evidence for m in self._members])
@@ -73,26 +75,23 @@ class ModelSet(Fit):
             ``log_evidence_error``; ``bayes_factor``, of the model with the highest evidence
             against this one; and ``label``, Kass and Raftery's word for that factor.
         """
-        import pandas as pd
+        return frame(self._table(), "name").reset_index()
 
+    def _table(self) -> Rows:
         best = max(self._members, key=lambda member: member.log_evidence)
-        rows = []
-        for member, weight in zip(self._members, normalise(self._log_weights), strict=True):
+        weights, rows = normalise(self._log_weights), {}
+        for index in np.argsort(-self._log_weights, kind="stable"):
+            member = self._members[index]
             factor = _exp(best.log_evidence - member.log_evidence)
-            rows.append(
-                {"name": member.name}
-                | member.model._describe()
-                | {
-                    "prior_weight": member.prior_weight,
-                    "weight": weight,
-                    "log_evidence": member.log_evidence,
-                    "log_evidence_error": member.log_evidence_error,
-                    "bayes_factor": factor,
-                    "label": "best" if member is best else evidence_label(factor),
-                }
-            )
-        ranked = pd.DataFrame(rows).sort_values("weight", ascending=False, kind="stable")
-        return ranked.reset_index(drop=True)
+            rows[member.name] = member.model._describe() | {
+                "prior_weight": member.prior_weight,
+                "weight": weights[index],
+                "log_evidence": member.log_evidence,
+                "log_evidence_error": member.log_evidence_error,
+                "bayes_factor": factor,
+                "label": "best" if member is best else evidence_label(factor),
+            }
+        return rows
 
     def inclusion(self) -> pd.DataFrame:
         """Return the support for each term.
@@ -103,8 +102,9 @@ class ModelSet(Fit):
             By term: its ``prior`` and posterior ``probability``; ``bayes_factor``, the change in
             its odds; and a ``label``. The last two are NaN for a term that every model has.
         """
-        import pandas as pd
+        return frame(self._inclusion(), "term")
 
+    def _inclusion(self) -> Rows:
         log_weights = self._log_weights
         prior = np.array([member.prior_weight for member in self._members])
         terms = [member.model.terms for member in self._members]
@@ -119,10 +119,13 @@ class ModelSet(Fit):
                 change = odds - math.log(prior[has].sum() / prior[~has].sum())
                 factor = _exp(change)
                 label = f"{evidence_label(_exp(abs(change)))}, {'for' if change > 0 else 'against'}"
-            probability = min(normalise(log_weights)[has].sum(), 1.0)
-            rows[term] = (prior[has].sum(), probability, factor, label)
-        columns = ["prior", "probability", "bayes_factor", "label"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("term")
+            rows[term] = {
+                "prior": prior[has].sum(),
+                "probability": min(normalise(log_weights)[has].sum(), 1.0),
+                "bayes_factor": factor,
+                "label": label,
+            }
+        return rows
 
     def coefficients(self, interval: float = 0.95) -> pd.DataFrame:
         """Summarise the parameters within each of the 32 best-supported models.
@@ -138,18 +141,17 @@ class ModelSet(Fit):
             The columns of `summary` by model and parameter, and ``minus_average``: the mean in
             this model less the mean averaged over the set.
         """
-        import pandas as pd
+        return frame(self._coefficients(interval), ["model", "parameter"])
 
-        average = self.summary(interval)["mean"]
-        rows = {}
+    def _coefficients(self, interval: float) -> Rows:
+        average, rows = self._summary(interval), {}
         for index in np.argsort(-self._log_weights, kind="stable"):
             member = self._members[index]
             for name, draws in (member.draws or {}).items():
-                row = summarise(draws[~np.isnan(draws)], interval)
-                if name in member.model._long_tailed():
-                    row |= {"mean": np.nan, "sd": np.nan}
-                rows[member.name, name] = row | {"minus_average": row["mean"] - average[name]}
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "parameter"])
+                row = summarise(member.model, name, draws, interval)
+                shift = row["mean"] - average[name]["mean"]
+                rows[member.name, name] = row | {"minus_average": shift}
+        return rows
 
     def _pointwise(self, rng: np.random.Generator) -> tuple[Array, Array]:
         # The models may differ in their error, so each one scores its own draws.

@@ -234,7 +234,7 @@ def _check_with_pymc(prior: Prior) -> None:
             f"Common ones: {', '.join(FAMILIES)}."
         )
     # PyMC 6 takes an unknown argument without a word.
-    signature = inspect.signature(found.dist).parameters.values()
+    signature = inspect.signature(getattr(pm, prior.distribution).dist).parameters.values()
     known = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     try:
         for name in dict(prior._arguments).keys() - set(known):

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from sealbayes.advice.projection import Projection
+from sealbayes.core.arrays import band
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.model_set import ModelSet
+from sealbayes.core.rows import Rows
 from sealbayes.core.series import Series
 
 INTERVAL = 0.95
@@ -31,9 +33,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def rows_of(frame: Any) -> dict[Any, dict[str, Any]]:
-    """Return a table's rows by name. The interval's probability is stated once, elsewhere."""
-    return frame.drop(columns="interval", errors="ignore").to_dict("index")
+def unlabelled(rows: Rows) -> Rows:
+    """Drop the interval's probability from each row: an object states it once."""
+    return {key: {k: v for k, v in row.items() if k != "interval"} for key, row in rows.items()}
 
 
 def series_object(series: Series) -> dict[str, Any]:
@@ -48,23 +50,20 @@ def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
         "title": fit.series.title,
         "method": fit.method,
         "interval": INTERVAL,
-        "parameters": rows_of(fit.summary(INTERVAL)),
+        "parameters": unlabelled(fit._summary(INTERVAL)),
     }
     if isinstance(fit, ModelSet):
-        within = rows_of(fit.coefficients(INTERVAL))
-        models = fit.table().to_dict("records")
-        by_name = {model["name"]: model for model in models}
-        for (name, parameter), row in within.items():
-            by_name[name].setdefault("parameters", {})[parameter] = row
+        models = {name: {"name": name} | row for name, row in fit._table().items()}
+        for (name, parameter), row in unlabelled(fit._coefficients(INTERVAL)).items():
+            models[name].setdefault("parameters", {})[parameter] = row
+        abundance = {"year": fit.series.years} | band(fit._draws["abundance"], INTERVAL)
+        del abundance["interval"]
         result |= {
             "seed": fit.seed,
-            "models": models,
-            "inclusion": rows_of(fit.inclusion()),
+            "models": list(models.values()),
+            "inclusion": fit._inclusion(),
             "p_density_dependence": fit.probability_of_density_dependence,
-            "abundance": fit.abundance(INTERVAL)
-            .drop(columns="interval")
-            .reset_index()
-            .to_dict("list"),
+            "abundance": abundance,
         }
     elif isinstance(fit, Estimate):
         only = {"name": fit.model.name, "weight": 1.0, "log_evidence": None}
@@ -79,7 +78,7 @@ def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
 def projection_object(future: Projection, below: float | None) -> dict[str, Any]:
     """Return a projection, with the risk of falling below a size."""
     bands, catches = future.bands(INTERVAL), future.catches(INTERVAL)
-    summary = rows_of(future.summary(below, INTERVAL).drop(columns=["median", "lower", "upper"]))
+    summary = future.summary(below).drop(columns=["median", "lower", "upper", "interval"])
     scenarios = []
     for name, harvest, *_ in future._scenarios:
         yearly = [
@@ -88,7 +87,7 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         ]
         kind, value = ("none", 0) if harvest is None else (harvest._kind, harvest._value)
         described = {"name": name, "kind": kind, "harvest": value}
-        scenarios.append(described | yearly[0] | summary[name] | {"catch": yearly[1]})
+        scenarios.append(described | yearly[0] | summary.loc[name].to_dict() | {"catch": yearly[1]})
     return {
         "source": future.fit.series.source,
         "title": future.fit.series.title,

@@ -11,6 +11,7 @@ from sealbayes.core.arrays import Array, band
 from sealbayes.core.errors import InputError
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
+from sealbayes.core.rows import Rows, frame
 from sealbayes.dynamics.gompertz import growth
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.future import slopes_by_lag
@@ -39,8 +40,11 @@ def stationary_distribution(fit: Fit, interval: float = 0.95) -> pd.DataFrame:
         The posterior ``median``, ``lower`` and ``upper`` of that distribution's ``median``,
         ``mean`` and ``sd`` (in animals) and of its ``cv``.
     """
-    import pandas as pd
+    return frame(stationary_rows(fit, interval), "quantity")
 
+
+def stationary_rows(fit: Fit, interval: float) -> Rows:
+    """Return the rows of `stationary_distribution`."""
     design = _design(fit)
     if "equilibrium" not in fit._draws:
         raise InputError("A model without density dependence has no stationary distribution.")
@@ -58,8 +62,7 @@ def stationary_distribution(fit: Fit, interval: float = 0.95) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         mean, cv = median * np.exp(variance / 2), np.sqrt(np.expm1(variance))
         quantities = {"median": median, "mean": mean, "sd": mean * cv, "cv": cv}
-    rows = {name: band(values.clip(max=1e305), interval) for name, values in quantities.items()}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+    return {name: band(values.clip(max=1e305), interval) for name, values in quantities.items()}
 
 
 def expected_growth(
@@ -83,19 +86,23 @@ def expected_growth(
     pandas.DataFrame
         ``median``, ``lower`` and ``upper`` of next year's abundance over this year's, by size.
     """
-    import pandas as pd
+    return frame(growth_rows(fit, sizes, interval), "size")
 
+
+def growth_rows(fit: Fit, sizes: float | Iterable[float] | None, interval: float) -> Rows:
+    """Return the rows of `expected_growth`."""
     design = _design(fit)
     if sizes is None:
         sizes = (
             np.unique(np.quantile(design.counts.positive, [0, 0.5, 1])) / fit.model.counted_share
         )
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
-    animals = np.array([require_number("A size", size, 0, above=True) for size in listed])
-    slopes = slopes_by_lag(design.spec, fit._draws)
-    history = [np.log(animals)[:, None]] * len(slopes)
-    factors = np.exp(growth(history, fit._draws["r"], slopes, design.ref))
-    return pd.DataFrame(band(factors, interval, axis=1), index=pd.Index(animals, name="size"))
+    animals = [require_number("A size", size, 0, above=True) for size in listed]
+    r, slopes = fit._draws["r"], slopes_by_lag(design.spec, fit._draws)
+    return {
+        size: band(np.exp(growth([np.log(size)] * len(slopes), r, slopes, design.ref)), interval)
+        for size in animals
+    }
 
 
 def _design(fit: Fit) -> Design:

@@ -165,7 +165,7 @@ class Spec:
 
 def switches(models: Sequence[Spec], names: Sequence[str]) -> Array:
     """Tell which of these coefficients each model has, as (model, coefficient)."""
-    rows = [np.isin(names, model._coefficient_names) for model in models]
+    rows = [[name in own for name in names] for own in (m._coefficient_names for m in models)]
     return np.array(rows, dtype=bool).reshape(len(models), len(names))
 
 
