@@ -5,9 +5,10 @@ from scipy.special import softmax
 
 import sealbayes as sb
 from tests.dense import default_posterior
-from tests.simulated import varied_table
+from tests.simulated import gompertz_table, varied_table
 
 MODELS = sb.Gompertz(["z0"]).subsets()
+PRIORS = ("default", "link-barker")
 SERIES, SAMPLED_SERIES = 60, 8
 
 
@@ -27,7 +28,22 @@ def report(label, rows):
     )
 
 
+def false_alarms(walks=200):
+    """Random walks have no density dependence, so any that is found is false."""
+    factors, slopes = [], []
+    for seed in range(walks):
+        series = sb.read_series(gompertz_table(seed, 22, beta_dd=0, sigma=0.05, cv=0.15))
+        models = sb.compare(sb.Gompertz().subsets(), series, draws=50, seed=1)
+        factors.append(models.inclusion().loc["density", "bayes_factor"])
+        series = sb.read_series(gompertz_table(seed, 22, beta_dd=0, sigma=0.12, cv=0.01))
+        fits = [sb.Gompertz(prior=p).fit(series, draws=100, seed=1) for p in PRIORS]
+        slopes.append([fit.summary().loc["beta_dd", "mean"] for fit in fits])
+    print(f"noisy walks with a Bayes factor above 3: {np.sum(np.array(factors) > 3)} of {walks}")
+    print(f"precise walks, mean beta_dd under {PRIORS}: {np.mean(slopes, axis=0).round(2)}")
+
+
 def main():
+    false_alarms()
     tables = [varied_table(seed) for seed in range(SERIES)]
     exact = [log_evidence(table, "exact") for table in tables]
     rows = []
