@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import sealbayes as sb
 from sealbayes.core import compat
 from sealbayes.core.model_set import evidence_label
+from sealbayes.inference.averaging import _prior_weights
 from tests.conftest import COVARIATES
 from tests.simulated import gompertz_table
 
@@ -19,8 +21,10 @@ def test_the_model_sets():
 
 
 def test_lags_do_not_raise_the_prior_probability_of_density_dependence():
-    weights = sb.Gompertz._prior_weights(sb.Gompertz(lags=[2, 3]).subsets())
-    assert list(weights) == [0.25, 0.25, 0.25, 0.25, 1]
+    models = sb.Gompertz(lags=[2, 3]).subsets()
+    for given in (None, {"none": 1}, pd.Series({"none": 1.0, "density": 0.25})):
+        weights = _prior_weights(given, models, [model.name for model in models])
+        assert list(weights) == [0.125, 0.125, 0.125, 0.125, 0.5]
 
 
 def test_the_table_and_inclusion_follow_from_the_evidence(weddell_set):
@@ -70,8 +74,8 @@ def test_the_equilibrium_has_no_mean_and_rests_on_enough_draws(weddell):
     assert row["lower"] == pytest.approx(alone.loc["equilibrium", "lower"], rel=0.01)
 
 
-def test_finished_fits_and_unlike_priors_can_be_compared(weddell):
-    models = [sb.Gompertz(), sb.Gompertz(["soi"], prior="link-barker"), sb.Gompertz(error="extra")]
+def test_finished_fits_and_unlike_errors_can_be_compared(weddell):
+    models = [sb.Gompertz(), sb.Gompertz(["soi"], observation="normal"), sb.Gompertz(error="extra")]
     together = sb.compare(models, weddell, seed=1)
     apart = sb.compare([model.fit(weddell, seed=2) for model in models])
     assert list(together.models) == ["density", "density+soi", "density (2)"]
@@ -91,7 +95,13 @@ def test_models_that_saw_different_observations_are_refused():
 
 def test_a_model_listed_twice_is_refused(weddell):
     with pytest.raises(sb.InputError, match="twice"):
-        sb.compare([sb.Gompertz(), sb.Gompertz()], weddell)
+        sb.compare([sb.Gompertz(COVARIATES), sb.Gompertz(COVARIATES[::-1])], weddell)
+
+
+def test_the_two_prior_families_are_not_mixed(weddell):
+    # The vague priors of link-barker would decide the weights, not the data.
+    with pytest.raises(sb.InputError, match="different prior"):
+        sb.compare([sb.Gompertz(), sb.Gompertz(prior="link-barker")], weddell)
 
 
 def test_a_set_of_several_blocks_agrees_with_single_fits():

@@ -6,6 +6,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.models.gompertz.covariates import standardise
+from tests.simulated import gompertz_table
 
 TABLE = pd.DataFrame(
     {
@@ -50,6 +51,7 @@ def changed(column, row, value):
         (TABLE, {"counted_share": 70}, "counted_share"),
         (TABLE, {"lags": [1]}, "from 2 to 5"),
         (TABLE, {"observation": "poisson", "error": "extra"}, "own variance"),
+        (TABLE, {"priors": {"first_state": 492}}, "log abundance"),
         (TABLE, {"prior": "flat"}, "default, link-barker"),
     ],
 )
@@ -72,8 +74,33 @@ def test_values_that_the_likelihood_does_not_use_are_not_demanded():
 
 def test_ses_that_are_missing_or_set_aside_are_mentioned():
     partly = fit(TABLE.assign(se=[2, 2, None, 2, 2, 2, 2]))
-    assert "1 of 7 counts have no SE" in partly.warnings[0]
+    assert "1 of 7 counts have no SE" in partly.warnings[-1]
     assert "sigma_obs" in partly.summary().index
     aside = fit(TABLE.assign(se=2), error="estimated")
-    assert "not used" in aside.warnings[0]
+    assert "SEs in the table are not used" in aside.warnings[-1]
     assert aside.log_evidence == pytest.approx(fit(TABLE).log_evidence, abs=1e-3)
+
+
+def test_rows_before_the_first_count_do_not_move_the_fit():
+    earlier = pd.DataFrame({"year": range(1950, 2000), "z": 9.0, "c": 800})
+    padded = fit(pd.concat([earlier, TABLE.assign(c=0)]), catch="c", covariates="z")
+    assert padded.log_evidence == fit(TABLE, covariates="z").log_evidence
+    assert "starts with the first count, in 2000" in padded.warnings[0]
+
+
+def test_rows_after_the_last_count_are_mentioned_when_projecting():
+    future = sb.project(fit(pd.concat([TABLE, pd.DataFrame({"year": [2010]})])))
+    assert future.years[0] == 2011
+    assert any("last count is of 2006" in warning for warning in future.warnings)
+
+
+def test_an_unused_catch_column_is_mentioned():
+    assert "Columns not used: catch." in fit(TABLE.assign(catch=3), covariates="z").warnings[0]
+
+
+def test_counts_in_alternate_years_leave_the_sign_of_the_return_open():
+    table = gompertz_table(1, years=60, beta_dd=-0.15, cv=0.02)[::2]
+    assert "seesaw" in fit(table).warnings[0]
+    first, second = sb.Gompertz().fit(sb.read_series(table), method="ml").peaks[:2]
+    assert first["c"] > 0.5
+    assert second["c"] == pytest.approx(-first["c"], abs=1e-3)

@@ -42,6 +42,7 @@ def test_closed_forms_are_pymcs_and_are_normalised(prior):
         (lambda: sb.Prior("Normal", sigma=-1), "sigma must be above 0"),
         (lambda: sb.Prior("Uniform", lower=1, upper=0), "less than upper"),
         (lambda: sb.Prior("Normal", mean=0), "Its arguments: mu, sigma"),
+        (lambda: sb.Prior("TruncatedNormal", mu=1, sigma=0.01, upper=0), "no mass"),
         (lambda: sb.Prior("Flat"), "improper"),
         (lambda: sb.Prior("Poisson", mu=1), "not a continuous"),
         (lambda: sb.Prior("Laplace", mu=0, b=-1), "not valid"),

@@ -87,6 +87,8 @@ def test_the_cap_is_what_makes_a_heavy_kill_unsafe(weddell_set):
     assert medians(lifted)[-1] > 400
     assert medians(capped)[-1] < 2
     assert capped.summary().cap_share.iloc[0] > 0.99
+    as_a_factor = sb.project(weddell_set, harvest=sb.Rate(0.4), max_growth=1.12)
+    assert any("all but uncapped" in warning for warning in as_a_factor.warnings)
     assert any("not capped" in warning for warning in lifted.warnings)
     assert any("below the smallest size" in warning for warning in capped.warnings)
 
@@ -115,7 +117,7 @@ def test_scenarios_share_their_random_numbers(weddell_set):
 def test_future_covariates_are_given_in_the_datas_units_or_resampled():
     fit, sd = certain(r=0.0, beta_ice=0.05), np.std([10, 20, 30] * 2, ddof=1)
     last = fit.abundance()["median"].iloc[-1]
-    table = pd.DataFrame({"year": [2007, 2006], "ice": [20, 40]})
+    table = pd.DataFrame({"year": [2007, 2006], "ICE": [20, 40], "other": 1})
     for given in (table, {"ice": [40, 20]}, {"ice": {2006: 40, 2007: 20}}):
         future = sb.project(fit, 2, covariates=given)
         assert medians(future) == pytest.approx(last * np.exp(0.05 * 20 / sd))
@@ -153,7 +155,7 @@ def test_a_failed_fit_is_flagged_again_when_projected(cli, tmp_path):
         (lambda fit: sb.project(fit, years=0), "years must be"),
         (lambda fit: sb.project(fit, 1000, [sb.Quota(n) for n in range(20)]), "limit"),
         (lambda fit: sb.project(fit, harvest=20), "Quota, Rate or Schedule"),
-        (lambda fit: sb.project(fit, max_growth=12), "max_growth"),
+        (lambda fit: sb.project(fit, max_growth=-1), "max_growth"),
         (lambda fit: sb.Rate(5), "0.05 for 5%"),
         (lambda fit: sb.Quota(float("nan")), "quota"),
         (

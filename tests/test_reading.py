@@ -100,6 +100,7 @@ def test_repeat_counts_and_skipped_rows_are_noted(read):
         ("year count se\n2000 5\n", {}, "row 2: has 2 cells"),
         ("year;count\n2000;1.234\n", {}, "--decimal"),
         ('year,count,x\n2000,5,"open\n2001,6,\n2002,7,\n', {}, "quotation"),
+        ("year,count,se%\n2000,500,12\n", {"se": "se%"}, "--cv"),
         ("year,count,cv\n2000,500,12\n", {}, "percentage"),
         ("year,count,se,cv\n2000,5,1,0.2\n", {}, "--se or --cv"),
         ("year,count,c\n2000,5,1\n2002,5,1\n", {"catch": "c"}, "no catch for 2001"),

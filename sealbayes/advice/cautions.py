@@ -10,6 +10,7 @@ from sealbayes.core.fit import Fit
 
 # Even a steady population passes its past extremes now and then: about 1 year in n + 1.
 _OUTSIDE = 0.2
+_BEYOND_SEALS = 0.2
 
 
 def cautions(
@@ -22,6 +23,12 @@ def cautions(
     if not fit.diagnostics.ok:
         yield "The fit did not converge, so do not rely on this projection."
     yield from fit.warnings
+    last_count, last_row = fit.series.count_year[-1], fit.series.years[-1]
+    if last_row > last_count:
+        yield (
+            f"The last count is of {last_count}, but the table runs to {last_row}, so the "
+            "projection and any harvest start from there. Remove those rows to start earlier."
+        )
     if scenarios[0].harvest is not None:
         yield from _harvest_assumptions(fit, max_growth)
     if max_growth is not None:
@@ -42,9 +49,10 @@ def _harvest_assumptions(fit: Fit, max_growth: float | None) -> Iterator[str]:
         )
     if fit.series.catch is None:
         yield "No past catches were given, so each harvest comes on top of any past hunting."
-    if max_growth is None:
+    if max_growth is None or max_growth > _BEYOND_SEALS:
+        state = "not capped" if max_growth is None else "all but uncapped (0.12 is about 12%)"
         yield (
-            "Growth is not capped. The model may then refill a hunted stock faster than seals "
+            f"Growth is {state}. The model may then refill a hunted stock faster than seals "
             "can breed, and make an unsafe harvest look safe."
         )
 

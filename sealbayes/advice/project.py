@@ -76,7 +76,7 @@ def project(
     seed = fit.seed if seed is None else resolve_seed(seed)
     future_years = fit.series.years[-1] + np.arange(1, years + 1)
     catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
-    given, notes = _future_covariates(covariates, future_years)
+    given, notes = _future_covariates(covariates, future_years, fit.model.terms)
 
     scenarios = []
     seen: Counter[str] = Counter()
@@ -104,7 +104,7 @@ def growth_cap(max_growth: Any, hunted: bool) -> float | None:
         return MAX_GROWTH if hunted else None
     if max_growth in (None, math.inf):
         return None
-    return require_number("max_growth (0.12 for about 12% a year)", max_growth, 0, 2)
+    return require_number("max_growth (0.12 for about 12% a year)", max_growth, 0)
 
 
 def _harvests(harvest: Any) -> list[Harvest | None]:
@@ -159,10 +159,18 @@ def _simulate(
     return Scenario(name, harvest, paths.abundance, taken, float(capped), float(short.mean()))
 
 
-def _future_covariates(given: Any, years: Array) -> tuple[dict[str, Array], list[str]]:
+def _future_covariates(
+    given: Any, years: Array, terms: Sequence[str]
+) -> tuple[dict[str, Array], list[str]]:
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
         given, notes = read_yearly(given)
+        # As in a table of counts, names match in any case and further columns may stand by.
+        known = {term.lower(): term for term in terms}
+        unused = [name for name in given if name.lower() not in known]
+        if len(unused) < len(given):
+            given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
+            notes += [f"Future columns not used: {', '.join(unused)}."] * bool(unused)
     future = {}
     for name, values in (given or {}).items():
         if hasattr(values, "items"):

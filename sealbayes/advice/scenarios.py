@@ -32,7 +32,7 @@ class Scenarios:
         harvests: list[Harvest] = [Quota(animals) for animals in _listed(options.get("harvest"))]
         harvests += [Rate(share) for share in _listed(options.get("rate"))]
         schedules = _listed(options.get("schedule"))
-        if schedules and not isinstance(schedules[0], list | Path):
+        if schedules and not isinstance(schedules[0], list | dict | Path):
             schedules = [schedules]
         notes: list[str] = []
         harvests += [_schedule(source, notes) for source in schedules]

@@ -27,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return app(arguments, prog_name="sealbayes", standalone_mode=False) or 0
     except InputError as error:
         say("Error", str(error))
+    except OSError as error:
+        say("Error", f"{error}. Check the disk, and where the output goes.")
     except typer.TyperException as error:
         say("Error", f"{error.format_message()} See --help.")
     return BAD_INPUT

@@ -115,13 +115,6 @@ def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
             require_number("A size", size, 0, above=True)
         fitted = compare(model.subsets(), series, **how)
         result = objects.fit_object(fitted) | _implications(fitted, sizes)
-    used = {name.lower() for name in model.covariates}
-    unused = [name for name in (*series.covariates, *series._faults) if name.lower() not in used]
-    if unused:
-        result["warnings"].append(
-            f"Columns not used: {', '.join(unused)}. "
-            "Name any that should be with --covariates, --catch, --se or --cv."
-        )
     return fitted, result
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from sealbayes.cli.messages import say
 from sealbayes.core.errors import InputError
 
 
@@ -71,7 +72,7 @@ PriorWeight = Annotated[
         "Model",
         "--prior-weight",
         "MODEL=W",
-        "A model's prior weight; those not named have 1. Repeatable.",
+        "A model's prior weight; the default is 1. Repeatable.",
     ),
 ]
 
@@ -174,7 +175,10 @@ def names(values: list[str] | None) -> list[str] | None:
     """Split lists written with commas, from one use of an option or several."""
     if not values:
         return None
-    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+    items = [item.strip() for value in values for item in value.split(",") if item.strip()]
+    if not items:
+        raise InputError("An option was given an empty list. Fill it in, or leave the option out.")
+    return items
 
 
 def number(flag: str, text: str) -> float | int:
@@ -193,8 +197,9 @@ def number(flag: str, text: str) -> float | int:
 def numbers(flag: str, values: list[str] | None) -> list[float] | None:
     """Read a list of numbers."""
     items = names(values)
-    if items == []:
-        raise InputError(f"{flag} is empty. Give numbers, separated by commas.")
+    for value in values or ():
+        if re.fullmatch(r"[1-9],[1-9]\d\d", value):
+            say("Note", f"{flag} {value} is read as two numbers; write thousands without a comma.")
     return None if items is None else [number(flag, item) for item in items]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -38,7 +39,7 @@ class Prior:
     distribution: str
     _arguments: tuple[tuple[str, float], ...]
 
-    def __init__(self, distribution: str, **arguments: float) -> None:
+    def __init__(self, distribution: str, /, **arguments: float) -> None:
         numbers = {
             name: require_number(f"{name} of the {distribution} prior", value)
             for name, value in sorted(arguments.items())
@@ -90,7 +91,7 @@ class OutsidePrior:
     """Another library's prior that is more than a name and numbers. Only its text is saved."""
 
     text: str
-    source: Any = field(default=None, compare=False)
+    source: Any = field(default=None, compare=False, repr=False)
 
     def create_variable(self, name: str) -> Any:
         """Add the parameter to the current `pm.Model`."""
@@ -147,10 +148,10 @@ def as_belief(name: str, given: Any) -> Belief:
             others = {key: value for key, value in given.items() if key not in ("dist", "kwargs")}
             return Prior(given["dist"], **{**others, **arguments})
     elif hasattr(given, "create_variable") or hasattr(given, "to_pymc"):
-        return _plain(given) or OutsidePrior(repr(given), given)
+        return _plain(given) or OutsidePrior(re.sub(r"\x1b\[\d*m", "", repr(given)), given)
     raise InputError(
         f"The prior of {name} cannot be {given!r}: give a number to fix it, or a distribution "
-        'such as Prior("Normal", mu=0, sigma=0.1).'
+        'such as Prior("Normal", mu=0, sigma=0.1); in a study, {dist = "Normal", sigma = 0.1}.'
     )
 
 
@@ -219,6 +220,10 @@ def _check_closed_form(prior: Prior) -> None:
     lower, upper = support(prior)
     if lower >= upper:
         raise InputError(f"{prior!r}: lower must be less than upper.")
+    if prior.distribution == "TruncatedNormal":
+        mu, sigma = prior.arguments["mu"], prior.arguments["sigma"]
+        if max(lower - mu, mu - upper) > 30 * sigma:
+            raise InputError(f"{prior!r} has no mass between its bounds. Move mu, or widen sigma.")
 
 
 def _check_with_pymc(prior: Prior) -> None:

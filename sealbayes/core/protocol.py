@@ -50,6 +50,9 @@ class PopulationModel(Protocol):
     def _to_dict(self) -> dict[str, Any]:
         """Return constructor arguments that JSON can hold."""
 
+    def _span(self, series: Series) -> Series:
+        """Return the years of the series that the model covers, with a note of any left out."""
+
     def _observations(self, series: Series) -> object:
         """Return a value that is equal for models whose evidences can be compared."""
 

@@ -71,6 +71,8 @@ class Series:
         columns = [*self.covariates, *self._faults]
         alike = [name] if name in columns else [c for c in columns if c.lower() == name.lower()]
         if len(alike) != 1:
+            if name.lower() in ("year", "count"):
+                raise InputError(f"{name!r} cannot be a covariate too. Copy it to another column.")
             have = ", ".join(self.covariates) or "none"
             raise InputError(
                 f"{self.source}: there is no covariate column {name!r} (numeric columns: {have}). "

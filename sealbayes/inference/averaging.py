@@ -1,5 +1,6 @@
 """Fit one model, or weigh several by their evidence and average them."""
 
+import json
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +27,7 @@ _DETAIL_DRAWS = 2000
 
 def fit_one(model: PopulationModel, series: Series, settings: Settings) -> Fit:
     """Compute one model's posterior and evidence."""
+    series = model._span(series)
     solution = _solve([model], series, settings)
     slots = np.arange(settings.total)
     return Fit(
@@ -60,8 +62,8 @@ def compare(
     series
         The data, from `read_series`.
     prior_weights
-        In any scale: one for each model, or by name, where a model not named has 1. By default
-        they are equal, except that models which differ only in their lags share one weight.
+        In any scale: one for each model, or by name, where a model not named keeps its
+        default. That is 1, except that models which differ only in their lags share a 1.
     method
         ``"exact"``, ``"nuts"``, or ``"auto"`` for the first where it applies.
     draws, chains
@@ -86,31 +88,27 @@ def compare(
         raise InputError(f"compare takes a list of 1 to {MAX_MODELS:,} models, as from subsets().")
     settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
     fits = given if all(type(item) is Fit for item in given) else None
-    members = given if fits is None else [fit.model for fit in fits]
+    members: list[Any] = given if fits is None else [fit.model for fit in fits]
     if len({type(model) for model in members}) > 1 or not hasattr(members[0], "_solve"):
         raise InputError("compare takes models of one kind, or single Bayesian fits of them.")
     if fits is not None:
         _require_same_observations([fit.model._observations(fit.series) for fit in fits])
     names = _unique_names(members)
     prior = _prior_weights(prior_weights, members, names)
-    enclosing = type(members[0])._enclosing(members)
+    enclosing: Any = type(members[0])._enclosing(members)
     if fits is None:
+        series = enclosing._span(series)
         solution = _solve(members, series, settings)
-    elif series or method != "auto" or any((draws, chains, tune, target_accept)):
+    elif series is not None or method != "auto" or any((draws, chains, tune, target_accept)):
         raise InputError("Fits are compared as they are: pass only prior_weights and seed.")
     else:
         solution, series, settings = _from_fits(fits, enclosing, settings, seed)
-    assert series is not None
     return _average(
         solution, enclosing, dict(zip(names, members, strict=True)), prior, series, settings
     )
 
 
-def _solve(
-    models: Sequence[PopulationModel], series: Series | None, settings: Settings
-) -> Solution:
-    if not isinstance(series, Series):
-        raise InputError("The data must be a Series: pass the table to read_series first.")
+def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings) -> Solution:
     require_cells(settings.total * series.years.size, "Draws x years")
     _require_same_observations([model._observations(series) for model in models])
     solution = type(models[0])._solve(models, series, settings)
@@ -155,7 +153,12 @@ def _require_same_observations(seen: Sequence[object]) -> None:
 
 
 def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
-    if len(set(models)) < len(models):
+    # The order of its terms does not make another model.
+    listed = [
+        {k: sorted(v) if isinstance(v, tuple) else v for k, v in m._to_dict().items()}
+        for m in models
+    ]
+    if len({json.dumps(options, sort_keys=True) for options in listed}) < len(models):
         raise InputError("A model is in the set twice, which would double its weight: drop one.")
     seen: Counter[str] = Counter()
     names = []
@@ -166,17 +169,19 @@ def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
 
 
 def _prior_weights(
-    given: Sequence[float] | Mapping[str, float] | None,
+    given: Any,
     models: Sequence[PopulationModel],
     names: Sequence[str],
 ) -> Array:
-    if given is None:
-        given = list(type(models[0])._prior_weights(models))
-    elif isinstance(given, Mapping):
-        if unknown := sorted(given.keys() - set(names)):
+    default = dict(zip(names, type(models[0])._prior_weights(models), strict=True))
+    if given is None or hasattr(given, "items"):
+        named = {} if given is None else dict(given.items())
+        for name in named.keys() - default.keys():
             listed = ", ".join(names[:16]) + (", ..." if len(names) > 16 else "")
-            raise InputError(f"No model is named {unknown[0]!r}. The names: {listed}.")
-        given = [given.get(name, 1.0) for name in names]
+            raise InputError(f"No model is named {name!r}. The names: {listed}.")
+        given = list((default | named).values())
+    if not isinstance(given, Iterable):
+        raise InputError("prior_weights must be a list of numbers, or numbers by model name.")
     weights = np.array([require_number("A prior weight", weight, 0) for weight in given])
     if len(weights) != len(models) or not weights.any():
         raise InputError(f"prior_weights needs {len(models)} numbers, not all of them zero.")

@@ -13,7 +13,7 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
 from sealbayes.inference.bridge import Evidence, bridge
-from sealbayes.inference.convergence import check_chains
+from sealbayes.inference.convergence import MIN_ESS, check_chains
 from sealbayes.inference.evidence import require_proper
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,9 @@ class Sampler:
             accept, steps = settings.target_accept or target_accept, settings.tune or tune
             run = self._attempt(label, compiled, settings, accept, steps, thin, rng)
             # Whoever sets the sampler's own options gets exactly the run that they asked for.
-            if run.diagnostics.ok or settings.target_accept or settings.tune:
+            # And no repeat can mend a request for too few draws.
+            chosen = settings.target_accept or settings.tune or settings.total < MIN_ESS
+            if run.diagnostics.ok or chosen:
                 break
             if thin < _ATTEMPTS[-1][-1]:
                 log.info("%s failed a check, and is sampled again with smaller steps.", label)

@@ -53,7 +53,7 @@ def _from_frame(frame: Any, year: str, decimal: str) -> Table:
             return value.strip()
         if pd.isna(value) is True:
             return ""
-        return str(int(value) if isinstance(value, bool) else value).replace(".", decimal)
+        return str(int(value) if pd.api.types.is_bool(value) else value).replace(".", decimal)
 
     rows = [[cell(value) for value in row] for row in frame.itertuples(index=False)]
     kept = [(line, row) for line, row in enumerate(rows, start=1) if any(row)]

@@ -144,12 +144,22 @@ def _standard_errors(
     if np.any(np.isnan(counts) & ~np.isnan(values)):
         table.notes.append(f"An entry of {table.header[column]!r} has no count, and is not used.")
     if kind == "se":
+        if "%" in table.header[column]:
+            raise InputError(
+                f"{table.source}: column {table.header[column]!r} is in percent, so it is a CV. "
+                "Name it with --cv."
+            )
         return values, [column]
     percent = np.array(["%" in table.header[column] + row[column] for row in table.rows])
     plain = values[~percent & ~np.isnan(values)]
     if plain.size and np.median(plain) >= 1:
         text = "looks like a percentage. Write it as a fraction, or name the column cv%."
         table.refuse(~percent & (values >= 1), column, text)
+    if np.any(plain > 0.5):
+        table.notes.append(
+            f"A CV of {plain.max():g} is read as {plain.max():.0%}. "
+            "If the column is in percent, name it cv%."
+        )
     return counts * np.where(percent, values / 100, values), [column]
 
 

@@ -90,8 +90,8 @@ def _study(content: dict[str, Any], folder: Path) -> Study:
     if not isinstance(file := data.pop("file", None), str):
         raise InputError('names no table. Add file = "counts.csv" under [data].')
     for key in ("schedule", "covariates"):
-        if projection and isinstance(projection.get(key), str):
-            projection[key] = folder / projection[key]
+        if projection and key in projection:
+            projection[key] = _resolved(projection[key], folder)
     study = Study(
         folder / file,
         data,
@@ -103,6 +103,15 @@ def _study(content: dict[str, Any], folder: Path) -> Study:
     )
     study.population_model()
     return study
+
+
+def _resolved(value: Any, folder: Path) -> Any:
+    """Turn file names into paths, and years, which TOML keys hold as text, into numbers."""
+    if isinstance(value, list):
+        return [_resolved(item, folder) for item in value]
+    if isinstance(value, dict):
+        return {int(k) if k.isdecimal() else k: _resolved(v, folder) for k, v in value.items()}
+    return folder / value if isinstance(value, str) else value
 
 
 def _require_known(section: str, given: dict[str, Any], known: Any) -> None:

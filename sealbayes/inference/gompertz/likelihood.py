@@ -69,11 +69,11 @@ class StationaryLikelihood:
                 highest &= height >= height.take((np.arange(last + 1) + shift).clip(0, last), axis)
             corner &= np.isin(position, (2, last - 2))
         found = [self._climb(start) for start in starts[(highest | corner).ravel()]]
+        # Counts in alternate years give c and -c one height; the positive one is the plausible one.
+        found.sort(key=lambda p: (-round(p.log_likelihood, 5), p.values[0] < 0, not p.converged))
         distinct: list[Peak] = []
-        for peak in sorted(
-            found, key=lambda peak: (-round(peak.log_likelihood, 5), not peak.converged)
-        ):
-            if all(abs(peak.log_likelihood - other.log_likelihood) > 1e-3 for other in distinct):
+        for peak in found:
+            if not any(_same(peak, other) for other in distinct):
                 distinct.append(peak)
         return distinct
 
@@ -127,6 +127,13 @@ class StationaryLikelihood:
             at_bound[self.searched] = edge
         height, values = self(self._expand(point[None]), profile=True)
         return Peak(float(height[0]), values[:, 0], at_bound, converged)
+
+
+def _same(one: Peak, other: Peak) -> bool:
+    """Points of one height are one peak or one flat ridge, unless they mirror each other in c."""
+    c, other_c = one.values[0], other.values[0]
+    mirrored = abs(c + other_c) < 1e-3 < abs(c - other_c) and not one.at_bound[1]
+    return abs(one.log_likelihood - other.log_likelihood) < 1e-3 and not mirrored
 
 
 def _with_gradient(function: Callable[[Array], Array]) -> Callable[[Array], tuple[float, Array]]:

@@ -37,8 +37,6 @@ class Design:
     @classmethod
     def of(cls, spec: Spec, series: Series) -> Design:
         """Set a model against a series, or say why it cannot be."""
-        if not isinstance(series, Series):
-            raise InputError("The data must be a Series: pass the table to read_series first.")
         counted = np.unique(series.count_year).size
         if counted < MIN_COUNTED_YEARS:
             raise InputError(
@@ -57,8 +55,7 @@ class Design:
         if not counts.has_sigma_obs:
             del beliefs["sigma_obs"]
         catch = series.catch[:-1] if series.catch is not None and series.catch[:-1].any() else None
-        warnings = series.notes + counts.warnings + covariates.warnings
-        warnings += _check_catches(series, log_count)
+        warnings = counts.warnings + covariates.warnings + _check_catches(series, log_count)
         if spec._link_barker and "beta_dd" not in spec.priors:
             warnings += (
                 "The link-barker prior centres beta_dd on -1, so it finds strong density "
@@ -100,8 +97,8 @@ def _check_catches(series: Series, log_count: Array) -> tuple[str, ...]:
     for year, catch in zip(series.years, series.catch, strict=True):
         if catch >= animals.max():
             raise InputError(
-                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the population "
-                f"ever held ({animals.max():,.0f}). {remedy}"
+                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
+                f"size seen ({animals.max():,.0f}). {remedy}"
             )
     heavy = series.count_year[series.catch[series.count_index] >= animals]
     return (f"The catch of {heavy[0]} exceeds that year's count. {remedy}",) if heavy.size else ()

@@ -10,6 +10,7 @@ from sealbayes.core.estimate import PointEstimate
 from sealbayes.core.solution import Diagnostics
 from sealbayes.inference.gompertz.likelihood import MAX_AUTOREGRESSION, StationaryLikelihood
 from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.span import cautions
 
 # Each reported quantity's scale for its interval, and the searched entries that it depends on.
 _REPORTED = {
@@ -42,7 +43,7 @@ def estimate(design: Design) -> dict[str, Any]:
     best, *others = likelihood.peaks()
     others = [peak for peak in others if peak.converged]
     covariance = likelihood.covariance(best)
-    warnings = [*design.warnings]
+    warnings = [*cautions(design.spec, design.series), *design.warnings]
     warnings += [
         f"The estimate of {text}. It has no SE, and the other SEs are too small."
         for text, at_bound in zip(_AT_BOUND, best.at_bound, strict=False)

@@ -14,10 +14,10 @@ from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.protocol import Paths, Take
 from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings
+from sealbayes.core.settings import Settings, resolve_seed
 from sealbayes.core.solution import Solution
 from sealbayes.inference.averaging import announce, fit_one
-from sealbayes.models.gompertz import future, ml, sets
+from sealbayes.models.gompertz import future, ml, sets, span
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.observation import estimated_counts, observe
 from sealbayes.models.gompertz.spec import COUNT_FAMILIES, Spec, when_omitted
@@ -45,7 +45,7 @@ class Gompertz(Spec):
         ``"default"``, or ``"link-barker"`` to repeat Rotella et al. (2009).
     priors
         Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to
-        fix the parameter.
+        fix the parameter. ``first_state`` and ``mu`` are logs of animals.
     observation
         ``"lognormal"``, ``"normal"``, ``"poisson"`` or ``"negative-binomial"``. ``"auto"`` is
         log-normal, but Normal under link-barker when every count has an SE.
@@ -85,7 +85,7 @@ class Gompertz(Spec):
             It holds the parameters, ``abundance`` (animals) and ``log_abundance`` by ``year``,
             and the observed ``count``.
         """
-        design = Design.of(self, series)
+        design = Design.of(self, self._span(series))
         from sealbayes.models.gompertz.graph import build
 
         return build(design)
@@ -142,6 +142,8 @@ class Gompertz(Spec):
             raise InputError(
                 "Method ml takes no draws: drop draws, chains, tune and target_accept."
             )
+        resolve_seed(seed)
+        series = self._span(series)
         result = Estimate(
             model=self, series=series, method="ml", **ml.estimate(Design.of(self, series))
         )
@@ -160,6 +162,9 @@ class Gompertz(Spec):
     def _to_dict(self) -> dict[str, Any]:
         priors = {n: p if isinstance(p, float) else p.to_dict() for n, p in self.priors.items()}
         return {f.name: getattr(self, f.name) for f in fields(self)} | {"priors": priors}
+
+    def _span(self, series: Series) -> Series:
+        return span.from_first_count(series)
 
     def _observations(self, series: Series) -> object:
         catch = np.zeros(series.years.size) if series.catch is None else series.catch

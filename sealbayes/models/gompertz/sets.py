@@ -18,6 +18,7 @@ from sealbayes.core.solution import Solution
 from sealbayes.inference.solutions import merge
 from sealbayes.models.gompertz import exact, sampling
 from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.span import cautions
 from sealbayes.models.gompertz.spec import Spec, when_omitted
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ def prior_weights(models: Sequence[Spec]) -> Array:
 def enclosing(models: Sequence[Model]) -> Model:
     """Return the model with every term of these, and its first model's other choices."""
     first = models[0]
-    for option in ("counted_share", "ref", "fill"):
+    for option in ("prior", "counted_share", "ref", "fill"):
         if any(getattr(model, option) != getattr(first, option) for model in models):
             raise InputError(f"Models with different {option} cannot be averaged: make it equal.")
     priors = {name: prior for model in models for name, prior in model.priors.items()}
@@ -76,7 +77,7 @@ def solve(models: Sequence[Spec], series: Series, settings: Settings) -> Solutio
         for positions in _families(models)
     ]
     # Covariates of different families meet in the averaged posterior, so check them together too.
-    Design.of(enclosing(models), series)
+    whole = Design.of(enclosing(models), series)
     obstacles = [exact.obstacle(design) for _, design in families]
     if settings.method == "exact" and any(obstacles):
         what = next(filter(None, obstacles))
@@ -99,7 +100,8 @@ def solve(models: Sequence[Spec], series: Series, settings: Settings) -> Solutio
                 log.info("The exact method cannot take %s, so NUTS is used.", obstacle)
             solution = sampling.solve(design, members, settings, rng)
         parts.append((positions, replace(solution, warnings=design.warnings)))
-    return merge(parts, when_omitted)
+    merged = merge(parts, when_omitted)
+    return replace(merged, warnings=(*cautions(whole.spec, series), *merged.warnings))
 
 
 def _choices(items: Sequence[Any]) -> list[tuple[Any, ...]]:
@@ -119,7 +121,7 @@ def _families(models: Sequence[Spec]) -> list[list[int]]:
     """Group the models that agree on the error model and on every prior that they share."""
     families: list[tuple[dict[str, Any], list[int]]] = []
     for position, model in enumerate(models):
-        choices = {"options": (model.prior, model.observation, model.error), **model._beliefs}
+        choices = {"options": (model.observation, model.error), **model._beliefs}
         for agreed, positions in families:
             if all(agreed.get(name, choice) == choice for name, choice in choices.items()):
                 agreed |= choices

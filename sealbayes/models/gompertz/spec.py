@@ -12,7 +12,14 @@ from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import require_number, require_whole
 from sealbayes.core.model_set import DENSITY_DEPENDENCE
-from sealbayes.core.priors import Belief, Prior, PriorTable, as_belief, require_positive
+from sealbayes.core.priors import (
+    Belief,
+    Prior,
+    PriorTable,
+    as_belief,
+    normal_moments,
+    require_positive,
+)
 
 COUNT_FAMILIES = ("poisson", "negative-binomial")
 LAGS = range(2, 6)
@@ -158,6 +165,9 @@ class Spec:
         beliefs = {name: as_belief(name, prior) for name, prior in given.items()}
         for name in beliefs.keys() & {"sigma_process", "sigma_obs", "tau"}:
             require_positive(name, beliefs[name])
+        for name in beliefs.keys() & {"first_state", "mu"}:
+            centre, _ = normal_moments(beliefs[name]) or (0.0, 0.0)
+            require_number(f"{name} (a log abundance)", centre, -50, 50)
         if beliefs.keys() >= {"tau", "sigma_process"}:
             raise InputError("tau determines sigma_process: set the prior of only one of them.")
         return PriorTable(beliefs)
