@@ -106,6 +106,14 @@ def test_marion_island_from_fit_to_projection(cli, field_data, tmp_path):
     assert hunted["p_below"] > free["p_below"] + 0.3
 
 
+def test_a_closed_pipe_does_not_cost_the_saved_fit(tmp_path):
+    command = [sys.executable, "-m", "sealbayes", "fit", WEDDELL, "--out", tmp_path / "fit.nc"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert b"Traceback" not in process.stderr.read()
+    assert sb.load(tmp_path / "fit.nc").diagnostics.ok
+
+
 def test_read_shows_what_was_understood(cli, tmp_path):
     (tmp_path / "t.csv").write_text("Title\nYear;Count\n2000;5,5\n2002;7\n")
     result = cli("read", tmp_path / "t.csv", "--json")

@@ -20,7 +20,7 @@ def test_a_fan_chart_draws_the_projections_numbers(weddell_set):
     axes = sb.plot.projection(future, below=300)
     assert line(axes, "Projected").get_ydata()[1:] == pytest.approx(future.bands()["median"])
     assert list(line(axes, "Projected").get_xdata()[[0, -1]]) == [2003, 2018]
-    assert f"{future.risk(300):.0%}" in axes.get_title("left")
+    assert f"{future.risk(300):.1%}" in axes.get_title("left")
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("Year", "Animals")
 
 

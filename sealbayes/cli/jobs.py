@@ -1,7 +1,8 @@
 """What each command does with its parsed arguments: call the package, print, and save."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from sealbayes.report import objects
 
 NOT_CONVERGED = 3
 Options = dict[str, Any]
+Show = Callable[[Options], None]
 
 
 def read(table: Path, columns: Options, as_json: bool) -> int:
@@ -49,9 +51,9 @@ def fit(
     )
     outputs.check(out, outputs.fit_suffixes(study.fit.get("method")), [study.file, path])
     fitted, result = _fit(study)
-    _show(result, as_json, tables.show_fit)
-    outputs.write_fit(out, fitted, result)
-    return _status(result)
+    return _deliver(
+        result, as_json, [tables.show_fit], partial(outputs.write_fit, out, fitted, result)
+    )
 
 
 def project(path: Path, options: Options, seed: int | None, out: list[Path], as_json: bool) -> int:
@@ -61,9 +63,8 @@ def project(path: Path, options: Options, seed: int | None, out: list[Path], as_
     future = scenarios.project(load(path), seed)
     result = objects.projection_object(future, scenarios.below)
     result["warnings"] = [*scenarios.notes, *result["warnings"]]
-    _show(result, as_json, tables.show_projection)
-    outputs.write_projection(out, future, result)
-    return _status(result)
+    save = partial(outputs.write_projection, out, future, result)
+    return _deliver(result, as_json, [tables.show_projection], save)
 
 
 def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
@@ -90,13 +91,12 @@ def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
             result |= projected | {"warnings": list(said)}
     except InputError:
         # The fit may have taken minutes, and a faulty scenario is no reason to lose it.
-        if out is not None:
-            outputs.write_study(out, fitted, None, result)
+        outputs.write_study(out, fitted, None, result)
         raise
-    _show(result, as_json, tables.show_fit, *[tables.show_projection] * bool(future))
-    if out is not None:
-        outputs.write_study(out, fitted, future, result)
-    return _status(result)
+    shows = [tables.show_fit, *[tables.show_projection] * bool(future)]
+    return _deliver(
+        result, as_json, shows, partial(outputs.write_study, out, fitted, future, result)
+    )
 
 
 def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
@@ -130,7 +130,7 @@ def _implications(fitted: Fit, sizes: Any) -> Options:
     }
 
 
-def _show(result: Options, as_json: bool, *shows: Callable[[Options], None]) -> None:
+def _show(result: Options, as_json: bool, *shows: Show) -> None:
     if as_json:
         print(objects.to_json(result), flush=True)
     else:
@@ -142,5 +142,12 @@ def _show(result: Options, as_json: bool, *shows: Callable[[Options], None]) -> 
         say("Not converged", problem)
 
 
-def _status(result: Options) -> int:
+def _deliver(
+    result: Options, as_json: bool, shows: Sequence[Show], save: Callable[[], None]
+) -> int:
+    """Save and print, so that neither a closed pipe nor a full disk costs the other."""
+    try:
+        save()
+    finally:
+        _show(result, as_json, *shows)
     return 0 if result["diagnostics"]["ok"] else NOT_CONVERGED

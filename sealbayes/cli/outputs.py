@@ -78,9 +78,11 @@ def write_projection(paths: Sequence[Path], future: Projection, result: dict[str
 
 
 def write_study(
-    out: Path, fit: Fit | Estimate, future: Projection | None, result: dict[str, Any]
+    out: Path | None, fit: Fit | Estimate, future: Projection | None, result: dict[str, Any]
 ) -> None:
     """Write everything that a study produced."""
+    if out is None:
+        return
     if out.suffix.lower() == ".nc" and not out.is_dir():
         write_fit([out], fit, result)
         return

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -77,9 +77,9 @@ class Prior:
         # PyTensor would hold a round Python float in single precision.
         return {name: np.array(value) for name, value in self._arguments}
 
-    def create_variable(self, name: str) -> Any:
-        """Add the parameter to the current `pm.Model`."""
-        return getattr(compat.pymc(), self.distribution)(name, **self._for_pymc)
+    def create_variable(self, name: str, **options: Any) -> Any:
+        """Add the parameter to the current `pm.Model`, with any further options for PyMC."""
+        return getattr(compat.pymc(), self.distribution)(name, **self._for_pymc, **options)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form that study files and saved fits hold."""
@@ -171,7 +171,7 @@ def _plain(outside: Any) -> Prior | None:
     return Prior(form["dist"], **form["kwargs"])
 
 
-def has_closed_form(belief: Belief) -> bool:
+def has_closed_form(belief: Belief) -> TypeGuard[Prior]:
     """Tell whether `support` and `log_density` serve this prior."""
     return isinstance(belief, Prior) and belief._family is not None
 

@@ -162,7 +162,7 @@ def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float |
     _draw_fan(ax, years, paths, _PROJECTED, "Projected")
     title = scenario.name.capitalize()
     if below is not None:
-        title += f": {scenario.risk(below):.0%} risk of falling below {below:,.10g}"
+        title += f": {scenario.risk(below):.1%} risk of falling below {below:,.10g}"
         ax.axhline(below, color=_THRESHOLD, linestyle="--", linewidth=1, label="Threshold")
     _title(ax, title)
 

@@ -74,6 +74,12 @@ class Design:
             self.covariates.values,
         )
 
+    @property
+    def spread(self) -> float:
+        """A rough size of the SDs, by which the engines scale their coordinates."""
+        change = 0.7 * np.std(np.diff(self.log_count))
+        return float(max(change, np.sqrt(self.counts.log_variance.mean()), 1e-3))
+
     def derive(self, draws: Draws) -> Draws:
         """Add what follows from the parameters: ``equilibrium``, and ``r`` under link-barker."""
         slopes = [draws[name] for name in self.spec._slope_names.values() if name in draws]

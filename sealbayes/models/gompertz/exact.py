@@ -128,11 +128,7 @@ def _solve_block(
 
 def _problem(design: Design, dependent: bool) -> LinearGompertz:
     beliefs, link_barker = design.beliefs, design.spec._link_barker
-    changes = np.diff(design.log_count)
-    spread = max(
-        0.7 * float(np.std(changes)), float(np.sqrt(design.counts.log_variance.mean())), 1e-3
-    )
-    typical = {"beta_dd": -0.5, "sigma_process": spread, "sigma_obs": spread}
+    typical = {"beta_dd": -0.5, "sigma_process": design.spread, "sigma_obs": design.spread}
     # Where a prior follows from other parameters, these are its bounds.
     bounds = {"beta_dd": (-math.inf, math.inf), "sigma_process": (0.0, math.inf)}
     nonlinear: dict[str, Axis | float] = {}
