@@ -116,6 +116,12 @@ def test_a_set_of_several_blocks_agrees_with_single_fits():
         assert single.log_evidence == pytest.approx(row.log_evidence, abs=1e-3)
 
 
+def test_density_dependence_from_noisy_counts_is_doubted(weddell_set):
+    noisy = sb.read_series(gompertz_table(1, years=40, beta_dd=-1, sigma=0.02, cv=0.15))
+    assert "even a random walk" in sb.compare(sb.Gompertz().subsets(), noisy, seed=1).warnings[-1]
+    assert weddell_set.warnings == ()
+
+
 def test_the_seed_decides_the_draws(weddell):
     first = sb.Gompertz().fit(weddell)
     assert first.summary().equals(sb.Gompertz().fit(weddell, seed=first.seed).summary())

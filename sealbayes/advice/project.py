@@ -81,7 +81,7 @@ def project(
     scenarios = []
     seen: Counter[str] = Counter()
     for one in harvests:
-        name = "no harvest" if one is None else str(one)
+        name = "forecast" if one is None else str(one)
         seen[name] += 1
         name += f" ({seen[name]})" * (seen[name] > 1)
         scenarios.append(_simulate(fit, name, one, catch_years, given, cap, seed))

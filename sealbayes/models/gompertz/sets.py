@@ -3,7 +3,7 @@
 import itertools
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -101,7 +101,29 @@ def solve(models: Sequence[Spec], series: Series, settings: Settings) -> Solutio
             solution = sampling.solve(design, members, settings, rng)
         parts.append((positions, replace(solution, warnings=design.warnings)))
     merged = merge(parts, when_omitted)
-    return replace(merged, warnings=(*cautions(whole.spec, series), *merged.warnings))
+    doubts = _doubt_about_density(whole, models, merged, settings)
+    return replace(merged, warnings=(*cautions(whole.spec, series), *merged.warnings, *doubts))
+
+
+def _doubt_about_density(
+    design: Design, models: Sequence[Spec], solution: Solution, settings: Settings
+) -> Iterator[str]:
+    """Warn of support for density dependence that counting error alone often produces."""
+    dependent = np.array([model.density_dependent for model in models])
+    evidence = np.nan_to_num(solution.log_evidence, nan=-np.inf)
+    if dependent.all() or evidence[dependent].max(initial=-np.inf) < evidence[
+        ~dependent
+    ].max() + np.log(3):
+        return
+    slots = np.arange(min(settings.total, 200))
+    draws = solution.draw(np.full(slots.size, evidence.argmax()), slots, False)
+    counting = design.counts.log_variance.mean() + np.nan_to_num(draws.get("sigma_obs", 0.0)) ** 2
+    if np.median(np.sqrt(counting) / draws["sigma_process"]) > 0.5:
+        yield (
+            "Counting error is large beside the real yearly change, and then even a random walk "
+            "often seems density dependent. Treat that support with caution, and compare the "
+            "harvest under the prior beta_dd=0."
+        )
 
 
 def _choices(items: Sequence[Any]) -> list[tuple[Any, ...]]:
