@@ -115,6 +115,20 @@ def test_models_without_a_marginal_likelihood_are_refused(declare, message):
         sb.bridge_sample(model, posterior(x=np.zeros(SHAPE)))
 
 
+def test_an_lkj_prior_integrates_to_one_or_is_refused():
+    with pm.Model() as model, compat.without_c_compiler():
+        prior = pm.LKJCholeskyCov(
+            "x", n=3, eta=2, sd_dist=pm.Exponential.dist(1), compute_corr=False
+        )
+        draws = posterior(x=pm.draw(prior, 2000, random_seed=1).reshape(*SHAPE, -1))
+    if pm.__version__.startswith("5."):
+        with pytest.raises(sb.InputError, match="Use PyMC 6"):
+            sb.bridge_sample(model, draws)
+    else:
+        evidence = sb.bridge_sample(model, draws, seed=1)
+        assert abs(evidence.log_evidence) < 3 * evidence.error
+
+
 def test_chains_that_disagree_do_not_count_as_converged():
     with pm.Model() as model:
         pm.Normal("x")

@@ -7,7 +7,7 @@ import sealbayes as sb
 from sealbayes.inference.lattice import Axis
 from sealbayes.inference.lattice import integrate as integrate_on_lattice
 from tests.conftest import COVARIATES
-from tests.dense import default_posterior
+from tests.dense import default_posterior, half_t, panels
 from tests.simulated import gompertz_table, varied_table
 
 # By dense-matrix integration outside this package, in the order of subsets().
@@ -145,6 +145,22 @@ def test_normal_errors_match_integration_year_by_year():
     expected = integrate.trapezoid(joint * animals, animals, axis=0) / each_year
     means = fit.idata.posterior["abundance"].mean(("chain", "draw")).to_numpy()
     assert means == pytest.approx(expected, rel=0.006)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_link_barker_with_an_estimated_error(seed):
+    # With the other parameters fixed, the counts are Normal given sigma_obs.
+    table = gompertz_table(seed, years=15, cv=0.01, se=False)
+    series, y = sb.read_series(table), np.log(table["count"].to_numpy())
+    assert sb.Gompertz(prior="link-barker").fit(series, draws=50, seed=1).diagnostics.ok
+    model = sb.Gompertz(prior="link-barker", priors={"beta_dd": -0.5, "sigma_process": 0.1})
+    lag = np.arange(15)[:, None] - np.arange(1, 15)
+    response = np.where(lag >= 0, 0.5 ** lag.clip(0), 0)
+    covariance = 100**2 + 0.1**2 * response @ response.T
+    sd, weight = panels(np.r_[0, np.geomspace(1e-3, 5, 20)])
+    heights = [stats.multivariate_normal(0 * y, covariance + s**2 * np.eye(15)).pdf(y) for s in sd]
+    expected = np.log(np.sum(heights * weight * half_t(sd))) - y.sum()
+    assert model.fit(series, seed=1).log_evidence == pytest.approx(expected, abs=1e-3)
 
 
 def test_hopeless_importance_weights_are_reported():

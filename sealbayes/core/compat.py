@@ -47,6 +47,11 @@ def group(idata: Any, name: str) -> Any:
     return node.to_dataset() if hasattr(node, "to_dataset") else node
 
 
+def is_misnormalised(op: Any) -> bool:
+    """Tell whether this PyMC gets a distribution's constant wrong, as 5 does for LKJ."""
+    return "LKJ" in type(op).__name__ and metadata.version("pymc").startswith("5.")
+
+
 def python_mode() -> Any:
     """Return a PyTensor mode that compiles nothing, for graphs that run only a few times."""
     from pytensor.compile.mode import Mode

@@ -69,6 +69,11 @@ def require_proper(model: Any) -> None:
                 f"{variable.name} is discrete, and bridge sampling needs continuous variables. "
                 "Sum it out of the model."
             )
+        if compat.is_misnormalised(variable.owner.op):
+            raise InputError(
+                f"This PyMC does not normalise the prior of {variable.name} correctly. "
+                "Use PyMC 6, on Python 3.12 or later."
+            )
         transform = model.rvs_to_transforms.get(variable)
         natural = _default_transform(variable.owner.op, variable)
         keeps_support = getattr(transform, "keeps_support", False) or transform is None

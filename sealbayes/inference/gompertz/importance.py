@@ -106,8 +106,10 @@ def _mean_weights(
         error = np.sqrt(np.maximum(ww - 2 * ratio * vw + ratio**2 * vv, 0)) / (ratio * v)
         weight = normalise(quadrature.lattice.log_integral + np.log(ratio))
         # No model's error may move a weight much: neither its own, nor the others' through it.
-        influence = np.sqrt(weight * (1 - weight) / 2) + 1e-12
-        target = np.minimum(_WEIGHT_ERROR / influence * 2, _LOG_EVIDENCE_ERROR)
+        # One that has all the weight here may still have a rival in another block.
+        weight = weight.clip(1e-12, 0.5)
+        influence = np.sqrt(weight * (1 - weight) / 2)
+        target = np.minimum(_WEIGHT_ERROR / influence, _LOG_EVIDENCE_ERROR)
         more = np.where(error > target, n * (1.2 * (error / target) ** 2 - 1), 0)
         left = budget - n.sum()
         wanted = (more * min(1, left / max(more.sum(), 1))).astype(int) * (left > 10 * models)

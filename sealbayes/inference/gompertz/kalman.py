@@ -117,13 +117,16 @@ class Absorbed(NamedTuple):
 def absorb(products: Array, mean: Array | float, variance: Array | float) -> Absorbed:
     """Integrate the last column's coefficient over a Normal prior, whose variance may be 0."""
     row, corner, rest = products[-1, :-1].copy(), products[-1, -1], products[:-1, :-1].copy()
-    if np.any(mean):
-        rest[0] -= mean * row
-        row[0] -= mean * corner
-        rest[:, 0] -= mean * row
     inflation = variance * corner
     posterior_variance = variance / (1 + inflation)
     rest -= (posterior_variance * row)[:, None] * row
+    if np.any(mean):
+        # Shrunk before use: shifting first would cancel terms as large as `corner`, up to 1e18.
+        shrunk = mean / (1 + inflation)
+        rest[0] -= shrunk * row
+        rest[:, 0] -= shrunk * row
+        rest[0, 0] += shrunk * mean * corner
+        row[0] -= mean * corner
     return Absorbed(rest, np.log1p(inflation), row, posterior_variance)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,10 +87,15 @@ def solve(design: Design, models: Sequence[Spec], rng: np.random.Generator) -> S
 def _solve_block(
     design: Design, dependent: bool, included: Array, budget: int, rng: np.random.Generator
 ) -> Solution:
-    problem, counts = _problem(design, dependent), design.counts
+    centred = design
+    if design.spec._link_barker:
+        # The first count all but fixes mu. Measured from anywhere else, a small counting error
+        # leaves the misfit as the difference of two huge numbers.
+        centred = replace(design, ref=float(design.log_count[0]))
+    problem, counts = _problem(centred, dependent), design.counts
     correction: Correction | None = None
     if counts.family == "normal":
-        unit = design.spec.counted_share * math.exp(design.ref)
+        unit = design.spec.counted_share * math.exp(centred.ref)
         weighed = reweigh(problem, included, counts.count / unit, counts.se / unit, budget, rng)
         quadrature, correction, steps = weighed.quadrature, weighed.correction, weighed.steps
         to_counts, error = weighed.log_ratio - counts.count.size * math.log(unit), weighed.error
@@ -109,13 +115,9 @@ def _solve_block(
 
     def draw(which: Array, slots: Array, states: bool) -> Draws:
         chunks = np.array_split(which, math.ceil(which.size / 8192))
-        parts = [
-            _named(
-                design, dependent, quadrature.draw(chunk, rng, states, correction, steps), states
-            )
-            for chunk in chunks
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        raw = (quadrature.draw(chunk, rng, states, correction, steps) for chunk in chunks)
+        parts = [_named(centred, dependent, part, states) for part in raw]
+        return design.derive({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
 
     return Solution(
         "exact",
@@ -181,4 +183,4 @@ def _named(design: Design, dependent: bool, raw: Draws, states: bool) -> Draws:
         draws["sigma_obs"] = raw["sigma_obs"]
     if states:
         draws["abundance"] = np.exp(raw["states"].T + design.ref)
-    return design.derive(draws | {"beta_dd": raw["beta_dd"]}) if dependent else draws
+    return draws | {"beta_dd": raw["beta_dd"]} if dependent else draws
