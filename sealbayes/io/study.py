@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from sealbayes.core.bundled import bundled
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.series import Series
 from sealbayes.io.series import read_series
@@ -51,10 +52,7 @@ class Study:
 
 def bundled_studies() -> dict[str, Path]:
     """Return the studies that ship with the package, by name."""
-    package = Path(__file__).parents[1]
-    # A wheel holds them inside the package, and a checkout beside it.
-    folder = package / "bundled" if (package / "bundled").is_dir() else package.parent
-    return {path.stem: path for path in sorted((folder / "models").glob("*.toml"))}
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
 
 
 def find_study(name: str) -> Path | None:

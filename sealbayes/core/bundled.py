@@ -1,0 +1,9 @@
+"""Where the studies and data that ship with the package lie."""
+
+from pathlib import Path
+
+
+def bundled(folder: str) -> Path:
+    """Return ``models`` or ``data``: inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return (package / "bundled" if (package / "bundled").is_dir() else package.parent) / folder

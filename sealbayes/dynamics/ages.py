@@ -1,0 +1,200 @@
+"""The yearly step of an age-structured seal stock: whelping, the hunt, then natural mortality.
+
+Numbers are animals aged 1 and over, with the axes (age, sex, herd) and then any axes of draws.
+With one sex the animals are pooled and half are female; with two, females come first. Pups have
+the axes (herd, ...). `xp` is NumPy or `pytensor.tensor`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+# The age of whelping answers to the stock of this many years before.
+WHELPING_LAG = 5
+# In a fit, a catch that leaves less than this share is eased so that some animals remain.
+LEAST_LEFT = 0.05
+# A catch this much above the animals present, in logs, is one SD of misfit.
+OVERCATCH_SD = 0.05
+# Animals; keeps a rate finite when a trial stock has died out.
+TRACE = 1e-6
+
+# (pups, numbers) -> (escapement, survivors), in the same shapes
+Hunt = Callable[[Any, Any], tuple[Any, Any]]
+
+
+class Stock(NamedTuple):
+    """The animals just before whelping, and the past sizes that feedbacks answer to.
+
+    `earlier` (lag, ...) is the number aged 1+ in each of the five years before, the latest first.
+    `adults` is the number aged 2+ a year before.
+    """
+
+    numbers: Any
+    earlier: Any
+    adults: Any
+
+
+class Breeding(NamedTuple):
+    """The share of mature females that whelp, and the share mature (age, ...)."""
+
+    pregnancy: Any
+    maturity: Any
+
+
+class Life(Protocol):
+    """One year's vital rates. Mortalities are instantaneous, a year."""
+
+    @property
+    def mortality(self) -> Any:
+        """Of animals aged 1 and over."""
+
+    @property
+    def plus_group(self) -> bool:
+        """Whether the oldest age keeps its survivors."""
+
+    @property
+    def older_mothers(self) -> float:
+        """The factor on births that stands for females past the oldest age."""
+
+    def breeding(self, xp: Any, stock: Stock) -> Breeding:
+        """Return this year's reproduction."""
+
+    def pup_mortality(self, xp: Any, escapement: Any) -> Any:
+        """Return the mortality of the pups that escape the hunt, all herds together."""
+
+
+class Year(NamedTuple):
+    """What happened in one year. `stock` is the state in which it began."""
+
+    stock: Stock
+    breeding: Breeding
+    pups: Any
+    escapement: Any
+    survivors: Any
+
+
+def total(numbers: Any) -> Any:
+    """Sum over age, sex and herd."""
+    return numbers.sum(axis=(0, 1, 2))
+
+
+def steady(xp: Any, numbers: Any) -> Stock:
+    """Return a stock whose size was the same in the years before."""
+    return Stock(numbers, xp.stack([total(numbers)] * WHELPING_LAG), total(numbers[1:]))
+
+
+def geometric(xp: Any, size: Any, decline: Any, ages: int, plus_group: bool) -> Any:
+    """Return `size` pooled animals, fewer by the factor exp(-decline) with each year of age."""
+    shares = xp.exp(-along_ages(xp, ages, decline) * decline)
+    if plus_group:
+        shares = xp.concatenate([shares[:-1], shares[-1:] / -xp.expm1(-decline)])
+    return (size * shares / shares.sum(axis=0))[:, None, None]
+
+
+def along_ages(xp: Any, ages: int, like: Any) -> Any:
+    """Return the ages from 1, shaped to go in front of the axes of `like`."""
+    return xp.arange(1.0, ages + 1, dtype="float64").reshape((ages, *[1] * like.ndim))
+
+
+def births(breeding: Breeding, numbers: Any, older_mothers: float) -> Any:
+    """Return each herd's pups."""
+    females = numbers[:, 0] / (3 - numbers.shape[1])
+    return older_mothers * breeding.pregnancy * (breeding.maturity[:, None] * females).sum(axis=0)
+
+
+def survive(xp: Any, life: Life, stock: Stock, escapement: Any, survivors: Any) -> Stock:
+    """Return next year's stock from the pups and older animals that the hunt left."""
+    recruits = escapement * xp.exp(-life.pup_mortality(xp, escapement.sum(axis=0)))
+    alive = survivors * xp.exp(-life.mortality)
+    youngest = xp.ones_like(alive[:1]) * recruits / survivors.shape[1]
+    oldest = alive[-2:-1] + alive[-1:] if life.plus_group else alive[-2:-1]
+    return Stock(
+        xp.concatenate([youngest, alive[:-2], oldest]),
+        xp.concatenate([total(stock.numbers)[None], stock.earlier[:-1]]),
+        total(stock.numbers[1:]),
+    )
+
+
+def step(xp: Any, life: Life, stock: Stock, hunt: Hunt) -> tuple[Year, Stock]:
+    """Take one year, and return it with the next year's stock."""
+    breeding = life.breeding(xp, stock)
+    pups = births(breeding, stock.numbers, life.older_mothers)
+    escapement, survivors = hunt(pups, stock.numbers)
+    year = Year(stock, breeding, pups, escapement, survivors)
+    return year, survive(xp, life, stock, escapement, survivors)
+
+
+class KnownCatch(NamedTuple):
+    """One year's recorded catch of a pooled stock: pups, 1+ of unknown age, and 1+ by age.
+
+    The part of unknown age falls on every age alike. `by_age` is shaped like the numbers.
+    """
+
+    xp: Any
+    pups: Any
+    older: Any
+    by_age: Any
+
+    def rates(self, pups: Any, numbers: Any) -> tuple[Any, Any]:
+        """Return the catch over the animals present, of pups and at each age."""
+        older = self.older / (total(numbers) + TRACE) + self.by_age / (numbers + TRACE)
+        return self.pups / (pups + TRACE), older
+
+    def __call__(self, pups: Any, numbers: Any) -> tuple[Any, Any]:
+        pup_rate, rate = self.rates(pups, numbers)
+        return pups * self._left(pup_rate), numbers * self._left(rate)
+
+    def overcatch(self, pups: Any, numbers: Any) -> Any:
+        """Return the squared misfit of any catch above the animals present; otherwise 0."""
+        pup_excess, excess = (
+            (self.xp.log(self.xp.maximum(rate, 1.0)) / OVERCATCH_SD) ** 2
+            for rate in self.rates(pups, numbers)
+        )
+        return pup_excess.sum(axis=0) + total(excess)
+
+    def _left(self, rate: Any) -> Any:
+        # A sampler cannot cross a cliff, so the share left bends smoothly towards 0.
+        eased = LEAST_LEFT**2 / self.xp.maximum(2 * LEAST_LEFT - 1 + rate, LEAST_LEFT)
+        return self.xp.where(1 - rate > LEAST_LEFT, 1 - rate, eased)
+
+
+def project(
+    xp: Any,
+    start: Stock,
+    yearly: Sequence[Any],
+    conditions: Callable[..., tuple[Life, Hunt]],
+    record: Callable[[Year, Any, Any], Sequence[Any]],
+) -> tuple[list[Any], Any]:
+    """Run the step over the first axis of the `yearly` inputs; under PyTensor, as a scan.
+
+    `conditions` makes a year's life and hunt from its inputs, and `record` picks what to keep
+    from the year, life and hunt. The result is those records by year, and the last year's numbers.
+    """
+
+    def one_year(*values: Any) -> list[Any]:
+        life, hunt = conditions(*values[: len(yearly)])
+        year, following = step(xp, life, Stock(*values[len(yearly) :]), hunt)
+        return [*following, *record(year, life, hunt)]
+
+    if xp.__name__ == "numpy":
+        stock, last, kept = start, start, []
+        for inputs in zip(*yearly, strict=True):
+            results = one_year(*inputs, *stock)
+            last, stock = stock, Stock(*results[:3])
+            kept.append(results[3:])
+        return [xp.stack(values) for values in zip(*kept, strict=True)], last.numbers
+    import pytensor
+
+    def scanned(*values: Any) -> list[Any]:
+        results = one_year(*values)
+        # Scan wants each state back in the type that it had, lengths of 1 included.
+        states = [xp.specify_shape(r, s.type.shape) for r, s in zip(results, start, strict=False)]
+        return [*states, *results[3:]]
+
+    records = len(one_year(*(values[0] for values in yearly), *start)) - 3
+    results = pytensor.scan(
+        scanned,
+        sequences=list(yearly),
+        outputs_info=[*start, *[None] * records],
+        return_updates=False,
+    )
+    return list(results[3:]), xp.concatenate([start.numbers[None], results[0]])[-2]
