@@ -1,0 +1,1 @@
+"""Demographic calculations that need no priors and no sampler."""
