@@ -21,14 +21,19 @@ if TYPE_CHECKING:
     from sealbayes.core.model_set import ModelSet as ModelSet
     from sealbayes.core.priors import Prior as Prior
     from sealbayes.core.series import Series as Series
+    from sealbayes.core.stock import StockData as StockData
     from sealbayes.inference.averaging import compare as compare
     from sealbayes.inference.evidence import bridge_sample as bridge_sample
     from sealbayes.io.fits import load as load
     from sealbayes.io.fits import save as save
     from sealbayes.io.series import read_series as read_series
+    from sealbayes.io.stock import read_stock as read_stock
+    from sealbayes.models import lett as lett
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
     from sealbayes.models.gompertz.derived import stationary_distribution as stationary_distribution
     from sealbayes.models.gompertz.model import Gompertz as Gompertz
+    from sealbayes.models.harp.model import Harp as Harp
+    from sealbayes.models.ices.model import Ices as Ices
     from sealbayes.report import plot as plot
 
 _HOMES = {
@@ -36,6 +41,8 @@ _HOMES = {
     "Estimate": "core.estimate",
     "Fit": "core.fit",
     "Gompertz": "models.gompertz.model",
+    "Harp": "models.harp.model",
+    "Ices": "models.ices.model",
     "InputError": "core.errors",
     "ModelSet": "core.model_set",
     "Prior": "core.priors",
@@ -44,13 +51,16 @@ _HOMES = {
     "Rate": "advice.harvest",
     "Schedule": "advice.harvest",
     "Series": "core.series",
+    "StockData": "core.stock",
     "bridge_sample": "inference.evidence",
     "compare": "inference.averaging",
     "expected_growth": "models.gompertz.derived",
+    "lett": "models.lett",
     "load": "io.fits",
     "plot": "report.plot",
     "project": "advice.project",
     "read_series": "io.series",
+    "read_stock": "io.stock",
     "save": "io.fits",
     "stationary_distribution": "models.gompertz.derived",
 }
@@ -61,7 +71,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'sealbayes' has no attribute {name!r}")
     module = import_module(f"sealbayes.{_HOMES[name]}")
-    return module if name == "plot" else getattr(module, name)
+    return module if name in ("lett", "plot") else getattr(module, name)
 
 
 def __dir__() -> list[str]:

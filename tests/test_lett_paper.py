@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 
-import sealbayes as sb
 from sealbayes.models import lett
 from sealbayes.models.lett.comparisons import comparisons, record
 from tests.conftest import ROOT
@@ -65,8 +64,7 @@ def test_the_manual_reports_what_is_computed(records):
     assert [row for row in map(manual_row, records) if row not in lines] == []
 
 
-def test_the_examples_in_the_manual(monkeypatch):
-    monkeypatch.setattr(sb, "lett", lett, raising=False)
+def test_the_examples_in_the_manual():
     names = {}
     exec("".join(blocks("docs/lett.md", "python")), names)
     assert list(names["best"]["feedbacks"]) == [3, 3, 3, 1, 2, 2]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.models.gompertz.covariates import standardise
+from sealbayes.models.covariates import standardise
 from tests.simulated import gompertz_table
 
 TABLE = pd.DataFrame(

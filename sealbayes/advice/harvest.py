@@ -3,32 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.limits import require_number, require_whole
+from sealbayes.core.protocol import Split
+
+
+class _Divisible:
+    """A harvest that an age-structured model can divide among its animals."""
+
+    pup_share: float | None
+    fleets: Any
+
+    def _check_split(self) -> None:
+        if self.pup_share is not None:
+            share = require_number("pup_share (0.15 for 15%)", self.pup_share, 0, 1)
+            object.__setattr__(self, "pup_share", share)
+        if self.fleets is None:
+            return
+        try:
+            weights = {str(k): require_number("", v, 0) for k, v in dict(self.fleets).items()}
+        except (TypeError, ValueError):
+            weights = {}
+        if not sum(weights.values()):
+            raise InputError("fleets must give weights by name, at least 0 and not all 0.")
+        object.__setattr__(self, "fleets", tuple(weights.items()))
+
+    @property
+    def _split(self) -> Split:
+        return Split(self.pup_share, None, self.fleets)
+
+    @property
+    def _divided(self) -> str:
+        pups = "" if self.pup_share is None else f", {100 * self.pup_share:.10g}% pups"
+        return pups + ", by fleet" * (self.fleets is not None)
 
 
 @dataclass(frozen=True)
-class Quota:
+class Quota(_Divisible):
     """The same catch every year.
 
     Parameters
     ----------
     animals
         Animals a year; fewer are taken if fewer are present.
+    pup_share, fleets
+        For an age-structured model. `pup_share` is the share of the catch that is pups, by
+        default that of the last five years' catches. `fleets` divides the rest among the harp
+        seal fleets, as weights by name; without it every age is hunted alike.
     """
 
     animals: float
+    _: KW_ONLY
+    pup_share: float | None = None
+    fleets: Any = None
     _kind: ClassVar[str] = "quota"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "animals", require_number("A quota", self.animals, 0))
+        self._check_split()
 
     def __str__(self) -> str:
-        return f"quota {self.animals:,.10g}"
+        return f"quota {self.animals:,.10g}{self._divided}"
 
     @property
     def _value(self) -> Any:
@@ -42,24 +81,43 @@ class Quota:
 
 
 @dataclass(frozen=True)
-class Rate:
+class Rate(_Divisible):
     """The same share of the population every year.
 
     Parameters
     ----------
     share
         From 0 to 1, of the animals present: 0.05 is 5%.
+    pup_share, fleets
+        As in `Quota`, except that by default pups are hunted at the same rate as the rest.
+    pup_rate
+        In place of `pup_share`: the share of the pups born that is taken. `share` is then of
+        the animals aged 1 and over.
     """
 
     share: float
+    _: KW_ONLY
+    pup_share: float | None = None
+    pup_rate: float | None = None
+    fleets: Any = None
     _kind: ClassVar[str] = "rate"
 
     def __post_init__(self) -> None:
         share = require_number("A harvest rate (0.05 for 5%)", self.share, 0, 1)
         object.__setattr__(self, "share", share)
+        self._check_split()
+        if self.pup_rate is not None:
+            object.__setattr__(self, "pup_rate", require_number("pup_rate", self.pup_rate, 0, 1))
+            if self.pup_share is not None:
+                raise InputError("A rate takes pup_share or pup_rate, not both: drop one.")
 
     def __str__(self) -> str:
-        return f"rate {100 * self.share:.10g}%"
+        pups = "" if self.pup_rate is None else f" of 1+, {100 * self.pup_rate:.10g}% of pups"
+        return f"rate {100 * self.share:.10g}%{pups}{self._divided}"
+
+    @property
+    def _split(self) -> Split:
+        return Split(self.pup_share, self.pup_rate, self.fleets)
 
     @property
     def _value(self) -> Any:
@@ -73,20 +131,30 @@ class Rate:
 
 
 @dataclass(frozen=True, init=False)
-class Schedule:
+class Schedule(_Divisible):
     """A catch for each year of the projection.
 
     Parameters
     ----------
     catches
         Animals by calendar year; or in order, from the first year whose catch is not in the data.
+    pup_share, fleets
+        As in `Quota`.
     """
 
     catches: tuple[float, ...]
     first_year: int | None
+    pup_share: float | None
+    fleets: Any
     _kind: ClassVar[str] = "schedule"
 
-    def __init__(self, catches: Mapping[int, float] | Sequence[float]) -> None:
+    def __init__(
+        self,
+        catches: Mapping[int, float] | Sequence[float],
+        *,
+        pup_share: float | None = None,
+        fleets: Any = None,
+    ) -> None:
         first_year, amounts = None, catches
         if hasattr(catches, "items"):
             by_year = {
@@ -104,9 +172,12 @@ class Schedule:
             raise InputError("The schedule is empty: give a catch for each year.")
         object.__setattr__(self, "catches", checked)
         object.__setattr__(self, "first_year", first_year)
+        object.__setattr__(self, "pup_share", pup_share)
+        object.__setattr__(self, "fleets", fleets)
+        self._check_split()
 
     def __str__(self) -> str:
-        return f"schedule {self.catches[0]:,.10g} to {self.catches[-1]:,.10g}"
+        return f"schedule {self.catches[0]:,.10g} to {self.catches[-1]:,.10g}{self._divided}"
 
     @property
     def _value(self) -> Any:

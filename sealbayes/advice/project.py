@@ -17,6 +17,7 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import MAX_HORIZON, require_cells, require_number, require_whole
+from sealbayes.core.protocol import Future
 from sealbayes.core.settings import resolve_seed
 from sealbayes.inference.averaging import announce
 from sealbayes.io.series import read_yearly
@@ -54,7 +55,8 @@ def project(
         past years.
     max_growth
         The cap on expected yearly growth in log abundance; None lifts it. ``"auto"`` is 0.12
-        under any harvest, a quota of zero included, and no cap in a plain forecast.
+        under any harvest, a quota of zero included, and no cap in a plain forecast. Only the
+        Gompertz model takes a cap.
     seed
         By default the fit's own, so a saved and reloaded fit projects identically.
 
@@ -64,7 +66,9 @@ def project(
         Bands, risks, catches and warnings.
     """
     if isinstance(fit, Estimate):
-        raise InputError("An ml fit has no posterior to project. Fit again with method auto.")
+        raise InputError(
+            f"A fit by {fit.method} has no posterior to project. Fit again with method auto."
+        )
     if not isinstance(fit, Fit):
         raise InputError(f"project takes a fit or a model set, not {type(fit).__name__}.")
     harvests = _harvests(harvest)
@@ -72,11 +76,13 @@ def project(
         years = next((len(h.catches) for h in harvests if isinstance(h, Schedule)), 15)
     years = require_whole("years", years, 1, MAX_HORIZON)
     require_cells(fit._settings.total * years * len(harvests), "Draws x years x scenarios")
-    cap = growth_cap(max_growth, hunted=harvest is not None)
+    cap = growth_cap(max_growth, hunted=harvest is not None and fit.model._needs_growth_cap)
+    if cap is not None and not fit.model._needs_growth_cap:
+        raise InputError("This model's vital rates bound its growth: leave max_growth out.")
     seed = fit.seed if seed is None else resolve_seed(seed)
     future_years = fit.series.years[-1] + np.arange(1, years + 1)
     catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
-    given, notes = _future_covariates(covariates, future_years, fit.model.terms)
+    given, notes = _future_covariates(covariates, future_years, fit.model._covariate_columns)
 
     scenarios = []
     seen: Counter[str] = Counter()
@@ -84,7 +90,11 @@ def project(
         name = "forecast" if one is None else str(one)
         seen[name] += 1
         name += f" ({seen[name]})" * (seen[name] > 1)
-        scenarios.append(_simulate(fit, name, one, catch_years, given, cap, seed))
+        if one is not None:
+            one._require_years(catch_years)
+        paths = fit.model._simulate(fit.series, fit._draws, Future(years, one, given, cap, seed))
+        scenarios.append(Scenario.of(name, one, paths))
+        notes += paths.notes
     announce(fit.diagnostics)
     return Projection(
         fit=fit,
@@ -92,7 +102,7 @@ def project(
         catch_years=np.array(catch_years),
         max_growth=cap,
         seed=seed,
-        warnings=(*notes, *cautions(fit, scenarios, cap, given)),
+        warnings=tuple(dict.fromkeys([*cautions(fit, scenarios, cap, given), *notes])),
         _scenarios=tuple(scenarios),
         _listed=not isinstance(harvest, Harvest | None),
     )
@@ -119,60 +129,25 @@ def _harvests(harvest: Any) -> list[Harvest | None]:
     return listed
 
 
-def _simulate(
-    fit: Fit,
-    name: str,
-    harvest: Harvest | None,
-    catch_years: range,
-    covariates: Mapping[str, Array],
-    max_growth: float | None,
-    seed: int,
-) -> Scenario:
-    if harvest is not None:
-        harvest._require_years(catch_years)
-    taken = np.zeros((fit._settings.total, len(catch_years)))
-    short = np.zeros(len(taken), dtype=bool)
-
-    def take(year: int, present: Array) -> Array:
-        if year not in catch_years:
-            assert fit.series.catch is not None
-            return np.minimum(fit.series.catch[-1], present)
-        step = year - catch_years.start
-        wanted = 0.0 if harvest is None else harvest._wanted(step, present)
-        taken[:, step] = np.minimum(wanted, present)
-        short[wanted > present] = True
-        return taken[:, step]
-
-    paths = fit.model._simulate(
-        fit.series,
-        fit._draws,
-        years=len(catch_years),
-        take=take,
-        covariates=covariates,
-        max_growth=max_growth,
-        seed=seed,
-    )
-    if catch_years.start > fit.series.years[-1]:
-        take(catch_years[-1], paths.abundance[:, -1])
-    # Among the living only: the years after an extinction would hide how often the cap acted.
-    capped = paths.capped.sum() / max(np.count_nonzero(paths.abundance), 1)
-    return Scenario(name, harvest, paths.abundance, taken, float(capped), float(short.mean()))
-
-
 def _future_covariates(
-    given: Any, years: Array, terms: Sequence[str]
+    given: Any, years: Array, columns: Sequence[str]
 ) -> tuple[dict[str, Array], list[str]]:
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
         given, notes = read_yearly(given)
         # As in a table of counts, names match in any case and further columns may stand by.
-        known = {term.lower(): term for term in terms}
+        known = {column.lower(): column for column in columns}
         unused = [name for name in given if name.lower() not in known]
         if len(unused) < len(given):
             given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
             notes += [f"Future columns not used: {', '.join(unused)}."] * bool(unused)
     future = {}
     for name, values in (given or {}).items():
+        if name not in columns:
+            known_names = ", ".join(columns) or "none"
+            raise InputError(
+                f"The fit has no covariate {name!r} (it has: {known_names}). Leave it out."
+            )
         if hasattr(values, "items"):
             for year in (year for year in years if year not in values):
                 raise InputError(f"The future covariate {name!r} has no value for {year}. Add it.")

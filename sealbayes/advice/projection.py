@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +13,8 @@ from sealbayes.core.arrays import Array, band
 from sealbayes.core.errors import InputError
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
+from sealbayes.core.protocol import Paths
+from sealbayes.core.stages import of_stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +29,20 @@ class Scenario(NamedTuple):
     catch: Array
     capped: float
     shortfall: float
+    stages: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, name: str, harvest: Harvest | None, paths: Paths) -> Scenario:
+        """Summarise what a model simulated."""
+        # Among the living only: the years after an extinction would hide how often the cap acted.
+        acted = 0 if paths.capped is None else paths.capped.sum()
+        capped = float(acted / max(int(np.count_nonzero(paths.abundance)), 1))
+        shortfall = float(paths.short.any(axis=1).mean())
+        return cls(name, harvest, paths.abundance, paths.catch, capped, shortfall, paths.stages)
+
+    def band(self, stage: str, interval: float) -> dict[str, Any]:
+        """Return the yearly median and limits of one stage."""
+        return band(of_stage(self.abundance, self.stages, stage), interval)
 
     def risk(self, below: float) -> float:
         """Return the share of paths that fall below a size in any year."""
@@ -90,20 +106,22 @@ class Projection:
         risks = {scenario.name: scenario.risk(below) for scenario in self._scenarios}
         return pd.Series(risks, name="p_below") if self._listed else risks.popitem()[1]
 
-    def bands(self, interval: float = 0.95) -> pd.DataFrame:
+    def bands(self, interval: float = 0.95, *, stage: str = "all") -> pd.DataFrame:
         """Return abundance in animals, before each year's catch.
 
         Parameters
         ----------
         interval
             The probability inside the equal-tailed interval.
+        stage
+            As in `Fit.abundance`.
 
         Returns
         -------
         pandas.DataFrame
             ``median``, ``lower``, ``upper`` and ``interval``, by scenario and year.
         """
-        return self._yearly(self.years, lambda s: band(s.abundance, interval))
+        return self._yearly(self.years, lambda s: s.band(stage, interval))
 
     def catches(self, interval: float = 0.95) -> pd.DataFrame:
         """Return the catch really taken in animals, which never exceeds those present.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sealbayes.advice.harvest import Harvest, Quota, Rate, Schedule
 from sealbayes.advice.project import growth_cap, project
@@ -21,7 +21,7 @@ class Scenarios:
     harvests: list[Harvest]
     years: int | None
     below: float | None
-    max_growth: float | None
+    max_growth: float | Literal["auto"] | None
     covariates: Any
     files: list[Path]
     notes: list[str]
@@ -29,20 +29,26 @@ class Scenarios:
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Scenarios:
         """Read the keys of a study's ``[projection]``."""
-        harvests: list[Harvest] = [Quota(animals) for animals in _listed(options.get("harvest"))]
-        harvests += [Rate(share) for share in _listed(options.get("rate"))]
+        split = {key: v for key, v in options.items() if key in ("pup_share", "fleets")}
+        quotas = _listed(options.get("harvest"))
+        harvests: list[Harvest] = [Quota(animals, **split) for animals in quotas]
+        harvests += _rates(_listed(options.get("rate")), _listed(options.get("pup_rate")), split)
         schedules = _listed(options.get("schedule"))
         if schedules and not isinstance(schedules[0], list | dict | Path):
             schedules = [schedules]
         notes: list[str] = []
-        harvests += [_schedule(source, notes) for source in schedules]
+        harvests += [_schedule(source, notes, split) for source in schedules]
+        if split and not harvests:
+            raise InputError(f"{' and '.join(split)} would divide a harvest: give one, too.")
+        if "pup_share" in split and all(h.pup_share is None for h in harvests):
+            raise InputError("A rate takes pup_share or pup_rate, not both: drop one.")
         years, below = options.get("years"), options.get("below")
         cap, covariates = options.get("max_growth", "auto"), options.get("covariates")
         return cls(
             harvests,
             None if years is None else require_whole("years", years, 1, MAX_HORIZON),
             None if below is None else require_number("below", below, 0, above=True),
-            growth_cap(None if cap == "none" else cap, hunted=bool(harvests)),
+            cap if cap == "auto" else growth_cap(None if cap == "none" else cap, hunted=True),
             covariates,
             [source for source in (*schedules, covariates) if isinstance(source, Path)],
             notes,
@@ -58,13 +64,23 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
-def _schedule(source: Any, notes: list[str]) -> Schedule:
+def _rates(rates: list[Any], pup_rates: list[Any], split: dict[str, Any]) -> list[Rate]:
+    if not pup_rates:
+        return [Rate(share, **split) for share in rates]
+    if len(pup_rates) != len(rates):
+        raise InputError("Give one pup rate for each rate, which is then that of animals aged 1+.")
+    # A pup share given beside them is for the quotas.
+    fleets = split.get("fleets")
+    return [Rate(r, pup_rate=p, fleets=fleets) for r, p in zip(rates, pup_rates, strict=True)]
+
+
+def _schedule(source: Any, notes: list[str], split: dict[str, Any]) -> Schedule:
     if not isinstance(source, Path):
-        return Schedule(source)
+        return Schedule(source, **split)
     columns, assumed = read_yearly(source)
     if len(columns) != 1:
         raise InputError(
             f"{source}: a schedule has two columns, year and catch. Remove the others."
         )
     notes += assumed
-    return Schedule(columns.popitem()[1])
+    return Schedule(columns.popitem()[1], **split)

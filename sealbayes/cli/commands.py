@@ -30,13 +30,24 @@ def _sealbayes(
 
 @app.command()
 def fit(
-    data: Annotated[str, Argument(help="A table of year, count and more; or a study.")],
+    context: typer.Context,
+    data: Annotated[
+        str | None,
+        Argument(help="A table of year, count and more; a study; or a stock's catches or folder."),
+    ] = None,
     year: o.Year = None,
     count: o.Count = None,
     se: o.Se = None,
     cv: o.Cv = None,
     catch: o.Catch = None,
     decimal: o.Decimal = None,
+    surveys: o.Surveys = None,
+    pregnancy: o.Pregnancy = None,
+    catch_at_age: o.CatchAtAge = None,
+    fecundity: o.Fecundity = None,
+    maturity: o.Maturity = None,
+    priors: o.Priors = None,
+    covariate_table: o.CovariateTable = None,
     model: o.Model = None,
     covariates: o.Covariates = None,
     fill: o.Fill = None,
@@ -47,6 +58,14 @@ def fit(
     error: o.Error = None,
     counted_share: o.CountedShare = None,
     prior_weight: o.PriorWeight = None,
+    only: o.Only = False,
+    feedbacks: o.Feedbacks = None,
+    variation: o.Variation = None,
+    pregnancy_covariates: o.PregnancyCovariates = None,
+    pup_mortality_covariates: o.PupMortalityCovariates = None,
+    scale: o.Scale = None,
+    struck_and_lost: o.StruckAndLost = None,
+    fecundity_error: o.FecundityError = False,
     method: o.Method = None,
     draws: o.Draws = None,
     chains: o.Chains = None,
@@ -60,21 +79,28 @@ def fit(
     """Fit every model of the set, and weigh them by their evidence."""
     from sealbayes.cli import jobs
 
-    priors = o.assignments("--set-prior", set_prior)
+    overrides = o.assignments("--set-prior", set_prior)
     weights = o.assignments("--prior-weight", prior_weight)
     return jobs.fit(
         data,
-        o.given(year=year, count=count, se=se, cv=cv, catch=o.names(catch), decimal=decimal),
+        o.data_options(context.params),
         o.given(
             kind=model,
             covariates=o.names(covariates),
             fill=fill,
             lags=o.numbers("--lags", lags),
             prior=prior,
-            priors={name: o.prior(text) for name, text in priors.items()} or None,
+            priors={name: o.prior(text) for name, text in overrides.items()} or None,
             observation=observation,
             error=error,
             counted_share=counted_share,
+            feedbacks=o.names(feedbacks),
+            variation=o.names(variation),
+            pregnancy_covariates=o.names(pregnancy_covariates),
+            pup_mortality_covariates=o.names(pup_mortality_covariates),
+            scale=scale,
+            struck_and_lost=o.numbers("--struck-and-lost", struck_and_lost),
+            fecundity_error=fecundity_error or None,
         ),
         o.given(
             method=method,
@@ -83,6 +109,7 @@ def fit(
             tune=tune,
             target_accept=target_accept,
             seed=seed,
+            only=only or None,
             prior_weights={n: o.number("--prior-weight", w) for n, w in weights.items()} or None,
             sizes=o.numbers("--sizes", sizes),
         ),
@@ -97,6 +124,9 @@ def project(
     harvest: o.Harvest = None,
     rate: o.Rate = None,
     schedule: o.Schedule = None,
+    pup_share: o.PupShare = None,
+    pup_rate: o.PupRate = None,
+    fleet: o.Fleet = None,
     years: o.Years = None,
     below: o.Below = None,
     max_growth: o.MaxGrowth = None,
@@ -116,6 +146,10 @@ def project(
         harvest=o.numbers("--harvest", harvest),
         rate=o.numbers("--rate", rate),
         schedule=schedules or None,
+        pup_share=pup_share,
+        pup_rate=o.numbers("--pup-rate", pup_rate),
+        fleets={n: o.number("--fleet", w) for n, w in o.assignments("--fleet", fleet).items()}
+        or None,
         years=years,
         below=below,
         max_growth=max_growth
@@ -128,7 +162,9 @@ def project(
 
 @app.command()
 def run(
-    study: Annotated[str, Argument(help="A TOML file, or a bundled one: weddell, harp-winters.")],
+    study: Annotated[
+        str, Argument(help="A TOML file, or a bundled one: weddell, harp, harp-winters.")
+    ],
     seed: o.Seed = None,
     out: o.RunOut = None,
     json: o.Json = False,
@@ -141,17 +177,27 @@ def run(
 
 @app.command()
 def read(
-    table: Annotated[Path, Argument(help="A table of year, count and more.")],
+    context: typer.Context,
+    table: Annotated[
+        Path, Argument(help="A table of year, count and more; or a stock's catches or folder.")
+    ],
     year: o.Year = None,
     count: o.Count = None,
     se: o.Se = None,
     cv: o.Cv = None,
     catch: o.Catch = None,
     decimal: o.Decimal = None,
+    surveys: o.Surveys = None,
+    pregnancy: o.Pregnancy = None,
+    catch_at_age: o.CatchAtAge = None,
+    fecundity: o.Fecundity = None,
+    maturity: o.Maturity = None,
+    priors: o.Priors = None,
+    covariate_table: o.CovariateTable = None,
+    model: o.Model = None,
     json: o.Json = False,
 ) -> int:
     """Show how a table is understood."""
     from sealbayes.cli import jobs
 
-    columns = o.given(year=year, count=count, se=se, cv=cv, catch=o.names(catch), decimal=decimal)
-    return jobs.read(table, columns, json)
+    return jobs.read(table, o.data_options(context.params), model, json)

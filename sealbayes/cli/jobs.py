@@ -9,13 +9,13 @@ from typing import Any
 from sealbayes.advice.scenarios import Scenarios
 from sealbayes.cli import outputs, tables
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.estimate import Estimate
+from sealbayes.core.errors import InputError, require_choice, require_flag
+from sealbayes.core.estimate import POINT_METHODS, Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
 from sealbayes.inference.averaging import compare
 from sealbayes.io.fits import load
-from sealbayes.io.series import read_series
+from sealbayes.io.stock import TABLES
 from sealbayes.io.study import Study, bundled_studies, find_study, read_study
 from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.report import objects
@@ -25,9 +25,10 @@ Options = dict[str, Any]
 Show = Callable[[Options], None]
 
 
-def read(table: Path, columns: Options, as_json: bool) -> int:
+def read(table: Path, columns: Options, kind: str | None, as_json: bool) -> int:
     """Show a table as it is understood."""
-    series = read_series(table, **columns)
+    is_stock = table.is_dir() or columns.keys() & set(TABLES)
+    series = Study(table, columns, {"kind": kind or ("harp" if is_stock else "gompertz")}).series()
     result = objects.series_object(series)
     for note in (*series.notes, *series._faults.values()):
         say("Note", note)
@@ -36,12 +37,16 @@ def read(table: Path, columns: Options, as_json: bool) -> int:
 
 
 def fit(
-    data: str, columns: Options, model: Options, how: Options, out: list[Path], as_json: bool
+    data: str | None, columns: Options, model: Options, how: Options, out: list[Path], as_json: bool
 ) -> int:
     """Fit a table or a study; options on the command line override the study's."""
-    path = find_study(data)
-    study = read_study(path) if path else Study(Path(data))
-    if how.get("method") == "ml":
+    path = None if data is None else find_study(data)
+    study = read_study(path) if path else Study(None if data is None else Path(data))
+    if "covariates" in model and model.get("kind", study.kind) == "harp":
+        both = model.pop("covariates")
+        for key in ("pregnancy_covariates", "pup_mortality_covariates"):
+            model[key] = list(dict.fromkeys([*both, *model.get(key, ())]))
+    if how.get("method") in POINT_METHODS:
         # The study's own fit options belong to its Bayesian method.
         study = replace(study, fit={})
     if "priors" in model:
@@ -49,7 +54,7 @@ def fit(
     study = replace(
         study, data=study.data | columns, model=study.model | model, fit=study.fit | how
     )
-    outputs.check(out, outputs.fit_suffixes(study.fit.get("method")), [study.file, path])
+    outputs.check(out, outputs.fit_suffixes(study.fit.get("method")), [*study.inputs, path])
     fitted, result = _fit(study)
     return _deliver(
         result, as_json, [tables.show_fit], partial(outputs.write_fit, out, fitted, result)
@@ -77,10 +82,10 @@ def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
     if seed is not None:
         study = replace(study, fit=study.fit | {"seed": seed})
     scenarios = None if study.projection is None else Scenarios.checked(study.projection)
-    if scenarios and study.fit.get("method") == "ml":
-        raise InputError(f"{path}: an ml fit cannot be projected. Drop [projection] or the method.")
+    if scenarios and study.fit.get("method") in POINT_METHODS:
+        raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
     if out is not None:
-        outputs.check_study(out, [study.file, path, *(scenarios.files if scenarios else ())])
+        outputs.check_study(out, [*study.inputs, path, *(scenarios.files if scenarios else ())])
     fitted, result = _fit(study)
     future = None
     try:
@@ -101,21 +106,23 @@ def run(name: str, seed: int | None, out: Path | None, as_json: bool) -> int:
 
 def _fit(study: Study) -> tuple[Fit | Estimate, Options]:
     model, how = study.population_model(), dict(study.fit)
-    require_choice("method", how.get("method", "auto"), ("auto", "exact", "nuts", "ml"))
+    method = how.get("method", "auto")
+    require_choice("method", method, model._methods)
+    only = require_flag("only", how.pop("only", study.file is None))
+    if study.kind != "gompertz" and "sizes" in how:
+        raise InputError("Only the Gompertz model gives growth at a size: drop sizes.")
     series = study.series()
-    fitted: Fit | Estimate
-    if how.get("method") == "ml":
+    if method in POINT_METHODS:
         for key in how.keys() & {"prior_weights", "sizes"}:
-            raise InputError(f"Method ml fits one model and has no posterior: drop {key}.")
-        fitted = model.fit(series, **how)
-        result = objects.fit_object(fitted)
-    else:
-        sizes = how.pop("sizes", None)
-        for size in sizes if isinstance(sizes, list) else ():
-            require_number("A size", size, 0, above=True)
-        fitted = compare(model.subsets(), series, **how)
-        result = objects.fit_object(fitted) | _implications(fitted, sizes)
-    return fitted, result
+            raise InputError(f"Method {method} fits one model and has no posterior: drop {key}.")
+        estimate = model.fit(series, **how)
+        return estimate, objects.fit_object(estimate)
+    sizes = how.pop("sizes", None)
+    for size in sizes if isinstance(sizes, list) else ():
+        require_number("A size", size, 0, above=True)
+    fitted = compare([model] if only else model.subsets(), series, **how)
+    implied = _implications(fitted, sizes) if study.kind == "gompertz" else {}
+    return fitted, objects.fit_object(fitted) | implied
 
 
 def _implications(fitted: Fit, sizes: Any) -> Options:

@@ -24,19 +24,39 @@ Year = Annotated[Text, _option("Table", "--year", "COLUMN", "The years (default:
 Count = Annotated[Text, _option("Table", "--count", "COLUMN", "The counts (default: count).")]
 Se = Annotated[Text, _option("Table", "--se", "COLUMN", "Each count's SE (default: se).")]
 Cv = Annotated[Text, _option("Table", "--cv", "COLUMN", "Each count's CV (default: cv).")]
-Catch = Annotated[Texts, _option("Table", "--catch", "A,B", "Past catches; several are summed.")]
+Catch = Annotated[
+    Texts,
+    _option(
+        "Table",
+        "--catch",
+        "A,B",
+        "Past catches; several are summed. For harp and ices: pups,older.",
+    ),
+]
 Decimal = Annotated[Text, _option("Table", "--decimal", "MARK", "The decimal mark: . or ,")]
 
-Model = Annotated[Text, _option("Model", "--model", "NAME", "gompertz (default).")]
+Model = Annotated[Text, _option("Model", "--model", "NAME", "gompertz (default), harp or ices.")]
 Covariates = Annotated[
-    Texts, _option("Model", "--covariates", "A,B", "Columns that may affect growth.")
+    Texts,
+    _option(
+        "Model",
+        "--covariates",
+        "A,B",
+        "Columns that may affect growth; for harp, both varying rates.",
+    ),
 ]
 Fill = Annotated[
     Text, _option("Model", "--fill", "RULE", "For covariate gaps: interpolate, mean or previous.")
 ]
 Lags = Annotated[Texts, _option("Model", "--lags", "2,3", "Further lags of abundance, 2 to 5.")]
 PriorSet = Annotated[
-    Text, _option("Model", "--prior", "NAME", "default, or link-barker (the paper's).")
+    Text,
+    _option(
+        "Model",
+        "--prior",
+        "NAME",
+        "default; link-barker for gompertz; lett, lett-t or wide for harp.",
+    ),
 ]
 SetPrior = Annotated[
     Texts,
@@ -76,13 +96,75 @@ PriorWeight = Annotated[
     ),
 ]
 
+_STOCK, _AGES = "Further tables (harp, ices)", "Model (harp, ices)"
+File = Path | None
+Surveys = Annotated[File, _option(_STOCK, "--surveys", "FILE", "year, pups, and se or cv.")]
+Pregnancy = Annotated[
+    File,
+    _option(_STOCK, "--pregnancy", "FILE", "year, [age,] sampled, pregnant; or year, rate, se."),
+]
+CatchAtAge = Annotated[File, _option(_STOCK, "--catch-at-age", "FILE", "year, age, catch.")]
+Fecundity = Annotated[File, _option(_STOCK, "--fecundity", "FILE", "year, fecundity, sd.")]
+Maturity = Annotated[
+    File, _option(_STOCK, "--maturity", "FILE", "first_year, last_year, age, mature.")
+]
+Priors = Annotated[
+    File, _option(_STOCK, "--priors", "FILE", "parameter, mean, sd: for K, M and M0.")
+]
+CovariateTable = Annotated[
+    File, _option(_STOCK, "--covariate-table", "FILE", "year, and any covariates.")
+]
+Feedbacks = Annotated[
+    Texts,
+    _option(
+        _AGES,
+        "--feedbacks",
+        "A,B",
+        "Those to try: pregnancy, whelping, pup_mortality (default: all), or none.",
+    ),
+]
+Variation = Annotated[
+    Texts,
+    _option(
+        _AGES, "--variation", "A,B", "Rates that vary by year: pregnancy, pup_mortality, or none."
+    ),
+]
+PregnancyCovariates = Annotated[
+    Texts, _option(_AGES, "--pregnancy-covariates", "A,B", "Columns that act on pregnancy.")
+]
+PupMortalityCovariates = Annotated[
+    Texts, _option(_AGES, "--pup-mortality-covariates", "A,B", "Columns that act on pup mortality.")
+]
+Scale = Annotated[
+    Number,
+    _option(
+        _AGES, "--scale", "X", "The stock's size against the Northwest Atlantic's (default: 1)."
+    ),
+]
+StruckAndLost = Annotated[
+    Texts,
+    _option(
+        _AGES, "--struck-and-lost", "PUPS,OLDER", "Animals killed for each one landed (default: 1)."
+    ),
+]
+FecundityError = Annotated[
+    bool,
+    Option(
+        "--fecundity-error", help="For ices: count the SDs of fecundity.", rich_help_panel=_AGES
+    ),
+]
+Only = Annotated[
+    bool,
+    Option("--only", help="Fit the full model alone, not the whole set.", rich_help_panel="Model"),
+]
+
 Method = Annotated[
     Text,
     _option(
         "Computation",
         "--method",
         "NAME",
-        "auto (exact where it applies, else nuts), exact, nuts or ml.",
+        "auto (exact where it applies, else nuts), exact, nuts, ml, or map for ices.",
     ),
 ]
 Draws = Annotated[Whole, _option("Computation", "--draws", "N", "Draws a chain (default: 1000).")]
@@ -108,6 +190,33 @@ Schedule = Annotated[
         "--schedule",
         "LIST|FILE",
         "One catch a year, or a table of year and catch. Repeatable.",
+    ),
+]
+PupShare = Annotated[
+    Number,
+    _option(
+        "Scenarios",
+        "--pup-share",
+        "SHARE",
+        "The share of a catch that is pups (default: as in the last five years).",
+    ),
+]
+PupRate = Annotated[
+    Texts,
+    _option(
+        "Scenarios",
+        "--pup-rate",
+        "0.3,0.45",
+        "A share of the pups for each --rate, which is then of the older animals.",
+    ),
+]
+Fleet = Annotated[
+    Texts,
+    _option(
+        "Scenarios",
+        "--fleet",
+        "NAME=W",
+        "For harp: a fleet's weight in the catch of older animals. Repeatable.",
     ),
 ]
 Years = Annotated[Whole, _option("Scenarios", "--years", "N", "Years to project (default: 15).")]
@@ -169,6 +278,14 @@ RunOut = Annotated[
 def given(**options: Any) -> dict[str, Any]:
     """Keep the options that the user set."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def data_options(parsed: dict[str, Any]) -> dict[str, Any]:
+    """Pick the options that say where the data are, under the keys of a study's ``[data]``."""
+    columns = {key: parsed[key] for key in ("year", "count", "se", "cv", "decimal")}
+    tables = ("surveys", "pregnancy", "catch_at_age", "fecundity", "maturity", "priors")
+    files = given(**{key: parsed[key] for key in tables}, covariates=parsed["covariate_table"])
+    return given(**columns, catch=names(parsed["catch"])) | {k: Path(v) for k, v in files.items()}
 
 
 def names(values: list[str] | None) -> list[str] | None:

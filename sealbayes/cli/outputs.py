@@ -17,9 +17,8 @@ from sealbayes.report.objects import to_json
 
 PROJECTION_SUFFIXES = (*export.IMAGE_SUFFIXES, ".csv", ".json")
 _FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit", "")
-_ML_FILES = ("fit.nc", "result.json")
-_SET_FILES = (*_ML_FILES, "weights.csv", "fit.png")
-_WEIGHTS_PLOT = "weights.png"
+_FIT_FILES = ("fit.nc", "result.json", "fit.png")
+_WEIGHTS_FILES = ("weights.csv", "weights.png")
 _PROJECTION_FILES = ("projection.csv", "projection.png")
 
 
@@ -42,7 +41,7 @@ def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path 
 def check_study(out: Path, inputs: Sequence[Path]) -> None:
     """Check the destination of a study: a folder, or a file for the fit alone."""
     if out.is_dir():
-        files = [out / name for name in (*_SET_FILES, _WEIGHTS_PLOT, *_PROJECTION_FILES)]
+        files = [out / name for name in (*_FIT_FILES, *_WEIGHTS_FILES, *_PROJECTION_FILES)]
         check(files, fit_suffixes(None), inputs)
     elif out.suffix.lower() == ".nc":
         check([out], [".nc"], inputs)
@@ -54,7 +53,7 @@ def write_fit(paths: Sequence[Path], fit: Fit | Estimate, result: dict[str, Any]
     """Write a fit, its plot, its table or its JSON to each path."""
     for path in paths:
         suffix = path.suffix.lower()
-        if suffix in export.IMAGE_SUFFIXES and isinstance(fit, Fit):
+        if suffix in export.IMAGE_SUFFIXES:
             _write(path, export.image(lambda: plot.fit(fit), suffix))
         elif suffix == ".csv":
             table = fit.table() if isinstance(fit, ModelSet) else fit.summary().reset_index()
@@ -90,11 +89,11 @@ def write_study(
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{out}: cannot be made ({error.strerror}). Choose another.") from None
+    plotted = isinstance(fit, Fit) or fit._yearly
+    write_fit([out / name for name in _FIT_FILES[: 3 if plotted else 2]], fit, result)
     if isinstance(fit, ModelSet):
-        write_fit([out / name for name in _SET_FILES], fit, result)
-        _write(out / _WEIGHTS_PLOT, export.image(lambda: plot.weights(fit), ".png"))
-    else:
-        write_fit([out / name for name in _ML_FILES], fit, result)
+        write_fit([out / _WEIGHTS_FILES[0]], fit, result)
+        _write(out / _WEIGHTS_FILES[1], export.image(lambda: plot.weights(fit), ".png"))
     if future is not None:
         write_projection([out / name for name in _PROJECTION_FILES], future, result)
 

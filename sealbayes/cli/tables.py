@@ -15,27 +15,36 @@ from sealbayes.cli.messages import printable
 _MODELS_SHOWN = 16
 _DETAILS_SHOWN = 8
 _LIMITS = ("95% lower", "95% upper")
+_POINT_TITLES = {"ml": "Maximum likelihood", "map": "Posterior mode"}
+_BAND = ("median", "lower", "upper")
 Result = dict[str, Any]
 
 
 def show_series(result: Result) -> None:
     """Print a table as it was understood."""
-    rows = [["" if _absent(v) else f"{v:.12g}" for v in row.values()] for row in result["rows"]]
-    _table("Rows", list(result["rows"][0]), rows)
+    for name, records in result.get("tables", {"rows": result["rows"]}).items():
+        rows = [["" if _absent(v) else f"{v:.12g}" for v in row.values()] for row in records]
+        if rows:
+            _table(name.replace("_", " ").capitalize(), list(records[0]), rows)
 
 
 def show_fit(result: Result) -> None:
-    """Print a model set, or a maximum-likelihood estimate."""
+    """Print a model set, or a point estimate."""
     how = f"method {result['method']}" + (f", seed {result['seed']}" if "seed" in result else "")
     _line(f"{result['title']} ({how})")
-    if result["method"] == "ml":
+    if result["method"] in _POINT_TITLES:
         keys = ("estimate", "se", "lower", "upper")
         rows = _by_name(result["parameters"], keys)
-        title = f"Maximum likelihood: log likelihood {result['log_likelihood']:.5f}"
+        title = f"{_POINT_TITLES[result['method']]}: log likelihood {result['log_likelihood']:.5f}"
         _table(title, ["parameter", "estimate", "se", *_LIMITS], rows)
     else:
-        _show_weights(result)
+        if len(result["models"]) > 1:
+            _show_weights(result)
         _show_posterior(result)
+    if "stationary" in result:
+        _show_gompertz(result)
+    if "stages" in result:
+        _show_stages(result)
     checks = result["diagnostics"]
     measures = [f"{k} {_number(v)}" for k, v in checks.items() if k not in ("ok", "problems")]
     verdict = "passed" if checks["ok"] else "FAILED, so do not rely on this fit"
@@ -76,11 +85,50 @@ def _show_weights(result: Result) -> None:
 
 
 def _show_posterior(result: Result) -> None:
-    keys = ("median", "lower", "upper")
-    rows = _by_name(result["parameters"], ("mean", "sd", *keys))
-    title = "Averaged posterior (equilibrium: among the density-dependent models)"
+    rows = _by_name(result["parameters"], ("mean", "sd", *_BAND))
+    title = "Prior" if result["method"] == "prior" else "Posterior"
+    if len(result["models"]) > 1:
+        title = f"Averaged {title.lower()}"
+        title += " (equilibrium: among the density-dependent models)" * (
+            "equilibrium" in result["parameters"]
+        )
     _table(title, ["parameter", "mean", "sd", "median", *_LIMITS], rows)
-    rows = []
+
+
+def _show_stages(result: Result) -> None:
+    whole, stages = result["abundance"], result["stages"]
+    centre, years = "median" if "median" in whole else "estimate", whole["year"]
+    rows = [
+        [
+            str(years[at]),
+            *(whole[k][at] for k in (centre, *_BAND[1:])),
+            *(s[centre][at] for s in stages.values()),
+        ]
+        for at in sorted(
+            {0, *(at for at, year in enumerate(years) if not year % 10), len(years) - 1}
+        )
+    ]
+    _table(f"Animals before the hunt ({centre})", ["year", "all", *_LIMITS, *stages], rows)
+    surveys = result.get("surveys")
+    if surveys and len(surveys["year"]):
+        rows = [
+            [
+                str(year),
+                *(surveys[k][at] for k in ("observed", *_BAND)),
+                "" if inside else "outside",
+            ]
+            for at, (year, inside) in enumerate(
+                zip(surveys["year"], surveys["inside"], strict=True)
+            )
+        ]
+        title = (
+            f"Surveys inside their 95% predictive bands: {sum(surveys['inside'])} of {len(rows)}"
+        )
+        _table(title, ["year", "observed", "predicted", *_LIMITS, ""], rows)
+
+
+def _show_gompertz(result: Result) -> None:
+    keys, rows = _BAND, []
     for model in result["models"][:_DETAILS_SHOWN]:
         slopes = {n: row for n, row in model.get("parameters", {}).items() if n.startswith("beta_")}
         for position, (name, row) in enumerate(slopes.items()):
@@ -114,18 +162,21 @@ def show_projection(result: Result) -> None:
     stride = 1 if len(years) <= 5 else 5 * math.ceil(len(years) / 30)
     shown = sorted({0, *range(stride - 1, len(years), stride), len(years) - 1})
     rows = [
-        ["" if at else s["name"], str(years[at]), s["median"][at], s["lower"][at], s["upper"][at]]
+        ["" if at else s["name"], str(years[at]), *(s[key][at] for key in _BAND)]
+        + [stage["median"][at] for stage in s.get("stages", {}).values()]
         for s in scenarios
         for at in shown
     ]
     title = f"Projected animals (seed {result['seed']}). {result['title']}"
-    _table(title, ["scenario", "year", "median", *_LIMITS], rows)
+    _table(title, ["scenario", "year", "median", *_LIMITS, *scenarios[0].get("stages", ())], rows)
     shares = {"p_extinct": "Pr(extinct)"}
     if below is not None:
         shares = {"p_below": f"Pr(below {below:,.10g})"} | shares
     hunted = scenarios[0]["kind"] != "none"
     if hunted:
-        shares |= {"p_shortfall": "Pr(catch short)", "cap_share": "cap acted"}
+        shares["p_shortfall"] = "Pr(catch short)"
+    if result["max_growth"] is not None:
+        shares["cap_share"] = "cap acted"
     rows = [
         [s["name"], *(f"{s[key]:.3f}" for key in shares), *[s["mean_catch"]] * hunted]
         for s in scenarios

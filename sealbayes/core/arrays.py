@@ -31,7 +31,7 @@ def band(draws: Array, interval: float, axis: int = 0) -> dict[str, Any]:
     return {"median": median, "lower": lower, "upper": upper, "interval": interval}
 
 
-def frozen(values: Any, dtype: type = float) -> Array:
+def frozen(values: Any, dtype: Any = float) -> Array:
     """Return a read-only copy."""
     array: Array = np.array(values, dtype=dtype)
     array.flags.writeable = False

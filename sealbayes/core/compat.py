@@ -4,6 +4,8 @@ Python 3.11 gets PyMC 5 with ArviZ 0.23; later Pythons get PyMC 6 with ArviZ 1.
 """
 
 import ctypes
+import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -81,23 +83,29 @@ def with_gradient(gradient: Callable[..., Any]) -> Callable[[type], type]:
     return attach
 
 
-def compiled_log_density(compiled: Any) -> Callable[[Array], Array]:
-    """Return the density that nutpie compiled, as a function of rows of unconstrained values.
+def compiled_density(compiled: Any) -> Callable[[Array], tuple[float, Array]]:
+    """Return the log density and gradient that nutpie compiled, of the unconstrained values.
 
     nutpie has no Python entry to it, and compiling it again would double the wait.
     """
     function = compiled.compiled_logp_func.ctypes
+    point, gradient, value = np.empty(compiled.n_dim), np.empty(compiled.n_dim), np.empty(1)
     pointer = ctypes.POINTER(ctypes.c_double)
+    buffers = [array.ctypes.data_as(pointer) for array in (point, gradient, value)]
+    data = compiled.user_data.ctypes.data
 
-    def log_density(points: Array) -> Array:
-        point, gradient, value = np.empty(compiled.n_dim), np.empty(compiled.n_dim), np.empty(1)
-        buffers = [array.ctypes.data_as(pointer) for array in (point, gradient, value)]
-        data = compiled.user_data.ctypes.data
-        values = np.empty(len(points))
-        for row in range(len(points)):
-            point[:], value[0] = points[row], -np.inf
-            function(compiled.n_dim, *buffers, data)
-            values[row] = value[0]
-        return np.where(np.isfinite(values), values, -np.inf)
+    def density(at: Array) -> tuple[float, Array]:
+        point[:], value[0] = at, -np.inf
+        function(compiled.n_dim, *buffers, data)
+        return float(value[0]) if math.isfinite(value[0]) else -math.inf, gradient.copy()
 
-    return log_density
+    return density
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """Return the arguments that make nutpie adapt to strong correlations."""
+    import nutpie
+
+    renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
+    chosen = {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
+    return chosen | {"mass_matrix_eigval_cutoff": 3}

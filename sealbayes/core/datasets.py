@@ -1,33 +1,61 @@
 """Draws and data as xarray datasets, in ArviZ's groups."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xarray as xr
 
 from sealbayes.core.arrays import Draws
+from sealbayes.core.protocol import Pointwise
 from sealbayes.core.series import Series
 from sealbayes.core.solution import SAMPLER_STATISTICS
 
 
-def over_draws(draws: Draws, chains: int, last_dimension: str) -> xr.Dataset:
+def _over_draws(draws: Draws, chains: int, last_dimension: Callable[[str], str]) -> xr.Dataset:
     """Split flat draws into chains; `last_dimension` names the axis of any vector."""
-    dimensions = ("chain", "draw", last_dimension)
     dataset = xr.Dataset(
         {
-            name: (dimensions[: values.ndim + 1], values.reshape(chains, -1, *values.shape[1:]))
+            name: (
+                ("chain", "draw", last_dimension(name))[: values.ndim + 1],
+                values.reshape(chains, len(values) // chains, *values.shape[1:]),
+            )
             for name, values in draws.items()
         }
     )
     return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes["draw"]))
 
 
+def _year_or_age(name: str) -> str:
+    return "age" if name.endswith("_at_age") else "year"
+
+
+def _items(kind: str) -> str:
+    return "observation" if kind == "count" else f"{kind}_row"
+
+
 def draw_groups(draws: Draws, chains: int, series: Series) -> dict[str, xr.Dataset]:
     """Return ``posterior`` and, if a sampler ran, ``sample_stats``."""
     statistics = {name: v for name, v in draws.items() if name in SAMPLER_STATISTICS}
-    posterior = {name: v for name, v in draws.items() if name not in statistics}
-    groups = {"posterior": over_draws(posterior, chains, "year").assign_coords(year=series.years)}
+    others = {name: v for name, v in draws.items() if name not in statistics}
+    posterior = _over_draws(others, chains, _year_or_age).assign_coords(year=series.years)
+    if "age" in posterior.dims:
+        posterior = posterior.assign_coords(age=np.arange(1, posterior.sizes["age"] + 1))
+    groups = {"posterior": posterior}
     if statistics:
-        groups["sample_stats"] = over_draws(statistics, chains, "year")
+        groups["sample_stats"] = _over_draws(statistics, chains, _year_or_age)
     return groups
+
+
+def pointwise_groups(
+    pointwise: Pointwise, chains: int, observed: xr.Dataset
+) -> dict[str, xr.Dataset]:
+    """Return ``log_likelihood`` and ``posterior_predictive``."""
+    return {
+        group: _over_draws(
+            {kind: both[position] for kind, both in pointwise.items()}, chains, _items
+        ).assign_coords(observed.coords)
+        for position, group in enumerate(("log_likelihood", "posterior_predictive"))
+    }
 
 
 def series_groups(series: Series) -> dict[str, xr.Dataset]:
@@ -45,4 +73,6 @@ def series_groups(series: Series) -> dict[str, xr.Dataset]:
         constant["covariates"] = (("covariate", "year"), np.array([*series.covariates.values()]))
         constant = constant.assign_coords(covariate=list(series.covariates))
     observed = xr.Dataset({"count": ("observation", series.count)}, coords=observations)
+    for kind, values in series._other_observations.items():
+        observed[kind] = (_items(kind), values)
     return {"observed_data": observed, "constant_data": constant}

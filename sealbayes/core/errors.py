@@ -11,6 +11,13 @@ class ConvergenceWarning(UserWarning):
     """A computation finished without passing its diagnostics."""
 
 
+def require_flag(option: str, value: object) -> bool:
+    """Return a true or false option, or refuse anything else."""
+    if type(value).__name__ != "bool":  # NumPy's has that name too
+        raise InputError(f"{option} must be true or false.")
+    return bool(value)
+
+
 def require_choice(option: str, value: object, choices: Iterable[str]) -> None:
     """Refuse a value that is not one of the choices, and list them."""
     known = list(choices)

@@ -1,14 +1,15 @@
-"""A maximum-likelihood result, as data."""
+"""A maximum of the likelihood or the posterior, as data."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import require_number
 from sealbayes.core.protocol import PopulationModel
 from sealbayes.core.rows import Rows, frame
@@ -18,6 +19,8 @@ from sealbayes.core.version import library_versions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+POINT_METHODS = ("ml", "map")
 
 
 class PointEstimate(NamedTuple):
@@ -47,16 +50,17 @@ class PointEstimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
-    """A maximum-likelihood fit. A model's `fit` with ``method="ml"`` and `load` make these.
+    """A point estimate. A model's `fit` with method ``ml`` or ``map``, and `load`, make these.
 
     Attributes
     ----------
     model, series, method, diagnostics, warnings, versions
         As in `Fit`.
     log_likelihood
-        At the highest peak, of the log counts.
+        At the highest peak. For the Gompertz model, that of the log counts.
     peaks
-        Every distinct local maximum found, highest first, with its ``log_likelihood``.
+        Every distinct local maximum found, highest first, with its ``log_likelihood`` or,
+        for ``map``, its ``log_posterior``.
     """
 
     model: PopulationModel
@@ -68,6 +72,8 @@ class Estimate:
     warnings: tuple[str, ...]
     versions: Mapping[str, str] = field(default_factory=library_versions)
     _estimates: Mapping[str, PointEstimate]
+    # By stage: the animals in each year, and their SEs.
+    _yearly: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         state = "" if self.diagnostics.ok else ", NOT CONVERGED"
@@ -90,10 +96,43 @@ class Estimate:
         return frame(self._summary(interval), "parameter")
 
     def _summary(self, interval: float) -> Rows:
-        level = require_number("interval", interval, 0, 1, above=True, below=True)
-        z = NormalDist().inv_cdf((1 + level) / 2)
+        z = _standard_errors(interval)
         columns = ("estimate", "se", "lower", "upper", "interval")
         return {
-            name: dict(zip(columns, (e.value, e.se, *e.limits(z), level), strict=True))
+            name: dict(zip(columns, (e.value, e.se, *e.limits(z), interval), strict=True))
             for name, e in self._estimates.items()
         }
+
+    def abundance(self, interval: float = 0.95, *, stage: str = "all") -> pd.DataFrame:
+        """Return the fitted animals in each year, for an age-structured model.
+
+        Parameters
+        ----------
+        interval
+            The confidence level of the Wald interval, which is symmetric in logs.
+        stage
+            ``"all"``, ``"pups"`` or ``"1+"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``se`` (by the delta method), ``lower``, ``upper`` and ``interval``.
+        """
+        import pandas as pd
+
+        years = pd.Index(self.series.years, name="year")
+        return pd.DataFrame(self._band(stage, interval), index=years)
+
+    def _band(self, stage: str, interval: float) -> dict[str, Any]:
+        if not self._yearly:
+            raise InputError("This estimate has no yearly abundance. Fit again with method auto.")
+        require_choice("stage", stage, self._yearly)
+        value, se = np.array(self._yearly[stage])
+        factor = np.exp(np.minimum(_standard_errors(interval) * se / value, 600))
+        limits = {"lower": value / factor, "upper": value * factor, "interval": interval}
+        return {"estimate": value, "se": se} | limits
+
+
+def _standard_errors(interval: float) -> float:
+    level = require_number("interval", interval, 0, 1, above=True, below=True)
+    return NormalDist().inv_cdf((1 + level) / 2)

@@ -11,11 +11,12 @@ import numpy as np
 
 from sealbayes.core import compat
 from sealbayes.core.arrays import Array, Draws, band
-from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.protocol import Pointwise, PopulationModel
 from sealbayes.core.rows import Rows, frame
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
+from sealbayes.core.stages import of_stage
 from sealbayes.core.version import library_versions
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Fit:
     model, series
         What was fitted, and to what.
     method
-        ``"exact"`` or ``"nuts"``.
+        ``"exact"`` or ``"nuts"``; ``"prior"`` if there was nothing to condition on or to sample.
     log_evidence, log_evidence_error
         The log marginal likelihood of the counts, and its numerical error.
     diagnostics
@@ -89,13 +90,15 @@ class Fit:
             for name in self._parameters
         }
 
-    def abundance(self, interval: float = 0.95) -> pd.DataFrame:
+    def abundance(self, interval: float = 0.95, *, stage: str = "all") -> pd.DataFrame:
         """Return the smoothed abundance in each year, in animals.
 
         Parameters
         ----------
         interval
             The probability inside the equal-tailed interval.
+        stage
+            ``"all"``; in an age-structured model also ``"pups"`` or ``"1+"``.
 
         Returns
         -------
@@ -105,7 +108,34 @@ class Fit:
         import pandas as pd
 
         years = pd.Index(self.series.years, name="year")
-        return pd.DataFrame(band(self._draws["abundance"], interval), index=years)
+        return pd.DataFrame(self._band(stage, interval), index=years)
+
+    def _band(self, stage: str, interval: float) -> dict[str, Any]:
+        return band(of_stage(self._draws["abundance"], self._draws, stage), interval)
+
+    def predictions(self, interval: float = 0.95) -> pd.DataFrame:
+        """Set each count or survey beside its posterior-predictive band, in animals counted.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``year``, ``observed``, ``median``, ``lower``, ``upper``, ``interval``, and whether
+            the count is ``inside`` the band, which includes the counting error.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._predictions(interval))
+
+    def _predictions(self, interval: float) -> dict[str, Any]:
+        seen = self.series.count
+        limits = band(self._pointwise(random_stream(self.seed, "replicates"))["count"][1], interval)
+        inside = (limits["lower"] <= seen) & (seen <= limits["upper"])
+        return {"year": self.series.count_year, "observed": seen} | limits | {"inside": inside}
 
     @cached_property
     def idata(self) -> Any:
@@ -114,22 +144,15 @@ class Fit:
         Its groups are ``posterior``, ``posterior_predictive``, ``log_likelihood`` (given each
         year's abundance), ``observed_data``, ``constant_data`` and, from NUTS, ``sample_stats``.
         """
-        from sealbayes.core.datasets import draw_groups, over_draws, series_groups
+        from sealbayes.core.datasets import draw_groups, pointwise_groups, series_groups
 
-        rng = random_stream(self.seed, "replicates")
-        log_likelihood, replicates = self._pointwise(rng)
-        groups = draw_groups(self._draws, self._settings.chains, self.series)
-        groups |= series_groups(self.series)
-        observations = groups["observed_data"].coords
-        for name, values in (
-            ("log_likelihood", log_likelihood),
-            ("posterior_predictive", replicates),
-        ):
-            dataset = over_draws({"count": values}, self._settings.chains, "observation")
-            groups[name] = dataset.assign_coords(observations)
+        chains = self._settings.chains
+        groups = draw_groups(self._draws, chains, self.series) | series_groups(self.series)
+        pointwise = self._pointwise(random_stream(self.seed, "replicates"))
+        groups |= pointwise_groups(pointwise, chains, groups["observed_data"])
         return compat.inference_data(groups)
 
-    def _pointwise(self, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _pointwise(self, rng: np.random.Generator) -> Pointwise:
         return self.model._pointwise(self.series, self._draws, rng)
 
     @property

@@ -11,14 +11,13 @@ import numpy as np
 
 from sealbayes.core.arrays import Array, Draws, normalise
 from sealbayes.core.fit import Fit, summarise
-from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.protocol import Pointwise, PopulationModel
 from sealbayes.core.rows import Rows, frame
 from sealbayes.core.settings import random_stream
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DENSITY_DEPENDENCE = "density"
 # With fewer averaged draws than this, a parameter is summarised from the models' own draws.
 _ENOUGH_DRAWS = 1000
 
@@ -62,7 +61,7 @@ class ModelSet(Fit):
     @property
     def probability_of_density_dependence(self) -> float:
         """The summed weight of the density-dependent models."""
-        has_term = [DENSITY_DEPENDENCE in member.model.terms for member in self._members]
+        has_term = [member.model.density_dependent for member in self._members]
         return min(float(normalise(self._log_weights)[has_term].sum()), 1.0)
 
     def table(self) -> pd.DataFrame:
@@ -153,14 +152,15 @@ class ModelSet(Fit):
                 rows[member.name, name] = row | {"minus_average": shift}
         return rows
 
-    def _pointwise(self, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _pointwise(self, rng: np.random.Generator) -> Pointwise:
         # The models may differ in their error, so each one scores its own draws.
-        both = np.empty((2, self._settings.total, self.series.count.size))
+        both: dict[str, Array] = {}
         for index in np.unique(self._draws["model"]):
             rows = self._draws["model"] == index
             draws = {name: values[rows] for name, values in self._draws.items()}
-            both[:, rows] = self._members[index].model._pointwise(self.series, draws, rng)
-        return both[0], both[1]
+            for kind, own in self._members[index].model._pointwise(self.series, draws, rng).items():
+                both.setdefault(kind, np.empty((2, rows.size, own[0].shape[1])))[:, rows] = own
+        return {kind: (values[0], values[1]) for kind, values in both.items()}
 
     def _where_defined(self, parameter: str) -> Draws:
         averaged = super()._where_defined(parameter)

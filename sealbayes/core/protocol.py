@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -12,15 +12,55 @@ from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Solution
 
-# (year, animals present in each draw) -> animals taken in each draw
-Take = Callable[[int, Array], Array]
+
+class Split(NamedTuple):
+    """How a harvest falls on the ages and sexes; None where the user did not say."""
+
+    pup_share: float | None = None
+    pup_rate: float | None = None
+    fleets: tuple[tuple[str, float], ...] | None = None
+
+
+class HarvestRule(Protocol):
+    """What a model needs of a quota, rate or schedule."""
+
+    _kind: ClassVar[str]
+
+    @property
+    def _split(self) -> Split:
+        """How the catch is divided."""
+
+    def _wanted(self, step: int, present: Array) -> Array | float:
+        """Return the animals wanted in a year, counted from the first open one."""
+
+
+class Future(NamedTuple):
+    """What to simulate. The random numbers depend on `seed` alone."""
+
+    years: int
+    harvest: HarvestRule | None
+    covariates: Mapping[str, Array]
+    max_growth: float | None
+    seed: int
 
 
 class Paths(NamedTuple):
-    """Simulated futures, each array (draw, year), from the year after the data."""
+    """Simulated futures, each array (draw, year).
+
+    `abundance` and the `stages` of it start in the year after the data. `catch` starts in the
+    first year whose catch is not in the data, and `short` marks where it was less than wanted.
+    """
 
     abundance: Array
-    capped: Array
+    catch: Array
+    short: Array
+    stages: Mapping[str, Array] = {}
+    capped: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+# By kind of observation, "count" first: its log likelihood and a replicate, each (draw, item).
+Pointwise = dict[str, tuple[Array, Array]]
 
 
 class PopulationModel(Protocol):
@@ -31,6 +71,10 @@ class PopulationModel(Protocol):
     """
 
     _kind: ClassVar[str]
+    # The stage that the counts are of: "all", or a name in the posterior such as "pups".
+    _counted: ClassVar[str]
+    # Whether growth needs a cap under harvest, having no life history to bound it.
+    _needs_growth_cap: ClassVar[bool]
 
     @property
     def name(self) -> str:
@@ -39,6 +83,14 @@ class PopulationModel(Protocol):
     @property
     def terms(self) -> tuple[str, ...]:
         """The optional terms that this model includes."""
+
+    @property
+    def density_dependent(self) -> bool:
+        """Whether any vital rate answers to the size of the population."""
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        """The covariates that the model reads."""
 
     @property
     def counted_share(self) -> float:
@@ -77,20 +129,8 @@ class PopulationModel(Protocol):
     def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
         """Compute the evidence and posterior of each model."""
 
-    def _pointwise(
-        self, series: Series, draws: Draws, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """Return the log likelihood and a replicate of each count, each (draw, count)."""
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        """Score and replicate each observation."""
 
-    def _simulate(
-        self,
-        series: Series,
-        draws: Draws,
-        *,
-        years: int,
-        take: Take,
-        covariates: Mapping[str, Array],
-        max_growth: float | None,
-        seed: int,
-    ) -> Paths:
-        """Run each draw forward. The random numbers depend on `seed` alone."""
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        """Run each draw forward."""

@@ -66,6 +66,10 @@ class Series:
         known = self.catch is not None and not np.isnan(self.catch[-1])
         return int(self.years[-1]) + known
 
+    @property
+    def _other_observations(self) -> Mapping[str, Array]:
+        return {}
+
     def covariate(self, name: str) -> Array:
         """Return one covariate by year, or say why that column cannot serve."""
         columns = [*self.covariates, *self._faults]
@@ -88,9 +92,9 @@ class Series:
 
         yearly = {"year": self.years} | ({} if self.catch is None else {"catch": self.catch})
         counts = pd.DataFrame({"year": self.count_year, "count": self.count, "se": self.se})
-        frame = counts.merge(pd.DataFrame(yearly), on="year", how="right")
+        frame = counts.merge(pd.DataFrame(yearly), on="year", how="outer")
         for name, values in self.covariates.items():
             # An unused column may be named like one that was read from elsewhere.
             label = f"{name} (unused)" if name in frame else name
-            frame[label] = values[frame["year"].to_numpy() - self.years[0]]
+            frame[label] = frame["year"].map(dict(zip(self.years, values, strict=True)))
         return frame

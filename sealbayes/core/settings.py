@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,6 +53,15 @@ class Settings:
     def total(self) -> int:
         """Draws over all chains."""
         return self.draws * self.chains
+
+
+def require_no_draws(method: str, *options: Any) -> None:
+    """Refuse draws, chains, tune and target_accept for a point estimate; the seed comes last."""
+    if any(option is not None for option in options[:-1]):
+        raise InputError(
+            f"Method {method} takes no draws: drop draws, chains, tune and target_accept."
+        )
+    resolve_seed(options[-1])
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -6,7 +6,10 @@ the axes (herd, ...). `xp` is NumPy or `pytensor.tensor`.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 # The age of whelping answers to the stock of this many years before.
 WHELPING_LAG = 5
@@ -123,10 +126,13 @@ def step(xp: Any, life: Life, stock: Stock, hunt: Hunt) -> tuple[Year, Stock]:
     return year, survive(xp, life, stock, escapement, survivors)
 
 
-class KnownCatch(NamedTuple):
+@dataclass(frozen=True)
+class KnownCatch:
     """One year's recorded catch of a pooled stock: pups, 1+ of unknown age, and 1+ by age.
 
-    The part of unknown age falls on every age alike. `by_age` is shaped like the numbers.
+    The part of unknown age falls on every age alike. So does some of a catch that would take over
+    half of its age, since teeth are misread and a model's cohorts are rough. `by_age` is shaped
+    like the numbers.
     """
 
     xp: Any
@@ -134,22 +140,26 @@ class KnownCatch(NamedTuple):
     older: Any
     by_age: Any
 
-    def rates(self, pups: Any, numbers: Any) -> tuple[Any, Any]:
-        """Return the catch over the animals present, of pups and at each age."""
-        older = self.older / (total(numbers) + TRACE) + self.by_age / (numbers + TRACE)
-        return self.pups / (pups + TRACE), older
-
     def __call__(self, pups: Any, numbers: Any) -> tuple[Any, Any]:
-        pup_rate, rate = self.rates(pups, numbers)
-        return pups * self._left(pup_rate), numbers * self._left(rate)
+        pup_rate, rate, unaged = self._rates(pups, numbers)
+        return pups * self._left(pup_rate), unaged * self._left(rate)
 
     def overcatch(self, pups: Any, numbers: Any) -> Any:
         """Return the squared misfit of any catch above the animals present; otherwise 0."""
         pup_excess, excess = (
             (self.xp.log(self.xp.maximum(rate, 1.0)) / OVERCATCH_SD) ** 2
-            for rate in self.rates(pups, numbers)
+            for rate in self._rates(pups, numbers)[:2]
         )
-        return pup_excess.sum(axis=0) + total(excess)
+        return pup_excess.sum(axis=0) + excess
+
+    def _rates(self, pups: Any, numbers: Any) -> tuple[Any, Any, Any]:
+        """Return the rates on pups and on all ages alike, and the numbers that the second meets."""
+        left, older = numbers, self.older
+        if self.xp is not np or self.by_age.any():
+            scarce = numbers**2 / (4 * self.xp.maximum(self.by_age, TRACE))
+            left = self.xp.where(numbers >= 2 * self.by_age, numbers - self.by_age, scarce)
+            older = older + total(self.by_age - (numbers - left))
+        return self.pups / (pups + TRACE), older / (total(left) + TRACE), left
 
     def _left(self, rate: Any) -> Any:
         # A sampler cannot cross a cliff, so the share left bends smoothly towards 0.
@@ -175,7 +185,7 @@ def project(
         year, following = step(xp, life, Stock(*values[len(yearly) :]), hunt)
         return [*following, *record(year, life, hunt)]
 
-    if xp.__name__ == "numpy":
+    if xp is np:
         stock, last, kept = start, start, []
         for inputs in zip(*yearly, strict=True):
             results = one_year(*inputs, *stock)

@@ -16,6 +16,8 @@ from sealbayes.core.compat import with_gradient
 
 
 def _gradient(op: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+    if op.constant:
+        return [value.zeros_like() for value in inputs]
     varying = [value.type for value in inputs[: op.varying]]
     reverse = KernelOp(op.module, f"{op.function}_gradient", varying, varying=0)
     fixed = [grad_not_implemented(op, i, inputs[i]) for i in range(op.varying, len(inputs))]
@@ -27,13 +29,17 @@ class KernelOp(Op):
     """Call a Numba function of float arrays, whose results have these PyTensor types.
 
     The first `varying` inputs are differentiable. Their gradients come from the function of the
-    same name plus ``_gradient``, which takes the inputs and then the cotangents. Functions are
-    named, not held, so that the Op can be pickled for PyMC's worker processes.
+    same name plus ``_gradient``, which takes the inputs and then the cotangents. A `constant`
+    result has no gradient. Functions are named, not held, so that the Op can be
+    pickled for PyMC's worker processes.
     """
 
-    __props__ = ("module", "function", "types", "varying")
+    __props__ = ("module", "function", "types", "varying", "constant")
 
-    def __init__(self, module: str, function: str, types: Sequence[Any], varying: int) -> None:
+    def __init__(
+        self, module: str, function: str, types: Sequence[Any], varying: int, constant: bool = False
+    ) -> None:
+        self.constant = constant
         self.module, self.function, self.types, self.varying = (
             module,
             function,

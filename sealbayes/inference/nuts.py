@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
 from sealbayes.inference.bridge import Evidence, bridge
 from sealbayes.inference.convergence import MIN_ESS, check_chains
 from sealbayes.inference.evidence import require_proper
+from sealbayes.inference.starts import near_mode
 
 log = logging.getLogger(__name__)
 
@@ -32,27 +33,36 @@ class Run(NamedTuple):
 
 
 class Sampler:
-    """A `pm.Model`, compiled once, that keeps the variables named in `keep`."""
+    """A `pm.Model`, compiled once, that keeps the variables named in `keep`.
 
-    def __init__(self, model: Any, keep: Sequence[str]) -> None:
+    Given values to `climb_from`, chains start about the mode and adapt to strong correlations.
+    """
+
+    def __init__(self, model: Any, keep: Sequence[str], climb_from: Draws | None = None) -> None:
         import nutpie
 
         require_proper(model)
         log.info("Compiling the model: about a minute the first time, 20 s once cached.")
         with compat.without_c_compiler():
-            compiled = nutpie.compile_pymc_model(model, var_names=keep, jitter_rvs=set())
-            centre = compiled.initial_point_func(0)
+            compiled = nutpie.compile_pymc_model(
+                model, var_names=keep, jitter_rvs=set(), initial_points=climb_from
+            )
+            self.centre = compiled.initial_point_func(0)
+        self.compiled, self.keep, self.from_mode = compiled, keep, climb_from is not None
 
-        def start(seed: int) -> Array:
-            return centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
-
-        self.compiled, self.keep = dataclasses.replace(compiled, initial_point_func=start), keep
+    def _jittered(self, seed: int) -> Array:
+        return self.centre + np.random.default_rng(seed).uniform(-1, 1, self.centre.size)
 
     def run(
         self, label: str, data: Mapping[str, Array], settings: Settings, rng: np.random.Generator
     ) -> Run:
         """Sample with these values of the model's `pm.Data`, and check the result."""
         compiled = self.compiled.with_data(**data) if data else self.compiled
+        start: Callable[[int], Array] = self._jittered
+        if self.from_mode:
+            # Chains ask for their starts from several threads, so no buffer is shared.
+            start = near_mode(lambda at: compat.compiled_density(compiled)(at), self.centre)
+        compiled = dataclasses.replace(compiled, initial_point_func=start)
         for target_accept, tune, thin in _ATTEMPTS:
             accept, steps = settings.target_accept or target_accept, settings.tune or tune
             run = self._attempt(label, compiled, settings, accept, steps, thin, rng)
@@ -89,6 +99,7 @@ class Sampler:
             progress_bar=False,
             # When it blocks, nutpie answers Ctrl-C by returning the draws so far.
             blocking=False,
+            **(compat.low_rank_adaptation() if self.from_mode else {}),
         )
         try:
             trace = running.wait()
@@ -104,14 +115,16 @@ class Sampler:
             compat.group(trace, "posterior"),
             compat.group(trace, "sample_stats"),
         )
-        free = statistics["unconstrained_draw"].to_numpy()[:, ::thin]
+        unthinned = statistics["unconstrained_draw"].to_numpy()
+        free = unthinned[:, ::thin]
         kept = {name: posterior[name].to_numpy()[:, ::thin] for name in self.keep}
         watched = np.concatenate([free, *map(np.atleast_3d, kept.values())], axis=-1)
         # A switched-off term is constant, but a constant free value is a stuck chain.
         varies = np.ptp(watched, axis=(0, 1)) > 0
         varies[: free.shape[-1]] = True
         checks = check_chains(label, watched[..., varies], int(statistics["diverging"].sum()))
-        evidence = bridge(compat.compiled_log_density(compiled), free, rng)
+        density = compat.compiled_density(compiled)
+        evidence = bridge(lambda rows: np.array([density(row)[0] for row in rows]), unthinned, rng)
         problems = checks.problems
         if not evidence.converged:
             problems += (

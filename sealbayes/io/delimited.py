@@ -14,7 +14,7 @@ from typing import Any
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import MAX_COLUMNS, MAX_ROWS
 from sealbayes.io import numbers
-from sealbayes.io.table import Table, column_key, missing_column
+from sealbayes.io.table import MissingColumn, Table, column_key, missing_column
 from sealbayes.io.text import read_text
 
 # A space comes last, since a title may well contain the word "year".
@@ -38,6 +38,17 @@ def read_table(source: Any, keys: Sequence[str], decimal: str | None = None) -> 
     if not table.rows:
         raise InputError(f"{table.source}: there are no rows under the header. Add the data.")
     return table
+
+
+def read_table_by_any(source: Any, firsts: Sequence[str], decimal: str | None = None) -> Table:
+    """Read a table whose header has one of these names."""
+    faults = []
+    for first in firsts:
+        try:
+            return read_table(source, [first], decimal)
+        except MissingColumn as fault:
+            faults.append(fault)
+    raise faults[0]
 
 
 def _from_frame(frame: Any, year: str, decimal: str) -> Table:

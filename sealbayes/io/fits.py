@@ -23,6 +23,7 @@ from sealbayes.core.protocol import PopulationModel
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Diagnostics
+from sealbayes.core.stock import StockData
 from sealbayes.io.atomic import write_atomically
 from sealbayes.models import KINDS
 
@@ -119,11 +120,16 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
         "warnings": fit.warnings,
         "versions": fit.versions,
     }
+    if isinstance(series, StockData):
+        manifest["series"]["tables"] = list(series._tables)
+        for name, columns in series._tables.items():
+            groups[f"data_{name}"] = xr.Dataset({k: ("row", v) for k, v in columns.items()})
     if isinstance(fit, Estimate):
         manifest |= {
             "log_likelihood": fit.log_likelihood,
             "peaks": fit.peaks,
             "estimates": fit._estimates,
+            "yearly": fit._yearly,
         }
     else:
         manifest |= {
@@ -183,6 +189,7 @@ def _from_tree(tree: Any) -> Fit | Estimate:
             log_likelihood=manifest["log_likelihood"],
             peaks=tuple(manifest["peaks"]),
             _estimates={name: PointEstimate(*e) for name, e in manifest["estimates"].items()},
+            _yearly=manifest.get("yearly", {}),
             **common,
         )
     draws: Draws = {
@@ -209,7 +216,7 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
     if "covariates" in constant:
         names, values = constant["covariate"].to_numpy(), constant["covariates"].to_numpy()
         covariates = {str(name): frozen(row) for name, row in zip(names, values, strict=True)}
-    return Series(
+    series = Series(
         frozen(constant["year"], int),
         frozen(observed["count_year"], int),
         frozen(observed["count"]),
@@ -221,6 +228,13 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         tuple(about["notes"]),
         about["faults"],
     )
+    if "tables" not in about:
+        return series
+    tables = {
+        name: {key: frozen(v, v.dtype) for key, v in tree[f"data_{name}"].data_vars.items()}
+        for name in about["tables"]
+    }
+    return StockData(**vars(series), _tables=tables)
 
 
 def _model_to_dict(model: PopulationModel) -> dict[str, Any]:

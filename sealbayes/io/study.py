@@ -11,15 +11,37 @@ from sealbayes.core.bundled import bundled
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.series import Series
 from sealbayes.io.series import read_series
+from sealbayes.io.stock import TABLES, read_stock
 from sealbayes.io.text import read_text
 from sealbayes.models import KINDS
 
 FORMAT_VERSION = 1
 _KEYS = {
     "": ("format", "title", "note", "data", "model", "fit", "projection"),
-    "data": ("file", "year", "count", "se", "cv", "catch", "decimal"),
-    "fit": ("method", "draws", "chains", "tune", "target_accept", "seed", "prior_weights", "sizes"),
-    "projection": ("years", "harvest", "rate", "schedule", "below", "max_growth", "covariates"),
+    "data": ("file", "year", "count", "se", "cv", "catch", "decimal", *TABLES),
+    "fit": (
+        "method",
+        "draws",
+        "chains",
+        "tune",
+        "target_accept",
+        "seed",
+        "prior_weights",
+        "sizes",
+        "only",
+    ),
+    "projection": (
+        "years",
+        "harvest",
+        "rate",
+        "schedule",
+        "below",
+        "max_growth",
+        "covariates",
+        "pup_share",
+        "pup_rate",
+        "fleets",
+    ),
 }
 
 
@@ -27,7 +49,7 @@ _KEYS = {
 class Study:
     """One analysis. Each dict holds the keys of its section; paths are resolved."""
 
-    file: Path
+    file: Path | None
     data: dict[str, Any] = field(default_factory=dict)
     model: dict[str, Any] = field(default_factory=dict)
     fit: dict[str, Any] = field(default_factory=dict)
@@ -35,19 +57,48 @@ class Study:
     title: str = ""
     note: str = ""
 
+    @property
+    def kind(self) -> str:
+        """The name of the model."""
+        kind = self.model.get("kind", "gompertz")
+        require_choice("model", kind, KINDS)
+        return kind
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file of data, which no output may replace."""
+        paths = [path for path in (self.file, *map(self.data.get, TABLES)) if path is not None]
+        return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+
     def series(self) -> Series:
         """Return the data, under the study's title and note, which every result then carries."""
-        series = read_series(self.file, **self.data)
+        series = self._read()
         notes = (self.note, *series.notes) if self.note else series.notes
         return replace(series, title=self.title or series.title, notes=notes)
 
+    def _read(self) -> Series:
+        if self.file is None:
+            if self.kind != "harp" or self.data:
+                raise InputError("There is no table of data. Name one.")
+            return self.population_model()._span(None)
+        if self.kind != "gompertz":
+            return read_stock(self.file, **self.data)
+        if self.file.is_dir() or self.data.keys() & set(TABLES):
+            raise InputError(
+                f"{self.file}: a folder or further tables are for an age-structured model. "
+                "Pick one with --model harp or --model ices."
+            )
+        return read_series(self.file, **self.data)
+
     def population_model(self) -> Any:
         """Return the model with every term."""
-        options = dict(self.model)
-        kind = options.pop("kind", "gompertz")
-        require_choice("model", kind, KINDS)
-        _require_known("model", options, [option.name for option in fields(KINDS[kind])])
-        return KINDS[kind](**options)
+        options = {name: value for name, value in self.model.items() if name != "kind"}
+        known = [option.name for option in fields(KINDS[self.kind])]
+        for name in (name for name in options if name not in known):
+            raise InputError(
+                f"The {self.kind} model has no option {name!r}. Its options: {', '.join(known)}."
+            )
+        return KINDS[self.kind](**options)
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -85,13 +136,17 @@ def _study(content: dict[str, Any], folder: Path) -> Study:
     for section, known in _KEYS.items():
         _require_known(section, content.get(section, {}) if section else content, known)
     data, projection = dict(content.get("data", {})), content.get("projection")
-    if not isinstance(file := data.pop("file", None), str):
+    if "file" not in data and (data or content.get("model", {}).get("kind") != "harp"):
         raise InputError('names no table. Add file = "counts.csv" under [data].')
+    for key in data.keys() & {"file", *TABLES}:
+        if not isinstance(data[key], str):
+            raise InputError(f'{key} must be a file name, such as {key} = "counts.csv".')
+        data[key] = folder / data[key]
     for key in ("schedule", "covariates"):
         if projection and key in projection:
             projection[key] = _resolved(projection[key], folder)
     study = Study(
-        folder / file,
+        data.pop("file", None),
         data,
         content.get("model", {}),
         content.get("fit", {}),

@@ -13,6 +13,10 @@ from sealbayes.core.limits import MAX_YEARS
 from sealbayes.io import numbers
 
 
+class MissingColumn(InputError):
+    """A table lacks a column of some name."""
+
+
 def column_key(name: str) -> str:
     """Return a header as it is matched: without case, spaces, underscores or brackets."""
     return "".join(letter for letter in name.casefold() if letter not in " _()[]\u00a0")
@@ -38,6 +42,21 @@ class Table:
         if len(found) > 1:
             raise InputError(f"{self.source}: two columns are named {name!r}. Rename one.")
         return found[0] if found else None
+
+    def find_any(self, names: Sequence[str]) -> int | None:
+        """Return the position of the one column that has any of these names."""
+        found = sorted({at for name in names if (at := self.find(name)) is not None})
+        if len(found) > 1:
+            titles = " and ".join(repr(self.header[at]) for at in found)
+            raise InputError(f"{self.source}: {titles} name the same thing. Rename one.")
+        return found[0] if found else None
+
+    def require_any(self, names: Sequence[str], option: str = "") -> int:
+        """Return the position of a column that must be there under one of these names."""
+        found = self.find_any(names)
+        if found is None:
+            raise missing_column(self.source, names[0], self.header, option)
+        return found
 
     def require(self, name: str, option: str) -> int:
         """Return the position of a column that must be there."""
@@ -123,4 +142,4 @@ def missing_column(source: str, name: str, header: Sequence[str], option: str) -
     """Return the error for a column that is not there."""
     titles = ", ".join(repr(title[:30]) for title in header[:12] if title) or "none"
     remedy = f"Rename one, or name it with {option}." if option else "Rename one."
-    return InputError(f"{source}: there is no column {name!r} (columns: {titles}). {remedy}")
+    return MissingColumn(f"{source}: there is no column {name!r} (columns: {titles}). {remedy}")

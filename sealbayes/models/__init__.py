@@ -3,6 +3,8 @@
 from typing import Any
 
 from sealbayes.models.gompertz.model import Gompertz
+from sealbayes.models.harp.model import Harp
+from sealbayes.models.ices.model import Ices
 
 # By the name that `--model`, study files and saved fits use.
-KINDS: dict[str, Any] = {Gompertz._kind: Gompertz}
+KINDS: dict[str, Any] = {model._kind: model for model in (Gompertz, Harp, Ices)}

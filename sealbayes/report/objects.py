@@ -2,18 +2,22 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sealbayes.advice.projection import Projection
-from sealbayes.core.arrays import band
+from sealbayes.core.arrays import Array
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.model_set import ModelSet
+from sealbayes.core.protocol import Split
 from sealbayes.core.rows import Rows
 from sealbayes.core.series import Series
+from sealbayes.core.stages import stage_names
+from sealbayes.core.stock import StockData
 
 INTERVAL = 0.95
 
@@ -40,14 +44,24 @@ def unlabelled(rows: Rows) -> Rows:
 
 def series_object(series: Series) -> dict[str, Any]:
     """Return how a table was understood."""
-    return {"rows": series.to_frame().to_dict("records"), "notes": list(series.notes)}
+    result = {"rows": series.to_frame().to_dict("records"), "notes": list(series.notes)}
+    if isinstance(series, StockData):
+        result["tables"] = {name: t.to_dict("records") for name, t in series.tables().items()}
+    return result
 
 
-def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
-    """Return a model set or a maximum-likelihood estimate."""
+def _by_stage(
+    years: Array, band_of: Callable[[str], dict[str, Any]], stages: Iterable[str]
+) -> dict[str, Any]:
+    return {stage: {"year": years} | unlabelled({0: band_of(stage)})[0] for stage in stages}
+
+
+def fit_object(fit: ModelSet | Estimate) -> dict[str, Any]:
+    """Return a model set or a point estimate."""
     result = {
         "source": fit.series.source,
         "title": fit.series.title,
+        "model": fit.model._kind,
         "method": fit.method,
         "interval": INTERVAL,
         "parameters": unlabelled(fit._summary(INTERVAL)),
@@ -56,22 +70,28 @@ def fit_object(fit: Fit | Estimate) -> dict[str, Any]:
         models = {name: {"name": name} | row for name, row in fit._table().items()}
         for (name, parameter), row in unlabelled(fit._coefficients(INTERVAL)).items():
             models[name].setdefault("parameters", {})[parameter] = row
-        abundance = {"year": fit.series.years} | band(fit._draws["abundance"], INTERVAL)
-        del abundance["interval"]
+        stages = ["all", *stage_names(fit._draws)]
         result |= {
             "seed": fit.seed,
             "models": list(models.values()),
             "inclusion": fit._inclusion(),
             "p_density_dependence": fit.probability_of_density_dependence,
-            "abundance": abundance,
         }
-    elif isinstance(fit, Estimate):
+        if isinstance(fit.series, StockData):
+            result["surveys"] = unlabelled({0: fit._predictions(INTERVAL)})[0]
+    else:
+        stages = list(fit._yearly)
         only = {"name": fit.model.name, "weight": 1.0, "log_evidence": None}
         result |= {
             "models": [only | {"log_evidence_error": None} | fit.model._describe()],
             "log_likelihood": fit.log_likelihood,
             "peaks": fit.peaks,
         }
+    yearly = _by_stage(fit.series.years, lambda stage: fit._band(stage, INTERVAL), stages)
+    if yearly:
+        result["abundance"] = yearly.pop("all")
+    if yearly:
+        result["stages"] = yearly
     return result | {"diagnostics": _diagnostics(fit), "warnings": list(fit.warnings)}
 
 
@@ -80,14 +100,27 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
     bands, catches = future.bands(INTERVAL), future.catches(INTERVAL)
     summary = future.summary(below).drop(columns=["median", "lower", "upper", "interval"])
     scenarios = []
-    for name, harvest, *_ in future._scenarios:
+    for scenario in future._scenarios:
+        name, harvest = scenario.name, scenario.harvest
         yearly = [
             table.loc[name].drop(columns="interval").reset_index().to_dict("list")
             for table in (bands, catches)
         ]
         kind, value = ("none", 0) if harvest is None else (harvest._kind, harvest._value)
-        described = {"name": name, "kind": kind, "harvest": value}
-        scenarios.append(described | yearly[0] | summary.loc[name].to_dict() | {"catch": yearly[1]})
+        described: dict[str, Any] = {"name": name, "kind": kind, "harvest": value}
+        described |= {
+            k: v
+            for k, v in (harvest._split if harvest else Split())._asdict().items()
+            if v is not None
+        }
+        if "fleets" in described:
+            described["fleets"] = dict(described["fleets"])
+        described |= yearly[0] | summary.loc[name].to_dict() | {"catch": yearly[1]}
+        if stages := stage_names(scenario.stages):
+            described["stages"] = _by_stage(
+                future.years, partial(scenario.band, interval=INTERVAL), stages
+            )
+        scenarios.append(described)
     return {
         "source": future.fit.series.source,
         "title": future.fit.series.title,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from sealbayes.advice.projection import Projection, Scenario
 from sealbayes.core.arrays import Array, band
 from sealbayes.core.errors import InputError
+from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.model_set import ModelSet
 
@@ -19,28 +22,40 @@ _FITTED, _PROJECTED, _THRESHOLD = "#0072B2", "#D55E00", "#555555"
 _BARS = 16
 
 
-def fit(fitted: Fit, ax: Any = None) -> Any:
-    """Plot the counts, and the smoothed abundance with its 50% and 95% bands.
+def fit(fitted: Fit | Estimate, ax: Any = None, *, stage: str | None = None) -> Any:
+    """Plot the counts, and the fitted abundance with its 50% and 95% bands.
 
     Parameters
     ----------
     fitted
-        A fit or a model set.
+        A fit, a model set, or an estimate by ``map``.
     ax
         Axes to draw on; by default those of a new figure.
+    stage
+        As in `Fit.abundance`. By default the stage that was counted and, in a new figure, all
+        ages beside it.
 
     Returns
     -------
     matplotlib.axes.Axes
+        Those of the first panel.
     """
-    if not isinstance(fitted, Fit):
+    if not isinstance(fitted, Fit) and not (isinstance(fitted, Estimate) and fitted._yearly):
         raise InputError("Only a Bayesian fit can be plotted: use method auto.")
-    ax = ax or _new_axes(1)[0]
-    _draw_past(ax, fitted)
-    _title(ax, _source(fitted))
-    _label_axes(ax)
-    ax.legend(frameon=False, fontsize="small")
-    return ax
+    stages = [stage or fitted.model._counted]
+    stages += ["all"] * (ax is None and stage is None and stages != ["all"])
+    axes = _new_axes(len(stages)) if ax is None else [ax]
+    for panel, shown in zip(axes, stages, strict=True):
+        _draw_past(panel, fitted, shown)
+        _label_axes(panel, shown)
+        panel.legend(frameon=False, fontsize="small")
+    if len(axes) == 1:
+        _title(axes[0], _source(fitted))
+    else:
+        axes[0].figure.suptitle(_source(fitted), parse_math=False)
+        for panel in axes:
+            panel.set_ylim(bottom=0)
+    return axes[0]
 
 
 def weights(models: ModelSet, ax: Any = None) -> Any:
@@ -130,7 +145,7 @@ def _new_axes(panels: int) -> Array:
     return np.array([figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)])
 
 
-def _source(fitted: Fit) -> str:
+def _source(fitted: Fit | Estimate) -> str:
     return fitted.series.title + ("" if fitted.diagnostics.ok else " (NOT CONVERGED)")
 
 
@@ -138,17 +153,23 @@ def _title(ax: Any, text: str) -> None:
     ax.set_title(text, loc="left", fontsize="medium", parse_math=False)
 
 
-def _draw_fan(ax: Any, years: Array, paths: Array, colour: str, label: str) -> None:
+def _draw_fan(
+    ax: Any, years: Array, band_of: Callable[[float], Any], colour: str, label: str
+) -> None:
     for interval, alpha in (0.95, 0.18), (0.5, 0.35):
-        limits = band(paths, interval)
+        limits = band_of(interval)
         style = {"color": colour, "alpha": alpha, "linewidth": 0}
         ax.fill_between(years, limits["lower"], limits["upper"], **style)
-    ax.plot(years, limits["median"], color=colour, label=f"{label}: median, 50%, 95%")
+    centre = "median" if "median" in limits else "estimate"
+    style = {"color": colour, "marker": "o" if years.size == 1 else None}
+    ax.plot(years, limits[centre], label=f"{label}: {centre}, 50%, 95%", **style)
 
 
-def _draw_past(ax: Any, fitted: Fit) -> None:
+def _draw_past(ax: Any, fitted: Fit | Estimate, stage: str = "all") -> None:
     series, share = fitted.series, fitted.model.counted_share
-    _draw_fan(ax, series.years, fitted._draws["abundance"], _FITTED, "Fitted")
+    _draw_fan(ax, series.years, partial(fitted._band, stage), _FITTED, "Fitted")
+    if stage != fitted.model._counted or not series.count.size:
+        return
     has_se = not np.isnan(series.se).all()
     label = "Counts" + f" / {share:g}" * (share != 1) + " \u00b1 2 SE" * has_se
     bars = 2 * series.se / share if has_se else None
@@ -159,7 +180,7 @@ def _draw_past(ax: Any, fitted: Fit) -> None:
 def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float | None) -> None:
     years = np.concatenate([future.fit.series.years[-1:], future.years])
     paths = np.column_stack([future.fit._draws["abundance"][:, -1], scenario.abundance])
-    _draw_fan(ax, years, paths, _PROJECTED, "Projected")
+    _draw_fan(ax, years, partial(band, paths), _PROJECTED, "Projected")
     title = scenario.name.capitalize()
     if below is not None:
         title += f": {scenario.risk(below):.1%} risk of falling below {below:,.10g}"
@@ -167,10 +188,13 @@ def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float |
     _title(ax, title)
 
 
-def _label_axes(ax: Any) -> None:
+def _label_axes(ax: Any, stage: str = "all") -> None:
     from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-    ax.set(xlabel="Year", ylabel="Animals")
+    ax.set(
+        xlabel="Year",
+        ylabel={"all": "Animals", "1+": "Animals aged 1+"}.get(stage, stage.capitalize()),
+    )
     ax.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.spines[["top", "right"]].set_visible(False)

@@ -12,7 +12,7 @@ from sealbayes.core.limits import MIN_COUNTED_YEARS
 from sealbayes.core.priors import Belief, Prior
 from sealbayes.core.series import Series
 from sealbayes.inference.gompertz.kalman import Record
-from sealbayes.models.gompertz.covariates import Covariates, standardise
+from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.gompertz.observation import Counts, observe
 from sealbayes.models.gompertz.spec import Spec
 

@@ -1,12 +1,12 @@
 """Posterior draws run forward in NumPy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Paths, Take
+from sealbayes.core.protocol import Future, Paths, Split
 from sealbayes.core.settings import random_stream
 from sealbayes.dynamics.gompertz import step
 from sealbayes.models.gompertz.design import Design
@@ -14,6 +14,7 @@ from sealbayes.models.gompertz.spec import Spec
 
 # An explosive draw would otherwise overflow, and spoil the quantiles.
 _LARGEST_LOG = 600.0
+_BEYOND_SEALS = 0.2
 
 
 def slopes_by_lag(spec: Spec, draws: Draws) -> list[Array]:
@@ -24,20 +25,25 @@ def slopes_by_lag(spec: Spec, draws: Draws) -> list[Array]:
 
 
 @np.errstate(divide="ignore")
-def simulate(
-    design: Design,
-    draws: Draws,
-    years: int,
-    take: Take,
-    covariates: Mapping[str, Array],
-    max_growth: float | None,
-    seed: int,
-) -> Paths:
+def simulate(design: Design, draws: Draws, future: Future) -> Paths:
     """Project each draw from its own last states; covariates not given are resampled."""
     spec, scaling, size = design.spec, design.covariates, len(draws["r"])
-    for name in covariates.keys() - set(spec.covariates):
-        known = ", ".join(spec.covariates) or "none"
-        raise InputError(f"The fit has no covariate {name!r} (it has: {known}). Leave it out.")
+    years, harvest, covariates, max_growth, seed = future
+    if harvest is not None and harvest._split != Split():
+        raise InputError(
+            "The Gompertz model has no ages or sexes, so it cannot divide a harvest among them. "
+            "Give the total alone, or fit an age-structured model."
+        )
+    series, taken, short = design.series, np.zeros((size, years)), np.zeros((size, years), bool)
+
+    def take(year: int, present: Array) -> Array:
+        if (at := year - series.first_open_year) < 0:
+            assert series.catch is not None
+            return np.minimum(series.catch[-1], present)
+        wanted = 0.0 if harvest is None else harvest._wanted(at, present)
+        taken[:, at], short[:, at] = np.minimum(wanted, present), wanted > present
+        return taken[:, at]
+
     slopes = slopes_by_lag(spec, draws)
     history = list(np.log(draws["abundance"][:, : -len(slopes) - 1 : -1]).T)
     shocks, past_years = random_stream(seed, "process"), random_stream(seed, "covariates")
@@ -57,4 +63,31 @@ def simulate(
         abundance[:, ahead] = np.exp(history[0])
         if max_growth is not None:
             capped[:, ahead] = wanted > max_growth
-    return Paths(abundance, capped)
+    if series.first_open_year > series.years[-1]:
+        take(int(series.years[-1]) + years, abundance[:, -1])
+    return Paths(abundance, taken, short, capped=capped, notes=tuple(_assumptions(design, future)))
+
+
+def _assumptions(design: Design, future: Future) -> Iterator[str]:
+    last_count, last_row = design.series.count_year[-1], design.series.years[-1]
+    if last_row > last_count:
+        yield (
+            f"The last count is of {last_count}, but the table runs to {last_row}, so the "
+            "projection and any harvest start from there. Remove those rows to start earlier."
+        )
+    if future.harvest is None:
+        return
+    if design.spec.counted_share == 1:
+        yield (
+            "The counted share is 1: counts are taken as the whole population. If they are an "
+            "index (pups, or animals hauled out), fit again with --counted-share."
+        )
+    if design.series.catch is None:
+        yield "No past catches were given, so each harvest comes on top of any past hunting."
+    if future.max_growth is None or future.max_growth > _BEYOND_SEALS:
+        uncapped = future.max_growth is None
+        state = "not capped" if uncapped else "all but uncapped (0.12 is about 12%)"
+        yield (
+            f"Growth is {state}. The model may then refill a hunted stock faster than seals "
+            "can breed, and make an unsafe harvest look safe."
+        )

@@ -9,6 +9,7 @@ from sealbayes.core import compat
 from sealbayes.core.densities import POSITIVE
 from sealbayes.core.names import safe_name
 from sealbayes.core.priors import has_closed_form, normal_moments, support
+from sealbayes.core.soft import SoftBounds
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.models.gompertz import guide
 from sealbayes.models.gompertz.design import Design
@@ -57,7 +58,7 @@ def _parameter(design: Design, name: str, *near: Any, called: str | None = None)
         return pm.Deterministic(label, pt.constant(belief, dtype="float64"))
     moments = normal_moments(belief)
     if name.startswith("sigma_") and has_closed_form(belief) and support(belief) == POSITIVE:
-        soft = guide.SoftPositive(design.spread / 5)
+        soft = SoftBounds(design.spread / 5)
         return belief.create_variable(label, default_transform=soft)
     if moments is None:
         return belief.create_variable(label)

@@ -55,30 +55,6 @@ def guided_normal(name: str, mu: Any, sigma: Any, centre: Any, scale: Any) -> An
     )
 
 
-class SoftPositive(Transform):
-    """Sample an SD on a scale that is linear above `unit` and logarithmic below it.
-
-    The counts fix the sum of the two variances. On log scales that is a thin ridge with a sharp
-    corner, where NUTS diverges; on linear ones it is an even arc.
-    """
-
-    name = "soft"
-    ndim_supp = 0
-    keeps_support = True
-
-    def __init__(self, unit: float) -> None:
-        self.unit = unit
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return value / self.unit + pt.log(-pt.expm1(-value / self.unit))
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.unit * pt.softplus(value)
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return np.log(self.unit) - pt.softplus(-value)
-
-
 def steering_table(
     design: Design, sigma: Any, sigma_obs: Any, slopes: list[Any], betas: list[Any]
 ) -> Any:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Literal, Self, overload
 
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.errors import require_choice
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Paths, Take
+from sealbayes.core.protocol import Future, Paths, Pointwise
 from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, resolve_seed
+from sealbayes.core.settings import Settings, require_no_draws
 from sealbayes.core.solution import Solution
 from sealbayes.inference.averaging import announce, fit_one
-from sealbayes.models.gompertz import future, ml, sets, span
+from sealbayes.models.gompertz import ml, sets, span
 from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.future import simulate
 from sealbayes.models.gompertz.observation import estimated_counts, observe
 from sealbayes.models.gompertz.spec import COUNT_FAMILIES, Spec, when_omitted
 
@@ -62,6 +63,9 @@ class Gompertz(Spec):
     """
 
     _kind: ClassVar[str] = "gompertz"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "nuts", "ml")
+    _counted: ClassVar[str] = "all"
+    _needs_growth_cap: ClassVar[bool] = True
 
     def subsets(self) -> list[Self]:
         """Return the model set: every choice of covariates, with and without density dependence.
@@ -134,15 +138,11 @@ class Gompertz(Spec):
         Fit or Estimate
             An `Estimate` for ``"ml"``.
         """
-        require_choice("method", method, ("auto", "exact", "nuts", "ml"))
+        require_choice("method", method, self._methods)
         if method != "ml":
             settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
             return fit_one(self, series, settings)
-        if any(option is not None for option in (draws, chains, tune, target_accept)):
-            raise InputError(
-                "Method ml takes no draws: drop draws, chains, tune and target_accept."
-            )
-        resolve_seed(seed)
+        require_no_draws(method, draws, chains, tune, target_accept, seed)
         series = self._span(series)
         result = Estimate(
             model=self, series=series, method="ml", **ml.estimate(Design.of(self, series))
@@ -151,6 +151,10 @@ class Gompertz(Spec):
         return result
 
     # The rest is the PopulationModel protocol.
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        return self.covariates
 
     def _describe(self) -> dict[str, Any]:
         return {
@@ -197,23 +201,10 @@ class Gompertz(Spec):
     def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
         return sets.solve(models, series, settings)
 
-    def _pointwise(
-        self, series: Series, draws: Draws, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         expected = self.counted_share * draws["abundance"][:, series.count_index]
         sigma_obs = np.nan_to_num(draws.get("sigma_obs", np.zeros(len(expected))))
-        return observe(self, series).pointwise(expected, sigma_obs[:, None], rng)
+        return {"count": observe(self, series).pointwise(expected, sigma_obs[:, None], rng)}
 
-    def _simulate(
-        self,
-        series: Series,
-        draws: Draws,
-        *,
-        years: int,
-        take: Take,
-        covariates: Mapping[str, Array],
-        max_growth: float | None,
-        seed: int,
-    ) -> Paths:
-        design = Design.of(self, series)
-        return future.simulate(design, draws, years, take, covariates, max_growth, seed)
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        return simulate(Design.of(self, series), draws, future)

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.errors import InputError, require_choice, require_flag
 from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.model_set import DENSITY_DEPENDENCE
 from sealbayes.core.priors import (
     Belief,
     Prior,
@@ -23,6 +22,7 @@ from sealbayes.core.priors import (
 
 COUNT_FAMILIES = ("poisson", "negative-binomial")
 LAGS = range(2, 6)
+DENSITY_DEPENDENCE = "density"
 
 _SPREAD = Prior("HalfStudentT", nu=3, sigma=0.2)
 _RESERVED = {"dd", DENSITY_DEPENDENCE, "none", *(f"lag{lag}" for lag in LAGS)}
@@ -127,9 +127,7 @@ class Spec:
         require_choice("error", self.error, ("auto", "given", "estimated", "extra"))
         if self.fill is not None:
             require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
-        if not isinstance(self.density_dependent, bool | np.bool_):
-            raise InputError("density_dependent must be true or false.")
-        self._set(density_dependent=bool(self.density_dependent))
+        self._set(density_dependent=require_flag("density_dependent", self.density_dependent))
         if not self.density_dependent and (self.lags or self._link_barker):
             what = "Lags of abundance are" if self.lags else "Every link-barker model is"
             raise InputError(f"{what} density dependent: leave density_dependent on.")

@@ -19,14 +19,18 @@ class Covariates(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def standardise(series: Series, names: Sequence[str], fill: str | None) -> Covariates:
-    """Fill the gaps by the user's rule, and scale to mean 0 and sample SD 1."""
+def standardise(
+    series: Series, names: Sequence[str], fill: str | None, first: int = 1
+) -> Covariates:
+    """Fill the gaps by the user's rule, and scale to mean 0 and sample SD 1.
+
+    Values are needed from position `first`: no Gompertz step ends in the first year.
+    """
     raw = np.empty((series.years.size, len(names)))
     warnings = []
     for column, name in enumerate(names):
         values = series.covariate(name)
-        # No step ends in the first year, so its value is not needed.
-        gaps = series.years[1:][np.isnan(values[1:])]
+        gaps = series.years[first:][np.isnan(values[first:])]
         if gaps.size:
             years = ", ".join(map(str, gaps[:6])) + (", ..." if gaps.size > 6 else "")
             if fill is None:
@@ -34,21 +38,21 @@ def standardise(series: Series, names: Sequence[str], fill: str | None) -> Covar
                     f"{series.source}: the covariate {name!r} has no value in {years}. Add it, "
                     "or pick a rule with --fill (interpolate, mean or previous)."
                 )
-            values = _filled(series, name, fill)
+            values = _filled(series, name, fill, first)
             warnings.append(f"The covariate {name!r} was filled by rule {fill!r} in {years}.")
-        if np.ptp(values[1:]) <= 1e-12 * np.abs(values[1:]).max():
+        if np.ptp(values[first:]) <= 1e-12 * np.abs(values[first:]).max():
             raise InputError(
-                f"{series.source}: the covariate {name!r} is constant from {series.years[1]} on, "
-                "so its effect cannot be told from the growth rate. Leave it out."
+                f"{series.source}: the covariate {name!r} is constant from {series.years[first]} "
+                "on, so its effect cannot be told from the growth rate. Leave it out."
             )
         raw[:, column] = values
     mean, sd = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0, ddof=1)
     standard = np.nan_to_num((raw - mean) / sd)
-    _require_distinct(series, names, standard[1:])
+    _require_distinct(series, names, standard[first:])
     return Covariates(standard, mean, sd, tuple(warnings))
 
 
-def _filled(series: Series, name: str, rule: str) -> Array:
+def _filled(series: Series, name: str, rule: str, first: int) -> Array:
     values = series.covariate(name)
     known = np.flatnonzero(~np.isnan(values))
     if not known.size:
@@ -58,14 +62,14 @@ def _filled(series: Series, name: str, rule: str) -> Array:
         guess = np.full(values.size, values[known].mean())
     elif rule == "interpolate":
         guess = np.interp(positions, known, values[known])
-    elif known[0] > 1:
+    elif known[0] > first:
         raise InputError(
-            f"{series.source}: the covariate {name!r} has no value before {series.years[1]} to "
+            f"{series.source}: the covariate {name!r} has no value before {series.years[first]} to "
             "carry forward. Use --fill interpolate or mean."
         )
     else:
         guess = values[known[(np.searchsorted(known, positions, side="right") - 1).clip(0)]]
-    return np.where(np.isnan(values) & (positions > 0), guess, values)
+    return np.where(np.isnan(values) & (positions >= first), guess, values)
 
 
 def _require_distinct(series: Series, names: Sequence[str], values: Array) -> None:

@@ -1,0 +1,95 @@
+"""Tables of an age-structured stock's catches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.stock import Columns
+from sealbayes.io.columns import amounts, complete, whole_ages, yearly_catches
+from sealbayes.io.table import Table
+
+_PUPS = ("pup_catch", "catch_pups")
+_OLDER = ("catch_1plus", "catch_1+", "1+", "1plus", "older_catch", "adult_catch")
+_OPTION = "--catch PUPS,OLDER"
+
+
+def catch_columns(table: Table, named: Sequence[str] | None) -> list[int]:
+    """Return the columns of the pup catch and the 1+ catch."""
+    if named is not None:
+        if isinstance(named, str) or not isinstance(named, Sequence) or len(named) != 2:
+            raise InputError(f"A stock has two catch columns: name them as {_OPTION}.")
+        return [table.require(name, _OPTION) for name in named]
+    # Beside a bare "1+", as the working group writes it, "pups" is a catch and not a survey.
+    bare = table.find_any(("1+", "1plus")) is not None and table.find_any(_PUPS) is None
+    return [
+        table.require_any(("pups",) if bare else _PUPS, _OPTION),
+        table.require_any(_OLDER, _OPTION),
+    ]
+
+
+def totals(table: Table, year_column: int, columns: Sequence[int]) -> Columns:
+    """Read the catches of pups and of older animals in every year."""
+    row_year = table.years(year_column)
+    years = np.arange(row_year.min(), row_year.max() + 1)
+    for year in np.setdiff1d(years, row_year):
+        raise InputError(
+            f"{table.source}: has no catch for {year}. Give every year, with 0 if none was taken."
+        )
+    pups, older = yearly_catches(table, columns, row_year)
+    return {"year": years, "pups": pups, "older": older}
+
+
+def at_age(table: Table) -> Columns:
+    """Read the catch by year and age, where age 0 is pups."""
+    year = table.years(table.require_any(("year",)))
+    age_column, column = table.require_any(("age",)), table.require_any(("catch", "count"))
+    age = complete(table, age_column, whole_ages(table, age_column))
+    catch = complete(table, column, amounts(table, column, "catch"))
+    _, first, repeats = np.unique(year * 1000 + age, return_index=True, return_counts=True)
+    if repeats.max() > 1:
+        table.refuse(~np.isin(np.arange(age.size), first), age_column, "comes twice in its year.")
+    return {"year": year[first], "age": age[first], "catch": catch[first]}
+
+
+def totals_of(aged: Columns, source: str) -> Columns:
+    """Sum a catch at age, which must then cover every year and include the pups."""
+    years = np.arange(aged["year"].min(), aged["year"].max() + 1)
+    for year in np.setdiff1d(years, aged["year"][aged["age"] == 0]):
+        raise InputError(
+            f"{source}: has no catch of pups (age 0) for {year}. Give every year, with 0 if none "
+            "was taken."
+        )
+    pups, older = _summed(aged, years)
+    return {"year": years, "pups": pups, "older": older}
+
+
+def scaled_to(aged: Columns, catches: Columns, table: Table) -> Columns:
+    """Return the catch at ages 1+, with each year scaled to that year's known total."""
+    years = catches["year"]
+    for year in np.setdiff1d(aged["year"], years[~np.isnan(catches["older"])]):
+        raise InputError(
+            f"{table.source}: has ages for {year}, which has no catch. Add it, or remove the rows."
+        )
+    pups, older = _summed(aged, years)
+    differs = [
+        (s > 0) & ~np.isclose(s, catches[k], 0.01) for s, k in ((pups, "pups"), (older, "older"))
+    ]
+    if np.any(differs):
+        table.notes.append(
+            f"The sums differ from the catches ({years[np.any(differs, axis=0)][0]} first). "
+            "The catches stand, and this table only divides the 1+ catch among the ages."
+        )
+    at = aged["year"] - years[0]
+    kept = (aged["age"] > 0) & (older[at] > 0)
+    catch = aged["catch"][kept] * catches["older"][at[kept]] / older[at[kept]]
+    return {"year": aged["year"][kept], "age": aged["age"][kept], "catch": catch}
+
+
+def _summed(aged: Columns, years: Array) -> tuple[Array, Array]:
+    at, is_pup = aged["year"] - years[0], aged["age"] == 0
+    return (
+        np.bincount(at, aged["catch"] * is_pup, years.size),
+        np.bincount(at, aged["catch"] * ~is_pup, years.size),
+    )

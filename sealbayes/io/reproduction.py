@@ -1,0 +1,137 @@
+"""Tables of pregnancy samples, fecundity and maturity."""
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.stock import Columns
+from sealbayes.io.columns import amounts, complete, whole_ages
+from sealbayes.io.table import Table
+
+YEAR_NAMES = ("year", "first_year", "year_start")
+_ERROR_NAMES = ("se", "sd")
+# The scatter of Lett, Mohn and Gray's nine rates about their line.
+_USUAL_SE = 0.04
+
+
+def pregnancy(table: Table, years: Array) -> Columns:
+    """Read samples of females, pooled or by age, as counts or as rates."""
+    first, last, year_column = _periods(table)
+    outside = (last < years[0]) | (first > years[-1])
+    text = f"is outside the catches of {years[0]}-{years[-1]}. Add catches, or remove the row."
+    table.refuse(outside, year_column, text)
+    none = np.full(first.size, np.nan)
+    age, age_column = none, table.find("age")
+    if age_column is not None:
+        age = whole_ages(table, age_column)
+        table.refuse(age == 0, age_column, "is the age of a pup. Give ages from 1.")
+        text = "starts a period, but a sample by age must be of one year. Give that year."
+        table.refuse((first < last) & ~np.isnan(age), year_column, text)
+    if table.find("pregnant") is None:
+        rate_column = table.require_any(("rate", "pregnancy_rate", "pregnancy"))
+        sampled, rate = none, _shares(table, rate_column)
+        se = _errors_of_rates(table, rate)
+    else:
+        se, (sampled, rate) = none, _counted_rates(table)
+    kept = ~np.isnan(rate)
+    if not kept.any():
+        raise InputError(f"{table.source}: has no pregnancy samples. Add them, or leave it out.")
+    if not kept.all():
+        table.notes.append(f"Rows with no females sampled, and so not used: {np.sum(~kept)}.")
+    if not np.isnan(age[kept]).all():
+        oldest = np.nanmax(age[kept])
+        assert age_column is not None
+        marked = np.array([row[age_column].endswith("+") for row in table.rows])
+        text = f"is an open age class below the oldest, {oldest:g}. Only the oldest may be open."
+        table.refuse(kept & marked & (age < oldest), age_column, text)
+        table.notes.append(f"The oldest age sampled, {oldest:g}, is taken as {oldest:g} and over.")
+    columns = {"first_year": first, "last_year": last, "age": age}
+    columns |= {"sampled": sampled, "rate": rate, "se": se}
+    return _sorted({name: values[kept] for name, values in columns.items()})
+
+
+def _counted_rates(table: Table) -> tuple[Array, Array]:
+    columns = table.require_any(("sampled", "n")), table.require_any(("pregnant",))
+    sampled, pregnant = (amounts(table, column, "count") for column in columns)
+    for column, values in zip(columns, (sampled, pregnant), strict=True):
+        table.refuse(values % 1 > 0, column, "is not a whole number of females. Correct it.")
+    table.refuse(pregnant > sampled, columns[1], "exceeds the females sampled. Correct it.")
+    table.refuse((pregnant > 0) & np.isnan(sampled), columns[0], "lacks its females sampled.")
+    table.refuse((sampled > 0) & np.isnan(pregnant), columns[1], "needs the number pregnant.")
+    return sampled, pregnant / np.where(sampled > 0, sampled, np.nan)
+
+
+def _errors_of_rates(table: Table, rate: Array) -> Array:
+    column = table.find_any(_ERROR_NAMES)
+    if column is None:
+        table.notes.append(f"The rates have no SE or sample size, so each gets SE {_USUAL_SE}.")
+        return np.full(rate.size, _USUAL_SE)
+    se = _shares(table, column)
+    table.refuse(~np.isnan(rate) & ~(se > 0), column, "cannot be a rate's SE. Give one above 0.")
+    return se
+
+
+def fecundity(table: Table) -> Columns:
+    """Read the share of mature females giving birth, by year."""
+    year_column = table.require_any(("year",))
+    year, column = table.years(year_column), table.require_any(("fecundity", "f"))
+    values, sd_column = _shares(table, column), table.find_any((*_ERROR_NAMES, "std"))
+    sd = np.full(year.size, np.nan) if sd_column is None else _shares(table, sd_column)
+    table.refuse(values == 0, column, "would leave no births. Empty it if it is missing.")
+    table.refuse(_repeats(year), year_column, "comes twice. Give each year one fecundity.")
+    kept = ~np.isnan(values)
+    if not kept.any():
+        raise InputError(f"{table.source}: has no fecundity. Give it for at least one year.")
+    return _sorted({"year": year[kept], "fecundity": values[kept], "sd": sd[kept]})
+
+
+def maturity(table: Table) -> Columns:
+    """Read the share of females mature, by sampling period and age."""
+    first, last, year_column = _periods(table)
+    age_column = table.require_any(("age",))
+    age = complete(table, age_column, whole_ages(table, age_column))
+    column = table.require_any(("mature", "proportion_mature", "maturity"))
+    mature = complete(table, column, _shares(table, column))
+    table.refuse(_repeats(first * 1000 + age), age_column, "comes twice in its period.")
+    periods = np.unique(np.column_stack([first, last]), axis=0)
+    for start in periods[1:, 0][periods[1:, 0] <= periods[:-1, 1]]:
+        raise InputError(f"{table.source}: the period from {start} overlaps another. Part them.")
+    for start, _ in periods:
+        own = np.sort(age[first == start])
+        for before in own[:-1][np.diff(own) > 1]:
+            raise InputError(
+                f"{table.source}: the period from {start} lacks age {before + 1:g}. Add it."
+            )
+        if not mature[first == start].any():
+            table.refuse(first == start, year_column, "starts a period with no mature females.")
+    return _sorted({"first_year": first, "last_year": last, "age": age, "mature": mature})
+
+
+def _periods(table: Table) -> tuple[Array, Array, int]:
+    column, last_column = table.require_any(YEAR_NAMES), table.find_any(("last_year", "year_end"))
+    first = table.years(column)
+    if last_column is None:
+        return first, first, column
+    last = table.years(last_column)
+    table.refuse(last < first, last_column, "ends its period before it starts. Correct it.")
+    return first, last, column
+
+
+def _shares(table: Table, column: int) -> Array:
+    values = amounts(table, column, "share", percent=True)
+    percent = np.array(["%" in table.header[column] + row[column] for row in table.rows])
+    values = np.where(percent, values / 100, values)
+    table.refuse(values > 1, column, "is above 1. Write a share as a fraction, or with %.")
+    return values
+
+
+def _repeats(keys: Array) -> Array:
+    repeated = np.ones(keys.size, dtype=bool)
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    return repeated
+
+
+def _sorted(columns: dict[str, Array]) -> Columns:
+    """Order the rows, so that a result does not depend on how the table was sorted."""
+    order = np.lexsort(list(columns.values())[::-1])
+    return {name: values[order] for name, values in columns.items()}

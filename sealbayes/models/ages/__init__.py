@@ -1,0 +1,1 @@
+"""What the two age-structured models share: catches, surveys, priors and projection."""

@@ -1,0 +1,74 @@
+"""Pup surveys: their likelihood, and whether a model fits them."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array
+from sealbayes.core.densities import normal
+from sealbayes.core.stock import StockData
+
+# The chance of so poor a fit, below which the model is said to misfit.
+_MISFIT = 0.01
+
+
+def error_sd(data: StockData, family: str) -> Array:
+    """Return each survey's SD: in animals if `normal`, and in logs if `lognormal`."""
+    return data.se if family == "normal" else np.sqrt(np.log1p((data.se / data.count) ** 2))
+
+
+def residuals(data: StockData, family: str, expected: Array) -> Array:
+    """Return how many SDs each survey lies above its expectation."""
+    gap = data.count - expected if family == "normal" else np.log(data.count / expected)
+    return gap / error_sd(data, family)
+
+
+def level(data: StockData) -> tuple[Array, float]:
+    """Return weights on each year's pups that sum to 1 at the surveys, and the SE of that sum."""
+    precision = (data.count / data.se) ** 2
+    weights = np.bincount(data.count_index, precision / data.count, data.years.size)
+    return weights / precision.sum(), precision.sum() ** -0.5
+
+
+def pointwise(
+    data: StockData, family: str, expected: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the log likelihood and a replicate of each survey, each (draw, survey)."""
+    sd = error_sd(data, family)
+    noise = sd * rng.standard_normal(expected.shape)
+    if family == "normal":
+        return normal(data.count, expected, sd), expected + noise
+    logs = np.log(data.count)
+    return normal(logs, np.log(expected), sd) - logs, expected * np.exp(noise)
+
+
+def observe(data: StockData, family: str, expected: Any) -> None:
+    """Add the surveys to the current `pm.Model`."""
+    pm, sd = compat.pymc(), error_sd(data, family)
+    if not data.count.size:
+        return
+    seen = {"observed": data.count, "dims": "observation"}
+    if family == "normal":
+        pm.Normal("count", expected, sd, **seen)
+    else:
+        pm.LogNormal("count", pm.math.log(expected), sd, **seen)
+
+
+def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
+    """Warn if the surveys scatter far more than their errors allow, given draws (draw, survey)."""
+    from scipy.special import chdtrc
+
+    if not data.count.size:
+        return
+    chance = chdtrc(data.count.size, np.sum(residuals(data, family, expected) ** 2, axis=1)).mean()
+    if not chance >= _MISFIT:
+        scores = residuals(data, family, np.median(expected, axis=0))
+        far = ", ".join(map(str, np.unique(data.count_year[np.abs(scores) > 3])))
+        yield (
+            f"The model misfits the pup surveys: chi-square is {math.fsum(scores**2):.0f} on "
+            f"{scores.size} surveys{f', and it misses by over 3 SD in {far}' * bool(far)}. Its "
+            "intervals are too narrow, and any projection or quota from it may be far off."
+        )

@@ -1,0 +1,1 @@
+"""The Bayesian harp seal model, with its three density feedbacks."""

@@ -1,0 +1,52 @@
+"""The harp model's futures: yearly variation, covariates and fleets."""
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import require_choice
+from sealbayes.core.protocol import Future, Paths
+from sealbayes.core.settings import random_stream
+from sealbayes.dynamics.harp import Feedbacks
+from sealbayes.models.ages import future as forward
+from sealbayes.models.harp.design import Design
+from sealbayes.models.lett.fleets import patterns
+from sealbayes.models.lett.hunt import FLEETS
+
+
+def simulate(design: Design, draws: Draws, future: Future) -> Paths:
+    """Project each draw; covariates not given are resampled by whole past years."""
+    size, scaling = len(draws["mortality"]), design.covariates
+    shocks, past_years = (random_stream(future.seed, use) for use in ("process", "covariates"))
+
+    def life_in(ahead: int) -> Feedbacks:
+        if not ahead:
+            past = design.past_effects(np, {name: values.T for name, values in draws.items()})
+            return design.life(draws, [effect[-1] for effect in past])
+        z = scaling.values[past_years.integers(len(scaling.values), size=size)].T
+        for row, name in enumerate(design.spec._covariate_columns):
+            if name in future.covariates:
+                z[row] = (future.covariates[name][ahead - 1] - scaling.mean[row]) / scaling.sd[row]
+        deviations = {
+            f"{rate}_deviation": draws[f"sigma_{rate}"] * shocks.standard_normal(size)
+            for rate in design.variation
+        }
+        return design.life(draws, design.effects(draws | deviations, z))
+
+    factors, pattern = design.spec.struck_and_lost, _pattern(future)
+    paths = forward.simulate(design.data, factors, draws, future, life_in, pattern)
+    if design.variation:
+        return paths
+    note = "No rate was fitted with yearly variation, so the bands leave that source of risk out."
+    return paths._replace(notes=(*paths.notes, note))
+
+
+def _pattern(future: Future) -> Array | None:
+    """Return the shares (age, sex) of the 1+ catch under the harvest's mix of fleets."""
+    fleets = future.harvest._split.fleets if future.harvest else None
+    if fleets is None:
+        return None
+    weights = np.zeros(len(FLEETS))
+    for name, weight in fleets:
+        require_choice("A fleet", name, FLEETS)
+        weights[FLEETS.index(name)] = weight
+    return patterns()[..., 0, 0, 0] @ weights / weights.sum()

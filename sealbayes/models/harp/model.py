@@ -1,0 +1,195 @@
+"""The harp seal model, as users meet it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.core.arrays import Draws
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.fit import Fit
+from sealbayes.core.protocol import Future, Paths, Pointwise
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream
+from sealbayes.core.solution import Solution
+from sealbayes.core.stock import StockData
+from sealbayes.inference.averaging import fit_one
+from sealbayes.inference.solutions import merge
+from sealbayes.models.ages import surveys
+from sealbayes.models.ages.base import LAST_YEAR, require_alike, require_stock
+from sealbayes.models.harp import posterior, yields
+from sealbayes.models.harp.design import Design, has_data, parameter_names, without_data
+from sealbayes.models.harp.future import simulate
+from sealbayes.models.harp.priors import FEEDBACKS
+from sealbayes.models.harp.spec import Spec, when_omitted
+
+
+@dataclass(frozen=True, repr=False)
+class Harp(Spec):
+    """An age-structured harp seal model with three density feedbacks, after Lett et al. (1978).
+
+    Each feedback has a ``<feedback>_level`` at a pivot size and a ``<feedback>_slope`` there,
+    per million animals. Ages run from 1 to 25, and half of each age is female.
+
+    Parameters
+    ----------
+    feedbacks
+        Which of ``"pregnancy"``, ``"whelping"`` (the mean age of it) and ``"pup_mortality"``
+        answer to density. One that is off has slope 0, and the same prior on its level.
+    prior
+        ``"lett"``: the paper's lines and estimates. ``"lett-t"``: the same with Student-t tails
+        and the slopes' signs fixed. ``"wide"``: wider priors, smooth responses and a plus group.
+        ``"default"`` is ``"wide"`` for data that run past 1978, and otherwise ``"lett"``.
+    priors
+        Overrides by parameter name: a `Prior`, or a number to fix the parameter.
+    variation
+        Which of ``"pregnancy"`` and ``"pup_mortality"`` vary from year to year. By default,
+        pregnancy does if there are samples of it and the priors are wide.
+    pregnancy_covariates, pup_mortality_covariates
+        Columns that act, in the same year, on the logit of pregnancy or the log of pup mortality.
+    fill
+        The rule for gaps in a covariate, as in `Gompertz`.
+    observation
+        The surveys' error: ``"lognormal"`` or ``"normal"``.
+    struck_and_lost
+        Animals killed for each one in the catches: one factor, or two for pups and 1+.
+    scale
+        The stock's size against the Northwest Atlantic's, such as 0.2. It multiplies the pivots,
+        the million that slopes are per, and the prior of ``initial_size``.
+    """
+
+    _kind: ClassVar[str] = "harp"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts")
+    _observed: ClassVar[tuple[str, ...]] = ("pregnancy",)
+
+    def subsets(self) -> list[Self]:
+        """Return the model set: each of this model's feedbacks on and off."""
+        sizes = range(len(self.feedbacks), -1, -1)
+        return [self._with(on) for n in sizes for on in itertools.combinations(self.feedbacks, n)]
+
+    def build(self, stock: StockData | None = None) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        stock
+            The data, from `read_stock`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters; ``abundance`` (all ages) and ``pups`` in animals,
+            ``pregnancy`` and ``whelping_age`` by ``year``; and the observed ``count`` (the
+            surveys) and ``pregnancy_sample``.
+        """
+        design = Design.of(self, self._span(stock))
+        from sealbayes.models.harp.graph import build
+
+        return build(design)
+
+    def fit(
+        self,
+        stock: StockData | None = None,
+        *,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+    ) -> Fit:
+        """Fit this one model.
+
+        Parameters
+        ----------
+        stock
+            The data, from `read_stock`. With none, the result is the prior from the stock of
+            1977, with the ``msy``, ``msy_stock`` and ``ceiling`` that it implies, in animals.
+        method
+            ``"auto"`` or ``"nuts"``.
+        draws, chains, tune, target_accept, seed
+            As in `compare`.
+
+        Returns
+        -------
+        Fit
+            The posterior.
+        """
+        require_choice("method", method, self._methods)
+        settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+        return fit_one(self, self._span(stock), settings)
+
+    def _with(self, feedbacks: Sequence[str]) -> Self:
+        off = [f"{name}_slope" for name in FEEDBACKS if name not in feedbacks]
+        priors = {name: prior for name, prior in self.priors.items() if name not in off}
+        return replace(self, feedbacks=feedbacks, priors=priors)
+
+    # The rest is the PopulationModel protocol.
+
+    def _describe(self) -> dict[str, Any]:
+        return {"density_dependent": self.density_dependent, "feedbacks": list(self.feedbacks)}
+
+    def _span(self, series: Series | None) -> StockData:
+        return without_data() if series is None else require_stock(series)
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        data = self._span(series)
+        return (*parameter_names(self, data), *LAST_YEAR, *(() if has_data(data) else yields.NAMES))
+
+    def _when_omitted(self, parameter: str) -> float:
+        return when_omitted(parameter)
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Self]) -> Self:
+        require_alike(models, ("prior", "scale", "struck_and_lost", "fill"))
+
+        def union(option: str) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(n for model in models for n in getattr(model, option) or ()))
+
+        if len({model.variation is None for model in models}) > 1:
+            raise InputError("To average over yearly variation, state it in every model.")
+        return replace(
+            models[0],
+            feedbacks=union("feedbacks"),
+            variation=None if models[0].variation is None else union("variation"),
+            pregnancy_covariates=union("pregnancy_covariates"),
+            pup_mortality_covariates=union("pup_mortality_covariates"),
+            priors={name: prior for model in models for name, prior in model.priors.items()},
+        )
+
+    @classmethod
+    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, cls._methods)
+        # Models that differ only in their feedbacks share one compiled graph.
+        families: list[list[int]] = []
+        for at, model in enumerate(models):
+            for family in families:
+                members = [*(models[other] for other in family), model]
+                whole = cls._enclosing(members)
+                if all(whole._with(member.feedbacks) == member for member in members):
+                    family.append(at)
+                    break
+            else:
+                families.append([at])
+        groups = [[models[at] for at in family] for family in families]
+        designs = [Design.of(cls._enclosing(group), require_stock(series)) for group in groups]
+        rng = random_stream(settings.seed, "posterior")
+        parts = [
+            posterior.solve(*pair, settings, rng) for pair in zip(designs, groups, strict=True)
+        ]
+        return merge(list(zip(families, parts, strict=True)), when_omitted)
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        design = Design.of(self, require_stock(series))
+        expected = design.expected_surveys(np, draws, draws["pups"].T).T
+        scored = {"count": surveys.pointwise(design.data, self.observation, expected, rng)}
+        if design.samples:
+            scored["pregnancy_sample"] = design.samples.pointwise(draws, design.smooth, rng)
+        return scored
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        return simulate(Design.of(self, require_stock(series)), draws, future)

@@ -1,0 +1,78 @@
+"""The harp model's sets of priors and response curves. docs/harp.md gives the reason for each."""
+
+import math
+from typing import NamedTuple
+
+from sealbayes.core.priors import Belief, Prior
+
+FEEDBACKS = ("pregnancy", "whelping", "pup_mortality")
+VARYING = ("pregnancy", "pup_mortality")
+PRIOR_SETS = ("default", "lett", "lett-t", "wide")
+PAPER_YEAR = 1978
+# Millions: of animals aged 2+, of those aged 1+, and of pups that escape the hunt.
+PIVOTS = {"pregnancy": 1.555, "whelping": 1.7, "pup_mortality": 0.23}
+# The paper's line has no floor on pregnancy, but a likelihood needs one.
+LINE_BOUNDS = {"pregnancy": (0.001, 0.98), "whelping": (4.5, 25.0), "pup_mortality": (0.03, 0.5)}
+CURVE_BOUNDS = {"pregnancy": (0.0, 0.98), "whelping": (4.0, 10.0), "pup_mortality": (0.0, 1.5)}
+
+POSITIVE, NEGATIVE, ANY = (0.0, math.inf), (-math.inf, 0.0), (-math.inf, math.inf)
+
+
+class Line(NamedTuple):
+    """One of the paper's regressions: the mean and SD of its level and slope, and its df."""
+
+    level: tuple[float, float]
+    slope: tuple[float, float]
+    degrees_of_freedom: int
+
+
+_LINES = {
+    "pregnancy": Line((0.908, 0.014), (-0.0737, 0.026), 7),
+    "whelping": Line((5.43, 0.12), (0.9126, 0.193), 2),
+    "pup_mortality": Line((0.190, 0.064), (2.35, 0.744), 3),
+}
+_WIDE = {
+    "pregnancy_level": Prior("Beta", alpha=17, beta=4),
+    "pregnancy_slope": Prior("TruncatedNormal", mu=0, sigma=0.1, upper=0),
+    "whelping_level": Prior("Normal", mu=5.43, sigma=0.5),
+    "whelping_slope": Prior("HalfNormal", sigma=0.7),
+    "pup_mortality_level": Prior("LogNormal", mu=math.log(0.25), sigma=0.4),
+    "pup_mortality_slope": Prior("HalfNormal", sigma=0.7),
+}
+_SHARED: dict[str, Belief] = {
+    "initial_decline": Prior("LogNormal", mu=math.log(0.11), sigma=0.3),
+    "survey_bias": 0.0,
+    "sigma_pregnancy": Prior("HalfNormal", sigma=0.7),
+    "sigma_pup_mortality": Prior("HalfNormal", sigma=0.5),
+}
+_COEFFICIENT = Prior("Normal", mu=0, sigma=0.5)
+
+
+def default_prior(name: str, prior: str, scale: float, fitted: bool) -> Belief:
+    """Return a parameter's prior in a set; `fitted` tells whether there are data."""
+    wide = prior == "wide"
+    if name == "initial_size":
+        return Prior("LogNormal", mu=math.log(2.5e6 * scale), sigma=0.75 if wide else 0.5)
+    if name == "mortality":
+        return Prior("Normal", mu=0.1, sigma=0.03 if fitted or wide else 0.011)
+    if name == "ogive_slope":
+        return Prior("Normal", mu=19.91, sigma=5 if wide else 1.72)
+    if name not in _WIDE:
+        return _SHARED.get(name, _COEFFICIENT)
+    if wide:
+        return _WIDE[name]
+    feedback, part = name.rsplit("_", 1)
+    mu, sigma = getattr(_LINES[feedback], part)
+    if prior == "lett":
+        return Prior("Normal", mu=mu, sigma=sigma)
+    return Prior("StudentT", nu=_LINES[feedback].degrees_of_freedom, mu=mu, sigma=sigma)
+
+
+def allowed_range(name: str, prior: str) -> tuple[float, float]:
+    """Return the values that a parameter can take under a set of priors."""
+    feedback, _, part = name.rpartition("_")
+    if feedback in FEEDBACKS and part == "level":
+        return CURVE_BOUNDS[feedback] if prior == "wide" else ANY
+    if feedback in FEEDBACKS and part == "slope":
+        return ANY if prior != "lett-t" else NEGATIVE if feedback == "pregnancy" else POSITIVE
+    return ANY if name.startswith(("beta_", "survey_")) else POSITIVE

@@ -1,0 +1,1 @@
+"""The ICES model of harp and hooded seals."""

@@ -1,0 +1,174 @@
+"""The ICES model joined to one stock's data: its yearly inputs, priors and trajectory."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.bounded import Bounded, bounded
+from sealbayes.core.errors import InputError
+from sealbayes.core.priors import Prior
+from sealbayes.core.stock import Columns, StockData
+from sealbayes.dynamics import ages
+from sealbayes.dynamics.ices import AGES, Observed
+from sealbayes.models.ages.base import last_year, unused
+from sealbayes.models.ages.removals import Removals, sizes
+
+if TYPE_CHECKING:
+    from sealbayes.models.ices.model import Ices
+
+# rSPAMM keeps both mortalities below 1.
+RANGES = {"initial_size": (0, math.inf), "mortality": (0, 1), "pup_mortality": (0, 1)}
+_GROWTH_YEARS = 15
+
+
+@dataclass(frozen=True)
+class Design:
+    """`spread` (year, sample) turns the fecundity samples into yearly values.
+
+    Its last row is their mean, which holds from the last catch year on.
+    """
+
+    data: StockData
+    parameters: Mapping[str, Bounded | float]
+    removals: Removals
+    maturity: Array
+    samples: Columns
+    spread: Array
+    fecundity_error: bool
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Ices, data: StockData) -> Design:
+        """Check that the data hold what the model needs."""
+        for name in ("fecundity", "maturity"):
+            if name not in data._tables:
+                raise InputError(
+                    f"{data.source}: the ICES model needs a table of {name}. Give it with --{name}."
+                )
+        if data.count.size == 0:
+            raise InputError(f"{data.source}: has no pup surveys. Give them with --surveys.")
+        if data.count_year[0] < data.years[0]:
+            raise InputError(
+                f"{data.source}: the survey of {data.count_year[0]} precedes the catches, which "
+                f"start in {data.years[0]}. Add that year's catch, or remove the survey."
+            )
+        removals = Removals.of(data, model.struck_and_lost, AGES)
+        pooled = removals.older + removals.by_age.sum(axis=1)
+        removals = Removals(data, removals.pups, pooled, 0 * removals.by_age)
+        removals.require_below_surveys()
+        samples, spread = _fecundity(data, model.fecundity_error)
+        notes = (*data.notes, *unused(data, ("fecundity", "maturity", "priors"), ()), *_notes(data))
+        parameters = _parameters(model, data)
+        maturity = _maturity(data._tables["maturity"], data.years)
+        return cls(
+            data, parameters, removals, maturity, samples, spread, model.fecundity_error, notes
+        )
+
+    @property
+    def fecundity(self) -> Array:
+        """The yearly fecundity, at the sampled values."""
+        return self.spread @ self.samples["fecundity"]
+
+    def trajectory(
+        self, xp: Any, values: Mapping[str, Any], fecundity: Any
+    ) -> tuple[list[Any], Any]:
+        """Return pups, all ages and the misfit of the catch by year, and the last numbers."""
+        size, mortality, pup_mortality = (values[name] for name in RANGES)
+
+        def conditions(rate: Any, mature: Any, *catch: Any) -> tuple[Observed, ages.KnownCatch]:
+            return Observed(rate, mature, mortality, pup_mortality), ages.KnownCatch(xp, *catch)
+
+        start = ages.steady(xp, ages.geometric(xp, size, mortality, AGES, plus_group=True))
+        maturity = self.maturity.reshape(*self.maturity.shape, *[1] * size.ndim)
+        yearly = [fecundity, maturity, *self.removals.yearly(size.ndim)]
+        return ages.project(xp, start, yearly, conditions, lambda year, _, hunt: sizes(year, hunt))
+
+    def run(self, values: Draws, fecundity: Array | None = None) -> Draws:
+        """Return the states and derived quantities of draws; `fecundity` is (draw, year)."""
+        if fecundity is None:
+            fecundity = np.tile(self.fecundity, (len(values["mortality"]), 1))
+        (pups, abundance, overcatch), numbers = self.trajectory(np, values, fecundity.T)
+        run = {"abundance": abundance.T, "pups": pups.T, "fecundity": fecundity}
+        run |= {"numbers_at_age": numbers[:, 0, 0].T, "overcatch": overcatch.sum(axis=0)}
+        return values | last_year(run) | run
+
+    def life(self, draws: Draws) -> Observed:
+        """Return the vital rates of every year from the last on."""
+        rates = draws["mortality"], draws["pup_mortality"]
+        return Observed(draws["fecundity"][:, -1], self.maturity[-1][:, None], *rates)
+
+    def unhunted_growth(self, run: Draws) -> Array:
+        """Return the factor by which 1+ would grow in the 15 years after the last catch."""
+        life, stock = self.life(run), ages.steady(np, run["numbers_at_age"].T[:, None, None])
+        if self.data.first_open_year > self.data.years[-1]:
+            last = ages.KnownCatch(np, *(values[-1] for values in self.removals.yearly(1)))
+            _, stock = ages.step(np, life, stock, last)
+        before = ages.total(stock.numbers)
+        for _ in range(_GROWTH_YEARS):
+            _, stock = ages.step(np, life, stock, lambda pups, numbers: (pups, numbers))
+        return ages.total(stock.numbers) / np.maximum(before, 1e-300)
+
+
+def _parameters(model: Ices, data: StockData) -> dict[str, Bounded | float]:
+    table, parameters = data._tables.get("priors"), {}
+    for row, (name, limits) in enumerate(RANGES.items()):
+        if name in model.priors:
+            belief = model.priors[name]
+        elif table is not None and not np.isnan(table["mean"][row]):
+            belief = Prior("Normal", mu=table["mean"][row], sigma=table["sd"][row])
+        else:
+            raise InputError(
+                f"{data.source}: has no prior for {name}. Give a table with --priors, or "
+                f"--set-prior '{name}=Normal(mu=...,sigma=...)'."
+            )
+        parameters[name] = bounded(name, belief, *limits)
+    return parameters
+
+
+def _fecundity(data: StockData, with_error: bool) -> tuple[Columns, Array]:
+    table = data._tables["fecundity"]
+    spread = np.array(
+        [np.interp(data.years, table["year"], unit) for unit in np.eye(table["year"].size)]
+    ).T
+    spread[data.years >= data.first_open_year - 1] = 1 / table["year"].size
+    if not with_error:
+        return table, spread
+    for year in table["year"][~(table["sd"] > 0)]:
+        raise InputError(
+            f"{data.source}: the fecundity of {year} has no SD above 0. Give one, or leave "
+            "fecundity_error off."
+        )
+    # The working group repeats one pooled sample in each of the years that it covers.
+    steps = np.diff([table["year"], table["fecundity"], table["sd"]], axis=1)
+    first = np.flatnonzero(np.r_[True, np.any(steps != [[1], [0], [0]], axis=0)])
+    return {k: v[first] for k, v in table.items()}, np.add.reduceat(spread, first, axis=1)
+
+
+def _maturity(table: Columns, years: Array) -> Array:
+    knots, ogives = [], []
+    for first in np.unique(table["first_year"]):
+        own = table["first_year"] == first
+        ogive = np.interp(np.arange(1, AGES + 1), table["age"][own], table["mature"][own], left=0)
+        for year in np.unique([first, table["last_year"][own][0]]):
+            knots.append(year)
+            ogives.append(ogive)
+    return np.array(
+        [np.interp(years, knots, by_period) for by_period in np.array(ogives).T]
+    ).T.copy()
+
+
+def _notes(data: StockData) -> Iterator[str]:
+    maturity = data._tables["maturity"]
+    periods = np.unique(maturity["first_year"]).size
+    if np.sum((maturity["age"] >= 1) & (maturity["age"] <= AGES)) < periods * AGES:
+        yield "Maturity is taken as 0 below the ages given, and as that of the oldest above them."
+    if maturity["age"].max() > AGES:
+        yield f"Age {AGES} is a plus group, so the maturity of older ages is not used."
+    if "catch_at_age" in data._tables:
+        yield "The ICES model hunts all ages alike, so it uses only the sums of the catch at age."

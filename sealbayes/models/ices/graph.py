@@ -1,0 +1,99 @@
+"""The PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array
+from sealbayes.core.bounded import Bounded, add_parameter
+from sealbayes.inference.kernel_op import KernelOp
+from sealbayes.models.ages import surveys
+from sealbayes.models.ages.size import add_initial_size, add_initial_size_by_potential
+from sealbayes.models.ices import kernel
+from sealbayes.models.ices.design import Design
+
+pm = compat.pymc()
+_TRAJECTORY = KernelOp(kernel.__name__, "trajectory", [pt.dmatrix], varying=3)
+_SIZE_OF = KernelOp(kernel.__name__, "size_of", [pt.dvector], varying=3)
+
+
+class BySurveyLevel(Transform):
+    """Sample the initial size as the level of pups that it leads to in the survey years.
+
+    Size and the two mortalities must together land on the surveys, which makes their posterior a
+    thin, curved sheet beside a cliff where the catches empty the stock. The level is what the
+    surveys fix, and every level belongs to a stock that survives to them.
+    """
+
+    name = "level"
+    ndim_supp = 0
+    keeps_support = True
+
+    def __init__(self, inputs: Array) -> None:
+        self.inputs = inputs
+
+    def forward(self, value: Any, *given: Any) -> Any:
+        pups = _TRAJECTORY(value[None], *given[-2:], self.inputs)[0]
+        return pt.log(pups @ self.inputs[:, kernel.WEIGHT])
+
+    def backward(self, value: Any, *given: Any) -> Any:
+        return _SIZE_OF(value[None], *given[-2:], self.inputs)[0]
+
+    def log_jac_det(self, value: Any, *given: Any) -> Any:
+        return _SIZE_OF(value[None], *given[-2:], self.inputs)[1]
+
+
+def kernel_inputs(design: Design) -> Array:
+    """Return the yearly table of the kernel. The level is 1 where pups match the surveys."""
+    data, removals = design.data, design.removals
+    weight, _ = surveys.level(data)
+    return np.column_stack([removals.pups, removals.older, weight, design.maturity])
+
+
+def build(design: Design, fast: bool = False) -> Any:
+    """Return the `pm.Model`; if `fast`, with the kernel in place of the scan."""
+    data, inputs = design.data, kernel_inputs(design)
+    with pm.Model(coords={"year": data.years, "observation": range(data.count.size)}) as model:
+        values = {n: add_parameter(n, design.parameters[n]) for n in ("mortality", "pup_mortality")}
+        rates, fecundity = pt.stack(list(values.values())), _fecundity(design, model)
+        size = values["initial_size"] = _initial_size(design, rates, fecundity, inputs, fast)
+        if fast:
+            pups, older, overcatch = (
+                _TRAJECTORY(size[None], rates, fecundity, inputs)[i] for i in range(3)
+            )
+            abundance = pups + older
+        else:
+            (pups, abundance, overcatch), _ = design.trajectory(pt, values, fecundity)
+        pm.Deterministic("pups", pups, dims="year")
+        pm.Deterministic("abundance", abundance, dims="year")
+        pm.Potential("catches_were_taken", -overcatch.sum() / 2)
+        surveys.observe(data, "normal", pups[data.count_index])
+    return model
+
+
+def _fecundity(design: Design, model: Any) -> Any:
+    if not design.fecundity_error:
+        return pt.as_tensor(design.fecundity)
+    samples = design.samples
+    model.add_coord("fecundity_year", samples["year"])
+    sampled = pm.TruncatedNormal(
+        "sampled_fecundity",
+        samples["fecundity"],
+        samples["sd"],
+        lower=0,
+        upper=1,
+        dims="fecundity_year",
+    )
+    # Not a matrix product, which would have BLAS compiled for a few hundred numbers.
+    return (design.spread * sampled).sum(axis=1)
+
+
+def _initial_size(design: Design, rates: Any, fecundity: Any, inputs: Array, fast: bool) -> Any:
+    belief = design.parameters["initial_size"]
+    if not isinstance(belief, Bounded):
+        return add_parameter("initial_size", belief)
+    add = add_initial_size_by_potential if fast else add_initial_size
+    return add(belief, BySurveyLevel(inputs), rates, fecundity)

@@ -1,0 +1,189 @@
+"""The ICES model, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.core.arrays import Draws
+from sealbayes.core.bounded import bounded, checked_priors
+from sealbayes.core.errors import InputError, require_choice, require_flag
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.protocol import Future, Paths, Pointwise
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream, require_no_draws
+from sealbayes.core.solution import Solution
+from sealbayes.core.stock import StockData
+from sealbayes.inference.averaging import announce, fit_one
+from sealbayes.inference.solutions import merge
+from sealbayes.models.ages import surveys
+from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, require_alike, require_stock
+from sealbayes.models.ages.future import simulate
+from sealbayes.models.ages.removals import checked_factors
+from sealbayes.models.ices import mode, posterior
+from sealbayes.models.ices.design import RANGES, Design
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Ices(AgeStructured):
+    """The model of the ICES working group on harp and hooded seals, as in the R package rSPAMM.
+
+    It has ages 1 to 20+, observed fecundity and maturity, and no density dependence. Its
+    parameters are ``initial_size`` (animals aged 1+ in the first year; rSPAMM's K), and the
+    yearly instantaneous ``mortality`` of those animals and ``pup_mortality``.
+
+    Parameters
+    ----------
+    priors
+        Overrides of the stock's own priors by name: a `Prior`, or a number to fix the parameter.
+    fecundity_error
+        If True, each sampled fecundity is uncertain by its SD, which rSPAMM ignores.
+    struck_and_lost
+        Animals killed for each one in the catches: one factor, or two for pups and 1+.
+    """
+
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    fecundity_error: bool = False
+    struck_and_lost: Any = (1.0, 1.0)
+    _kind: ClassVar[str] = "ices"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "map")
+    _observed: ClassVar[tuple[str, ...]] = ("fecundity", "maturity")
+
+    def __post_init__(self) -> None:
+        self._set(
+            priors=checked_priors(self.priors, RANGES),
+            fecundity_error=require_flag("fecundity_error", self.fecundity_error),
+            struck_and_lost=checked_factors(self.struck_and_lost),
+        )
+        for name, belief in self.priors.items():
+            bounded(name, belief, *RANGES[name])
+
+    @property
+    def name(self) -> str:
+        """``ices``, with any term."""
+        return "+".join(("ices", *self.terms))
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """``fecundity_error`` if that is on."""
+        return ("fecundity_error",) * self.fecundity_error
+
+    @property
+    def density_dependent(self) -> bool:
+        """False: this model has none."""
+        return False
+
+    def subsets(self) -> list[Self]:
+        """Return the model set, which is this one model."""
+        return [self]
+
+    def build(self, stock: StockData) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        stock
+            The data, from `read_stock`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters, ``abundance`` (all ages) and ``pups`` in animals by ``year``,
+            and the surveys as the observed ``count``.
+        """
+        design = Design.of(self, require_stock(stock))
+        from sealbayes.models.ices.graph import build
+
+        return build(design)
+
+    def fit(
+        self,
+        stock: StockData,
+        *,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+    ) -> Fit | Estimate:
+        """Fit the model.
+
+        Parameters
+        ----------
+        stock
+            The data, from `read_stock`.
+        method
+            ``"auto"`` or ``"nuts"`` for the posterior; ``"map"`` for rSPAMM's mode and SEs.
+        draws, chains, tune, target_accept, seed
+            As in `compare`.
+
+        Returns
+        -------
+        Fit or Estimate
+            An `Estimate` for ``"map"``.
+        """
+        require_choice("method", method, self._methods)
+        if method != "map":
+            settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+            return fit_one(self, stock, settings)
+        require_no_draws(method, draws, chains, tune, target_accept, seed)
+        if self.fecundity_error:
+            raise InputError(
+                "Method map takes fecundity as known, as rSPAMM does. Use method nuts."
+            )
+        design = Design.of(self, require_stock(stock))
+        result = Estimate(model=self, series=stock, method="map", **mode.estimate(design))
+        announce(result.diagnostics)
+        return result
+
+    # The rest is the PopulationModel protocol.
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        return ()
+
+    def _describe(self) -> dict[str, Any]:
+        return {"density_dependent": False}
+
+    def _span(self, series: Series | None) -> StockData:
+        return require_stock(series)
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        return (*RANGES, *LAST_YEAR, "unhunted_growth")
+
+    def _when_omitted(self, parameter: str) -> float:
+        return np.nan
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Self]) -> Self:
+        require_alike(models, ["struck_and_lost"])
+        return max(models, key=lambda model: model.fecundity_error)
+
+    @classmethod
+    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, ("auto", "nuts"))
+        designs = [Design.of(model, require_stock(series)) for model in models]
+        rng = random_stream(settings.seed, "posterior")
+        parts = [([at], posterior.solve(one, settings, rng)) for at, one in enumerate(designs)]
+        return merge(parts, models[0]._when_omitted)
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        expected = draws["pups"][:, series.count_index]
+        return {"count": surveys.pointwise(require_stock(series), "normal", expected, rng)}
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        if future.harvest is not None and future.harvest._split.fleets:
+            raise InputError("The ICES model hunts all ages alike: leave fleets out.")
+        design = Design.of(self, require_stock(series))
+        life = design.life(draws)
+        paths = simulate(design.data, self.struck_and_lost, draws, future, lambda _: life)
+        note = (
+            "The ICES model has no density dependence or yearly variation: its bands hold only "
+            "the uncertainty in its parameters, and a growing stock grows without limit."
+        )
+        return paths._replace(notes=(*paths.notes, note))
