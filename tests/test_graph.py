@@ -136,6 +136,6 @@ def test_the_pointwise_likelihood_is_the_graphs(case):
     given = {model[name]: value for name, value in given.items() if name in model.named_vars}
     graph = compat.pymc().logp(model["count"], COUNTS).eval(given, mode=compat.python_mode())
     draws = {"abundance": animals[None], "sigma_obs": np.array([0.1])}
-    assert gompertz._pointwise(SERIES, draws, np.random.default_rng(1))[0][0] == pytest.approx(
-        graph
-    )
+    assert gompertz._pointwise(SERIES, draws, np.random.default_rng(1))["count"][0][
+        0
+    ] == pytest.approx(graph)

@@ -5,7 +5,7 @@ With one sex the animals are pooled and half are female; with two, females come 
 the axes (herd, ...). `xp` is NumPy or `pytensor.tensor`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -170,29 +170,34 @@ class KnownCatch:
 def project(
     xp: Any,
     start: Stock,
+    parameters: Mapping[str, Any],
     yearly: Sequence[Any],
     conditions: Callable[..., tuple[Life, Hunt]],
     record: Callable[[Year, Any, Any], Sequence[Any]],
 ) -> tuple[list[Any], Any]:
     """Run the step over the first axis of the `yearly` inputs; under PyTensor, as a scan.
 
-    `conditions` makes a year's life and hunt from its inputs, and `record` picks what to keep
-    from the year, life and hunt. The result is those records by year, and the last year's numbers.
+    `conditions` makes a year's life and hunt from the parameters and its inputs, and `record`
+    picks what to keep from the year, life and hunt. The result is those records by year, and the
+    last year's numbers.
     """
 
     def one_year(*values: Any) -> list[Any]:
-        life, hunt = conditions(*values[: len(yearly)])
-        year, following = step(xp, life, Stock(*values[len(yearly) :]), hunt)
+        inputs, rest = values[: len(yearly)], values[len(yearly) :]
+        life, hunt = conditions(dict(zip(parameters, rest[3:], strict=True)), *inputs)
+        year, following = step(xp, life, Stock(*rest[:3]), hunt)
         return [*following, *record(year, life, hunt)]
 
     if xp is np:
         stock, last, kept = start, start, []
         for inputs in zip(*yearly, strict=True):
-            results = one_year(*inputs, *stock)
+            results = one_year(*inputs, *stock, *parameters.values())
             last, stock = stock, Stock(*results[:3])
             kept.append(results[3:])
         return [xp.stack(values) for values in zip(*kept, strict=True)], last.numbers
     import pytensor
+
+    yearly = [xp.as_tensor(values) for values in yearly]
 
     def scanned(*values: Any) -> list[Any]:
         results = one_year(*values)
@@ -200,11 +205,12 @@ def project(
         states = [xp.specify_shape(r, s.type.shape) for r, s in zip(results, start, strict=False)]
         return [*states, *results[3:]]
 
-    records = len(one_year(*(values[0] for values in yearly), *start)) - 3
+    records = len(one_year(*(values[0] for values in yearly), *start, *parameters.values())) - 3
     results = pytensor.scan(
         scanned,
         sequences=list(yearly),
         outputs_info=[*start, *[None] * records],
+        non_sequences=list(parameters.values()),
         return_updates=False,
     )
     return list(results[3:]), xp.concatenate([start.numbers[None], results[0]])[-2]

@@ -103,7 +103,9 @@ class Study:
 
 def bundled_studies() -> dict[str, Path]:
     """Return the studies that ship with the package, by name."""
-    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+    return {
+        path.stem: path for path in sorted(bundled("models").glob("*.toml"), key=lambda p: p.stem)
+    }
 
 
 def find_study(name: str) -> Path | None:

@@ -173,8 +173,8 @@ class Design:
         """Return the `YEARLY` values, and the last year's numbers."""
         oldest = self.oldest_sampled - 1
 
-        def conditions(*inputs: Any) -> tuple[Feedbacks, ages.KnownCatch]:
-            return self.life(values, inputs[:2]), ages.KnownCatch(xp, *inputs[2:])
+        def conditions(rates: Draws, *inputs: Any) -> tuple[Feedbacks, ages.KnownCatch]:
+            return self.life(rates, inputs[:2]), ages.KnownCatch(xp, *inputs[2:])
 
         def record(year: ages.Year, life: Feedbacks, hunt: ages.KnownCatch) -> list[Any]:
             older, (pregnancy, maturity) = year.stock.numbers[oldest:, 0, 0], year.breeding
@@ -182,7 +182,10 @@ class Design:
             return [*sizes(year, hunt), pregnancy, life.whelping_age(xp, year.stock), mature]
 
         inputs = [*self.past_effects(xp, values), *self.removals.yearly(values["mortality"].ndim)]
-        yearly, numbers = ages.project(xp, self.start(xp, values), inputs, conditions, record)
+        rates = {name: values[name] for name in self.parameters if name in values}
+        yearly, numbers = ages.project(
+            xp, self.start(xp, values), rates, inputs, conditions, record
+        )
         return dict(zip(YEARLY, yearly, strict=True)), numbers
 
     def run(self, draws: Draws) -> Draws:

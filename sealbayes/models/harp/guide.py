@@ -66,7 +66,7 @@ def ridge(design: Design, prior: Bounded, values: Mapping[str, Any], effects: An
     """
     weights, se = surveys.level(design.data)
     low, middle, high = np.log(prior_quantile(prior, 0.16, 0.5, 0.84))
-    pull = 2 * se / (high - low)
+    pull = 10 * se / (high - low)
     weights = weights * pt.exp(values.get("survey_bias", 0.0))
     needed = weights[: design.data.count_index[-1] + 1]
     found = _RIDGE(*_arguments(design, values, effects), needed, np.array([middle, pull]))

@@ -79,15 +79,21 @@ class Design:
         self, xp: Any, values: Mapping[str, Any], fecundity: Any
     ) -> tuple[list[Any], Any]:
         """Return pups, all ages and the misfit of the catch by year, and the last numbers."""
-        size, mortality, pup_mortality = (values[name] for name in RANGES)
+        size, rates = values["initial_size"], {name: values[name] for name in list(RANGES)[1:]}
 
-        def conditions(rate: Any, mature: Any, *catch: Any) -> tuple[Observed, ages.KnownCatch]:
-            return Observed(rate, mature, mortality, pup_mortality), ages.KnownCatch(xp, *catch)
+        def conditions(
+            dying: Draws, rate: Any, mature: Any, *catch: Any
+        ) -> tuple[Observed, ages.KnownCatch]:
+            return Observed(
+                rate, mature, dying["mortality"], dying["pup_mortality"]
+            ), ages.KnownCatch(xp, *catch)
 
-        start = ages.steady(xp, ages.geometric(xp, size, mortality, AGES, plus_group=True))
+        start = ages.steady(xp, ages.geometric(xp, size, rates["mortality"], AGES, plus_group=True))
         maturity = self.maturity.reshape(*self.maturity.shape, *[1] * size.ndim)
         yearly = [fecundity, maturity, *self.removals.yearly(size.ndim)]
-        return ages.project(xp, start, yearly, conditions, lambda year, _, hunt: sizes(year, hunt))
+        return ages.project(
+            xp, start, rates, yearly, conditions, lambda year, _, hunt: sizes(year, hunt)
+        )
 
     def run(self, values: Draws, fecundity: Array | None = None) -> Draws:
         """Return the states and derived quantities of draws; `fecundity` is (draw, year)."""
