@@ -11,6 +11,9 @@ demo: $(VENV)/installed
 	@echo
 	$(BIN)/sealbayes run weddell --out demo-output/weddell
 	@echo
+	@echo "The last study compiles and samples eight age-structured models, in about three minutes."
+	$(BIN)/sealbayes run harp --out demo-output/harp
+	@echo
 	@echo "Fits, tables and plots are in demo-output/. Start with demo-output/weddell/projection.png"
 
 test: $(VENV)/installed
@@ -28,6 +31,7 @@ lint: $(VENV)/installed-lint
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.coverage
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sealbayes needs Python 3.11 or later: make PYTHON=python3.13")'

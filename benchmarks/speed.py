@@ -1,4 +1,4 @@
-"""Time and peak memory of whole processes, on simulated counts. Needs Linux or macOS."""
+"""Time and peak memory of whole processes, Needs Linux or macOS."""
 
 import compileall
 import os
@@ -35,6 +35,11 @@ def report(label, *arguments, repeats=5, environment=None):
     print(f"{label:58} {statistics.median(seconds):7.2f} s {max(memory):6.0f} MB", flush=True)
 
 
+def cached(label, *arguments):
+    run(arguments, {})
+    report(f"{label}, cached", *arguments, repeats=1)
+
+
 def main(folder):
     compileall.compile_dir(Path(sealbayes.__file__).parent, quiet=1)
 
@@ -69,8 +74,43 @@ def main(folder):
     for state in ("empty", "filled"):
         label = f"30 years with catches, 2 models by NUTS, cache {state}"
         report(label, *hunted, repeats=1, environment=caches)
+    report("run harp, 8 models", "run", "harp", repeats=1)
+    report("harp seals, the priors alone", "fit", "--model", "harp", repeats=1)
+    elephant = ("fit", "elephant-seal")
+    report("elephant seals, ml with all profiles", *elephant, "--method", "ml")
+    cached("elephant seals, one posterior", *elephant, "--only")
+    cached("elephant seals, 6 mating functions", *elephant)
+    cached(
+        "elephant seals, one state-space posterior", *elephant, "--only", "--form", "state-space"
+    )
+
+
+def real_stocks(folder):
+    white_sea = ("fit", folder / "as-found" / "white-sea-harp", "--model", "ices")
+    report("White Sea, map", *white_sea, "--method", "map")
+    cached("White Sea, posterior", *white_sea, "--seed", 1)
+    catches, surveys, pregnancy = (
+        folder / f"nw_atlantic_harp_{name}.csv"
+        for name in ("removals_totals", "pup_surveys", "pregnancy")
+    )
+    atlantic = (
+        "fit",
+        catches,
+        "--model",
+        "harp",
+        "--catch",
+        "pupInclSL,adultInclSL",
+        "--se",
+        "se_v2",
+    )
+    tables = ("--surveys", surveys, "--pregnancy", pregnancy)
+    cached("Northwest Atlantic, one model", *atlantic, *tables, "--only", "--seed", 1)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
+    if field_data := os.environ.get("SEALBAYES_FIELD_DATA"):
+        real_stocks(Path(field_data))
+    else:
+        print("Real stocks skipped: set SEALBAYES_FIELD_DATA to the folder of their files.")

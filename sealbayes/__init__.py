@@ -21,12 +21,14 @@ if TYPE_CHECKING:
     from sealbayes.core.model_set import ModelSet as ModelSet
     from sealbayes.core.priors import Prior as Prior
     from sealbayes.core.series import Series as Series
+    from sealbayes.core.stage_counts import StageCounts as StageCounts
     from sealbayes.core.stock import StockData as StockData
     from sealbayes.inference.averaging import compare as compare
     from sealbayes.inference.evidence import bridge_sample as bridge_sample
     from sealbayes.io.fits import load as load
     from sealbayes.io.fits import save as save
     from sealbayes.io.series import read_series as read_series
+    from sealbayes.io.stages import read_stages as read_stages
     from sealbayes.io.stock import read_stock as read_stock
     from sealbayes.models import lett as lett
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
     from sealbayes.models.gompertz.model import Gompertz as Gompertz
     from sealbayes.models.harp.model import Harp as Harp
     from sealbayes.models.ices.model import Ices as Ices
+    from sealbayes.models.two_sex.model import TwoSex as TwoSex
     from sealbayes.report import plot as plot
 
 _HOMES = {
@@ -51,7 +54,9 @@ _HOMES = {
     "Rate": "advice.harvest",
     "Schedule": "advice.harvest",
     "Series": "core.series",
+    "StageCounts": "core.stage_counts",
     "StockData": "core.stock",
+    "TwoSex": "models.two_sex.model",
     "bridge_sample": "inference.evidence",
     "compare": "inference.averaging",
     "expected_growth": "models.gompertz.derived",
@@ -60,6 +65,7 @@ _HOMES = {
     "plot": "report.plot",
     "project": "advice.project",
     "read_series": "io.series",
+    "read_stages": "io.stages",
     "read_stock": "io.stock",
     "save": "io.fits",
     "stationary_distribution": "models.gompertz.derived",

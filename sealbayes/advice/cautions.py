@@ -23,9 +23,9 @@ def cautions(
         yield "The fit did not converge, so do not rely on this projection."
     yield from fit.warnings
     if max_growth is not None:
-        shares = ", ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
+        shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
         yield f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}."
-    if fit.series.count.size:
+    if fit.series.years.size > 1:
         yield from _extrapolation(fit, scenarios)
     for name, future in covariates.items():
         past = fit.series.covariate(name)
@@ -34,10 +34,8 @@ def cautions(
 
 
 def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
-    if fit.model._counted == "all":
-        observed = fit.series.count / fit.model.counted_share
-    else:
-        observed = np.median(fit._draws["abundance"], axis=0)
+    seen = fit.model._seen(fit.series, fit._draws, "all")
+    observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
     smallest, largest = observed.min(), observed.max()
     sides = {
         f"below the smallest size seen ({smallest:,.0f})": lambda paths: paths < smallest,
@@ -49,5 +47,5 @@ def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
         if listed:
             yield (
                 f"Paths leave the range of the data, where the model is untested. Share {side} "
-                f"in the worst year: {', '.join(listed)}."
+                f"in the worst year: {'; '.join(listed)}."
             )

@@ -13,33 +13,38 @@ from sealbayes.core.protocol import Split
 
 
 class _Divisible:
-    """A harvest that an age-structured model can divide among its animals."""
+    """A harvest that a model with ages or sexes can divide among its animals."""
 
     pup_share: float | None
     fleets: Any
+    stages: Any
 
     def _check_split(self) -> None:
         if self.pup_share is not None:
             share = require_number("pup_share (0.15 for 15%)", self.pup_share, 0, 1)
             object.__setattr__(self, "pup_share", share)
-        if self.fleets is None:
-            return
-        try:
-            weights = {str(k): require_number("", v, 0) for k, v in dict(self.fleets).items()}
-        except (TypeError, ValueError):
-            weights = {}
-        if not sum(weights.values()):
-            raise InputError("fleets must give weights by name, at least 0 and not all 0.")
-        object.__setattr__(self, "fleets", tuple(weights.items()))
+        for option in ("fleets", "stages"):
+            if (given := getattr(self, option)) is None:
+                continue
+            try:
+                weights = {str(k): require_number("", v, 0) for k, v in dict(given).items()}
+            except (TypeError, ValueError):
+                weights = {}
+            if not sum(weights.values()):
+                raise InputError(f"{option} must give weights by name, at least 0 and not all 0.")
+            object.__setattr__(self, option, tuple(weights.items()))
+        if self.stages is not None and self.pup_share is not None:
+            raise InputError("stages can name the pups too: drop pup_share.")
 
     @property
     def _split(self) -> Split:
-        return Split(self.pup_share, None, self.fleets)
+        return Split(self.pup_share, None, self.fleets, self.stages)
 
     @property
     def _divided(self) -> str:
         pups = "" if self.pup_share is None else f", {100 * self.pup_share:.10g}% pups"
-        return pups + ", by fleet" * (self.fleets is not None)
+        named = [n if w == 1 else f"{w:g} x {n}" for n, w in self.stages or ()]
+        return pups + ", by fleet" * bool(self.fleets) + f" of {' + '.join(named)}" * bool(named)
 
 
 @dataclass(frozen=True)
@@ -54,12 +59,16 @@ class Quota(_Divisible):
         For an age-structured model. `pup_share` is the share of the catch that is pups, by
         default that of the last five years' catches. `fleets` divides the rest among the harp
         seal fleets, as weights by name; without it every age is hunted alike.
+    stages
+        For the two-sex model: weights by stage, such as ``{"adult_males": 3, "pups": 1}``.
+        With neither this nor `pup_share`, every animal is hunted alike.
     """
 
     animals: float
     _: KW_ONLY
     pup_share: float | None = None
     fleets: Any = None
+    stages: Any = None
     _kind: ClassVar[str] = "quota"
 
     def __post_init__(self) -> None:
@@ -93,6 +102,8 @@ class Rate(_Divisible):
     pup_rate
         In place of `pup_share`: the share of the pups born that is taken. `share` is then of
         the animals aged 1 and over.
+    stages
+        For the two-sex model: each stage named is hunted at `share` times its weight.
     """
 
     share: float
@@ -100,6 +111,7 @@ class Rate(_Divisible):
     pup_share: float | None = None
     pup_rate: float | None = None
     fleets: Any = None
+    stages: Any = None
     _kind: ClassVar[str] = "rate"
 
     def __post_init__(self) -> None:
@@ -117,7 +129,7 @@ class Rate(_Divisible):
 
     @property
     def _split(self) -> Split:
-        return Split(self.pup_share, self.pup_rate, self.fleets)
+        return Split(self.pup_share, self.pup_rate, self.fleets, self.stages)
 
     @property
     def _value(self) -> Any:
@@ -138,7 +150,7 @@ class Schedule(_Divisible):
     ----------
     catches
         Animals by calendar year; or in order, from the first year whose catch is not in the data.
-    pup_share, fleets
+    pup_share, fleets, stages
         As in `Quota`.
     """
 
@@ -146,6 +158,7 @@ class Schedule(_Divisible):
     first_year: int | None
     pup_share: float | None
     fleets: Any
+    stages: Any
     _kind: ClassVar[str] = "schedule"
 
     def __init__(
@@ -154,6 +167,7 @@ class Schedule(_Divisible):
         *,
         pup_share: float | None = None,
         fleets: Any = None,
+        stages: Any = None,
     ) -> None:
         first_year, amounts = None, catches
         if hasattr(catches, "items"):
@@ -174,6 +188,7 @@ class Schedule(_Divisible):
         object.__setattr__(self, "first_year", first_year)
         object.__setattr__(self, "pup_share", pup_share)
         object.__setattr__(self, "fleets", fleets)
+        object.__setattr__(self, "stages", stages)
         self._check_split()
 
     def __str__(self) -> str:

@@ -29,7 +29,7 @@ class Scenarios:
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Scenarios:
         """Read the keys of a study's ``[projection]``."""
-        split = {key: v for key, v in options.items() if key in ("pup_share", "fleets")}
+        split = {key: v for key, v in options.items() if key in ("pup_share", "fleets", "stages")}
         quotas = _listed(options.get("harvest"))
         harvests: list[Harvest] = [Quota(animals, **split) for animals in quotas]
         harvests += _rates(_listed(options.get("rate")), _listed(options.get("pup_rate")), split)
@@ -70,8 +70,8 @@ def _rates(rates: list[Any], pup_rates: list[Any], split: dict[str, Any]) -> lis
     if len(pup_rates) != len(rates):
         raise InputError("Give one pup rate for each rate, which is then that of animals aged 1+.")
     # A pup share given beside them is for the quotas.
-    fleets = split.get("fleets")
-    return [Rate(r, pup_rate=p, fleets=fleets) for r, p in zip(rates, pup_rates, strict=True)]
+    others = {key: value for key, value in split.items() if key != "pup_share"}
+    return [Rate(r, pup_rate=p, **others) for r, p in zip(rates, pup_rates, strict=True)]
 
 
 def _schedule(source: Any, notes: list[str], split: dict[str, Any]) -> Schedule:

@@ -40,6 +40,7 @@ def fit(
     se: o.Se = None,
     cv: o.Cv = None,
     catch: o.Catch = None,
+    column: o.Column = None,
     decimal: o.Decimal = None,
     surveys: o.Surveys = None,
     pregnancy: o.Pregnancy = None,
@@ -66,6 +67,10 @@ def fit(
     scale: o.Scale = None,
     struck_and_lost: o.StruckAndLost = None,
     fecundity_error: o.FecundityError = False,
+    mating: o.Mating = None,
+    form: o.Form = None,
+    harem_size: o.HaremSize = None,
+    constant: o.Constant = None,
     method: o.Method = None,
     draws: o.Draws = None,
     chains: o.Chains = None,
@@ -80,7 +85,6 @@ def fit(
     from sealbayes.cli import jobs
 
     overrides = o.assignments("--set-prior", set_prior)
-    weights = o.assignments("--prior-weight", prior_weight)
     return jobs.fit(
         data,
         o.data_options(context.params),
@@ -101,7 +105,11 @@ def fit(
             scale=scale,
             struck_and_lost=o.numbers("--struck-and-lost", struck_and_lost),
             fecundity_error=fecundity_error or None,
-        ),
+            mating=mating,
+            form=form,
+            harem_size=o.harem_size(harem_size),
+        )
+        | (o.weights("--constant", constant) or {}),
         o.given(
             method=method,
             draws=draws,
@@ -110,7 +118,7 @@ def fit(
             target_accept=target_accept,
             seed=seed,
             only=only or None,
-            prior_weights={n: o.number("--prior-weight", w) for n, w in weights.items()} or None,
+            prior_weights=o.weights("--prior-weight", prior_weight),
             sizes=o.numbers("--sizes", sizes),
         ),
         out or [],
@@ -127,6 +135,7 @@ def project(
     pup_share: o.PupShare = None,
     pup_rate: o.PupRate = None,
     fleet: o.Fleet = None,
+    stage: o.Stage = None,
     years: o.Years = None,
     below: o.Below = None,
     max_growth: o.MaxGrowth = None,
@@ -148,8 +157,8 @@ def project(
         schedule=schedules or None,
         pup_share=pup_share,
         pup_rate=o.numbers("--pup-rate", pup_rate),
-        fleets={n: o.number("--fleet", w) for n, w in o.assignments("--fleet", fleet).items()}
-        or None,
+        fleets=o.weights("--fleet", fleet),
+        stages=o.weights("--stage", stage),
         years=years,
         below=below,
         max_growth=max_growth
@@ -163,7 +172,8 @@ def project(
 @app.command()
 def run(
     study: Annotated[
-        str, Argument(help="A TOML file, or a bundled one: weddell, harp, harp-winters.")
+        str,
+        Argument(help="A TOML file, or a bundled one: weddell, harp, harp-winters, elephant-seal."),
     ],
     seed: o.Seed = None,
     out: o.RunOut = None,
@@ -186,6 +196,7 @@ def read(
     se: o.Se = None,
     cv: o.Cv = None,
     catch: o.Catch = None,
+    column: o.Column = None,
     decimal: o.Decimal = None,
     surveys: o.Surveys = None,
     pregnancy: o.Pregnancy = None,

@@ -28,7 +28,8 @@ Show = Callable[[Options], None]
 def read(table: Path, columns: Options, kind: str | None, as_json: bool) -> int:
     """Show a table as it is understood."""
     is_stock = table.is_dir() or columns.keys() & set(TABLES)
-    series = Study(table, columns, {"kind": kind or ("harp" if is_stock else "gompertz")}).series()
+    kind = kind or ("harp" if is_stock else "two-sex" if "columns" in columns else "gompertz")
+    series = Study(table, columns, {"kind": kind}).series()
     result = objects.series_object(series)
     for note in (*series.notes, *series._faults.values()):
         say("Note", note)
@@ -54,7 +55,11 @@ def fit(
     study = replace(
         study, data=study.data | columns, model=study.model | model, fit=study.fit | how
     )
-    outputs.check(out, outputs.fit_suffixes(study.fit.get("method")), [*study.inputs, path])
+    outputs.check(
+        out,
+        outputs.fit_suffixes(study.kind != "gompertz" or study.fit.get("method") != "ml"),
+        [*study.inputs, path],
+    )
     fitted, result = _fit(study)
     return _deliver(
         result, as_json, [tables.show_fit], partial(outputs.write_fit, out, fitted, result)

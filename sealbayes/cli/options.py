@@ -35,7 +35,9 @@ Catch = Annotated[
 ]
 Decimal = Annotated[Text, _option("Table", "--decimal", "MARK", "The decimal mark: . or ,")]
 
-Model = Annotated[Text, _option("Model", "--model", "NAME", "gompertz (default), harp or ices.")]
+Model = Annotated[
+    Text, _option("Model", "--model", "NAME", "gompertz (default), harp, ices or two-sex.")
+]
 Covariates = Annotated[
     Texts,
     _option(
@@ -158,6 +160,47 @@ Only = Annotated[
     Option("--only", help="Fit the full model alone, not the whole set.", rich_help_panel="Model"),
 ]
 
+_SEXES = "Model (two-sex)"
+Column = Annotated[
+    Texts,
+    _option(
+        "Table",
+        "--column",
+        "STAGE=COLUMN",
+        "For two-sex: the table's own name for a column. Repeatable.",
+    ),
+]
+Mating = Annotated[
+    Text,
+    _option(
+        _SEXES,
+        "--mating",
+        "NAME",
+        "minimum, harmonic, maximum, female-only or male-only (default: these and generalised).",
+    ),
+]
+Form = Annotated[
+    Text, _option(_SEXES, "--form", "NAME", "auto, process, or state-space (with counting error).")
+]
+HaremSize = Annotated[
+    Texts,
+    _option(
+        _SEXES,
+        "--harem-size",
+        "N",
+        "Females a male (default: 26), or by subunit: North=15,South=32.",
+    ),
+]
+Constant = Annotated[
+    Texts,
+    _option(
+        _SEXES,
+        "--constant",
+        "NAME=VALUE",
+        "A constant of the life cycle, such as subadult_male_age=4. Repeatable.",
+    ),
+]
+
 Method = Annotated[
     Text,
     _option(
@@ -217,6 +260,15 @@ Fleet = Annotated[
         "--fleet",
         "NAME=W",
         "For harp: a fleet's weight in the catch of older animals. Repeatable.",
+    ),
+]
+Stage = Annotated[
+    Texts,
+    _option(
+        "Scenarios",
+        "--stage",
+        "NAME=W",
+        "For two-sex: a stage's weight in the catch, such as adult_males=1. Repeatable.",
     ),
 ]
 Years = Annotated[Whole, _option("Scenarios", "--years", "N", "Years to project (default: 15).")]
@@ -285,6 +337,7 @@ def data_options(parsed: dict[str, Any]) -> dict[str, Any]:
     columns = {key: parsed[key] for key in ("year", "count", "se", "cv", "decimal")}
     tables = ("surveys", "pregnancy", "catch_at_age", "fecundity", "maturity", "priors")
     files = given(**{key: parsed[key] for key in tables}, covariates=parsed["covariate_table"])
+    columns["columns"] = assignments("--column", parsed["column"]) or None
     return given(**columns, catch=names(parsed["catch"])) | {k: Path(v) for k, v in files.items()}
 
 
@@ -329,6 +382,19 @@ def assignments(flag: str, values: list[str] | None) -> dict[str, str]:
             raise InputError(f"{flag}: cannot use {value!r}. Write NAME=VALUE, each name once.")
         pairs[name] = text
     return pairs
+
+
+def weights(flag: str, values: list[str] | None) -> dict[str, float] | None:
+    """Read NAME=NUMBER pairs."""
+    return {name: number(flag, text) for name, text in assignments(flag, values).items()} or None
+
+
+def harem_size(values: list[str] | None) -> Any:
+    """Read one number, or numbers by subunit."""
+    items = names(values)
+    if items and len(items) == 1 and "=" not in items[0]:
+        return number("--harem-size", items[0])
+    return weights("--harem-size", items)
 
 
 def prior(text: str) -> Any:

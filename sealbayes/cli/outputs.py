@@ -22,9 +22,9 @@ _WEIGHTS_FILES = ("weights.csv", "weights.png")
 _PROJECTION_FILES = ("projection.csv", "projection.png")
 
 
-def fit_suffixes(method: str | None) -> tuple[str, ...]:
-    """Return the endings that a fit by this method can be written as."""
-    return (*_FIT_SUFFIXES, *((".csv", ".json") if method == "ml" else PROJECTION_SUFFIXES))
+def fit_suffixes(plotted: bool) -> tuple[str, ...]:
+    """Return the endings that a fit can be written as."""
+    return (*_FIT_SUFFIXES, *(PROJECTION_SUFFIXES if plotted else (".csv", ".json")))
 
 
 def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
@@ -42,7 +42,7 @@ def check_study(out: Path, inputs: Sequence[Path]) -> None:
     """Check the destination of a study: a folder, or a file for the fit alone."""
     if out.is_dir():
         files = [out / name for name in (*_FIT_FILES, *_WEIGHTS_FILES, *_PROJECTION_FILES)]
-        check(files, fit_suffixes(None), inputs)
+        check(files, fit_suffixes(True), inputs)
     elif out.suffix.lower() == ".nc":
         check([out], [".nc"], inputs)
     elif out.suffix or out.exists():
@@ -54,7 +54,10 @@ def write_fit(paths: Sequence[Path], fit: Fit | Estimate, result: dict[str, Any]
     for path in paths:
         suffix = path.suffix.lower()
         if suffix in export.IMAGE_SUFFIXES:
-            _write(path, export.image(lambda: plot.fit(fit), suffix))
+            if _has_plot(fit):
+                _write(path, export.image(lambda: plot.fit(fit), suffix))
+            else:
+                say("Note", f"{path} is not written, since this fit has no profiles to plot.")
         elif suffix == ".csv":
             table = fit.table() if isinstance(fit, ModelSet) else fit.summary().reset_index()
             _write(path, export.spreadsheet(table))
@@ -89,13 +92,16 @@ def write_study(
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{out}: cannot be made ({error.strerror}). Choose another.") from None
-    plotted = isinstance(fit, Fit) or fit._yearly
-    write_fit([out / name for name in _FIT_FILES[: 3 if plotted else 2]], fit, result)
+    write_fit([out / name for name in _FIT_FILES[: 3 if _has_plot(fit) else 2]], fit, result)
     if isinstance(fit, ModelSet):
         write_fit([out / _WEIGHTS_FILES[0]], fit, result)
         _write(out / _WEIGHTS_FILES[1], export.image(lambda: plot.weights(fit), ".png"))
     if future is not None:
         write_projection([out / name for name in _PROJECTION_FILES], future, result)
+
+
+def _has_plot(fit: Fit | Estimate) -> bool:
+    return isinstance(fit, Fit) or bool(fit._yearly or fit._profiles)
 
 
 def _write(path: Path, content: bytes) -> None:

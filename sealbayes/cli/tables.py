@@ -16,6 +16,7 @@ _MODELS_SHOWN = 16
 _DETAILS_SHOWN = 8
 _LIMITS = ("95% lower", "95% upper")
 _POINT_TITLES = {"ml": "Maximum likelihood", "map": "Posterior mode"}
+_LIMITING = "males_limiting"
 _BAND = ("median", "lower", "upper")
 Result = dict[str, Any]
 
@@ -23,7 +24,10 @@ Result = dict[str, Any]
 def show_series(result: Result) -> None:
     """Print a table as it was understood."""
     for name, records in result.get("tables", {"rows": result["rows"]}).items():
-        rows = [["" if _absent(v) else f"{v:.12g}" for v in row.values()] for row in records]
+        rows = [
+            ["" if _absent(v) else v if isinstance(v, str) else f"{v:.12g}" for v in row.values()]
+            for row in records
+        ]
         if rows:
             _table(name.replace("_", " ").capitalize(), list(records[0]), rows)
 
@@ -78,6 +82,8 @@ def _show_weights(result: Result) -> None:
         ]
         for term, row in result["inclusion"].items()
     ]
+    if not rows:
+        return
     _table(
         "Inclusion probabilities", ["term", "prior", "posterior", "Bayes factor", "evidence"], rows
     )
@@ -86,13 +92,22 @@ def _show_weights(result: Result) -> None:
 
 def _show_posterior(result: Result) -> None:
     rows = _by_name(result["parameters"], ("mean", "sd", *_BAND))
+    chances = [name for name in result["parameters"] if name.startswith(_LIMITING)]
     title = "Prior" if result["method"] == "prior" else "Posterior"
     if len(result["models"]) > 1:
         title = f"Averaged {title.lower()}"
         title += " (equilibrium: among the density-dependent models)" * (
             "equilibrium" in result["parameters"]
         )
-    _table(title, ["parameter", "mean", "sd", "median", *_LIMITS], rows)
+    _table(
+        title,
+        ["parameter", "mean", "sd", "median", *_LIMITS],
+        [r for r in rows if r[0] not in chances],
+    )
+    for name in chances:
+        where = name.removeprefix(_LIMITING).replace("_in_", " in ", 1)
+        chance = result["parameters"][name]["mean"]
+        _line(f"\nProbability that males limit births{where}: {chance:.3f}")
 
 
 def _show_stages(result: Result) -> None:

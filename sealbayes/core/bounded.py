@@ -123,8 +123,8 @@ def _reference(belief: Bounded) -> Array:
     return np.sort(belief.draw(_PRIOR_DRAWS, np.random.default_rng(0)))
 
 
-def add_parameter(name: str, belief: Bounded | float) -> Any:
-    """Add a free or fixed parameter to the current `pm.Model`."""
+def add_parameter(name: str, belief: Bounded | float, unit: float | None = None) -> Any:
+    """Add a free or fixed parameter to the current `pm.Model`; `unit` is that of `SoftBounds`."""
     pm = compat.pymc()
     if not isinstance(belief, Bounded):
         return pm.Deterministic(name, pm.math.constant(belief, dtype="float64"))
@@ -133,7 +133,7 @@ def add_parameter(name: str, belief: Bounded | float) -> Any:
         return belief.create_variable(name)
     from sealbayes.core.soft import SoftBounds
 
-    unit = float(np.ptp(prior_quantile(belief, 0.25, 0.75))) / 4
+    unit = unit or float(np.ptp(prior_quantile(belief, 0.25, 0.75))) / 4
     return belief.create_variable(name, default_transform=SoftBounds(unit, *belief[1:]))
 
 

@@ -48,6 +48,28 @@ class PointEstimate(NamedTuple):
         return float(lower), float(upper)
 
 
+class Profile(NamedTuple):
+    """Rising values of a quantity, and twice the fall in the best log likelihood at each."""
+
+    value: Sequence[float]
+    deviance: Sequence[float]
+
+    def limits(self, z: float) -> tuple[float, float]:
+        """Return the outermost values at which the deviance crosses z squared, or infinity."""
+        value, root = np.array(self.value), np.sqrt(self.deviance)
+        inside, limits = np.flatnonzero(root <= z), []
+        for near, side in (inside[0], -1), (inside[-1], 1):
+            if not 0 <= (far := near + side) < value.size:
+                limits.append(side * np.inf)
+                continue
+            share = (z - root[near]) / (root[far] - root[near])
+            if np.isinf(value[[near, far]]).any():
+                limits.append(1 / ((1 - share) / value[near] + share / value[far]))
+            else:
+                limits.append(value[near] + share * (value[far] - value[near]))
+        return float(limits[0]), float(limits[1])
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
     """A point estimate. A model's `fit` with method ``ml`` or ``map``, and `load`, make these.
@@ -74,6 +96,7 @@ class Estimate:
     _estimates: Mapping[str, PointEstimate]
     # By stage: the animals in each year, and their SEs.
     _yearly: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    _profiles: Mapping[str, Profile] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         state = "" if self.diagnostics.ok else ", NOT CONVERGED"
@@ -85,21 +108,30 @@ class Estimate:
         Parameters
         ----------
         interval
-            The confidence level of the Wald interval.
+            The confidence level of the Wald interval or, in the two-sex model, of the profile
+            likelihood's (at most 0.999). A limit that the profile never reaches is infinite.
 
         Returns
         -------
         pandas.DataFrame
             ``estimate``, ``se``, ``lower``, ``upper`` and ``interval``. A parameter that is
-            fixed or at a bound has no SE or limits.
+            fixed has no SE or limits, and one at a bound no Wald limits.
         """
         return frame(self._summary(interval), "parameter")
 
     def _summary(self, interval: float) -> Rows:
         z = _standard_errors(interval)
+        if self._profiles:
+            require_number("The interval of a profile", interval, 0, 0.999)
         columns = ("estimate", "se", "lower", "upper", "interval")
         return {
-            name: dict(zip(columns, (e.value, e.se, *e.limits(z), interval), strict=True))
+            name: dict(
+                zip(
+                    columns,
+                    (e.value, e.se, *self._profiles.get(name, e).limits(z), interval),
+                    strict=True,
+                )
+            )
             for name, e in self._estimates.items()
         }
 

@@ -98,7 +98,8 @@ class Fit:
         interval
             The probability inside the equal-tailed interval.
         stage
-            ``"all"``; in an age-structured model also ``"pups"`` or ``"1+"``.
+            ``"all"``; in an age-structured model also ``"pups"`` or ``"1+"``, and in the two-sex
+            model any of the four stages of its table.
 
         Returns
         -------
@@ -157,8 +158,8 @@ class Fit:
 
     @property
     def _parameters(self) -> list[str]:
-        hidden = ("model", *SAMPLER_STATISTICS)
-        return [name for name, v in self._draws.items() if v.ndim == 1 and name not in hidden]
+        scalars = (name for name, v in self._draws.items() if v.ndim == 1 and name[0] != "_")
+        return [name for name in scalars if name not in ("model", *SAMPLER_STATISTICS)]
 
     def _where_defined(self, parameter: str) -> Draws:
         """Return the parameter draws in which `parameter` has a value."""

@@ -8,6 +8,7 @@ from sealbayes.core.errors import InputError
 MAX_FILE_BYTES = 10_000_000
 MAX_ROWS = 5_000
 MAX_COLUMNS = 500
+MAX_SUBUNITS = 20
 MAX_YEARS = 1_000
 MIN_COUNTED_YEARS = 5
 MAX_MODELS = 4_096

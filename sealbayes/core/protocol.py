@@ -19,6 +19,7 @@ class Split(NamedTuple):
     pup_share: float | None = None
     pup_rate: float | None = None
     fleets: tuple[tuple[str, float], ...] | None = None
+    stages: tuple[tuple[str, float], ...] | None = None
 
 
 class HarvestRule(Protocol):
@@ -59,6 +60,19 @@ class Paths(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+class Seen(NamedTuple):
+    """Counts on the scale of the animals that they stand for, for a plot.
+
+    `predicted` (draw, year) covers the last years, in a model that takes the counts as exact.
+    """
+
+    year: Array
+    animals: Array
+    se: Array | None
+    label: str
+    predicted: Array | None = None
+
+
 # By kind of observation, "count" first: its log likelihood and a replicate, each (draw, item).
 Pointwise = dict[str, tuple[Array, Array]]
 
@@ -71,8 +85,8 @@ class PopulationModel(Protocol):
     """
 
     _kind: ClassVar[str]
-    # The stage that the counts are of: "all", or a name in the posterior such as "pups".
-    _counted: ClassVar[str]
+    # The stages that a plot of the fit shows: "all", or names in the posterior such as "pups".
+    _panels: ClassVar[tuple[str, ...]]
     # Whether growth needs a cap under harvest, having no life history to bound it.
     _needs_growth_cap: ClassVar[bool]
 
@@ -91,10 +105,6 @@ class PopulationModel(Protocol):
     @property
     def _covariate_columns(self) -> Sequence[str]:
         """The covariates that the model reads."""
-
-    @property
-    def counted_share(self) -> float:
-        """The share of the population that a count covers."""
 
     def _describe(self) -> dict[str, Any]:
         """Return the model's own columns of a weights table."""
@@ -131,6 +141,9 @@ class PopulationModel(Protocol):
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         """Score and replicate each observation."""
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        """Return the counts of a stage, if it has any."""
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         """Run each draw forward."""

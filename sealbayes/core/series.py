@@ -14,6 +14,8 @@ from sealbayes.core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+Columns = Mapping[str, Array]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series:
@@ -50,6 +52,8 @@ class Series:
     notes: tuple[str, ...] = ()
     # A column of remarks must not block a fit, so its fault is raised only when it is used.
     _faults: Mapping[str, str] = field(default_factory=dict)
+    # The further tables of a subclass, by name.
+    _tables: Mapping[str, Columns] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

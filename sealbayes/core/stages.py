@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import require_choice
 
+SEX_STAGES = ("pups", "adult_females", "subadult_males", "adult_males")
+
 
 def stage_names(parts: Mapping[str, Array]) -> list[str]:
     """Name the stages that these draws or paths hold, beside the whole."""
+    if SEX_STAGES[1] in parts:
+        return list(SEX_STAGES)
     return ["pups", "1+"] if "pups" in parts else []
 
 

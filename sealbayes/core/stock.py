@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sealbayes.core.arrays import Array
-from sealbayes.core.series import Series
+from sealbayes.core.series import Columns, Series
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Columns = Mapping[str, Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +19,6 @@ class StockData(Series):
     As a `Series`, its years are those of the catches, its counts are the surveys of pups born,
     and its catch is that of all ages. A survey may precede the first year.
     """
-
-    _tables: Mapping[str, Columns] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
-from sealbayes.core.stock import Columns
+from sealbayes.core.series import Columns
 from sealbayes.io.columns import amounts, complete, whole_ages, yearly_catches
 from sealbayes.io.table import Table
 

@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -15,7 +15,7 @@ import numpy as np
 
 from sealbayes.core.arrays import Draws, frozen
 from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate, PointEstimate
+from sealbayes.core.estimate import Estimate, PointEstimate, Profile
 from sealbayes.core.fit import Fit
 from sealbayes.core.model_set import Member, ModelSet
 from sealbayes.core.names import safe_name
@@ -23,6 +23,7 @@ from sealbayes.core.protocol import PopulationModel
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Diagnostics
+from sealbayes.core.stage_counts import StageCounts
 from sealbayes.core.stock import StockData
 from sealbayes.io.atomic import write_atomically
 from sealbayes.models import KINDS
@@ -120,7 +121,8 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
         "warnings": fit.warnings,
         "versions": fit.versions,
     }
-    if isinstance(series, StockData):
+    if series._tables:
+        manifest["series"]["type"] = type(series).__name__
         manifest["series"]["tables"] = list(series._tables)
         for name, columns in series._tables.items():
             groups[f"data_{name}"] = xr.Dataset({k: ("row", v) for k, v in columns.items()})
@@ -130,6 +132,7 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
             "peaks": fit.peaks,
             "estimates": fit._estimates,
             "yearly": fit._yearly,
+            "profiles": fit._profiles,
         }
     else:
         manifest |= {
@@ -190,6 +193,7 @@ def _from_tree(tree: Any) -> Fit | Estimate:
             peaks=tuple(manifest["peaks"]),
             _estimates={name: PointEstimate(*e) for name, e in manifest["estimates"].items()},
             _yearly=manifest.get("yearly", {}),
+            _profiles={name: Profile(*p) for name, p in manifest.get("profiles", {}).items()},
             **common,
         )
     draws: Draws = {
@@ -234,7 +238,8 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         name: {key: frozen(v, v.dtype) for key, v in tree[f"data_{name}"].data_vars.items()}
         for name in about["tables"]
     }
-    return StockData(**vars(series), _tables=tables)
+    kind = {"StockData": StockData, "StageCounts": StageCounts}[about["type"]]
+    return replace(kind(**vars(series)), _tables=tables)
 
 
 def _model_to_dict(model: PopulationModel) -> dict[str, Any]:

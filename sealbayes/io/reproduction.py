@@ -4,7 +4,7 @@ import numpy as np
 
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
-from sealbayes.core.stock import Columns
+from sealbayes.core.series import Columns
 from sealbayes.io.columns import amounts, complete, whole_ages
 from sealbayes.io.table import Table
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from sealbayes.core.arrays import Array, frozen
 from sealbayes.core.errors import InputError
-from sealbayes.core.stock import Columns, StockData
+from sealbayes.core.series import Columns
+from sealbayes.core.stock import StockData
 from sealbayes.io import catches as catch_tables
 from sealbayes.io import reproduction
 from sealbayes.io.columns import amounts, complete, further_columns, standard_errors

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import tomllib
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,14 +12,16 @@ from sealbayes.core.bundled import bundled
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.series import Series
 from sealbayes.io.series import read_series
+from sealbayes.io.stages import read_stages
 from sealbayes.io.stock import TABLES, read_stock
 from sealbayes.io.text import read_text
 from sealbayes.models import KINDS
 
 FORMAT_VERSION = 1
+_READERS: dict[str, Any] = {"gompertz": read_series, "two-sex": read_stages}
 _KEYS = {
     "": ("format", "title", "note", "data", "model", "fit", "projection"),
-    "data": ("file", "year", "count", "se", "cv", "catch", "decimal", *TABLES),
+    "data": ("file", "year", "count", "se", "cv", "catch", "decimal", "columns", *TABLES),
     "fit": (
         "method",
         "draws",
@@ -41,6 +44,7 @@ _KEYS = {
         "pup_share",
         "pup_rate",
         "fleets",
+        "stages",
     ),
 }
 
@@ -81,14 +85,18 @@ class Study:
             if self.kind != "harp" or self.data:
                 raise InputError("There is no table of data. Name one.")
             return self.population_model()._span(None)
-        if self.kind != "gompertz":
-            return read_stock(self.file, **self.data)
-        if self.file.is_dir() or self.data.keys() & set(TABLES):
+        reader = _READERS.get(self.kind, read_stock)
+        if reader is not read_stock and (self.file.is_dir() or self.data.keys() & set(TABLES)):
             raise InputError(
                 f"{self.file}: a folder or further tables are for an age-structured model. "
                 "Pick one with --model harp or --model ices."
             )
-        return read_series(self.file, **self.data)
+        known = list(inspect.signature(reader).parameters)[1:]
+        for key in (key for key in self.data if key not in known):
+            raise InputError(
+                f"The {self.kind} model's data take no {key}, but: {', '.join(known)}."
+            )
+        return reader(self.file, **self.data)
 
     def population_model(self) -> Any:
         """Return the model with every term."""

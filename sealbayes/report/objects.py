@@ -87,6 +87,8 @@ def fit_object(fit: ModelSet | Estimate) -> dict[str, Any]:
             "log_likelihood": fit.log_likelihood,
             "peaks": fit.peaks,
         }
+        if fit._profiles:
+            result["profiles"] = {name: own._asdict() for name, own in fit._profiles.items()}
     yearly = _by_stage(fit.series.years, lambda stage: fit._band(stage, INTERVAL), stages)
     if yearly:
         result["abundance"] = yearly.pop("all")
@@ -115,6 +117,8 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         }
         if "fleets" in described:
             described["fleets"] = dict(described["fleets"])
+        if "stages" in described:
+            described["stage_weights"] = dict(described["stages"])
         described |= yearly[0] | summary.loc[name].to_dict() | {"catch": yearly[1]}
         if stages := stage_names(scenario.stages):
             described["stages"] = _by_stage(
@@ -128,7 +132,7 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         "interval": INTERVAL,
         "below": below,
         "max_growth": future.max_growth,
-        "counted_share": future.fit.model.counted_share,
+        "counted_share": getattr(future.fit.model, "counted_share", None),
         "scenarios": scenarios,
         "diagnostics": _diagnostics(future.fit),
         "warnings": list(future.warnings),

@@ -20,30 +20,36 @@ __all__ = ["fit", "projection", "weights"]
 # From Okabe and Ito's palette for colour-blind readers.
 _FITTED, _PROJECTED, _THRESHOLD = "#0072B2", "#D55E00", "#555555"
 _BARS = 16
+_DEVIANCE_95, _DEVIANCE_SHOWN = 3.841, 10
 
 
 def fit(fitted: Fit | Estimate, ax: Any = None, *, stage: str | None = None) -> Any:
     """Plot the counts, and the fitted abundance with its 50% and 95% bands.
 
+    For a two-sex fit by ``ml``, plot the likelihood profiles instead.
+
     Parameters
     ----------
     fitted
-        A fit, a model set, or an estimate by ``map``.
+        A fit, a model set, or an estimate of the ICES or two-sex model.
     ax
         Axes to draw on; by default those of a new figure.
     stage
-        As in `Fit.abundance`. By default the stage that was counted and, in a new figure, all
-        ages beside it.
+        As in `Fit.abundance`. By default a new figure has a panel for each stage of interest, and
+        given axes get the first of those.
 
     Returns
     -------
     matplotlib.axes.Axes
         Those of the first panel.
     """
+    if isinstance(fitted, Estimate) and fitted._profiles:
+        if ax is not None or stage is not None:
+            raise InputError("Profiles take a figure of their own: leave ax and stage out.")
+        return _profiles(fitted)
     if not isinstance(fitted, Fit) and not (isinstance(fitted, Estimate) and fitted._yearly):
-        raise InputError("Only a Bayesian fit can be plotted: use method auto.")
-    stages = [stage or fitted.model._counted]
-    stages += ["all"] * (ax is None and stage is None and stages != ["all"])
+        raise InputError("This estimate has nothing to plot: use method auto for a Bayesian fit.")
+    stages = [stage] if stage else fitted.model._panels[: None if ax is None else 1]
     axes = _new_axes(len(stages)) if ax is None else [ax]
     for panel, shown in zip(axes, stages, strict=True):
         _draw_past(panel, fitted, shown)
@@ -135,12 +141,12 @@ def projection(future: Projection, ax: Any = None, *, below: float | None = None
     return axes if future._listed else axes[0]
 
 
-def _new_axes(panels: int) -> Array:
+def _new_axes(panels: int, height: float = 3.2) -> Array:
     import matplotlib.pyplot as plt
 
     columns = 1 if panels == 1 else 2
     rows = -(-panels // columns)
-    size = (8, 4.8) if panels == 1 else (11, 1 + 3.2 * rows)
+    size = (8, 4.8) if panels == 1 else (11, 1 + height * rows)
     figure = plt.figure(figsize=size, layout="constrained")
     return np.array([figure.add_subplot(rows, columns, panel + 1) for panel in range(panels)])
 
@@ -166,15 +172,42 @@ def _draw_fan(
 
 
 def _draw_past(ax: Any, fitted: Fit | Estimate, stage: str = "all") -> None:
-    series, share = fitted.series, fitted.model.counted_share
-    _draw_fan(ax, series.years, partial(fitted._band, stage), _FITTED, "Fitted")
-    if stage != fitted.model._counted or not series.count.size:
-        return
-    has_se = not np.isnan(series.se).all()
-    label = "Counts" + f" / {share:g}" * (share != 1) + " \u00b1 2 SE" * has_se
-    bars = 2 * series.se / share if has_se else None
-    style = {"color": "black", "markersize": 3, "linewidth": 0.8}
-    ax.errorbar(series.count_year, series.count / share, bars, fmt="o", label=label, **style)
+    years, draws = fitted.series.years, fitted._draws if isinstance(fitted, Fit) else {}
+    seen = fitted.model._seen(fitted.series, draws, stage)
+    if seen is not None and seen.predicted is not None:
+        later = years[-seen.predicted.shape[1] :]
+        _draw_fan(ax, later, partial(band, seen.predicted), _FITTED, "Predicted a year ahead")
+    else:
+        _draw_fan(ax, years, partial(fitted._band, stage), _FITTED, "Fitted")
+    if seen is not None and not np.isnan(seen.animals).all():
+        bars, label = (
+            (None, seen.label) if seen.se is None else (2 * seen.se, f"{seen.label} \u00b1 2 SE")
+        )
+        style = {"color": "black", "markersize": 3, "linewidth": 0.8}
+        ax.errorbar(seen.year, seen.animals, bars, fmt="o", label=label, **style)
+
+
+def _profiles(fitted: Estimate) -> Any:
+    axes, summary = _new_axes(len(fitted._profiles), height=2.3), fitted._summary(0.95)
+    for panel, (name, (value, deviance)) in zip(axes, fitted._profiles.items(), strict=True):
+        row, x, y = summary[name], np.array(value), np.array(deviance)
+        limits = [
+            f"{row[end]:.4g}" if np.isfinite(row[end]) else "open" for end in ("lower", "upper")
+        ]
+        _title(panel, f"{name} {row['estimate']:.4g} (95%: {' to '.join(limits)})")
+        if name == "mating_exponent":
+            # The minimum function, at minus infinity, is then on the page.
+            x, ticks = -1 / x, [-np.inf, -10, -4, -2, -1.5, -1]
+            panel.set_xticks(
+                -1 / np.array(ticks), ["\u2212\u221e", *(f"\u2212{-t:g}" for t in ticks[1:])]
+            )
+        near = np.convolve(y < _DEVIANCE_SHOWN, np.ones(3))[1:-1] > 0
+        panel.plot(x[near], y[near], color=_FITTED)
+        panel.axhline(_DEVIANCE_95, color=_THRESHOLD, linestyle="--", linewidth=1)
+        panel.set(ylim=(-0.2, _DEVIANCE_SHOWN), ylabel="Deviance")
+        panel.spines[["top", "right"]].set_visible(False)
+    axes[0].figure.suptitle(f"Likelihood profiles. {_source(fitted)}", parse_math=False)
+    return axes[0]
 
 
 def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float | None) -> None:
@@ -193,7 +226,9 @@ def _label_axes(ax: Any, stage: str = "all") -> None:
 
     ax.set(
         xlabel="Year",
-        ylabel={"all": "Animals", "1+": "Animals aged 1+"}.get(stage, stage.capitalize()),
+        ylabel={"all": "Animals", "1+": "Animals aged 1+"}.get(
+            stage, stage.replace("_", " ").capitalize()
+        ),
     )
     ax.xaxis.set_major_locator(MaxNLocator(nbins=8, integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))

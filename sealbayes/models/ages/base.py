@@ -1,51 +1,32 @@
 """The parts of the model protocol that every age-structured model answers alike."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import MISSING, fields
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.arrays import Draws
 from sealbayes.core.errors import InputError
+from sealbayes.core.protocol import Seen
 from sealbayes.core.series import Series
 from sealbayes.core.stock import StockData
+from sealbayes.models.options import Options
 
 LAST_YEAR = ("total_last_year", "pups_last_year")
 
 
-class AgeStructured:
+class AgeStructured(Options):
     """A base for the frozen dataclasses `Harp` and `Ices`."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-    _counted: ClassVar[str] = "pups"
+    _panels: ClassVar[tuple[str, ...]] = ("pups", "all")
     _needs_growth_cap: ClassVar[bool] = False
     # The tables of a stock that are observations to this model.
     _observed: ClassVar[tuple[str, ...]]
 
-    def __repr__(self) -> str:
-        shown = (
-            f"{f.name}={value!r}"
-            for f in fields(self)
-            if (value := getattr(self, f.name)) != ({} if f.default is MISSING else f.default)
-        )
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    @property
-    def counted_share(self) -> float:
-        """A survey is of all the pups born, so 1."""
-        return 1.0
-
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
-
-    def _to_dict(self) -> dict[str, Any]:
-        options = {f.name: getattr(self, f.name) for f in fields(self)}
-        priors = options["priors"].items()
-        return options | {
-            "priors": {n: p if isinstance(p, float) else p.to_dict() for n, p in priors}
-        }
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        if stage != "pups" or not series.count.size:
+            return None
+        return Seen(series.count_year, series.count, series.se, "Surveys")
 
     def _observations(self, series: Series | None) -> object:
         if not isinstance(series, StockData):
@@ -58,23 +39,12 @@ class AgeStructured:
     def _long_tailed(self) -> tuple[str, ...]:
         return ()
 
-    @classmethod
-    def _prior_weights(cls, models: Sequence[Any]) -> Array:
-        return np.ones(len(models))
-
 
 def require_stock(series: Any) -> StockData:
     """Refuse data that `read_stock` did not make."""
     if not isinstance(series, StockData):
         raise InputError("This model takes catches and pup surveys: read them with sb.read_stock.")
     return series
-
-
-def require_alike(models: Sequence[Any], options: Iterable[str]) -> None:
-    """Refuse to average models whose futures one step cannot serve."""
-    for option in options:
-        if any(getattr(model, option) != getattr(models[0], option) for model in models):
-            raise InputError(f"Models with different {option} cannot be averaged: make it equal.")
 
 
 def unused(data: StockData, tables: Iterable[str], covariates: Iterable[str]) -> Iterator[str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError
 from sealbayes.core.protocol import Future, HarvestRule, Paths, Split
 from sealbayes.core.stock import StockData
 from sealbayes.dynamics.ages import (
@@ -39,6 +40,8 @@ def simulate(
     size, years, harvest = len(draws["pups"]), future.years, future.harvest
     abundance, pups, catch = np.zeros((3, size, years))
     short = np.zeros((size, years), dtype=bool)
+    if harvest is not None and harvest._split.stages:
+        raise InputError("This model divides a harvest by pup_share, and not by stages.")
     pup_share, notes = _pup_share(data, harvest)
     known_last = data.first_open_year > data.years[-1]
 

@@ -94,7 +94,7 @@ def growth_rows(fit: Fit, sizes: float | Iterable[float] | None, interval: float
     design = _design(fit)
     if sizes is None:
         sizes = (
-            np.unique(np.quantile(design.counts.positive, [0, 0.5, 1])) / fit.model.counted_share
+            np.unique(np.quantile(design.counts.positive, [0, 0.5, 1])) / design.spec.counted_share
         )
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     animals = [require_number("A size", size, 0, above=True) for size in listed]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, overload
 
 import numpy as np
@@ -12,7 +12,7 @@ from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.errors import require_choice
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths, Pointwise
+from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, require_no_draws
 from sealbayes.core.solution import Solution
@@ -64,7 +64,7 @@ class Gompertz(Spec):
 
     _kind: ClassVar[str] = "gompertz"
     _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "nuts", "ml")
-    _counted: ClassVar[str] = "all"
+    _panels: ClassVar[tuple[str, ...]] = ("all",)
     _needs_growth_cap: ClassVar[bool] = True
 
     def subsets(self) -> list[Self]:
@@ -163,10 +163,6 @@ class Gompertz(Spec):
             "lags": list(self.lags),
         }
 
-    def _to_dict(self) -> dict[str, Any]:
-        priors = {n: p if isinstance(p, float) else p.to_dict() for n, p in self.priors.items()}
-        return {f.name: getattr(self, f.name) for f in fields(self)} | {"priors": priors}
-
     def _span(self, series: Series) -> Series:
         return span.from_first_count(series)
 
@@ -205,6 +201,13 @@ class Gompertz(Spec):
         expected = self.counted_share * draws["abundance"][:, series.count_index]
         sigma_obs = np.nan_to_num(draws.get("sigma_obs", np.zeros(len(expected))))
         return {"count": observe(self, series).pointwise(expected, sigma_obs[:, None], rng)}
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        share, has_se = self.counted_share, not np.isnan(series.se).all()
+        label = "Counts" + f" / {share:g}" * (share != 1)
+        return Seen(
+            series.count_year, series.count / share, series.se / share if has_se else None, label
+        )
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         return simulate(Design.of(self, series), draws, future)

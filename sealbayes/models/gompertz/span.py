@@ -7,7 +7,6 @@ import numpy as np
 
 from sealbayes.core.errors import InputError
 from sealbayes.core.series import Series
-from sealbayes.core.stock import StockData
 from sealbayes.models.gompertz.spec import Spec
 
 
@@ -19,7 +18,7 @@ def from_first_count(series: Series) -> Series:
     """
     if not isinstance(series, Series):
         raise InputError("Read the data first: pass the file or DataFrame to sb.read_series.")
-    if isinstance(series, StockData):
+    if series._tables:
         raise InputError("The Gompertz model takes counts: read them with sb.read_series.")
     start = int(series.count_index[0])
     if not start:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from sealbayes.core.priors import (
     normal_moments,
     require_positive,
 )
+from sealbayes.models.options import Options
 
 COUNT_FAMILIES = ("poisson", "negative-binomial")
 LAGS = range(2, 6)
@@ -44,7 +45,7 @@ _LAG_PRIOR = Prior("Normal", mu=0, sigma=0.25)
 
 
 @dataclass(frozen=True, repr=False)
-class Spec:
+class Spec(Options):
     """The fields of `Gompertz`, which documents them."""
 
     covariates: Sequence[str] = ()
@@ -69,12 +70,6 @@ class Spec:
         self._check_choices()
         self._check_covariates()
         self._set(priors=self._checked_priors())
-
-    def __repr__(self) -> str:
-        plain = Spec()
-        values = ((f.name, getattr(self, f.name)) for f in fields(self))
-        shown = (f"{name}={value!r}" for name, value in values if value != getattr(plain, name))
-        return f"{type(self).__name__}({', '.join(shown)})"
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -114,10 +109,6 @@ class Spec:
         beliefs |= {f"beta_lag{lag}": _LAG_PRIOR for lag in self.lags}
         beliefs |= dict.fromkeys(self._covariate_names)
         return beliefs | {"sigma_obs": _SPREAD} | dict(self.priors)
-
-    def _set(self, **values: Any) -> None:
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
 
     def _check_choices(self) -> None:
         require_choice("prior", self.prior, _OWN_PRIORS)

@@ -20,12 +20,13 @@ from sealbayes.core.stock import StockData
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, require_alike, require_stock
+from sealbayes.models.ages.base import LAST_YEAR, require_stock
 from sealbayes.models.harp import posterior, yields
 from sealbayes.models.harp.design import Design, has_data, parameter_names, without_data
 from sealbayes.models.harp.future import simulate
 from sealbayes.models.harp.priors import FEEDBACKS
 from sealbayes.models.harp.spec import Spec, when_omitted
+from sealbayes.models.options import require_alike
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,8 @@ from sealbayes.core import compat
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.densities import normal
 from sealbayes.core.errors import InputError
-from sealbayes.core.stock import Columns, StockData
+from sealbayes.core.series import Columns
+from sealbayes.core.stock import StockData
 from sealbayes.dynamics.harp import AGES, ogive
 
 # The paper's ogive is exactly 0 in the young, and one misjudged tooth must not veto a model.

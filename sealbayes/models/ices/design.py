@@ -13,7 +13,8 @@ from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.bounded import Bounded, bounded
 from sealbayes.core.errors import InputError
 from sealbayes.core.priors import Prior
-from sealbayes.core.stock import Columns, StockData
+from sealbayes.core.series import Columns
+from sealbayes.core.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES, Observed
 from sealbayes.models.ages.base import last_year, unused

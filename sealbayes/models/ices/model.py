@@ -21,11 +21,12 @@ from sealbayes.core.stock import StockData
 from sealbayes.inference.averaging import announce, fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, require_alike, require_stock
+from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, require_stock
 from sealbayes.models.ages.future import simulate
 from sealbayes.models.ages.removals import checked_factors
 from sealbayes.models.ices import mode, posterior
 from sealbayes.models.ices.design import RANGES, Design
+from sealbayes.models.options import require_alike
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

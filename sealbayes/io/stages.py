@@ -1,0 +1,135 @@
+"""Tables of counts by sex and stage."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, frozen
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.limits import MAX_SUBUNITS
+from sealbayes.core.stage_counts import StageCounts, with_scored
+from sealbayes.core.stages import SEX_STAGES
+from sealbayes.io.columns import amounts
+from sealbayes.io.delimited import read_table
+from sealbayes.io.table import Table
+
+_ROLES = (*SEX_STAGES, "weanlings", "harem_size", "subunit")
+
+
+def read_stages(
+    source: Any,
+    *,
+    year: str = "year",
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+) -> StageCounts:
+    """Read the data of the `TwoSex` model from a delimited text file or a DataFrame.
+
+    Parameters
+    ----------
+    source
+        A table of ``year, pups, adult_females, subadult_males, adult_males``, in animals ashore.
+        A year, a cell or a whole stage may be missing. With ``weanlings`` in place of ``pups``,
+        births are adult females plus weanlings. Optional columns are ``harem_size`` (females a
+        harem, where it was observed) and ``subunit`` (a name).
+    year
+        The column of calendar years.
+    columns
+        The table's own name for any of those columns, such as ``{"adult_males": "bulls"}``.
+    decimal
+        ``"."`` or ``","``. Needed only where the table leaves it in doubt.
+
+    Returns
+    -------
+    StageCounts
+        Its ``notes`` list what was assumed.
+
+    Raises
+    ------
+    InputError
+        Naming the row and column at fault.
+    """
+    table = read_table(source, [year], decimal)
+    year_column = table.require(year, "--year")
+    found, row_year = _columns(table, year_column, columns), table.years(year_column)
+    names, unit = _subunits(table, found.pop("subunit", None))
+    years = np.arange(row_year.min(), row_year.max() + 1)
+    cell = (row_year - years[0]) * names.size + unit
+    repeated = ~np.isin(np.arange(cell.size), np.unique(cell, return_index=True)[1])
+    text = "comes twice. Give each year one row, or name the places in a column subunit."
+    table.refuse(repeated, year_column, text)
+    values = {role: amounts(table, column, "count") for role, column in found.items()}
+    if "harem_size" in values:
+        table.refuse(values["harem_size"] == 0, found["harem_size"], "is no harem. Empty the cell.")
+    if "weanlings" in values:
+        values["pups"] = values["adult_females"] + values.pop("weanlings")
+        table.notes.append("Births are taken as adult females plus weanlings.")
+    stages = {"year": np.repeat(years, names.size), "subunit": np.tile(names, years.size)}
+    for role in (*SEX_STAGES, "harem_size"):
+        stages[role] = np.full(years.size * names.size, np.nan)
+        stages[role][cell] = values.get(role, np.nan)
+    if never := [stage for stage in SEX_STAGES if np.isnan(stages[stage]).all()]:
+        table.notes.append(
+            f"Never counted: {', '.join(never)}. Name any such column with --column."
+        )
+    if {"pups", "adult_females"} <= set(never):
+        raise InputError(
+            f"{table.source}: has no counts of pups or adult_females (columns: "
+            f"{', '.join(table.header[:12])}). Name them, as with --column adult_females=cows."
+        )
+    return with_scored(
+        StageCounts(
+            frozen(years, int),
+            frozen([], int),
+            frozen([]),
+            frozen([]),
+            source=table.source,
+            title=table.source,
+            notes=tuple(table.notes),
+            _tables={"stages": {name: frozen(v, v.dtype) for name, v in stages.items()}},
+        ),
+        np.ones((years.size, names.size), dtype=bool),
+    )
+
+
+def _columns(table: Table, year_column: int, named: Any) -> dict[str, int]:
+    if not isinstance(named, Mapping | None):
+        raise InputError('columns must map stages to column names, as {"adult_males": "bulls"}.')
+    for role in named or ():
+        require_choice("A column's role", role, _ROLES)
+    found = {role: table.require(name, "--column") for role, name in (named or {}).items()}
+    if len({year_column, *found.values()}) <= len(found):
+        raise InputError(f"{table.source}: one column is named for two purposes. Name it once.")
+    for role in _ROLES:
+        column = None if role in found else table.find(role)
+        if column is not None and column not in found.values():
+            found[role] = column
+    if found.keys() >= {"pups", "weanlings"}:
+        # Whichever was named wins; by default, the pups.
+        del found[
+            "pups" if "weanlings" in (named or ()) and "pups" not in (named or ()) else "weanlings"
+        ]
+    if "weanlings" in found and "adult_females" not in found:
+        raise InputError(
+            f"{table.source}: weanlings give births only with adult_females. Add them."
+        )
+    used = {year_column, *found.values()}
+    if unused := [name for at, name in enumerate(table.header) if name and at not in used]:
+        table.notes.append(f"Columns not used: {', '.join(unused)}.")
+    return found
+
+
+def _subunits(table: Table, column: int | None) -> tuple[Array, Array]:
+    """Return the subunits' names in order, and each row's position among them."""
+    cells = np.array(["" if column is None else row[column] for row in table.rows])
+    if column is not None:
+        table.refuse(cells == "", column, "names no subunit. Name one in every row.")
+    names, position = np.unique(cells, return_inverse=True)
+    if names.size > MAX_SUBUNITS:
+        raise InputError(f"{table.source}: has over {MAX_SUBUNITS} subunits. Pool some.")
+    if len({name.casefold() for name in names}) < names.size:
+        raise InputError(f"{table.source}: two subunits differ only in case. Spell them alike.")
+    return names, position

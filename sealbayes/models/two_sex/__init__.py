@@ -1,0 +1,1 @@
+"""The two-sex model of a polygynous seal."""

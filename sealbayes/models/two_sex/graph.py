@@ -1,0 +1,131 @@
+"""The PyMC model."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array
+from sealbayes.core.bounded import add_parameter
+from sealbayes.core.stages import SEX_STAGES
+from sealbayes.dynamics import two_sex as dynamics
+from sealbayes.dynamics.two_sex import Mating, Rates
+from sealbayes.inference.kernel_op import KernelOp
+from sealbayes.models.two_sex import kernel
+from sealbayes.models.two_sex.design import PUPS, SUBADULTS, USUAL_STRUCTURE, Design
+from sealbayes.models.two_sex.process import Steps
+from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, PROCESS_SDS
+
+pm = compat.pymc()
+_LOG_GROWTH = KernelOp(kernel.__name__, "log_growth", [pt.dvector], varying=0, constant=True)
+# In logs: the prior SD of the first year's stages, and of the pups born in the years before it.
+_FIRST_SD, _EARLIER_SD = 1.0, 0.2
+# A yearly SD much below this hardly differs from 0.
+_SMALL_SD = 0.005
+
+
+def switches(mating: str) -> Array:
+    """Return the data that turn the generalised mean into one of the mating functions."""
+    return np.array([mating != GENERALISED, *np.nan_to_num(MATINGS[mating])], dtype=float)
+
+
+def build(design: Design, switched: bool = False) -> Any:
+    """Return the `pm.Model`.
+
+    If `switched`, the data ``mating`` picks the mating function, so that one compiled graph serves
+    the whole set. An unused softness is drawn from its prior, which leaves the evidence as it is.
+    """
+    coords = {"year": design.data.years, "stage": SEX_STAGES, "subunit": design.data.subunits}
+    with pm.Model(coords=coords) as model:
+        values = {
+            name: add_parameter(name, belief, _SMALL_SD if name.startswith("sigma_") else None)
+            for name, belief in design.parameters.items()
+        }
+        mating = design.mating(pt, values)
+        if switched:
+            chosen = pm.Data("mating", switches(GENERALISED))
+            mating = Mating(
+                *(pt.where(chosen[0], chosen[1 + at], own) for at, own in enumerate(mating))
+            )
+        rates = design.rates(
+            pt, values, Mating(*(pt.as_tensor(v, dtype="float64") for v in mating))
+        )
+        if "natality" not in values:
+            pm.Deterministic("natality", rates.natality)
+        growth = pm.Deterministic("growth_rate", _growth(design, rates))
+        observe = _process if design.form == "process" else _state_space
+        observe(design, values, rates, growth)
+    return model
+
+
+def _growth(design: Design, rates: Rates) -> Any:
+    harem, cycle = design.overall_harem, design.cycle
+    constants = np.array([-1.0 if value is None else value for value in cycle])
+    found = _LOG_GROWTH(pt.stack([rates.natality, *rates.mating, *rates[2:], harem]), constants)
+    # One more Newton step changes nothing, but has the gradient of the solution.
+    return pt.exp(found[0] - dynamics.surplus(pt, cycle, rates, harem, pt.exp(found[0])) / found[1])
+
+
+def _process(design: Design, values: dict[str, Any], rates: Rates, growth: Any) -> None:
+    steps, sds = Steps.of(design), pt.stack([values[name] for name in PROCESS_SDS])
+    predicted = pt.stack(steps.predicted(pt, rates, design.expansion(values), growth))
+    pm.Normal("terms", predicted, sds[:, None], observed=steps.seen)
+    pm.Potential("terms_to_counts", pt.as_tensor(steps.log_jacobian().sum()))
+
+
+def _state_space(design: Design, values: dict[str, Any], rates: Rates, growth: Any) -> None:
+    """Add log-normal yearly variation and counting error.
+
+    A state's prior times its count's likelihood equals the count's density given the year before,
+    times the state's given both. Written that way, each state is a standard score whether the
+    counts are precise or the variation is small, and NUTS meets no funnel.
+    """
+    cycle, counts = design.cycle, design.counts.transpose(1, 0, 2)
+    seen, log_counts = ~np.isnan(counts), np.log(np.nan_to_num(counts, nan=1.0))
+    unseen = pt.ones(())
+    process = pt.stack([values[name] for name in PROCESS_SDS])[:, None]
+    counting = pt.stack([values.get(name, unseen) for name in COUNTING_SDS])[:, None]
+    hidden = (np.arange(4) == SUBADULTS)[:, None] * pt.log(design.expansion(values) * unseen)
+    sd = pt.concatenate(
+        [pt.full((1, 4, 1), _FIRST_SD), pt.repeat(process[None], len(counts) - 1, 0)]
+    )
+    spread = pt.sqrt(sd**2 + counting**2)
+    gain = seen * (sd / spread) ** 2
+    scores = pm.Normal("scores", dims=("year", "stage", "subunit"))
+    shift = gain * (log_counts + hidden) + pt.where(seen, sd * counting / spread, sd) * scores
+
+    centre = np.log(_first_guess(design))
+    first = pt.exp((1 - gain[0]) * centre + shift[0])
+    back = np.arange(1, cycle.lags + 1)[:, None]
+    earlier = pm.Normal("earlier_pups", shape=(cycle.lags, counts.shape[2]))
+    before = first[PUPS] * growth**-back * pt.exp(_EARLIER_SD * earlier)
+    steady = dynamics.female_recruits(cycle, before) / (1 - cycle.subadult_female_stay)
+    start = pt.concatenate([first[:1], before[:-1], steady[None], first[1:]])
+    start = pt.specify_shape(start, (cycle.lags + 4, counts.shape[2]))
+
+    def realise(state: Any, harem: Any, kept: Any, shift: Any, packed: Any) -> tuple[Any, Any]:
+        own = Rates(packed[0], Mating(packed[1], packed[2], packed[3]), packed[4], packed[5])
+        hoped = pt.log(dynamics.expected(pt, cycle, own, packed[6], harem, state))
+        return hoped, pt.exp(kept * hoped + shift)
+
+    packed = pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)])
+    yearly = [design.harem[:-1], 1 - gain[1:], shift[1:]]
+    hoped, real = dynamics.project(cycle, start, [packed], yearly, realise)
+    pm.Deterministic(
+        "stages", pt.concatenate([first[None], real]), dims=("year", "stage", "subunit")
+    )
+    mean, at = pt.concatenate([centre[None], hoped]) - hidden, np.flatnonzero(seen)
+    spread = pt.broadcast_to(spread, seen.shape)
+    pm.LogNormal("counts", mean.ravel()[at], spread.ravel()[at], observed=counts[seen])
+
+
+def _first_guess(design: Design) -> Array:
+    """Return a rough size of each stage (stage, subunit) in the first year."""
+    counts = design.counts
+    earliest = np.take_along_axis(counts, np.isnan(counts).argmin(axis=1)[:, None], axis=1)[:, 0]
+    usual = USUAL_STRUCTURE[:, None]
+    guess = np.where(np.isnan(earliest), usual * np.nanmedian(earliest / usual, axis=0), earliest)
+    # The prior's median is four subadult males for each one ashore.
+    guess[SUBADULTS] *= 4
+    return guess

@@ -1,0 +1,330 @@
+"""The two-sex model, as users meet it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.core.arrays import Draws
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.estimate import Estimate
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import MAX_YEARS, require_number, require_whole
+from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream, require_no_draws, resolve_seed
+from sealbayes.core.solution import Solution
+from sealbayes.core.stage_counts import StageCounts
+from sealbayes.core.stages import SEX_STAGES
+from sealbayes.dynamics.two_sex import Cycle
+from sealbayes.inference.averaging import announce, fit_one
+from sealbayes.inference.solutions import merge
+from sealbayes.models.options import require_alike
+from sealbayes.models.two_sex import ml, posterior, theory
+from sealbayes.models.two_sex.design import Design, counts_of, form_of, scored
+from sealbayes.models.two_sex.future import simulate
+from sealbayes.models.two_sex.spec import GENERALISED, MATINGS, Spec
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class TwoSex(Spec):
+    """The two-sex model of a polygynous seal, after Ferrari, Lewis and Campagna.
+
+    Births are ``natality`` times a mating function of last year's adult females and of
+    `harem_size` times its adult males. The constants default to those of Peninsula Valdes.
+
+    Parameters
+    ----------
+    mating
+        ``"generalised"`` (the mean with ``mating_exponent``), ``"minimum"``, ``"harmonic"``,
+        ``"maximum"``, ``"female-only"`` or ``"male-only"``.
+    form
+        ``"process"``: the paper's, with each year predicted from the counts before it.
+        ``"state-space"``: with counting error, and any gaps. ``"auto"`` is the first unless a
+        count is missing.
+    priors
+        Overrides by parameter name: a `Prior`, or a number to fix the parameter.
+    harem_size
+        The most females that a male can mate, as a number or by subunit. A harem size in the data
+        stands for its own year. By default the mean of those, or else 26.
+    female_share
+        Of the pups born.
+    subadult_female_age, female_recruitment
+        The age in years at which a female becomes subadult, and her survival to it.
+    subadult_female_stay, female_maturation
+        A subadult female's yearly chance to survive and stay one, and to survive and become adult.
+    subadult_male_age, male_recruitment
+        The same for males. By default survival to age 6 is 0.241, and each year more or less is
+        worth one year of `subadult_male_survival`.
+    subadult_male_survival, subadult_male_years
+        The subadult males' yearly survival, and the years that they spend in that stage.
+    male_maturation
+        Their yearly chance to survive and become adult. By default it follows from those two and
+        the growth rate.
+    """
+
+    _kind: ClassVar[str] = "two-sex"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "ml")
+    _panels: ClassVar[tuple[str, ...]] = SEX_STAGES
+    _needs_growth_cap: ClassVar[bool] = False
+
+    def subsets(self) -> list[Self]:
+        """Return the model set: all six mating functions if this one is the generalised mean."""
+        return [self._with(name) for name in MATINGS] if self.mating == GENERALISED else [self]
+
+    def build(self, counts: StageCounts) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        counts
+            The data, from `read_stages`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters and ``growth_rate``; in the state-space form also ``stages``,
+            in animals by ``year``, ``stage`` and ``subunit``.
+        """
+        design = self._design(counts)
+        from sealbayes.models.two_sex.graph import build
+
+        return build(design)
+
+    def fit(
+        self,
+        counts: StageCounts,
+        *,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+    ) -> Fit | Estimate:
+        """Fit this one model.
+
+        Parameters
+        ----------
+        counts
+            The data, from `read_stages`.
+        method
+            ``"auto"`` or ``"nuts"`` for the posterior; ``"ml"`` for the paper's fit, with
+            profile-likelihood intervals.
+        draws, chains, tune, target_accept, seed
+            As in `compare`.
+
+        Returns
+        -------
+        Fit or Estimate
+            An `Estimate` for ``"ml"``.
+        """
+        require_choice("method", method, self._methods)
+        if method != "ml":
+            settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+            return fit_one(self, counts, settings)
+        require_no_draws(method, draws, chains, tune, target_accept, seed)
+        if self.form == "state-space":
+            raise InputError("Method ml fits the process form alone. Use method nuts.")
+        design = Design.of(self, scored(self, counts, "process"), "process")
+        result = Estimate(model=self, series=design.data, method="ml", **ml.estimate(design))
+        announce(result.diagnostics)
+        return result
+
+    def equilibrium(self, **values: float) -> pd.Series:
+        """Return the growth and structure that constant vital rates lead to.
+
+        Parameters
+        ----------
+        **values
+            ``natality``, ``mating_exponent`` (which may be infinite), ``female_survival`` and
+            ``male_survival``. By default those fixed in `priors`, or else the paper's estimates.
+
+        Returns
+        -------
+        pandas.Series
+            ``growth_rate`` (a yearly factor) and that of each one-sex model; ``adult_sex_ratio``
+            and ``critical_harem_size`` (females a male); ``male_maturation``; each older stage,
+            in animals a pup; and the ``limiting_sex``.
+        """
+        import pandas as pd
+
+        return pd.Series(theory.equilibrium(self, values))
+
+    def fertility_curves(
+        self,
+        exponents: Sequence[float] = (-math.inf, -6, -4, -2, -1),
+        *,
+        sex_ratios: Sequence[float] | None = None,
+        through: tuple[float, float] = (12.0, 1.1),
+    ) -> pd.DataFrame:
+        """Return fertility against the adult sex ratio, as in the paper's Figure 4.
+
+        Parameters
+        ----------
+        exponents
+            Of the generalised mean, one for each curve.
+        sex_ratios
+            In females a male. By default, up to twice the harem size.
+        through
+            The sex ratio and fertility at which all curves meet. The default is about that of
+            Peninsula Valdes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Pups for each adult female of the year before, by sex ratio, with one column a curve.
+        """
+        import pandas as pd
+
+        harem = theory.settled(self, {}, ())[2]
+        listed = np.linspace(0, 2 * harem, 101)[1:] if sex_ratios is None else sex_ratios
+        ratios = np.array([require_number("A sex ratio", r, 0, above=True) for r in listed])
+        ratio, level = (require_number("through", value, 0, above=True) for value in through)
+        curves = {
+            a: theory.fertility(theory.with_exponent(a), harem, ratios, (ratio, level))
+            for a in exponents
+        }
+        return pd.DataFrame(curves, index=ratios).rename_axis(
+            index="sex_ratio", columns="mating_exponent"
+        )
+
+    def simulate(
+        self, years: int, *, pups: float = 14_000, seed: int | None = None, **values: float
+    ) -> pd.DataFrame:
+        """Simulate counts with the paper's errors, starting from the equilibrium structure.
+
+        Parameters
+        ----------
+        years
+            How many. They are numbered from 1.
+        pups
+            About how many are born in the first year.
+        seed
+            The same seed gives the same counts.
+        **values
+            As in `equilibrium`, and also ``subadult_expansion`` and each ``sigma_<stage>``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A table for `read_stages`, in whole animals ashore.
+        """
+        import pandas as pd
+
+        if self.form == "state-space":
+            raise InputError("simulate draws from the process form: leave form at auto.")
+        years, pups = require_whole("years", years, 1, MAX_YEARS), require_number("pups", pups, 1)
+        counts = theory.simulate(
+            self, values, years, pups, random_stream(resolve_seed(seed), "counts")
+        )
+        return pd.DataFrame(
+            {
+                "year": np.arange(1, years + 1),
+                **dict(zip(SEX_STAGES, counts.round().T, strict=True)),
+            }
+        )
+
+    def _with(self, mating: str) -> Self:
+        kept = {
+            n: p
+            for n, p in self.priors.items()
+            if mating == GENERALISED or not n.startswith("mating_")
+        }
+        return replace(self, mating=mating, priors=kept)
+
+    def _design(self, series: Series) -> Design:
+        return Design.of(self, scored(self, series))
+
+    # The rest is the PopulationModel protocol.
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """None: the models of a set differ in their mating function."""
+        return ()
+
+    @property
+    def density_dependent(self) -> bool:
+        """False: births depend on the sex ratio, and not on the size."""
+        return False
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        return ()
+
+    def _describe(self) -> dict[str, Any]:
+        return {"density_dependent": False, "mating": self.mating}
+
+    def _span(self, series: Series) -> Series:
+        return scored(self, series)
+
+    def _observations(self, series: Series) -> object:
+        data = scored(self, series)
+        # Only the state-space form scores the first years.
+        return (
+            form_of(self, data),
+            data.years[0],
+            data._grid("scored").tobytes(),
+            np.nan_to_num(counts_of(data)).tobytes(),
+        )
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        return tuple(self._design(series).names())
+
+    def _long_tailed(self) -> tuple[str, ...]:
+        return ("mating_exponent",)
+
+    def _when_omitted(self, parameter: str) -> float:
+        return posterior.when_omitted(parameter)
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Self]) -> Self:
+        require_alike(models, ("form", "harem_size", *Cycle._fields))
+        return max(models, key=lambda model: model.mating == GENERALISED)
+
+    @classmethod
+    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, ("auto", "nuts"))
+        families: dict[Any, list[int]] = {}
+        for at, model in enumerate(models):
+            # Two generalised means differ in their priors, and so cannot share a graph.
+            shared = model._with("minimum")
+            taken = any(models[other].mating == model.mating for other in families.get(shared, ()))
+            families.setdefault((shared, at) if taken else shared, []).append(at)
+        rng, designs = (
+            random_stream(settings.seed, "posterior"),
+            [m._design(series) for m in models],
+        )
+        parts = [
+            (own, posterior.solve([designs[at] for at in own], settings, rng))
+            for own in families.values()
+        ]
+        return merge(parts, posterior.when_omitted)
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        return posterior.pointwise(self._design(series), draws, rng)
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        if stage not in SEX_STAGES:
+            return None
+        design = self._design(series)
+        factor = float(np.median(design.expansion(draws))) if stage == "subadult_males" else 1.0
+        label = "Counts" + f" x {factor:.2f} for those at sea" * (factor != 1)
+        counts, predicted = factor * design.data._grid(stage).sum(axis=1), None
+        if design.form == "process":
+            kind = "count" if stage == "pups" else f"{stage}_count"
+            replicates = posterior.pointwise(design, draws, np.random.default_rng(0))[kind][1]
+            predicted = factor * replicates.reshape(len(replicates), -1, design.harem.shape[1]).sum(
+                axis=2
+            )
+        return Seen(series.years, counts, None, label, predicted)
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        return simulate(self._design(series), draws, future)

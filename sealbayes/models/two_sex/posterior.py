@@ -1,0 +1,107 @@
+"""The posteriors of a set of two-sex models."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.bounded import Bounded, conflicts, prior_quantile
+from sealbayes.core.densities import normal
+from sealbayes.core.errors import InputError
+from sealbayes.core.limits import require_cells
+from sealbayes.core.protocol import Pointwise
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import SAMPLER_STATISTICS, Solution
+from sealbayes.core.stages import SEX_STAGES
+from sealbayes.inference.nuts import Sampler
+from sealbayes.inference.solutions import merge, stored
+from sealbayes.models.two_sex import misfit, states
+from sealbayes.models.two_sex.design import PUPS, SUBADULTS, Design
+from sealbayes.models.two_sex.process import Steps
+from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS
+
+log = logging.getLogger(__name__)
+
+
+def when_omitted(parameter: str) -> float:
+    """Return a parameter's value in a model without it, which is undefined."""
+    return np.nan
+
+
+def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generator) -> Solution:
+    """Sample models that differ only in their mating function, from one compiled graph."""
+    whole = max(designs, key=lambda design: design.spec.mating == GENERALISED)
+    if len(designs) > 1 and whole.spec.mating != GENERALISED:
+        whole = Design.of(replace(whole.spec, mating=GENERALISED), whole.data)
+    require_cells(2 * len(designs) * settings.total * whole.counts.size, "Models x draws x counts")
+    if whole.form == "process" and np.isnan(whole.counts).any():
+        raise InputError("A posterior from counts with gaps needs the state-space form. Use that.")
+    log.info("Loading PyMC.")
+    from sealbayes.models.two_sex.graph import build, switches
+
+    free = [name for name, belief in whole.parameters.items() if isinstance(belief, Bounded)]
+    keep = free + ["stages"] * (whole.form != "process")
+    if not keep:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
+    start = {name: prior_quantile(whole.parameters[name], 0.5)[0] for name in free}
+    sampler, parts, sampled = Sampler(build(whole, len(designs) > 1), keep, start), [], []
+    for position, design in enumerate(designs):
+        log.info("Sampling model %d of %d: %s", position + 1, len(designs), design.spec.name)
+        data = {"mating": switches(design.spec.mating)} if len(designs) > 1 else {}
+        run = sampler.run(f"Model {design.spec.name}", data, settings, rng)
+        values = {
+            name: run.draws[name] if name in free else np.full(settings.total, belief)
+            for name, belief in design.parameters.items()
+        }
+        if design.form == "process":
+            stages = np.repeat(design.counts[..., None], settings.total, axis=-1)
+            stages[SUBADULTS] *= design.expansion(values)
+        else:
+            stages = run.draws["stages"].transpose(2, 1, 3, 0)
+        draws = design.reported(values) | states.as_draws(design, stages)
+        sampled.append((values, draws))
+        draws = draws | {name: run.draws[name] for name in SAMPLER_STATISTICS}
+        evidence = run.evidence.log_evidence, run.evidence.error
+        parts.append(([position], stored("nuts", draws, *evidence, run.diagnostics)))
+    solution = merge(parts, when_omitted)
+    # The model that the data favour shows whether any of them will do.
+    best = int(np.nan_to_num(solution.log_evidence, nan=-np.inf).argmax())
+    design, (values, draws) = designs[best], sampled[best]
+    warnings = [*design.notes(), *misfit.warning(design, draws, states.surprises(design, draws))]
+    if moved := list(conflicts(design.parameters, values)):
+        warnings.append(f"The priors conflict with the data: {'; '.join(moved)}. Reconsider them.")
+    return replace(solution, warnings=tuple(warnings))
+
+
+def pointwise(design: Design, draws: Draws, rng: np.random.Generator) -> Pointwise:
+    """Score and replicate each stage's counts: given the year before, or given their own state."""
+    if design.form == "process":
+        both = _one_step(design, draws, rng)
+    else:
+        stages, both = states.from_draws(design, draws), []
+        stages[SUBADULTS] /= design.expansion(draws)
+        for at, stage in enumerate(SEX_STAGES):
+            scored = design.data._scored(stage)
+            mean, logs = np.log(stages[at][scored].T), np.log(design.counts[at][scored])
+            sd = draws.get(COUNTING_SDS[at], np.ones(len(mean)))[:, None]
+            both.append((normal(logs, mean, sd) - logs, rng.lognormal(mean, sd)))
+    kinds = ["count", *(f"{stage}_count" for stage in SEX_STAGES[1:])]
+    return {
+        kind: own for kind, own in zip(kinds, both, strict=True) if own[0].size or kind == "count"
+    }
+
+
+def _one_step(design: Design, draws: Draws, rng: np.random.Generator) -> list[tuple[Array, Array]]:
+    steps, columns = Steps.of(design), {n: v[:, None] for n, v in draws.items() if v.ndim == 1}
+    mean = np.array(
+        steps.predicted(
+            np, states.rates_of(columns), columns["subadult_expansion"], columns["growth_rate"]
+        )
+    )
+    sd = np.array([columns[name] for name in PROCESS_SDS])
+    terms = rng.normal(mean, sd)
+    replicates = [np.exp(terms[PUPS]), terms[1] * np.exp(terms[PUPS]), *np.exp(terms[2:])]
+    scores = normal(steps.seen[:, None], mean, sd) + steps.log_jacobian()[:, None]
+    return list(zip(scores, replicates, strict=True))
