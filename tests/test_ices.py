@@ -130,6 +130,13 @@ def test_what_cannot_be_fitted(missing, options, method, message):
         sb.Ices(**options).fit(stock, method=method)
 
 
+def test_a_mistyped_year_of_fecundity_is_refused():
+    tables, _ = stocks.ices_tables(1)
+    tables["fecundity"]["year"] = 2081
+    with pytest.raises(sb.InputError, match="fecundity of 2081 lies outside"):
+        sb.Ices().fit(sb.read_stock(**tables), method="map")
+
+
 @pytest.mark.nuts
 def test_a_depleted_stock_with_vague_priors_matches_a_grid():
     tables, abundance = stocks.ices_tables(1)

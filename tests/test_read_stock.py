@@ -76,7 +76,7 @@ def test_surveys_may_lie_one_year_beyond_the_catches():
 
 
 def test_a_catch_at_age_divides_the_total_or_stands_alone():
-    stock = read(catch_at_age="year,age,catch\n2001,1,1\n2001,8+,3\n")
+    stock = read(catch_at_age="year,age,catch\n2001,1,1\n2001,8,3\n")
     assert stock.tables()["catch_at_age"].to_numpy().tolist() == [[2001, 1, 10], [2001, 8, 30]]
     assert "sums differ from the catches (2001 first)" in stock.notes[0]
     alone = read("year,age,catch\n2000,0,5\n2000,2,7\n2001,0,0\n2001,1,4\n").tables()
@@ -88,7 +88,26 @@ def test_pregnancy_as_counts_or_rates():
     assert counts.tables()["pregnancy"][["age", "rate"]].to_numpy().tolist() == [[4, 0], [8, 0.7]]
     rates = read(pregnancy="first_year,last_year,rate\n1999,2001,85%\n")
     assert rates.tables()["pregnancy"][["rate", "se"]].to_numpy().tolist() == [[0.85, 0.04]]
-    assert "each gets SE 0.04" in rates.notes[0]
+    assert any("each gets SE 0.04" in note for note in rates.notes)
+    sized = read(pregnancy="year,rate%,sampled\n2001,50,100\n").tables()["pregnancy"]
+    assert sized[["rate", "se"]].to_numpy().tolist() == [[0.5, 0.05]]
+
+
+def test_an_open_class_of_the_catch_is_spread_over_its_ages():
+    stock = read("year,age,catch\n2000,0,5\n2000,1,7\n2000,20+,60\n")
+    aged = stock.tables()["catch_at_age"]
+    assert (aged["age"].tolist(), aged["catch"].sum()) == ([1, *range(20, 26)], pytest.approx(67))
+    assert "20+ is spread" in stock.notes[0]
+
+
+def test_what_may_change_a_rows_meaning_is_noted(tmp_path):
+    surveys = "season,area,pups,cv\n2001,Front,200,0.1\n2001,Gulf,100,0.1\n"
+    notes = " ".join(read(CATCHES.replace("year", "season"), year="season", surveys=surveys).notes)
+    assert "Columns not used: area." in notes
+    assert "Each survey of 2001 is taken as one of the whole stock" in notes
+    extra = {"pregnancy.csv": "year,rate,se\n2001,0.8,0.1\n", "surveys.csv": surveys}
+    stock = sb.read_stock(write(tmp_path, GROUP | extra))
+    assert ("pregnancy" in stock.tables(), stock.notes[0]) == (True, "Files not used: surveys.csv.")
 
 
 def test_covariates_are_joined_by_year():

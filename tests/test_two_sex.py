@@ -104,6 +104,17 @@ def test_an_open_end_is_null_in_json_and_the_profiles_are_plotted(cli, tmp_path)
     assert (tmp_path / "fit.png").stat().st_size > 10_000
 
 
+@pytest.mark.parametrize("seed", [4, 5, 9, 13])
+def test_limits_where_the_exponent_is_flat(seed):
+    counts = sb.read_stages(sb.TwoSex("minimum").simulate(25, seed=seed, natality=1.1))
+    fit = MODEL.fit(counts, method="ml")
+    natality = fit.summary().loc["natality"]
+    assert not natality["se"] > 0.2
+    for end in ("lower", "upper"):
+        held = sb.TwoSex(priors={"natality": natality[end]}).fit(counts, method="ml")
+        assert 2 * (fit.log_likelihood - held.log_likelihood) == pytest.approx(3.84, abs=0.15)
+
+
 def test_a_collapsed_variance_is_reported(cli, tmp_path):
     MODEL.simulate(11, seed=1, sigma_pups=0).to_csv(tmp_path / "t.csv", index=False)
     result = cli("fit", tmp_path / "t.csv", "--model", "two-sex", "--method", "ml", "--json")

@@ -70,6 +70,10 @@ def test_the_papers_three_remarks(seed):
     assert found["minimum"]["limiting_sex"] == (
         "male" if constants["harem_size"] < critical else "female"
     )
+    assert [found[name]["limiting_sex"] for name in ("female-only", "male-only")] == [
+        "female",
+        "male",
+    ]
     balanced = sb.TwoSex(**constants | {"harem_size": critical}).equilibrium(**vital)
     assert balanced["male_only_growth_rate"] == pytest.approx(balanced["female_only_growth_rate"])
 

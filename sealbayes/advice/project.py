@@ -78,7 +78,7 @@ def project(
     require_cells(fit._settings.total * years * len(harvests), "Draws x years x scenarios")
     cap = growth_cap(max_growth, hunted=harvest is not None and fit.model._needs_growth_cap)
     if cap is not None and not fit.model._needs_growth_cap:
-        raise InputError("This model's vital rates bound its growth: leave max_growth out.")
+        raise InputError("Only the Gompertz model takes a cap on growth: leave max_growth out.")
     seed = fit.seed if seed is None else resolve_seed(seed)
     future_years = fit.series.years[-1] + np.arange(1, years + 1)
     catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)

@@ -109,7 +109,7 @@ def fit(
             form=form,
             harem_size=o.harem_size(harem_size),
         )
-        | (o.weights("--constant", constant) or {}),
+        | o.constants(constant),
         o.given(
             method=method,
             draws=draws,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError
+from sealbayes.core.errors import InputError, require_choice
 
 
 def _option(panel: str, flag: str, metavar: str, text: str) -> Any:
@@ -387,6 +387,18 @@ def assignments(flag: str, values: list[str] | None) -> dict[str, str]:
 def weights(flag: str, values: list[str] | None) -> dict[str, float] | None:
     """Read NAME=NUMBER pairs."""
     return {name: number(flag, text) for name, text in assignments(flag, values).items()} or None
+
+
+def constants(values: list[str] | None) -> dict[str, float]:
+    """Read constants of the two-sex life cycle."""
+    if not values:
+        return {}
+    from sealbayes.dynamics.two_sex import Cycle
+
+    pairs = weights("--constant", values) or {}
+    for name in pairs:
+        require_choice("--constant", name, Cycle._fields)
+    return pairs
 
 
 def harem_size(values: list[str] | None) -> Any:

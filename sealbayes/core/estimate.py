@@ -38,6 +38,9 @@ class PointEstimate(NamedTuple):
         if self.scale == "log":
             with np.errstate(over="ignore"):
                 lower, upper = self.value * np.exp(steps / self.value)
+        elif self.scale == "logit":
+            logits = np.log(self.value / (1 - self.value)) + steps / (self.value * (1 - self.value))
+            lower, upper = (1 + np.tanh(logits / 2)) / 2
         elif self.scale == "linear":
             lower, upper = self.value + steps
         else:
@@ -53,14 +56,15 @@ class Profile(NamedTuple):
 
     value: Sequence[float]
     deviance: Sequence[float]
+    bounds: Sequence[float]
 
     def limits(self, z: float) -> tuple[float, float]:
-        """Return the outermost values at which the deviance crosses z squared, or infinity."""
+        """Return the outermost values where the deviance crosses z squared, or else the bounds."""
         value, root = np.array(self.value), np.sqrt(self.deviance)
         inside, limits = np.flatnonzero(root <= z), []
         for near, side in (inside[0], -1), (inside[-1], 1):
             if not 0 <= (far := near + side) < value.size:
-                limits.append(side * np.inf)
+                limits.append(self.bounds[side > 0])
                 continue
             share = (z - root[near]) / (root[far] - root[near])
             if np.isinf(value[[near, far]]).any():
@@ -109,7 +113,8 @@ class Estimate:
         ----------
         interval
             The confidence level of the Wald interval or, in the two-sex model, of the profile
-            likelihood's (at most 0.999). A limit that the profile never reaches is infinite.
+            likelihood's (at most 0.999). Where that never crosses, the limit is infinite or the
+            end of the parameter's range. A profile's SE is half the width of its 68% interval.
 
         Returns
         -------

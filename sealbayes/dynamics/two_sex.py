@@ -40,6 +40,10 @@ class Mating(NamedTuple):
             self.one_sex > 0, log_females, xp.where(self.one_sex < 0, log_capacity, mean)
         )
 
+    def is_male_limited(self, harem: Any, critical: Any) -> Any:
+        """Tell whether births at equilibrium follow the males, given the critical harem size."""
+        return np.where(self.one_sex == 0, (harem < critical) == (self.side < 0), self.one_sex < 0)
+
     def matings(self, xp: Any, females: Any, capacity: Any) -> Any:
         """Return the females mated. With none of a sex that is needed, that is 0."""
         logs = (xp.log(xp.maximum(animals, NONE)) for animals in (females, capacity))

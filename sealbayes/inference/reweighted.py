@@ -20,6 +20,8 @@ _LEAST_VARIANCE = 1e-14
 # A profile is followed to this deviance, past that of a 99.9% interval, or to a bound.
 MAX_DEVIANCE = 11.0
 _POINTS, _ROUNDS = 12, 5
+# In the root of the deviance, from one point of a profile to the next.
+_LARGEST_RISE = 0.45
 
 Quantity = Callable[[Array], Array]
 
@@ -52,7 +54,7 @@ class _Pull(NamedTuple):
 
     quantity: Quantity
     target: Array
-    sd: float
+    sd: Array
 
 
 @np.errstate(all="ignore")
@@ -121,44 +123,55 @@ def _inverse(information: Array) -> Array:
     return np.linalg.inv(information / outer + 1e-10 * np.eye(scale.shape[-1])) / outer
 
 
-def profile(problem: Problem, best: Fitted, quantity: Quantity) -> tuple[Array, Array, float]:
-    """Return rising values of a quantity, twice the fall in log likelihood at each, and its SE.
+def profile(problem: Problem, best: Fitted, quantity: Quantity) -> tuple[Array, Array]:
+    """Return rising values of a quantity, and twice the fall in log likelihood at each.
 
     The quantity is pulled towards each target, not fixed at it. Wherever a search ends is still on
     the profile, so a derived quantity needs no change of variables.
     """
-    point, information = best.points[0], best.information[0]
-    nudge = 1e-6 * np.where(point + 1e-6 > problem.upper, -1, 1)
-    centre = float(quantity(best.points)[0])
-    slopes = (quantity(point + np.diag(nudge)) - centre) / nudge
-    if not slopes.any():
-        return np.array([centre]), np.zeros(1), math.nan
-    blind = (np.diag(information) == 0) & (slopes != 0)
-    se = math.inf if blind.any() else math.sqrt(slopes @ _inverse(information) @ slopes)
-    # Where the data say little, the bounds set the scale.
-    scale = min(
-        se,
-        np.linalg.norm(slopes * np.minimum(problem.upper - problem.lower, 1 + np.abs(point))) / 3,
-    )
-    values, deviances = [np.array([centre])], [np.zeros(1)]
-    ends, reached, sides = np.array([point, point]), np.full(2, centre), np.array([-1.0, 1.0])
-    for widening in range(_ROUNDS):
-        steps = np.arange(1, _POINTS + 1) * scale * 3.0**widening / 3
-        targets = (reached[:, None] + sides[:, None] * steps).ravel()
-        found = fit(
-            problem, np.repeat(ends, _POINTS, axis=0), _Pull(quantity, targets, steps[0] / 10)
-        )
-        values.append(quantity(found.points))
-        deviances.append(2 * (best.log_likelihood[0] - found.log_likelihood))
-        last = slice(_POINTS - 1, None, _POINTS)
-        going = (deviances[-1][last] < MAX_DEVIANCE) & (
-            np.abs(values[-1] - targets)[last] < steps[0]
-        )
-        ends, reached, sides = found.points[last][going], values[-1][last][going], sides[going]
-        if not going.any():
+    points, value, deviance = best.points, quantity(best.points), np.zeros(1)
+
+    def extend(starts: Array, targets: Array, spacing: Array) -> None:
+        nonlocal points, value, deviance
+        found = fit(problem, starts, _Pull(quantity, targets, spacing / 10))
+        fall = np.maximum(2 * (best.log_likelihood[0] - found.log_likelihood), 0)
+        points, value = np.r_[points, found.points], np.r_[value, quantity(found.points)]
+        deviance = np.r_[deviance, fall]
+        # Searches that met a bound all end on it, and the best of them counts.
+        order = np.lexsort((deviance, value))
+        order = order[np.isfinite(deviance[order])]
+        kept = order[np.r_[True, np.diff(value[order]) > 1e-9 * scale]]
+        points, value, deviance = points[kept], value[kept], deviance[kept]
+
+    scale, sides = _scale(problem, best, quantity), np.array([-1, 1])
+    for widening in range(_ROUNDS if scale else 0):
+        spacing, ends = scale * 3.0**widening / 3, np.minimum(-sides, 0)
+        targets = value[ends, None] + sides[:, None] * spacing * np.arange(1, _POINTS + 1)
+        extend(np.repeat(points[ends], _POINTS, axis=0), targets.ravel(), np.array(spacing))
+        sides = sides[
+            (deviance[ends] < MAX_DEVIANCE) & (np.abs(value[ends] - targets[:, -1]) < spacing)
+        ]
+        if not sides.size:
             break
-    value, deviance = np.concatenate(values), np.concatenate(deviances)
-    # Searches that met a bound all end on it, and the best of them counts.
-    order = np.lexsort((deviance, value))
-    kept = order[np.r_[True, np.diff(value[order]) > 1e-9 * scale] & np.isfinite(deviance[order])]
-    return value[kept], np.maximum(deviance[kept], 0), se
+    # Fill in wherever the profile climbs too fast to interpolate, from the lower side.
+    for _ in range(_ROUNDS):
+        root = np.sqrt(deviance)
+        low = np.arange(root.size - 1) + (root[1:] < root[:-1])
+        gaps = np.flatnonzero(
+            (np.abs(np.diff(root)) > _LARGEST_RISE) & (deviance[low] < MAX_DEVIANCE)
+        )
+        if not gaps.size:
+            break
+        spacing = np.diff(value)[gaps] / 4
+        targets = value[gaps, None] + spacing[:, None] * np.arange(1, 4)
+        extend(np.repeat(points[low[gaps]], 3, axis=0), targets.ravel(), np.repeat(spacing, 3))
+    return value, deviance
+
+
+def _scale(problem: Problem, best: Fitted, quantity: Quantity) -> float:
+    """Return a rough SE of a quantity. Where the data say little, the bounds set it."""
+    point = best.points[0]
+    nudge = 1e-6 * np.where(point + 1e-6 > problem.upper, -1, 1)
+    slopes = (quantity(point + np.diag(nudge)) - quantity(best.points)) / nudge
+    reach = np.minimum(problem.upper - problem.lower, 1 + np.abs(point)) / 4
+    return math.sqrt(slopes @ _inverse(best.information[0] + np.diag(reach**-2)) @ slopes)

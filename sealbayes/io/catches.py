@@ -7,6 +7,7 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.series import Columns
+from sealbayes.dynamics.harp import AGES
 from sealbayes.io.columns import amounts, complete, whole_ages, yearly_catches
 from sealbayes.io.table import Table
 
@@ -50,7 +51,22 @@ def at_age(table: Table) -> Columns:
     _, first, repeats = np.unique(year * 1000 + age, return_index=True, return_counts=True)
     if repeats.max() > 1:
         table.refuse(~np.isin(np.arange(age.size), first), age_column, "comes twice in its year.")
-    return {"year": year[first], "age": age[first], "catch": catch[first]}
+    is_open = np.array([row[age_column].endswith("+") for row in table.rows]) & (age < AGES)
+    below_oldest = age < np.array([age[year == own].max() for own in year])
+    text = "is an open class that includes the pups or other rows. Give single ages."
+    table.refuse(is_open & (below_oldest | (age == 0)), age_column, text)
+    if is_open.any():
+        table.notes.append(
+            f"An open class such as {age[is_open][0]:g}+ is spread over the ages to {AGES}, with "
+            "a tenth fewer at each."
+        )
+    rows = []
+    for at in first:
+        shares = 0.9 ** np.arange(AGES - age[at] + 1 if is_open[at] else 1)
+        rows += [
+            (year[at], age[at] + n, catch[at] * s / shares.sum()) for n, s in enumerate(shares)
+        ]
+    return dict(zip(("year", "age", "catch"), map(np.array, zip(*rows, strict=True)), strict=True))
 
 
 def totals_of(aged: Columns, source: str) -> Columns:

@@ -22,13 +22,15 @@ def pregnancy(table: Table, years: Array) -> Columns:
     table.refuse(outside, year_column, text)
     none = np.full(first.size, np.nan)
     age, age_column = none, table.find("age")
-    if age_column is not None:
+    if age_column is None:
+        table.notes.append("With no column age, each row is taken as a sample of mature females.")
+    else:
         age = whole_ages(table, age_column)
         table.refuse(age == 0, age_column, "is the age of a pup. Give ages from 1.")
         text = "starts a period, but a sample by age must be of one year. Give that year."
         table.refuse((first < last) & ~np.isnan(age), year_column, text)
     if table.find("pregnant") is None:
-        rate_column = table.require_any(("rate", "pregnancy_rate", "pregnancy"))
+        rate_column = table.require_any(("rate", "rate%", "pregnancy_rate", "pregnancy"))
         sampled, rate = none, _shares(table, rate_column)
         se = _errors_of_rates(table, rate)
     else:
@@ -63,6 +65,13 @@ def _counted_rates(table: Table) -> tuple[Array, Array]:
 
 def _errors_of_rates(table: Table, rate: Array) -> Array:
     column = table.find_any(_ERROR_NAMES)
+    if column is None and (column := table.find_any(("sampled", "n"))) is not None:
+        size = amounts(table, column, "count")
+        table.refuse(~np.isnan(rate) & ~(size > 0), column, "cannot be a sample's size.")
+        table.notes.append("Each rate's SE is taken as binomial, from its sample size.")
+        # Half a female of each kind keeps a rate of 0 or 1 from being exact.
+        eased = (rate * size + 0.5) / (size + 1)
+        return np.sqrt(eased * (1 - eased) / np.where(size > 0, size, np.nan))
     if column is None:
         table.notes.append(f"The rates have no SE or sample size, so each gets SE {_USUAL_SE}.")
         return np.full(rate.size, _USUAL_SE)

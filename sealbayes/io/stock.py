@@ -62,7 +62,8 @@ def read_stock(
     covariates
         ``year`` and any numeric columns.
     year, catch
-        The catches' column of years, and their two columns of pups and 1+.
+        The column of years, in any table that has no ``year``; and the catches' two
+        columns of pups and 1+.
     count, se, cv
         The surveys' columns.
     decimal
@@ -94,6 +95,8 @@ def read_stock(
     used: list[int] = []
     if main is None:
         assert aged is not None
+        if catch is not None:
+            raise InputError("There is no table of yearly catches for catch to name: leave it out.")
         catches = catch_tables.totals_of(aged, tables["catch_at_age"].source)
     else:
         used = [main.require(year, "--year"), *catch_tables.catch_columns(main, catch)]
@@ -116,6 +119,8 @@ def read_stock(
             read[kind] = reader(tables[kind])
     columns, faults = _covariates(main, used, tables.get("covariates"), years)
     for kind, table in tables.items():
+        if kind not in ("catches", "covariates"):
+            table.note_unused()
         # Surveys and samples are often decades apart.
         own = [n for n in table.notes if kind == "catches" or not n.startswith("No row lies")]
         notes += [f"{table.source}: {note}" for note in dict.fromkeys(own)]
@@ -140,7 +145,11 @@ def _table(kind: str, given: Any, year: str, decimal: str | None) -> Table:
         given.decimal = decimal
         return given
     firsts = {"catches": (year,), "priors": ("parameter",)}.get(kind, reproduction.YEAR_NAMES)
-    table = read_table_by_any(given, firsts, decimal)
+    table = read_table_by_any(given, [*firsts, year], decimal)
+    if kind != "catches" and not any(
+        column_key(title) in map(column_key, firsts) for title in table.header
+    ):
+        table.header = ["year" if column_key(t) == column_key(year) else t for t in table.header]
     if not isinstance(given, str | os.PathLike):
         table.source = f"the table of {kind.replace('_', ' ')}"
     return table
@@ -184,6 +193,11 @@ def _surveys(
         raise InputError(
             f"{table.source}: the survey of {outside} is outside the catches of {first}-{last}. "
             "Add the catches between, with 0 if none was taken, or remove that survey."
+        )
+    if repeated := [str(y) for y in np.unique(year[kept]) if np.sum(year[kept] == y) > 1]:
+        table.notes.append(
+            f"Each survey of {', '.join(repeated[:6])} is taken as one of the whole stock. "
+            "If they are of different areas, sum them first."
         )
     kept = kept[np.lexsort((errors[kept], pups[kept], year[kept]))]
     return year[kept], pups[kept], errors[kept]

@@ -30,11 +30,11 @@ _PLAIN_NAMES = {
 def folder_tables(folder: Path) -> tuple[dict[str, Any], list[str]]:
     """Return each table of a folder, as a `Table` or a path, and notes on the choice."""
     files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
-    if "catch_data.dat" in files:
-        return _working_group(folder, files), []
     plain = [path for name, path in files.items() if name.endswith((".csv", ".tsv", ".txt"))]
-    tables = {}
+    tables: dict[str, Any] = _working_group(folder, files) if "catch_data.dat" in files else {}
     for kind, names in _PLAIN_NAMES.items():
+        if kind in tables:
+            continue
         pattern = rf"(.*[-_ ])?({names})"
         found = [path for path in plain if re.fullmatch(pattern, path.stem, re.IGNORECASE)]
         if len(found) > 1:

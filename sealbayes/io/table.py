@@ -33,6 +33,8 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    # The columns that have been found by name.
+    found: set[int] = field(default_factory=set)
 
     def find(self, name: str) -> int | None:
         """Return the position of a column, or None if there is none of that name."""
@@ -41,7 +43,13 @@ class Table:
         ]
         if len(found) > 1:
             raise InputError(f"{self.source}: two columns are named {name!r}. Rename one.")
+        self.found.update(found)
         return found[0] if found else None
+
+    def note_unused(self) -> None:
+        """Note the columns that nothing has asked for."""
+        if left := [name for at, name in enumerate(self.header) if name and at not in self.found]:
+            self.notes.append(f"Columns not used: {', '.join(left)}.")
 
     def find_any(self, names: Sequence[str]) -> int | None:
         """Return the position of the one column that has any of these names."""

@@ -88,7 +88,10 @@ def fit_object(fit: ModelSet | Estimate) -> dict[str, Any]:
             "peaks": fit.peaks,
         }
         if fit._profiles:
-            result["profiles"] = {name: own._asdict() for name, own in fit._profiles.items()}
+            result["profiles"] = {
+                name: {"value": own.value, "deviance": own.deviance}
+                for name, own in fit._profiles.items()
+            }
     yearly = _by_stage(fit.series.years, lambda stage: fit._band(stage, INTERVAL), stages)
     if yearly:
         result["abundance"] = yearly.pop("all")

@@ -189,7 +189,7 @@ def _draw_past(ax: Any, fitted: Fit | Estimate, stage: str = "all") -> None:
 
 def _profiles(fitted: Estimate) -> Any:
     axes, summary = _new_axes(len(fitted._profiles), height=2.3), fitted._summary(0.95)
-    for panel, (name, (value, deviance)) in zip(axes, fitted._profiles.items(), strict=True):
+    for panel, (name, (value, deviance, _)) in zip(axes, fitted._profiles.items(), strict=True):
         row, x, y = summary[name], np.array(value), np.array(deviance)
         limits = [
             f"{row[end]:.4g}" if np.isfinite(row[end]) else "open" for end in ("lower", "upper")
@@ -216,7 +216,8 @@ def _draw_future(ax: Any, future: Projection, scenario: Scenario, below: float |
     _draw_fan(ax, years, partial(band, paths), _PROJECTED, "Projected")
     title = scenario.name.capitalize()
     if below is not None:
-        title += f": {scenario.risk(below):.1%} risk of falling below {below:,.10g}"
+        title += ":\n" if len(title) > 16 else ": "
+        title += f"{scenario.risk(below):.1%} risk of falling below {below:,.10g}"
         ax.axhline(below, color=_THRESHOLD, linestyle="--", linewidth=1, label="Threshold")
     _title(ax, title)
 

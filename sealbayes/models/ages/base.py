@@ -26,7 +26,7 @@ class AgeStructured(Options):
     def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
         if stage != "pups" or not series.count.size:
             return None
-        return Seen(series.count_year, series.count, series.se, "Surveys")
+        return Seen(series.count_year, series.count, series.se, "Observed")
 
     def _observations(self, series: Series | None) -> object:
         if not isinstance(series, StockData):

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 # rSPAMM keeps both mortalities below 1.
 RANGES = {"initial_size": (0, math.inf), "mortality": (0, 1), "pup_mortality": (0, 1)}
 _GROWTH_YEARS = 15
+# Years. A sample further from the catches is a slip of the pen.
+_FARTHEST_SAMPLE = 20
 
 
 @dataclass(frozen=True)
@@ -171,7 +173,17 @@ def _maturity(table: Columns, years: Array) -> Array:
 
 
 def _notes(data: StockData) -> Iterator[str]:
-    maturity = data._tables["maturity"]
+    maturity, fecundity = data._tables["maturity"], data._tables["fecundity"]
+    for name, first, last in (
+        ("fecundity", fecundity["year"], fecundity["year"]),
+        ("maturity", maturity["first_year"], maturity["last_year"]),
+    ):
+        gap = np.maximum(first - data.years[-1], data.years[0] - last)
+        if gap.max() > 0:
+            outside = f"The {name} of {first[gap.argmax()]} lies outside the catches"
+            if gap.max() > _FARTHEST_SAMPLE:
+                raise InputError(f"{data.source}: {outside} by {gap.max()} years. Correct it.")
+            yield f"{outside}, and is used all the same."
     periods = np.unique(maturity["first_year"]).size
     if np.sum((maturity["age"] >= 1) & (maturity["age"] <= AGES)) < periods * AGES:
         yield "Maturity is taken as 0 below the ages given, and as that of the oldest above them."

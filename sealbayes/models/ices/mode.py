@@ -110,6 +110,7 @@ def estimate(design: Design) -> dict[str, Any]:
             *surveys.misfit(data, "normal", expected),
             *design.removals.cautions(run),
             *_at_bounds(objective, point, free),
+            *_too_vague(estimates),
         ),
         "_estimates": estimates,
         "_yearly": yearly,
@@ -164,10 +165,20 @@ def _with_errors(
     for at, name in enumerate([*names, "unhunted_growth"]):
         known = name in estimated or name not in RANGES
         estimates[name] = PointEstimate(
-            float(values[at]), float(errors[at]) if known else np.nan, "log"
+            float(values[at]),
+            float(errors[at]) if known else np.nan,
+            "logit" if name.endswith("mortality") else "log",
         )
     yearly = np.stack([values, errors])[:, len(estimates) :].reshape(2, len(stages), -1)
     return estimates, {stage: yearly[:, at].tolist() for at, stage in enumerate(stages)}
+
+
+def _too_vague(estimates: dict[str, PointEstimate]) -> Iterator[str]:
+    if vague := [name for name, estimate in estimates.items() if estimate.se > estimate.value]:
+        yield (
+            f"The SE exceeds the estimate for {', '.join(vague)}, so the mode says little about "
+            "the posterior. Use method nuts."
+        )
 
 
 def _at_bounds(objective: _Objective, point: Array, free: Array) -> Iterator[str]:

@@ -160,7 +160,7 @@ class Design:
             found["subadult_expansion"] = self.expansion(values)
         for ending, harem in self.harems().items():
             found[f"growth_rate{ending}"] = dynamics.growth_rate(self.cycle, rates, harem)
-            found[f"males_limiting{ending}"] = 1.0 * (harem < critical)
+            found[f"males_limiting{ending}"] = ones * mating.is_male_limited(harem, critical)
         return found | {
             name: ones * value for name, value in zip(MATING_DRAWS, mating, strict=True)
         }

@@ -37,6 +37,12 @@ _PROFILED = {
     "growth_rate": None,
     "critical_harem_size": None,
 }
+# Where a profile that never crosses must end all the same.
+_RANGES = {
+    "female_survival": (0.0, 1.0),
+    "male_survival": (0.0, 1.0),
+    "subadult_expansion": (1.0, np.inf),
+}
 # No count of seals can be foretold to a part in a thousand.
 _COLLAPSED_SD = 1e-3
 
@@ -105,20 +111,24 @@ def estimate(design: Design) -> dict[str, Any]:
     found = fit(search.problem, starts.reshape(-1, len(search.free)))
     order = np.argsort(-found.log_likelihood)
     best = Fitted(*(values[order[:1]] for values in found))
+    best = best._replace(points=_snapped(search, best.points))
     reported, sds = design.reported(search.values(best.points)), best.sd[0]
     problems = list(_problems(sds, bool(best.settled[0])))
     names = [name for name in design.names() if name in reported and not name.startswith("males_")]
     estimates = {name: PointEstimate(float(reported[name][0]), np.nan) for name in names}
     profiles = {}
     for name in () if problems else search.varying:
-        values, deviance, se = profile(search.problem, best, search.quantity(name))
+        values, deviance = profile(search.problem, best, search.quantity(name))
         if name == "mating_exponent":
-            se *= estimates[name].value ** 2
             with np.errstate(divide="ignore"):
                 values = -1 / values
         values = values + (name == "subadult_expansion")
+        profiles[name] = Profile(
+            values.tolist(), deviance.tolist(), _RANGES.get(name, (-np.inf, np.inf))
+        )
+        lower, upper = profiles[name].limits(1)
+        se = (upper - lower) / 2
         estimates[name] = PointEstimate(estimates[name].value, se if np.isfinite(se) else np.nan)
-        profiles[name] = Profile(values.tolist(), deviance.tolist())
     estimates |= {
         name: PointEstimate(float(sd), np.nan) for name, sd in zip(PROCESS_SDS, sds, strict=True)
     }
@@ -137,6 +147,23 @@ def estimate(design: Design) -> dict[str, Any]:
         "_estimates": estimates,
         "_profiles": profiles,
     }
+
+
+def _snapped(search: _Search, points: Array) -> Array:
+    """Put each parameter on its bound if it fits as well there: the likelihood may be flat."""
+    growth = search.growth(points)
+    spread = np.log(np.mean(search.residuals(points, growth) ** 2, axis=-1) + 1e-300).sum()
+    for at, name in enumerate(search.free):
+        for bound in _SEARCH[name][:2]:
+            trial = np.where(np.arange(points.size) == at, bound, points)
+            with np.errstate(all="ignore"):
+                moved = np.log(
+                    np.mean(search.residuals(trial, growth) ** 2, axis=-1) + 1e-300
+                ).sum()
+            if abs(moved - spread) < 1e-6:
+                points = trial
+                break
+    return points
 
 
 def _problems(sds: Array, settled: bool) -> Iterator[str]:

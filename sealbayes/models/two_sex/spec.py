@@ -46,6 +46,7 @@ _RANGES = {
     "female_survival": (0.0, 1.0),
     "male_survival": (0.0, 1.0),
     "mating_exponent": (-math.inf, 0.0),
+    "subadult_expansion": (1.0, math.inf),
 }
 
 
@@ -59,6 +60,8 @@ def confined(name: str, belief: Belief) -> Any:
         and name in ("mating_softness", "subadults_at_sea")
     ):
         return belief
+    if isinstance(belief, float) and name == "subadult_expansion":
+        return require_number(f"The fixed {name}", belief, 1)
     if isinstance(belief, float) and name in PROCESS_SDS + COUNTING_SDS:
         return require_number(f"The fixed {name}", belief, 0, above=True)
     return bounded(name, belief, *_RANGES.get(name, (0.0, math.inf)))

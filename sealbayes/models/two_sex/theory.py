@@ -87,7 +87,7 @@ def equilibrium(spec: Spec, given: Mapping[str, Any]) -> dict[str, Any]:
     found |= {"male_maturation": cycle.maturation(growth), "subadult_females": young_females}
     found |= dict(zip(SEX_STAGES[1:], (females, young_males, males), strict=True))
     return {name: float(value) for name, value in found.items()} | {
-        "limiting_sex": "male" if harem < critical else "female"
+        "limiting_sex": "male" if rates.mating.is_male_limited(harem, critical) else "female"
     }
 
 
