@@ -46,6 +46,12 @@ def test_the_pymc_example():
     assert names["evidence"].converged
 
 
+def test_the_two_sex_example():
+    names = {}
+    exec("".join(blocks("docs/two-sex.md", "python")), names)
+    assert names["estimate"].diagnostics.ok
+
+
 def test_the_study_example(cli, tmp_path):
     (tmp_path / "study.toml").write_text(blocks("docs/files.md", "toml")[0])
     assert len(cli("run", "study.toml", "--json").json["scenarios"]) == 4

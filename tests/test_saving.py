@@ -63,6 +63,20 @@ def test_files_of_format_1_open_whole(name):
         assert final == pytest.approx(expected["projected"])
 
 
+@pytest.mark.parametrize(
+    "name", ["ices_mode", "ices_fit", "harp_prior", "two_sex_estimate", "two_sex_fit"]
+)
+def test_format_1_opens_with_ages_and_sexes(name):
+    expected = json.loads((FIXTURES / "format1_expected_structured.json").read_text())[name]
+    fit = sb.load(FIXTURES / f"format1_simulated_{name}.nc")
+    row = fit.summary().iloc[0]
+    found = {"first": row.iloc[0], "upper": row["upper"]}
+    if isinstance(fit, sb.Fit):
+        future = sb.project(fit, 5, sb.Quota(200, pup_share=0.5))
+        found["projected"] = future.bands()["median"].iloc[-1]
+    assert found == pytest.approx(expected)
+
+
 def test_a_study_of_format_1_runs(cli):
     result = cli("run", FIXTURES / "format1_study.toml", "--json")
     assert result.status == 0

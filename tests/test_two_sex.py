@@ -206,6 +206,10 @@ def test_births_may_be_females_plus_weanlings():
         (lambda: sb.TwoSex(subadult_female_stay=0.5), "sum to over 1"),
         (lambda: sb.TwoSex().equilibrium(harem=3), "plays no part"),
         (lambda: sb.TwoSex().fit(TABLE), "read_stages"),
+        (
+            lambda: MODEL.fit(sb.read_stages(TABLE.assign(subunit=["North."] + ["North"] * 39))),
+            "'North.' has under 3",
+        ),
         (lambda: read("year,count\n2000,1\n"), "--column adult_females=cows"),
         (lambda: read("year,pups\n2000,1\n2000,2\n"), "comes twice"),
         (lambda: read("year,pups\n2000,-1\n"), "is negative"),
@@ -325,6 +329,8 @@ def test_hunting_bulls_costs_nothing_until_males_limit():
     last = TABLE.iloc[-1]
     assert heavy[0] == pytest.approx(0.943 * 26 * 0.2 * last.adult_males)
     assert not whole.any()
+    blind = sb.project(at_table_1(sb.TwoSex("female-only"), size=50), 3, rates[-1])
+    assert any("100% of the draws births need no males" in note for note in blind.warnings)
     assert future.catches().loc[future.scenarios[1], "mean"].iloc[0] == pytest.approx(
         0.2 * last.adult_males
     )

@@ -26,6 +26,8 @@ def pregnancy(table: Table, years: Array) -> Columns:
         table.notes.append("With no column age, each row is taken as a sample of mature females.")
     else:
         age = whole_ages(table, age_column)
+        if np.isnan(age).any():
+            table.notes.append("A row with no age is taken as a sample of mature females.")
         table.refuse(age == 0, age_column, "is the age of a pup. Give ages from 1.")
         text = "starts a period, but a sample by age must be of one year. Give that year."
         table.refuse((first < last) & ~np.isnan(age), year_column, text)

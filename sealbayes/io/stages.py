@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -124,7 +125,9 @@ def _columns(table: Table, year_column: int, named: Any) -> dict[str, int]:
 
 def _subunits(table: Table, column: int | None) -> tuple[Array, Array]:
     """Return the subunits' names in order, and each row's position among them."""
-    cells = np.array(["" if column is None else row[column] for row in table.rows])
+    cells = np.array(
+        ["" if column is None else normalize("NFKC", row[column]) for row in table.rows]
+    )
     if column is not None:
         table.refuse(cells == "", column, "names no subunit. Name one in every row.")
     names, position = np.unique(cells, return_inverse=True)
@@ -132,4 +135,7 @@ def _subunits(table: Table, column: int | None) -> tuple[Array, Array]:
         raise InputError(f"{table.source}: has over {MAX_SUBUNITS} subunits. Pool some.")
     if len({name.casefold() for name in names}) < names.size:
         raise InputError(f"{table.source}: two subunits differ only in case. Spell them alike.")
+    if np.ptp(rows := np.bincount(position)):
+        listed = ", ".join(f"{name} {count}" for name, count in zip(names, rows, strict=True))
+        table.notes.append(f"The subunits differ in their rows ({listed}): check the spelling.")
     return names, position

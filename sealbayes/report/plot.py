@@ -197,7 +197,7 @@ def _profiles(fitted: Estimate) -> Any:
         _title(panel, f"{name} {row['estimate']:.4g} (95%: {' to '.join(limits)})")
         if name == "mating_exponent":
             # The minimum function, at minus infinity, is then on the page.
-            x, ticks = -1 / x, [-np.inf, -10, -4, -2, -1.5, -1]
+            x, ticks = -1 / x, [-np.inf, -10, -6, -4, -3, -2, -1.5, -1]
             panel.set_xticks(
                 -1 / np.array(ticks), ["\u2212\u221e", *(f"\u2212{-t:g}" for t in ticks[1:])]
             )

@@ -180,10 +180,10 @@ def _notes(data: StockData) -> Iterator[str]:
     ):
         gap = np.maximum(first - data.years[-1], data.years[0] - last)
         if gap.max() > 0:
-            outside = f"The {name} of {first[gap.argmax()]} lies outside the catches"
+            outside = f"{name} of {first[gap.argmax()]} lies outside the catches"
             if gap.max() > _FARTHEST_SAMPLE:
-                raise InputError(f"{data.source}: {outside} by {gap.max()} years. Correct it.")
-            yield f"{outside}, and is used all the same."
+                raise InputError(f"{data.source}: the {outside} by {gap.max()} years. Correct it.")
+            yield f"The {outside}, and is used all the same."
     periods = np.unique(maturity["first_year"]).size
     if np.sum((maturity["age"] >= 1) & (maturity["age"] <= AGES)) < periods * AGES:
         yield "Maturity is taken as 0 below the ages given, and as that of the oldest above them."

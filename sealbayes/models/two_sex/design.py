@@ -62,6 +62,12 @@ def scored(spec: Spec, data: Any, form: str | None = None) -> StageCounts:
             f"{data.source}: has {counted.sum()} years of counts, and {needed} are needed: "
             f"{lag} for the lags, and {MIN_PREDICTED_YEARS} to predict. Add years."
         )
+    for name, own in zip(data.subunits, counts.transpose(2, 0, 1), strict=True):
+        if np.any(~np.isnan(own), axis=0).sum() < 3:
+            raise InputError(
+                f"{data.source}: the subunit {name!r} has under 3 years of counts. Check its "
+                "spelling, or remove it."
+            )
     for stage, year, _ in np.argwhere(counts == 0):
         raise InputError(
             f"{data.source}: {SEX_STAGES[stage]} is 0 in {data.years[year]}, and this model's "

@@ -49,8 +49,15 @@ def simulate(design: Design, draws: Draws, future: Future) -> Paths:
         real = process.realised(hoped, noise) if design.form == "process" else hoped * np.exp(noise)
         state = dynamics.advance(np, cycle, state, np.minimum(real, _LARGEST))
         stages[:, :, ahead] = state[_COUNTED].sum(axis=1)
+    notes: tuple[str, ...] = _NOTES
+    needless = np.mean((rates.mating.one_sex > 0) | (rates.mating.side > 0))
+    if harvest is not None and needless > 0.01:
+        notes += (
+            f"In {needless:.0%} of the draws births need no males (female-only or maximum), which "
+            "makes a hunt of males look safer. To rule that out, give those a prior weight of 0.",
+        )
     return Paths(
-        stages.sum(axis=0), catch, short, dict(zip(SEX_STAGES, stages, strict=True)), notes=_NOTES
+        stages.sum(axis=0), catch, short, dict(zip(SEX_STAGES, stages, strict=True)), notes=notes
     )
 
 
