@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytensor
 import pytest
 
 import sealbayes as sb
@@ -14,6 +13,7 @@ from sealbayes.models.harp import graph as harp_graph
 from sealbayes.models.ices import design as ices
 from sealbayes.models.ices import graph as ices_graph
 from tests import stocks
+from tests.graphs import assert_gradient, evaluator, jittered
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -74,31 +74,6 @@ def test_both_trajectories_match_plain_loops():
     }
     design = harp.Design.of(sb.Harp(prior="lett", pregnancy_covariates="ice"), stock)
     assert design.run(values)["abundance"][0] == pytest.approx(abundance)
-
-
-def evaluator(model, names, gradient=True):
-    """Return a function from a point to the log density, its gradient and some variables."""
-    density = model.logp()
-    outputs = [density, *(pytensor.grad(density, model.value_vars) if gradient else ())]
-    outputs += model.replace_rvs_by_values([model[name] for name in names])
-    return pytensor.function(model.value_vars, outputs, mode=compat.python_mode())
-
-
-def jittered(model, rng, start):
-    from pymc.initial_point import make_initial_point_fn
-
-    point = make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0)
-    return [point[v.name] + rng.normal(0, 0.3, point[v.name].shape) for v in model.value_vars]
-
-
-def assert_gradient(function, point, rng):
-    direction = [rng.normal(size=np.shape(value)) for value in point]
-    above, below = (
-        function(*(np.asarray(p + step * d) for p, d in zip(point, direction, strict=True)))[0]
-        for step in (1e-5, -1e-5)
-    )
-    slope = sum(np.sum(g * d) for g, d in zip(function(*point)[1:], direction, strict=False))
-    assert slope == pytest.approx((above - below) / 2e-5, rel=1e-4)
 
 
 @pytest.mark.parametrize("size", [None, 6e4])

@@ -143,3 +143,17 @@ def test_each_chain_check_fails_when_it_should():
     assert "3 divergent" in check_chains("m", draws, 3).problems[0]
     assert "R-hat" in check_chains("m", draws + 0.5 * np.arange(4)[:, None, None], 0).problems[0]
     assert "effective draws" in check_chains("m", draws[:, :50], 0).problems[-1]
+
+
+def test_gradients_shape_the_warp_in_many_dimensions():
+    rng = np.random.default_rng(1)
+    root = np.tril(rng.normal(0, 0.1, (120, 120)), -1) + np.eye(120)
+    precision, draws = np.linalg.inv(root @ root.T), rng.normal(size=(4, 500, 120)) @ root.T
+
+    def log_density(rows):
+        return -0.5 * np.sum(rows @ precision * rows, axis=1)
+
+    assert not bridge(log_density, draws, rng).converged
+    matched = bridge(log_density, draws, rng, lambda rows: -rows @ precision)
+    assert matched.converged
+    assert matched.log_evidence == pytest.approx(60 * np.log(2 * np.pi), abs=1e-6)

@@ -11,9 +11,10 @@ import sealbayes as sb
 from sealbayes.core import compat
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Diagnostics
-from sealbayes.models.two_sex import states
+from sealbayes.models.two_sex import graph, states
 from sealbayes.models.two_sex.theory import TABLE_1
 from tests.conftest import ROOT
+from tests.graphs import assert_gradient, evaluator, jittered
 
 STAGES = ["pups", "adult_females", "subadult_males", "adult_males"]
 MODEL = sb.TwoSex(harem_size=26)
@@ -285,6 +286,25 @@ def test_the_state_space_graph_is_states_times_counts():
     sd = np.r_[1, [0.04] * 11][:, None]
     stretch = np.where(np.isnan(counts), sd, sd * 0.07 / np.hypot(sd, 0.07))
     assert found + stats.norm.logpdf(scores).sum() == pytest.approx(joint + np.log(stretch).sum())
+
+
+@pytest.mark.parametrize("mating", ["generalised", "maximum", "male-only"])
+def test_the_path_kernel_equals_the_scan(mating):
+    model = sb.TwoSex(
+        mating, form="state-space", harem_size=13, subadult_female_stay=0.3, female_maturation=0.6
+    )
+    parts = [TABLE[at : at + 12].assign(subunit=f"s{at}").drop(at + 3) for at in (0, 1)]
+    design, rng = model._design(sb.read_stages(pd.concat(parts))), np.random.default_rng(1)
+    with compat.without_c_compiler():
+        plain, fast = (graph.build(design, fast=fast) for fast in (False, True))
+        by_scan, by_kernel = (
+            evaluator(plain, ["stages"], gradient=False),
+            evaluator(fast, ["stages"]),
+        )
+        point = jittered(fast, rng, {})
+        for at in (0, -1):
+            assert by_kernel(*point)[at] == pytest.approx(by_scan(*point)[at], rel=1e-9)
+        assert_gradient(by_kernel, point, rng)
 
 
 def at_table_1(model, noise=1.0, size=2000):

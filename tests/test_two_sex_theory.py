@@ -8,7 +8,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.dynamics.two_sex import growth_rate
-from sealbayes.models.two_sex import kernel, theory
+from sealbayes.models.two_sex import growth_kernel, theory
 from sealbayes.models.two_sex.spec import MATINGS
 
 PRINTED = sb.TwoSex(male_maturation=0.110)
@@ -124,7 +124,7 @@ def test_the_kernel_finds_the_same_growth(seed):
         model = sb.TwoSex(name, male_maturation=0.1 if seed % 2 else None, **constants)
         _, rates, harem = theory.settled(model, vital, theory.VITAL)
         cycle = np.array([-1.0 if value is None else value for value in model._cycle])
-        found = kernel.log_growth(
+        found = growth_kernel.log_growth(
             np.array([rates.natality, *rates.mating, *rates[2:], harem]), cycle
         )
         assert np.exp(found[0]) == pytest.approx(growth_rate(model._cycle, rates, harem), rel=1e-8)

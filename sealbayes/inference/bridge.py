@@ -40,12 +40,16 @@ class Evidence:
 
 
 def bridge(
-    log_density: Callable[[Array], Array], draws: Array, rng: np.random.Generator
+    log_density: Callable[[Array], Array],
+    draws: Array,
+    rng: np.random.Generator,
+    gradient: Callable[[Array], Array] | None = None,
 ) -> Evidence:
     """Integrate `log_density`, a function of rows, given its draws (chain, draw, dimension).
 
     The first half of each chain shapes the warp and the second half enters the estimate: one set
-    of draws for both would bias it.
+    of draws for both would bias it. The density's `gradient`, also of rows, lets the warp be
+    shaped far more exactly in many dimensions.
     """
     chains, length, dimensions = draws.shape
     if length < 20 or chains * length < 4 * dimensions**0.5 + 40:
@@ -55,6 +59,8 @@ def bridge(
     if not np.all(np.isfinite(draws)) or np.any(np.ptp(shaping, axis=0) == 0):
         return Evidence(math.nan, math.inf, False)
     centre, root = shaping.mean(axis=0), _covariance_root(shaping)
+    if gradient is not None:
+        centre, root = _matched_to_gradients(shaping, gradient(shaping)) or (centre, root)
     log_volume = np.log(np.diag(root)).sum() + dimensions / 2 * math.log(2 * math.pi)
 
     def log_ratio(standard: Array) -> Array:
@@ -94,6 +100,38 @@ def _effective_size(values: Array) -> float:
     return min(float(compat.arviz().ess(values, method="mean")), values.size)
 
 
+def _matched_to_gradients(draws: Array, gradients: Array) -> tuple[Array, Array] | None:
+    """Return the mean and Cholesky factor of the Normal whose gradients best match these.
+
+    That is exact for a Normal from barely more draws than dimensions, where a sample covariance
+    is still mostly noise. It is used only if it also predicts held-out draws better.
+    """
+
+    def matched(points: Array, slopes: Array) -> tuple[Array, Array]:
+        factor = np.linalg.cholesky(np.atleast_2d(np.cov(points.T)))
+        values, axes = np.linalg.eigh(np.atleast_2d(np.cov((slopes @ factor).T)))
+        half = factor @ axes / values**0.25
+        covariance = half @ half.T
+        return points.mean(axis=0) + covariance @ slopes.mean(axis=0), np.linalg.cholesky(
+            covariance
+        )
+
+    (train, test), slopes = np.array_split(draws, 2), np.array_split(gradients, 2)[0]
+    try:
+        with np.errstate(all="ignore"):
+            plain = _loss(train.mean(axis=0), _covariance_root(train), test)
+            return (
+                matched(draws, gradients) if _loss(*matched(train, slopes), test) < plain else None
+            )
+    except (np.linalg.LinAlgError, StopIteration):
+        return None
+
+
+def _loss(centre: Array, factor: Array, draws: Array) -> float:
+    standard = np.linalg.solve(factor, (draws - centre).T)
+    return np.log(np.diag(factor)).sum() + 0.5 * np.mean(np.sum(standard**2, axis=0))
+
+
 def _covariance_root(draws: Array) -> Array:
     """Return a Cholesky factor of the covariance, with or without its weak correlations.
 
@@ -112,10 +150,7 @@ def _covariance_root(draws: Array) -> Array:
     def loss(threshold: float) -> float:
         train, test = np.array_split(draws, 2)
         factor = root(train, threshold) if np.all(np.ptp(train, axis=0) > 0) else None
-        if factor is None:
-            return math.inf
-        standard = np.linalg.solve(factor, (test - train.mean(axis=0)).T)
-        return np.log(np.diag(factor)).sum() + 0.5 * np.mean(np.sum(standard**2, axis=0))
+        return math.inf if factor is None else _loss(train.mean(axis=0), factor, test)
 
     factors = (root(draws, threshold) for threshold in sorted((0.0, 4.0, math.inf), key=loss))
     return next(factor for factor in factors if factor is not None)

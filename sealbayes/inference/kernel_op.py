@@ -68,5 +68,9 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _to_numba(op: KernelOp, **_: Any) -> tuple[Any, str]:
     # PyTensor caches compiled graphs under this key, so it must change whenever the kernels do.
-    source = op.function + inspect.getsource(import_module(op.module))
+    module = import_module(op.module)
+    names = vars(module)
+    constants = [(name, value) for name, value in names.items() if isinstance(value, int | float)]
+    called = [inspect.getsource(v.py_func) for v in names.values() if hasattr(v, "py_func")]
+    source = repr((op.module, op.function, inspect.getsource(module), constants, called))
     return op.kernel, hashlib.sha256(source.encode()).hexdigest()

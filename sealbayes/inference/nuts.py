@@ -118,13 +118,18 @@ class Sampler:
         unthinned = statistics["unconstrained_draw"].to_numpy()
         free = unthinned[:, ::thin]
         kept = {name: posterior[name].to_numpy()[:, ::thin] for name in self.keep}
-        watched = np.concatenate([free, *map(np.atleast_3d, kept.values())], axis=-1)
+        watched = np.dstack([free, *(v.reshape(*v.shape[:2], -1) for v in kept.values())])
         # A switched-off term is constant, but a constant free value is a stuck chain.
         varies = np.ptp(watched, axis=(0, 1)) > 0
         varies[: free.shape[-1]] = True
         checks = check_chains(label, watched[..., varies], int(statistics["diverging"].sum()))
         density = compat.compiled_density(compiled)
-        evidence = bridge(lambda rows: np.array([density(row)[0] for row in rows]), unthinned, rng)
+        evidence = bridge(
+            lambda rows: np.array([density(row)[0] for row in rows]),
+            unthinned,
+            rng,
+            (lambda rows: np.array([density(row)[1] for row in rows])) if self.from_mode else None,
+        )
         problems = checks.problems
         if not evidence.converged:
             problems += (

@@ -12,13 +12,14 @@ from sealbayes.core.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import Mating, Rates
 from sealbayes.inference.kernel_op import KernelOp
-from sealbayes.models.two_sex import kernel
+from sealbayes.models.two_sex import growth_kernel, path_kernel
 from sealbayes.models.two_sex.design import PUPS, SUBADULTS, USUAL_STRUCTURE, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, PROCESS_SDS
 
 pm = compat.pymc()
-_LOG_GROWTH = KernelOp(kernel.__name__, "log_growth", [pt.dvector], varying=0, constant=True)
+_LOG_GROWTH = KernelOp(growth_kernel.__name__, "log_growth", [pt.dvector], varying=0, constant=True)
+_PATH = KernelOp(path_kernel.__name__, "log_expected", [pt.dtensor3], varying=4)
 # In logs: the prior SD of the first year's stages, and of the pups born in the years before it.
 _FIRST_SD, _EARLIER_SD = 1.0, 0.2
 # A yearly SD much below this hardly differs from 0.
@@ -30,11 +31,12 @@ def switches(mating: str) -> Array:
     return np.array([mating != GENERALISED, *np.nan_to_num(MATINGS[mating])], dtype=float)
 
 
-def build(design: Design, switched: bool = False) -> Any:
+def build(design: Design, switched: bool = False, fast: bool = False) -> Any:
     """Return the `pm.Model`.
 
     If `switched`, the data ``mating`` picks the mating function, so that one compiled graph serves
     the whole set. An unused softness is drawn from its prior, which leaves the evidence as it is.
+    If `fast`, a kernel stands in for the scan of the state-space form.
     """
     coords = {"year": design.data.years, "stage": SEX_STAGES, "subunit": design.data.subunits}
     with pm.Model(coords=coords) as model:
@@ -54,15 +56,22 @@ def build(design: Design, switched: bool = False) -> Any:
         if "natality" not in values:
             pm.Deterministic("natality", rates.natality)
         growth = pm.Deterministic("growth_rate", _growth(design, rates))
-        observe = _process if design.form == "process" else _state_space
-        observe(design, values, rates, growth)
+        if design.form == "process":
+            _process(design, values, rates, growth)
+        else:
+            _state_space(design, values, rates, growth, fast)
     return model
+
+
+def _constants(design: Design) -> Array:
+    return np.array([-1.0 if value is None else value for value in design.cycle])
 
 
 def _growth(design: Design, rates: Rates) -> Any:
     harem, cycle = design.overall_harem, design.cycle
-    constants = np.array([-1.0 if value is None else value for value in cycle])
-    found = _LOG_GROWTH(pt.stack([rates.natality, *rates.mating, *rates[2:], harem]), constants)
+    found = _LOG_GROWTH(
+        pt.stack([rates.natality, *rates.mating, *rates[2:], harem]), _constants(design)
+    )
     # One more Newton step changes nothing, but has the gradient of the solution.
     return pt.exp(found[0] - dynamics.surplus(pt, cycle, rates, harem, pt.exp(found[0])) / found[1])
 
@@ -74,7 +83,9 @@ def _process(design: Design, values: dict[str, Any], rates: Rates, growth: Any) 
     pm.Potential("terms_to_counts", pt.as_tensor(steps.log_jacobian().sum()))
 
 
-def _state_space(design: Design, values: dict[str, Any], rates: Rates, growth: Any) -> None:
+def _state_space(
+    design: Design, values: dict[str, Any], rates: Rates, growth: Any, fast: bool
+) -> None:
     """Add log-normal yearly variation and counting error.
 
     A state's prior times its count's likelihood equals the count's density given the year before,
@@ -92,7 +103,7 @@ def _state_space(design: Design, values: dict[str, Any], rates: Rates, growth: A
     )
     spread = pt.sqrt(sd**2 + counting**2)
     gain = seen * (sd / spread) ** 2
-    scores = pm.Normal("scores", dims=("year", "stage", "subunit"))
+    scores = pm.Normal("scores", shape=counts.shape, dims=("year", "stage", "subunit"))
     shift = gain * (log_counts + hidden) + pt.where(seen, sd * counting / spread, sd) * scores
 
     centre = np.log(_first_guess(design))
@@ -110,8 +121,16 @@ def _state_space(design: Design, values: dict[str, Any], rates: Rates, growth: A
         return hoped, pt.exp(kept * hoped + shift)
 
     packed = pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)])
-    yearly = [design.harem[:-1], 1 - gain[1:], shift[1:]]
-    hoped, real = dynamics.project(cycle, start, [packed], yearly, realise)
+    # Scan must know from the start which lengths are 1.
+    yearly = [
+        design.harem[:-1],
+        *(pt.specify_shape(v[1:], counts[1:].shape) for v in (1 - gain, shift)),
+    ]
+    if fast:
+        hoped = _PATH(start, packed, yearly[1], yearly[2], yearly[0], _constants(design))
+        real = pt.exp(yearly[1] * hoped + yearly[2])
+    else:
+        hoped, real = dynamics.project(cycle, start, [packed], yearly, realise)
     pm.Deterministic(
         "stages", pt.concatenate([first[None], real]), dims=("year", "stage", "subunit")
     )

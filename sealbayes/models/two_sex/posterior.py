@@ -46,7 +46,11 @@ def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generato
     if not keep:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
     start = {name: prior_quantile(whole.parameters[name], 0.5)[0] for name in free}
-    sampler, parts, sampled = Sampler(build(whole, len(designs) > 1), keep, start), [], []
+    sampler, parts, sampled = (
+        Sampler(build(whole, len(designs) > 1, fast=True), keep, start),
+        [],
+        [],
+    )
     for position, design in enumerate(designs):
         log.info("Sampling model %d of %d: %s", position + 1, len(designs), design.spec.name)
         data = {"mating": switches(design.spec.mating)} if len(designs) > 1 else {}
