@@ -40,8 +40,8 @@ def ices_tables(seed, size=1e6, mortality=0.17, pup_mortality=0.34, years=70, su
     tables = {
         "source": pd.DataFrame({"year": year, "pup_catch": pup_catch, "catch_1plus": older_catch}),
         "surveys": pd.DataFrame({"year": year[seen], "pups": rng.normal(pups[seen], se), "se": se}),
-        "fecundity": pd.DataFrame({"year": [1990], "fecundity": 0.7, "sd": 0.05}),
-        "maturity": pd.DataFrame({"year": 1990, "age": range(1, 21), "mature": OGIVE}),
+        "fecundity": pd.DataFrame({"year": [1955], "fecundity": 0.7, "sd": 0.05}),
+        "maturity": pd.DataFrame({"year": 1955, "age": range(1, 21), "mature": OGIVE}),
         "priors": pd.DataFrame(
             {"parameter": ["K", "M", "M0"], "mean": [9e5, 0.1, 0.3], "sd": [9e5, 0.2, 0.2]}
         ),

@@ -93,6 +93,17 @@ def test_the_ices_kernel_equals_the_scan(size):
         assert_gradient(fast, point, rng)
 
 
+@pytest.mark.parametrize("prior", ["lett", "wide"])
+def test_a_built_harp_model_starts_at_a_stock_that_bears_its_catches(prior):
+    with compat.without_c_compiler():
+        model = sb.Harp(prior=prior).build(stocks.harp_stock(1, years=12)[0])
+        names = ["mortality", "catches_were_taken"]
+        *_, mortality, misfit = evaluator(model, names, gradient=False)(
+            *jittered(model, np.random.default_rng(1), {})
+        )
+    assert (mortality, misfit) == pytest.approx((0.1, 0), abs=0.02)
+
+
 def short_harp_stock():
     tables, _ = stocks.harp_tables(3, years=9)
     aged = pd.DataFrame({"year": 1982, "age": [1, 2, 25], "catch": [3.0, 2.0, 4.0]})

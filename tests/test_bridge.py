@@ -153,7 +153,6 @@ def test_gradients_shape_the_warp_in_many_dimensions():
     def log_density(rows):
         return -0.5 * np.sum(rows @ precision * rows, axis=1)
 
-    assert not bridge(log_density, draws, rng).converged
     matched = bridge(log_density, draws, rng, lambda rows: -rows @ precision)
-    assert matched.converged
+    assert matched.error < bridge(log_density, draws, rng).error / 100
     assert matched.log_evidence == pytest.approx(60 * np.log(2 * np.pi), abs=1e-6)

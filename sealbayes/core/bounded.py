@@ -129,12 +129,39 @@ def add_parameter(name: str, belief: Bounded | float, unit: float | None = None)
     if not isinstance(belief, Bounded):
         return pm.Deterministic(name, pm.math.constant(belief, dtype="float64"))
     # A prior that vanishes at its bounds is at home on PyMC's own log or logit scale.
-    if not (has_closed_form(belief.prior) and belief.prior.distribution in _ABRUPT):
+    if not (has_closed_form(belief.prior) and (unit or belief.prior.distribution in _ABRUPT)):
         return belief.create_variable(name)
     from sealbayes.core.soft import SoftBounds
 
     unit = unit or float(np.ptp(prior_quantile(belief, 0.25, 0.75))) / 4
     return belief.create_variable(name, default_transform=SoftBounds(unit, *belief[1:]))
+
+
+def add_from_median(name: str, belief: Bounded | float) -> Any:
+    """Add a parameter that samplers start at its prior median.
+
+    PyMC starts a Normal that is cut at 0 at 1, which for a mortality leaves no animals.
+    """
+    if (
+        not isinstance(belief, Bounded)
+        or not has_closed_form(belief.prior)
+        or belief.prior.distribution != "TruncatedNormal"
+    ):
+        return add_parameter(name, belief)
+    from sealbayes.core.soft import SoftBounds
+
+    pm, prior, (low, median, high) = (
+        compat.pymc(),
+        belief.prior,
+        prior_quantile(belief, 0.25, 0.5, 0.75),
+    )
+    return pm.CustomDist(
+        name,
+        dist=lambda size: pm.TruncatedNormal.dist(**prior._for_pymc, size=size),
+        support_point=lambda rv, size: pm.math.constant(median),
+        default_transform=SoftBounds(float(high - low) / 4, *belief[1:]),
+        class_name="TruncatedNormal",
+    )
 
 
 def draw_priors(parameters: Parameters, size: int, rng: np.random.Generator) -> Draws:

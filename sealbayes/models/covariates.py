@@ -32,7 +32,9 @@ def standardise(
         values = series.covariate(name)
         gaps = series.years[first:][np.isnan(values[first:])]
         if gaps.size:
-            years = ", ".join(map(str, gaps[:6])) + (", ..." if gaps.size > 6 else "")
+            years = ", ".join(map(str, gaps[:6])) + (
+                f" and {gaps.size - 6} more years" if gaps.size > 6 else ""
+            )
             if fill is None:
                 raise InputError(
                     f"{series.source}: the covariate {name!r} has no value in {years}. Add it, "

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from sealbayes.core import compat
-from sealbayes.core.bounded import Bounded, add_parameter
+from sealbayes.core.bounded import Bounded, add_from_median, add_parameter
 from sealbayes.core.names import safe_name
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.size import add_initial_size, add_initial_size_by_potential
@@ -26,7 +26,8 @@ def build(design: Design, fast: bool = False) -> Any:
     data, feedbacks, others = design.data, design.spec.feedbacks, dict(design.parameters)
     size = others.pop("initial_size", None)
     with pm.Model(coords={"year": data.years, "observation": range(data.count.size)}) as model:
-        values = {name: add_parameter(safe_name(name), belief) for name, belief in others.items()}
+        parameter = add_parameter if fast else add_from_median
+        values = {name: parameter(safe_name(name), belief) for name, belief in others.items()}
         if fast and feedbacks:
             included = pm.Data("included", np.ones(len(feedbacks)))
             for at, name in enumerate(feedbacks):

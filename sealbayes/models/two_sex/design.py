@@ -203,7 +203,7 @@ class Design:
             yield "Some counts are missing, so the state-space form is used."
         lag = max(self.cycle.subadult_female_age + 1, self.cycle.subadult_male_age)
         if (lost := data.years[lag:][~data._grid("scored")[lag:].all(axis=1)]).size:
-            years = ", ".join(map(str, lost[:10])) + ", ..." * (lost.size > 10)
+            years = ", ".join(map(str, lost[:10])) + " and more" * (lost.size > 10)
             yield f"Not predicted, for want of counts: {years}. The state-space form uses them."
 
 

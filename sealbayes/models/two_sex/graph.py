@@ -22,8 +22,9 @@ _LOG_GROWTH = KernelOp(growth_kernel.__name__, "log_growth", [pt.dvector], varyi
 _PATH = KernelOp(path_kernel.__name__, "log_expected", [pt.dtensor3], varying=4)
 # In logs: the prior SD of the first year's stages, and of the pups born in the years before it.
 _FIRST_SD, _EARLIER_SD = 1.0, 0.2
-# A yearly SD much below this hardly differs from 0.
-_SMALL_SD = 0.005
+# These are sampled on linear scales down to about here. The counts fix the sum of two variances,
+# and below some softness they see none, which on a log scale would be a long, flat tail.
+_UNITS = dict.fromkeys(PROCESS_SDS + COUNTING_SDS, 0.003) | {"mating_softness": 0.025}
 
 
 def switches(mating: str) -> Array:
@@ -41,7 +42,7 @@ def build(design: Design, switched: bool = False, fast: bool = False) -> Any:
     coords = {"year": design.data.years, "stage": SEX_STAGES, "subunit": design.data.subunits}
     with pm.Model(coords=coords) as model:
         values = {
-            name: add_parameter(name, belief, _SMALL_SD if name.startswith("sigma_") else None)
+            name: add_parameter(name, belief, _UNITS.get(name))
             for name, belief in design.parameters.items()
         }
         mating = design.mating(pt, values)
