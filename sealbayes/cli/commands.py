@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from sealbayes.cli import options as o
+from sealbayes.cli import parse
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -84,33 +85,33 @@ def fit(
     """Fit every model of the set, and weigh them by their evidence."""
     from sealbayes.cli import jobs
 
-    overrides = o.assignments("--set-prior", set_prior)
+    overrides = parse.assignments("--set-prior", set_prior)
     return jobs.fit(
         data,
-        o.data_options(context.params),
-        o.given(
+        parse.data_options(context.params),
+        parse.given(
             kind=model,
-            covariates=o.names(covariates),
+            covariates=parse.names(covariates),
             fill=fill,
-            lags=o.numbers("--lags", lags),
+            lags=parse.numbers("--lags", lags),
             prior=prior,
-            priors={name: o.prior(text) for name, text in overrides.items()} or None,
+            priors={name: parse.prior(text) for name, text in overrides.items()} or None,
             observation=observation,
             error=error,
             counted_share=counted_share,
-            feedbacks=o.names(feedbacks),
-            variation=o.names(variation),
-            pregnancy_covariates=o.names(pregnancy_covariates),
-            pup_mortality_covariates=o.names(pup_mortality_covariates),
+            feedbacks=parse.names(feedbacks),
+            variation=parse.names(variation),
+            pregnancy_covariates=parse.names(pregnancy_covariates),
+            pup_mortality_covariates=parse.names(pup_mortality_covariates),
             scale=scale,
-            struck_and_lost=o.numbers("--struck-and-lost", struck_and_lost),
+            struck_and_lost=parse.numbers("--struck-and-lost", struck_and_lost),
             fecundity_error=fecundity_error or None,
             mating=mating,
             form=form,
-            harem_size=o.harem_size(harem_size),
+            harem_size=parse.harem_size(harem_size),
         )
-        | o.constants(constant),
-        o.given(
+        | parse.constants(constant),
+        parse.given(
             method=method,
             draws=draws,
             chains=chains,
@@ -118,8 +119,8 @@ def fit(
             target_accept=target_accept,
             seed=seed,
             only=only or None,
-            prior_weights=o.weights("--prior-weight", prior_weight),
-            sizes=o.numbers("--sizes", sizes),
+            prior_weights=parse.weights("--prior-weight", prior_weight),
+            sizes=parse.numbers("--sizes", sizes),
         ),
         out or [],
         json,
@@ -148,22 +149,22 @@ def project(
     from sealbayes.cli import jobs
 
     schedules = [
-        Path(text) if Path(text).suffix[1:].isalpha() else o.numbers("--schedule", [text])
+        Path(text) if Path(text).suffix[1:].isalpha() else parse.numbers("--schedule", [text])
         for text in schedule or ()
     ]
-    scenarios = o.given(
-        harvest=o.numbers("--harvest", harvest),
-        rate=o.numbers("--rate", rate),
+    scenarios = parse.given(
+        harvest=parse.numbers("--harvest", harvest),
+        rate=parse.numbers("--rate", rate),
         schedule=schedules or None,
         pup_share=pup_share,
-        pup_rate=o.numbers("--pup-rate", pup_rate),
-        fleets=o.weights("--fleet", fleet),
-        stages=o.weights("--stage", stage),
+        pup_rate=parse.numbers("--pup-rate", pup_rate),
+        fleets=parse.weights("--fleet", fleet),
+        stages=parse.weights("--stage", stage),
         years=years,
         below=below,
         max_growth=max_growth
         if max_growth in (None, "none")
-        else o.number("--max-growth", max_growth),
+        else parse.number("--max-growth", max_growth),
         covariates=future_covariates,
     )
     return jobs.project(fit, scenarios, seed, out or [], json)
@@ -211,4 +212,4 @@ def read(
     """Show how a table is understood."""
     from sealbayes.cli import jobs
 
-    return jobs.read(table, o.data_options(context.params), model, json)
+    return jobs.read(table, parse.data_options(context.params), model, json)

@@ -162,9 +162,9 @@ def profile(problem: Problem, best: Fitted, quantity: Quantity) -> tuple[Array, 
         )
         if not gaps.size:
             break
-        spacing = np.diff(value)[gaps] / 4
-        targets = value[gaps, None] + spacing[:, None] * np.arange(1, 4)
-        extend(np.repeat(points[low[gaps]], 3, axis=0), targets.ravel(), np.repeat(spacing, 3))
+        quarters = np.diff(value)[gaps] / 4
+        targets = value[gaps, None] + quarters[:, None] * np.arange(1, 4)
+        extend(np.repeat(points[low[gaps]], 3, axis=0), targets.ravel(), np.repeat(quarters, 3))
     return value, deviance
 
 

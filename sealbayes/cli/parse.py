@@ -1,0 +1,108 @@
+"""The values of options, from the text that was typed."""
+
+import ast
+import re
+from pathlib import Path
+from typing import Any
+
+from sealbayes.cli.messages import say
+from sealbayes.core.errors import InputError, require_choice
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def data_options(parsed: dict[str, Any]) -> dict[str, Any]:
+    """Pick the options that say where the data are, under the keys of a study's ``[data]``."""
+    columns = {key: parsed[key] for key in ("year", "count", "se", "cv", "decimal")}
+    tables = ("surveys", "pregnancy", "catch_at_age", "fecundity", "maturity", "priors")
+    files = given(**{key: parsed[key] for key in tables}, covariates=parsed["covariate_table"])
+    columns["columns"] = assignments("--column", parsed["column"]) or None
+    return given(**columns, catch=names(parsed["catch"])) | {k: Path(v) for k, v in files.items()}
+
+
+def names(values: list[str] | None) -> list[str] | None:
+    """Split lists written with commas, from one use of an option or several."""
+    if not values:
+        return None
+    items = [item.strip() for value in values for item in value.split(",") if item.strip()]
+    if not items:
+        raise InputError("An option was given an empty list. Fill it in, or leave the option out.")
+    return items
+
+
+def number(flag: str, text: str) -> float | int:
+    """Read one number."""
+    # In a list, 1,000 would be the two numbers 1 and 000.
+    if re.fullmatch(r"0\d\d", text):
+        raise InputError(f"{flag}: write numbers without thousands separators.")
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise InputError(
+            f"{flag}: {text!r} is not a number. Separate numbers with commas."
+        ) from None
+
+
+def numbers(flag: str, values: list[str] | None) -> list[float] | None:
+    """Read a list of numbers."""
+    items = names(values)
+    for value in values or ():
+        if re.fullmatch(r"[1-9],[1-9]\d\d", value):
+            say("Note", f"{flag} {value} is read as two numbers; write thousands without a comma.")
+    return None if items is None else [number(flag, item) for item in items]
+
+
+def assignments(flag: str, values: list[str] | None) -> dict[str, str]:
+    """Read NAME=VALUE pairs."""
+    pairs = {}
+    for value in values or ():
+        name, equals, text = (part.strip() for part in value.partition("="))
+        if not equals or name in pairs:
+            raise InputError(f"{flag}: cannot use {value!r}. Write NAME=VALUE, each name once.")
+        pairs[name] = text
+    return pairs
+
+
+def weights(flag: str, values: list[str] | None) -> dict[str, float] | None:
+    """Read NAME=NUMBER pairs."""
+    return {name: number(flag, text) for name, text in assignments(flag, values).items()} or None
+
+
+def constants(values: list[str] | None) -> dict[str, float]:
+    """Read constants of the two-sex life cycle."""
+    if not values:
+        return {}
+    from sealbayes.dynamics.two_sex import Cycle
+
+    pairs = weights("--constant", values) or {}
+    for name in pairs:
+        require_choice("--constant", name, Cycle._fields)
+    return pairs
+
+
+def harem_size(values: list[str] | None) -> Any:
+    """Read one number, or numbers by subunit."""
+    items = names(values)
+    if items and len(items) == 1 and "=" not in items[0]:
+        return number("--harem-size", items[0])
+    return weights("--harem-size", items)
+
+
+def prior(text: str) -> Any:
+    """Read a number, or a prior such as ``Normal(mu=0, sigma=1)``. Nothing is evaluated."""
+    try:
+        match ast.parse(text, mode="eval").body:
+            case ast.Call(func=ast.Name(id=name), args=[], keywords=keywords):
+                return {
+                    "dist": name,
+                    "kwargs": {str(k.arg): ast.literal_eval(k.value) for k in keywords},
+                }
+        return float(text)
+    except (SyntaxError, ValueError, TypeError):
+        raise InputError(
+            f"--set-prior: cannot read {text!r}. Write a number, or a distribution with named "
+            "arguments, such as Normal(mu=0.05,sigma=0.05)."
+        ) from None
