@@ -8,7 +8,7 @@ from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.series import Columns
 from sealbayes.dynamics.harp import AGES
-from sealbayes.io.columns import amounts, complete, whole_ages, yearly_catches
+from sealbayes.io.columns import amounts, complete, repeats, whole_ages, yearly_catches
 from sealbayes.io.table import Table
 
 _PUPS = ("pup_catch", "catch_pups")
@@ -48,9 +48,8 @@ def at_age(table: Table) -> Columns:
     age_column, column = table.require_any(("age",)), table.require_any(("catch", "count"))
     age = complete(table, age_column, whole_ages(table, age_column))
     catch = complete(table, column, amounts(table, column, "catch"))
-    _, first, repeats = np.unique(year * 1000 + age, return_index=True, return_counts=True)
-    if repeats.max() > 1:
-        table.refuse(~np.isin(np.arange(age.size), first), age_column, "comes twice in its year.")
+    cell = year * 1000 + age
+    table.refuse(repeats(cell), age_column, "comes twice in its year.")
     is_open = np.array([row[age_column].endswith("+") for row in table.rows]) & (age < AGES)
     below_oldest = age < np.array([age[year == own].max() for own in year])
     text = "is an open class that includes the pups or other rows. Give single ages."
@@ -61,7 +60,7 @@ def at_age(table: Table) -> Columns:
             "a tenth fewer at each."
         )
     rows = []
-    for at in first:
+    for at in np.argsort(cell):
         shares = 0.9 ** np.arange(AGES - age[at] + 1 if is_open[at] else 1)
         rows += [
             (year[at], age[at] + n, catch[at] * s / shares.sum()) for n, s in enumerate(shares)

@@ -127,3 +127,10 @@ def complete(table: Table, column: int, values: Array) -> Array:
     """Return a column's values, none of which may be missing."""
     table.refuse(np.isnan(values), column, "is missing. Give a number, or remove the row.")
     return values
+
+
+def repeats(keys: Array) -> Array:
+    """Tell which rows have the key of an earlier one."""
+    repeated = np.ones(keys.size, dtype=bool)
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    return repeated

@@ -5,7 +5,7 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.series import Columns
-from sealbayes.io.columns import amounts, complete, whole_ages
+from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.table import Table
 
 YEAR_NAMES = ("year", "first_year", "year_start")
@@ -89,7 +89,7 @@ def fecundity(table: Table) -> Columns:
     values, sd_column = _shares(table, column), table.find_any((*_ERROR_NAMES, "std"))
     sd = np.full(year.size, np.nan) if sd_column is None else _shares(table, sd_column)
     table.refuse(values == 0, column, "would leave no births. Empty it if it is missing.")
-    table.refuse(_repeats(year), year_column, "comes twice. Give each year one fecundity.")
+    table.refuse(repeats(year), year_column, "comes twice. Give each year one fecundity.")
     kept = ~np.isnan(values)
     if not kept.any():
         raise InputError(f"{table.source}: has no fecundity. Give it for at least one year.")
@@ -103,7 +103,7 @@ def maturity(table: Table) -> Columns:
     age = complete(table, age_column, whole_ages(table, age_column))
     column = table.require_any(("mature", "proportion_mature", "maturity"))
     mature = complete(table, column, _shares(table, column))
-    table.refuse(_repeats(first * 1000 + age), age_column, "comes twice in its period.")
+    table.refuse(repeats(first * 1000 + age), age_column, "comes twice in its period.")
     periods = np.unique(np.column_stack([first, last]), axis=0)
     for start in periods[1:, 0][periods[1:, 0] <= periods[:-1, 1]]:
         raise InputError(f"{table.source}: the period from {start} overlaps another. Part them.")
@@ -134,12 +134,6 @@ def _shares(table: Table, column: int) -> Array:
     values = np.where(percent, values / 100, values)
     table.refuse(values > 1, column, "is above 1. Write a share as a fraction, or with %.")
     return values
-
-
-def _repeats(keys: Array) -> Array:
-    repeated = np.ones(keys.size, dtype=bool)
-    repeated[np.unique(keys, return_index=True)[1]] = False
-    return repeated
 
 
 def _sorted(columns: dict[str, Array]) -> Columns:

@@ -13,7 +13,7 @@ from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import MAX_SUBUNITS
 from sealbayes.core.stage_counts import StageCounts, with_scored
 from sealbayes.core.stages import SEX_STAGES
-from sealbayes.io.columns import amounts
+from sealbayes.io.columns import amounts, repeats
 from sealbayes.io.delimited import read_table
 from sealbayes.io.table import Table
 
@@ -59,9 +59,8 @@ def read_stages(
     names, unit = _subunits(table, found.pop("subunit", None))
     years = np.arange(row_year.min(), row_year.max() + 1)
     cell = (row_year - years[0]) * names.size + unit
-    repeated = ~np.isin(np.arange(cell.size), np.unique(cell, return_index=True)[1])
     text = "comes twice. Give each year one row, or name the places in a column subunit."
-    table.refuse(repeated, year_column, text)
+    table.refuse(repeats(cell), year_column, text)
     values = {role: amounts(table, column, "count") for role, column in found.items()}
     if "harem_size" in values:
         table.refuse(values["harem_size"] == 0, found["harem_size"], "is no harem. Empty the cell.")

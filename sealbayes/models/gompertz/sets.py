@@ -20,6 +20,7 @@ from sealbayes.models.gompertz import exact, sampling
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.span import cautions
 from sealbayes.models.gompertz.spec import Spec, when_omitted
+from sealbayes.models.options import require_alike
 
 log = logging.getLogger(__name__)
 Model = TypeVar("Model", bound=Spec)
@@ -56,9 +57,7 @@ def prior_weights(models: Sequence[Spec]) -> Array:
 def enclosing(models: Sequence[Model]) -> Model:
     """Return the model with every term of these, and its first model's other choices."""
     first = models[0]
-    for option in ("prior", "counted_share", "ref", "fill"):
-        if any(getattr(model, option) != getattr(first, option) for model in models):
-            raise InputError(f"Models with different {option} cannot be averaged: make it equal.")
+    require_alike(models, ("prior", "counted_share", "ref", "fill"))
     priors = {name: prior for model in models for name, prior in model.priors.items()}
     return replace(
         first,

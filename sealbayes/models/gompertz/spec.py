@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from sealbayes.core.arrays import Array
+from sealbayes.core.bounded import checked_priors
 from sealbayes.core.errors import InputError, require_choice, require_flag
 from sealbayes.core.limits import require_number, require_whole
 from sealbayes.core.priors import (
     Belief,
     Prior,
     PriorTable,
-    as_belief,
     normal_moments,
     require_positive,
 )
@@ -140,18 +140,9 @@ class Spec(Options):
             seen.add(name)
 
     def _checked_priors(self) -> PriorTable:
-        given = {} if self.priors is None else self.priors
-        if not isinstance(given, Mapping):
-            raise InputError("priors must map parameter names to priors or numbers.")
+        given = self.priors
         self._set(priors={})
-        known = self._beliefs
-        for name in given:
-            if name not in known:
-                raise InputError(
-                    f"This model has no parameter {name!r} to put a prior on. "
-                    f"Its parameters: {', '.join(known)}."
-                )
-        beliefs = {name: as_belief(name, prior) for name, prior in given.items()}
+        beliefs = checked_priors(given, self._beliefs)
         for name in beliefs.keys() & {"sigma_process", "sigma_obs", "tau"}:
             require_positive(name, beliefs[name])
         for name in beliefs.keys() & {"first_state", "mu"}:
@@ -159,7 +150,7 @@ class Spec(Options):
             require_number(f"{name} (a log abundance)", centre, -50, 50)
         if beliefs.keys() >= {"tau", "sigma_process"}:
             raise InputError("tau determines sigma_process: set the prior of only one of them.")
-        return PriorTable(beliefs)
+        return beliefs
 
 
 def switches(models: Sequence[Spec], names: Sequence[str]) -> Array:
