@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
+from sealbayes.core.scores import cut_normal_at
 from sealbayes.core.settings import Settings
 from sealbayes.models.ages import surveys
 from sealbayes.models.ices import level, posterior
-from sealbayes.models.ices.cut_normal import at_scores
 from sealbayes.models.ices.design import Design
 from tests import stocks
 from tests.conftest import ROOT
@@ -56,7 +56,7 @@ def test_scores_map_to_the_quantiles_of_a_cut_normal(mean, sd, upper):
     expected = stats.truncnorm.ppf(
         stats.norm.cdf(scores), -mean / sd, (upper - mean) / sd, mean, sd
     )
-    assert at_scores(scores, mean, sd, 0, upper) == pytest.approx(expected, rel=1e-6)
+    assert cut_normal_at(scores, mean, sd, 0, upper) == pytest.approx(expected, rel=1e-6)
 
 
 def test_uncertain_fecundity_matches_plain_sampling_of_the_priors():

@@ -22,10 +22,12 @@ from sealbayes.core.priors import (
     has_closed_form,
     support,
 )
+from sealbayes.core.scores import prior_at
 
 _ABRUPT = ("TruncatedNormal", "HalfNormal", "HalfStudentT", "Uniform", "Exponential")
 _CONFLICT_SDS = 3.0
 _PRIOR_DRAWS = 100_000
+_PRIOR_RANKS = 20_000
 
 
 class Bounded(NamedTuple):
@@ -55,6 +57,8 @@ class Bounded(NamedTuple):
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Return independent draws."""
+        if has_closed_form(self.prior):
+            return self.at(rng.standard_normal(size))
         pm, kept = compat.pymc(), np.zeros(0)
         # By rejection, which needs nothing compiled.
         with compat.without_c_compiler():
@@ -70,6 +74,12 @@ class Bounded(NamedTuple):
             f"{self.prior!r} has almost no mass between {self.lower:g} and {self.upper:g}, where "
             "its parameter must lie. Check its units."
         )
+
+    def at(self, scores: Array) -> Array:
+        """Return the quantiles of a closed-form prior at these standard Normal scores."""
+        assert has_closed_form(self.prior)
+        lower, upper = support(self.prior)
+        return prior_at(scores, self.prior, max(lower, self.lower), min(upper, self.upper))
 
     @property
     def _is_cut(self) -> bool:
@@ -120,6 +130,11 @@ def checked_priors(given: Any, known: Iterable[str]) -> PriorTable:
 
 @lru_cache(maxsize=64)
 def _reference(belief: Bounded) -> Array:
+    """Return a prior's values at evenly spaced ranks, or failing that a sorted sample."""
+    if has_closed_form(belief.prior):
+        from scipy.special import ndtri
+
+        return belief.at(ndtri((np.arange(_PRIOR_RANKS) + 0.5) / _PRIOR_RANKS))
     return np.sort(belief.draw(_PRIOR_DRAWS, np.random.default_rng(0)))
 
 

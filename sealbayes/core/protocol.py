@@ -89,6 +89,7 @@ class PopulationModel(Protocol):
     """
 
     _kind: ClassVar[str]
+    _methods: ClassVar[tuple[str, ...]]
     # The stages that a plot of the fit shows: "all", or names in the posterior such as "pups".
     _panels: ClassVar[tuple[str, ...]]
     # Whether growth needs a cap under harvest, having no life history to bound it.

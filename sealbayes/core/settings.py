@@ -36,7 +36,7 @@ class Settings:
         seed: int | None = None,
     ) -> Settings:
         """Check what a user gave, and fill in the rest."""
-        require_choice("method", method, ("auto", "exact", "nuts"))
+        require_choice("method", method, ("auto", "exact", "importance", "nuts"))
         draws = require_whole("draws", 1000 if draws is None else draws, 50, MAX_DRAWS)
         chains = require_whole("chains", 4 if chains is None else chains, 1, 64)
         if draws * chains > MAX_DRAWS:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
-from sealbayes.core.errors import ConvergenceWarning, InputError
+from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.core.model_set import Member, ModelSet
@@ -66,7 +66,7 @@ def compare(
         In any scale: one for each model, or by name, where a model not named keeps its
         default. That is 1, except that models which differ only in their lags share a 1.
     method
-        ``"exact"``, ``"nuts"``, or ``"auto"`` for the first where it applies.
+        ``"exact"``, ``"importance"``, ``"nuts"``, or ``"auto"`` for the first that applies.
     draws, chains
         Draws in each chain (1,000) and chains (4). Exact draws are all independent.
     tune, target_accept
@@ -112,8 +112,11 @@ def compare(
 def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings) -> Solution:
     require_cells(settings.total * series.years.size, "Draws x years")
     _require_same_observations([model._observations(series) for model in models])
+    if settings.method == "importance":
+        require_choice("method", settings.method, models[0]._methods)
     solution = type(models[0])._solve(models, series, settings)
-    if solution.method == "exact" and (settings.tune or settings.target_accept):
+    engines = set(solution.method.split("+"))
+    if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
         unused = "tune and target_accept had no effect: they apply to method nuts only."
         return replace(solution, warnings=(*solution.warnings, unused))
     return solution

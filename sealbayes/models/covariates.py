@@ -1,12 +1,12 @@
 """Covariates as the model sees them: whole, standardised, and distinct."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
+from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import MAX_COVARIATES
 from sealbayes.core.series import Series
 
@@ -20,12 +20,26 @@ class Covariates(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def checked_names(names: Sequence[str], reserved: Collection[str], fill: str | None) -> None:
+    """Refuse covariates that are named twice or like a model's own terms, and an unknown rule."""
+    if fill is not None:
+        require_choice("fill", fill, ("interpolate", "mean", "previous"))
+    for position, name in enumerate(names):
+        if not isinstance(name, str) or not name.strip() or name in reserved:
+            raise InputError(
+                f"A covariate cannot be named {name!r}: give column names, and none of "
+                f"{', '.join(sorted(reserved))}."
+            )
+        if name in names[:position]:
+            raise InputError(f"The covariate {name!r} is listed twice: list it once.")
+
+
 def standardise(
     series: Series, names: Sequence[str], fill: str | None, first: int = 1
 ) -> Covariates:
     """Fill the gaps by the user's rule, and scale to mean 0 and sample SD 1.
 
-    Values are needed from position `first`: no Gompertz step ends in the first year.
+    Values are needed from position `first`: no step ends in the first year.
     """
     if len(names) > MAX_COVARIATES:
         raise InputError(f"A model has at most {MAX_COVARIATES} covariates. Use fewer.")

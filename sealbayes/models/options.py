@@ -54,3 +54,12 @@ def require_alike(models: Sequence[Any], options: Iterable[str]) -> None:
     for option in options:
         if any(getattr(model, option) != getattr(models[0], option) for model in models):
             raise InputError(f"Models with different {option} cannot be averaged: make it equal.")
+
+
+def listed(values: Any) -> tuple[Any, ...]:
+    """Return an option that may be one value, several or None, as a tuple."""
+    if values is None:
+        return ()
+    return (
+        tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
+    )

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MIN_COUNTED_YEARS
 from sealbayes.core.priors import Belief, Prior
 from sealbayes.core.series import Series
 from sealbayes.dynamics.gompertz import crowding
 from sealbayes.inference.gompertz.kalman import Record
+from sealbayes.models.counts.observation import Counts
+from sealbayes.models.counts.span import check_catches, require_years
 from sealbayes.models.covariates import Covariates, standardise
-from sealbayes.models.gompertz.observation import Counts, observe
+from sealbayes.models.gompertz.observation import observe
 from sealbayes.models.gompertz.spec import CURVATURE, Spec
 
 # An equilibrium beyond exp(700) would overflow, and is as good as none.
@@ -38,12 +38,7 @@ class Design:
     @classmethod
     def of(cls, spec: Spec, series: Series) -> Design:
         """Set a model against a series, or say why it cannot be."""
-        counted = np.unique(series.count_year).size
-        if counted < MIN_COUNTED_YEARS:
-            raise InputError(
-                f"{series.source}: only {counted} years have a count, and a fit needs at least "
-                f"{MIN_COUNTED_YEARS}. Add more years."
-            )
+        require_years(series)
         counts = observe(spec, series)
         covariates = standardise(series, spec.covariates, spec.fill)
         log_count = np.log(counts.positive / spec.counted_share)
@@ -56,7 +51,7 @@ class Design:
         if not counts.has_sigma_obs:
             del beliefs["sigma_obs"]
         catch = series.catch[:-1] if series.catch is not None and series.catch[:-1].any() else None
-        warnings = counts.warnings + covariates.warnings + _check_catches(series, log_count)
+        warnings = counts.warnings + covariates.warnings + check_catches(series, np.exp(log_count))
         if spec._link_barker and "beta_dd" not in spec.priors:
             warnings += (
                 "The link-barker prior centres beta_dd on -1, so it finds strong density "
@@ -114,18 +109,3 @@ def _curved_level(r: Array, direct: Array, delayed: Array, theta: Array) -> Arra
         slope = direct + theta * crowded + delayed
         level = np.where(slope < 0, level - (r + crowded + delayed * level) / slope, -np.inf)
     return np.where(direct < 0, level, np.nan)
-
-
-def _check_catches(series: Series, log_count: Array) -> tuple[str, ...]:
-    if series.catch is None:
-        return ()
-    remedy = "If the counts cover only part of the population, set --counted-share."
-    animals = np.exp(log_count)
-    for year, catch in zip(series.years, series.catch, strict=True):
-        if catch >= animals.max():
-            raise InputError(
-                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
-                f"size seen ({animals.max():,.0f}). {remedy}"
-            )
-    heavy = series.count_year[series.catch[series.count_index] >= animals]
-    return (f"The catch of {heavy[0]} exceeds that year's count. {remedy}",) if heavy.size else ()

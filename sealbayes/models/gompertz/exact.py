@@ -14,8 +14,9 @@ from sealbayes.inference.gompertz.importance import reweigh
 from sealbayes.inference.gompertz.quadrature import Correction, LinearGompertz, Quadrature
 from sealbayes.inference.lattice import Axis
 from sealbayes.inference.solutions import merge
+from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.spec import COUNT_FAMILIES, Spec, switches, when_omitted
+from sealbayes.models.gompertz.spec import Spec, switches, when_omitted
 
 _NONLINEAR = ("beta_dd", "sigma_process", "sigma_obs", "tau")
 # Models that share one lattice. More would share more work, but take more memory.

@@ -15,6 +15,7 @@ from sealbayes.core.model_set import Member, ModelSet
 from sealbayes.core.series import Series
 from sealbayes.core.solution import Solution
 from sealbayes.inference.solutions import merge
+from sealbayes.models.counts.span import counts_up_to
 from sealbayes.models.gompertz import exact, sampling, sets
 from sealbayes.models.gompertz import examiner_null as null
 from sealbayes.models.gompertz import examiner_priors as priors
@@ -157,7 +158,8 @@ class GompertzExaminer(Examiner):
             return
         for year in last_years:
             own = replace(settings, method="exact", seed=int(rng.integers(2**31)))
-            yield sets.solve(models, _up_to(self.fit.series, year), own)
+            weighed = "importance" in self.fit.method
+            yield sets.solve(models, counts_up_to(self.fit.series, year), own, weighed)
 
     def _peel(self, year: int, solution: Solution, rng: np.random.Generator) -> Peel:
         series, total = self.fit.series, self.fit._settings.total
@@ -196,7 +198,7 @@ class GompertzExaminer(Examiner):
             if self._is_sampled(design):
                 peeled = sampling._peel(design, year)
             else:
-                peeled = replace(design, ref=Design.of(design.spec, _up_to(series, year)).ref)
+                peeled = replace(design, ref=Design.of(design.spec, counts_up_to(series, year)).ref)
             found = forecasts(peeled, _with_error(design, own, rng))
             density[rows] = found.log_density[:, following].sum(axis=1)
         density[np.isnan(density)] = -np.inf
@@ -233,14 +235,6 @@ class GompertzExaminer(Examiner):
             return design, {name: v[slots % v.size] for name, v in member.draws.items()}
         solution = sets.solve([design.spec], design.series, self.fit._settings)
         return design, solution.draw(0 * slots, slots, False)
-
-
-def _up_to(series: Series, year: int) -> Series:
-    """Blank the later counts. Catches and covariates stay, and so does their scaling."""
-    kept = series.count_year <= year
-    return replace(
-        series, count_year=series.count_year[kept], count=series.count[kept], se=series.se[kept]
-    )
 
 
 def _with_error(design: Design, draws: Draws, rng: np.random.Generator) -> Draws:

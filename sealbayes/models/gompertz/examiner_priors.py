@@ -1,6 +1,5 @@
 """A Gompertz model's priors: drawn from, evaluated, and rescaled."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,6 @@ from sealbayes.core.examiner import NotApplicable
 from sealbayes.core.priors import Belief, Prior, has_closed_form, log_density, support
 from sealbayes.models.gompertz.design import Design
 
-# The default priors' families, which need not wait for PyMC to load.
-_GENERATORS: dict[str, Callable[..., Array]] = {
-    "Normal": lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
-    "LogNormal": lambda rng, size, mu, sigma: rng.lognormal(mu, sigma, size),
-    "Uniform": lambda rng, size, lower, upper: rng.uniform(lower, upper, size),
-    "HalfNormal": lambda rng, size, sigma: np.abs(rng.normal(0, sigma, size)),
-    "HalfStudentT": lambda rng, size, nu, sigma: sigma * np.abs(rng.standard_t(nu, size)),
-}
 # Below this a beta_dd is explosive, so a wider prior would only waste its mass.
 _STABLE_SLOPE = -2.0
 
@@ -28,8 +19,6 @@ def draw_belief(belief: Belief, size: int, rng: np.random.Generator) -> Array:
     """Return independent draws of one parameter."""
     if isinstance(belief, float):
         return np.full(size, belief)
-    if has_closed_form(belief) and belief.distribution in _GENERATORS:
-        return _GENERATORS[belief.distribution](rng, size, **belief.arguments)
     return Bounded(belief).draw(size, rng)
 
 

@@ -175,16 +175,7 @@ def _observe(design: Design, states: Any, sigma_obs: Any, observed: Any) -> None
     if observed is not None:
         # An overflow at a count that is held out would still reach the gradient.
         states = pt.where(observed, states, design.log_count[0])
-    log_expected = states + np.log(design.spec.counted_share)
-    expected = pt.exp(log_expected)
-    if counts.family == "lognormal":
-        law, own = pm.LogNormal, {"mu": log_expected, "sigma": counts.sd(pt, expected, sigma_obs)}
-    elif counts.family == "normal":
-        law, own = pm.Normal, {"mu": expected, "sigma": counts.sd(pt, expected, sigma_obs)}
-    elif counts.family == "poisson":
-        law, own = pm.Poisson, {"mu": expected}
-    else:
-        law, own = pm.NegativeBinomial, {"mu": expected, "alpha": 1 / sigma_obs**2}
+    law, own = counts.law(states + np.log(design.spec.counted_share), sigma_obs)
     if observed is None:
         law("count", **own, observed=counts.count, dims="observation")
     else:

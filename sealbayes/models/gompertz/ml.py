@@ -9,8 +9,8 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.estimate import PointEstimate
 from sealbayes.core.solution import Diagnostics
 from sealbayes.inference.gompertz.likelihood import MAX_AUTOREGRESSION, StationaryLikelihood
+from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.span import cautions
 
 # Each reported quantity's scale for its interval, and the searched entries that it depends on.
 _REPORTED = {

@@ -17,12 +17,14 @@ from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, require_no_draws
 from sealbayes.core.solution import Solution
 from sealbayes.inference.averaging import announce, fit_one
+from sealbayes.models.counts import span
+from sealbayes.models.counts.observation import compared, seen
 from sealbayes.models.gompertz import forms as growth_forms
-from sealbayes.models.gompertz import ml, sets, span
+from sealbayes.models.gompertz import ml, sets
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.future import simulate
 from sealbayes.models.gompertz.observation import estimated_counts, observe
-from sealbayes.models.gompertz.spec import COUNT_FAMILIES, Spec, when_omitted
+from sealbayes.models.gompertz.spec import Spec, when_omitted
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +70,7 @@ class Gompertz(Spec):
     """
 
     _kind: ClassVar[str] = "gompertz"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "nuts", "ml")
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "importance", "nuts", "ml")
     _panels: ClassVar[tuple[str, ...]] = ("all",)
     _needs_growth_cap: ClassVar[bool] = True
 
@@ -113,7 +115,7 @@ class Gompertz(Spec):
         self,
         series: Series,
         *,
-        method: Literal["auto", "exact", "nuts"] = ...,
+        method: Literal["auto", "exact", "importance", "nuts"] = ...,
         draws: int | None = ...,
         chains: int | None = ...,
         tune: int | None = ...,
@@ -139,8 +141,8 @@ class Gompertz(Spec):
         series
             The data, from `read_series`.
         method
-            ``"auto"``, ``"exact"`` or ``"nuts"`` for the posterior; ``"ml"`` for maximum
-            likelihood with a stationary first state, which uses no random numbers.
+            ``"auto"``, ``"exact"``, ``"importance"`` or ``"nuts"`` for the posterior; ``"ml"`` for
+            maximum likelihood with a stationary first state, which uses no random numbers.
         draws, chains, tune, target_accept, seed
             As in `compare`.
 
@@ -182,12 +184,7 @@ class Gompertz(Spec):
         return span.from_first_count(series)
 
     def _observations(self, series: Series) -> object:
-        catch = np.zeros(series.years.size) if series.catch is None else series.catch
-        data = (series.years, series.count_year, series.count, series.se, catch)
-        # A probability of a count cannot be set against a density of it.
-        return self.observation in COUNT_FAMILIES, [
-            np.nan_to_num(x, nan=-1).tobytes() for x in data
-        ]
+        return compared(series, self.observation)
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         names = ["r", *["mu"] * self._link_barker, *self._coefficient_names]
@@ -219,11 +216,7 @@ class Gompertz(Spec):
         return {"count": observe(self, series).pointwise(expected, sigma_obs[:, None], rng)}
 
     def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
-        share, has_se = self.counted_share, not np.isnan(series.se).all()
-        label = "Counts" + f" / {share:g}" * (share != 1)
-        return Seen(
-            series.count_year, series.count / share, series.se / share if has_se else None, label
-        )
+        return seen(series, self.counted_share)
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         return simulate(Design.of(self, series), draws, future)

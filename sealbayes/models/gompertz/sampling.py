@@ -14,9 +14,9 @@ from sealbayes.core.settings import Settings
 from sealbayes.core.solution import SAMPLER_STATISTICS, Solution
 from sealbayes.inference.nuts import Sampler
 from sealbayes.inference.solutions import merge, stored
+from sealbayes.models.counts.span import up_to
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.future import continued
-from sealbayes.models.gompertz.span import up_to
 from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA, Spec, switches, when_omitted
 
 log = logging.getLogger(__name__)

@@ -17,13 +17,15 @@ from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import Solution
 from sealbayes.inference.solutions import merge
 from sealbayes.models.gompertz import exact, sampling, weighted
+from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.span import cautions
-from sealbayes.models.gompertz.spec import FORMS, Spec, _listed, when_omitted
-from sealbayes.models.options import require_alike
+from sealbayes.models.gompertz.spec import FORMS, Spec, when_omitted
+from sealbayes.models.options import listed, require_alike
 
 log = logging.getLogger(__name__)
 Model = TypeVar("Model", bound=Spec)
+# Methods that report a failure, where auto would go on to NUTS.
+_INSISTENT = ("exact", "importance")
 
 
 def subsets(model: Model, forms: str | Sequence[str] | None = None) -> list[Model]:
@@ -58,7 +60,7 @@ def in_form(model: Model, form: str, theta: Any = None) -> Model:
 def _variants(model: Model, forms: str | Sequence[str] | None) -> list[Model]:
     if forms is None:
         return [model]
-    asked = _listed(forms)
+    asked = listed(forms)
     for form in asked:
         require_choice("form", form, (*FORMS, "all"))
     chosen = [form for form in FORMS if form in asked or "all" in asked]
@@ -102,7 +104,8 @@ def solve(
     """Check the data against every model, then solve each family of nested models.
 
     Importance sampling serves the Ricker and theta-logistic forms. Beside them, or if
-    `among_forms`, it also serves the Gompertz models that quadrature cannot take.
+    `among_forms`, it also serves the Gompertz models that quadrature cannot take. It serves those
+    with catches too, unless options for NUTS are set.
     """
     families = [
         (positions, Design.of(enclosing([models[at] for at in positions]), series))
@@ -110,11 +113,15 @@ def solve(
     ]
     # Covariates of different families meet in the averaged posterior, so check them together too.
     whole = Design.of(enclosing(models), series)
-    among_forms |= whole.spec._curved
-    for _, design in families if settings.method == "exact" else ():
-        what = exact.obstacle(design)
+    for_nuts = settings.tune or settings.target_accept
+    hunted = whole.catch is not None and settings.method == "auto" and not for_nuts
+    among_forms |= whole.spec._curved or hunted or settings.method == "importance"
+    for _, design in families if settings.method in _INSISTENT else ():
+        what = settings.method == "importance" or exact.obstacle(design)
         if what := what and (weighted.obstacle(design) if among_forms else what):
-            raise InputError(f"Method exact cannot take {what}. Use method nuts or auto.")
+            raise InputError(
+                f"Method {settings.method} cannot take {what}. Use method nuts or auto."
+            )
     rng = random_stream(settings.seed, "posterior")
     parts = [
         (done, replace(solution, warnings=design.warnings))
@@ -126,9 +133,6 @@ def solve(
     merged = merge(parts, when_omitted)
     doubts = _doubt_about_density(whole, models, merged, settings)
     warnings = (*cautions(whole.spec, series), *merged.warnings, *doubts)
-    sampled = "nuts" in merged.method
-    if "importance" in merged.method and not sampled and (settings.tune or settings.target_accept):
-        warnings += ("tune and target_accept had no effect: they apply to method nuts only.",)
     return replace(merged, warnings=warnings)
 
 
@@ -140,9 +144,9 @@ def _solve_family(
     rng: np.random.Generator,
 ) -> Iterator[tuple[list[int], Solution]]:
     """Give each model, by its position in the set, to the quickest method that succeeds."""
-    insist, obstacle = settings.method == "exact", None
+    insist, obstacle = settings.method in _INSISTENT, None
     linear = {at: model for at, model in left.items() if not model._curved}
-    if linear and settings.method != "nuts":
+    if linear and settings.method in ("auto", "exact"):
         members = list(linear.values())
         own = Design.of(enclosing(members), design.series) if design.spec._curved else design
         if (obstacle := exact.obstacle(own)) is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -19,9 +19,10 @@ from sealbayes.core.priors import (
     normal_moments,
     require_positive,
 )
-from sealbayes.models.options import Options
+from sealbayes.models.counts.observation import COUNT_FAMILIES, FAMILIES, SPREAD
+from sealbayes.models.covariates import checked_names
+from sealbayes.models.options import Options, listed
 
-COUNT_FAMILIES = ("poisson", "negative-binomial")
 LAGS = range(2, 6)
 DENSITY_DEPENDENCE = "density"
 # From the least general to the most.
@@ -30,14 +31,13 @@ FIXED_THETA = {"gompertz": 0.0, "ricker": 1.0}
 # Each draw's theta in the step, fixed or not. Draws without it are of the Gompertz form.
 CURVATURE = "_curvature"
 
-_SPREAD = Prior("HalfStudentT", nu=3, sigma=0.2)
 _RESERVED = {"dd", DENSITY_DEPENDENCE, "none", *(f"lag{lag}" for lag in LAGS)}
 _OWN_PRIORS = {
     "default": {
         "r": Prior("Normal", mu=0, sigma=0.1),
         "first_state": None,
         "beta_dd": Prior("Uniform", lower=-2, upper=0),
-        "sigma_process": _SPREAD,
+        "sigma_process": SPREAD,
     },
     "link-barker": {
         "mu": Prior("Normal", mu=0, sigma=100),
@@ -68,14 +68,19 @@ class Spec(Options):
     form: str = "gompertz"
 
     def __post_init__(self) -> None:
+        if isinstance(self.counted_share, Prior | Mapping):
+            raise InputError(
+                "The Gompertz model takes one number as the counted share. For an uncertain one, "
+                "fit the production model (--model production)."
+            )
         share = require_number("counted_share", self.counted_share, 0, 1, above=True)
-        lags = (require_whole("A lag", lag, LAGS[0], LAGS[-1]) for lag in _listed(self.lags))
-        self._set(covariates=_listed(self.covariates), lags=tuple(sorted(set(lags))))
+        lags = (require_whole("A lag", lag, LAGS[0], LAGS[-1]) for lag in listed(self.lags))
+        self._set(covariates=listed(self.covariates), lags=tuple(sorted(set(lags))))
         self._set(counted_share=share)
         if self.ref is not None:
             self._set(ref=require_number("ref (a log abundance)", self.ref, -50, 50))
         self._check_choices()
-        self._check_covariates()
+        checked_names(self.covariates, _RESERVED, self.fill)
         self._set(priors=self._checked_priors())
 
     @property
@@ -129,16 +134,12 @@ class Spec(Options):
             beliefs["theta"] = _THETA_PRIOR
         beliefs |= {f"beta_lag{lag}": _LAG_PRIOR for lag in self.lags}
         beliefs |= dict.fromkeys(self._covariate_names)
-        return beliefs | {"sigma_obs": _SPREAD} | dict(self.priors)
+        return beliefs | {"sigma_obs": SPREAD} | dict(self.priors)
 
     def _check_choices(self) -> None:
         require_choice("prior", self.prior, _OWN_PRIORS)
-        require_choice(
-            "observation", self.observation, ("auto", "lognormal", "normal", *COUNT_FAMILIES)
-        )
+        require_choice("observation", self.observation, FAMILIES)
         require_choice("error", self.error, ("auto", "given", "estimated", "extra"))
-        if self.fill is not None:
-            require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
         self._set(density_dependent=require_flag("density_dependent", self.density_dependent))
         if not self.density_dependent and (self.lags or self._link_barker):
             what = "Lags of abundance are" if self.lags else "Every link-barker model is"
@@ -157,18 +158,6 @@ class Spec(Options):
             raise InputError(
                 f"{self.observation} counts carry their own variance: leave error at auto."
             )
-
-    def _check_covariates(self) -> None:
-        seen = set()
-        for name in self.covariates:
-            if not isinstance(name, str) or not name.strip() or name in _RESERVED:
-                raise InputError(
-                    f"A covariate cannot be named {name!r}: give column names, and none of "
-                    f"{', '.join(sorted(_RESERVED))}."
-                )
-            if name in seen:
-                raise InputError(f"The covariate {name!r} is listed twice: list it once.")
-            seen.add(name)
 
     def _checked_priors(self) -> PriorTable:
         given = self.priors
@@ -193,11 +182,3 @@ def switches(models: Sequence[Spec], names: Sequence[str]) -> Array:
 def when_omitted(parameter: str) -> float:
     """Return a parameter's value in a model without it: 0 for a coefficient, else undefined."""
     return 0.0 if parameter.startswith("beta_") or parameter == CURVATURE else np.nan
-
-
-def _listed(values: Any) -> tuple[Any, ...]:
-    if values is None:
-        return ()
-    return (
-        tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
-    )

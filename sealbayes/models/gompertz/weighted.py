@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.densities import normal
 from sealbayes.core.priors import Prior, has_closed_form, log_density, normal_moments, support
-from sealbayes.core.solution import Diagnostics, Solution
-from sealbayes.inference.gompertz import adaptive
+from sealbayes.core.solution import Solution
+from sealbayes.inference import importance
 from sealbayes.inference.gompertz.curved import CurvedModel
 from sealbayes.inference.lattice import Axis
 from sealbayes.models.gompertz.design import Design
@@ -19,7 +18,6 @@ from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA, Spec, switche
 _NONLINEAR = ("beta_dd", "theta", "sigma_process", "sigma_obs")
 # The effective draws behind a model's evidence: in a large set, and the most for one model.
 _WANTED_ESS = (1000, 20_000)
-_MIN_ESS = 400
 # As on the lattice, a positive parameter ranges over 16 orders of magnitude.
 _REACH = 3.6
 
@@ -46,18 +44,18 @@ def solve(
     """Solve each of some subsets of the designed model, of any form, for `total` draws in all."""
     wanted = int(np.clip(total // len(models), *_WANTED_ESS))
     # Each model starts from the proposal of the last one of its kind.
-    proposals: dict[tuple[bool, str], adaptive.Mixture] = {}
-    solutions = []
+    proposals: dict[tuple[bool, str], importance.Mixture] = {}
+    solutions, years = [], design.series.years.size
     for model in models:
         target, kind = _Posterior(design, model), (model.density_dependent, model.form)
-        start = proposals.get(kind, adaptive.Mixture.everywhere(len(target.axes)))
-        proposals[kind] = adaptive.adapt(target, start, rng)
-        solutions.append(_solution(target, proposals[kind], wanted, rng))
+        start = proposals.get(kind, importance.Mixture.everywhere(len(target.axes)))
+        proposals[kind], found = importance.settled(target, start, wanted, years, rng)
+        solutions.append(_solution(target, proposals[kind], found, rng))
     return solutions
 
 
 class _Posterior:
-    """One model's unnormalised posterior, as an `adaptive.Target`."""
+    """One model's unnormalised posterior, as an `importance.Target`."""
 
     def __init__(self, design: Design, model: Spec) -> None:
         self.design, self.model = design, model
@@ -90,17 +88,8 @@ class _Posterior:
         )
 
     def _log_likelihood(self, states: Array, sigma_obs: Array) -> Array:
-        counts = self.design.counts
         log_expected = states.T + self.design.ref + math.log(self.model.counted_share)
-        if counts.family == "lognormal":
-            log_count, sd = np.log(counts.count), counts.sd(np, None, sigma_obs[:, None])
-            return normal(log_count, log_expected, sd).sum(axis=1) - log_count.sum()
-        expected = np.exp(log_expected)
-        if counts.family == "normal":
-            sd = counts.sd(np, expected, sigma_obs[:, None])
-            return normal(counts.count, expected, sd).sum(axis=1)
-        factorials = sum(math.lgamma(count + 1) for count in counts.count)
-        return log_expected @ counts.count - expected.sum(axis=1) - factorials
+        return self.design.counts.log_density(log_expected, sigma_obs[:, None]).sum(axis=1)
 
     @np.errstate(all="ignore")
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
@@ -128,26 +117,20 @@ class _Posterior:
 
 
 def _solution(
-    target: _Posterior, proposal: adaptive.Mixture, wanted: int, rng: np.random.Generator
+    target: _Posterior,
+    proposal: importance.Mixture,
+    found: importance.Sample,
+    rng: np.random.Generator,
 ) -> Solution:
     years = target.design.series.years.size
-    found = adaptive.sample(target, proposal, wanted, years, rng)
     # A set's states would fill the memory, so they are drawn afresh for the models that need them.
     del found.draws["states"]
-    efficiency = found.ess / found.proposed
-    problems: tuple[str, ...] = ()
-    if found.ess < _MIN_ESS or efficiency < adaptive.MIN_EFFICIENCY:
-        problems = (
-            f"Model {target.model.name}: only {efficiency:.1%} of the importance draws count, so "
-            "its posterior and weight are unreliable. Use method nuts.",
-        )
 
     def draw(which: Array, slots: Array, states: bool) -> Draws:
         pool = found
         if states:
-            pool = adaptive.sample(target, proposal, max(which.size, 100), years, rng)
+            pool = importance.sample(target, proposal, max(which.size, 100), years, rng)
         return target.named(pool.resample(which.size, rng))
 
-    measures = {"importance_ess": found.ess, "importance_ess_share": efficiency}
     evidence = np.array([found.log_evidence]), np.array([found.error])
-    return Solution("importance", *evidence, draw, Diagnostics(problems, measures))
+    return Solution("importance", *evidence, draw, found.diagnostics(target.model.name))

@@ -19,7 +19,6 @@ from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES, Observed
 from sealbayes.models.ages.base import last_year, unused
 from sealbayes.models.ages.removals import Removals, sizes
-from sealbayes.models.ices.cut_normal import recognised
 
 if TYPE_CHECKING:
     from sealbayes.models.ices.model import Ices
@@ -137,7 +136,7 @@ def _parameters(model: Ices, data: StockData) -> dict[str, Bounded | float]:
                 f"{data.source}: has no prior for {name}. Give a table with --priors, or "
                 f"--set-prior '{name}=Normal(mu=...,sigma=...)'."
             )
-        parameters[name] = recognised(bounded(name, belief, *limits))
+        parameters[name] = bounded(name, belief, *limits)
     return parameters
 
 

@@ -7,14 +7,15 @@ parameters are taken as scores, on which their priors are standard Normal.
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.bounded import Bounded
 from sealbayes.core.densities import normal
 from sealbayes.core.priors import has_closed_form, log_density
+from sealbayes.core.scores import cut_normal_at
 from sealbayes.core.solution import Diagnostics
+from sealbayes.inference import importance
 from sealbayes.inference.bridge import Evidence
-from sealbayes.inference.gompertz import adaptive
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
-from sealbayes.models.ices.cut_normal import CutNormal, at_scores
 from sealbayes.models.ices.design import Design
 from sealbayes.models.ices.level import STEEPEST, Rates, land
 from sealbayes.models.sampling import free
@@ -37,17 +38,17 @@ def obstacle(design: Design) -> str | None:
     if "initial_size" not in beliefs:
         return "a fixed initial_size"
     for name, belief in beliefs.items():
-        if not isinstance(belief, CutNormal):
+        if not (has_closed_form(belief.prior) and belief.prior.distribution == "TruncatedNormal"):
             return f"this prior on {name}"
     return "this many samples of fecundity" if Posterior(design).axes > _MAX_AXES else None
 
 
 class Posterior:
-    """The unnormalised posterior as an `adaptive.Target`: the level, then the scores."""
+    """The unnormalised posterior as an `importance.Target`: the level, then the scores."""
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.scored = {n: b for n, b in design.parameters.items() if isinstance(b, CutNormal)}
+        self.scored = {n: b for n, b in design.parameters.items() if isinstance(b, Bounded)}
         size_prior = self.scored.pop("initial_size").prior
         assert has_closed_form(size_prior)
         self.size_prior = size_prior
@@ -62,7 +63,7 @@ class Posterior:
         fecundity = np.broadcast_to(design.fecundity[:, None], (data.years.size, size))
         if design.fecundity_error:
             mean, sd = (design.samples[name][:, None] for name in ("fecundity", "sd"))
-            draws["sampled_fecundity"] = at_scores(positions[-len(mean) :], mean, sd, 0, 1)
+            draws["sampled_fecundity"] = cut_normal_at(positions[-len(mean) :], mean, sd, 0, 1)
             fecundity = design.spread @ draws["sampled_fecundity"]
         # Linear over what the surveys allow, with long tails for priors that conflict with them.
         unit = 3 * min(surveys.level(data)[1], 0.5)
@@ -86,17 +87,16 @@ class Posterior:
 def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     """Return `total` equally weighted draws with their evidence, or None if the weights fail."""
     target, wanted = Posterior(design), max(_SURPLUS * total, _LEAST_ESS)
-    start = adaptive.Mixture.everywhere(target.axes)
-    proposal = adaptive.adapt(target, start, rng, _PILOT_PER_AXIS * max(target.axes, 4))
-    found = adaptive.sample(target, proposal, wanted, design.data.years.size, rng, _BATCH)
-    measures = {"importance_ess": found.ess, "importance_ess_share": found.ess / found.proposed}
+    start = importance.Mixture.everywhere(target.axes)
+    proposal = importance.adapt(target, start, rng, _PILOT_PER_AXIS * max(target.axes, 4))
+    found = importance.sample(target, proposal, wanted, design.data.years.size, rng, _BATCH)
     if found.ess < wanted:
         return None
     draws = {name: values.T for name, values in found.resample(total, rng).items()}
     if np.mean(draws.pop("steepness") > STEEPEST / 100) > _NEAR_THE_LIMIT:
         return None
     evidence = Evidence(float(found.log_evidence), found.error, True)
-    measures |= _as_for_chains(draws["initial_size"], found.ess)
+    measures = found.measures | _as_for_chains(draws["initial_size"], found.ess)
     return Run(draws | {"diverging": np.zeros(total, bool)}, evidence, Diagnostics((), measures))
 
 

@@ -13,8 +13,9 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.joint_fit import SiteCounts
 from sealbayes.core.priors import Belief
 from sealbayes.core.sites import some_of
+from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import standardise
-from sealbayes.models.gompertz.observation import Counts, estimated_counts
+from sealbayes.models.gompertz.observation import estimated_counts
 from sealbayes.models.joint.spec import Spec
 
 # The chance that any site of one true population is said to drift away.

@@ -13,9 +13,10 @@ from sealbayes.core.joint_fit import SiteCounts
 from sealbayes.core.limits import MIN_COUNTED_YEARS
 from sealbayes.core.series import Series
 from sealbayes.core.sites import Sites, checked_sites, gathered, left_out, shared_title
+from sealbayes.models.counts.span import from_first_count
 from sealbayes.models.covariates import standardise
+from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.observation import estimated_counts
-from sealbayes.models.gompertz.span import cautions, from_first_count
 from sealbayes.models.joint.spec import Spec
 
 MAX_SITES = 500

@@ -1,7 +1,8 @@
 """Adaptive importance sampling of a few parameters, from a mixture of Normals.
 
-Parameters are taken at their positions on an `Axis`. Any power tail or bound falls off doubly
-exponentially there, so the mixture's tails are the heavier ones.
+Parameters are taken at their positions on an `Axis`, or as the scores of their priors. The
+posterior falls off at least as fast as a standard Normal there, so the mixture's tails are the
+heavier ones.
 """
 
 import math
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.core.solution import Diagnostics
 
 # (positions (axis, draw), rng) -> draws along the last axis, and their log density in position
 Target = Callable[[Array, np.random.Generator], tuple[Draws, Array]]
@@ -25,6 +27,9 @@ _GOOD_EFFICIENCY = 0.3
 # Draws x years in one pass, which keeps it within the processor's cache.
 _BATCH_CELLS = 40_000
 MIN_EFFICIENCY = 0.02
+_MIN_ESS = 400
+# Above this the weights' tail is too heavy to trust their mean (Vehtari et al. 2024).
+MAX_PARETO_K = 0.7
 
 
 class Mixture(NamedTuple):
@@ -61,6 +66,28 @@ class Sample(NamedTuple):
     log_evidence: float
     ess: float
     proposed: int
+    pareto_k: float
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """The figures by which the weights are judged."""
+        return {
+            "importance_ess": self.ess,
+            "importance_ess_share": self.ess / self.proposed,
+            "pareto_k": self.pareto_k,
+        }
+
+    def diagnostics(self, model: str) -> Diagnostics:
+        """Judge the weights of the model with this name."""
+        share, faults = self.ess / self.proposed, []
+        if self.ess < _MIN_ESS or share < MIN_EFFICIENCY:
+            faults.append(f"only {share:.1%} of the importance draws count")
+        elif self.pareto_k > MAX_PARETO_K:
+            faults.append(
+                f"a few importance draws outweigh the rest (Pareto k {self.pareto_k:.2f})"
+            )
+        remedy = "so its posterior and weight are unreliable. Use method nuts."
+        return Diagnostics(tuple(f"Model {model}: {f}, {remedy}" for f in faults), self.measures)
 
     @property
     def error(self) -> float:
@@ -82,11 +109,32 @@ def effective_size(log_weight: Array) -> float:
     return float(1 / np.sum(normalise(log_weight) ** 2))
 
 
+def pareto_k(log_weight: Array) -> float:
+    """Return the shape of the weights' upper tail, by the estimator of Zhang and Stephens (2009).
+
+    ArviZ has it too, but takes longer to import than a fit takes to run.
+    """
+    size = math.ceil(min(log_weight.size / 5, 3 * math.sqrt(log_weight.size)))
+    largest = np.sort(log_weight)[-size - 1 :]
+    if size < 5 or not np.isfinite(largest[1]):
+        return math.inf
+    excess = np.exp(largest[1:] - largest[-1]) - np.exp(largest[0] - largest[-1])
+    quartile = excess[int(size / 4 + 0.5) - 1]
+    if quartile <= 0:
+        return math.inf if excess[-1] > 0 else 0.0
+    points = 30 + int(math.sqrt(size))
+    rates = (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile) + 1 / excess[-1]
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    rate = normalise(size * (np.log(-rates / shapes) - shapes - 1)) @ rates
+    # Ten draws' worth of prior at 0.5, as in the reference implementation.
+    return float((size * np.log1p(-rate * excess).mean() + 5) / (size + 10))
+
+
 def adapt(
     target: Target, proposal: Mixture, rng: np.random.Generator, pilot: int = _PILOT_DRAWS
 ) -> Mixture:
     """Move a proposal to the target, flattening the weights while too few of them count."""
-    settled, least = 0, pilot // 10
+    good, least = 0, pilot // 10
     for _ in range(_MAX_ROUNDS * bool(proposal.mean.size)):
         positions, log_proposal = proposal.draw(pilot, rng)
         log_weight = target(positions, rng)[1] - log_proposal
@@ -98,8 +146,8 @@ def adapt(
                 break
             log_weight = 0.7 * log_weight
         proposal = _fitted(positions, normalise(log_weight), rng)
-        settled += ess >= least
-        if ess >= _GOOD_EFFICIENCY * pilot or settled == 3:
+        good += ess >= least
+        if ess >= _GOOD_EFFICIENCY * pilot or good == 3:
             break
     return proposal
 
@@ -114,11 +162,12 @@ def sample(
 ) -> Sample:
     """Draw until the effective size is `wanted`, or `MIN_EFFICIENCY` says that it never will be."""
     batch = batch or min(max(_BATCH_CELLS // years, 500), max(wanted, 200))
-    parts, kept, sums, proposed, ess = [], [], np.full(2, -np.inf), 0, 0.0
+    parts, kept, every, sums, proposed, ess = [], [], [], np.full(2, -np.inf), 0, 0.0
     while ess < wanted and proposed * MIN_EFFICIENCY < wanted:
         positions, log_proposal = proposal.draw(batch, rng)
         draws, log_density = target(positions, rng)
         log_weight, proposed = log_density - log_proposal, proposed + batch
+        every.append(log_weight)
         sums = np.logaddexp(sums, log_sum_exp(np.outer([1, 2], log_weight)))
         if np.isfinite(sums[0]):
             ess = math.exp(2 * sums[0] - sums[1])
@@ -128,7 +177,25 @@ def sample(
         parts.append({name: values[..., rows] for name, values in draws.items()})
         kept.append(np.maximum(log_weight[rows], floor))
     joined = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-    return Sample(joined, np.concatenate(kept), sums[0] - math.log(proposed), ess, proposed)
+    log_evidence, shape = sums[0] - math.log(proposed), pareto_k(np.concatenate(every))
+    return Sample(joined, np.concatenate(kept), log_evidence, ess, proposed, shape)
+
+
+def settled(
+    target: Target,
+    proposal: Mixture,
+    wanted: int,
+    years: int,
+    rng: np.random.Generator,
+    pilot: int = _PILOT_DRAWS,
+) -> tuple[Mixture, Sample]:
+    """Adapt and sample; and if the weights fail, do both again with a larger pilot."""
+    for size in (pilot, 4 * pilot, 12 * pilot):
+        proposal = adapt(target, proposal, rng, size)
+        found = sample(target, proposal, wanted, years, rng)
+        if found.diagnostics("").ok or found.ess * 10 < MIN_EFFICIENCY * found.proposed:
+            break
+    return proposal, found
 
 
 def _fitted(positions: Array, weight: Array, rng: np.random.Generator) -> Mixture:

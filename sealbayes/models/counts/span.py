@@ -1,0 +1,93 @@
+"""The years that a model of counts covers, and warnings about what the table gives it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.limits import MIN_COUNTED_YEARS
+from sealbayes.core.series import Series
+
+
+def from_first_count(series: Series) -> Series:
+    """Drop the years before the first count.
+
+    The first state's prior is centred on that count. Placed decades earlier, it would act as one
+    more observation, and bend the growth rate.
+    """
+    if not isinstance(series, Series):
+        raise InputError("Read the data first: pass the file or DataFrame to sb.read_series.")
+    if series._tables:
+        raise InputError("This model takes counts: read them with sb.read_series.")
+    start = int(series.count_index[0])
+    if not start:
+        return series
+    year = series.count_year[0]
+    note = f"The fit starts with the first count, in {year}; earlier rows are not used."
+    return replace(
+        series,
+        years=series.years[start:],
+        catch=None if series.catch is None else series.catch[start:],
+        covariates={name: values[start:] for name, values in series.covariates.items()},
+        notes=(*series.notes, note),
+    )
+
+
+def up_to(series: Series, last_year: int) -> Series:
+    """Drop the years after this one."""
+    years, counts = series.years <= last_year, series.count_year <= last_year
+    return replace(
+        series,
+        years=series.years[years],
+        count_year=series.count_year[counts],
+        count=series.count[counts],
+        se=series.se[counts],
+        catch=None if series.catch is None else series.catch[years],
+        covariates={name: values[years] for name, values in series.covariates.items()},
+    )
+
+
+def counts_up_to(series: Series, year: int) -> Series:
+    """Blank the later counts. Catches and covariates stay, and so does their scaling."""
+    kept = series.count_year <= year
+    return replace(
+        series, count_year=series.count_year[kept], count=series.count[kept], se=series.se[kept]
+    )
+
+
+def require_years(series: Series) -> None:
+    """Refuse a series that is too short to fit."""
+    counted = np.unique(series.count_year).size
+    if counted < MIN_COUNTED_YEARS:
+        raise InputError(
+            f"{series.source}: only {counted} years have a count, and a fit needs at least "
+            f"{MIN_COUNTED_YEARS}. Add more years."
+        )
+
+
+def unused(covariates: Sequence[str], series: Series) -> Iterator[str]:
+    """Yield what the reader assumed, and the columns left out."""
+    yield from series.notes
+    used = {name.lower() for name in covariates}
+    if left := [name for name in (*series.covariates, *series._faults) if name.lower() not in used]:
+        yield (
+            f"Columns not used: {', '.join(left)}. "
+            "Name any that should be with --covariates, --catch, --se or --cv."
+        )
+
+
+def check_catches(series: Series, animals: Array) -> tuple[str, ...]:
+    """Refuse or warn of catches beyond the animals that the counts stand for."""
+    if series.catch is None:
+        return ()
+    remedy = "If the counts cover only part of the population, set --counted-share."
+    for year, catch in zip(series.years, series.catch, strict=True):
+        if catch >= animals.max():
+            raise InputError(
+                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
+                f"size seen ({animals.max():,.0f}). {remedy}"
+            )
+    heavy = series.count_year[series.catch[series.count_index] >= animals]
+    return (f"The catch of {heavy[0]} exceeds that year's count. {remedy}",) if heavy.size else ()
