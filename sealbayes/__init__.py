@@ -54,6 +54,8 @@ if TYPE_CHECKING:
     from sealbayes.io.stages import read_stages as read_stages
     from sealbayes.io.stock import read_stock as read_stock
     from sealbayes.models import lett as lett
+    from sealbayes.models.base.model import Model as Model
+    from sealbayes.models.base.outside import from_idata as from_idata
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
     from sealbayes.models.gompertz.derived import stationary_distribution as stationary_distribution
     from sealbayes.models.gompertz.model import Gompertz as Gompertz
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
     from sealbayes.models.ices.model import Ices as Ices
     from sealbayes.models.joint.model import Joint as Joint
     from sealbayes.models.popan.model import Popan as Popan
+    from sealbayes.models.production.model import Production as Production
     from sealbayes.models.two_sex.model import TwoSex as TwoSex
     from sealbayes.models.weddell_harvest.model import WeddellHarvest as WeddellHarvest
     from sealbayes.report import plot as plot
@@ -86,10 +89,12 @@ _HOMES = {
     "Joint": "models.joint.model",
     "JointFit": "core.joint_fit",
     "MatrixAnalysis": "demography.leslie",
+    "Model": "models.base.model",
     "ModelSet": "core.model_set",
     "Popan": "models.popan.model",
     "PopanFit": "core.popan_fit",
     "Prior": "core.priors",
+    "Production": "models.production.model",
     "Projection": "advice.projection",
     "Quota": "advice.harvest",
     "Rate": "advice.harvest",
@@ -110,6 +115,7 @@ _HOMES = {
     "compare": "inference.averaging",
     "expected_growth": "models.gompertz.derived",
     "fit_sites": "batch.sites",
+    "from_idata": "models.base.outside",
     "leslie_matrix": "demography.leslie",
     "lett": "models.lett",
     "load": "io.fits",

@@ -139,7 +139,7 @@ def test_users_text_stays_text(cli, tmp_path):
         ("fit absent.csv", "cannot be read"),
         ("fit t.csv --covariates ice", "no covariate column 'ice'"),
         ("fit t.csv --model walrus", "choose from gompertz"),
-        ("fit t.csv --method map", "auto, exact, nuts, ml"),
+        ("fit t.csv --method map", "auto, exact, importance, nuts, ml"),
         ("fit t.csv --draws many", "--draws"),
         ("fit t.csv --draws 99999999", "draws must be"),
         ("fit t.csv --seed -1", "seed must be"),

@@ -186,7 +186,7 @@ def test_auto_turns_to_nuts_where_importance_sampling_fails(weddell, monkeypatch
         raise NotImplementedError(" ".join(model.name for model in models))
 
     monkeypatch.setattr(sampling, "solve", refuse)
-    monkeypatch.setattr("sealbayes.models.gompertz.weighted._MIN_ESS", np.inf)
+    monkeypatch.setattr("sealbayes.inference.importance._MIN_ESS", np.inf)
     with pytest.raises(NotImplementedError, match=r"^ricker theta-logistic$"):
         sb.compare(sb.Gompertz().subsets(forms="all"), weddell, seed=1)
     with pytest.warns(sb.ConvergenceWarning, match="importance draws"):

@@ -42,7 +42,7 @@ def test_a_set_agrees_with_exact_from_one_compile(caplog, tmp_path):
 
 def test_growth_is_recovered_from_a_hunted_stock():
     series = sb.read_series(hunted_table(1), catch="catch")
-    fit = sb.Gompertz(density_dependent=False, counted_share=0.5).fit(series, seed=1)
+    fit = sb.Gompertz(density_dependent=False, counted_share=0.5).fit(series, method="nuts", seed=1)
     r = fit.summary().loc["r"]
     assert fit.method == "nuts"
     assert fit.diagnostics.ok

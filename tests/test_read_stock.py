@@ -157,7 +157,7 @@ def test_the_command_line(cli, tmp_path):
         ("fit", folder): "--model harp or --model ices",
         ("fit", folder, "--model", "ices", "--lags", "2"): "ices model has no option 'lags'",
         ("fit", "--model", "ices"): "no table of data",
-        ("fit", "weddell", "--method", "map"): "auto, exact, nuts, ml",
+        ("fit", "weddell", "--method", "map"): "auto, exact, importance, nuts, ml",
     }.items():
         result = cli(*arguments)
         assert (result.status, message in result.err) == (2, True), result.err

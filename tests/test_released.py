@@ -33,4 +33,5 @@ def test_every_json_key_is_still_there(command):
 
 @pytest.mark.parametrize("file", RECORD["projected"])
 def test_a_saved_fit_projects_to_the_same_numbers(file):
-    assert released.projected(file) == pytest.approx(RECORD["projected"][file], rel=1e-6)
+    numbers = RECORD["projected"][file]
+    assert released.projected(file) == (numbers and pytest.approx(numbers, rel=1e-6))

@@ -22,7 +22,8 @@ Model = Annotated[
         "Model",
         "--model",
         "NAME",
-        "gompertz (default), harp, ices, two-sex, hooded-seal, weddell-harvest or popan.",
+        "gompertz (default), production, harp, ices, two-sex, hooded-seal, weddell-harvest "
+        "or popan.",
     ),
 ]
 Covariates = Annotated[
@@ -85,6 +86,17 @@ CountedShare = Annotated[
         "The share of the population that is counted (default: 1).",
     ),
 ]
+_PRODUCTION = "Model (production)"
+CountedShareCv = Annotated[
+    Number, option(_PRODUCTION, "--counted-share-cv", "CV", "The CV of the counted share.")
+]
+StruckAndLostCv = Annotated[
+    Number, option(_PRODUCTION, "--struck-and-lost-cv", "CV", "The CV of the animals lost.")
+]
+Bycatch = Annotated[
+    Text, option(_PRODUCTION, "--bycatch", "N|COLUMN", "Further animals killed each year.")
+]
+BycatchCv = Annotated[Number, option(_PRODUCTION, "--bycatch-cv", "CV", "The CV of the bycatch.")]
 PriorWeight = Annotated[
     Texts,
     option(
@@ -126,7 +138,10 @@ Scale = Annotated[
 StruckAndLost = Annotated[
     Texts,
     option(
-        _AGES, "--struck-and-lost", "PUPS,OLDER", "Animals killed for each one landed (default: 1)."
+        "Model",
+        "--struck-and-lost",
+        "F",
+        "Animals killed for each one landed (default: 1); for harp and ices, also PUPS,OLDER.",
     ),
 ]
 FecundityError = Annotated[
@@ -232,7 +247,7 @@ Method = Annotated[
         "Computation",
         "--method",
         "NAME",
-        "auto (exact where it applies, else nuts; ml for popan), exact, nuts, ml, or map for ices.",
+        "auto (the quickest that applies), exact, importance, nuts, ml, or map for ices.",
     ),
 ]
 Draws = Annotated[Whole, option("Computation", "--draws", "N", "Draws a chain (default: 1000).")]

@@ -61,6 +61,12 @@ def number(flag: str, text: str) -> float | int:
         ) from None
 
 
+def number_or_name(flag: str, text: str | None) -> float | str | None:
+    """Read an option that is a number or a word."""
+    is_number = text is not None and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text.strip())
+    return number(flag, text) if text and is_number else text
+
+
 def numbers(flag: str, values: list[str] | None) -> list[float] | None:
     """Read a list of numbers."""
     items = names(values)

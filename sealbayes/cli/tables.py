@@ -99,7 +99,8 @@ def _show_weights(result: Result) -> None:
     print_table(
         "Inclusion probabilities", ["term", "prior", "posterior", "Bayes factor", "evidence"], rows
     )
-    print_line(f"\nProbability of density dependence: {result['p_density_dependence']:.3f}")
+    if result["model"] != "production":
+        print_line(f"\nProbability of density dependence: {result['p_density_dependence']:.3f}")
 
 
 def _show_posterior(result: Result) -> None:

@@ -1,6 +1,6 @@
 """Draws and data as xarray datasets, in ArviZ's groups."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,12 @@ from sealbayes.core.series import Series
 from sealbayes.core.solution import SAMPLER_STATISTICS
 
 
-def _over_draws(draws: Draws, chains: int, last_dimension: Callable[[str], str]) -> xr.Dataset:
-    """Split flat draws into chains; `last_dimension` names the axis of any vector."""
+def _over_draws(draws: Draws, chains: int, axes: Callable[[str], Sequence[str]]) -> xr.Dataset:
+    """Split flat draws into chains; `axes` names the further axes of each variable."""
     dataset = xr.Dataset(
         {
             name: (
-                ("chain", "draw", last_dimension(name))[: values.ndim + 1],
+                ("chain", "draw", *axes(name))[: values.ndim + 1],
                 values.reshape(chains, len(values) // chains, *values.shape[1:]),
             )
             for name, values in draws.items()
@@ -25,24 +25,29 @@ def _over_draws(draws: Draws, chains: int, last_dimension: Callable[[str], str])
     return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(dataset.sizes["draw"]))
 
 
-def _year_or_age(name: str) -> str:
-    return "age" if name.endswith("_at_age") else "year"
-
-
 def _items(kind: str) -> str:
     return "observation" if kind == "count" else f"{kind}_row"
 
 
 def draw_groups(draws: Draws, chains: int, series: Series) -> dict[str, xr.Dataset]:
     """Return ``posterior`` and, if a sampler ran, ``sample_stats``."""
+
+    def axes(name: str) -> list[str]:
+        shape = draws[name].shape[1:]
+        if name.endswith("_at_age") and len(shape) == 1:
+            return ["age"]
+        yearly = [size == series.years.size for size in shape]
+        first = yearly.index(True) if any(yearly) else None
+        return ["year" if at == first else f"{name}_dim_{at}" for at in range(len(shape))]
+
     statistics = {name: v for name, v in draws.items() if name in SAMPLER_STATISTICS}
     others = {name: v for name, v in draws.items() if name not in statistics}
-    posterior = _over_draws(others, chains, _year_or_age).assign_coords(year=series.years)
+    posterior = _over_draws(others, chains, axes).assign_coords(year=series.years)
     if "age" in posterior.dims:
         posterior = posterior.assign_coords(age=np.arange(1, posterior.sizes["age"] + 1))
     groups = {"posterior": posterior}
     if statistics:
-        groups["sample_stats"] = _over_draws(statistics, chains, _year_or_age)
+        groups["sample_stats"] = _over_draws(statistics, chains, axes)
     return groups
 
 
@@ -52,7 +57,9 @@ def pointwise_groups(
     """Return ``log_likelihood`` and ``posterior_predictive``."""
     return {
         group: _over_draws(
-            {kind: both[position] for kind, both in pointwise.items()}, chains, _items
+            {kind: both[position] for kind, both in pointwise.items()},
+            chains,
+            lambda kind: [_items(kind)],
         ).assign_coords(observed.coords)
         for position, group in enumerate(("log_likelihood", "posterior_predictive"))
     }

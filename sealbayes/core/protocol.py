@@ -40,13 +40,19 @@ class HarvestRule(Protocol):
 
 
 class Future(NamedTuple):
-    """What to simulate. The random numbers depend on `seed` alone."""
+    """What to simulate. The random numbers depend on `seed` alone.
+
+    Covariates not given are drawn from the past, or from the first to the last of
+    `covariate_years`. A `calm` future has no process noise.
+    """
 
     years: int
     harvest: HarvestRule | None
     covariates: Mapping[str, Array]
     max_growth: float | None
     seed: int
+    covariate_years: tuple[int, int] | None = None
+    calm: bool = False
 
 
 class Paths(NamedTuple):
@@ -54,6 +60,7 @@ class Paths(NamedTuple):
 
     `abundance` and the `stages` of it start in the year after the data. `catch` starts in the
     first year whose catch is not in the data, and `short` marks where it was less than wanted.
+    `pup_share` is the share of a quota that was taken as pups, in a model that has them.
     """
 
     abundance: Array
@@ -62,6 +69,7 @@ class Paths(NamedTuple):
     stages: Mapping[str, Array] = {}
     capped: Array | None = None
     notes: tuple[str, ...] = ()
+    pup_share: float | None = None
 
 
 class Seen(NamedTuple):

@@ -54,6 +54,8 @@ class Series:
     _faults: Mapping[str, str] = field(default_factory=dict)
     # The further tables of a subclass, by name.
     _tables: Mapping[str, Columns] = field(default_factory=dict)
+    # The header of the counts, which may say that they are of pups.
+    _count_name: str = ""
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

@@ -120,6 +120,7 @@ class Plan:
             table.source,
             (*table.notes, *notes),
             faults,
+            _count_name=table.header[count_column],
         )
 
     def _check_repeats(self, table: Table, used: set[int], counted: Array, years: Array) -> None:

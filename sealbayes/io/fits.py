@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -29,9 +30,10 @@ from sealbayes.core.solution import Diagnostics
 from sealbayes.core.stage_counts import StageCounts
 from sealbayes.core.stock import StockData
 from sealbayes.io.atomic import write_atomically
-from sealbayes.models import model_class
+from sealbayes.models import restored
+from sealbayes.models.options import listed
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DATA_TYPES = {kind.__name__: kind for kind in (StockData, StageCounts, AgeSample, SiteCounts)}
 # The file's own checksum follows its NetCDF content, where other readers do not look.
 _SEAL = b"\nsealbayes sha256 "
@@ -56,13 +58,16 @@ def save(fit: Fit | Estimate, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path), to_netcdf(fit))
 
 
-def load(path: str | os.PathLike[str]) -> Fit | Estimate:
+def load(path: str | os.PathLike[str], *, model: Any = None) -> Fit | Estimate:
     """Load what `save` wrote. No code in the file is run.
 
     Parameters
     ----------
     path
         The file.
+    model
+        For a fit of your own `Model`: its class, or the model itself; or a list of them. Without
+        it such a fit opens for summaries and plots only.
 
     Returns
     -------
@@ -98,7 +103,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Estimate:
                 raise InputError("it is NetCDF, but not a fit that sealbayes saved.")
             if version > FORMAT_VERSION:
                 raise InputError(f"it has the later format {version}. Upgrade sealbayes.")
-            return _from_tree(tree.load())
+            return _from_tree(tree.load(), listed(model))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     # The HDF5 libraries raise nearly every kind of error on a damaged file.
@@ -121,6 +126,7 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
             "title": series.title,
             "notes": series.notes,
             "faults": dict(series._faults),
+            "count_name": series._count_name,
         },
         "method": fit.method,
         "diagnostics": asdict(fit.diagnostics),
@@ -197,13 +203,13 @@ def _digest(tree: Any) -> str:
     return digest.hexdigest()
 
 
-def _from_tree(tree: Any) -> Fit | Estimate:
+def _from_tree(tree: Any, offered: Sequence[Any]) -> Fit | Estimate:
     if _digest(tree) != tree.attrs["sealbayes_sha256"]:
         raise ValueError("The checksum differs.")
     manifest = json.loads(tree.attrs["sealbayes"])
     checks = manifest["diagnostics"]
     common = {
-        "model": _model_from_dict(manifest["model"]),
+        "model": restored(manifest["model"], offered),
         "series": _series(tree, manifest["series"]),
         "method": manifest["method"],
         "diagnostics": Diagnostics(tuple(checks["problems"]), checks["measures"]),
@@ -233,7 +239,7 @@ def _from_tree(tree: Any) -> Fit | Estimate:
     members = []
     for entry in manifest["members"]:
         own = entry["draws"] and {name: next(rows) for name in entry["draws"]}
-        members.append(Member(**entry | {"model": _model_from_dict(entry["model"]), "draws": own}))
+        members.append(Member(**entry | {"model": restored(entry["model"], offered), "draws": own}))
     return ModelSet(_members=tuple(members), **common)
 
 
@@ -254,6 +260,7 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         about["title"],
         tuple(about["notes"]),
         about["faults"],
+        _count_name=about.get("count_name", ""),
     )
     if "tables" not in about:
         return series
@@ -266,7 +273,3 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
 
 def _model_to_dict(model: PopulationModel) -> dict[str, Any]:
     return {"kind": model._kind, "options": model._to_dict()}
-
-
-def _model_from_dict(stored: dict[str, Any]) -> Any:
-    return model_class(stored["kind"])(**stored["options"])

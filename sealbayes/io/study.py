@@ -24,12 +24,14 @@ from sealbayes.io.text import read_text
 from sealbayes.io.uncertainty import ErrorColumns
 from sealbayes.models import KINDS, model_class
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _READERS: dict[str, Any] = {
     "gompertz": read_series,
+    "production": read_series,
     "two-sex": read_stages,
     "hooded-seal": read_ages,
 }
+_OF_PRODUCTION = ("counted_share_cv", "struck_and_lost", "bycatch")
 # These can run on their priors alone.
 _NEED_NO_DATA = ("harp", "weddell-harvest")
 _KEYS = {
@@ -79,6 +81,9 @@ _KEYS = {
         "harvest",
         "survey_every",
         "survey_cv",
+        "basis",
+        "covariates",
+        "covariate_years",
     ),
     "checks": ("only", "skip", "peels"),
     "projection": (
@@ -89,6 +94,7 @@ _KEYS = {
         "below",
         "max_growth",
         "covariates",
+        "covariate_years",
         "pup_share",
         "pup_rate",
         "fleets",
@@ -174,7 +180,8 @@ class Study:
                 f"The {self.kind} model's data take no {key}, but: {', '.join(known)}."
             )
         if reader is read_series:
-            options["not_counts"] = [str(name) for name in _listed(self.model.get("covariates"))]
+            named = (*_listed(self.model.get("covariates")), self.model.get("bycatch"))
+            options["not_counts"] = [name for name in named if isinstance(name, str)]
         return reader, options
 
     def population_model(self) -> Any:
@@ -182,8 +189,10 @@ class Study:
         options = {name: value for name, value in self.model.items() if name != "kind"}
         known = [option.name for option in fields(model_class(self.kind))]
         for name in (name for name in options if name not in known):
+            elsewhere = self.kind == "gompertz" and name.startswith(_OF_PRODUCTION)
             raise InputError(
-                f"The {self.kind} model has no option {name!r}. Its options: {', '.join(known)}."
+                f"The {self.kind} model has no option {name!r}. "
+                + ("Add --model production." if elsewhere else f"Its options: {', '.join(known)}.")
             )
         return model_class(self.kind)(**options)
 
@@ -217,7 +226,8 @@ def read_study(path: Path) -> Study:
 def _study(content: dict[str, Any], folder: Path) -> Study:
     if content.get("format", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"has format {content['format']!r}. Upgrade sealbayes, or write format = 2."
+            f"has format {content['format']!r}. Upgrade sealbayes, or write "
+            f"format = {FORMAT_VERSION}."
         )
     for section in ("model", *filter(None, _KEYS)):
         if not isinstance(content.get(section, {}), dict):
@@ -245,6 +255,9 @@ def _study(content: dict[str, Any], folder: Path) -> Study:
     for key in ("schedule", "covariates"):
         if projection and key in projection:
             projection[key] = _resolved(projection[key], folder)
+    advice = dict(content.get("advice", {}))
+    if "covariates" in advice:
+        advice["covariates"] = _resolved(advice["covariates"], folder)
     study = Study(
         data.pop("file", None),
         data,
@@ -253,7 +266,7 @@ def _study(content: dict[str, Any], folder: Path) -> Study:
         projection,
         str(content.get("title", "")),
         " ".join(str(content.get("note", "")).split()),
-        content.get("advice", {}),
+        advice,
         content.get("checks", {}),
         content.get("format", FORMAT_VERSION),
     )

@@ -1,6 +1,6 @@
 """Covariates as the model sees them: whole, standardised, and distinct."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import MAX_COVARIATES
+from sealbayes.core.protocol import Future
 from sealbayes.core.series import Series
+from sealbayes.core.settings import random_stream
 
 
 class Covariates(NamedTuple):
@@ -69,6 +71,42 @@ def standardise(
     standard = np.nan_to_num((raw - mean) / sd)
     _require_distinct(series, names, standard[first:])
     return Covariates(standard, mean, sd, tuple(warnings))
+
+
+def as_they_are(series: Series) -> tuple[list[str], Covariates]:
+    """Return the columns that have no gap after the first year, with their scaling."""
+    names = [name for name, values in series.covariates.items() if np.isfinite(values[1:]).all()]
+    raw = np.array([series.covariates[name] for name in names]).reshape(-1, series.years.size).T
+    mean, sd = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0, ddof=1)
+    sd = np.where(sd > 0, sd, 1.0)
+    return names, Covariates(np.nan_to_num((raw - mean) / sd), mean, sd, ())
+
+
+def future_anomalies(
+    series: Series,
+    names: Sequence[str],
+    scaling: Covariates,
+    future: Future,
+    size: int,
+    first: int = 1,
+) -> Iterator[dict[str, Array]]:
+    """Yield each future year's standardised values: those given, or a past year's for each draw."""
+    given, rng = future.covariates, random_stream(future.seed, "covariates")
+    start, stop = first, len(scaling.values)
+    if future.covariate_years is not None:
+        since, until = (year - int(series.years[0]) for year in future.covariate_years)
+        start, stop = max(start, since), min(stop, until + 1)
+    if start >= stop:
+        raise InputError(f"No covariate of {series.years[0]} was fitted: draw from later years.")
+    for ahead in range(future.years):
+        # A whole past year is drawn, which keeps the covariates' correlation with each other.
+        past = rng.integers(start, stop, size) if set(names) - set(given) else None
+        yield {
+            name: (given[name][ahead] - scaling.mean[column]) / scaling.sd[column]
+            if name in given
+            else scaling.values[:, column][past]
+            for column, name in enumerate(names)
+        }
 
 
 def _filled(series: Series, name: str, rule: str, first: int) -> Array:

@@ -1,6 +1,7 @@
 """What the models' frozen dataclasses of options have in common."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from importlib import import_module
 from importlib.util import find_spec
@@ -11,6 +12,7 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.examiner import Examiner
+from sealbayes.core.priors import OutsidePrior, Prior
 
 
 class Options:
@@ -63,3 +65,20 @@ def listed(values: Any) -> tuple[Any, ...]:
     return (
         tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else (values,)
     )
+
+
+def choices(items: Sequence[Any]) -> list[tuple[Any, ...]]:
+    """Return every subset of some terms, the smallest first."""
+    return [chosen for n in range(len(items) + 1) for chosen in itertools.combinations(items, n)]
+
+
+def as_data(value: Any) -> Any:
+    """Return an option in a form that JSON can hold; as its text, if there is no other."""
+    if isinstance(value, Prior | OutsidePrior):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {str(name): as_data(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(as_data(item) for item in value)
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float | None) else {"repr": repr(value)}

@@ -126,11 +126,19 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         "interval": INTERVAL,
         "below": below,
         "max_growth": future.max_growth,
-        "counted_share": getattr(future.fit.model, "counted_share", None),
+        "counted_share": _counted_share(future.fit),
         "scenarios": scenarios,
         "diagnostics": diagnostics_object(future.fit),
         "warnings": list(future.warnings),
     }
+
+
+def _counted_share(fit: Fit) -> float | None:
+    """Return the share as given, or its median if it has a prior."""
+    share = getattr(fit.model, "counted_share", None)
+    if isinstance(share, int | float | None):
+        return share
+    return float(np.median(fit._draws.get("counted_share", np.nan)))
 
 
 def diagnostics_object(fit: Fit | Estimate) -> dict[str, Any]:

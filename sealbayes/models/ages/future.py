@@ -79,7 +79,7 @@ def simulate(
         abundance[:, ahead - 1] = year.pups[0] + total(year.stock.numbers)
     if harvest is not None:
         notes += _about_losses(factors)
-    return Paths(abundance, catch, short, {"pups": pups}, notes=tuple(notes))
+    return Paths(abundance, catch, short, {"pups": pups}, notes=tuple(notes), pup_share=pup_share)
 
 
 def _last_stock(draws: Draws, sexes: int) -> Stock:

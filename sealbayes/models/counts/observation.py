@@ -71,6 +71,19 @@ class Counts:
         odds = log_expected - np.log(size)
         return ways + count * odds - (count + size) * np.log1p(expected / size)
 
+    def stand_in(self, states: Array, sigma_obs: Array) -> tuple[Array, Array]:
+        """Return Gaussian observations of log expectations (count, draw), and their variances.
+
+        They are exact for log-normal counts. For whole counts they are good near `states`.
+        """
+        if self.family not in COUNT_FAMILIES:
+            variance = self.log_variance + self.estimated * sigma_obs**2
+            return np.log(self.positive)[:, None], variance.T
+        expected = np.exp(states)
+        # Fisher scoring, with a short step where the count is far above its expectation.
+        value = states + np.minimum(self.count[:, None] / expected - 1, 2)
+        return value, 1 / expected + (self.estimated * sigma_obs**2).T
+
     def replicate(self, expected: Array, sigma_obs: Array, rng: np.random.Generator) -> Array:
         """Draw a count for each of (draw, count) expectations."""
         if self.family == "lognormal":
@@ -122,6 +135,14 @@ def seen(series: Series, share: float) -> Seen:
     label = "Counts" + f" / {share:.3g}" * (share != 1)
     se = None if np.isnan(series.se).all() else series.se / share
     return Seen(series.count_year, series.count / share, se, label)
+
+
+def rank_among(replicates: Array, series: Series, rng: np.random.Generator) -> Array:
+    """Return the share of forecasts (draw, count) below each count; NaN in the first year."""
+    # Ties are broken at random, which makes the probability of a whole count uniform too.
+    below, tied = (np.sum(test(replicates, series.count), 0) for test in (np.less, np.equal))
+    share = (below + rng.random(below.size) * (tied + 1)) / (len(replicates) + 1)
+    return np.where(series.count_index > 0, share, np.nan)
 
 
 def require_describable(series: Series, family: str, by_se_alone: Array) -> None:

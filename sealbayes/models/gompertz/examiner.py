@@ -15,6 +15,7 @@ from sealbayes.core.model_set import Member, ModelSet
 from sealbayes.core.series import Series
 from sealbayes.core.solution import Solution
 from sealbayes.inference.solutions import merge
+from sealbayes.models.counts.observation import rank_among
 from sealbayes.models.counts.span import counts_up_to
 from sealbayes.models.gompertz import exact, sampling, sets
 from sealbayes.models.gompertz import examiner_null as null
@@ -125,10 +126,7 @@ class GompertzExaminer(Examiner):
         for rows, design, draws in self._by_family(which, self._draws):
             mean, variance, _ = forecasts(design, draws)
             replicates[rows] = replicate(design, draws, rng.normal(mean, variance**0.5), rng)[1]
-        # Ties are broken at random, which makes the probability of a whole count uniform too.
-        below, tied = (np.sum(test(replicates, series.count), 0) for test in (np.less, np.equal))
-        share = (below + rng.random(below.size) * (tied + 1)) / (size + 1)
-        return np.where(series.count_index > 0, share, np.nan)
+        return rank_among(replicates, series, rng)
 
     def peels(self, last_years: Sequence[int], rng: np.random.Generator) -> Iterator[Peel]:
         if isinstance(self.fit, Estimate):

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, Paths, Split
+from sealbayes.core.protocol import Future, Paths
 from sealbayes.core.settings import random_stream
 from sealbayes.dynamics.gompertz import step
+from sealbayes.models.counts.takings import Takings, assumptions
+from sealbayes.models.covariates import future_anomalies
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import CURVATURE, Spec
 
@@ -28,31 +29,18 @@ def slopes_by_lag(spec: Spec, draws: Draws) -> list[Array]:
 def simulate(design: Design, draws: Draws, future: Future) -> Paths:
     """Project each draw from its own last states; covariates not given are resampled."""
     spec, size = design.spec, len(draws["r"])
-    years, harvest, _, max_growth, seed = future
-    if harvest is not None and harvest._split != Split():
-        raise InputError(
-            "The Gompertz model has no ages or sexes, so it cannot divide a harvest among them. "
-            "Give the total alone, or fit an age-structured model."
-        )
+    series, max_growth, shape = design.series, future.max_growth, (size, future.years)
+    takings = Takings(series, future, size)
     # Filled a year at a time, so stored by year.
-    series, shape = design.series, (size, years)
-    abundance, taken = np.zeros(shape, order="F"), np.zeros(shape, order="F")
-    short, capped = np.zeros(shape, bool, order="F"), np.zeros(shape, bool, order="F")
-
-    def take(year: int, present: Array) -> Array:
-        if (at := year - series.first_open_year) < 0:
-            assert series.catch is not None
-            return np.minimum(series.catch[-1], present)
-        wanted = 0.0 if harvest is None else harvest._wanted(at, present)
-        taken[:, at], short[:, at] = np.minimum(wanted, present), wanted > present
-        return taken[:, at]
-
+    abundance, capped = np.zeros(shape, order="F"), np.zeros(shape, bool, order="F")
     slopes, theta = slopes_by_lag(spec, draws), draws.get(CURVATURE)
     history = list(np.log(draws["abundance"][:, : -len(slopes) - 1 : -1]).T)
-    shocks, noisy = random_stream(seed, "process"), draws["sigma_process"].any()
-    present, last_year = np.exp(history[0]), int(series.years[-1])
-    for ahead, drift in enumerate(_drifts(design, draws, future)):
-        catch = take(last_year + ahead, present)
+    shocks, noisy = random_stream(future.seed, "process"), draws["sigma_process"].any()
+    present = np.exp(history[0])
+    anomalies = future_anomalies(series, spec.covariates, design.covariates, future, size)
+    for ahead, z in enumerate(anomalies):
+        catch = takings.take(ahead, present)
+        drift = sum((draws[f"beta_{name}"] * z[name] for name in z), draws["r"])
         state, wanted = step(np, history, drift, slopes, design.ref, catch, max_growth, theta)
         if noisy:
             state += draws["sigma_process"] * shocks.standard_normal(size)
@@ -60,26 +48,9 @@ def simulate(design: Design, draws: Draws, future: Future) -> Paths:
         abundance[:, ahead] = present = np.exp(history[0])
         if max_growth is not None:
             capped[:, ahead] = wanted > max_growth
-    if series.first_open_year > series.years[-1]:
-        take(last_year + years, present)
-    return Paths(abundance, taken, short, capped=capped, notes=tuple(_assumptions(design, future)))
-
-
-def _drifts(design: Design, draws: Draws, future: Future) -> Iterator[Array]:
-    """Yield each year's r plus the covariates' effect."""
-    names, scaling, given = design.spec.covariates, design.covariates, future.covariates
-    rng, resampled = random_stream(future.seed, "covariates"), set(names) - set(given)
-    for ahead in range(future.years):
-        drift = draws["r"]
-        # A whole past year is drawn, which keeps the covariates' correlation with each other.
-        past = rng.integers(1, len(scaling.values), len(drift)) if resampled else None
-        for column, name in enumerate(names):
-            if name in given:
-                z = (given[name][ahead] - scaling.mean[column]) / scaling.sd[column]
-            else:
-                z = scaling.values[:, column][past]
-            drift = drift + draws[f"beta_{name}"] * z
-        yield drift
+    takings.finish(present)
+    notes = tuple(_assumptions(design, future))
+    return Paths(abundance, takings.catch, takings.short, capped=capped, notes=notes)
 
 
 @np.errstate(divide="ignore")
@@ -100,23 +71,9 @@ def continued(design: Design, draws: Draws, known: int, rng: np.random.Generator
 
 
 def _assumptions(design: Design, future: Future) -> Iterator[str]:
-    last_count, last_row = design.series.count_year[-1], design.series.years[-1]
-    if last_row > last_count:
-        yield (
-            f"The last count is of {last_count}, but the table runs to {last_row}, so the "
-            "projection and any harvest start from there. Remove those rows to start earlier."
-        )
-    if future.harvest is None:
-        return
-    if design.spec.counted_share == 1:
-        yield (
-            "The counted share is 1: counts are taken as the whole population. If they are an "
-            "index (pups, or animals hauled out), fit again with --counted-share."
-        )
-    if design.series.catch is None:
-        yield "No past catches were given, so each harvest comes on top of any past hunting."
-    if future.max_growth is None or future.max_growth > _BEYOND_SEALS:
-        uncapped = future.max_growth is None
+    yield from assumptions(design.series, future, design.spec.counted_share == 1)
+    uncapped = future.max_growth is None
+    if future.harvest is not None and (uncapped or (future.max_growth or 0) > _BEYOND_SEALS):
         state = "not capped" if uncapped else "all but uncapped (0.12 is about 12%)"
         yield (
             f"Growth is {state}. The model may then refill a hunted stock faster than seals "

@@ -1,6 +1,5 @@
 """Sets of Gompertz models: making them, and fitting them with the fewest graphs and lattices."""
 
-import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -20,7 +19,7 @@ from sealbayes.models.gompertz import exact, sampling, weighted
 from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import FORMS, Spec, when_omitted
-from sealbayes.models.options import listed, require_alike
+from sealbayes.models.options import choices, listed, require_alike
 
 log = logging.getLogger(__name__)
 Model = TypeVar("Model", bound=Spec)
@@ -38,12 +37,12 @@ def subsets(model: Model, forms: str | Sequence[str] | None = None) -> list[Mode
             f"These covariates{', forms' * (len(variants) > 1)} and lags make {size:,} models, "
             f"and the limit is {MAX_MODELS:,}. Use fewer."
         )
-    densities = [(v, v.density_dependent, lags) for v in variants for lags in _choices(model.lags)]
+    densities = [(v, v.density_dependent, lags) for v in variants for lags in choices(model.lags)]
     densities += [(in_form(model, "gompertz"), False, ())] * optional
     return [
         _with_terms(variant, dependent, lags, covariates)
         for variant, dependent, lags in densities
-        for covariates in _choices(model.covariates)
+        for covariates in choices(model.covariates)
     ]
 
 
@@ -192,10 +191,6 @@ def _doubt_about_density(
             "often seems density dependent. Treat that support with caution, and compare the "
             "harvest under the prior beta_dd=0."
         )
-
-
-def _choices(items: Sequence[Any]) -> list[tuple[Any, ...]]:
-    return [chosen for n in range(len(items) + 1) for chosen in itertools.combinations(items, n)]
 
 
 def _with_terms(

@@ -1,7 +1,7 @@
 """The ``importance`` method: when it applies, and its results under the model's own names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +9,13 @@ import numpy as np
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.priors import Prior, has_closed_form, log_density, normal_moments, support
 from sealbayes.core.solution import Solution
-from sealbayes.inference import importance
+from sealbayes.inference import importance_sets
 from sealbayes.inference.gompertz.curved import CurvedModel
 from sealbayes.inference.lattice import Axis
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA, Spec, switches
 
 _NONLINEAR = ("beta_dd", "theta", "sigma_process", "sigma_obs")
-# The effective draws behind a model's evidence: in a large set, and the most for one model.
-_WANTED_ESS = (1000, 20_000)
 # As on the lattice, a positive parameter ranges over 16 orders of magnitude.
 _REACH = 3.6
 
@@ -42,20 +40,12 @@ def solve(
     design: Design, models: Sequence[Spec], total: int, rng: np.random.Generator
 ) -> list[Solution]:
     """Solve each of some subsets of the designed model, of any form, for `total` draws in all."""
-    wanted = int(np.clip(total // len(models), *_WANTED_ESS))
-    # Each model starts from the proposal of the last one of its kind.
-    proposals: dict[tuple[bool, str], importance.Mixture] = {}
-    solutions, years = [], design.series.years.size
-    for model in models:
-        target, kind = _Posterior(design, model), (model.density_dependent, model.form)
-        start = proposals.get(kind, importance.Mixture.everywhere(len(target.axes)))
-        proposals[kind], found = importance.settled(target, start, wanted, years, rng)
-        solutions.append(_solution(target, proposals[kind], found, rng))
-    return solutions
+    targets = [_Posterior(design, model) for model in models]
+    return importance_sets.solve(targets, total, design.series.years.size, rng)
 
 
 class _Posterior:
-    """One model's unnormalised posterior, as an `importance.Target`."""
+    """One model's unnormalised posterior, over the positions of its nonlinear parameters."""
 
     def __init__(self, design: Design, model: Spec) -> None:
         self.design, self.model = design, model
@@ -67,7 +57,10 @@ class _Posterior:
         typical = dict(zip(_NONLINEAR, (-0.5, 1.0, design.spread, design.spread), strict=True))
         self.fixed = {n: b for n in _NONLINEAR if isinstance(b := beliefs[n], float)}
         self.priors = {n: b for n in _NONLINEAR if isinstance(b := beliefs[n], Prior)}
-        self.axes = {name: Axis(*support(p), typical[name]) for name, p in self.priors.items()}
+        self.scales = {name: Axis(*support(p), typical[name]) for name, p in self.priors.items()}
+
+        self.name, self.axes = model.name, len(self.scales)
+        self.kind: Hashable = model.density_dependent, model.form
 
         def moments(name: str) -> tuple[float, float]:
             belief = beliefs[name]
@@ -95,7 +88,7 @@ class _Posterior:
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
         values = {name: np.full(positions.shape[1], v) for name, v in self.fixed.items()}
         log_prior = np.where((np.abs(positions) < _REACH).all(axis=0), 0.0, -np.inf)
-        for (name, axis), position in zip(self.axes.items(), positions, strict=True):
+        for (name, axis), position in zip(self.scales.items(), positions, strict=True):
             values[name], log_stretch = axis.map(position.clip(-_REACH, _REACH))
             log_prior += log_stretch + log_density(self.priors[name], values[name])
         coefficients, states, log_weight = self.curved.propose(values, rng)
@@ -114,23 +107,3 @@ class _Posterior:
         if "states" in raw:
             draws["abundance"] = np.exp(raw["states"].T + design.ref)
         return design.derive(draws)
-
-
-def _solution(
-    target: _Posterior,
-    proposal: importance.Mixture,
-    found: importance.Sample,
-    rng: np.random.Generator,
-) -> Solution:
-    years = target.design.series.years.size
-    # A set's states would fill the memory, so they are drawn afresh for the models that need them.
-    del found.draws["states"]
-
-    def draw(which: Array, slots: Array, states: bool) -> Draws:
-        pool = found
-        if states:
-            pool = importance.sample(target, proposal, max(which.size, 100), years, rng)
-        return target.named(pool.resample(which.size, rng))
-
-    evidence = np.array([found.log_evidence]), np.array([found.error])
-    return Solution("importance", *evidence, draw, found.diagnostics(target.model.name))

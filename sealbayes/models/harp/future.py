@@ -8,6 +8,7 @@ from sealbayes.core.protocol import Future, Paths
 from sealbayes.core.settings import random_stream
 from sealbayes.dynamics.harp import Feedbacks
 from sealbayes.models.ages import future as forward
+from sealbayes.models.covariates import future_anomalies
 from sealbayes.models.harp.design import Design
 from sealbayes.models.lett.fleets import patterns
 from sealbayes.models.lett.hunt import FLEETS
@@ -16,16 +17,14 @@ from sealbayes.models.lett.hunt import FLEETS
 def simulate(design: Design, draws: Draws, future: Future) -> Paths:
     """Project each draw; covariates not given are resampled by whole past years."""
     size, scaling = len(draws["mortality"]), design.covariates
-    shocks, past_years = (random_stream(future.seed, use) for use in ("process", "covariates"))
+    shocks, names = random_stream(future.seed, "process"), design.spec._covariate_columns
+    anomalies = future_anomalies(design.data, names, scaling, future, size, first=0)
 
     def life_in(ahead: int) -> Feedbacks:
         if not ahead:
             past = design.past_effects(np, {name: values.T for name, values in draws.items()})
             return design.life(draws, [effect[-1] for effect in past])
-        z = scaling.values[past_years.integers(len(scaling.values), size=size)].T
-        for row, name in enumerate(design.spec._covariate_columns):
-            if name in future.covariates:
-                z[row] = (future.covariates[name][ahead - 1] - scaling.mean[row]) / scaling.sd[row]
+        z = np.array([np.broadcast_to(own, size) for own in next(anomalies).values()])
         deviations = {
             f"{rate}_deviation": draws[f"sigma_{rate}"] * shocks.standard_normal(size)
             for rate in design.variation

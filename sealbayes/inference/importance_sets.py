@@ -1,0 +1,71 @@
+"""The solutions of several models by importance sampling."""
+
+from collections.abc import Hashable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.solution import Solution
+from sealbayes.inference import importance
+
+# The effective draws behind a model's evidence: in a large set, and the most for one model.
+_WANTED_ESS = (1000, 20_000)
+# The states of more models would fill the memory, so they are drawn afresh when needed.
+_MOST_KEPT = 4
+_LEAST_PILOT, _PILOT_PER_AXIS = 800, 200
+
+
+class Posterior(Protocol):
+    """One model's unnormalised posterior. Its raw draws hold ``states``, by year."""
+
+    name: str
+    axes: int
+    # Models of one kind start from each other's proposals.
+    kind: Hashable
+
+    def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
+        """Serve as an `importance.Target`."""
+
+    def named(self, raw: Draws) -> Draws:
+        """Return what a fit holds of these draws."""
+
+
+def solve(
+    targets: Sequence[Posterior], total: int, years: int, rng: np.random.Generator
+) -> list[Solution]:
+    """Solve each model, for `total` draws among them all."""
+    few = len(targets) <= _MOST_KEPT
+    wanted = int(np.clip(total if few else total // len(targets), *_WANTED_ESS))
+    proposals: dict[Hashable, importance.Mixture] = {}
+    solutions = []
+    for target in targets:
+        start = proposals.get(target.kind, importance.Mixture.everywhere(target.axes))
+        pilot = max(_LEAST_PILOT, _PILOT_PER_AXIS * target.axes)
+        proposal, found = importance.settled(target, start, wanted, years, rng, pilot)
+        proposals[target.kind] = proposal
+        if not few:
+            del found.draws["states"]
+        solutions.append(_solution(target, proposal, found, years, rng))
+    return solutions
+
+
+def _solution(
+    target: Posterior,
+    proposal: importance.Mixture,
+    found: importance.Sample,
+    years: int,
+    rng: np.random.Generator,
+) -> Solution:
+    diagnostics = found.diagnostics(target.name)
+
+    def draw(which: Array, slots: Array, states: bool) -> Draws:
+        pool, too_few = found, diagnostics.ok and found.ess < which.size
+        if states and ("states" not in found.draws or too_few):
+            pool = importance.sample(target, proposal, max(which.size, 100), years, rng)
+        if not states:
+            pool = pool._replace(draws={n: v for n, v in pool.draws.items() if n != "states"})
+        return target.named(pool.resample(which.size, rng))
+
+    evidence = np.array([found.log_evidence]), np.array([found.error])
+    return Solution("importance", *evidence, draw, diagnostics)

@@ -1,0 +1,1 @@
+"""The public base of population models, and all that is derived from its two methods."""

@@ -1,0 +1,122 @@
+"""What is read from any model's `pm.Model`: its posterior, its prior and its counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from sealbayes.core import compat
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings
+from sealbayes.inference.nuts import Run, Sampler
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A `pm.Model` of one series, under its model's name."""
+
+    name: str
+    model: Any
+    series: Series
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, compat.pymc().Model):
+            raise InputError(f"The build() of {self.name} must return its pm.Model.")
+        if "abundance" not in self.variables:
+            raise InputError(
+                f"The pm.Model of {self.name} has no abundance. Add "
+                'pm.Deterministic("abundance", ..., dims="year"), in animals.'
+            )
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        """The free variables and the deterministics."""
+        every = (*self.model.free_RVs, *self.model.deterministics)
+        return {unquote(variable.name): variable for variable in every}
+
+    @cached_property
+    def _counts(self) -> tuple[Any, Array, bool, float, float]:
+        """The variable that observes `offset + slope` times the counts, or their logs."""
+        count = self.series.count
+        for variable in self.model.observed_RVs:
+            data = np.asarray(self.model.rvs_to_values[variable].eval(mode=compat.python_mode()))
+            for is_log in (False, True)[: 1 + (count > 0).all()]:
+                plain = np.log(count) if is_log else count
+                if data.shape == plain.shape:
+                    slope, offset = np.polyfit(plain, data, 1) if np.ptp(plain) else (1.0, 0.0)
+                    if np.allclose(data, plain, rtol=1e-6):
+                        return variable, data, is_log, 0.0, 1.0
+                    if slope > 0 and np.allclose(offset + slope * plain, data, rtol=1e-6):
+                        return variable, data, is_log, offset, slope
+        raise InputError(
+            f"No variable of {self.name} observes the counts. Give one observed=data.count, or "
+            "their logs."
+        )
+
+    @property
+    def _log_stretch(self) -> Array:
+        """What turns the density of each observed value into that of its count."""
+        _, data, is_log, _, slope = self._counts
+        return np.log(slope) - (np.log(self.series.count) if is_log else np.zeros(data.size))
+
+    def _as_counts(self, values: Array) -> Array:
+        _, _, is_log, offset, slope = self._counts
+        return np.exp((values - offset) / slope) if is_log else (values - offset) / slope
+
+    def sample(self, settings: Settings, rng: np.random.Generator) -> Run:
+        """Run NUTS, with an evidence that is of the counts as they stand."""
+        stretch = float(self._log_stretch.sum())
+        sampler = Sampler(self.model, [variable.name for variable in self.variables.values()])
+        run = sampler.run(f"Model {self.name}", {}, settings, rng)
+        evidence = replace(run.evidence, log_evidence=run.evidence.log_evidence + stretch)
+        draws = {unquote(name): values for name, values in run.draws.items()}
+        require_yearly(self.name, draws, self.series)
+        return Run(draws, evidence, run.diagnostics)
+
+    def prior(self, size: int, rng: np.random.Generator) -> Draws:
+        """Draw the scalar variables, and ``replicates`` of the counts."""
+        scalars = {name: v for name, v in self.variables.items() if v.ndim == 0}
+        found = _repeated([], [*scalars.values(), self._counts[0]], [()] * size, rng)
+        return dict(zip(scalars, found, strict=False)) | {"replicates": self._as_counts(found[-1])}
+
+    def pointwise(self, draws: Draws, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return each count's log likelihood and a replicate, by (draw, count)."""
+        from pytensor.graph.replace import graph_replace
+        from pytensor.graph.traversal import explicit_graph_inputs
+
+        counts, data, *_ = self._counts
+        outputs = [compat.pymc().logp(counts, data, warn_rvs=False), counts]
+        given = {name: v.type(v.name) for name, v in self.variables.items() if name in draws}
+        swaps = {self.variables[name]: value for name, value in given.items()}
+        outputs = graph_replace(outputs, swaps, strict=False)
+        needed = set(explicit_graph_inputs(outputs))
+        given = {name: value for name, value in given.items() if value in needed}
+        own = (draws[name].astype(value.dtype) for name, value in given.items())
+        rows = list(zip(*own, strict=True)) or [()] * len(draws["abundance"])
+        scores, replicates = _repeated(list(given.values()), outputs, rows, rng)
+        return scores + self._log_stretch, self._as_counts(replicates)
+
+
+def require_yearly(name: str, draws: Draws, series: Series) -> None:
+    """Refuse draws whose abundance is not one number for each year."""
+    if "abundance" not in draws or draws["abundance"].shape[1:] != series.years.shape:
+        raise InputError(
+            f"The abundance of {name} must have one value for each of the {series.years.size} "
+            'years of data.years, counted or not. Give it dims="year".'
+        )
+
+
+def _repeated(
+    inputs: list[Any], outputs: list[Any], rows: Sequence[Any], rng: np.random.Generator
+) -> list[Array]:
+    """Evaluate a graph for each row of inputs, without waiting for a compiler."""
+    with compat.without_c_compiler():
+        function = compat.pymc().pytensorf.compile(
+            inputs, outputs, random_seed=rng, mode=compat.python_mode(), on_unused_input="ignore"
+        )
+        return [np.array(each) for each in zip(*(function(*row) for row in rows), strict=True)]

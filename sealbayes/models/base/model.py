@@ -1,0 +1,218 @@
+"""A population model is a `pm.Model` and a yearly step."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.fit import Fit
+from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, random_stream
+from sealbayes.core.solution import Solution
+from sealbayes.inference.averaging import fit_one
+from sealbayes.inference.solutions import merge, stored
+from sealbayes.models.base.future import simulate
+from sealbayes.models.base.year import Year
+from sealbayes.models.counts import observation, span
+from sealbayes.models.covariates import Covariates, as_they_are, standardise
+from sealbayes.models.options import Options, as_data, listed
+
+if TYPE_CHECKING:
+    from sealbayes.models.base.graph import Graph
+
+OWN_KIND = "custom"
+
+
+@dataclass(frozen=True, repr=False)
+class Model(Options):
+    """The base of a model of counts. Subclass it as a frozen dataclass, whose fields are options.
+
+    With `build`, the model can be fitted, compared, checked, saved and reported. With `step` it
+    can be projected and advised on too. A field named ``covariates`` lists the columns that a
+    projection may be given future values of.
+
+    Attributes
+    ----------
+    density_dependent
+        Set it to True in a class whose growth falls with size, and advice gives an MSY.
+    extra_shocks
+        How many standard Normal deviates a year the step takes beside ``year.shock``.
+    """
+
+    density_dependent: ClassVar[bool] = False
+    extra_shocks: ClassVar[int] = 0
+
+    _kind: ClassVar[str] = OWN_KIND
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts")
+    _panels: ClassVar[tuple[str, ...]] = ("all",)
+    _needs_growth_cap: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        # A user's subclass of one of our models must not be loaded as that model.
+        cls._kind = vars(cls).get("_kind", OWN_KIND)
+
+    @property
+    def name(self) -> str:
+        """The model's name in tables: by default that of its class."""
+        return type(self).__name__
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The optional terms that the model includes, for the weights of a set."""
+        return ()
+
+    def build(self, data: Series) -> Any:
+        """Return the model as a `pm.Model`.
+
+        Parameters
+        ----------
+        data
+            The series, from its first count on.
+
+        Returns
+        -------
+        pymc.Model
+            It must observe ``data.count`` or its log, and hold ``abundance`` in animals for each
+            of ``data.years``.
+        """
+        raise InputError(f"{self.name} has no build(data). Define it to return a pm.Model.")
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
+        """Return next year's state.
+
+        Parameters
+        ----------
+        xp
+            NumPy, over all draws at once; or `pytensor.tensor` if `build` calls the step.
+        state
+            This year's, at first from `last_state`.
+        params
+            The posterior's variables by name.
+        year
+            The catch in animals, the shocks and the covariates.
+        """
+        raise InputError(
+            f"{self.name} has no step(xp, state, params, year), so it cannot be projected or "
+            "advised on. Define one that returns next year's abundance."
+        )
+
+    def last_state(self, params: Mapping[str, Any]) -> Any:
+        """Return the state of the last year of the data: by default its ``abundance``."""
+        return params["abundance"][:, -1]
+
+    def animals(self, state: Any) -> Any:
+        """Return the whole stock of a state, in animals: by default the state itself."""
+        return state
+
+    def subsets(self) -> list[Self]:
+        """Return the models to weigh against each other: by default this one alone."""
+        return [self]
+
+    def fit(
+        self,
+        series: Series,
+        *,
+        method: str = "auto",
+        draws: int | None = None,
+        chains: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        seed: int | None = None,
+    ) -> Fit:
+        """Fit this one model.
+
+        Parameters
+        ----------
+        series
+            The data, from `read_series`.
+        method, draws, chains, tune, target_accept, seed
+            As in `compare`.
+
+        Returns
+        -------
+        Fit
+            The posterior and its evidence.
+        """
+        require_choice("method", method, self._methods)
+        settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
+        return fit_one(self, series, settings)
+
+    # The rest is the PopulationModel protocol, derived from the methods above.
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        return listed(getattr(self, "covariates", ()))
+
+    def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
+        """Return the columns that the step is given: those named, or else all without gaps."""
+        if not hasattr(self, "covariates"):
+            return as_they_are(series)
+        names = self._covariate_columns
+        return names, standardise(series, names, getattr(self, "fill", None))
+
+    def _graph(self, series: Series) -> Graph:
+        from sealbayes.models.base.graph import Graph
+
+        return Graph(self.name, self.build(series), series)
+
+    def _describe(self) -> dict[str, Any]:
+        return {"density_dependent": self.density_dependent}
+
+    def _to_dict(self) -> dict[str, Any]:
+        options = {field.name: as_data(getattr(self, field.name)) for field in fields(self)}
+        if self._kind != OWN_KIND:
+            return options
+        known = {"title": self.name, "included": self.terms, "regulated": self.density_dependent}
+        return {"class_name": type(self).__name__, "options": options} | known
+
+    def _span(self, series: Series) -> Series:
+        return span.from_first_count(series)
+
+    def _observations(self, series: Series) -> object:
+        return observation.compared(series, getattr(self, "observation", "auto"))
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        return tuple(n for n, v in self._graph(series).variables.items() if v.ndim == 0)
+
+    def _long_tailed(self) -> tuple[str, ...]:
+        return ()
+
+    def _when_omitted(self, parameter: str) -> float:
+        return np.nan
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Any]) -> Any:
+        from sealbayes.models.base.several import Several
+
+        return models[0] if len(models) == 1 else Several(tuple(models))
+
+    @classmethod
+    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, Model._methods)
+        rng, parts = random_stream(settings.seed, "posterior"), []
+        for position, model in enumerate(models):
+            run = model._graph(series).sample(settings, rng)
+            evidence = run.evidence.log_evidence, run.evidence.error
+            parts.append(
+                ([position], stored("nuts", run.draws, *evidence, run.diagnostics, series.notes))
+            )
+        return merge(parts, models[0]._when_omitted)
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        return {"count": self._graph(series).pointwise(draws, rng)}
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        return observation.seen(series, float(np.median(self._counted_share(draws))))
+
+    def _counted_share(self, draws: Draws) -> Array | float:
+        share = draws.get("counted_share", getattr(self, "counted_share", 1.0))
+        return np.nan_to_num(share, nan=1.0) if isinstance(share, np.ndarray | float) else 1.0
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        return simulate(self, series, draws, future)

@@ -1,0 +1,69 @@
+"""A fit from draws that the user sampled."""
+
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from sealbayes.core import compat
+from sealbayes.core.errors import InputError
+from sealbayes.core.fit import Fit
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings, resolve_seed
+from sealbayes.inference.averaging import announce
+from sealbayes.inference.convergence import check_chains
+from sealbayes.models.base.graph import require_yearly
+
+
+def from_idata(model: Any, data: Series, idata: Any, *, seed: int | None = None) -> Fit:
+    """Make a fit of draws that you sampled yourself, such as those of an extended ``build()``.
+
+    Parameters
+    ----------
+    model
+        The model whose step projects the draws.
+    data
+        The series that was fitted.
+    idata
+        ArviZ's container, whose ``posterior`` holds ``abundance`` in animals by year, and the
+        parameters that the step reads.
+    seed
+        The seed of the fit's projections and checks.
+
+    Returns
+    -------
+    Fit
+        Its chains are checked as ours are. It has no evidence, so it cannot be weighed.
+    """
+    if not hasattr(model, "_span"):
+        raise InputError("from_idata takes the model first, then the data, then the draws.")
+    series = model._span(data)
+    try:
+        posterior = compat.group(idata, "posterior").transpose("chain", "draw", ...)
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError("idata has no posterior by chain and draw. Pass pm.sample's.") from None
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    arrays = {unquote(name): v.to_numpy() for name, v in posterior.data_vars.items()}
+    draws = {name: v.reshape(-1, *v.shape[2:]) for name, v in arrays.items()}
+    require_yearly(model.name, draws, series)
+    try:
+        divergences = int(compat.group(idata, "sample_stats")["diverging"].sum())
+    except KeyError:
+        divergences = 0
+    watched = np.dstack([values.reshape(chains, length, -1) for values in arrays.values()])
+    watched = watched[..., np.ptp(watched, axis=(0, 1)) > 0]
+    if not watched.size:
+        raise InputError("Every draw in idata is the same, so the sampler never moved.")
+    diagnostics = check_chains(f"Model {model.name}", watched, divergences)
+    announce(diagnostics)
+    return Fit(
+        model=model,
+        series=series,
+        method="nuts",
+        log_evidence=np.nan,
+        log_evidence_error=np.nan,
+        diagnostics=diagnostics,
+        warnings=series.notes,
+        _settings=Settings("nuts", length, chains, None, None, resolve_seed(seed)),
+        _draws=draws,
+    )

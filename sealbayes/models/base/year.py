@@ -1,0 +1,28 @@
+"""What a model's yearly step is told."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Year(NamedTuple):
+    """One year of a projection. Each value is a number, or one for each draw.
+
+    Attributes
+    ----------
+    catch
+        Animals landed after this year's count, never more than are present.
+    shock
+        A standard Normal deviate, the same in every scenario.
+    covariates
+        By name, in the units of the data: the values of the year in which the step ends.
+    anomalies
+        The same, less their mean and over their SD in the data.
+    extra_shocks
+        As many further deviates as the model's `extra_shocks` asks for.
+    """
+
+    catch: Any
+    shock: Any
+    covariates: Mapping[str, Any] = {}
+    anomalies: Mapping[str, Any] = {}
+    extra_shocks: Sequence[Any] = ()

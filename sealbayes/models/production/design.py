@@ -1,0 +1,172 @@
+"""A production model set against one series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.bounded import Bounded, bounded, prior_quantile
+from sealbayes.core.errors import InputError
+from sealbayes.core.priors import Prior, normal_moments
+from sealbayes.core.series import Series
+from sealbayes.dynamics import production as dynamics
+from sealbayes.models.base.year import Year
+from sealbayes.models.counts import span
+from sealbayes.models.counts.observation import Counts, require_describable, require_scatter
+from sealbayes.models.covariates import Covariates
+from sealbayes.models.production import priors
+
+if TYPE_CHECKING:
+    from sealbayes.models.production.model import Production
+
+# Sampled in place of the capacity, so that the counts cannot seem to tell the counted share.
+LEVEL = "log_counted_capacity"
+# Multiplies a column of bycatch.
+FACTOR = "bycatch_factor"
+_RECENT_YEARS = 5
+# Rounding counts that are mostly smaller would change them too much.
+_ROUNDABLE = 5
+
+
+@dataclass(frozen=True)
+class Design:
+    """`catch` and any column of `bycatch` are those of each step, in animals."""
+
+    model: Production
+    series: Series
+    counts: Counts
+    has_se: Array
+    covariates: Covariates
+    parameters: Mapping[str, Bounded | float]
+    catch: Array
+    bycatch: Array | None
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Production, series: Series) -> Design:
+        """Set a model against a series, or say why it cannot be."""
+        span.require_years(series)
+        counts, has_se = _counts(model, series)
+        covariates = model._covariates(series)[1]
+        parameters = _parameters(model, np.log(counts.positive), has_se)
+        catch = np.zeros(series.years.size - 1) if series.catch is None else series.catch[:-1]
+        bycatch = _bycatch(series, model.bycatch) if isinstance(model.bycatch, str) else None
+        least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
+        warnings = counts.warnings + covariates.warnings
+        warnings += span.check_catches(series, counts.positive / least_share)
+        return cls(model, series, counts, has_se, covariates, parameters, catch, bycatch, warnings)
+
+    def first_state(self, xp: Any, values: Mapping[str, Any]) -> tuple[Any, float]:
+        """Return the prior mean and SD of the first year's log abundance."""
+        if "first_state" in self.model.priors:
+            moments = normal_moments(self.model.priors["first_state"])
+            assert moments is not None
+            return moments
+        first = np.log(self.counts.positive[self.series.count_index == 0]).mean()
+        return first - xp.log(values.get("counted_share", 1.0)), 1.0
+
+    def derived(self, xp: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return what follows from the sampled parameters, in animals."""
+        found = {}
+        if LEVEL in values:
+            found["capacity"] = xp.exp(values[LEVEL]) / values.get("counted_share", 1.0)
+        if self.bycatch is not None:
+            found["bycatch"] = values[FACTOR] * self.bycatch[-_RECENT_YEARS:].mean()
+        capacity = found["capacity"] if LEVEL in values else values["capacity"]
+        return found | {"mnpl": dynamics.most_productive_size(capacity, values["shape"])}
+
+    @property
+    def yearly(self) -> Array:
+        """What each step is given, as (step, column): catch, bycatch, then the covariates."""
+        bycatch = np.zeros_like(self.catch) if self.bycatch is None else self.bycatch[:-1]
+        return np.column_stack([self.catch, bycatch, self.covariates.values[1:]])
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
+        """Take the model's own step in a past year, given the columns of `yearly`."""
+        names, scaling = self.model.covariates, self.covariates
+        z = {name: row[2 + at] for at, name in enumerate(names)}
+        values = {n: scaling.mean[at] + scaling.sd[at] * z[n] for at, n in enumerate(names)}
+        if self.bycatch is not None:
+            params = {**params, "bycatch": params[FACTOR] * row[1]}
+        year = Year(xp.minimum(row[0], state[0]), shocks[0], values, z, shocks[1:])
+        return self.model.step(xp, state, params, year)
+
+    def error(self, xp: Any, params: Mapping[str, Any]) -> Any:
+        """Return what `Counts` takes as ``sigma_obs``, with the counts along a new last axis."""
+        passing, unknown = (
+            xp.expand_dims(params[name], -1) if name in self.parameters else 0.0
+            for name in ("sigma_passing", "sigma_obs")
+        )
+        if self.counts.family == "negative-binomial":
+            passing = xp.sqrt(passing**2 + (self.counts.se / self.counts.positive) ** 2)
+        return xp.where(self.has_se, passing, unknown)
+
+
+def family_of(model: Production, series: Series) -> str:
+    """Settle the ``auto`` choice of the counts' distribution."""
+    if model.observation != "auto":
+        return model.observation
+    return "lognormal" if series.count.all() else "negative-binomial"
+
+
+def _counts(model: Production, series: Series) -> tuple[Counts, Array]:
+    family, warnings = family_of(model, series), []
+    if family != model.observation and family == "negative-binomial":
+        warnings.append("Some counts are zero, so all are taken as negative binomial.")
+        if np.any(series.count % 1) and np.median(series.count) >= _ROUNDABLE:
+            series = replace(series, count=series.count.round())
+            warnings.append("The counts are rounded to whole animals for that.")
+    has_se = ~np.isnan(series.se) & (series.count > 0)
+    if has_se.any() and not has_se.all():
+        warnings.append(
+            f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
+        )
+    require_describable(series, family, np.zeros(has_se.size, bool))
+    if not series.count.any():
+        raise InputError(f"{series.source}: every count is zero, so there is nothing to fit.")
+    se = np.where(has_se, series.se, 0.0)
+    if family != "negative-binomial" and not isinstance(model.priors.get("sigma_obs"), float):
+        require_scatter(series, se == 0)
+    return Counts(family, series.count, se, np.ones(se.size), tuple(warnings)), has_se
+
+
+def _parameters(model: Production, log_count: Array, has_se: Array) -> dict[str, Bounded | float]:
+    ends = log_count.mean() - priors.BELOW_THE_MEAN, log_count.max() + priors.ABOVE_THE_GREATEST
+    table: dict[str, Bounded | float] = {"rmax": priors.DEFAULTS["rmax"]}
+    if "capacity" not in model.priors:
+        table[LEVEL] = Bounded(Prior("Uniform", lower=ends[0], upper=ends[1]), *ends)
+    table |= priors.DEFAULTS | {f"beta_{name}": priors.EFFECT for name in model.covariates}
+    absent = {"sigma_passing": not has_se.any(), "sigma_obs": has_se.all()}
+    for name, is_absent in (absent | dict.fromkeys(priors.DRIFT, not model.drift)).items():
+        if is_absent and name in model.priors:
+            raise InputError(
+                f"A prior is set for {name}, but sigma_passing is of counts with an SE and "
+                "sigma_obs of counts without one. Set the prior of the other."
+            )
+        if is_absent:
+            del table[name]
+    for name, belief in model.priors.items():
+        if name != "first_state":
+            table[name] = bounded(name, belief, *priors.range_of(name))
+    for name, belief in model._uncertain.items():
+        name = FACTOR if name == "bycatch" and isinstance(model.bycatch, str) else name
+        is_fixed = isinstance(belief, float)
+        table[name] = belief if is_fixed else bounded(name, belief, *priors.range_of(name))  # type: ignore[assignment]
+    return table
+
+
+def _bycatch(series: Series, column: str) -> Array:
+    values = series.covariate(column).copy()
+    # The last year's acts on no count, so it may be unknown yet.
+    values[-1] = values[-2] if math.isnan(values[-1]) else values[-1]
+    for year in series.years[~(values >= 0)]:
+        raise InputError(
+            f"{series.source}: the bycatch of {year} is missing or negative. Give the animals "
+            "killed in every year, or one number for all years."
+        )
+    return values

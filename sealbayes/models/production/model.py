@@ -1,0 +1,239 @@
+"""The production model, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.core.arrays import Array, Draws
+from sealbayes.core.bounded import checked_priors
+from sealbayes.core.errors import InputError, require_choice, require_flag
+from sealbayes.core.limits import require_number
+from sealbayes.core.priors import Belief, as_belief, normal_moments
+from sealbayes.core.protocol import Pointwise
+from sealbayes.core.series import Series
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import Solution
+from sealbayes.dynamics import production as dynamics
+from sealbayes.models.base.model import Model
+from sealbayes.models.base.year import Year
+from sealbayes.models.counts.observation import compared
+from sealbayes.models.covariates import checked_names
+from sealbayes.models.options import listed
+from sealbayes.models.production import priors as beliefs
+from sealbayes.models.production import sets
+from sealbayes.models.production.design import LEVEL, Design, family_of
+
+# The options that may be uncertain, with the value at which they change nothing.
+_NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0}
+
+
+@dataclass(frozen=True, repr=False)
+class Production(Model):
+    """A surplus-production model of yearly counts, with growth bounded by a seal's life history.
+
+    With N the stock in animals, S what the removals leave, and z the standardised covariates::
+
+        N[t+1] = S (1 + rmax (1 - (S / capacity)^shape)) exp(drift[t] + beta . z + noise)
+
+    Parameters
+    ----------
+    covariates
+        Names of columns. The value of year t acts on the step from t-1 to t.
+    drift
+        Whether growth has a lasting, damped change. `subsets` tries it with and without.
+    priors
+        Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to fix
+        the parameter. ``capacity`` is in animals, and ``first_state`` a Normal on their log.
+    observation
+        ``"lognormal"``, ``"normal"`` or ``"negative-binomial"``. ``"auto"`` is the first, or the
+        last if a count is zero.
+    counted_share, counted_share_cv
+        The share of the stock that a count covers: a number, with or without a CV; or a `Prior`.
+    struck_and_lost, struck_and_lost_cv
+        Animals killed for each one landed, such as 1.05, past and future. The CV is of the losses.
+    bycatch, bycatch_cv
+        Further animals killed each year: a number, a `Prior`, or the name of a column. A column
+        goes on at the mean of its last five years, and its CV is of one factor for all years.
+    fill
+        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
+    """
+
+    covariates: Sequence[str] = ()
+    _: KW_ONLY
+    drift: bool = True
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    observation: str = "auto"
+    counted_share: Any = 1.0
+    counted_share_cv: float | None = None
+    struck_and_lost: Any = 1.0
+    struck_and_lost_cv: float | None = None
+    bycatch: Any = 0.0
+    bycatch_cv: float | None = None
+    fill: str | None = None
+
+    density_dependent: ClassVar[bool] = True
+    extra_shocks: ClassVar[int] = 1
+    _kind: ClassVar[str] = "production"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts")
+
+    def __post_init__(self) -> None:
+        self._set(covariates=listed(self.covariates), drift=require_flag("drift", self.drift))
+        checked_names(self.covariates, ("drift", "production"), self.fill)
+        families = "auto", "lognormal", "normal", "negative-binomial"
+        require_choice("observation", self.observation, families)
+        if isinstance(self.struck_and_lost, list | tuple):
+            if len(self.struck_and_lost) != 1:
+                raise InputError("This model has no ages: give struck_and_lost as one factor.")
+            self._set(struck_and_lost=self.struck_and_lost[0])
+        for name in _NEUTRAL:
+            if not (name == "bycatch" and isinstance(self.bycatch, str)):
+                self._set(**{name: as_belief(name, getattr(self, name))})
+        self._set(priors=checked_priors(self.priors, self._prior_names))
+        if "first_state" in self.priors:
+            centre, _ = normal_moments(self.priors["first_state"]) or (None, None)
+            require_number("The mean of first_state's Normal prior (a log)", centre, -50, 50)
+        _ = self._uncertain
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The optional terms that the model includes: ``drift`` and covariates."""
+        return (*["drift"] * self.drift, *self.covariates)
+
+    @property
+    def name(self) -> str:
+        """``production`` and the terms, joined by ``+``."""
+        return "+".join(("production" if self._is_plain else type(self).__name__, *self.terms))
+
+    def subsets(self) -> list[Self]:
+        """Return the model set: every choice of covariates, with and without drift."""
+        return sets.subsets(self)
+
+    def build(self, data: Series) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        data
+            The series, from `read_series`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters, ``abundance`` (animals) and any ``drift`` by ``year``, and
+            the observed ``count``.
+        """
+        design = Design.of(self, self._span(data))
+        from sealbayes.models.production.graph import build
+
+        return build(design)
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
+        """Return next year's animals and drift, given this year's. See `Model.step`."""
+        animals, drift = state
+        removed = year.catch * params.get("struck_and_lost", 1.0) + params.get("bycatch", 0.0)
+        curve = params["rmax"], params["capacity"], params["shape"]
+        luck = drift + params["sigma_process"] * year.shock
+        for name in self.covariates:
+            luck = luck + params[f"beta_{name}"] * year.anomalies[name]
+        animals = dynamics.step(xp, animals, removed, *curve) * xp.exp(luck)
+        if not self.drift:
+            return animals, drift
+        kept, sd = params["drift_persistence"], params["sigma_drift"]
+        return animals, kept * drift + sd * xp.sqrt(1 - kept**2) * year.extra_shocks[0]
+
+    def last_state(self, params: Mapping[str, Any]) -> Any:
+        """Return the animals and the drift of the last year of the data."""
+        return params["abundance"][:, -1], params["drift"][:, -1] if self.drift else 0.0
+
+    def animals(self, state: Any) -> Any:
+        """Return the first of the state's two parts."""
+        return state[0]
+
+    # The rest are shortcuts, and what a set of these models shares.
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the shortcuts hold, as they need not for a subclass with its own equations."""
+        return type(self).build is Production.build and type(self).step is Production.step
+
+    @property
+    def _prior_names(self) -> list[str]:
+        names = [name for name in beliefs.DEFAULTS if self.drift or name not in beliefs.DRIFT]
+        return ["capacity", "first_state", *names, *(f"beta_{c}" for c in self.covariates)]
+
+    @property
+    def _uncertain(self) -> dict[str, Belief]:
+        """The counted share and the further removals in use; for a column, its factor."""
+        given = {name: getattr(self, name) for name in _NEUTRAL}
+        given |= {"bycatch": 1.0} if isinstance(self.bycatch, str) else {}
+        found = {n: beliefs.uncertain(n, v, getattr(self, f"{n}_cv")) for n, v in given.items()}
+        return {name: belief for name, belief in found.items() if belief != _NEUTRAL[name]}
+
+    def _describe(self) -> dict[str, Any]:
+        return super()._describe() | {"drift": self.drift, "covariates": list(self.covariates)}
+
+    def _observations(self, series: Series) -> object:
+        return compared(series, family_of(self, series))
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        if not self._is_plain:
+            return super()._parameter_names(series)
+        sampled = (name for name in Design.of(self, series).parameters if name != LEVEL)
+        names = ["rmax", "capacity", "mnpl", *sampled, *["bycatch"] * isinstance(self.bycatch, str)]
+        return tuple(dict.fromkeys(names))
+
+    def _when_omitted(self, parameter: str) -> float:
+        return 0.0 if parameter.startswith("beta_") or parameter == "drift" else np.nan
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Any]) -> Any:
+        bare = {replace(m, drift=False, covariates=(), priors={}) for m in models}
+        if len(bare) > 1 or not models[0]._is_plain:
+            return super()._enclosing(models)
+        return replace(
+            models[0],
+            drift=any(model.drift for model in models),
+            covariates=tuple(dict.fromkeys(name for m in models for name in m.covariates)),
+            priors={name: p for model in reversed(models) for name, p in model.priors.items()},
+        )
+
+    @classmethod
+    def _prior_weights(cls, models: Sequence[Any]) -> Array:
+        return sets.prior_weights(models)
+
+    @classmethod
+    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        if not models[0]._is_plain:
+            return super()._solve(models, series, settings)
+        require_choice("method", settings.method, cls._methods)
+        return sets.solve(models, series, settings)
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        if not self._is_plain:
+            return super()._pointwise(series, draws, rng)
+        design, share = Design.of(self, series), np.reshape(self._counted_share(draws), (-1, 1))
+        # A peel that kept only counts with an SE has no sigma_obs, or the reverse.
+        errors = (draws.get(name) for name in ("sigma_passing", "sigma_obs"))
+        known = next(values for values in errors if values is not None)
+        error = design.error(np, {"sigma_passing": known, "sigma_obs": known} | draws)
+        expected = share * draws["abundance"][:, series.count_index]
+        return {"count": design.counts.pointwise(expected, error, rng)}
+
+    def _simulate(self, series: Series, draws: Draws, future: Any) -> Any:
+        # In a set, the draws of a model without drift have no values of its parameters.
+        absent = {name: np.nan_to_num(draws[name]) for name in beliefs.DRIFT if name in draws}
+        no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
+        return super()._simulate(series, no_drift | draws | absent, future)
+
+    def _yields(self, draws: Draws) -> Draws | None:
+        """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
+        if not self._is_plain:
+            return None
+        surplus = dynamics.greatest_surplus(draws["rmax"], draws["capacity"], draws["shape"])
+        landed = np.maximum(surplus - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
+        found = {"msy": landed, "msy_stock": draws["mnpl"] + surplus}
+        return found | {name: draws[name] for name in ("capacity", "mnpl")}
