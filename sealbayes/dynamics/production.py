@@ -14,7 +14,9 @@ _LEAST_LEFT = 0.01
 def step(xp: Any, animals: Any, removed: Any, rmax: Any, capacity: Any, shape: Any) -> Any:
     """Return next year's animals in an average year. Removals precede growth."""
     left = xp.maximum(animals - removed, _LEAST_LEFT * animals)
-    return left * xp.maximum(1 + rmax * (1 - (left / capacity) ** shape), _LEAST_GROWTH)
+    grown = left * xp.maximum(1 + rmax * (1 - (left / capacity) ** shape), _LEAST_GROWTH)
+    # A steep curve would crash a stock that is a little too large, as long-lived animals do not.
+    return xp.maximum(grown, xp.minimum(left, capacity))
 
 
 def most_productive_size(capacity: Any, shape: Any) -> Any:

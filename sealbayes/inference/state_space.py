@@ -3,13 +3,14 @@
     x[t+1] = expected(t, x[t]) + g[t] + Normal(0, sigma)
     g[t+1] = persistence g[t] + noise, with the stationary SD `drift_sd`
 
-The step is replaced by its tangent along a likely path, and a backward filter finds what the later
+The step is replaced by a straight line along a likely path, and a backward filter finds what the later
 counts then say about each state. Paths are drawn forward by the true step, steered by that filter.
 The last axis of every array runs over the draws of the parameters.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ import numpy as np
 from sealbayes.core.arrays import Array
 
 # Gauss-Newton steps from the counts towards each draw's most probable path.
-_REFINEMENTS = 2
-_NUDGE = 1e-5
+_REFINEMENTS = 1
+_LEAST_REACH, _MOST_REACH = 1e-5, 0.2
 # A wild path belongs to parameters of no weight, and must only stay finite.
 _BELOW, _ABOVE = 3.0, 2.0
 
@@ -84,7 +85,7 @@ class StateSpace:
         path = np.tile(self.start[:, None], self.sigma.size)
         for refinement in range(_REFINEMENTS + 1):
             path = path.clip(self.start.min() - _BELOW, self.start.max() + _ABOVE)
-            slope, intercept = self._tangent(slice(None), path[:-1])
+            slope, intercept = self._line(slice(None), path[:-1])
             later = self._filter(path, slope, intercept)
             if refinement < _REFINEMENTS:
                 path = self._forward(later, _linear(slope, intercept), None)[0]
@@ -100,7 +101,7 @@ class StateSpace:
         seen, pull = self._counts(np.tile(self.start[:, None], size))
         for year in range(self.start.size):
             if year:
-                slope, intercept = self._tangent(year - 1, x)
+                slope, intercept = self._line(year - 1, x)
                 x, g = slope * x + intercept + g, phi * g
                 xx = slope**2 * xx + 2 * slope * xg + gg + self.sigma**2
                 xg, gg = phi * (slope * xg + gg), phi**2 * gg + (1 - phi**2) * self.drift_sd**2
@@ -111,10 +112,19 @@ class StateSpace:
             xx, xg, gg = xx * kept, xg * kept, gg - xg**2 * seen[year] * kept
         return means, variances
 
-    def _tangent(self, steps: slice | int, at: Array) -> tuple[Array, Array]:
-        value = self.expected(steps, at)
-        slope = (self.expected(steps, at + _NUDGE) - value) / _NUDGE
-        return slope, value - slope * at
+    def _line(self, steps: slice | int, at: Array) -> tuple[Array, Array]:
+        """Return the line through the step at about a state's SD to either side."""
+        below, above = (self.expected(steps, at + side * self._reach) for side in (-1, 1))
+        slope = (above - below) / (2 * self._reach)
+        return slope, (above + below) / 2 - slope * at
+
+    @cached_property
+    def _reach(self) -> Array:
+        """Roughly the SD of a state given the counts, as for a random walk."""
+        seen, _ = self._counts(np.tile(self.start[:, None], self.sigma.size))
+        noise = np.hypot(self.sigma, self.drift_sd)
+        spread = np.sqrt(noise / 2 / np.sqrt(seen.mean(axis=0)))
+        return np.minimum(spread, 2 * noise).clip(_LEAST_REACH, _MOST_REACH)
 
     def _sds(self, year: int) -> tuple[Array | float, Array]:
         """Return the SDs of the noise in x and in g."""
