@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from sealbayes.advice import catches, decisions
+from sealbayes.advice import catches, decisions, grade
+from sealbayes.advice.basis import BASES, Basis, basis_of
 from sealbayes.advice.cautions import cautions
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.doubts import doubts
+from sealbayes.advice.drivers import Drivers, checked_years
 from sealbayes.advice.findings import ZONES, Advice
 from sealbayes.advice.futures import Futures
-from sealbayes.advice.msy import Yields, sustainable_yields
+from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, growth_cap, projectable
 from sealbayes.advice.projection import Projection, Scenario
 from sealbayes.advice.rule import Rule
 from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
+from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
 from sealbayes.core.progress import progress
+from sealbayes.core.protocol import Paths
 from sealbayes.core.settings import resolve_seed
 from sealbayes.inference.averaging import announce
 
@@ -33,6 +36,7 @@ MAX_QUOTAS = 100
 def advise(
     fit: Fit | Estimate,
     *,
+    basis: Literal["production", "fit"] | None = None,
     reference: Literal["largest", "capacity"] | float = "largest",
     probability: float = 0.8,
     years: int = 15,
@@ -44,14 +48,19 @@ def advise(
     harvest: Iterable[float] | None = None,
     survey_every: int = 5,
     survey_cv: float = 0.2,
+    covariates: Any = None,
+    covariate_years: Sequence[int] | None = None,
     seed: int | None = None,
 ) -> Advice:
-    """Work out reference points, safe catches, a decision table and tests of control rules.
+    """Work out reference points, safe catches and their risks, and grade that advice.
 
     Parameters
     ----------
     fit
         A fit or a model set; or an ICES fit by ``map``.
+    basis
+        The model to advise from. By default ``"production"`` for a Gompertz fit, which fits the
+        production model to the same data; and ``"fit"`` for a model with a life history.
     reference
         The size of which N70, N50 and N30 are percentages: the ``"largest"`` posterior median of
         any past year, the median carrying ``"capacity"``, or a number of animals.
@@ -69,50 +78,83 @@ def advise(
         the advice.
     survey_every, survey_cv
         The surveys that control rules answer to, as in `ControlRule`.
+    covariates, covariate_years
+        As in `project`. Without them, the conditions of all past years are assumed to return.
     seed
         By default the fit's own.
 
     Returns
     -------
     Advice
-        ``print`` it for the answer in words.
+        ``print`` it for the grade and the answer in words.
     """
     rule = Rule(reference, probability, years, every_year, pup_share, recovery_factor, rmax)
     survey = ControlRule(0, survey_every=survey_every, survey_cv=survey_cv)
-    listed, fit = _quotas(harvest), projectable(fit, "advise")
-    seed = fit.seed if seed is None else resolve_seed(seed)
-    cap = cap_for(fit, max_growth, hunted=True)
-    futures, past = Futures.of(fit, rule.years, cap, rule.pup_share, seed), fit._draws["abundance"]
-    notes = futures.paths(futures.quota(0)).notes
-    steps = progress(range(5), "Working out the advice", 5)
+    listed, asked = _quotas(harvest), projectable(fit, "advise")
+    seed = asked.seed if seed is None else resolve_seed(seed)
+    # Before any refit, so that a faulty option is refused at once.
+    cap_for(asked, max_growth, hunted=True)
+    drivers = Drivers.of(asked, rule.years, covariates, covariate_years)
+    steps = progress(range(4), "Working out the advice", 4)
     try:
         next(steps)
+        chosen = basis_of(asked, basis)
+        cap = cap_for(chosen.fit, max_growth, hunted=True)
+        futures = Futures.of(chosen.fit, rule.years, cap, rule.pup_share, seed)
+        futures = replace(futures, drivers=drivers)
+        unhunted = futures.paths(futures.quota(0))
+        next(steps)
         yields = sustainable_yields(futures)
-        size = _reference_size(rule, past, yields)
-        levels = {f"n{share}": share * size / 100 for share in (70, 50, 30)}
         next(steps)
-        nmin = catches.minimum_size(fit)
-        advised = {
-            "PBR": nmin * catches.pbr_rate(rule),
-            "equilibrium catch": catches.equilibrium_catch(futures),
-            "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
-        }
+        advice = _worked_out(futures, unhunted, yields, rule, listed, survey)
         next(steps)
-        table, shown = {}, []
-        for name, quota in decisions.quotas(advised, listed).items():
-            scenario = futures.scenario(name, futures.quota(quota))
-            table[name] = {"quota": quota} | decisions.outcome(scenario, futures, rule, levels)
-            shown += [scenario] * (name in ("no catch", *advised))
-        next(steps)
-        controls = {}
-        if fit.method != "map":
-            timing = survey.survey_every, survey.survey_cv
-            controls = decisions.control_rules(futures, rule, levels, *timing)
-        next(steps)
-        forms = decisions.by_form(futures, rule, levels["n70"], advised["N70 catch"])
+        against = [*grade.reasons(asked, chosen, advice.zones["critical"], seed)]
     finally:
         steps.close()
-    last_year, projection = int(fit.series.years[-1]), _projection(futures, shown, notes)
+    if rule.reference == "capacity" and "median" in advice._open:
+        against.append(grade.Reason("The reference is the capacity, which the data leave open."))
+    verdict, reasons = grade.graded(against)
+    premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
+    advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
+    announce(asked.diagnostics)
+    said = [*doubts(advice, futures, rule, yields), *chosen.screening.warnings, *chosen.notes]
+    said += [*drivers.notes, *advice.projection.warnings]
+    return replace(advice, warnings=tuple(dict.fromkeys(said)), _premises=premises, _asked=asked)
+
+
+def _worked_out(
+    futures: Futures,
+    unhunted: Paths,
+    yields: Yields | None,
+    rule: Rule,
+    listed: list[float] | None,
+    survey: ControlRule,
+) -> Advice:
+    """Return the numbers of the advice, not yet graded."""
+    fit, past = futures.fit, futures.fit._draws["abundance"]
+    largest = float(np.median(past, axis=0).max())
+    size, nmin = _reference_size(rule, largest, yields), catches.minimum_size(fit)
+    levels = {f"n{share}": share * size / 100 for share in (70, 50, 30)}
+    advised = {
+        "PBR": nmin * catches.pbr_rate(rule),
+        "equilibrium catch": catches.equilibrium_catch(futures),
+        "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
+    }
+    table, shown = {}, []
+    for name, quota in decisions.quotas(advised, listed).items():
+        scenario, row = decisions.outcome(name, futures.quota(quota), futures, rule, levels)
+        table[name] = {"quota": quota} | row
+        shown += [scenario] * (name in ("no catch", *advised))
+    timing = {"survey_every": survey.survey_every, "survey_cv": survey.survey_cv}
+    controls = {}
+    if fit.method != "map":
+        controls = decisions.control_rules(futures, rule, levels, survey)
+    last_year = int(fit.series.years[-1])
+    used = {"reference_size": size, "last_year": last_year, "when": rule.when(last_year)}
+    used |= {"first_catch_year": fit.series.first_open_year, "nmin": nmin}
+    used |= {"max_growth": futures.max_growth, **timing, "seed": futures.seed}
+    used |= {"covariate_years": futures.drivers.past}
+    used |= {"pup_share": unhunted.pup_share} if rule.pup_share is None else {}
     advice = Advice(
         pbr=nmin * catches.pbr_rate(rule),
         equilibrium_catch=advised["equilibrium catch"],
@@ -121,23 +163,31 @@ def advise(
         n50=levels["n50"],
         n30=levels["n30"],
         zones=_zones(past[:, -1], list(levels.values())),
-        rule=asdict(rule)
-        | {"reference_size": size, "last_year": last_year, "when": rule.when(last_year)}
-        | {"first_catch_year": fit.series.first_open_year, "nmin": nmin, "max_growth": cap}
-        | {"survey_every": survey.survey_every, "survey_cv": survey.survey_cv, "seed": seed},
-        projection=projection,
+        rule=asdict(rule) | used | {"steady_stage": catches.steady_stage(fit)},
+        projection=_projection(futures, shown, unhunted.notes),
         warnings=(),
         _stock=decisions.limits(past[:, -1]),
-        _yields={}
-        if yields is None
-        else {n: decisions.limits(getattr(yields, n)) for n in Yields._fields[:-1]},
+        _yields={},
         _decisions=table,
         _controls=controls,
-        _forms=forms,
+        _forms=decisions.by_form(futures, rule, levels["n70"], advised["N70 catch"]),
     )
-    announce(fit.diagnostics)
-    said = [*doubts(advice, futures, rule, yields), *projection.warnings]
-    return replace(advice, warnings=tuple(dict.fromkeys(said)))
+    if yields is None:
+        return advice
+    return replace(
+        advice,
+        p_above_mnpl=float(np.mean(yields.stock > yields.mnpl)),
+        _yields={name: decisions.limits(getattr(yields, name)) for name in QUANTITIES},
+        _open=yields.left_open(largest),
+    )
+
+
+def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:
+    if chosen.name == "production" and asked.model._kind != "production":
+        yield (
+            "This advice is from the production model, fitted to the same data, whose growth a "
+            "seal's life history bounds. The basis 'fit' gives that of the model that you fitted."
+        )
 
 
 def require_options(options: Mapping[str, Any]) -> None:
@@ -147,6 +197,8 @@ def require_options(options: Mapping[str, Any]) -> None:
     ControlRule(0, survey_every=given["survey_every"], survey_cv=given["survey_cv"])
     growth_cap(given["max_growth"], hunted=True)
     _quotas(given["harvest"])
+    checked_years(given["covariate_years"])
+    require_choice("basis", given["basis"] or BASES[0], BASES)
 
 
 def _quotas(harvest: Any) -> list[float] | None:
@@ -158,11 +210,11 @@ def _quotas(harvest: Any) -> list[float] | None:
     return [require_number("A quota", quota, 0) for quota in listed]
 
 
-def _reference_size(rule: Rule, past: Array, yields: Yields | None) -> float:
+def _reference_size(rule: Rule, largest: float, yields: Yields | None) -> float:
     if not isinstance(rule.reference, str):
         return rule.reference
     if rule.reference == "largest":
-        return float(np.median(past, axis=0).max())
+        return largest
     if yields is None or np.median(yields.capacity) < 1:
         raise InputError(
             "This fit has no carrying capacity, for want of density dependence or of growth. "
@@ -184,7 +236,7 @@ def _projection(futures: Futures, shown: list[Scenario], notes: Iterable[str]) -
         catch_years=fit.series.first_open_year + ahead,
         max_growth=futures.max_growth,
         seed=futures.seed,
-        warnings=(*cautions(fit, shown, futures.max_growth, {}), *notes),
+        warnings=(*cautions(fit, shown, futures.max_growth, futures.drivers.given), *notes),
         _scenarios=tuple(shown),
         _listed=True,
     )

@@ -15,6 +15,7 @@ from sealbayes.advice.harvest import Quota
 from sealbayes.advice.rule import Rule
 from sealbayes.core.arrays import Array
 from sealbayes.core.fit import Fit
+from sealbayes.core.protocol import Paths
 from sealbayes.core.stages import of_stage, stage_names
 
 _PERCENTILE = 0.2
@@ -43,19 +44,28 @@ def steady_stage(fit: Fit) -> str:
     return "1+" if "1+" in stage_names(fit._draws) else "all"
 
 
-def equilibrium_catch(futures: Futures) -> float | None:
-    """Return the constant catch after which the stock is as likely up as down."""
+def p_steady(futures: Futures, harvest: Quota | ControlRule) -> float:
+    """Return the probability that a harvest is taken in full and leaves the stock no smaller."""
     fit, stage = futures.fit, steady_stage(futures.fit)
     # It is measured from the year of the first catch, which may be the one after the data.
     late = fit.series.first_open_year - int(fit.series.years[-1])
-    longer = futures.lasting(futures.years + late)
+    paths = futures.lasting(futures.years + late).paths(harvest)
+    later = of_stage(paths.abundance, paths.stages, stage)
+    past = of_stage(futures.draws["abundance"], futures.draws, stage)
+    first = later[:, 0] if late else past[:, -1]
+    return _taken(later[:, -1] >= first * (1 - 1e-9), paths.short)
+
+
+def p_objective(paths: Paths, rule: Rule, level: float) -> float:
+    """Return the probability that a harvest is taken in full and meets the rule."""
+    return _taken(rule.met(paths.abundance, level), paths.short)
+
+
+def equilibrium_catch(futures: Futures) -> float | None:
+    """Return the constant catch after which the stock is as likely up as down."""
 
     def holds(catch: float) -> bool:
-        paths = longer.paths(futures.quota(catch))
-        later = of_stage(paths.abundance, paths.stages, stage)
-        past = of_stage(futures.draws["abundance"], futures.draws, stage)
-        first = later[:, 0] if late else past[:, -1]
-        return _taken(later[:, -1] >= first * (1 - 1e-9), paths.short) >= 0.5
+        return p_steady(futures, futures.quota(catch)) >= 0.5
 
     return _rounded_down(largest(holds, _guess(futures)))
 
@@ -75,8 +85,7 @@ def _meets(
     futures: Futures, rule: Rule, level: float, harvest: Callable[[float], Quota | ControlRule]
 ) -> Callable[[float], bool]:
     def holds(amount: float) -> bool:
-        paths = futures.paths(harvest(amount))
-        return _taken(rule.met(paths.abundance, level), paths.short) >= rule.probability
+        return p_objective(futures.paths(harvest(amount)), rule, level) >= rule.probability
 
     return holds
 

@@ -22,7 +22,7 @@ def cautions(
     if not fit.diagnostics.ok:
         yield "The fit did not converge, so do not rely on this projection."
     yield from fit.warnings
-    if max_growth is not None:
+    if max_growth is not None and fit.model._needs_growth_cap:
         shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
         yield f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}."
     if fit.series.years.size > 1:

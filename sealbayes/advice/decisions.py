@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.advice import catches
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.futures import Futures
+from sealbayes.advice.harvest import Quota
 from sealbayes.advice.msy import sustainable_yields
 from sealbayes.advice.projection import Scenario
 from sealbayes.advice.rule import Rule
@@ -27,17 +28,20 @@ def limits(draws: Array) -> dict[str, float]:
     return {key: float(v) for key, v in band(draws, INTERVAL).items() if key != "interval"}
 
 
-def outcome(scenario: Scenario, futures: Futures, rule: Rule, levels: Levels) -> dict[str, Any]:
-    """Return one row of a decision table."""
-    paths, catch = scenario.abundance, scenario.catch
+def outcome(
+    name: str, harvest: Quota | ControlRule, futures: Futures, rule: Rule, levels: Levels
+) -> tuple[Scenario, dict[str, Any]]:
+    """Return a harvest's futures and its row of a decision table, by the searches' own measures."""
+    paths = futures.paths(harvest)
+    scenario, catch = Scenario.of(name, harvest, paths), paths.catch
     change = np.abs(np.diff(catch)).sum(axis=1) / np.maximum(catch.sum(axis=1), 1e-300)
-    return {
+    return scenario, {
         "mean_catch": float(catch.mean()),
         "catch_variation": float(change.mean()),
-        "p_objective": float(rule.met(paths, levels["n70"]).mean()),
+        "p_objective": catches.p_objective(paths, rule, levels["n70"]),
         **{f"p_below_{name}": scenario.risk(level) for name, level in levels.items()},
-        "p_decline": float(np.mean(paths[:, -1] < futures.draws["abundance"][:, -1] * (1 - 1e-9))),
-        **limits(paths[:, -1]),
+        "p_decline": 1 - catches.p_steady(futures, harvest),
+        **limits(paths.abundance[:, -1]),
         "p_shortfall": scenario.shortfall,
         "cap_share": scenario.capped,
     }
@@ -56,15 +60,13 @@ def quotas(named: Mapping[str, float | None], given: Sequence[float] | None) -> 
     return dict(sorted(listed.items(), key=lambda item: item[1]))
 
 
-def control_rules(
-    futures: Futures, rule: Rule, levels: Levels, survey_every: int, survey_cv: float
-) -> Rows:
+def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlRule) -> Rows:
     """Test PBR as it is used, and two rules whose rate is the largest that meets the objective."""
-    plain = ControlRule(0, survey_every=survey_every, survey_cv=survey_cv, pup_share=rule.pup_share)
+    plain = replace(survey, pup_share=rule.pup_share)
     ramp = replace(plain, limit=levels["n30"], trigger=levels["n70"])
     tested = {
         "PBR from each survey": replace(
-            plain, rate=catches.pbr_rate(rule) * catches.discount(survey_cv)
+            plain, rate=catches.pbr_rate(rule) * catches.discount(survey.survey_cv)
         )
     }
     for name, shape in ("constant rate", plain), ("rate cut from N70 to N30", ramp):
@@ -75,8 +77,7 @@ def control_rules(
         elif shape is ramp:
             tested["PBR rate, cut from N70 to N30"] = replace(ramp, rate=catches.pbr_rate(rule))
     return {
-        name: {"rate": control.rate}
-        | outcome(futures.scenario(name, control), futures, rule, levels)
+        name: {"rate": control.rate} | outcome(name, control, futures, rule, levels)[1]
         for name, control in tested.items()
     }
 
@@ -87,6 +88,7 @@ def by_form(futures: Futures, rule: Rule, n70: float, advised: float | None) -> 
     rivals = model._by_form(futures.fit) if hasattr(model, "_by_form") else {}
     for form, (fit, probability) in rivals.items():
         own = Futures.of(fit, futures.years, futures.max_growth, futures.pup_share, futures.seed)
+        own = replace(own, drivers=futures.drivers)
         yields = sustainable_yields(own)
         assert yields is not None
         msy, paths = limits(yields.msy), own.paths(own.quota(advised or 0))
@@ -94,7 +96,7 @@ def by_form(futures: Futures, rule: Rule, n70: float, advised: float | None) -> 
             "probability": probability,
             "n70_catch": catches.safe_catch(own, rule, n70),
             "equilibrium_catch": catches.equilibrium_catch(own),
-            "p_objective": float(rule.met(paths.abundance, n70).mean()),
+            "p_objective": catches.p_objective(paths, rule, n70),
             "msy": msy["median"],
             "msy_lower": msy["lower"],
             "msy_upper": msy["upper"],

@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from sealbayes.advice import catches
-from sealbayes.advice.findings import Advice, animals, percent
+from sealbayes.advice.findings import Advice
 from sealbayes.advice.futures import Futures
+from sealbayes.advice.grade import NOT_FOR_USE
 from sealbayes.advice.msy import YEARS, Yields
 from sealbayes.advice.project import MAX_GROWTH
 from sealbayes.advice.rule import Rule
+from sealbayes.advice.sentences import animals, percent
 from sealbayes.core.model_set import ModelSet
 
 _OFTEN = 0.1
-# Canada counts a stock as data-poor beyond this (DFO Research Document 2014/038).
-_STALE_YEARS = 5
 _FORMS_DIFFER = 1.2
 
 
@@ -31,20 +31,13 @@ def doubts(advice: Advice, futures: Futures, rule: Rule, yields: Yields | None) 
         )
     if advice.equilibrium_catch is None:
         yield "There is no equilibrium catch: even with none, the stock is more likely to fall."
+    if advice.grade == NOT_FOR_USE:
+        # The rest would name catches, or weigh one against another.
+        return
     for name in ("PBR", "equilibrium catch"):
         row = advice._decisions.get(name)
         if row and advice.n70_catch is not None and row["p_objective"] < rule.probability:
             yield f"The {name} does not meet the rule: its probability is {row['p_objective']:.2f}."
-    if advice.zones["critical"] > 0.5:
-        yield "The stock is probably below N30, the limit under which ICES advises no catch."
-    counted = fit.series.count_year
-    if counted.size and fit.series.years[-1] - counted[-1] > _STALE_YEARS:
-        yield (
-            f"The last count is of {counted[-1]}, over {_STALE_YEARS} years before the end of the "
-            "data. Such a stock is usually treated as data-poor, and managed by PBR."
-        )
-    if advice._stock["lower"] == advice._stock["upper"]:
-        yield "This model takes the last counts as exact, so PBR and the zones hold no error."
     if fit.method == "map":
         yield "Control rules are tested on a posterior, and so not for a fit by map."
     yield from _about_growth(advice, futures, rule)
@@ -82,7 +75,7 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields | None) -> It
     if isinstance(fit, ModelSet) and (chance := fit.probability_of_density_dependence) < 0.95:
         yield f"MSY and capacity assume density dependence, whose probability is {chance:.2f}."
     cap = futures.max_growth
-    if cap and np.median(yields.msy_rate) > 0.95 * -np.expm1(-cap):
+    if cap and fit.model._needs_growth_cap and np.median(yields.msy_rate) > 0.95 * -np.expm1(-cap):
         yield (
             f"The MSY is set by the cap on growth of {cap:g}: it takes all that the cap allows, "
             "and would fall in proportion under a lower one."

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.advice.grade import NOT_FOR_USE, USABLE
 from sealbayes.advice.projection import Projection
-from sealbayes.core.names import year_name
+from sealbayes.advice.sentences import GRADES, animals, sentences
+from sealbayes.core.fit import Fit
 from sealbayes.core.rows import Rows, frame
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
 ZONES = {
     "healthy": "above N70",
     "cautious_upper": "between N50 and N70",
@@ -32,6 +32,16 @@ class Advice:
 
     Attributes
     ----------
+    grade, reasons
+        ``"usable"``, ``"caution"`` or ``"not_for_use"``, and why. Read them first: the numbers are
+        kept whatever the grade.
+    basis
+        ``"production"`` or ``"fit"``: the model that every number is from.
+    nmin
+        The 20th percentile of the stock in the last year of the data.
+    mnpl, p_above_mnpl
+        The median maximum net productivity level, and the probability that the stock is above it
+        in that year. None without density dependence.
     pbr
         The potential biological removal.
     equilibrium_catch
@@ -46,7 +56,7 @@ class Advice:
     rule
         Every option that the advice rests on, with ``reference_size`` and ``nmin``.
     projection
-        The futures under no catch and under each of the three catches.
+        The futures under no catch and under each of the three catches. Its ``fit`` is the basis.
     warnings
         What to know before relying on the advice, the fit's own warnings included.
     """
@@ -66,10 +76,31 @@ class Advice:
     _decisions: Rows
     _controls: Rows
     _forms: Rows
+    basis: str = "fit"
+    grade: str = USABLE
+    reasons: tuple[str, ...] = ()
+    p_above_mnpl: float | None = None
+    # Which of the capacity's median and upper limit the data leave open.
+    _open: tuple[str, ...] = ()
+    # Sentences on the model and the future that the advice assumes.
+    _premises: tuple[str, ...] = ()
+    # The fit that was asked about, which need not be the basis.
+    _asked: Fit | None = None
+
+    @property
+    def nmin(self) -> float:
+        """The minimum population estimate of PBR, in animals."""
+        return self.rule["nmin"]
+
+    @property
+    def mnpl(self) -> float | None:
+        """The median maximum net productivity level, in animals."""
+        return self._yields["mnpl"]["median"] if self._yields else None
 
     def __repr__(self) -> str:
         catch = "none" if self.n70_catch is None else animals(self.n70_catch)
-        return f"<Advice on {self.projection.fit.series.source}: N70 catch {catch}>"
+        offer = f", N70 catch {catch}" * (self.grade != NOT_FOR_USE)
+        return f"<Advice on {self.projection.fit.series.source}: {GRADES[self.grade]}{offer}>"
 
     def __str__(self) -> str:
         return "\n".join(self._sentences())
@@ -81,9 +112,10 @@ class Advice:
         -------
         pandas.DataFrame
             By harvest: its ``quota``, the ``mean_catch`` taken, and ``catch_variation``, the mean
-            yearly change as a share of it; ``p_objective``, of being above N70 when the rule
-            looks; ``p_below_n70``, ``p_below_n50`` and ``p_below_n30``, in any year;
-            ``p_decline``; the last year's ``median``, ``lower`` and ``upper`` (95%); and
+            yearly change as a share of it; ``p_objective``, of taking the catch in full and being
+            above N70 when the rule looks; ``p_below_n70``, ``p_below_n50`` and ``p_below_n30``, in
+            any year; ``p_decline``, as the equilibrium catch measures it; the last year's
+            ``median``, ``lower`` and ``upper`` (95%); and
             ``p_shortfall`` and ``cap_share``, as in `Projection.summary`.
         """
         return frame(self._decisions, "harvest")
@@ -105,13 +137,13 @@ class Advice:
         Returns
         -------
         pandas.DataFrame
-            The ``median``, ``lower`` and ``upper`` (95%) of ``msy``, ``msy_stock``, ``msy_rate``
-            and the carrying ``capacity``. Empty without density dependence.
+            The ``median``, ``lower`` and ``upper`` (95%) of ``msy``, ``msy_stock``, ``msy_rate``,
+            the carrying ``capacity`` and ``mnpl``. Empty without density dependence.
         """
         return frame(self._yields, "quantity")
 
     def forms(self) -> pd.DataFrame:
-        """Return the advice under each form of density dependence, for a Gompertz fit.
+        """Return a Gompertz fit's advice under each form of growth, for the basis ``"fit"``.
 
         Returns
         -------
@@ -124,53 +156,4 @@ class Advice:
 
     def _sentences(self) -> list[str]:
         """Return the answer in plain words."""
-        rule, stock, year = self.rule, self._stock, year_name(self.rule["last_year"])
-        size = f"{stock['median']:,.0f} animals"
-        if stock["upper"] - stock["lower"] >= 1:
-            size += f" (95% interval {stock['lower']:,.0f} to {stock['upper']:,.0f})"
-        objective = f"above N70 {rule['when']} with {100 * rule['probability']:g}% probability"
-        pups = "" if rule["pup_share"] is None else f", {100 * rule['pup_share']:g}% of them pups"
-        if self.n70_catch is None:
-            chance = percent(self._decisions["no catch"]["p_objective"])
-            answer = (
-                f"No catch, not even zero, keeps the stock {objective}: with no catch the "
-                f"probability is {chance}."
-            )
-        else:
-            answer = (
-                f"The largest constant catch that keeps the stock {objective} is "
-                f"{animals(self.n70_catch)} animals a year{pups}."
-            )
-        steady = "The stock is more likely to fall than to rise, even with no catch."
-        if self.equilibrium_catch is not None:
-            steady = (
-                f"A catch of {animals(self.equilibrium_catch)} a year would leave the stock as "
-                "likely up as down."
-            )
-        sentences = [
-            answer,
-            f"N70 ({self.n70:,.0f}) and N30 ({self.n30:,.0f}) are 70% and 30% of "
-            f"{_REFERENCES.get(rule['reference'], 'the reference size given')}. In {year} the "
-            f"stock was {size}. The probability that it was above N70 is "
-            f"{percent(self.zones['healthy'])}, and below N30 {percent(self.zones['critical'])}.",
-            f"The potential biological removal (PBR) is {animals(self.pbr)} a year. {steady}",
-        ]
-        if msy := self._yields.get("msy"):
-            sentences.append(
-                f"Given density dependence, the maximum sustainable yield is "
-                f"{animals(msy['median'])} a year (95% interval {animals(msy['lower'])} to "
-                f"{animals(msy['upper'])})."
-            )
-        return sentences
-
-
-def animals(catch: float) -> str:
-    """Write a catch in whole animals, never rounded up."""
-    return f"{math.floor(catch):,}" if catch < 1e12 else f"{catch:.2g}"
-
-
-def percent(probability: float) -> str:
-    """Write a probability, never as a certainty that simulation cannot show."""
-    if 0.005 <= probability <= 0.995:
-        return f"{probability:.0%}"
-    return "under 1%" if probability < 0.5 else "over 99%"
+        return list(sentences(self))

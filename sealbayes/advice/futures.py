@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sealbayes.advice.control import ControlRule
+from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Quota
-from sealbayes.advice.projection import Scenario
 from sealbayes.core.arrays import Draws
 from sealbayes.core.fit import Fit
 from sealbayes.core.protocol import Future, Paths
@@ -30,6 +30,7 @@ class Futures:
     max_growth: float | None
     pup_share: float | None
     seed: int
+    drivers: Drivers = field(default_factory=Drivers)
 
     @classmethod
     def of(
@@ -48,16 +49,14 @@ class Futures:
 
     def paths(self, harvest: Quota | ControlRule) -> Paths:
         """Run every draw under a harvest."""
-        future = Future(self.years, harvest._started(self.seed), {}, self.max_growth, self.seed)
+        given, past, _ = self.drivers
+        started = harvest._started(self.seed)
+        future = Future(self.years, started, given, self.max_growth, self.seed, past)
         return self.fit.model._simulate(self.fit.series, self.draws, future)
 
-    def scenario(self, name: str, harvest: Quota | ControlRule) -> Scenario:
-        """Run every draw under a harvest, and summarise."""
-        return Scenario.of(name, harvest, self.paths(harvest))
-
     def lasting(self, years: int) -> Futures:
-        """Return the same futures over another horizon."""
-        return replace(self, years=years)
+        """Return the same futures over a longer horizon."""
+        return replace(self, years=years, drivers=self.drivers.lasting(years))
 
 
 def largest(holds: Callable[[float], bool], guess: float, most: float = np.inf) -> float | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,26 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 # These leave the best rate within half a percent.
 _RATES, _SECTIONS = (0.0005, 0.6), 15
 _SETTLED = 1e-3
+# Beyond these multiples of any size seen, a median and an upper limit are the prior's.
+_OPEN = (1.5, 3.0)
+QUANTITIES = ("msy", "msy_stock", "msy_rate", "capacity", "mnpl")
 
 
 class Yields(NamedTuple):
-    """By draw, in animals. `unsettled` is the share of draws still on the move at the end."""
+    """By draw, in animals; `stock` is the last year's. `unsettled` is a share of the draws."""
 
     msy: Array
     msy_stock: Array
     msy_rate: Array
     capacity: Array
-    unsettled: float
+    mnpl: Array
+    stock: Array
+    unsettled: float = 0.0
+
+    def left_open(self, largest: float) -> tuple[str, ...]:
+        """Name the quantiles of the capacity that lie far beyond the largest past stock."""
+        median, upper = np.quantile(self.capacity, [0.5, 0.975]) / largest
+        return ("median", "upper") if median > _OPEN[0] else ("upper",) * bool(upper > _OPEN[1])
 
 
 class _Shares:
@@ -55,20 +65,19 @@ def sustainable_yields(futures: Futures) -> Yields | None:
         regulated = has_term[futures.draws["model"]]
     if not regulated.any():
         return None
+    if not (futures.drivers.given or futures.drivers.past) and (found := _in_closed_form(futures)):
+        return found
     rows = np.flatnonzero(regulated)[:_DRAWS]
     # Average years: no process noise, and each covariate at its mean.
     draws = {
         name: values[rows] * (0 if name.startswith("sigma_") else 1)
         for name, values in futures.draws.items()
     }
-    usual = {
-        name: np.full(YEARS, np.nanmean(fit.series.covariate(name)))
-        for name in fit.model._covariate_columns
-    }
+    usual = {name: np.full(YEARS, mean) for name, mean in futures.drivers.means(fit).items()}
 
     def at_the_end(log_rate: Array) -> Array:
         harvest = _Shares(np.exp(log_rate), futures.pup_share)
-        future = Future(YEARS, harvest, usual, futures.max_growth, futures.seed)
+        future = Future(YEARS, harvest, usual, futures.max_growth, futures.seed, calm=True)
         paths = fit.model._simulate(fit.series, draws, future)
         # Over ten years, since a strong feedback can make the stock cycle.
         stock, before = (paths.abundance[:, -20:].reshape(-1, 2, 10).mean(axis=2).T)[::-1]
@@ -87,4 +96,14 @@ def sustainable_yields(futures: Futures) -> Yields | None:
         near, far = np.where(worse[2] < best[2], (worse[2], far), (near, worse[2]))
     unhunted = at_the_end(np.full(rows.size, -np.inf))
     unsettled = float(np.mean(unhunted[3] > _SETTLED))
-    return Yields(best[0], best[1], best[0] / np.maximum(best[1], 1e-300), unhunted[1], unsettled)
+    rate, stock = best[0] / np.maximum(best[1], 1e-300), draws["abundance"][:, -1]
+    return Yields(best[0], best[1], rate, unhunted[1], best[1], stock, unsettled)
+
+
+def _in_closed_form(futures: Futures) -> Yields | None:
+    model: Any = futures.fit.model
+    found = model._yields(futures.draws, futures.max_growth) if hasattr(model, "_yields") else None
+    if found is None:
+        return None
+    rate, stock = found["msy"] / found["msy_stock"], futures.draws["abundance"][:, -1]
+    return Yields(**found, msy_rate=rate, stock=stock)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
+from sealbayes.advice.basis import basis_of, screened
 from sealbayes.advice.cautions import cautions
+from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Schedule
 from sealbayes.advice.projection import Harvest, Projection, Scenario
-from sealbayes.core.arrays import Array
+from sealbayes.advice.second_opinion import disagreement
 from sealbayes.core.errors import InputError
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
@@ -20,7 +23,6 @@ from sealbayes.core.limits import MAX_HORIZON, require_cells, require_number, re
 from sealbayes.core.protocol import Future
 from sealbayes.core.settings import resolve_seed
 from sealbayes.inference.averaging import announce
-from sealbayes.io.series import read_yearly
 
 # No seal population is known to grow much faster; it is also the default Rmax for seals in PBR.
 MAX_GROWTH = 0.12
@@ -32,6 +34,7 @@ def project(
     harvest: Harvest | Sequence[Harvest] | None = None,
     *,
     covariates: Any = None,
+    covariate_years: Sequence[int] | None = None,
     max_growth: float | Literal["auto"] | None = "auto",
     seed: int | None = None,
 ) -> Projection:
@@ -39,6 +42,7 @@ def project(
 
     The paths carry the uncertainty in parameters, model, last state and future process noise.
     All scenarios share the same random numbers, so they differ by their harvest alone.
+    Under a harvest, a Gompertz fit's projection holds the production model's beside its own.
 
     Parameters
     ----------
@@ -53,10 +57,12 @@ def project(
         Future values in the units of the data: a table (path or DataFrame) with a ``year``
         column, or by name a number or one value a year. Any not given are resampled from the
         past years.
+    covariate_years
+        The first and last of the past years to resample from; by default all.
     max_growth
         The cap on expected yearly growth in log abundance; None lifts it. ``"auto"`` is 0.12
-        under any harvest, a quota of zero included, and no cap in a plain forecast. Only the
-        Gompertz model takes a cap.
+        under any harvest, a quota of zero included, and no cap in a plain forecast. That is for
+        the Gompertz model. The production model needs none, but a number caps its ``rmax``.
     seed
         By default the fit's own, so a saved and reloaded fit projects identically.
 
@@ -73,11 +79,34 @@ def project(
     require_cells(fit._settings.total * years * len(harvests), "Draws x years x scenarios")
     cap = cap_for(fit, max_growth, hunted=harvest is not None)
     seed = fit.seed if seed is None else resolve_seed(seed)
-    future_years = fit.series.years[-1] + np.arange(1, years + 1)
-    catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
-    given, notes = _future_covariates(covariates, future_years, fit.model._covariate_columns)
+    drivers = Drivers.of(fit, years, covariates, covariate_years)
+    is_list = not isinstance(harvest, Harvest | None)
+    own = _projected(fit, years, harvests, drivers, cap, seed, is_list)
+    announce(fit.diagnostics)
+    if not (fit.model._needs_growth_cap and any(s.catch.any() for s in own._scenarios)):
+        return own
+    basis = basis_of(fit, "production")
+    if basis.failure:
+        said = (
+            f"The production model could not be fitted, so this risk stands alone. {basis.failure}"
+        )
+        return replace(own, warnings=(said, *own.warnings))
+    cap = cap_for(basis.fit, max_growth, hunted=True)
+    other = _projected(basis.fit, years, harvests, drivers, cap, seed, is_list)
+    return replace(own, warnings=(*disagreement(own, other), *own.warnings), production=other)
 
-    scenarios = []
+
+def _projected(
+    fit: Fit,
+    years: int,
+    harvests: Sequence[Harvest | None],
+    drivers: Drivers,
+    cap: float | None,
+    seed: int,
+    is_list: bool,
+) -> Projection:
+    catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
+    scenarios, notes = [], [*drivers.notes, *drivers.assumptions(fit)]
     seen: Counter[str] = Counter()
     for one in harvests:
         name = "forecast" if one is None else str(one)
@@ -85,20 +114,21 @@ def project(
         name += f" ({seen[name]})" * (seen[name] > 1)
         if one is not None:
             one._require_years(catch_years)
-        future = Future(years, None if one is None else one._started(seed), given, cap, seed)
+        started = None if one is None else one._started(seed)
+        future = Future(years, started, drivers.given, cap, seed, drivers.past)
         paths = fit.model._simulate(fit.series, fit._draws, future)
         scenarios.append(Scenario.of(name, one, paths))
         notes += paths.notes
-    announce(fit.diagnostics)
+    said = [*screened(fit).warnings, *cautions(fit, scenarios, cap, drivers.given), *notes]
     return Projection(
         fit=fit,
-        years=future_years,
+        years=fit.series.years[-1] + np.arange(1, years + 1),
         catch_years=np.array(catch_years),
         max_growth=cap,
         seed=seed,
-        warnings=tuple(dict.fromkeys([*cautions(fit, scenarios, cap, given), *notes])),
+        warnings=tuple(dict.fromkeys(said)),
         _scenarios=tuple(scenarios),
-        _listed=not isinstance(harvest, Harvest | None),
+        _listed=is_list,
     )
 
 
@@ -124,8 +154,10 @@ def projectable(fit: Any, job: str) -> Fit:
 def cap_for(fit: Fit, max_growth: Any, hunted: bool) -> float | None:
     """Return the cap on a fit's growth, which a model with a life history does not take."""
     cap = growth_cap(max_growth, hunted and fit.model._needs_growth_cap)
-    if cap is not None and not fit.model._needs_growth_cap:
-        raise InputError("Only the Gompertz model takes a cap on growth: leave max_growth out.")
+    if cap is not None and not (fit.model._needs_growth_cap or fit.model._kind == "production"):
+        raise InputError(
+            "Only the Gompertz and production models take a cap on growth: leave max_growth out."
+        )
     return cap
 
 
@@ -148,36 +180,3 @@ def _harvests(harvest: Any) -> list[Harvest | None]:
             "For no catch in a list, use Quota(0)."
         )
     return listed
-
-
-def _future_covariates(
-    given: Any, years: Array, columns: Sequence[str]
-) -> tuple[dict[str, Array], list[str]]:
-    notes: list[str] = []
-    if given is not None and not isinstance(given, Mapping):
-        given, notes = read_yearly(given)
-        # As in a table of counts, names match in any case and further columns may stand by.
-        known = {column.lower(): column for column in columns}
-        unused = [name for name in given if name.lower() not in known]
-        if len(unused) < len(given):
-            given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
-            notes += [f"Future columns not used: {', '.join(unused)}."] * bool(unused)
-    future = {}
-    for name, values in (given or {}).items():
-        if name not in columns:
-            known_names = ", ".join(columns) or "none"
-            raise InputError(
-                f"The fit has no covariate {name!r} (it has: {known_names}). Leave it out."
-            )
-        if hasattr(values, "items"):
-            for year in (year for year in years if year not in values):
-                raise InputError(f"The future covariate {name!r} has no value for {year}. Add it.")
-            values = [values[year] for year in years]
-        listed = list(values) if isinstance(values, Iterable) else [values] * years.size
-        if len(listed) != years.size:
-            raise InputError(
-                f"The future covariate {name!r} has {len(listed)} values. "
-                f"Give one number, or one for each of {years[0]}-{years[-1]}."
-            )
-        future[name] = np.array([require_number(f"A future {name}", value) for value in listed])
-    return future, notes

@@ -71,6 +71,9 @@ class Projection:
         The seed that repeats the projection.
     warnings
         What to know before relying on the result, the fit's own warnings included.
+    production
+        For a Gompertz fit under a harvest: the same scenarios by the production model, fitted to
+        the same data. Else None.
     """
 
     fit: Fit
@@ -82,6 +85,7 @@ class Projection:
     _scenarios: tuple[Scenario, ...]
     # Whether the harvests came as a list, in which case so do the answers.
     _listed: bool
+    production: Projection | None = None
 
     def __repr__(self) -> str:
         return f"<Projection {self.years[0]}-{self.years[-1]}: {'; '.join(self.scenarios)}>"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from sealbayes.advice.drivers import checked_years
 from sealbayes.advice.harvest import Quota, Rate, Schedule
 from sealbayes.advice.project import growth_cap, project
 from sealbayes.advice.projection import Harvest, Projection
@@ -25,6 +26,7 @@ class Scenarios:
     covariates: Any
     files: list[Path]
     notes: list[str]
+    covariate_years: tuple[int, int] | None = None
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Scenarios:
@@ -52,12 +54,14 @@ class Scenarios:
             covariates,
             [source for source in (*schedules, covariates) if isinstance(source, Path)],
             notes,
+            checked_years(options.get("covariate_years")),
         )
 
     def project(self, fit: Any, seed: int | None = None) -> Projection:
         """Project a fit under these scenarios."""
         options = {"covariates": self.covariates, "max_growth": self.max_growth, "seed": seed}
-        return project(fit, self.years, self.harvests or None, **options)
+        past = self.covariate_years
+        return project(fit, self.years, self.harvests or None, covariate_years=past, **options)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -15,6 +15,10 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 
 SavedFit = Annotated[Path, Argument(help="A fit saved by: sealbayes fit DATA --out FIT.")]
+Basis = Annotated[
+    o.Text,
+    _option("--basis", "MODEL", "production (the default for a Gompertz fit), or fit: its own."),
+]
 Reference = Annotated[
     o.Text,
     _option("--reference", "SIZE", "N70 is 70% of: largest (default), capacity, or a number."),
@@ -54,7 +58,7 @@ Out = Annotated[
 
 def advice_options(parsed: dict[str, Any]) -> dict[str, Any]:
     """Pick the options of `advise` that were set, under the keys of a study's ``[advice]``."""
-    plain = ("probability", "years", "pup_share", "recovery_factor", "rmax", "seed")
+    plain = ("basis", "probability", "years", "pup_share", "recovery_factor", "rmax", "seed")
     options = {key: parsed[key] for key in (*plain, "survey_every", "survey_cv")}
     reference = parsed["reference"]
     is_word = reference is None or reference.isalpha()
@@ -64,12 +68,15 @@ def advice_options(parsed: dict[str, Any]) -> dict[str, Any]:
         every_year=parsed["every_year"] or None,
         harvest=parse.numbers("--harvest", parsed["harvest"]),
         max_growth=parse.growth_cap(parsed["max_growth"]),
+        covariates=parsed["future_covariates"],
+        covariate_years=parse.year_span("--covariate-years", parsed["covariate_years"]),
     )
 
 
 def advise(
     context: typer.Context,
     fit: SavedFit,
+    basis: Basis = None,
     reference: Reference = None,
     probability: Probability = None,
     years: Horizon = None,
@@ -81,11 +88,13 @@ def advise(
     harvest: Quotas = None,
     survey_every: SurveyEvery = None,
     survey_cv: SurveyCv = None,
+    future_covariates: o.FutureCovariates = None,
+    covariate_years: o.CovariateYears = None,
     seed: o.Seed = None,
     out: Out = None,
     json: o.Json = False,
 ) -> int:
-    """Give PBR, the equilibrium and N70 catches, MSY, a decision table and tests of rules."""
+    """Give graded advice: the N70 catch, PBR, MSY, a decision table and tests of rules."""
     from sealbayes.advice.advise import advise as work_out
     from sealbayes.cli import outputs
     from sealbayes.cli.delivery import deliver
@@ -93,7 +102,7 @@ def advise(
     from sealbayes.report.advice import advice_object
 
     options = advice_options(context.params)
-    outputs.check(out or [], outputs.PROJECTION_SUFFIXES, [fit])
+    outputs.check(out or [], outputs.PROJECTION_SUFFIXES, [fit, future_covariates])
     advice = work_out(load(fit), **options)
     result = advice_object(advice)
     return deliver(
@@ -106,8 +115,9 @@ def show_advice(result: dict[str, Any]) -> None:
     from sealbayes.cli.printing import print_line, print_table
     from sealbayes.report.advice import advice_sheets
 
-    print_line(f"Advice. {result['title']}")
-    for sentence in result["answer"]:
+    grade, *answer = result["answer"]
+    print_line(grade)
+    for sentence in (f"Advice. {result['title']}", *answer):
         print_line(f"\n{sentence}")
     for sheet in advice_sheets(result):
         print_table(*sheet)

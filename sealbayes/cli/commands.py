@@ -160,6 +160,7 @@ def project(
     below: o.Below = None,
     max_growth: o.MaxGrowth = None,
     future_covariates: o.FutureCovariates = None,
+    covariate_years: o.CovariateYears = None,
     seed: o.Seed = None,
     out: o.ProjectOut = None,
     json: o.Json = False,
@@ -185,6 +186,7 @@ def project(
         below=below,
         max_growth=parse.growth_cap(max_growth),
         covariates=future_covariates,
+        covariate_years=parse.year_span("--covariate-years", covariate_years),
     )
     return jobs.project(fit, scenarios, table_options.layout(context.params), seed, out or [], json)
 

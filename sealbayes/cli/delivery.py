@@ -17,7 +17,8 @@ def show_result(result: Result, as_json: bool, *shows: Show) -> None:
     else:
         for show in shows:
             show(result)
-    for warning in result.get("warnings", ()):
+    printed = "" if as_json else " ".join(result.get("reasons", ()))
+    for warning in (text for text in result.get("warnings", ()) if text not in printed):
         say("Warning", warning)
     for problem in result.get("diagnostics", {}).get("problems", ()):
         say("Not converged", problem)

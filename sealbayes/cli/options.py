@@ -334,6 +334,13 @@ FutureCovariates = Annotated[
     ),
 ]
 
+CovariateYears = Annotated[
+    Text,
+    option(
+        "Scenarios", "--covariate-years", "FIRST-LAST", "The past years to resample (default: all)."
+    ),
+]
+
 Sizes = Annotated[
     Texts, option("Output", "--sizes", "A,B", "Sizes at which to give expected growth.")
 ]

@@ -92,7 +92,12 @@ def write_advice(paths: Sequence[Path], advice: Advice, result: dict[str, Any]) 
         if suffix in export.IMAGE_SUFFIXES:
             write(path, export.image(lambda: _plot().risk(advice), suffix))
         elif suffix == ".csv":
-            write(path, export.spreadsheet(advice.decision_table().reset_index()))
+            write(
+                path,
+                export.spreadsheet(
+                    advice.decision_table().reset_index().assign(grade=advice.grade)
+                ),
+            )
         else:
             write(path, to_json(result).encode())
 

@@ -61,6 +61,15 @@ def number(flag: str, text: str) -> float | int:
         ) from None
 
 
+def year_span(flag: str, text: str | None) -> list[int] | None:
+    """Read a first and a last year."""
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*(\d+)\s*[-:,]\s*(\d+)\s*", text)):
+        raise InputError(f"{flag} takes a first and a last year, such as 2000-2019.")
+    return [int(year) for year in match.groups()]
+
+
 def number_or_name(flag: str, text: str | None) -> float | str | None:
     """Read an option that is a number or a word."""
     is_number = text is not None and re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text.strip())

@@ -9,6 +9,7 @@ from typer import Option
 from sealbayes.cli import options as o
 from sealbayes.cli import parse
 from sealbayes.cli.advise import (
+    Basis,
     EveryYear,
     Horizon,
     Probability,
@@ -28,6 +29,7 @@ def report(
     context: typer.Context,
     fit: SavedFit,
     out: Annotated[Path, Option("--out", metavar="FILE", help="The page, ending in .html.")],
+    basis: Basis = None,
     reference: Reference = None,
     probability: Probability = None,
     years: Horizon = None,
@@ -39,6 +41,8 @@ def report(
     harvest: Quotas = None,
     survey_every: SurveyEvery = None,
     survey_cv: SurveyCv = None,
+    future_covariates: o.FutureCovariates = None,
+    covariate_years: o.CovariateYears = None,
     only: Only = None,
     skip: Skip = None,
     peels: Peels = 5,
@@ -55,11 +59,13 @@ def report(
 
     rule = advice_options(context.params)
     chosen = parse.given(only=parse.names(only), skip=parse.names(skip), peels=peels, seed=seed)
-    outputs.check([out], outputs.PAGE_SUFFIXES, [fit])
+    outputs.check([out], outputs.PAGE_SUFFIXES, [fit, future_covariates])
     fitted = load(fit)
     advice, checks = write_report(out, fitted, None, rule, chosen)
     result = {
         "report": str(out),
+        "grade": advice.grade if advice else None,
+        "reasons": advice.reasons if advice else [],
         "answer": advice._sentences() if advice else [],
         "failed_checks": [check.name for check in checks.failed],
         "diagnostics": diagnostics_object(fitted),

@@ -55,7 +55,7 @@ def show_fit(result: Result) -> None:
         _show_posterior(result)
     if "stationary" in result:
         _show_gompertz(result)
-    if "stages" in result:
+    if "stages" in result or result["model"] == "production":
         _show_stages(result)
     if result["model"] in _OWN_TABLES:
         import_module(f"sealbayes.cli.{_OWN_TABLES[result['model']]}").show(result)
@@ -124,7 +124,7 @@ def _show_posterior(result: Result) -> None:
 
 
 def _show_stages(result: Result) -> None:
-    whole, stages = result["abundance"], result["stages"]
+    whole, stages = result["abundance"], result.get("stages", {})
     centre, years = "median" if "median" in whole else "estimate", whole["year"]
     rows = [
         [
@@ -214,3 +214,12 @@ def show_projection(result: Result) -> None:
     title = f"Risk in any year of {years[0]}-{years[-1]}"
     title += f", and mean catch of {catch_years[0]}-{catch_years[-1]}" * hunted
     print_table(title, ["scenario", *shares.values(), *["catch"] * hunted], rows)
+    if "production" in scenarios[0]:
+        shares.pop("cap_share", None)
+        rows = [
+            [s["name"], *(f"{other[key]:.3f}" for key in shares), *(other[key][-1] for key in BAND)]
+            for s in scenarios
+            if (other := s["production"])
+        ]
+        header = ["scenario", *shares.values(), f"{years[-1]} median", *LIMITS]
+        print_table("The same risks by the production model, fitted to the same data", header, rows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -118,6 +118,13 @@ class PopulationModel(Protocol):
     @property
     def _covariate_columns(self) -> Sequence[str]:
         """The covariates that the model reads."""
+
+    @property
+    def _typical_share(self) -> float:
+        """The share of the stock that a count covers, or the median of its prior."""
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        """Yield the model's own reasons for caution with advice from a fit."""
 
     def _describe(self) -> dict[str, Any]:
         """Return the model's own columns of a weights table."""

@@ -15,6 +15,7 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.core.model_set import Member, ModelSet
 from sealbayes.core.protocol import PopulationModel
+from sealbayes.core.screening import screen
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import Diagnostics, Solution
@@ -115,6 +116,8 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
     if settings.method == "importance":
         require_choice("method", settings.method, models[0]._methods)
     solution = type(models[0])._solve(models, series, settings)
+    found = screen(series, models[0]._typical_share).warnings
+    solution = replace(solution, warnings=tuple(dict.fromkeys([*found, *solution.warnings])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
         unused = "tune and target_accept had no effect: they apply to method nuts only."

@@ -3,8 +3,8 @@
     x[t+1] = expected(t, x[t]) + g[t] + Normal(0, sigma)
     g[t+1] = persistence g[t] + noise, with the stationary SD `drift_sd`
 
-The step is replaced by a straight line along a likely path, and a backward filter finds what the later
-counts then say about each state. Paths are drawn forward by the true step, steered by that filter.
+The step is replaced by a straight line along a likely path, and a backward filter finds what the
+later counts then say about each state. Paths are drawn forward by the true step, steered by it.
 The last axis of every array runs over the draws of the parameters.
 """
 

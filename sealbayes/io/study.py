@@ -131,6 +131,7 @@ class Study:
     def inputs(self) -> list[Path]:
         """Every file of data, which no output may replace."""
         named = [self.file, *(self.data.get(kind) for kind in TABLES if kind != "covariates")]
+        named += [own for own in [self.advice.get("covariates")] if isinstance(own, Path)]
         paths = [path for path in (*named, *covariate_files(self.data.get("covariates"))) if path]
         return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
 

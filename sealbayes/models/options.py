@@ -10,9 +10,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sealbayes.core.arrays import Array
+from sealbayes.core.bounded import Bounded, prior_quantile
 from sealbayes.core.errors import InputError
 from sealbayes.core.examiner import Examiner
 from sealbayes.core.priors import OutsidePrior, Prior
+from sealbayes.models.sampling import CONFLICT
 
 
 class Options:
@@ -38,6 +40,16 @@ class Options:
             n: p if isinstance(p, float) else p.to_dict() for n, p in options["priors"].items()
         }
         return options | {"priors": priors}
+
+    @property
+    def _typical_share(self) -> float:
+        share = getattr(self, "counted_share", 1.0)
+        if isinstance(share, Prior | OutsidePrior):
+            return float(prior_quantile(Bounded(share, 0, 1), 0.5)[0])
+        return float(share) if isinstance(share, int | float) and 0 < share <= 1 else 1.0
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        return [text for text in fit.warnings if text.startswith(CONFLICT)]
 
     def _examiner(self, fit: Any) -> Examiner:
         # Imported on demand, since no fit needs it.

@@ -10,6 +10,8 @@ from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.bounded import Bounded, Parameters, conflicts, prior_quantile
 from sealbayes.core.names import safe_name
 
+CONFLICT = "The priors conflict with the data"
+
 
 def free(parameters: Parameters) -> dict[str, Bounded]:
     """Return the parameters that have a prior and not a fixed value."""
@@ -34,7 +36,7 @@ def conflict(
 ) -> Iterator[str]:
     """Warn if the data have moved any parameter further than its prior allowed for."""
     if moved := list(conflicts(parameters, draws)):
-        yield f"The priors conflict with the data: {'; '.join(moved)}. {remedy}"
+        yield f"{CONFLICT}: {'; '.join(moved)}. {remedy}"
 
 
 def add_known(known: Mapping[str, Array], peelable: bool) -> dict[str, Any]:

@@ -2,13 +2,17 @@
 
 from typing import Any
 
-from sealbayes.advice.findings import Advice, animals
+from sealbayes.advice.findings import Advice
+from sealbayes.advice.grade import NOT_FOR_USE, USABLE
+from sealbayes.advice.sentences import GRADES, animals
 from sealbayes.core.errors import InputError
 from sealbayes.report.style import FITTED, PROJECTED, THRESHOLD, new_axes, set_title, source_of
 
 
 def risk(advice: Advice, ax: Any = None) -> Any:
     """Plot risk against catch, from the decision table, with the advised catches marked.
+
+    Advice that is not for use has no marks.
 
     Parameters
     ----------
@@ -36,7 +40,7 @@ def risk(advice: Advice, ax: Any = None) -> Any:
     allowed = 1 - advice.rule["probability"]
     ax.axhline(allowed, color=THRESHOLD, linestyle=":", label=f"Risk allowed: {allowed:.0%}")
     marks = table["quota"].filter(["PBR", "equilibrium catch", "N70 catch"]).sort_values()
-    for level, (name, catch) in enumerate(marks.items()):
+    for level, (name, catch) in enumerate(() if advice.grade == NOT_FOR_USE else marks.items()):
         ax.axvline(catch, color=THRESHOLD, linewidth=0.6)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}
         place = {"xytext": (3, 0), "textcoords": "offset points", "fontsize": "small", "bbox": box}
@@ -49,5 +53,7 @@ def risk(advice: Advice, ax: Any = None) -> Any:
     ax.spines[["top", "right"]].set_visible(False)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 3}
     ax.legend(frameon=False, fontsize="small", **below)
+    if advice.grade != USABLE:
+        ax.set_xlabel(f"{ax.get_xlabel()}. Grade: {GRADES[advice.grade].upper()}")
     set_title(ax, source_of(advice.projection.fit))
     return ax

@@ -19,6 +19,8 @@ from sealbayes.core.stages import stage_names
 from sealbayes.core.stock import StockData
 
 INTERVAL = 0.95
+# What a scenario holds of the production model's.
+_BESIDE = ("median", "lower", "upper", "p_below", "p_extinct", "p_shortfall", "mean_catch")
 
 
 def to_json(result: Mapping[str, Any]) -> str:
@@ -119,6 +121,10 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
                 future.years, partial(scenario.band, interval=INTERVAL), stages
             )
         scenarios.append(described)
+    if future.production is not None:
+        others = projection_object(future.production, below)["scenarios"]
+        for own, other in zip(scenarios, others, strict=True):
+            own["production"] = {key: other[key] for key in _BESIDE}
     return {
         "source": future.fit.series.source,
         "title": future.fit.series.title,

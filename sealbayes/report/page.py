@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from sealbayes.advice.advise import advise
 from sealbayes.advice.findings import Advice
+from sealbayes.advice.grade import NOT_FOR_USE
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.checks.result import Checks
@@ -73,8 +74,7 @@ def write_report(
     require_writable(Path(path))
     given = {"advice": (advice, Advice), "checks": (checks, Checks)}
     for name, (part, kind) in (given | {"projection": (projection, Projection)}).items():
-        own = part.projection if isinstance(part, Advice) else part
-        if part is not None and not (isinstance(part, kind) and _same(own, fit)):
+        if part is not None and not (isinstance(part, kind) and _same(part, fit)):
             raise InputError(f"{name} must be the {kind.__name__} of this same fit. Make it anew.")
     if advice is None and is_projectable(fit):
         advice = advise(fit)
@@ -84,9 +84,8 @@ def write_report(
 
 def _same(part: Any, fit: Fit | Estimate) -> bool:
     # A mode is projected through a stand-in, which shares its data and its warnings.
-    return part.fit is fit or (
-        part.fit.series is fit.series and part.fit.method == fit.method == "map"
-    )
+    own = (part._asked or part.projection.fit) if isinstance(part, Advice) else part.fit
+    return own is fit or (own.series is fit.series and own.method == fit.method == "map")
 
 
 def page(
@@ -110,7 +109,8 @@ def page(
         source = f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"
         figures.setdefault(section, []).append(Figure(source, caption, wide))
     result = None if advice is None else advice_object(advice)
-    said = dict.fromkeys([*(advice or fit).warnings, *checks.warnings])
+    said = dict.fromkeys([*(advice.warnings if advice else ()), *fit.warnings, *checks.warnings])
+    reasons = " ".join(advice.reasons if advice else ())
     html = environment.get_template("report.html").render(
         fit=fit,
         kind=fit.model._kind,
@@ -120,14 +120,15 @@ def page(
         answer=[] if result is None else result["answer"],
         rule=None if result is None else result["rule"],
         advice_sheets=[] if result is None else list(advice_sheets(result)),
-        scenario_sheets=[sheets.scenarios(projection)] if projection else [],
+        scenario_sheets=list(sheets.scenarios(projection)) if projection else [],
         parameters=sheets.parameters(fit),
         weight_sheets=list(sheets.weights(fit)),
         data_sheets=list(sheets.data(fit.series)),
         checks=checks,
         check_sheets={own.name: sheets.details(own) for own in checks},
         not_run=[name for name in CHECKS if name not in checks],
-        warnings=list(said),
+        warnings=[text for text in said if text not in reasons],
+        advice=advice,
         scenario_warnings=[w for w in projection.warnings if w not in said] if projection else [],
         figures=figures,
         version=__version__,
@@ -168,13 +169,14 @@ def _plots(
         yield "weights", partial(plot.weights, fit), "The weight of each model.", False
     if "prior_to_posterior" in checks and checks["prior_to_posterior"].ok is not None:
         yield "priors", partial(plot.priors, checks), "Each prior and its posterior.", True
-    if advice is not None:
+    withheld = advice is not None and advice.grade == NOT_FOR_USE
+    if advice is not None and not withheld:
         yield "risk", partial(plot.risk, advice), "Risk against a constant catch.", False
     futures = {"futures": advice.projection if advice else None, "scenarios": projection}
     for section, future in futures.items():
         if future is None:
             continue
-        for scenario in future._scenarios:
+        for scenario in future._scenarios[: 1 if withheld and section == "futures" else None]:
             catch = f": a mean catch of {sheets.figure(scenario.catch.mean())}"
             catch *= bool(scenario.catch.any())
             draw = partial(_fan, future, scenario, advice)

@@ -89,10 +89,12 @@ def data(series: Series) -> Iterator[Sheet]:
             yield of_frame(words(name), table, exact=True)
 
 
-def scenarios(future: Projection) -> Sheet:
-    """Return each scenario's last year and catch."""
-    table = future.summary().drop(columns="p_below").reset_index()
-    return of_frame(f"The stock in {year_name(future.years[-1])}", table)
+def scenarios(future: Projection) -> Iterator[Sheet]:
+    """Yield each scenario's last year and catch, and the same by any production model."""
+    for own, whose in (future, ""), (future.production, ", by the production model"):
+        if own is not None:
+            table = own.summary().drop(columns="p_below").reset_index()
+            yield of_frame(f"The stock in {year_name(own.years[-1])}{whose}", table)
 
 
 def details(check: Check) -> Sheet | None:

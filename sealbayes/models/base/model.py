@@ -171,6 +171,11 @@ class Model(Options):
         known = {"title": self.name, "included": self.terms, "regulated": self.density_dependent}
         return {"class_name": type(self).__name__, "options": options} | known
 
+    def _for_advice(self, fit: Fit) -> Any:
+        from sealbayes.models.production.stand_in import for_advice
+
+        return for_advice(self, fit.series)
+
     def _span(self, series: Series) -> Series:
         return span.from_first_count(series)
 

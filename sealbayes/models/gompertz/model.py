@@ -180,6 +180,11 @@ class Gompertz(Spec):
     def _by_form(fit: Fit) -> dict[str, tuple[Fit, float]]:
         return growth_forms.by_form(fit)
 
+    def _for_advice(self, fit: Fit) -> Any:
+        from sealbayes.models.production.stand_in import for_advice
+
+        return for_advice(self, fit.series)
+
     def _span(self, series: Series) -> Series:
         return span.from_first_count(series)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -191,6 +191,10 @@ class Harp(Spec):
         if design.samples:
             scored["pregnancy_sample"] = design.samples.pointwise(draws, design.smooth, rng)
         return scored
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        design = Design.of(self, require_stock(fit.series))
+        return [*super()._reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         return simulate(Design.of(self, require_stock(series)), draws, future)

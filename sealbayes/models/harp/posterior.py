@@ -14,16 +14,13 @@ from sealbayes.core.settings import Settings
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 from sealbayes.inference.nuts import Sampler
 from sealbayes.inference.solutions import merge, stored
-from sealbayes.models.ages import surveys
+from sealbayes.models.ages import cohorts, surveys
 from sealbayes.models.harp.design import YEARLY, Design, has_data
 from sealbayes.models.harp.spec import Spec, when_omitted
 from sealbayes.models.harp.yields import reference_points
 from sealbayes.models.sampling import conflict, medians, with_fixed
 
 log = logging.getLogger(__name__)
-
-# The share of the last total in cohorts that no survey has seen, above which a fit says so.
-_UNSEEN = 1 / 3
 
 
 def solve(
@@ -132,23 +129,8 @@ def _cautions(design: Design, draws: Draws, rng: np.random.Generator) -> Iterato
 
 
 def unseen_cohorts(design: Design, draws: Draws) -> Iterator[str]:
-    """Warn if much of the last total rests on pups having survived as the earlier ones did.
-
-    Surveys see a cohort's survival only once it whelps.
-    """
-    data = design.data
-    varies = "pup_mortality" in design.variation or design.spec.pup_mortality_covariates
-    if varies or not data.count.size:
-        return
-    surveyed, last = int(data.count_year.max()), int(data.years[-1])
-    whelping = np.median(draws["whelping_age"][:, data.count_index.max()])
-    oldest = last - surveyed + int(np.ceil(whelping)) - 1
-    share = np.median(draws["numbers_at_age"][:, :oldest].sum(axis=1) / draws["abundance"][:, -1])
-    if share > _UNSEEN:
-        yield (
-            f"Only pups are counted, and {share:.0%} of the total in {last} is animals born from "
-            f"{last - oldest} on, mostly too young to whelp by the last survey ({surveyed}). No "
-            "yearly variation in pup mortality is fitted, so after bad years for pups, as on poor "
-            "ice, that total is too high and its interval too narrow. Before advising, compare a "
-            "fit with pup_mortality in --variation, or with --pup-mortality-covariates."
-        )
+    """Warn if much of the last total is animals too young to have whelped at the last survey."""
+    if design.data.count.size:
+        varies = "pup_mortality" in design.variation or design.spec.pup_mortality_covariates
+        whelping = np.median(draws["whelping_age"][:, design.data.count_index.max()])
+        yield from cohorts.unseen(design.data, draws, whelping, bool(varies))

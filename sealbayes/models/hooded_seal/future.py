@@ -42,7 +42,9 @@ def simulate(draws: Draws, future: Future, usual_pup_share: float) -> Paths:
         # Less than one female is none.
         females[females.sum(axis=1) < 1] = 0
         abundance[:, year], pups[:, year] = females.sum(axis=1), females[:, 0]
-    return Paths(abundance, catch, short, {"pups": pups}, notes=notes)
+    given = None if harvest is None else harvest._split.pup_share
+    share = usual_pup_share if given is None else given
+    return Paths(abundance, catch, short, {"pups": pups}, notes=notes, pup_share=share)
 
 
 def _checked(harvest: HarvestRule, usual_pup_share: float) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -181,6 +181,10 @@ class Ices(AgeStructured):
 
     def _as_fit(self, estimate: Estimate) -> Fit:
         return linearised.as_fit(Design.of(self, require_stock(estimate.series)), estimate)
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        design = Design.of(self, require_stock(fit.series))
+        return [*super()._reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         if future.harvest is not None and future.harvest._split.fleets:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from sealbayes.core.settings import Settings
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.inference.solutions import stored
-from sealbayes.models.ages import surveys
+from sealbayes.models.ages import cohorts, surveys
 from sealbayes.models.ices import importance
 from sealbayes.models.ices.design import Design
 from sealbayes.models.sampling import conflict, free, medians, with_fixed
@@ -86,5 +87,13 @@ def solve(design: Design, settings: Settings, rng: np.random.Generator) -> Solut
     warnings = [*design.notes, *surveys.misfit(data, "normal", expected)]
     warnings += design.removals.cautions(run)
     warnings += conflict(design.parameters, run)
+    warnings += unseen_cohorts(design, run)
     run["unhunted_growth"] = design.unhunted_growth(run)
     return stored(method, run | statistics, *evidence, diagnostics, tuple(warnings))
+
+
+def unseen_cohorts(design: Design, draws: Draws) -> Iterator[str]:
+    """Warn if much of the last total is animals too young to have whelped at the last survey."""
+    # The mean age of maturity, from the share mature at each age from 1.
+    age = 1 + np.sum(1 - design.maturity[design.data.count_index.max()])
+    return cohorts.unseen(design.data, draws, age, varies=False)

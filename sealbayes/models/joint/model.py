@@ -14,6 +14,7 @@ from sealbayes.core.estimate import Estimate
 from sealbayes.core.joint_fit import JointFit, SiteCounts
 from sealbayes.core.limits import require_cells
 from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, require_no_draws
 from sealbayes.core.sites import Sites
 from sealbayes.inference.averaging import announce
@@ -166,12 +167,29 @@ class Joint(Spec):
         se = None if np.isnan(series.se).all() else series.se / share
         return Seen(series.count_year, series.count / share, se, "Counts / their site's share")
 
-    def _simulate(self, series: SiteCounts, draws: Draws, future: Future) -> Paths:
+    def _for_advice(self, fit: JointFit) -> Any:
+        """Scale each year's counts up to all sites, by the shares of those that were counted."""
+        from sealbayes.models.production.stand_in import for_advice
+
+        self._require_one_stock()
+        sites: Any = fit.series
+        share = np.median(fit._draws["site_share"], axis=0)[sites.count_site]
+        years, at = np.unique(sites.count_year, return_inverse=True)
+        count = np.bincount(at, sites.count) / np.bincount(at, share)
+        whole = vars(sites) | {"count_year": years, "count": count, "se": np.nan * count}
+        series = Series(**whole | {"_tables": {}})
+        models, series, notes = for_advice(self, series)
+        return models, series, (_SUMMED, *notes)
+
+    def _require_one_stock(self) -> None:
         if self._pooled:
             raise InputError(
                 "A pooled fit is of many populations, and has no one stock to project. Use the "
                 "fit of one site (--by without --joint), or --joint shared."
             )
+
+    def _simulate(self, series: SiteCounts, draws: Draws, future: Future) -> Paths:
+        self._require_one_stock()
         ref = float(Design.of(self, series).ref[0])
         whole = self._alone(density_dependent=self.density_dependent, ref=ref, error="estimated")
         paths = whole._simulate(series, draws, future)

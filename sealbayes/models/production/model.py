@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import checked_priors
+from sealbayes.core.bounded import Bounded, checked_priors, prior_quantile
 from sealbayes.core.errors import InputError, require_choice, require_flag
+from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
+from sealbayes.core.model_set import ModelSet
 from sealbayes.core.priors import Belief, as_belief, normal_moments
-from sealbayes.core.protocol import Pointwise
+from sealbayes.core.protocol import Future, Paths, Pointwise
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Solution
@@ -223,17 +225,41 @@ class Production(Model):
         expected = share * draws["abundance"][:, series.count_index]
         return {"count": design.counts.pointwise(expected, error, rng)}
 
-    def _simulate(self, series: Series, draws: Draws, future: Any) -> Any:
+    @property
+    def _typical_share(self) -> float:
+        share = self._uncertain.get("counted_share", 1.0)
+        return share if isinstance(share, float) else prior_quantile(Bounded(share, 0, 1), 0.5)[0]
+
+    def _for_advice(self, fit: Fit) -> Any:
+        models = [member.model for member in fit._members] if isinstance(fit, ModelSet) else [self]
+        return models, fit.series, ()
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         # In a set, the draws of a model without drift have no values of its parameters.
         absent = {name: np.nan_to_num(draws[name]) for name in beliefs.DRIFT if name in draws}
         no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
-        return super()._simulate(series, no_drift | draws | absent, future)
+        own = no_drift | draws | absent | {"rmax": _capped(draws["rmax"], future.max_growth)}
+        paths = super()._simulate(series, own, future)
+        return paths._replace(notes=(*paths.notes, *self._further_removals(draws, future)))
 
-    def _yields(self, draws: Draws) -> Draws | None:
+    def _further_removals(self, draws: Draws, future: Future) -> Iterator[str]:
+        if "bycatch" in draws:
+            yearly = np.median(draws["bycatch"])
+            yield f"A bycatch of about {yearly:,.0f} a year goes on, on top of any harvest."
+        if "struck_and_lost" in draws and future.harvest is not None:
+            killed = np.median(draws["struck_and_lost"])
+            yield f"A harvest is of animals landed. For each, about {killed:.3g} are killed."
+
+    def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
         if not self._is_plain:
             return None
-        surplus = dynamics.greatest_surplus(draws["rmax"], draws["capacity"], draws["shape"])
+        rmax = _capped(draws["rmax"], max_growth)
+        surplus = dynamics.greatest_surplus(rmax, draws["capacity"], draws["shape"])
         landed = np.maximum(surplus - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
         found = {"msy": landed, "msy_stock": draws["mnpl"] + surplus}
         return found | {name: draws[name] for name in ("capacity", "mnpl")}
+
+
+def _capped(rmax: Array, max_growth: float | None) -> Array:
+    return rmax if max_growth is None else np.minimum(rmax, np.expm1(max_growth))

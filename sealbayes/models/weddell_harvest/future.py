@@ -51,7 +51,9 @@ def simulate(spec: Spec, draws: Draws, years: int, harvest: HarvestRule | None) 
         numbers *= numbers.sum(axis=0) >= runs.LAST_FEMALE
         abundance[:, ahead], pups[:, ahead] = numbers.sum(axis=0), numbers[0]
     notes = () if harvest is None else tuple(_notes(spec, draws, harvest, asked))
-    return Paths(abundance, taken, short, {"pups": pups}, notes=notes)
+    given = None if harvest is None else harvest._split.pup_share
+    share = spec._pup_share if given is None else given
+    return Paths(abundance, taken, short, {"pups": pups}, notes=notes, pup_share=share)
 
 
 def _require_divisible(harvest: HarvestRule) -> None:

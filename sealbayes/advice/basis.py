@@ -1,0 +1,81 @@
+"""The fit that advice rests on: for counts, the production model of the same data."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.core.fit import Fit
+from sealbayes.core.model_set import ModelSet
+from sealbayes.core.screening import Screening, Slip, screen
+from sealbayes.core.series import Series
+from sealbayes.inference.averaging import compare
+
+BASES = ("production", "fit")
+# So that `project` and `advise` wait for it once between them.
+_REFITTED: WeakKeyDictionary[Fit, Basis] = WeakKeyDictionary()
+
+
+class Basis(NamedTuple):
+    """A fit to advise from, with what its counts show and the slips that it leaves out.
+
+    `failure` says why the production model could not be fitted, if it was wanted.
+    """
+
+    name: str
+    fit: Fit
+    screening: Screening
+    left_out: tuple[Slip, ...] = ()
+    notes: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+def basis_of(fit: Fit, wanted: str | None) -> Basis:
+    """Return the basis that was asked for; by default the production model for a fit of counts."""
+    if wanted is not None:
+        require_choice("basis", wanted, BASES)
+    model: Any = fit.model
+    is_production = model._kind == "production"
+    own = Basis("production" if is_production and wanted != "fit" else "fit", fit, screened(fit))
+    if wanted == "fit" or not (wanted or is_production or model._needs_growth_cap):
+        return own
+    if is_production and all(slip.may_be_real for slip in own.screening.slips):
+        return own
+    if not hasattr(model, "_for_advice"):
+        raise InputError(
+            f"The production model is for counts of a whole stock, and the {model._kind} model has "
+            "a life history of its own. Leave basis out."
+        )
+    if fit not in _REFITTED:
+        models, series, notes = model._for_advice(fit)
+        try:
+            _REFITTED[fit] = _refitted(fit, models, series, notes)
+        except InputError as error:
+            return own._replace(name="fit", failure=str(error))
+    return _REFITTED[fit]
+
+
+def screened(fit: Fit) -> Screening:
+    """Look over a fit's counts."""
+    return screen(fit.series, fit.model._typical_share)
+
+
+def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...]) -> Basis:
+    found = screen(series, models[0]._typical_share)
+    slips = tuple(slip for slip in found.slips if not slip.may_be_real)
+    kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
+    own = replace(
+        series, count_year=series.count_year[kept], count=series.count[kept], se=series.se[kept]
+    )
+    alike = isinstance(fit, ModelSet) and [member.model for member in fit._members] == models
+    weights = [member.prior_weight for member in fit._members] if alike else None  # type: ignore[attr-defined]
+    with warnings.catch_warnings():
+        # The grade says so.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        refit = compare(models, own, prior_weights=weights, method="importance", seed=fit.seed)
+    return Basis("production", refit, found, slips, notes)

@@ -1,0 +1,112 @@
+"""The covariates of the future: values that the user gives, or past years to draw them from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.core.arrays import Array
+from sealbayes.core.errors import InputError
+from sealbayes.core.fit import Fit
+from sealbayes.core.limits import require_number, require_whole
+from sealbayes.io.series import read_yearly
+
+
+class Drivers(NamedTuple):
+    """Values by future year, and the first and last past year from which the others are drawn."""
+
+    given: Mapping[str, Array] = {}
+    past: tuple[int, int] | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, fit: Fit, years: int, covariates: Any, covariate_years: Any) -> Drivers:
+        """Check what the user gave for this many years after a fit."""
+        first, last = (int(year) for year in fit.series.years[[0, -1]])
+        columns = fit.model._covariate_columns
+        given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns)
+        past = checked_years(covariate_years)
+        if past and not set(columns) - set(given):
+            raise InputError("This fit has no covariate to draw: leave covariate_years out.")
+        if past and not first <= past[0] <= past[1] <= last:
+            raise InputError(f"covariate_years must lie within the fit's years, {first}-{last}.")
+        return cls(given, past, tuple(notes))
+
+    def lasting(self, years: int) -> Drivers:
+        """Return these with the last values given kept up to a longer horizon."""
+        longer = {n: np.pad(v, (0, years - v.size), mode="edge") for n, v in self.given.items()}
+        return self._replace(given=longer)
+
+    def means(self, fit: Fit) -> dict[str, float]:
+        """Return each covariate's mean in the future."""
+        years = fit.series.years
+        first, last = self.past or years[[0, -1]]
+        drawn = (first <= years) & (years <= last)
+        means = {}
+        for name in fit.model._covariate_columns:
+            past = fit.series.covariate(name)
+            known = drawn if np.isfinite(past[drawn]).any() else slice(None)
+            means[name] = float(np.nanmean(self.given.get(name, past[known])))
+        return means
+
+    def assumptions(self, fit: Fit) -> Iterator[str]:
+        """Say where the future's covariates come from."""
+        if self.given:
+            yield f"The future values of {', '.join(self.given)} are those given."
+        if drawn := [name for name in fit.model._covariate_columns if name not in self.given]:
+            first, last = self.past or fit.series.years[[0, -1]]
+            remedy = " If they will not, give --future-covariates or --covariate-years."
+            yield (
+                f"Future values of {', '.join(drawn)} are drawn from {first}-{last}, which assumes "
+                f"that the conditions of those years return.{remedy * (not self.past)}"
+            )
+
+
+def checked_years(given: Any) -> tuple[int, int] | None:
+    """Read the option `covariate_years`: a first and a last year, or a range."""
+    if given is None:
+        return None
+    years = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
+    if isinstance(given, range) and given.step == 1:
+        years = [*years[:1], *years[-1:]]
+    if len(years) != 2:
+        raise InputError("covariate_years is a first and a last year, such as 2000 and 2019.")
+    first, last = (require_whole("Each of covariate_years", year, 0, 9999) for year in years)
+    if first > last:
+        raise InputError(f"covariate_years runs from {first} back to {last}: turn it round.")
+    return first, last
+
+
+def _future_values(
+    given: Any, years: Array, columns: Sequence[str]
+) -> tuple[dict[str, Array], list[str]]:
+    notes: list[str] = []
+    if given is not None and not isinstance(given, Mapping):
+        given, notes = read_yearly(given)
+        # As in a table of counts, names match in any case and further columns may stand by.
+        known = {column.lower(): column for column in columns}
+        unused = [name for name in given if name.lower() not in known]
+        if len(unused) < len(given):
+            given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
+            notes += [f"Future columns not used: {', '.join(unused)}."] * bool(unused)
+    future = {}
+    for name, values in (given or {}).items():
+        if name not in columns:
+            known_names = ", ".join(columns) or "none"
+            raise InputError(
+                f"The fit has no covariate {name!r} (it has: {known_names}). Leave it out."
+            )
+        if hasattr(values, "items"):
+            for year in (year for year in years if year not in values):
+                raise InputError(f"The future covariate {name!r} has no value for {year}. Add it.")
+            values = [values[year] for year in years]
+        listed = list(values) if isinstance(values, Iterable) else [values] * years.size
+        if len(listed) != years.size:
+            raise InputError(
+                f"The future covariate {name!r} has {len(listed)} values. "
+                f"Give one number, or one for each of {years[0]}-{years[-1]}."
+            )
+        future[name] = np.array([require_number(f"A future {name}", value) for value in listed])
+    return future, notes

@@ -1,0 +1,127 @@
+"""Whether advice can be used, and if not, why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.advice.basis import Basis
+from sealbayes.checks.run import check
+from sealbayes.core.fit import Fit
+from sealbayes.core.screening import names_pups
+
+USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
+# Those that need no refit.
+QUICK_CHECKS = ("prior_predictive", "posterior_predictive", "residuals")
+# A misfit is gross below this p in the fit's own predictions, or in any two checks.
+_GROSS = 0.005
+# Canada counts a stock as data-poor beyond the first (DFO Research Document 2014/038).
+_STALE_YEARS, _LOST_YEARS = 5, 10
+_FEW_YEARS = 6
+_COLLAPSE = 0.5
+BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
+
+
+class Reason(NamedTuple):
+    """Why advice is not simply usable. One that `forbids` it makes it not for use."""
+
+    text: str
+    forbids: bool = False
+
+
+def graded(reasons: Sequence[Reason]) -> tuple[str, tuple[str, ...]]:
+    """Return the grade, and the reasons with the gravest first."""
+    grave = any(reason.forbids for reason in reasons)
+    texts = dict.fromkeys(r.text for r in sorted(reasons, key=lambda reason: not reason.forbids))
+    return NOT_FOR_USE if grave else CAUTION if reasons else USABLE, tuple(texts)
+
+
+def reasons(asked: Fit, basis: Basis, p_critical: float, seed: int) -> Iterator[Reason]:
+    """Yield what stands against the advice on a fit, worked out from this basis."""
+    if p_critical > 0.5:
+        yield Reason(BELOW_THE_LIMIT, forbids=True)
+    yield from _of_the_computation(asked, basis)
+    yield from _of_the_counts(basis)
+    yield from _of_what_was_counted(basis.fit)
+    yield from _of_the_checks(basis.fit, seed)
+    yield from _of_the_model(basis.fit)
+
+
+def _of_the_computation(asked: Fit, basis: Basis) -> Iterator[Reason]:
+    if basis.failure:
+        yield Reason(f"The production model could not be fitted. {basis.failure}", forbids=True)
+    if not asked.diagnostics.ok:
+        yield Reason(f"The fit did not converge. {asked.diagnostics.problems[0]}", forbids=True)
+    if basis.fit is not asked and not basis.fit.diagnostics.ok:
+        yield Reason(
+            "The production model did not converge by its quick method. Fit it with --model "
+            "production, which goes on to NUTS, and advise on that fit.",
+            forbids=True,
+        )
+
+
+def _of_the_counts(basis: Basis) -> Iterator[Reason]:
+    (slips, fall, growth), series = basis.screening, basis.fit.series
+    for slip in slips:
+        # The advice starts from the last count, so a doubt about that one must be settled first.
+        is_last = slip.year >= series.count_year[-1]
+        yield Reason(str(slip) + " The advice leaves it out." * (slip in basis.left_out), is_last)
+    if fall and not fall.is_explained:
+        yield Reason(str(fall), forbids=fall.unexplained > _COLLAPSE)
+    if growth:
+        yield Reason(str(growth), forbids=growth.is_impossible)
+    if series.count.size and (unseen := series.years[-1] - series.count_year.max()) > _STALE_YEARS:
+        yield Reason(
+            f"The last count is of {series.count_year.max()}, {unseen} years before the end of "
+            "the data, so the size of the stock is a forecast. A new survey is needed.",
+            forbids=unseen > _LOST_YEARS,
+        )
+
+
+def _of_what_was_counted(fit: Fit) -> Iterator[Reason]:
+    series = fit.series
+    if series._tables:
+        return
+    if (counted := np.unique(series.count_year).size) < _FEW_YEARS:
+        yield Reason(f"Only {counted} years have a count, so the advice rests on the priors.")
+    in_header = names_pups(series._count_name)
+    if not in_header and not names_pups(series.source):
+        return
+    sign = f"The column {series._count_name!r}" if in_header else "By its name, the table"
+    if fit.model._typical_share < 1:
+        yield Reason(
+            f"{sign} holds pups. They are taken as a fixed share of the stock, though a hunt "
+            "shows in their number only years later."
+        )
+    else:
+        yield Reason(
+            f"{sign} holds pups, yet they are taken as the whole stock. Give their share of it "
+            "with --counted-share, or fit an age-structured model.",
+            forbids=in_header,
+        )
+
+
+def _of_the_checks(fit: Fit, seed: int) -> Iterator[Reason]:
+    checks = check(fit, only=QUICK_CHECKS, seed=seed)
+    yield from (Reason(text) for text in checks.warnings)
+    gross = [own.name for own in checks.failed if own.value < _GROSS]
+    forbids = len(gross) > 1 or "posterior_predictive" in gross
+    yield from (Reason(own.message, forbids and own.name in gross) for own in checks.failed)
+
+
+def _of_the_model(fit: Fit) -> Iterator[Reason]:
+    model: Any = fit.model
+    if model._needs_growth_cap:
+        yield Reason(
+            "The Gompertz model reads the scatter of counts as fast growth, so its catches are "
+            "often far too large. Use the basis 'production'."
+        )
+    if fit.method == "prior" or (not fit.series.count.size and not fit.series._tables):
+        yield Reason("No data were fitted, so the advice is that of the priors alone.")
+    if np.ptp(fit._draws["abundance"][:, -1]) == 0:
+        yield Reason(
+            "This model takes the last counts as exact, so PBR and the zones hold no error."
+        )
+    yield from (Reason(text) for text in model._reservations(fit))

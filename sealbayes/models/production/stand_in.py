@@ -1,0 +1,35 @@
+"""The production models that advise in place of another model of the same counts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sealbayes.core.series import Series
+from sealbayes.models.counts.observation import COUNT_FAMILIES
+from sealbayes.models.production.model import Production
+from sealbayes.models.production.sets import subsets
+
+StandIn = tuple[list[Production], Series, tuple[str, ...]]
+
+
+def for_advice(model: Any, series: Series) -> StandIn:
+    """Return them with and without drift, their data, and a note of any option not carried over."""
+    observation = getattr(model, "observation", "auto")
+    if observation in COUNT_FAMILIES:
+        observation = "negative-binomial"
+    own = Production(
+        model._covariate_columns,
+        observation=observation,
+        counted_share=model._typical_share,
+        fill=getattr(model, "fill", None),
+    )
+    if getattr(model, "error", None) == "estimated":
+        series = replace(series, se=np.full(series.se.size, np.nan))
+    notes = []
+    if priors := getattr(model, "priors", None):
+        notes.append(
+            f"The priors set on {', '.join(priors)} are your model's, and the production model has "
+            "its own. To change those, fit it with --model production."
+        )
+    return subsets(own, every_choice=False), series, tuple(notes)
