@@ -13,9 +13,10 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.screening import names_pups
 
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
-# Those that need no refit.
-QUICK_CHECKS = ("prior_predictive", "posterior_predictive", "residuals")
-# A misfit is gross below this p in the fit's own predictions, or in any two checks.
+# Those that need no refit. Priors are judged by their conflict with the posterior, since counts
+# that are merely more exact than a wide prior expects do advice no harm.
+QUICK_CHECKS = ("posterior_predictive", "residuals")
+# A model whose own predictions miss the observations with a p below this is not to be used.
 _GROSS = 0.005
 # Canada counts a stock as data-poor beyond the first (DFO Research Document 2014/038).
 _STALE_YEARS, _LOST_YEARS = 5, 10
@@ -63,13 +64,15 @@ def _of_the_computation(asked: Fit, basis: Basis) -> Iterator[Reason]:
 
 
 def _of_the_counts(basis: Basis) -> Iterator[Reason]:
-    (slips, fall, growth), series = basis.screening, basis.fit.series
+    (slips, fall, growth, die_offs), series = basis.screening, basis.fit.series
     for slip in slips:
         # The advice starts from the last count, so a doubt about that one must be settled first.
         is_last = slip.year >= series.count_year[-1]
         yield Reason(str(slip) + " The advice leaves it out." * (slip in basis.left_out), is_last)
     if fall and not fall.is_explained:
         yield Reason(str(fall), forbids=fall.unexplained > _COLLAPSE)
+    if die_offs:
+        yield Reason(str(die_offs))
     if growth:
         yield Reason(str(growth), forbids=growth.is_impossible)
     if series.count.size and (unseen := series.years[-1] - series.count_year.max()) > _STALE_YEARS:
@@ -106,9 +109,8 @@ def _of_what_was_counted(fit: Fit) -> Iterator[Reason]:
 def _of_the_checks(fit: Fit, seed: int) -> Iterator[Reason]:
     checks = check(fit, only=QUICK_CHECKS, seed=seed)
     yield from (Reason(text) for text in checks.warnings)
-    gross = [own.name for own in checks.failed if own.value < _GROSS]
-    forbids = len(gross) > 1 or "posterior_predictive" in gross
-    yield from (Reason(own.message, forbids and own.name in gross) for own in checks.failed)
+    for own in checks.failed:
+        yield Reason(own.message, own.name == "posterior_predictive" and own.value < _GROSS)
 
 
 def _of_the_model(fit: Fit) -> Iterator[Reason]:

@@ -84,7 +84,7 @@ def _productivity(advice: Advice) -> Iterator[str]:
     level, chance = "the maximum net productivity level (MNPL)", percent(advice.p_above_mnpl)
     if "median" in advice._open:
         yield (
-            "The data leave the carrying capacity open, beyond its being over about "
+            "The data leave the carrying capacity open: they say only that it is over about "
             f"{capacity['lower']:,.0f}. So the maximum sustainable yield and {level} are open "
             f"too, and the probability of being above MNPL ({chance}) rests on the priors."
         )

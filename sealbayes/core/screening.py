@@ -1,4 +1,4 @@
-"""What a series of counts shows before any model: slips, a recent fall, impossible growth."""
+"""What a series of counts shows before any model: slips, falls, impossible growth."""
 
 import math
 import re
@@ -17,6 +17,7 @@ FASTEST, _IMPOSSIBLE = 0.15, 0.2
 _SLIP_FACTOR, _SLIP_SDS = 3.0, 4.0
 # A fall counts if it lies within these years, loses this share, and is this many SEs from none.
 _RECENT_YEARS, _LEAST_FALL, _FALL_SES = 15, 0.25, 3.5
+_DIE_OFF = 0.3
 _LEAST_NOISE = 0.02
 _PUPS = re.compile(r"(?<![a-z])(pups?|births?|born|whitecoats?)(?![a-z])|pupcount|puppro", re.I)
 
@@ -81,17 +82,31 @@ class Growth(NamedTuple):
         return f"The stock grew by {rate}, faster than seals breed. Animals may be arriving."
 
 
+class DieOffs(NamedTuple):
+    """The years of counts that lie far below the one before, with the shares lost."""
+
+    lost: dict[int, float]
+
+    def __str__(self) -> str:
+        falls = " and ".join(f"{share:.0%} by {year}" for year, share in self.lost.items())
+        return (
+            f"The counts fell at a stroke, by about {falls}, as in a die-off. The model takes that "
+            "for ordinary noise, and so misjudges the risk of another."
+        )
+
+
 class Screening(NamedTuple):
     """All that was found."""
 
     slips: tuple[Slip, ...] = ()
     fall: Fall | None = None
     growth: Growth | None = None
+    die_offs: DieOffs | None = None
 
     @property
     def warnings(self) -> list[str]:
         """A sentence for each finding."""
-        return [str(found) for found in (*self.slips, self.fall, self.growth) if found]
+        return [str(found) for found in (*self.slips, *self[1:]) if found]
 
 
 def screen(series: Series, share: float = 1.0) -> Screening:
@@ -111,8 +126,11 @@ def screen(series: Series, share: float = 1.0) -> Screening:
         return Screening(slips)
     years, logs, taken = years[kept], logs[kept], taken[kept]
     variance = np.maximum(_noise(years, logs + taken) ** 2, own[kept])
-    growth = None if of_pups else _growth(years, logs, taken, variance)
-    return Screening(slips, _fall(years, logs, taken, variance), growth)
+    fall = _fall(years, logs, taken, variance)
+    if of_pups:
+        return Screening(slips, fall)
+    growth = _growth(years, logs, taken, variance)
+    return Screening(slips, fall, growth, _die_offs(years, logs + taken, variance))
 
 
 def names_pups(name: str) -> bool:
@@ -174,6 +192,18 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
                 best = -change / error
                 found = Fall(int(since), int(own[-1]), -math.expm1(change), -math.expm1(unhunted))
     return found
+
+
+def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
+    """Find falls between close counts that the counts on either side bear out."""
+    lost = {}
+    for at in range(1, logs.size - 1):
+        change, error = logs[at] - logs[at - 1], math.sqrt(variance[at] + variance[at - 1])
+        least = max(-math.log1p(-_DIE_OFF), _SLIP_SDS * error)
+        lasting = logs[at + 1] - logs[max(at - 2, 0)] < change / 3
+        if 0 < years[at] - years[at - 1] <= 2 and -change > least and lasting:
+            lost[int(years[at])] = -math.expm1(change)
+    return DieOffs(lost) if lost else None
 
 
 def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth | None:

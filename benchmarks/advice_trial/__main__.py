@@ -1,0 +1,49 @@
+"""Print the trial's table. Usage: python -m benchmarks.advice_trial [WORD ...]."""
+
+import argparse
+import os
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+from benchmarks.advice_trial.trial import WORLDS, Outcome, Result, follow, summary
+
+_HEADER = (
+    "| simulated stocks | above N70 | below N30 | share of the best catch | usable | caution "
+    "| not for use | the same three under PBR | above N70 with no catch |"
+)
+
+
+def _cells(outcome: Outcome) -> list[str]:
+    return [f"{outcome.above_n70:.1%}", f"{outcome.below_n30:.1%}", f"{outcome.of_best:.0%}"]
+
+
+def _row(name: str, results: list[Result]) -> str:
+    grades = Counter(result.grade for result in results)
+    cells = [name, *_cells(summary(results))]
+    cells += [f"{grades[own] / len(results):.0%}" for own in ("usable", "caution", "not_for_use")]
+    cells += [", ".join(_cells(summary(results, "pbr"))), _cells(summary(results, "no_catch"))[0]]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> None:
+    """Run each world whose name holds one of the words; all of them by default."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("--stocks", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--basis")
+    given = parser.parse_args()
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    print(_HEADER, "|---" * (_HEADER.count("|") - 1) + "|", sep="\n")
+    seeds = range(given.first_seed, given.first_seed + given.stocks)
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name, world in WORLDS.items():
+            if not given.words or any(word in name for word in given.words):
+                results = list(pool.map(partial(follow, world, basis=given.basis), seeds))
+                print(_row(name, results), flush=True)
+
+
+if __name__ == "__main__":
+    main()

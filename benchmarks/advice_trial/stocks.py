@@ -1,0 +1,129 @@
+"""Simulated age-structured stocks, whose truth is known. Nothing here imports sealbayes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+AGES, HORIZON, FUTURES = 30, 15, 500
+CAPACITY = 20_000.0
+
+
+@dataclass(frozen=True)
+class World:
+    """How a stock lives and is watched. The defaults are a sound, unhunted stock."""
+
+    growth: tuple[float, float] = (0.04, 0.12)
+    years: int = 25
+    counted_every: int = 1
+    hunted: bool = False
+    # The yearly loss of capacity from the 16th year on.
+    sinking: float = 0.0
+    # The share that is counted, and the one that the assessor assumes.
+    share: tuple[float, float] = (1.0, 1.0)
+    reported: float = 1.0
+    # The yearly chance that half of the stock dies.
+    die_off: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A life history, and the animals at each age as (age, future)."""
+
+    world: World
+    survival: np.ndarray
+    first_births: int
+    births: tuple[float, float]
+    shape: float
+    variation: float
+    numbers: np.ndarray
+    year: int = 0
+
+    @classmethod
+    def drawn(cls, world: World, growth: float, rng: np.random.Generator) -> "Stock":
+        """Draw a life history whose greatest yearly growth is this."""
+        survival = np.r_[rng.uniform(0.55, 0.75), np.full(AGES - 2, rng.uniform(0.92, 0.96))]
+        first, alive = int(rng.integers(4, 7)), np.r_[1, np.cumprod(survival)]
+        # Pups an adult, by the Euler-Lotka equation: at the capacity, and in a tiny stock.
+        births = [
+            1 / (alive * rate ** -np.arange(AGES))[first:].sum() for rate in (1.0, 1 + growth)
+        ]
+        numbers = rng.uniform(0.15, 1) * CAPACITY * alive[:, None] / alive.sum()
+        shape, variation = rng.uniform(1, 5), rng.uniform(0.15, 0.4)
+        return cls(world, survival, first, tuple(births), shape, variation, numbers)
+
+    @property
+    def size(self) -> np.ndarray:
+        """All animals, pups included, as at a count."""
+        return self.numbers.sum(axis=0)
+
+    def after(self, killed: np.ndarray | float, rng: np.random.Generator) -> "Stock":
+        """Return the stock a year on, after a kill that falls on all ages alike."""
+        world, size = self.world, self.size
+        left = np.clip(1 - killed / np.maximum(size, 1e-9), 0, 1)
+        left = left * np.where(rng.random(size.size) < world.die_off, 0.5, 1)
+        older = self.survival[:, None] * self.numbers[:-1] * left
+        capacity = CAPACITY * (1 - world.sinking) ** max(self.year - 14, 0)
+        steady, greatest = self.births
+        rate = steady + (greatest - steady) * (1 - (size * left / capacity) ** self.shape)
+        luck = rng.lognormal(-(self.variation**2) / 2, self.variation, size.size)
+        pups = np.maximum(rate, 0) * luck * older[self.first_births - 1 :].sum(axis=0)
+        return replace(self, numbers=np.vstack([pups, older]), year=self.year + 1)
+
+    def futures(
+        self, kill: Callable[[int, np.ndarray], np.ndarray | float], seed: int
+    ) -> tuple[np.ndarray, float]:
+        """Return the final size in each future, and the mean yearly kill."""
+        stock, rng = (
+            replace(self, numbers=self.numbers.repeat(FUTURES, 1)),
+            np.random.default_rng(seed),
+        )
+        taken = 0.0
+        for ahead in range(HORIZON):
+            killed = np.minimum(kill(ahead, stock.size), stock.size)
+            stock, taken = stock.after(killed, rng), taken + killed.mean() / HORIZON
+        return stock.size, taken
+
+
+@dataclass(frozen=True)
+class History:
+    """What the assessor is given, and the truth behind it."""
+
+    table: dict[str, np.ndarray]
+    cv: float
+    stock: Stock
+    largest: float
+
+
+def history(world: World, seed: int) -> History:
+    """Simulate a stock and its counts. Every second stock's counts come with their SEs."""
+    rng = np.random.default_rng(seed)
+    growth, cv = rng.uniform(*world.growth), rng.uniform(0.05, 0.25)
+    stock, effort = Stock.drawn(world, growth, rng), rng.uniform(0.2, 1) * growth * world.hunted
+    sizes, kills = [stock.size[0]], []
+    for _ in range(world.years - 1):
+        kills.append(effort * sizes[-1] * rng.lognormal(0, 0.3))
+        stock = stock.after(kills[-1], rng)
+        sizes.append(stock.size[0])
+    counts = world.share[0] * surveyed(np.array(sizes), cv, rng)
+    counts[np.arange(world.years)[::-1] % world.counted_every > 0] = np.nan
+    table = {"year": 2000 + np.arange(world.years), "count": counts.round()}
+    table |= {"se": (cv * counts).round(1)} if seed % 2 else {}
+    table |= {"catch": np.r_[np.round(world.reported * np.array(kills)), np.nan]} if effort else {}
+    return History(table, cv, stock, max(sizes))
+
+
+def surveyed(size: np.ndarray, cv: float, rng: np.random.Generator) -> np.ndarray:
+    """Return unbiased log-normal estimates."""
+    variance = np.log1p(cv**2)
+    return size * rng.lognormal(-variance / 2, np.sqrt(variance), size.shape)
+
+
+def best_catch(past: History, seed: int) -> float:
+    """Return the N70 catch of someone who knew the truth; 0 if no catch meets the rule."""
+    low, high = 0.0, 0.3 * past.largest
+    for _ in range(14):
+        middle = (low + high) / 2
+        ends, _ = past.stock.futures(lambda *_, catch=middle: catch, seed)
+        low, high = (middle, high) if np.mean(ends > 0.7 * past.largest) >= 0.8 else (low, middle)
+    return low

@@ -1,0 +1,84 @@
+"""Fit each stock as a user would, take the advised catch from the true stock, and see."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import sealbayes as sb
+from benchmarks.advice_trial.stocks import History, World, best_catch, history, surveyed
+
+HUNTED = World(hunted=True, counted_every=3)
+WORLDS = {
+    "unhunted": World(),
+    "hunted, counted every third year": HUNTED,
+    "greatest growth 2%": World(growth=(0.02, 0.02)),
+    "greatest growth 14%": World(growth=(0.14, 0.14)),
+    "the ceiling sinks 2% a year": World(sinking=0.02),
+    "counted share 0.6, taken as 0.5": World(hunted=True, counted_every=3, share=(0.6, 0.5)),
+    "half of the catch unreported": World(hunted=True, counted_every=3, reported=0.5),
+    "half die in one year of 25": World(die_off=0.04),
+    "8 counts only": World(years=8),
+}
+# PBR's own terms: the score of the 20th percentile, half of Rmax, and the recovery factor.
+_NMIN_SCORE, _PBR_RATE = -0.8416, 0.06 * 0.5
+
+
+class Outcome(NamedTuple):
+    """Shares of one stock's futures, and its mean kill as a share of the best catch."""
+
+    above_n70: float
+    below_n30: float
+    of_best: float
+
+
+class Result(NamedTuple):
+    """One stock under the advice, under PBR from each survey, and unhunted."""
+
+    grade: str
+    reasons: tuple[str, ...]
+    advice: Outcome
+    pbr: Outcome
+    no_catch: Outcome
+
+
+def follow(world: World, seed: int, basis: str | None = None) -> Result:
+    """Advise on one stock. Advice that is withheld counts as no catch."""
+    past = history(world, seed)
+    series = sb.read_series(pd.DataFrame(past.table), **{"catch": "catch"} if world.hunted else {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sb.ConvergenceWarning)
+        fit = sb.compare(sb.Gompertz(counted_share=world.share[1]).subsets(), series, seed=seed)
+        advice = sb.advise(fit, basis=basis)
+    quota = 0.0 if advice.grade == "not_for_use" else advice.n70_catch or 0.0
+    best = best_catch(past, seed)
+    rules = (lambda *_: quota / world.reported, _Pbr(past, seed), lambda *_: 0.0)
+    outcomes = []
+    for kill in rules:
+        ends, taken = past.stock.futures(kill, seed)
+        shares = np.mean(ends > 0.7 * past.largest), np.mean(ends < 0.3 * past.largest)
+        outcomes.append(Outcome(*shares, taken / best if best else math.nan))
+    return Result(advice.grade, advice.reasons, *outcomes)
+
+
+class _Pbr:
+    """Sets the quota anew from each survey, the first being the last one of the data."""
+
+    def __init__(self, past: History, seed: int) -> None:
+        self.past, self.world, self.rng = past, past.stock.world, np.random.default_rng([seed, 1])
+        self.count = past.table["count"][-1]
+
+    def __call__(self, ahead: int, size: np.ndarray) -> np.ndarray:
+        world, cv = self.world, self.past.cv
+        if ahead and not ahead % world.counted_every:
+            self.count = world.share[0] * surveyed(size, cv, self.rng)
+        nmin = self.count / world.share[1] * math.exp(_NMIN_SCORE * math.sqrt(math.log1p(cv**2)))
+        return _PBR_RATE * nmin / world.reported
+
+
+def summary(results: list[Result], policy: str = "advice") -> Outcome:
+    """Return the shares of all futures, and the median share of the best catch."""
+    above, below, of_best = np.array([getattr(result, policy) for result in results]).T
+    return Outcome(above.mean(), below.mean(), np.nanmedian(of_best))
