@@ -43,6 +43,7 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.advice_trial
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sealbayes needs Python 3.11 or later: make PYTHON=python3.13")'

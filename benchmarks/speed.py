@@ -73,7 +73,7 @@ def cached(label, *arguments):
 def advice_and_checks(folder):
     fit = folder / "weddell.nc"
     median_run("run", "weddell", "--out", fit, repeats=1)
-    report("Weddell, advise (target 5 s)", "advise", fit, repeats=3)
+    report("Weddell, advise (target 3 s)", "advise", fit, repeats=3)
     report("Weddell, all checks (target 30 s)", "check", fit, repeats=3)
     report("Weddell, report", "report", fit, "--out", folder / "report.html", repeats=1)
 

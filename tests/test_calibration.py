@@ -34,6 +34,8 @@ def uniformity(found):
         ("exact", 40),
         ("exact-no-se", 15),
         ("importance", 10),
+        ("production", 10),
+        ("production-zeros", 6),
         ("hooded-seal", 10),
         ("ices", 8),
         *(pytest.param(part, 12, marks=SAMPLED) for part, t in TRIALS.items() if t.sampler),

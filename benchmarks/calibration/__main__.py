@@ -14,13 +14,14 @@ from benchmarks.calibration import (
     joint,
     plots,
     popan,
+    production,
     records,
     two_sex,
 )
 
 TRIALS = {
     name: trial
-    for module in (gompertz, hooded_seal, ices, harp, two_sex, joint, popan)
+    for module in (gompertz, production, hooded_seal, ices, harp, two_sex, joint, popan)
     for name, trial in module.TRIALS.items()
 }
 PARTS = TRIALS | {"bridge": bridge, "holdout": holdout, "holdout-stocks": holdout_stocks}

@@ -5,12 +5,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.peers import alone, weights, white_sea
+from benchmarks.peers import alone, production, weights, white_sea
 from benchmarks.peers.rows import HEADER, Row, Skipped
 from benchmarks.speed import compile_package
 
 JOBS = {
     "weights": weights.weights,
+    "production": production.production,
+    "counts": production.counts,
     "many-models": alone.many_models,
     "gradient": white_sea.gradient,
     "white-sea": white_sea.white_sea,

@@ -90,6 +90,13 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields | None) -> It
             f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
             "by running the stock down, and cannot be kept up after the horizon."
         )
+    elif advice.n70_catch and advice._decisions["N70 catch"]["p_decline"] > 0.5:
+        if np.mean(yields.stock > yields.mnpl) < 0.5:
+            yield (
+                "The N70 catch is more than the stock adds, and a smaller stock would add less "
+                "still. It meets the rule, but would end the stock if kept up: set it anew after "
+                "each survey, or take the equilibrium catch."
+            )
 
 
 def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:

@@ -16,7 +16,7 @@ USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts
 # that are merely more exact than a wide prior expects do advice no harm.
 QUICK_CHECKS = ("posterior_predictive", "residuals")
-# A model whose own predictions miss the observations with a p below this is not to be used.
+# A misfit is gross below this p: in the first check alone, or in either if both fail.
 _GROSS = 0.005
 # Canada counts a stock as data-poor beyond the first (DFO Research Document 2014/038).
 _STALE_YEARS, _LOST_YEARS = 5, 10
@@ -110,7 +110,8 @@ def _of_the_checks(fit: Fit, seed: int) -> Iterator[Reason]:
     checks = check(fit, only=QUICK_CHECKS, seed=seed)
     yield from (Reason(text) for text in checks.warnings)
     for own in checks.failed:
-        yield Reason(own.message, own.name == "posterior_predictive" and own.value < _GROSS)
+        decisive = own.name == QUICK_CHECKS[0] or len(checks.failed) > 1
+        yield Reason(own.message, decisive and own.value < _GROSS)
 
 
 def _of_the_model(fit: Fit) -> Iterator[Reason]:

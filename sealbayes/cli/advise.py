@@ -115,8 +115,10 @@ def show_advice(result: dict[str, Any]) -> None:
     from sealbayes.cli.printing import print_line, print_table
     from sealbayes.report.advice import advice_sheets
 
-    grade, *answer = result["answer"]
-    print_line(grade)
+    (grade, *answer), further = result["answer"], result["reasons"][1:]
+    print_line(grade.removesuffix(" ".join(["", *further])))
+    for reason in further:
+        print_line(f"- {reason}")
     for sentence in (f"Advice. {result['title']}", *answer):
         print_line(f"\n{sentence}")
     for sheet in advice_sheets(result):

@@ -196,12 +196,15 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
 
 def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
     """Find falls between close counts that the counts on either side bear out."""
-    lost = {}
+    lost, gaps = {}, np.diff(years)
+    yearly = np.diff(logs) / np.maximum(gaps, 1)
     for at in range(1, logs.size - 1):
         change, error = logs[at] - logs[at - 1], math.sqrt(variance[at] + variance[at - 1])
-        least = max(-math.log1p(-_DIE_OFF), _SLIP_SDS * error)
+        # Beyond what a steady decline would take.
+        usual = min(np.median(yearly[max(at - 4, 0) : at + 3]), 0) * gaps[at - 1]
+        least = max(-math.log1p(-_DIE_OFF), _SLIP_SDS * error) - usual
         lasting = logs[at + 1] - logs[max(at - 2, 0)] < change / 3
-        if 0 < years[at] - years[at - 1] <= 2 and -change > least and lasting:
+        if 0 < gaps[at - 1] <= 2 and -change > least and lasting:
             lost[int(years[at])] = -math.expm1(change)
     return DieOffs(lost) if lost else None
 
