@@ -1,6 +1,7 @@
 """Advice, against closed forms, published figures and fresh simulation."""
 
 import math
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -13,6 +14,9 @@ from tests.conftest import ROOT
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
+own_advice = partial(sb.advise, basis="fit")
+
+
 def known(**priors):
     """A stock that has reached 1,000, counted almost exactly, whose parameters are all fixed."""
     size = 1000 * np.exp(priors["r"] * np.arange(-9, 1))
@@ -23,11 +27,11 @@ def known(**priors):
 
 @pytest.fixture(scope="module")
 def advice(weddell_set):
-    return sb.advise(weddell_set)
+    return own_advice(weddell_set)
 
 
 def test_steady_growth_has_closed_forms():
-    found = sb.advise(known(r=0.05, sigma_process=1e-4))
+    found = own_advice(known(r=0.05, sigma_process=1e-4))
     growth = math.exp(0.05)
     assert (found.n70, found.n50, found.n30) == pytest.approx((700, 500, 300), rel=1e-4)
     assert found.pbr == pytest.approx(1000 * 0.06 * 0.5, rel=1e-4)
@@ -39,14 +43,14 @@ def test_steady_growth_has_closed_forms():
 
 
 def test_the_rate_of_a_rule_with_perfect_surveys_has_a_closed_form():
-    found = sb.advise(known(r=0.05, sigma_process=0.03), survey_every=1, survey_cv=0)
+    found = own_advice(known(r=0.05, sigma_process=0.03), survey_every=1, survey_cv=0)
     margin = NormalDist().inv_cdf(0.8) * 0.03 * math.sqrt(15)
     rate = 1 - math.exp((math.log(0.7) + margin) / 15 - 0.05)
     assert found.control_rules().loc["constant rate", "rate"] == pytest.approx(rate, rel=0.01)
 
 
 def test_the_gompertz_msy_has_a_closed_form():
-    found = sb.advise(known(r=0.0, beta_dd=-0.05, sigma_process=0.01), reference="capacity")
+    found = own_advice(known(r=0.0, beta_dd=-0.05, sigma_process=0.01), reference="capacity")
     survivors = np.linspace(100, 1000, 9001)
     surplus = survivors * (survivors / 1000) ** -0.05 - survivors
     msy = found.msy()["median"]
@@ -64,7 +68,7 @@ def test_the_cap_bounds_the_msy(advice):
 def test_running_a_stock_down_slowly_is_no_sustainable_yield(cap):
     fit = known(r=0.0, beta_dd=-0.5, sigma_process=0.01)
     most = 1000 * (1 - math.exp(-cap))
-    found = sb.advise(fit, max_growth=cap).msy().loc["msy", "median"]
+    found = own_advice(fit, max_growth=cap).msy().loc["msy", "median"]
     assert found == pytest.approx(most, rel=0.02, abs=1e-3)
 
 
@@ -79,21 +83,23 @@ def test_the_simulated_msy_is_the_matrix_models_exact_one():
 @pytest.mark.parametrize(
     "options", [{}, {"probability": 0.6, "years": 8}, {"every_year": True, "reference": 400}]
 )
-def test_the_n70_catch_keeps_its_promise_under_another_seed(weddell_set, options):
-    found = sb.advise(weddell_set, **options)
+@pytest.mark.parametrize("basis", ["fit", "production"])
+def test_the_n70_catch_keeps_its_promise_under_another_seed(weddell_set, options, basis):
+    found = sb.advise(weddell_set, basis=basis, **options)
     years, quota = found.rule["years"], sb.Quota(found.n70_catch)
-    paths = sb.project(weddell_set, years, quota, seed=99).paths().to_numpy()
+    future = sb.project(weddell_set, years, quota, seed=99)
+    paths = (future if basis == "fit" else future.production).paths().to_numpy()
     tested = paths.min(axis=1) if found.rule["every_year"] else paths[:, -1]
     assert np.mean(tested > found.n70) == pytest.approx(found.rule["probability"], abs=0.02)
 
 
 def test_where_no_catch_will_do_there_is_no_number(cli, weddell_set, tmp_path):
     sb.save(weddell_set, tmp_path / "fit.nc")
-    result = cli("advise", tmp_path / "fit.nc", "--every-year", "--json")
+    result = cli("advise", tmp_path / "fit.nc", "--basis", "fit", "--every-year", "--json")
     assert (result.status, result.json["n70_catch"]) == (0, None)
     assert result.json["rule"]["every_year"] is True
     assert "There is no N70 catch" in result.err
-    assert sb.advise(known(r=-0.01, sigma_process=0.01)).equilibrium_catch is None
+    assert own_advice(known(r=-0.01, sigma_process=0.01)).equilibrium_catch is None
 
 
 def test_the_decision_table_trades_yield_for_risk(advice):
@@ -165,7 +171,7 @@ def test_a_mode_projects_with_the_working_groups_errors(field_data):
 )
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(sb.InputError, match=cause):
-        sb.advise(known(r=0.05, sigma_process=0.01), **options)
+        own_advice(known(r=0.05, sigma_process=0.01), **options)
 
 
 def test_a_dying_stock_gets_quotas_of_whole_animals():

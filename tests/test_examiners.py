@@ -134,7 +134,9 @@ def test_a_harp_fit_warns_of_cohorts_that_no_survey_has_seen():
     stale = replace(design, data=until(harp_tables(1)[0], 2014))
     assert "last survey (2013)" in "".join(harp_posterior.unseen_cohorts(stale, fit._draws))
     varying = replace(stale, variation=("pup_mortality",))
-    assert not list(harp_posterior.unseen_cohorts(varying, fit._draws))
+    (said,) = harp_posterior.unseen_cohorts(varying, fit._draws)
+    assert "no survey has seen" in said
+    assert "No yearly variation" not in said
 
 
 def test_the_ensemble_filter_is_calibrated_on_its_own_model(rng):

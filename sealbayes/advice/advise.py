@@ -108,7 +108,7 @@ def advise(
         next(steps)
         advice = _worked_out(futures, unhunted, yields, rule, listed, survey)
         next(steps)
-        against = [*grade.reasons(asked, chosen, advice.zones["critical"], seed)]
+        against = [*grade.reasons(fit, chosen, advice.zones["critical"], seed)]
     finally:
         steps.close()
     if rule.reference == "capacity" and "median" in advice._open:

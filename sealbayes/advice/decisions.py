@@ -86,6 +86,8 @@ def by_form(futures: Futures, rule: Rule, n70: float, advised: float | None) -> 
     """Work the advice out again under each form of density dependence that the model offers."""
     model, rows = futures.fit.model, {}
     rivals = model._by_form(futures.fit) if hasattr(model, "_by_form") else {}
+    if model._kind == "production":
+        rivals = {"production": (futures.fit, 1.0)}
     for form, (fit, probability) in rivals.items():
         own = Futures.of(fit, futures.years, futures.max_growth, futures.pup_share, futures.seed)
         own = replace(own, drivers=futures.drivers)

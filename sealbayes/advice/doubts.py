@@ -31,6 +31,8 @@ def doubts(advice: Advice, futures: Futures, rule: Rule, yields: Yields | None) 
         )
     if advice.equilibrium_catch is None:
         yield "There is no equilibrium catch: even with none, the stock is more likely to fall."
+    if yields is None:
+        yield "There is no MSY or carrying capacity, since this fit has no density dependence."
     if advice.grade == NOT_FOR_USE:
         # The rest would name catches, or weigh one against another.
         return
@@ -41,7 +43,8 @@ def doubts(advice: Advice, futures: Futures, rule: Rule, yields: Yields | None) 
     if fit.method == "map":
         yield "Control rules are tested on a posterior, and so not for a fit by map."
     yield from _about_growth(advice, futures, rule)
-    yield from _about_yields(advice, futures, yields)
+    if yields is not None:
+        yield from _about_yields(advice, futures, yields)
     yield from _about_forms(advice, futures)
 
 
@@ -67,11 +70,8 @@ def _about_growth(advice: Advice, futures: Futures, rule: Rule) -> Iterator[str]
             )
 
 
-def _about_yields(advice: Advice, futures: Futures, yields: Yields | None) -> Iterator[str]:
+def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[str]:
     fit = futures.fit
-    if yields is None:
-        yield "There is no MSY or carrying capacity, since this fit has no density dependence."
-        return
     if isinstance(fit, ModelSet) and (chance := fit.probability_of_density_dependence) < 0.95:
         yield f"MSY and capacity assume density dependence, whose probability is {chance:.2f}."
     cap = futures.max_growth
@@ -90,13 +90,14 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields | None) -> It
             f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
             "by running the stock down, and cannot be kept up after the horizon."
         )
-    elif advice.n70_catch and advice._decisions["N70 catch"]["p_decline"] > 0.5:
-        if np.mean(yields.stock > yields.mnpl) < 0.5:
-            yield (
-                "The N70 catch is more than the stock adds, and a smaller stock would add less "
-                "still. It meets the rule, but would end the stock if kept up: set it anew after "
-                "each survey, or take the equilibrium catch."
-            )
+    elif advice.n70_catch and advice._decisions["N70 catch"]["p_decline"] > 0.5 > np.mean(
+        yields.stock > yields.mnpl
+    ):
+        yield (
+            "The N70 catch is more than the stock adds, and a smaller stock would add less "
+            "still. It meets the rule, but would end the stock if kept up: set it anew after "
+            "each survey, or take the equilibrium catch."
+        )
 
 
 def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:

@@ -143,7 +143,7 @@ class Advice:
         return frame(self._yields, "quantity")
 
     def forms(self) -> pd.DataFrame:
-        """Return a Gompertz fit's advice under each form of growth, for the basis ``"fit"``.
+        """Return the advice under each form of growth: a Gompertz fit's, or the production curve.
 
         Returns
         -------

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.advice.basis import Basis
 from sealbayes.checks.run import check
+from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
 from sealbayes.core.screening import names_pups
 
@@ -16,7 +17,7 @@ USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts
 # that are merely more exact than a wide prior expects do advice no harm.
 QUICK_CHECKS = ("posterior_predictive", "residuals")
-# A misfit is gross below this p: in the first check alone, or in either if both fail.
+# A misfit is gross below this p: in the first check alone, or in either if neither passes.
 _GROSS = 0.005
 # Canada counts a stock as data-poor beyond the first (DFO Research Document 2014/038).
 _STALE_YEARS, _LOST_YEARS = 5, 10
@@ -39,23 +40,24 @@ def graded(reasons: Sequence[Reason]) -> tuple[str, tuple[str, ...]]:
     return NOT_FOR_USE if grave else CAUTION if reasons else USABLE, tuple(texts)
 
 
-def reasons(asked: Fit, basis: Basis, p_critical: float, seed: int) -> Iterator[Reason]:
+def reasons(asked: Fit | Estimate, basis: Basis, p_critical: float, seed: int) -> Iterator[Reason]:
     """Yield what stands against the advice on a fit, worked out from this basis."""
     if p_critical > 0.5:
         yield Reason(BELOW_THE_LIMIT, forbids=True)
     yield from _of_the_computation(asked, basis)
     yield from _of_the_counts(basis)
     yield from _of_what_was_counted(basis.fit)
-    yield from _of_the_checks(basis.fit, seed)
+    # A mode is checked as it is, and not through the draws that stand in for it.
+    yield from _of_the_checks(asked if isinstance(asked, Estimate) else basis.fit, seed)
     yield from _of_the_model(basis.fit)
 
 
-def _of_the_computation(asked: Fit, basis: Basis) -> Iterator[Reason]:
+def _of_the_computation(asked: Fit | Estimate, basis: Basis) -> Iterator[Reason]:
     if basis.failure:
         yield Reason(f"The production model could not be fitted. {basis.failure}", forbids=True)
     if not asked.diagnostics.ok:
         yield Reason(f"The fit did not converge. {asked.diagnostics.problems[0]}", forbids=True)
-    if basis.fit is not asked and not basis.fit.diagnostics.ok:
+    elif not basis.fit.diagnostics.ok:
         yield Reason(
             "The production model did not converge by its quick method. Fit it with --model "
             "production, which goes on to NUTS, and advise on that fit.",
@@ -106,11 +108,11 @@ def _of_what_was_counted(fit: Fit) -> Iterator[Reason]:
         )
 
 
-def _of_the_checks(fit: Fit, seed: int) -> Iterator[Reason]:
+def _of_the_checks(fit: Fit | Estimate, seed: int) -> Iterator[Reason]:
     checks = check(fit, only=QUICK_CHECKS, seed=seed)
     yield from (Reason(text) for text in checks.warnings)
     for own in checks.failed:
-        decisive = own.name == QUICK_CHECKS[0] or len(checks.failed) > 1
+        decisive = own.name == QUICK_CHECKS[0] or not any(other.ok for other in checks)
         yield Reason(own.message, decisive and own.value < _GROSS)
 
 

@@ -106,7 +106,8 @@ def _projected(
     is_list: bool,
 ) -> Projection:
     catch_years = range(fit.series.first_open_year, fit.series.first_open_year + years)
-    scenarios, notes = [], [*drivers.notes, *drivers.assumptions(fit)]
+    scenarios, notes = [], [*drivers.notes]
+    notes += drivers.assumptions(fit) if any(one is not None for one in harvests) else ()
     seen: Counter[str] = Counter()
     for one in harvests:
         name = "forecast" if one is None else str(one)
@@ -133,14 +134,15 @@ def _projected(
 
 
 def is_projectable(fit: Fit | Estimate) -> bool:
-    """Tell whether a fit has draws, or a model that can stand some in for its mode."""
-    return isinstance(fit, Fit) or hasattr(fit.model, "_as_fit")
+    """Tell whether a fit has draws, or a model that stands some in; and a step."""
+    has_draws = isinstance(fit, Fit) or hasattr(fit.model, "_as_fit")
+    return has_draws and getattr(fit.model, "_has_step", True)
 
 
 def projectable(fit: Any, job: str) -> Fit:
     """Return a fit's draws, or those that stand in for a mode's."""
     if isinstance(fit, Estimate):
-        if not is_projectable(fit):
+        if not hasattr(fit.model, "_as_fit"):
             raise InputError(
                 f"A fit by {fit.method} has no posterior to project. Fit again with method auto."
             )

@@ -18,6 +18,8 @@ _SLIP_FACTOR, _SLIP_SDS = 3.0, 4.0
 # A fall counts if it lies within these years, loses this share, and is this many SEs from none.
 _RECENT_YEARS, _LEAST_FALL, _FALL_SES = 15, 0.25, 3.5
 _DIE_OFF = 0.3
+# Of a stock, roughly. It serves only to judge whether catches can explain a fall in pups.
+_PUP_SHARE = 0.2
 _LEAST_NOISE = 0.02
 _PUPS = re.compile(r"(?<![a-z])(pups?|births?|born|whitecoats?)(?![a-z])|pupcount|puppro", re.I)
 
@@ -119,7 +121,7 @@ def screen(series: Series, share: float = 1.0) -> Screening:
     # A small whole count is noisy, whatever the others show.
     own = np.where(count % 1 == 0, 1 / np.maximum(count, 0.5), 0)
     own = np.fmax(own, np.log1p((series.se / np.exp(logs)) ** 2))
-    taken = np.zeros(logs.size) if of_pups else _taken(series, logs - math.log(share))
+    taken = _taken(series, logs - math.log(_PUP_SHARE if of_pups else share))
     slips = tuple(_slips(years, logs, taken, own))
     kept = np.delete(np.arange(logs.size), [s.position for s in slips if not s.may_be_real])
     if np.unique(years[kept]).size < 3:
@@ -144,8 +146,8 @@ def _taken(series: Series, log_animals: Array) -> Array:
     if series.catch is None:
         return np.zeros(log_animals.size)
     animals = np.exp(np.interp(series.years, series.count_year, log_animals))
-    yearly = -np.log1p(-np.minimum(series.catch[:-1] / animals[:-1], 0.9))
-    return np.r_[0, np.cumsum(yearly)][series.count_index]
+    yearly = -np.log1p(-np.minimum(np.nan_to_num(series.catch[:-1]) / animals[:-1], 0.9))
+    return np.interp(series.count_year, series.years, np.r_[0, np.cumsum(yearly)])
 
 
 def _noise(years: Array, logs: Array) -> float:

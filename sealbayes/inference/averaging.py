@@ -117,7 +117,7 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
         require_choice("method", settings.method, models[0]._methods)
     solution = type(models[0])._solve(models, series, settings)
     found = screen(series, models[0]._typical_share).warnings
-    solution = replace(solution, warnings=tuple(dict.fromkeys([*found, *solution.warnings])))
+    solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
         unused = "tune and target_accept had no effect: they apply to method nuts only."

@@ -115,8 +115,9 @@ def _repeated(
     inputs: list[Any], outputs: list[Any], rows: Sequence[Any], rng: np.random.Generator
 ) -> list[Array]:
     """Evaluate a graph for each row of inputs, without waiting for a compiler."""
+    seed = int(rng.integers(2**31))
     with compat.without_c_compiler():
         function = compat.pymc().pytensorf.compile(
-            inputs, outputs, random_seed=rng, mode=compat.python_mode(), on_unused_input="ignore"
+            inputs, outputs, random_seed=seed, mode=compat.python_mode(), on_unused_input="ignore"
         )
         return [np.array(each) for each in zip(*(function(*row) for row in rows), strict=True)]

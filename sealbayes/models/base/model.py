@@ -149,6 +149,10 @@ class Model(Options):
     def _covariate_columns(self) -> Sequence[str]:
         return listed(getattr(self, "covariates", ()))
 
+    @property
+    def _has_step(self) -> bool:
+        return type(self).step is not Model.step
+
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         """Return the columns that the step is given: those named, or else all without gaps."""
         if not hasattr(self, "covariates"):

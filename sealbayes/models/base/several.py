@@ -62,6 +62,10 @@ class Several(Model):
     def _covariate_columns(self) -> Sequence[str]:
         return tuple(dict.fromkeys(n for model in self.models for n in model._covariate_columns))
 
+    @property
+    def _has_step(self) -> bool:
+        return all(model._has_step for model in self.models)
+
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         columns = {
             name: (scaling.values[:, at], scaling.mean[at], scaling.sd[at])

@@ -1,6 +1,6 @@
 """A posterior mode made projectable by the delta method, as rSPAMM does it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,9 @@ class _Linearised:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.model, name)
 
+    def _reservations(self, fit: Fit) -> Any:
+        return self.model._reservations(replace(fit, _draws=self.runs))
+
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         if future.harvest is not None and future.harvest._kind == "rule":
             raise InputError("A control rule is tested on a posterior. Fit again with method auto.")
@@ -41,6 +44,7 @@ class _Linearised:
             np.broadcast_to(paths.short[0], (len(normals), future.years)),
             {name: _spread(values, normals) for name, values in paths.stages.items()},
             notes=(*paths.notes, note),
+            pup_share=paths.pup_share,
         )
 
 

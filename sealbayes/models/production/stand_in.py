@@ -32,4 +32,6 @@ def for_advice(model: Any, series: Series) -> StandIn:
             f"The priors set on {', '.join(priors)} are your model's, and the production model has "
             "its own. To change those, fit it with --model production."
         )
+    if getattr(model, "_curved", False):
+        notes.append("To compare the advice under your forms of growth, use the basis 'fit'.")
     return subsets(own, every_choice=False), series, tuple(notes)

@@ -1,0 +1,135 @@
+"""A user's own `sb.Model` gets everything from its build and its step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sealbayes as sb
+from sealbayes.core import compat
+
+
+@dataclass(frozen=True)
+class Unprojected(sb.Model):
+    """Exponential growth, seen through a known error on the log scale."""
+
+    spread: float = 0.05
+
+    def build(self, data):
+        pm = compat.pymc()
+        with pm.Model(coords={"year": data.years}) as model:
+            level, growth = pm.Normal("level", 7, 1), pm.Normal("growth", 0, self.spread)
+            logs = level + growth * np.arange(data.years.size)
+            pm.Deterministic("abundance", pm.math.exp(logs), dims="year")
+            pm.Normal("seen", logs[data.count_index], 0.1, observed=np.log(data.count))
+        return model
+
+
+@dataclass(frozen=True)
+class Line(Unprojected):
+    def step(self, xp, state, params, year):
+        return (state - year.catch) * xp.exp(params["growth"])
+
+
+@pytest.fixture(scope="module")
+def series():
+    counts = 1000 * np.exp(0.04 * np.arange(12) + np.random.default_rng(1).normal(0, 0.1, 12))
+    return sb.read_series(pd.DataFrame({"year": range(2000, 2012), "count": counts}))
+
+
+def posterior(series, spread):
+    """Return the exact posterior of the level and the growth, and the log evidence."""
+    from scipy import stats
+
+    x, y = np.c_[np.ones(12), np.arange(12)], np.log(series.count)
+    prior, centre = np.diag([1, spread**2]), np.array([7, 0])
+    covariance = np.linalg.inv(np.linalg.inv(prior) + x.T @ x / 0.01)
+    mean = covariance @ (np.linalg.solve(prior, centre) + x.T @ y / 0.01)
+    evidence = stats.multivariate_normal(x @ centre, x @ prior @ x.T + 0.01 * np.eye(12)).logpdf(y)
+    return mean, covariance, evidence - y.sum()
+
+
+def from_exact_draws(model, series):
+    import xarray as xr
+
+    level, growth = (
+        np.random.default_rng(1)
+        .multivariate_normal(*posterior(series, 0.05)[:2], (2, 500))
+        .transpose(2, 0, 1)
+    )
+    abundance = np.exp(level[..., None] + growth[..., None] * np.arange(12))
+    dims = "chain", "draw"
+    draws = {
+        "level": (dims, level),
+        "growth": (dims, growth),
+        "abundance": ((*dims, "year"), abundance),
+    }
+    draws["grid"] = (*dims, "a", "b"), np.random.default_rng(2).random((2, 500, 2, 3))
+    return sb.from_idata(
+        model, series, compat.inference_data({"posterior": xr.Dataset(draws)}), seed=1
+    )
+
+
+@pytest.mark.nuts
+def test_a_set_is_weighed_projected_and_saved(series, tmp_path):
+    fits = sb.compare([Line(), Line(0.01)], series, seed=1)
+    exact = [posterior(series, spread)[2] for spread in (0.05, 0.01)]
+    assert [m.log_evidence for m in fits._members] == pytest.approx(exact, abs=0.05)
+    expected = fits._draws["abundance"][:, -1] * np.exp(3 * fits._draws["growth"])
+    assert sb.project(fits, 3).paths()[2014].to_numpy() == pytest.approx(expected)
+    sb.save(fits, tmp_path / "fits.nc")
+    loaded = sb.load(tmp_path / "fits.nc", model=Line)
+    assert list(loaded.models.values()) == [Line(), Line(0.01)]
+    assert sb.project(loaded, 3).paths().equals(sb.project(fits, 3).paths())
+
+
+def test_outside_draws_are_advised_on_checked_and_reported(series, tmp_path):
+    fit = from_exact_draws(Line(), series)
+    advice = sb.advise(fit)
+    last, growth = fit._draws["abundance"][:, -1], np.exp(fit._draws["growth"])
+    assert advice.equilibrium_catch == pytest.approx(np.median(last * (1 - 1 / growth)), rel=0.01)
+    assert (advice.basis, advice.grade) == ("fit", "usable")
+    assert fit.predictions()["inside"].mean() > 0.8
+    scores = compat.group(fit.idata, "log_likelihood")["count"].to_numpy()[0, 0]
+    z = np.log(series.count / fit._draws["abundance"][0]) / 0.1
+    assert scores == pytest.approx(-(z**2) / 2 - np.log(0.1 * np.sqrt(2 * np.pi) * series.count))
+    checks = sb.check(fit, skip=["retrospective", "hindcast"])
+    assert (checks["prior_predictive"].ok, checks.warnings) == (True, ())
+    sb.write_report(fit, tmp_path / "page.html", advice=advice, checks=checks)
+    assert "fitted with Line" in (tmp_path / "page.html").read_text()
+
+
+def test_a_saved_fit_holds_no_code(series, tmp_path):
+    fit, path = from_exact_draws(Line(), series), tmp_path / "fit.nc"
+    sb.save(fit, path)
+    bare = sb.load(path)
+    assert bare.summary().equals(fit.summary())
+    assert bare._draws["grid"].shape == (1000, 2, 3)
+    assert sb.plot.fit(bare) is not None
+    with pytest.raises(sb.InputError, match=r"sb.load\(path, model=Line\)"):
+        sb.project(bare)
+    with pytest.raises(sb.InputError, match="a fit of Line"):
+        sb.load(path, model=Line(0.2))
+    assert sb.load(path, model=Line()).model == Line()
+
+
+def test_what_is_missing_is_named(series, tmp_path):
+    fit = from_exact_draws(Unprojected(), series)
+    with pytest.raises(sb.InputError, match="has no step"):
+        sb.advise(fit)
+    sb.write_report(fit, tmp_path / "page.html", checks=sb.check(fit, only="convergence"))
+    assert "no yearly step" in (tmp_path / "page.html").read_text()
+    with pytest.raises(sb.InputError, match="has no build"):
+        sb.Model().fit(series)
+
+
+def test_a_subclass_with_its_own_step_takes_no_shortcut(series):
+    class Halved(sb.Production):
+        def step(self, xp, state, params, year):
+            animals, drift = super().step(xp, state, params, year)
+            return animals / 2, drift
+
+    with pytest.raises(sb.InputError, match="choose from auto, nuts"):
+        Halved().fit(series, method="importance")
+    assert Halved()._kind == "custom"
