@@ -183,6 +183,10 @@ def test_the_future_of_the_covariates_is_stated_and_can_be_chosen(cli, tmp_path)
     usual, recent = sb.advise(fit), sb.advise(fit, covariate_years=(2010, 2019))
     assert "drawn from 2000-2019, which assumes" in str(usual)
     assert "drawn from 2010-2019" in str(recent)
+    assert [any("unlike its past" in r for r in own.reasons) for own in (usual, recent)] == [
+        True,
+        False,
+    ]
     assert recent.n70_catch < 0.8 * usual.n70_catch
     sb.save(fit, tmp_path / "fit.nc")
     pd.DataFrame({"year": range(2020, 2035), "ice": ice[10:].mean()}).to_csv(
@@ -200,16 +204,14 @@ def test_the_future_of_the_covariates_is_stated_and_can_be_chosen(cli, tmp_path)
 
 @pytest.mark.parametrize("options", [{}, {"every_year": True, "pup_share": 1}])
 def test_the_headline_agrees_with_its_table(options):
-    fit = sb.load(ROOT / "tests" / "fixtures" / "format1_simulated_ices_fit.nc")
-    # Its animals die more slowly, so that the stock has a surplus.
-    fit = replace(fit, _draws=fit._draws | {"mortality": fit._draws["mortality"] / 2})
+    fit = sb.load(ROOT / "tests" / "fixtures" / "format1_simulated_harp_prior.nc")
     advice = sb.advise(fit, reference=100, years=5, **options)
     table = advice.decision_table()
     assert table.loc["N70 catch", "p_objective"] >= 0.8
     assert (table.loc[table["quota"] > 1.002 * advice.n70_catch, "p_objective"] < 0.8).all()
     assert table.loc["equilibrium catch", "p_decline"] == pytest.approx(0.5, abs=0.02)
     assert f"{round(100 * advice.rule['pup_share'], 1):g}% of them pups" in str(advice)
-    assert any("no survey has seen" in reason for reason in advice.reasons)
+    assert any("priors alone" in reason for reason in advice.reasons)
     with pytest.raises(sb.InputError, match="life history of its own"):
         sb.advise(fit, basis="production")
 
@@ -219,5 +221,6 @@ def test_the_white_sea_is_not_for_use(field_data):
     advice = sb.advise(fit)
     assert advice.grade == "not_for_use"
     assert any("residuals scatter too widely" in reason for reason in advice.reasons)
+    assert any("no survey has seen" in text for text in fit.warnings)
     assert not OFFER.search(str(advice))
     assert not any("PBR" in text for text in advice.warnings if "Paths leave" not in text)

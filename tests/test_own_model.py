@@ -55,7 +55,7 @@ def from_exact_draws(model, series):
 
     level, growth = (
         np.random.default_rng(1)
-        .multivariate_normal(*posterior(series, 0.05)[:2], (2, 500))
+        .multivariate_normal(*posterior(series, 0.05)[:2], (4, 1000))
         .transpose(2, 0, 1)
     )
     abundance = np.exp(level[..., None] + growth[..., None] * np.arange(12))
@@ -65,7 +65,7 @@ def from_exact_draws(model, series):
         "growth": (dims, growth),
         "abundance": ((*dims, "year"), abundance),
     }
-    draws["grid"] = (*dims, "a", "b"), np.random.default_rng(2).random((2, 500, 2, 3))
+    draws["grid"] = (*dims, "a", "b"), np.random.default_rng(2).random((4, 1000, 2, 3))
     return sb.from_idata(
         model, series, compat.inference_data({"posterior": xr.Dataset(draws)}), seed=1
     )
@@ -105,7 +105,7 @@ def test_a_saved_fit_holds_no_code(series, tmp_path):
     sb.save(fit, path)
     bare = sb.load(path)
     assert bare.summary().equals(fit.summary())
-    assert bare._draws["grid"].shape == (1000, 2, 3)
+    assert bare._draws["grid"].shape == (4000, 2, 3)
     assert sb.plot.fit(bare) is not None
     with pytest.raises(sb.InputError, match=r"sb.load\(path, model=Line\)"):
         sb.project(bare)

@@ -101,7 +101,8 @@ def test_importance_sampling_equals_nuts_on_the_built_model(series):
         bycatch="nets",
         bycatch_cv=0.3,
     )
-    quick, slow = model.fit(series, seed=1), model.fit(series, method="nuts", seed=1)
+    quick = model.fit(series, seed=1)
+    slow = model.fit(series, method="nuts", tune=400, target_accept=0.99, seed=1)
     assert (quick.method, slow.method) == ("importance", "nuts")
     assert quick.diagnostics.ok
     assert quick.log_evidence == pytest.approx(slow.log_evidence, abs=0.15)
@@ -178,7 +179,12 @@ def test_an_uncertain_share_reaches_the_stock_nmin_and_pbr(series):
     assert after == pytest.approx(
         before + np.log(unsure.projection.fit._draws["counted_share"]).var(), rel=0.1
     )
-    assert unsure.nmin < 0.95 * sure.nmin
+    scaled = (
+        0.65
+        * sure.projection.fit._draws["abundance"][:, -1]
+        / unsure.projection.fit._draws["counted_share"]
+    )
+    assert sure.nmin > unsure.nmin == pytest.approx(np.quantile(scaled, 0.2), rel=0.02)
     assert unsure.pbr == pytest.approx(0.03 * unsure.nmin)
 
 

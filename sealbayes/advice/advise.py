@@ -113,6 +113,7 @@ def advise(
         steps.close()
     if rule.reference == "capacity" and "median" in advice._open:
         against.append(grade.Reason("The reference is the capacity, which the data leave open."))
+    against += map(grade.Reason, drivers.shifts(asked))
     verdict, reasons = grade.graded(against)
     premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)

@@ -13,6 +13,9 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number, require_whole
 from sealbayes.io.series import read_yearly
 
+# The last third of a covariate is unusual if its mean is this far from that of the rest.
+_SHIFT_SES, _FEWEST = 2.5, 4
+
 
 class Drivers(NamedTuple):
     """Values by future year, and the first and last past year from which the others are drawn."""
@@ -51,17 +54,36 @@ class Drivers(NamedTuple):
             means[name] = float(np.nanmean(self.given.get(name, past[known])))
         return means
 
+    def shifts(self, fit: Fit) -> Iterator[str]:
+        """Warn of a covariate that is drawn from all years, though its recent ones are unusual."""
+        for name in () if self.past else self._drawn(fit):
+            values = fit.series.covariate(name)
+            years, values = fit.series.years[~np.isnan(values)], values[~np.isnan(values)]
+            if (size := values.size // 3) < _FEWEST:
+                continue
+            before, recent = values[:-size], values[-size:]
+            error = values.std(ddof=1) * np.sqrt(1 / before.size + 1 / size)
+            if abs(recent.mean() - before.mean()) > _SHIFT_SES * error:
+                yield (
+                    f"The covariate {name!r} has been unlike its past since "
+                    f"{years[-size]}, yet the advice assumes that its earlier values return. "
+                    f"Compare --covariate-years {years[-size]}-{years[-1]}."
+                )
+
     def assumptions(self, fit: Fit) -> Iterator[str]:
         """Say where the future's covariates come from."""
         if self.given:
             yield f"The future values of {', '.join(self.given)} are those given."
-        if drawn := [name for name in fit.model._covariate_columns if name not in self.given]:
+        if drawn := self._drawn(fit):
             first, last = self.past or fit.series.years[[0, -1]]
             remedy = " If they will not, give --future-covariates or --covariate-years."
             yield (
                 f"Future values of {', '.join(drawn)} are drawn from {first}-{last}, which assumes "
                 f"that the conditions of those years return.{remedy * (not self.past)}"
             )
+
+    def _drawn(self, fit: Fit) -> list[str]:
+        return [name for name in fit.model._covariate_columns if name not in self.given]
 
 
 def checked_years(given: Any) -> tuple[int, int] | None:

@@ -18,7 +18,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 # These leave the best rate within half a percent.
 _RATES, _SECTIONS = (0.0005, 0.6), 15
 _SETTLED = 1e-3
-# Beyond these multiples of any size seen, a median and an upper limit are the prior's.
+# Beyond these multiples of any size seen, a median and an upper limit are guesswork.
 _OPEN = (1.5, 3.0)
 QUANTITIES = ("msy", "msy_stock", "msy_rate", "capacity", "mnpl")
 
@@ -36,8 +36,10 @@ class Yields(NamedTuple):
 
     def left_open(self, largest: float) -> tuple[str, ...]:
         """Name the quantiles of the capacity that lie far beyond the largest past stock."""
-        median, upper = np.quantile(self.capacity, [0.5, 0.975]) / largest
-        return ("median", "upper") if median > _OPEN[0] else ("upper",) * bool(upper > _OPEN[1])
+        lower, median, upper = np.quantile(self.capacity, [0.025, 0.5, 0.975]) / largest
+        if median > _OPEN[0]:
+            return ("median", "upper", *["lower"] * bool(lower > _OPEN[0]))
+        return ("upper",) * bool(upper > _OPEN[1])
 
 
 class _Shares:

@@ -83,10 +83,13 @@ def _productivity(advice: Advice) -> Iterator[str]:
     msy, mnpl, capacity = (advice._yields[name] for name in ("msy", "mnpl", "capacity"))
     level, chance = "the maximum net productivity level (MNPL)", percent(advice.p_above_mnpl)
     if "median" in advice._open:
+        known = f"they say only that it is over about {capacity['lower']:,.0f}"
+        if "lower" in advice._open:
+            known = "the model puts it far above any size that the stock has had"
         yield (
-            "The data leave the carrying capacity open: they say only that it is over about "
-            f"{capacity['lower']:,.0f}. So the maximum sustainable yield and {level} are open "
-            f"too, and the probability of being above MNPL ({chance}) rests on the priors."
+            f"The data leave the carrying capacity open: {known}. So the maximum sustainable yield "
+            f"and {level} are open too, and the probability of being above MNPL ({chance}) rests "
+            "on the priors."
         )
         return
     limits = f"95% interval {animals(msy['lower'])} to {animals(msy['upper'])}"

@@ -120,7 +120,7 @@ def _yields(result: dict[str, Any]) -> list[list[Any]]:
 
 
 def _open_in_form(result: dict[str, Any]) -> dict[str, str]:
-    keys = {"median": ("msy", "msy_stock"), "upper": ("msy_upper",)}
+    keys = {"median": ("msy", "msy_stock"), "lower": ("msy_lower",), "upper": ("msy_upper",)}
     return {key: _OPEN for end in result["open"] for key in keys[end]}
 
 

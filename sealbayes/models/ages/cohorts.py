@@ -7,7 +7,7 @@ import numpy as np
 from sealbayes.core.arrays import Draws
 from sealbayes.core.series import Series
 
-_MUCH = 1 / 3
+_MUCH = 0.2
 
 
 def unseen(data: Series, draws: Draws, whelping_age: float, varies: bool) -> Iterator[str]:

@@ -28,6 +28,12 @@ from sealbayes.models.harp.priors import FEEDBACKS
 from sealbayes.models.harp.spec import Spec, when_omitted
 from sealbayes.models.options import require_alike
 
+_INFERRED = (
+    "The older animals are inferred from pups and pregnancy rates, with no samples of ages. For the "
+    "Northwest Atlantic that gives a total a third or more above the agency's, so the catch may be "
+    "far too large."
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Harp(Spec):
@@ -194,7 +200,12 @@ class Harp(Spec):
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         design = Design.of(self, require_stock(fit.series))
-        return [*super()._reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
+        inferred = [_INFERRED] * bool(fit.series.count.size)
+        return [
+            *super()._reservations(fit),
+            *posterior.unseen_cohorts(design, fit._draws),
+            *inferred,
+        ]
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         return simulate(Design.of(self, require_stock(series)), draws, future)
