@@ -29,9 +29,9 @@ from sealbayes.models.harp.spec import Spec, when_omitted
 from sealbayes.models.options import require_alike
 
 _INFERRED = (
-    "The older animals are inferred from pups and pregnancy rates, with no samples of ages. For the "
-    "Northwest Atlantic that gives a total a third or more above the agency's, so the catch may be "
-    "far too large."
+    "The older animals are inferred from pups and pregnancy rates, with no samples of ages. For "
+    "the Northwest Atlantic that gives a total a third or more above the agency's, so the catch "
+    "may be far too large."
 )
 
 
