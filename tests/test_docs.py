@@ -64,9 +64,16 @@ def test_commands(cli, page):
     run_commands(cli, page)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/adding-a-model.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", pytest.param("docs/adding-a-model.md", marks=SAMPLED)]
+)
 def test_python_examples(page):
     assert isinstance(run_python(page)["future"], sb.Projection)
+
+
+def test_the_production_example(cli):
+    run_commands(cli, "docs/production.md")
+    assert run_python("docs/production.md")["models"].diagnostics.ok
 
 
 @pytest.mark.parametrize("result", ["advice", "checks"])
