@@ -63,11 +63,6 @@ def test_the_filter_has_the_likelihood_of_a_linear_model():
         mean[index], covariance[np.ix_(index, index)] + noise**2 * np.eye(6)
     )
     assert found == pytest.approx(law.logpdf(seen), abs=1e-8)
-    before = covariance[np.ix_(index[:-1], index[:-1])] + noise**2 * np.eye(5)
-    gain = np.linalg.solve(before, covariance[index[:-1], -1])
-    forecast, variance = space.forecasts()
-    assert forecast[-1] == pytest.approx(mean[-1] + gain @ (seen - mean[index])[:-1])
-    assert variance[-1] == pytest.approx(covariance[-1, -1] - gain @ covariance[index[:-1], -1])
 
 
 def test_the_evidence_is_the_mean_likelihood_over_the_prior():

@@ -42,17 +42,14 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
     model: Any = fit.model
     is_production = model._kind == "production"
     own = Basis("production" if is_production and wanted != "fit" else "fit", fit, screened(fit))
-    if wanted == "fit" or not (wanted or is_production or model._needs_growth_cap):
+    stands_in = not (model._advises_itself or fit._is_outside)
+    has_slips = not all(slip.may_be_real for slip in own.screening.slips) and not fit._is_outside
+    if wanted == "fit" or not (has_slips if is_production else wanted or stands_in):
         return own
-    if is_production and all(slip.may_be_real for slip in own.screening.slips):
-        return own
-    if not hasattr(model, "_for_advice"):
-        raise InputError(
-            f"The production model is for counts of a whole stock, and the {model._kind} model has "
-            "a life history of its own. Leave basis out."
-        )
     if fit not in _REFITTED:
         models, series, notes = model._for_advice(fit)
+        if fit._is_outside or model._kind == "custom":
+            notes += ("The production model has the counts alone, and nothing that you added.",)
         try:
             _REFITTED[fit] = _refitted(fit, models, series, notes)
         except InputError as error:

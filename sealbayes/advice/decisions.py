@@ -85,7 +85,11 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
 def by_form(futures: Futures, rule: Rule, n70: float, advised: float | None) -> Rows:
     """Work the advice out again under each form of density dependence that the model offers."""
     model, rows = futures.fit.model, {}
-    rivals = model._by_form(futures.fit) if hasattr(model, "_by_form") else {}
+    rivals = (
+        model._by_form(futures.fit)
+        if hasattr(model, "_by_form") and not futures.fit._is_outside
+        else {}
+    )
     if model._kind == "production":
         rivals = {"production": (futures.fit, 1.0)}
     for form, (fit, probability) in rivals.items():

@@ -106,7 +106,7 @@ def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:
     if len(advice._forms) < 2:
         doubt = "This advice is for one form of density dependence, which counts rarely decide."
         remedy = " To compare the forms, fit again with --growth all, under the default prior."
-        yield doubt + remedy * hasattr(futures.fit.model, "_by_form")
+        yield doubt + remedy * (futures.fit.model._kind == "gompertz")
         return
     if failed := [form for form, row in advice._forms.items() if not row["converged"]]:
         yield f"Do not rely on the advice by form for {', '.join(failed)}: it did not converge."

@@ -17,12 +17,14 @@ from sealbayes.core.examiner import NotApplicable
 from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_whole
 from sealbayes.core.settings import resolve_seed
+from sealbayes.core.solution import telling
 
 MAX_PEELS = 50
 
 
 def _convergence(subject: Subject) -> Finding:
-    problems, measures = subject.fit.diagnostics.problems, subject.fit.diagnostics.measures
+    problems = subject.fit.diagnostics.problems
+    measures = telling(subject.fit.diagnostics.measures, subject.fit.method)
     figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
     message = f"The computation converged{f' ({figures})' * bool(figures)}. Nothing needs doing."
     if problems:

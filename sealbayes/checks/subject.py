@@ -70,6 +70,8 @@ class Subject:
         return self._once("peels", self._peel)
 
     def _peel(self, rng: np.random.Generator) -> tuple[list[Peel], str]:
+        if isinstance(self.fit, Fit) and self.fit._is_outside:
+            raise NotApplicable("You sampled this fit yourself, so it cannot be fitted again here.")
         counted, fewest = np.unique(self.seen.year), self.examiner.fewest_years
         wanted = [int(counted[-1]) - back for back in range(1, self.wanted_peels + 1)]
         years = [year for year in wanted if np.sum(counted <= year) >= fewest]

@@ -13,6 +13,7 @@ from sealbayes.cli.printing import (
     print_line,
     print_table,
 )
+from sealbayes.core.solution import telling
 
 _MODELS_SHOWN = 16
 _DETAILS_SHOWN = 8
@@ -60,7 +61,11 @@ def show_fit(result: Result) -> None:
     if result["model"] in _OWN_TABLES:
         import_module(f"sealbayes.cli.{_OWN_TABLES[result['model']]}").show(result)
     checks = result["diagnostics"]
-    measures = [f"{k} {figure(v)}" for k, v in checks.items() if k not in ("ok", "problems")]
+    measures = [
+        f"{k} {figure(v)}"
+        for k, v in telling(checks, result["method"]).items()
+        if k not in ("ok", "problems")
+    ]
     verdict = "passed" if checks["ok"] else "FAILED, so do not rely on this fit"
     print_line(f"\nDiagnostics {verdict}" + (f" ({', '.join(measures)})." if measures else "."))
 

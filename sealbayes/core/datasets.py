@@ -55,13 +55,17 @@ def pointwise_groups(
     pointwise: Pointwise, chains: int, observed: xr.Dataset
 ) -> dict[str, xr.Dataset]:
     """Return ``log_likelihood`` and ``posterior_predictive``."""
+    # ArviZ fails on a variable without items, as the counts of a model that has none.
+    kinds = {kind: both for kind, both in pointwise.items() if both[0].size}
+    coords = observed.coords if "count" in kinds else {}
     return {
         group: _over_draws(
-            {kind: both[position] for kind, both in pointwise.items()},
+            {kind: both[position] for kind, both in kinds.items()},
             chains,
             lambda kind: [_items(kind)],
-        ).assign_coords(observed.coords)
+        ).assign_coords(coords)
         for position, group in enumerate(("log_likelihood", "posterior_predictive"))
+        if kinds
     }
 
 

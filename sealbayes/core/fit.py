@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from sealbayes.core.arrays import Array, Draws, band
 from sealbayes.core.protocol import Pointwise, PopulationModel
 from sealbayes.core.rows import Rows, frame
 from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
+from sealbayes.core.settings import OUTSIDE, Settings, random_stream
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
 from sealbayes.core.stages import of_stage
 from sealbayes.core.version import library_versions
@@ -67,6 +67,11 @@ class Fit:
     def seed(self) -> int:
         """The seed that repeats this fit."""
         return self._settings.seed
+
+    @property
+    def _is_outside(self) -> bool:
+        """Whether the user sampled it, so that fitting its model again need not repeat it."""
+        return self._settings.method == OUTSIDE
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
         """Summarise each parameter.
@@ -142,17 +147,36 @@ class Fit:
     def idata(self) -> Any:
         """The fit as the installed ArviZ takes it.
 
-        Its groups are ``posterior``, ``posterior_predictive``, ``log_likelihood`` (given each
-        year's abundance), ``observed_data``, ``constant_data`` and, from NUTS, ``sample_stats``.
-        An ICES fit by importance sampling has only ``diverging`` there.
-        """
-        from sealbayes.core.datasets import draw_groups, pointwise_groups, series_groups
+        Its groups are ``posterior``, ``posterior_predictive``, ``log_likelihood``,
+        ``observed_data``, ``constant_data`` and, from NUTS, ``sample_stats``. An ICES fit by
+        importance sampling has only ``diverging`` there.
 
-        chains = self._settings.chains
-        groups = draw_groups(self._draws, chains, self.series) | series_groups(self.series)
+        In the Gompertz and production models, ``log_likelihood`` is each count's density given
+        the parameters and the other counts, as ``arviz.loo`` needs. In other models with yearly
+        states it is given those, and so ``loo`` flatters them.
+        """
+        from sealbayes.core.datasets import draw_groups, series_groups
+
+        groups = draw_groups(self._draws, self._settings.chains, self.series)
+        groups |= series_groups(self.series)
+        groups |= self._pointwise_groups(groups["observed_data"])
+        if not self.series.count.size:
+            groups["observed_data"] = groups["observed_data"].drop_dims("observation")
+        return compat.inference_data({n: g for n, g in groups.items() if g.data_vars})
+
+    def _pointwise_groups(self, observed: Any) -> dict[str, Any]:
+        """Return ``log_likelihood`` and ``posterior_predictive``, if anything was observed."""
+        from sealbayes.core.datasets import pointwise_groups
+
         pointwise = self._pointwise(random_stream(self.seed, "replicates"))
-        groups |= pointwise_groups(pointwise, chains, groups["observed_data"])
-        return compat.inference_data(groups)
+        for model, rows, draws in self._by_model():
+            if (left_out := model._left_out(self.series, draws)) is not None:
+                pointwise["count"][0][rows] = left_out
+        return pointwise_groups(pointwise, self._settings.chains, observed)
+
+    def _by_model(self) -> Iterator[tuple[Any, Array | slice, Draws]]:
+        """Yield each model that has draws, with their rows and values."""
+        yield self.model, slice(None), self._draws
 
     def _pointwise(self, rng: np.random.Generator) -> Pointwise:
         return self.model._pointwise(self.series, self._draws, rng)

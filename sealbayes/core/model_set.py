@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -152,13 +153,16 @@ class ModelSet(Fit):
                 rows[member.name, name] = row | {"minus_average": shift}
         return rows
 
+    def _by_model(self) -> Iterator[tuple[Any, Array, Draws]]:
+        for index in np.unique(self._draws["model"]):
+            rows = self._draws["model"] == index
+            yield self._members[index].model, rows, {n: v[rows] for n, v in self._draws.items()}
+
     def _pointwise(self, rng: np.random.Generator) -> Pointwise:
         # The models may differ in their error, so each one scores its own draws.
         both: dict[str, Array] = {}
-        for index in np.unique(self._draws["model"]):
-            rows = self._draws["model"] == index
-            draws = {name: values[rows] for name, values in self._draws.items()}
-            for kind, own in self._members[index].model._pointwise(self.series, draws, rng).items():
+        for model, rows, draws in self._by_model():
+            for kind, own in model._pointwise(self.series, draws, rng).items():
                 both.setdefault(kind, np.empty((2, rows.size, own[0].shape[1])))[:, rows] = own
         return {kind: (values[0], values[1]) for kind, values in both.items()}
 

@@ -12,6 +12,8 @@ from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import MAX_DRAWS, require_number, require_whole
 
 MAX_SEED = 2**63 - 1
+# The method of draws that the user sampled, of a model that may have been extended.
+OUTSIDE = "outside"
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from sealbayes.core.arrays import Array, Draws
 
 # Kept beside each NUTS draw, under ArviZ's names.
 SAMPLER_STATISTICS = ("diverging", "energy", "lp", "n_steps", "step_size", "tree_depth")
+_OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "divergences")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Diagnostics:
     def ok(self) -> bool:
         """True if every check passed."""
         return not self.problems
+
+
+def telling(measures: Mapping[str, float], method: str) -> dict[str, float]:
+    """Drop the measures of chains where none ran. They are kept for programs that read them."""
+    return {n: v for n, v in measures.items() if method != "importance" or n not in _OF_CHAINS}
 
 
 def worst_of(parts: Iterable[Diagnostics]) -> Diagnostics:

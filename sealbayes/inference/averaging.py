@@ -61,6 +61,7 @@ def compare(
     ----------
     models
         Models to fit to `series`, such as ``model.subsets()``; or finished fits, with no `series`.
+        Models of counts may be of different classes.
     series
         The data, from `read_series`.
     prior_weights
@@ -91,13 +92,15 @@ def compare(
     settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
     fits = given if all(type(item) is Fit for item in given) else None
     members: list[Any] = given if fits is None else [fit.model for fit in fits]
-    if len({type(model) for model in members}) > 1 or not hasattr(members[0], "_solve"):
-        raise InputError("compare takes models of one kind, or single Bayesian fits of them.")
+    if not all(hasattr(model, "_solve") for model in members):
+        raise InputError("compare takes population models, or single Bayesian fits of them.")
+    if fits is not None and any(fit._is_outside for fit in fits):
+        raise InputError("A fit from your own draws has no evidence. Subclass its model instead.")
     if fits is not None:
         _require_same_observations([fit.model._observations(fit.series) for fit in fits])
     names = _unique_names(members)
     prior = _prior_weights(prior_weights, members, names)
-    enclosing: Any = type(members[0])._enclosing(members)
+    enclosing: Any = _family(members)._enclosing(members)
     if fits is None:
         series = enclosing._span(series)
         solution = _solve(members, series, settings)
@@ -110,12 +113,19 @@ def compare(
     )
 
 
+def _family(models: Sequence[Any]) -> Any:
+    """Return the class that fits and averages these models."""
+    kinds = {type(model) for model in models}
+    return kinds.pop() if len(kinds) == 1 else models[0]._of_any_classes()
+
+
 def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings) -> Solution:
     require_cells(settings.total * series.years.size, "Draws x years")
     _require_same_observations([model._observations(series) for model in models])
     if settings.method == "importance":
-        require_choice("method", settings.method, models[0]._methods)
-    solution = type(models[0])._solve(models, series, settings)
+        for model in models:
+            require_choice("method", settings.method, model._methods)
+    solution = _family(models)._solve(models, series, settings)
     found = screen(series, models[0]._typical_share).warnings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
@@ -163,6 +173,7 @@ def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
     # The order of its terms does not make another model.
     listed = [
         {k: sorted(v) if isinstance(v, tuple) else v for k, v in m._to_dict().items()}
+        | {"": type(m).__name__}
         for m in models
     ]
     if len({json.dumps(options, sort_keys=True) for options in listed}) < len(models):
@@ -180,7 +191,7 @@ def _prior_weights(
     models: Sequence[PopulationModel],
     names: Sequence[str],
 ) -> Array:
-    default = dict(zip(names, type(models[0])._prior_weights(models), strict=True))
+    default = dict(zip(names, _family(models)._prior_weights(models), strict=True))
     if given is None or hasattr(given, "items"):
         named = {} if given is None else dict(given.items())
         for name in named.keys() - default.keys():

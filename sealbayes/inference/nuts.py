@@ -141,5 +141,6 @@ class Sampler:
             )
         for name in SAMPLER_STATISTICS:
             kept[name] = statistics[_NUTPIE_NAMES.get(name, name)].to_numpy()[:, ::thin]
+        deepest = {"max_tree_depth": int(kept["tree_depth"].max())}
         draws = {name: values.reshape(-1, *values.shape[2:]) for name, values in kept.items()}
-        return Run(draws, evidence, Diagnostics(problems, checks.measures))
+        return Run(draws, evidence, Diagnostics(problems, {**checks.measures, **deepest}))

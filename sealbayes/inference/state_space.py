@@ -91,27 +91,6 @@ class StateSpace:
                 path = self._forward(later, _linear(slope, intercept), None)[0]
         return self._forward(later, self.expected, rng.standard_normal((2, *path.shape)))
 
-    @np.errstate(all="ignore")
-    def forecasts(self) -> tuple[Array, Array]:
-        """Return the mean and variance of x given earlier years: an extended Kalman filter."""
-        size, phi = self.sigma.size, self.persistence
-        x, g = self.first[0] + np.zeros(size), np.zeros(size)
-        xx, xg, gg = np.full(size, self.first[1] ** 2), np.zeros(size), self.drift_sd**2
-        means, variances = np.empty((2, self.start.size, size))
-        seen, pull = self._counts(np.tile(self.start[:, None], size))
-        for year in range(self.start.size):
-            if year:
-                slope, intercept = self._line(year - 1, x)
-                x, g = slope * x + intercept + g, phi * g
-                xx = slope**2 * xx + 2 * slope * xg + gg + self.sigma**2
-                xg, gg = phi * (slope * xg + gg), phi**2 * gg + (1 - phi**2) * self.drift_sd**2
-            means[year], variances[year] = x, xx
-            kept = 1 / (1 + xx * seen[year])
-            surprise = kept * (pull[year] - seen[year] * x)
-            x, g = x + xx * surprise, g + xg * surprise
-            xx, xg, gg = xx * kept, xg * kept, gg - xg**2 * seen[year] * kept
-        return means, variances
-
     def _line(self, steps: slice | int, at: Array) -> tuple[Array, Array]:
         """Return the line through the step at about a state's SD to either side."""
         below, above = (self.expected(steps, at + side * self._reach) for side in (-1, 1))

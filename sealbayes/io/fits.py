@@ -34,6 +34,8 @@ from sealbayes.models import restored
 from sealbayes.models.options import listed
 
 FORMAT_VERSION = 3
+# Draws x observations.
+_MOST_POINTWISE = 1_000_000
 _DATA_TYPES = {kind.__name__: kind for kind in (StockData, StageCounts, AgeSample, SiteCounts)}
 # The file's own checksum follows its NetCDF content, where other readers do not look.
 _SEAL = b"\nsealbayes sha256 "
@@ -155,6 +157,7 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
         draws = {safe_name(name): values for name, values in fit._draws.items()}
         grouped = joint_draw_groups if isinstance(fit, JointFit) else draw_groups
         groups |= grouped(draws, fit._settings.chains, series)
+        groups |= _for_arviz(fit, groups["observed_data"])
     if isinstance(fit, ModelSet):
         manifest["members"] = [
             m._asdict() | {"model": _model_to_dict(m.model), "draws": m.draws and list(m.draws)}
@@ -167,6 +170,19 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
     tree.attrs["sealbayes_sha256"] = _digest(tree)
     content = bytes(tree.to_netcdf(engine="h5netcdf"))
     return content + _seal(content)
+
+
+def _for_arviz(fit: Fit, observed: Any) -> dict[str, Any]:
+    """Return the groups that other readers want and `load` does not need, unless they are large."""
+    items = sum(values.size for values in observed.data_vars.values())
+    if isinstance(fit, JointFit) or fit._settings.total * items > _MOST_POINTWISE:
+        return {}
+    try:
+        groups = fit._pointwise_groups(observed)
+    except InputError:
+        # A user's own model that was loaded without its class.
+        return {}
+    return {name: group.astype("float32") for name, group in groups.items()}
 
 
 def sites_to_netcdf(fits: SiteFits) -> bytes:

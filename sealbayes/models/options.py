@@ -18,9 +18,10 @@ from sealbayes.models.sampling import CONFLICT
 
 
 class Options:
-    """A base for a frozen dataclass with a field `priors`."""
+    """A base for a frozen dataclass of options."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _kind: ClassVar[str]
 
     def __repr__(self) -> str:
         shown = (
@@ -35,11 +36,7 @@ class Options:
             object.__setattr__(self, name, value)
 
     def _to_dict(self) -> dict[str, Any]:
-        options = {f.name: getattr(self, f.name) for f in fields(self)}
-        priors = {
-            n: p if isinstance(p, float) else p.to_dict() for n, p in options["priors"].items()
-        }
-        return options | {"priors": priors}
+        return {f.name: as_data(getattr(self, f.name)) for f in fields(self)}
 
     @property
     def _typical_share(self) -> float:
@@ -47,6 +44,11 @@ class Options:
         if isinstance(share, Prior | OutsidePrior):
             return float(prior_quantile(Bounded(share, 0, 1), 0.5)[0])
         return float(share) if isinstance(share, int | float) and 0 < share <= 1 else 1.0
+
+    @property
+    def _advises_itself(self) -> bool:
+        """Whether advice rests on this model by default, and not on the production model."""
+        return not getattr(self, "_needs_growth_cap", False) or self._kind == "custom"
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         return [text for text in fit.warnings if text.startswith(CONFLICT)]

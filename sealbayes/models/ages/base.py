@@ -10,16 +10,15 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.protocol import Seen
 from sealbayes.core.series import Series
 from sealbayes.core.stock import StockData
-from sealbayes.models.options import Options
+from sealbayes.models.base.model import Model
 
 LAST_YEAR = ("total_last_year", "pups_last_year")
 
 
-class AgeStructured(Options):
+class AgeStructured(Model):
     """A base for the frozen dataclasses `Harp` and `Ices`."""
 
     _panels: ClassVar[tuple[str, ...]] = ("pups", "all")
-    _needs_growth_cap: ClassVar[bool] = False
     # The tables of a stock that are observations to this model.
     _observed: ClassVar[tuple[str, ...]]
 
@@ -35,9 +34,6 @@ class AgeStructured(Options):
         for name in ("catches", "catch_at_age", *self._observed):
             arrays += series._tables.get(name, {}).values()
         return [np.nan_to_num(values, nan=-1).tobytes() for values in arrays]
-
-    def _long_tailed(self) -> tuple[str, ...]:
-        return ()
 
 
 def require_stock(series: Any) -> StockData:
@@ -59,3 +55,13 @@ def unused(data: StockData, tables: Iterable[str], covariates: Iterable[str]) ->
 def last_year(run: Draws) -> Draws:
     """Return the animals of all ages, and the pups, in the last year of the data."""
     return dict(zip(LAST_YEAR, (run["abundance"][:, -1], run["pups"][:, -1]), strict=True))
+
+
+def completed(name: str, draws: Draws, run: Draws) -> Draws:
+    """Add our run of a graph's parameters to its draws, if the two follow the same stock."""
+    if not np.allclose(draws.get("abundance", run["abundance"]), run["abundance"], rtol=1e-4):
+        raise InputError(
+            f"The abundance in these draws is not what {name} gives for their parameters, so its "
+            "ages cannot be projected. Use the model and data that were built."
+        )
+    return draws | run

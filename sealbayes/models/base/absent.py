@@ -20,8 +20,10 @@ class Absent(Model):
     included: Sequence[str]
     regulated: bool
 
-    def __post_init__(self) -> None:
-        self._set(density_dependent=self.regulated)
+    @property
+    def density_dependent(self) -> bool:
+        """Whether the model was."""
+        return self.regulated
 
     @property
     def name(self) -> str:

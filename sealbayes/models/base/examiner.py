@@ -11,6 +11,7 @@ from sealbayes.core.limits import MIN_COUNTED_YEARS
 from sealbayes.core.settings import Settings
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
+from sealbayes.models.base.graph import of_one_stock
 from sealbayes.models.counts.span import counts_up_to
 from sealbayes.models.examining import Peeling, Predicted
 
@@ -21,6 +22,10 @@ class ModelExaminer(Peeling):
     """Knows the model by its `pm.Model` alone."""
 
     fewest_years = MIN_COUNTED_YEARS
+
+    def __new__(cls, fit: Any) -> Any:
+        # Of a model with ages or stages, the graph does not tell what each count is of.
+        return super().__new__(cls) if of_one_stock(fit.series) else Examiner(fit)
 
     def _parameters(self, model: Any) -> Parameters:
         return {}

@@ -12,7 +12,7 @@ from sealbayes.core.protocol import Future, Paths
 from sealbayes.core.series import Series
 from sealbayes.core.settings import random_stream
 from sealbayes.models.base.year import Year
-from sealbayes.models.counts.takings import Takings, assumptions
+from sealbayes.models.counts.takings import Takings
 from sealbayes.models.covariates import future_anomalies
 
 if TYPE_CHECKING:
@@ -23,20 +23,23 @@ if TYPE_CHECKING:
 def simulate(model: Model, series: Series, draws: Draws, future: Future) -> Paths:
     """Project each draw from its own last state. A stock that is emptied stays so."""
     size, (names, scaling) = len(draws["abundance"]), model._covariates(series)
-    takings, state = Takings(series, future, size), model.last_state(draws)
+    takings, params = Takings(series, future, size), model._params(series, draws, future)
+    state, capped = model.last_state(params), np.zeros((size, future.years), bool, order="F")
     abundance, present = np.zeros((size, future.years), order="F"), model.animals(state)
     noise = [random_stream(future.seed, f"process{n or ''}") for n in range(1 + model.extra_shocks)]
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size)):
         catch = takings.take(ahead, present)
         shocks = [np.zeros(size) if future.calm else rng.standard_normal(size) for rng in noise]
-        values = {n: scaling.mean[at] + scaling.sd[at] * z[n] for at, n in enumerate(names)}
-        state = model.step(np, state, draws, Year(catch, shocks[0], values, z, shocks[1:]))
+        year = Year.of(catch, names, scaling, list(z.values()), shocks)
+        state = model.step(np, state, params, year)
         animals = model.animals(state)
         if np.shape(animals) != (size,):
             raise InputError(
                 f"The step of {model.name} gave animals of shape {np.shape(animals)}, not one "
                 f"number for each of {size} draws. For a larger state, define animals(state)."
             )
+        if future.max_growth is not None and not future.calm:
+            capped[:, ahead] = model._capped(animals / (present - catch), params, year)
         abundance[:, ahead] = present = np.where(catch < present, np.maximum(animals, 0), 0)
         if np.isnan(present).any():
             raise InputError(
@@ -44,5 +47,5 @@ def simulate(model: Model, series: Series, draws: Draws, future: Future) -> Path
                 "return a number for every draw, however small the stock."
             )
     takings.finish(present)
-    notes = assumptions(series, future, getattr(model, "counted_share", None) == 1)
-    return Paths(abundance, takings.catch, takings.short, notes=tuple(notes))
+    notes = model._assumptions(series, draws, future)
+    return Paths(abundance, takings.catch, takings.short, capped=capped, notes=tuple(notes))

@@ -14,6 +14,7 @@ from sealbayes.core.errors import InputError
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.inference.nuts import Run, Sampler
+from sealbayes.models.counts.observation import COUNT_FAMILIES, compared
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Graph:
     def __post_init__(self) -> None:
         if not isinstance(self.model, compat.pymc().Model):
             raise InputError(f"The build() of {self.name} must return its pm.Model.")
-        if "abundance" not in self.variables:
+        if of_one_stock(self.series) and "abundance" not in self.variables:
             raise InputError(
                 f"The pm.Model of {self.name} has no abundance. Add "
                 'pm.Deterministic("abundance", ..., dims="year"), in animals.'
@@ -44,7 +45,7 @@ class Graph:
         """The variable that observes `offset + slope` times the counts, or their logs."""
         count = self.series.count
         for variable in self.model.observed_RVs:
-            data = np.asarray(self.model.rvs_to_values[variable].eval(mode=compat.python_mode()))
+            data = self._observed(variable)
             for is_log in (False, True)[: 1 + (count > 0).all()]:
                 plain = np.log(count) if is_log else count
                 if data.shape == plain.shape:
@@ -58,6 +59,18 @@ class Graph:
             "their logs."
         )
 
+    def _observed(self, variable: Any) -> Array:
+        return np.asarray(self.model.rvs_to_values[variable].eval(mode=compat.python_mode()))
+
+    def observations(self) -> object:
+        """Return a value that is equal for models that observe the same things."""
+        observed = self.model.observed_RVs
+        counts = self._counts[0] if of_one_stock(self.series) else None
+        others = [self._observed(own).tobytes() for own in observed if own is not counts]
+        is_whole = counts is not None and counts.dtype.startswith("int")
+        seen = compared(self.series, COUNT_FAMILIES[0] if is_whole else "normal")
+        return (seen, others) if others else seen
+
     @property
     def _log_stretch(self) -> Array:
         """What turns the density of each observed value into that of its count."""
@@ -70,12 +83,11 @@ class Graph:
 
     def sample(self, settings: Settings, rng: np.random.Generator) -> Run:
         """Run NUTS, with an evidence that is of the counts as they stand."""
-        stretch = float(self._log_stretch.sum())
+        stretch = float(self._log_stretch.sum()) if of_one_stock(self.series) else 0.0
         sampler = Sampler(self.model, [variable.name for variable in self.variables.values()])
         run = sampler.run(f"Model {self.name}", {}, settings, rng)
         evidence = replace(run.evidence, log_evidence=run.evidence.log_evidence + stretch)
         draws = {unquote(name): values for name, values in run.draws.items()}
-        require_yearly(self.name, draws, self.series)
         return Run(draws, evidence, run.diagnostics)
 
     def prior(self, size: int, rng: np.random.Generator) -> Draws:
@@ -100,6 +112,11 @@ class Graph:
         rows = list(zip(*own, strict=True)) or [()] * len(draws["abundance"])
         scores, replicates = _repeated(list(given.values()), outputs, rows, rng)
         return scores + self._log_stretch, self._as_counts(replicates)
+
+
+def of_one_stock(series: Series) -> bool:
+    """Tell whether the data are plain counts, with no ages, stages or sites."""
+    return bool(series.count.size) and not series._tables
 
 
 def require_yearly(name: str, draws: Draws, series: Series) -> None:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.errors import InputError, require_choice
+from sealbayes.core.examiner import Examiner
 from sealbayes.core.fit import Fit
 from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
 from sealbayes.core.series import Series
@@ -18,44 +20,64 @@ from sealbayes.core.solution import Solution
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.base.future import simulate
+from sealbayes.models.base.graph import Graph, of_one_stock, require_yearly
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import observation, span
+from sealbayes.models.counts.takings import assumptions
 from sealbayes.models.covariates import Covariates, as_they_are, standardise
-from sealbayes.models.options import Options, as_data, listed
-
-if TYPE_CHECKING:
-    from sealbayes.models.base.graph import Graph
+from sealbayes.models.options import Options, listed
 
 OWN_KIND = "custom"
+_EQUATIONS = ("build", "step")
+_SHORTCUTS: tuple[str, ...] = (
+    "_methods",
+    "_solve",
+    "_enclosing",
+    "_parameter_names",
+    "_observations",
+)
+_SHORTCUTS += ("_examiner", "_by_form", "_yields", "_left_out")
 
 
 @dataclass(frozen=True, repr=False)
 class Model(Options):
-    """The base of a model of counts. Subclass it as a frozen dataclass, whose fields are options.
+    """The base of a population model. Subclass it as a frozen dataclass, whose fields are options.
 
     With `build`, the model can be fitted, compared, checked, saved and reported. With `step` it
     can be projected and advised on too. A field named ``covariates`` lists the columns that a
     projection may be given future values of.
 
-    Attributes
-    ----------
-    density_dependent
-        Set it to True in a class whose growth falls with size, and advice gives an MSY.
-    extra_shocks
-        How many standard Normal deviates a year the step takes beside ``year.shock``.
+    Every population model of this package is such a subclass, and can be subclassed in turn.
     """
-
-    density_dependent: ClassVar[bool] = False
-    extra_shocks: ClassVar[int] = 0
 
     _kind: ClassVar[str] = OWN_KIND
     _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts")
     _panels: ClassVar[tuple[str, ...]] = ("all",)
     _needs_growth_cap: ClassVar[bool] = False
 
+    # Members that are quick because they know a model's equations. A subclass that changes the
+    # equations gets the general ones in their place.
+    _shortcuts: ClassVar[tuple[str, ...]] = _SHORTCUTS
+
     def __init_subclass__(cls) -> None:
-        # A user's subclass of one of our models must not be loaded as that model.
-        cls._kind = vars(cls).get("_kind", OWN_KIND)
+        ours = next(base for base in cls.__mro__ if base.__module__.startswith("sealbayes.models"))
+        assert issubclass(ours, Model)
+        changed = {name for name in _EQUATIONS if getattr(cls, name) is not getattr(ours, name)}
+        if changed and ours is not Model:
+            cls._kind = OWN_KIND
+            for name in (*cls._shortcuts, *["_simulate"] * ("step" in changed)):
+                if next(base for base in cls.__mro__ if name in vars(base)) in ours.__mro__:
+                    setattr(cls, name, inspect.getattr_static(Model, name))
+
+    @property
+    def density_dependent(self) -> bool:
+        """Whether growth falls with size. Set it to True in your class, and advice gives an MSY."""
+        return False
+
+    @property
+    def extra_shocks(self) -> int:
+        """How many standard Normal deviates a year the step takes beside ``year.shock``."""
+        return 0
 
     @property
     def name(self) -> str:
@@ -151,7 +173,7 @@ class Model(Options):
 
     @property
     def _has_step(self) -> bool:
-        return type(self).step is not Model.step
+        return type(self).step is not Model.step or type(self)._simulate is not Model._simulate
 
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         """Return the columns that the step is given: those named, or else all without gaps."""
@@ -161,15 +183,13 @@ class Model(Options):
         return names, standardise(series, names, getattr(self, "fill", None))
 
     def _graph(self, series: Series) -> Graph:
-        from sealbayes.models.base.graph import Graph
-
         return Graph(self.name, self.build(series), series)
 
     def _describe(self) -> dict[str, Any]:
         return {"density_dependent": self.density_dependent}
 
     def _to_dict(self) -> dict[str, Any]:
-        options = {field.name: as_data(getattr(self, field.name)) for field in fields(self)}
+        options = super()._to_dict()
         if self._kind != OWN_KIND:
             return options
         known = {"title": self.name, "included": self.terms, "regulated": self.density_dependent}
@@ -178,13 +198,41 @@ class Model(Options):
     def _for_advice(self, fit: Fit) -> Any:
         from sealbayes.models.production.stand_in import for_advice
 
+        if not of_one_stock(fit.series):
+            raise InputError(
+                f"The production model is for counts of a whole stock, and {self.name} has a life "
+                "history of its own. Leave basis out."
+            )
         return for_advice(self, fit.series)
 
     def _span(self, series: Series) -> Series:
         return span.from_first_count(series)
 
     def _observations(self, series: Series) -> object:
-        return observation.compared(series, getattr(self, "observation", "auto"))
+        return self._graph(series).observations()
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        """Add what a fit holds beyond the variables of `build`."""
+        return draws
+
+    def _examiner(self, fit: Any) -> Examiner:
+        if self._kind == OWN_KIND:
+            from sealbayes.models.base.examiner import ModelExaminer
+
+            return ModelExaminer(fit)
+        return super()._examiner(fit)
+
+    def _by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
+        """Return the fit under each form of density dependence, with that form's probability."""
+        return {}
+
+    def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
+        """Return ``msy``, ``msy_stock``, ``mnpl`` and ``capacity``, if they have a closed form."""
+        return None
+
+    def _left_out(self, series: Series, draws: Draws) -> Array | None:
+        """Return each count's log density given the others, if the states can be integrated out."""
+        return None
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         return tuple(n for n, v in self._graph(series).variables.items() if v.ndim == 0)
@@ -201,6 +249,12 @@ class Model(Options):
 
         return models[0] if len(models) == 1 else Several(tuple(models))
 
+    @staticmethod
+    def _of_any_classes() -> type[Model]:
+        from sealbayes.models.base.several import Several
+
+        return Several
+
     @classmethod
     def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, Model._methods)
@@ -208,8 +262,10 @@ class Model(Options):
         for position, model in enumerate(models):
             run = model._graph(series).sample(settings, rng)
             evidence = run.evidence.log_evidence, run.evidence.error
+            draws = model._from_graph(series, run.draws)
+            require_yearly(model.name, draws, series)
             parts.append(
-                ([position], stored("nuts", run.draws, *evidence, run.diagnostics, series.notes))
+                ([position], stored("nuts", draws, *evidence, run.diagnostics, series.notes))
             )
         return merge(parts, models[0]._when_omitted)
 
@@ -225,3 +281,15 @@ class Model(Options):
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         return simulate(self, series, draws, future)
+
+    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        """Return what the step is given as its parameters."""
+        return draws
+
+    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        """Say what a projection takes for granted."""
+        return assumptions(series, future, getattr(self, "counted_share", None) == 1)
+
+    def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
+        """Tell where the cap on growth acted, given the factor by which the survivors grew."""
+        return np.zeros(grown.size, bool)

@@ -8,14 +8,14 @@ import numpy as np
 from sealbayes.core import compat
 from sealbayes.core.errors import InputError
 from sealbayes.core.fit import Fit
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, resolve_seed
+from sealbayes.core.settings import OUTSIDE, Settings, resolve_seed
 from sealbayes.inference.averaging import announce
 from sealbayes.inference.convergence import check_chains
 from sealbayes.models.base.graph import require_yearly
+from sealbayes.models.base.model import Model
 
 
-def from_idata(model: Any, data: Series, idata: Any, *, seed: int | None = None) -> Fit:
+def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) -> Fit:
     """Make a fit of draws that you sampled yourself, such as those of an extended ``build()``.
 
     Parameters
@@ -34,9 +34,10 @@ def from_idata(model: Any, data: Series, idata: Any, *, seed: int | None = None)
     -------
     Fit
         Its chains are checked as ours are. It has no evidence, so it cannot be weighed.
+        Advice on it rests on these draws, and no check fits it again.
     """
-    if not hasattr(model, "_span"):
-        raise InputError("from_idata takes the model first, then the data, then the draws.")
+    if not isinstance(model, Model):
+        raise InputError("from_idata takes a population model of one stock, its data, and draws.")
     series = model._span(data)
     try:
         posterior = compat.group(idata, "posterior").transpose("chain", "draw", ...)
@@ -45,6 +46,10 @@ def from_idata(model: Any, data: Series, idata: Any, *, seed: int | None = None)
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     arrays = {unquote(name): v.to_numpy() for name, v in posterior.data_vars.items()}
     draws = {name: v.reshape(-1, *v.shape[2:]) for name, v in arrays.items()}
+    try:
+        draws = model._from_graph(series, draws)
+    except KeyError as missing:
+        raise InputError(f"idata lacks {missing}. Sample a model made by this build().") from None
     require_yearly(model.name, draws, series)
     try:
         divergences = int(compat.group(idata, "sample_stats")["diverging"].sum())
@@ -64,6 +69,6 @@ def from_idata(model: Any, data: Series, idata: Any, *, seed: int | None = None)
         log_evidence_error=np.nan,
         diagnostics=diagnostics,
         warnings=series.notes,
-        _settings=Settings("nuts", length, chains, None, None, resolve_seed(seed)),
+        _settings=Settings(OUTSIDE, length, chains, None, None, resolve_seed(seed)),
         _draws=draws,
     )

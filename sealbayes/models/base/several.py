@@ -1,4 +1,4 @@
-"""The models of a set as one, where no single step encloses them."""
+"""The models of a set as one, where no single step serves them all."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,23 +7,27 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.protocol import Pointwise
+from sealbayes.core.errors import InputError
+from sealbayes.core.protocol import Future, Pointwise
 from sealbayes.core.series import Series
-from sealbayes.models.base.model import Model
+from sealbayes.core.settings import Settings
+from sealbayes.core.solution import Solution
+from sealbayes.inference.solutions import merge
+from sealbayes.models.base.model import OWN_KIND, Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import Covariates
 
 
 @dataclass(frozen=True, repr=False)
 class Several(Model):
-    """Gives each draw to the model that its ``model`` names."""
+    """Gives each draw to the model that its ``model`` names. The models may be of any classes."""
 
     models: tuple[Model, ...]
     _kind: ClassVar[str] = "several"
 
     def __post_init__(self) -> None:
-        self._set(density_dependent=any(model.density_dependent for model in self.models))
-        self._set(extra_shocks=max(model.extra_shocks for model in self.models))
+        self._set(_needs_growth_cap=any(model._needs_growth_cap for model in self.models))
+        self._set(_panels=self.models[0]._panels)
 
     @property
     def name(self) -> str:
@@ -35,9 +39,19 @@ class Several(Model):
         """Those of any of the models."""
         return tuple(dict.fromkeys(term for model in self.models for term in model.terms))
 
+    @property
+    def density_dependent(self) -> bool:
+        """Whether any of the models is."""
+        return any(model.density_dependent for model in self.models)
+
+    @property
+    def extra_shocks(self) -> int:
+        """The most that any of the models takes."""
+        return max(model.extra_shocks for model in self.models)
+
     def last_state(self, params: Mapping[str, Any]) -> Any:
         """Return each model with its rows, parameters and state."""
-        return [(m, rows, own, m.last_state(own)) for m, rows, own in self._parts(params)]
+        return [(model, rows, own, model.last_state(own)) for model, rows, own in params["parts"]]
 
     def animals(self, state: Any) -> Array:
         """Gather each model's animals."""
@@ -53,18 +67,48 @@ class Several(Model):
             for model, rows, own, before in state
         ]
 
-    def _parts(self, draws: Mapping[str, Array]) -> Iterator[tuple[Model, Array, Draws]]:
+    def _parts(self, draws: Draws) -> Iterator[tuple[Model, Array, Draws]]:
+        """Yield each model that has draws, with their rows and the variables that it has."""
         for at in np.unique(draws["model"]):
             rows = np.flatnonzero(draws["model"] == at)
-            yield self.models[at], rows, {name: values[rows] for name, values in draws.items()}
+            own = {name: values[rows] for name, values in draws.items()}
+            yield self.models[at], rows, {n: v for n, v in own.items() if not np.isnan(v).all()}
 
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return tuple(dict.fromkeys(n for model in self.models for n in model._covariate_columns))
+    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        if series._tables:
+            raise InputError(
+                "Models with ages or sexes are averaged over only if they are our own, of one "
+                "class. Project each of these fits alone."
+            )
+        parts = self._parts(draws)
+        return {"parts": [(m, rows, m._params(series, own, future)) for m, rows, own in parts]}
+
+    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        said = (t for m, _, own in self._parts(draws) for t in m._assumptions(series, own, future))
+        return list(dict.fromkeys(said))
+
+    def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
+        found = np.zeros(grown.size, bool)
+        for model, rows, own in params["parts"]:
+            found[rows] = model._capped(grown[rows], own, Year(*_of_rows(year, rows)))
+        return found
 
     @property
     def _has_step(self) -> bool:
         return all(model._has_step for model in self.models)
+
+    @property
+    def _advises_itself(self) -> bool:
+        kinds = {model._kind for model in self.models}
+        return OWN_KIND in kinds or not self._needs_growth_cap
+
+    @property
+    def _typical_share(self) -> float:
+        return self.models[0]._typical_share
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        return tuple(dict.fromkeys(n for model in self.models for n in model._covariate_columns))
 
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         columns = {
@@ -75,6 +119,11 @@ class Several(Model):
         values, mean, sd = (np.array([own[part] for own in columns.values()]) for part in range(3))
         return list(columns), Covariates(values.reshape(-1, series.years.size).T, mean, sd, ())
 
+    def _for_advice(self, fit: Any) -> Any:
+        if own := [model for model in self.models if model._kind == "production"]:
+            return own, fit.series, ()
+        return max(self.models, key=lambda model: len(model._covariate_columns))._for_advice(fit)
+
     def _to_dict(self) -> dict[str, Any]:
         return {"models": [{"kind": m._kind, "options": m._to_dict()} for m in self.models]}
 
@@ -84,11 +133,40 @@ class Several(Model):
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         return ()
 
+    def _long_tailed(self) -> tuple[str, ...]:
+        return tuple(name for model in self.models for name in model._long_tailed())
+
+    @classmethod
+    def _prior_weights(cls, models: Sequence[Any]) -> Array:
+        weights = np.empty(len(models))
+        for kind, at in _by_class(models).items():
+            weights[at] = kind._prior_weights([models[own] for own in at])
+        return weights
+
+    @classmethod
+    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        parts = [
+            (at, kind._solve([models[own] for own in at], series, settings))
+            for kind, at in _by_class(models).items()
+        ]
+        return merge(parts, lambda _: np.nan)
+
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         both = np.empty((2, len(draws["abundance"]), series.count.size))
         for model, rows, own in self._parts(draws):
             both[:, rows] = model._pointwise(series, own, rng)["count"]
         return {"count": (both[0], both[1])}
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Any:
+        model, _, own = max(self._parts(draws), key=lambda part: part[1].size)
+        return model._seen(series, own, stage)
+
+
+def _by_class(models: Sequence[Model]) -> dict[type[Model], list[int]]:
+    positions: dict[type[Model], list[int]] = {}
+    for at, model in enumerate(models):
+        positions.setdefault(type(model), []).append(at)
+    return positions
 
 
 def _of_rows(value: Any, rows: Array) -> Any:

@@ -1,7 +1,11 @@
 """What a model's yearly step is told."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+from sealbayes.models.covariates import Covariates
 
 
 class Year(NamedTuple):
@@ -26,3 +30,12 @@ class Year(NamedTuple):
     covariates: Mapping[str, Any] = {}
     anomalies: Mapping[str, Any] = {}
     extra_shocks: Sequence[Any] = ()
+
+    @classmethod
+    def of(
+        cls, catch: Any, names: Sequence[str], scaling: Covariates, z: Any, shocks: Sequence[Any]
+    ) -> Year:
+        """Make one from the standardised covariates, in the order of their names."""
+        anomalies = {name: z[at] for at, name in enumerate(names)}
+        values = {name: scaling.mean[at] + scaling.sd[at] * z[at] for at, name in enumerate(names)}
+        return cls(catch, shocks[0], values, anomalies, shocks[1:])

@@ -11,10 +11,13 @@ from sealbayes.core.names import safe_name
 from sealbayes.core.priors import has_closed_form, normal_moments, support
 from sealbayes.core.soft import SoftBounds
 from sealbayes.dynamics import gompertz as dynamics
+from sealbayes.models import model_class
+from sealbayes.models.base.unroll import unroll
+from sealbayes.models.base.year import Year
 from sealbayes.models.gompertz import guide
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.guide import Given
-from sealbayes.models.gompertz.spec import FIXED_THETA
+from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA
 from sealbayes.models.gompertz.steering import OFFSET, SCALE
 
 pm = compat.pymc()
@@ -51,7 +54,11 @@ def build(design: Design, switches: bool = False, peeling: bool = False) -> Any:
         table = guide.steering_table(design, given, [sigma, sigma_obs, theta], slopes, betas)
         r, history = _start(design, given.ref, slopes, table)
         drift = r + sum(b * given.covariates[:, column] for column, b in enumerate(betas))
-        later = _later_states(design, given, r, history, drift, slopes, theta, sigma, table)
+        if type(spec).step is model_class("gompertz").step:
+            later = _later_states(design, given, r, history, drift, slopes, theta, sigma, table)
+        else:
+            curve = {CURVATURE: theta} if spec._curved else {}
+            later = _by_own_step(design, history, {"r": r, "sigma_process": sigma, **beta, **curve})
         states = pm.Deterministic(
             "log_abundance", pt.concatenate([history[:1], later]), dims="year"
         )
@@ -168,6 +175,22 @@ def _later_states(
         class_name="GompertzPath",
         dims="later_year",
     )
+
+
+def _by_own_step(design: Design, history: list[Any], params: dict[str, Any]) -> Any:
+    """Return log abundance from the second year on, by the step of a subclass."""
+    spec, scaling, steps = design.spec, design.covariates, design.series.years.size - 1
+
+    def advance(state: Any, own: Any, catch: Any, row: Any, shock: Any) -> Any:
+        year = Year.of(pt.minimum(catch, state[0]), spec.covariates, scaling, row[1:], [shock])
+        after = spec.step(pt, state if spec.lags else state[0], own | {"ref": design.ref}, year)
+        return after if spec.lags else [after]
+
+    # A column of zeros keeps the rows from being empty.
+    rows = np.column_stack([np.zeros(steps), scaling.values[1:]])
+    catch = np.zeros(steps) if design.catch is None else design.catch
+    yearly = [catch, rows, pm.Normal("shock", dims="later_year")]
+    return pt.log(unroll(advance, [pt.exp(state) for state in history], yearly, params)[0][1:])
 
 
 def _observe(design: Design, states: Any, sigma_obs: Any, observed: Any) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, overload
 
@@ -12,19 +12,20 @@ from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.errors import require_choice
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.core.protocol import Future, Pointwise
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, require_no_draws
 from sealbayes.core.solution import Solution
 from sealbayes.inference.averaging import announce, fit_one
-from sealbayes.models.counts import span
-from sealbayes.models.counts.observation import compared, seen
+from sealbayes.models.base.year import Year
+from sealbayes.models.counts.observation import compared
 from sealbayes.models.gompertz import forms as growth_forms
 from sealbayes.models.gompertz import ml, sets
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.future import simulate
+from sealbayes.models.gompertz.examiner_filter import filter_of
+from sealbayes.models.gompertz.future import step, uncapped
 from sealbayes.models.gompertz.observation import estimated_counts, observe
-from sealbayes.models.gompertz.spec import Spec, when_omitted
+from sealbayes.models.gompertz.spec import CURVATURE, Spec, when_omitted
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,7 +72,7 @@ class Gompertz(Spec):
 
     _kind: ClassVar[str] = "gompertz"
     _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "importance", "nuts", "ml")
-    _panels: ClassVar[tuple[str, ...]] = ("all",)
+    _shortcuts: ClassVar[tuple[str, ...]] = (*Spec._shortcuts, "_pointwise")
     _needs_growth_cap: ClassVar[bool] = True
 
     def subsets(self, forms: str | Sequence[str] | None = None) -> list[Self]:
@@ -106,6 +107,22 @@ class Gompertz(Spec):
         from sealbayes.models.gompertz.graph import build
 
         return build(design)
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
+        """Return next year's animals, given this year's. See `Model.step`.
+
+        With lags, the state is the animals of this year and of each one before it.
+        """
+        return step(self, xp, state, params, year)
+
+    def last_state(self, params: Mapping[str, Any]) -> Any:
+        """Return the last year's animals; with lags, also those of the years before."""
+        latest = params["abundance"].T[::-1]
+        return tuple(latest[: max(self.lags)]) if self.lags else latest[0]
+
+    def animals(self, state: Any) -> Any:
+        """Return this year's animals of a state."""
+        return state[0] if self.lags else state
 
     @overload
     def fit(self, series: Series, *, method: Literal["ml"], seed: int | None = ...) -> Estimate: ...
@@ -165,10 +182,6 @@ class Gompertz(Spec):
 
     # The rest is the PopulationModel protocol.
 
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return self.covariates
-
     def _describe(self) -> dict[str, Any]:
         return {
             "density_dependent": self.density_dependent,
@@ -176,17 +189,27 @@ class Gompertz(Spec):
             "lags": list(self.lags),
         } | ({"form": self.form} if self._curved else {})
 
-    @staticmethod
-    def _by_form(fit: Fit) -> dict[str, tuple[Fit, float]]:
+    def _by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
         return growth_forms.by_form(fit)
 
-    def _for_advice(self, fit: Fit) -> Any:
-        from sealbayes.models.production.stand_in import for_advice
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        kept = {n: v for n, v in draws.items() if n not in ("later_states", "log_abundance")}
+        if self._curved:
+            kept[CURVATURE] = draws.get("theta", np.ones(len(draws["r"])))
+        return Design.of(self, series).derive(kept)
 
-        return for_advice(self, fit.series)
+    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        return draws | {"ref": Design.of(self, series).ref, "max_growth": future.max_growth}
 
-    def _span(self, series: Series) -> Series:
-        return span.from_first_count(series)
+    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        return [*super()._assumptions(series, draws, future), *uncapped(future)]
+
+    def _left_out(self, series: Series, draws: Draws) -> Array:
+        return filter_of(Design.of(self, series), draws).left_out()
+
+    def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
+        expected = np.log(grown) - params["sigma_process"] * year.shock
+        return np.isfinite(expected) & (expected > params["max_growth"] - 1e-9)
 
     def _observations(self, series: Series) -> object:
         return compared(series, self.observation)
@@ -219,9 +242,3 @@ class Gompertz(Spec):
         expected = self.counted_share * draws["abundance"][:, series.count_index]
         sigma_obs = np.nan_to_num(draws.get("sigma_obs", np.zeros(len(expected))))
         return {"count": observe(self, series).pointwise(expected, sigma_obs[:, None], rng)}
-
-    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
-        return seen(series, self.counted_share)
-
-    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
-        return simulate(Design.of(self, series), draws, future)

@@ -19,9 +19,10 @@ from sealbayes.core.priors import (
     normal_moments,
     require_positive,
 )
+from sealbayes.models.base.model import Model
 from sealbayes.models.counts.observation import COUNT_FAMILIES, FAMILIES, SPREAD
 from sealbayes.models.covariates import checked_names
-from sealbayes.models.options import Options, listed
+from sealbayes.models.options import listed
 
 LAGS = range(2, 6)
 DENSITY_DEPENDENCE = "density"
@@ -51,7 +52,7 @@ _THETA_PRIOR = Prior("LogNormal", mu=0, sigma=0.75)
 
 
 @dataclass(frozen=True, repr=False)
-class Spec(Options):
+class Spec(Model):
     """The fields of `Gompertz`, which documents them."""
 
     covariates: Sequence[str] = ()

@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.core.arrays import Draws
 from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.fit import Fit
+from sealbayes.core.names import safe_name
 from sealbayes.core.protocol import Future, Paths, Pointwise
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
@@ -20,7 +21,7 @@ from sealbayes.core.stock import StockData
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, require_stock
+from sealbayes.models.ages.base import LAST_YEAR, completed, require_stock
 from sealbayes.models.harp import posterior, yields
 from sealbayes.models.harp.design import Design, has_data, parameter_names, without_data
 from sealbayes.models.harp.future import simulate
@@ -189,6 +190,11 @@ class Harp(Spec):
             posterior.solve(*pair, settings, rng) for pair in zip(designs, groups, strict=True)
         ]
         return merge(list(zip(families, parts, strict=True)), when_omitted)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        design, size = Design.of(self, require_stock(series)), len(draws["pups"])
+        sampled = {safe_name(name): values for name, values in draws.items()}
+        return completed(self.name, draws, posterior.states(design, self, sampled, size))
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         design = Design.of(self, require_stock(series))

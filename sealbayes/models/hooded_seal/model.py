@@ -60,8 +60,6 @@ class HoodedSeal(Spec):
 
     _kind: ClassVar[str] = "hooded-seal"
     _methods: ClassVar[tuple[str, ...]] = ("auto", "exact")
-    _panels: ClassVar[tuple[str, ...]] = ("all",)
-    _needs_growth_cap: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -154,10 +152,6 @@ class HoodedSeal(Spec):
 
     # The rest is the PopulationModel protocol.
 
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return ()
-
     def _describe(self) -> dict[str, Any]:
         return {"density_dependent": False, "juvenile_years": self.juvenile_years}
 
@@ -176,12 +170,6 @@ class HoodedSeal(Spec):
             *["juvenile_survival"] * bool(self.juvenile_years),
         )
 
-    def _long_tailed(self) -> tuple[str, ...]:
-        return ()
-
-    def _when_omitted(self, parameter: str) -> float:
-        return np.nan
-
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
         require_alike(models, ["adult_catch", "pup_catch"])
@@ -193,6 +181,9 @@ class HoodedSeal(Spec):
         rng = random_stream(settings.seed, "posterior")
         solved = (posterior.solve(Design.of(m, series), settings.total, rng) for m in models)
         return merge([([at], one) for at, one in enumerate(solved)], models[0]._when_omitted)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        return posterior.with_stock(Design.of(self, series), draws)[0]
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         no_counts = np.empty((len(draws["pups"]), 0))

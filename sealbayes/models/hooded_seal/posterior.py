@@ -26,24 +26,9 @@ def solve(design: Design, size: int, rng: np.random.Generator) -> Solution:
     """Draw the posterior, and compute its evidence."""
     betas, log_evidence = _conjugate(design)
     draws, possible, tried = _possible_draws(design, betas, size, rng)
-    life, shares = design.life(np, draws), design.shares(np, draws)
-    rates = draws["pup_hunting_rate"], draws["adult_hunting_rate"]
-    growth, structure, settled = stable_growth(life, shares, *rates)
-    unhunted, _, also_settled = stable_growth(life, shares, np.zeros(size), np.zeros(size))
-    females = structure * (draws["breeding_females"] / 2 / structure[:, 0])[:, None]
-    draws |= design.catches(np, draws, life, shares) | {
-        "unhunted_growth": unhunted,
-        "growth_rate": growth,
-        "abundance": females.sum(axis=1, keepdims=True),
-        "pups": females[:, :1],
-        "numbers_at_age": females[:, 1:],
-        "survival_at_age": life.survival[:, 1:],
-        "_pup_survival": life.survival[:, 0],
-        "births_at_age": life.births[:, 1:],
-        "catch_share_at_age": shares[:, 1:],
-    }
+    draws, unsettled = with_stock(design, draws)
     problems: tuple[str, ...] = ()
-    if unsettled := np.sum(~(settled & also_settled)):
+    if unsettled:
         problems = (
             f"In {unsettled:,} of {size:,} draws the age structure does not settle, so they have "
             "no growth rate. Check the catches against breeding_females, and the survival.",
@@ -56,6 +41,32 @@ def solve(design: Design, size: int, rng: np.random.Generator) -> Solution:
         Diagnostics(problems, {"impossible_share": 1 - possible}),
         tuple(_warnings(design, draws, possible)),
     )
+
+
+def with_stock(design: Design, draws: Draws) -> tuple[Draws, int]:
+    """Add the stock that the parameters imply, and count the draws whose ages do not settle."""
+    size = len(draws["natural_survival"])
+    life, shares = design.life(np, draws), design.shares(np, draws)
+    rates = draws["pup_hunting_rate"], draws["adult_hunting_rate"]
+    growth, structure, settled = stable_growth(life, shares, *rates)
+    unhunted, _, also_settled = stable_growth(life, shares, np.zeros(size), np.zeros(size))
+    females = structure * (draws["breeding_females"] / 2 / structure[:, 0])[:, None]
+    draws = (
+        draws
+        | design.catches(np, draws, life, shares)
+        | {
+            "unhunted_growth": unhunted,
+            "growth_rate": growth,
+            "abundance": females.sum(axis=1, keepdims=True),
+            "pups": females[:, :1],
+            "numbers_at_age": females[:, 1:],
+            "survival_at_age": life.survival[:, 1:],
+            "_pup_survival": life.survival[:, 0],
+            "births_at_age": life.births[:, 1:],
+            "catch_share_at_age": shares[:, 1:],
+        }
+    )
+    return draws, int(np.sum(~(settled & also_settled)))
 
 
 def _conjugate(design: Design) -> tuple[dict[str, tuple[float, float]], float]:

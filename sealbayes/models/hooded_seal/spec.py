@@ -15,8 +15,8 @@ from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.limits import require_number, require_whole
 from sealbayes.core.priors import Prior, has_closed_form
 from sealbayes.dynamics.hooded_seal import CLASSES
+from sealbayes.models.base.model import Model
 from sealbayes.models.hooded_seal import paper
-from sealbayes.models.options import Options
 
 # Centred on the paper's values. It gives no errors, so the widths are this package's own.
 _DEFAULTS = {
@@ -30,7 +30,7 @@ _MAX_TRIALS = 20
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Spec(Options):
+class Spec(Model):
     """The fields of `HoodedSeal`, which describes them."""
 
     adult_catch: float = paper.ADULT_CATCH

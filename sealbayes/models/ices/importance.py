@@ -90,7 +90,7 @@ def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     start = importance.Mixture.everywhere(target.axes)
     proposal = importance.adapt(target, start, rng, _PILOT_PER_AXIS * max(target.axes, 4))
     found = importance.sample(target, proposal, wanted, design.data.years.size, rng, _BATCH)
-    if found.ess < wanted:
+    if found.ess < wanted or found.pareto_k > importance.MAX_PARETO_K:
         return None
     draws = {name: values.T for name, values in found.resample(total, rng).items()}
     if np.mean(draws.pop("steepness") > STEEPEST / 100) > _NEAR_THE_LIMIT:

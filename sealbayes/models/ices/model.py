@@ -21,7 +21,7 @@ from sealbayes.core.stock import StockData
 from sealbayes.inference.averaging import announce, fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, require_stock
+from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, completed, require_stock
 from sealbayes.models.ages.future import simulate
 from sealbayes.models.ages.removals import checked_factors
 from sealbayes.models.ices import linearised, mode, posterior
@@ -51,7 +51,7 @@ class Ices(AgeStructured):
     fecundity_error: bool = False
     struck_and_lost: Any = (1.0, 1.0)
     _kind: ClassVar[str] = "ices"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "map")
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts", "map")
     _observed: ClassVar[tuple[str, ...]] = ("fecundity", "maturity")
 
     def __post_init__(self) -> None:
@@ -146,21 +146,11 @@ class Ices(AgeStructured):
 
     # The rest is the PopulationModel protocol.
 
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return ()
-
-    def _describe(self) -> dict[str, Any]:
-        return {"density_dependent": False}
-
     def _span(self, series: Series | None) -> StockData:
         return require_stock(series)
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         return (*RANGES, *LAST_YEAR, "unhunted_growth")
-
-    def _when_omitted(self, parameter: str) -> float:
-        return np.nan
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
@@ -169,11 +159,17 @@ class Ices(AgeStructured):
 
     @classmethod
     def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
-        require_choice("method", settings.method, ("auto", "nuts"))
+        require_choice("method", settings.method, ("auto", "importance", "nuts"))
         designs = [Design.of(model, require_stock(series)) for model in models]
         rng = random_stream(settings.seed, "posterior")
         parts = [([at], posterior.solve(one, settings, rng)) for at, one in enumerate(designs)]
         return merge(parts, models[0]._when_omitted)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        design = Design.of(self, require_stock(series))
+        run = posterior.states(design, draws, len(draws["pups"]))
+        del run["overcatch"]
+        return completed(self.name, draws, run | {"unhunted_growth": design.unhunted_growth(run)})
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         expected = draws["pups"][:, series.count_index]

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.core.arrays import Draws
 from sealbayes.core.bounded import prior_quantile
+from sealbayes.core.errors import InputError
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 from sealbayes.inference.nuts import Run, Sampler
@@ -56,12 +57,15 @@ def weighted(
 ) -> Run | None:
     """Fit the surveys up to a year by importance sampling; None if the job is one for NUTS."""
     design = replace(design, data=surveys.until(design.data, last_year))
-    if settings.method == "nuts" or settings.tune or settings.target_accept:
+    insist = settings.method == "importance"
+    if not insist and (settings.method == "nuts" or settings.tune or settings.target_accept):
         return None
     if (obstacle := importance.obstacle(design)) is None:
         if run := importance.run(design, settings.total, rng):
             return run
         obstacle = "a posterior of this shape"
+    if insist:
+        raise InputError(f"Method importance cannot take {obstacle}. Use method nuts or auto.")
     log.info("Importance sampling cannot take %s, so NUTS is used.", obstacle)
     return None
 

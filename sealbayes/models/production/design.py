@@ -88,12 +88,10 @@ class Design:
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
         """Take the model's own step in a past year, given the columns of `yearly`."""
-        names, scaling = self.model.covariates, self.covariates
-        z = {name: row[2 + at] for at, name in enumerate(names)}
-        values = {n: scaling.mean[at] + scaling.sd[at] * z[n] for at, n in enumerate(names)}
         if self.bycatch is not None:
             params = {**params, "bycatch": params[FACTOR] * row[1]}
-        year = Year(xp.minimum(row[0], state[0]), shocks[0], values, z, shocks[1:])
+        catch = xp.minimum(row[0], state[0])
+        year = Year.of(catch, self.model.covariates, self.covariates, row[2:], shocks)
         return self.model.step(xp, state, params, year)
 
     def error(self, xp: Any, params: Mapping[str, Any]) -> Any:

@@ -6,12 +6,11 @@ import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.bounded import Parameters, draw_priors
-from sealbayes.core.densities import normal
 from sealbayes.models.base.examiner import ModelExaminer
 from sealbayes.models.counts.observation import rank_among
 from sealbayes.models.examining import WithPriors
 from sealbayes.models.production.design import LEVEL, Design
-from sealbayes.models.production.weighted import state_space
+from sealbayes.models.production.weighted import filter_of
 from sealbayes.models.sampling import free
 
 _MOST_DRAWS = 4000
@@ -19,9 +18,6 @@ _MOST_DRAWS = 4000
 
 class ProductionExaminer(ModelExaminer):
     """Uses the model's table of priors and its filter, so that nothing is compiled."""
-
-    def __new__(cls, fit: Any) -> Any:
-        return super().__new__(cls) if fit.model._is_plain else ModelExaminer(fit)
 
     def _design(self, model: Any) -> Design:
         return Design.of(model, self.fit.series)
@@ -55,18 +51,18 @@ class ProductionExaminer(ModelExaminer):
         """Use a set's best model, with the yearly states integrated out."""
         values, prior, _ = WithPriors.power_scaling(self, rng)
         model, draws = max(self._by_model(), key=lambda own: len(own[1]["abundance"]))
-        space = state_space(self._design(model), draws)
-        mean, variance = (moment[space.index] for moment in space.forecasts())
-        seen, noise = space.stand_in(np.tile(space.start[space.index, None], mean.shape[1]))
-        return values, prior, normal(seen, mean, np.sqrt(variance + noise)).sum(axis=0)
+        return (
+            values,
+            prior,
+            filter_of(self._design(model), draws).forecasts().log_density.sum(axis=1),
+        )
 
     def one_step(self, rng: np.random.Generator) -> Array:
         """Forecast each count by the filter, under each draw of the parameters."""
         size, replicates = len(self.fit._draws["abundance"]), []
         for model, draws in self._by_model(np.arange(0, size, -(-size // _MOST_DRAWS))):
             design = self._design(model)
-            space = state_space(design, draws)
-            mean, variance = (moment[space.index].T for moment in space.forecasts())
+            mean, variance, _ = filter_of(design, draws).forecasts()
             expected = rng.lognormal(mean, np.sqrt(variance))
             replicates.append(design.counts.replicate(expected, design.error(np, draws), rng))
         return rank_among(np.concatenate(replicates), self.fit.series, rng)

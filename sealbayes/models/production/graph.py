@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import pytensor
 import pytensor.tensor as pt
 
 from sealbayes.core import compat
 from sealbayes.core.bounded import add_parameter
 from sealbayes.core.names import safe_name
+from sealbayes.models.base.unroll import unroll
 from sealbayes.models.production.design import Design
 
 pm = compat.pymc()
@@ -21,23 +21,15 @@ def build(design: Design) -> Any:
         params = {n: add_parameter(safe_name(n), b) for n, b in design.parameters.items()}
         params |= {n: pm.Deterministic(n, v) for n, v in design.derived(pt, params).items()}
         mean, sd = design.first_state(pt, params)
-        first = pt.exp(mean + sd * pm.Normal("first_shock")).astype("float64")
+        first = pt.exp(mean + sd * pm.Normal("first_shock"))
         shocks = pm.Normal("shock", dims="later_year")
         turns = pm.Normal("drift_shock", dims="year") if drifts else pt.zeros(series.years.size)
         start = first, turns[0] * params.get("sigma_drift", 1.0)
 
-        def advance(row: Any, shock: Any, turn: Any, animals: Any, drift: Any, *values: Any) -> Any:
-            own = dict(zip(params, values, strict=True))
-            return design.step(pt, (animals, drift), own, row, shock, turn)
+        def advance(state: Any, own: Any, row: Any, shock: Any, turn: Any) -> Any:
+            return design.step(pt, state, own, row, shock, turn)
 
-        later = pytensor.scan(
-            advance,
-            sequences=[pt.as_tensor(design.yearly), shocks, turns[1:]],
-            outputs_info=list(start),
-            non_sequences=list(params.values()),
-            return_updates=False,
-        )
-        animals, drift = (pt.concatenate([a[None], b]) for a, b in zip(start, later, strict=True))
+        animals, drift = unroll(advance, start, [design.yearly, shocks, turns[1:]], params)
         animals = pm.Deterministic("abundance", animals, dims="year")
         if drifts:
             pm.Deterministic("drift", drift, dims="year")

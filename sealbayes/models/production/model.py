@@ -15,7 +15,7 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
 from sealbayes.core.model_set import ModelSet
 from sealbayes.core.priors import Belief, as_belief, normal_moments
-from sealbayes.core.protocol import Future, Paths, Pointwise
+from sealbayes.core.protocol import Future, Pointwise
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Solution
@@ -28,6 +28,7 @@ from sealbayes.models.options import listed
 from sealbayes.models.production import priors as beliefs
 from sealbayes.models.production import sets
 from sealbayes.models.production.design import LEVEL, Design, family_of
+from sealbayes.models.production.weighted import filter_of
 
 # The options that may be uncertain, with the value at which they change nothing.
 _NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0}
@@ -77,8 +78,8 @@ class Production(Model):
     bycatch_cv: float | None = None
     fill: str | None = None
 
-    density_dependent: ClassVar[bool] = True
-    extra_shocks: ClassVar[int] = 1
+    density_dependent, extra_shocks = True, 1
+    _shortcuts: ClassVar[tuple[str, ...]] = (*Model._shortcuts, "_pointwise")
     _kind: ClassVar[str] = "production"
     _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts")
 
@@ -108,7 +109,9 @@ class Production(Model):
     @property
     def name(self) -> str:
         """``production`` and the terms, joined by ``+``."""
-        return "+".join(("production" if self._is_plain else type(self).__name__, *self.terms))
+        return "+".join(
+            ("production" if self._kind == "production" else type(self).__name__, *self.terms)
+        )
 
     def subsets(self) -> list[Self]:
         """Return the model set: every choice of covariates, with and without drift."""
@@ -158,11 +161,6 @@ class Production(Model):
     # The rest are shortcuts, and what a set of these models shares.
 
     @property
-    def _is_plain(self) -> bool:
-        """Whether the shortcuts hold, as they need not for a subclass with its own equations."""
-        return type(self).build is Production.build and type(self).step is Production.step
-
-    @property
     def _prior_names(self) -> list[str]:
         names = [name for name in beliefs.DEFAULTS if self.drift or name not in beliefs.DRIFT]
         return ["capacity", "first_state", *names, *(f"beta_{c}" for c in self.covariates)]
@@ -182,8 +180,6 @@ class Production(Model):
         return compared(series, family_of(self, series))
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        if not self._is_plain:
-            return super()._parameter_names(series)
         sampled = (name for name in Design.of(self, series).parameters if name != LEVEL)
         names = ["rmax", "capacity", "mnpl", *sampled, *["bycatch"] * isinstance(self.bycatch, str)]
         return tuple(dict.fromkeys(names))
@@ -194,7 +190,7 @@ class Production(Model):
     @classmethod
     def _enclosing(cls, models: Sequence[Any]) -> Any:
         bare = {replace(m, drift=False, covariates=(), priors={}) for m in models}
-        if len(bare) > 1 or not models[0]._is_plain:
+        if len(bare) > 1:
             return super()._enclosing(models)
         return replace(
             models[0],
@@ -209,14 +205,10 @@ class Production(Model):
 
     @classmethod
     def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
-        if not models[0]._is_plain:
-            return super()._solve(models, series, settings)
         require_choice("method", settings.method, cls._methods)
         return sets.solve(models, series, settings)
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        if not self._is_plain:
-            return super()._pointwise(series, draws, rng)
         design, share = Design.of(self, series), np.reshape(self._counted_share(draws), (-1, 1))
         # A peel that kept only counts with an SE has no sigma_obs, or the reverse.
         errors = (draws.get(name) for name in ("sigma_passing", "sigma_obs"))
@@ -231,18 +223,21 @@ class Production(Model):
         return share if isinstance(share, float) else prior_quantile(Bounded(share, 0, 1), 0.5)[0]
 
     def _for_advice(self, fit: Fit) -> Any:
+        if self._kind != "production":
+            return super()._for_advice(fit)
         models = [member.model for member in fit._members] if isinstance(fit, ModelSet) else [self]
         return models, fit.series, ()
 
-    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         # In a set, the draws of a model without drift have no values of its parameters.
         absent = {name: np.nan_to_num(draws[name]) for name in beliefs.DRIFT if name in draws}
         no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
-        own = no_drift | draws | absent | {"rmax": _capped(draws["rmax"], future.max_growth)}
-        paths = super()._simulate(series, own, future)
-        return paths._replace(notes=(*paths.notes, *self._further_removals(draws, future)))
+        return no_drift | draws | absent | {"rmax": _within(draws["rmax"], future.max_growth)}
 
-    def _further_removals(self, draws: Draws, future: Future) -> Iterator[str]:
+    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        return [*super()._assumptions(series, draws, future), *self._removals(draws, future)]
+
+    def _removals(self, draws: Draws, future: Future) -> Iterator[str]:
         if "bycatch" in draws:
             yearly = np.median(draws["bycatch"])
             yield f"A bycatch of about {yearly:,.0f} a year goes on, on top of any harvest."
@@ -250,16 +245,17 @@ class Production(Model):
             killed = np.median(draws["struck_and_lost"])
             yield f"A harvest is of animals landed. For each, about {killed:.3g} are killed."
 
+    def _left_out(self, series: Series, draws: Draws) -> Array:
+        return filter_of(Design.of(self, series), draws).left_out()
+
     def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
-        if not self._is_plain:
-            return None
-        rmax = _capped(draws["rmax"], max_growth)
+        rmax = _within(draws["rmax"], max_growth)
         surplus = dynamics.greatest_surplus(rmax, draws["capacity"], draws["shape"])
         landed = np.maximum(surplus - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
         found = {"msy": landed, "msy_stock": draws["mnpl"] + surplus}
         return found | {name: draws[name] for name in ("capacity", "mnpl")}
 
 
-def _capped(rmax: Array, max_growth: float | None) -> Array:
+def _within(rmax: Array, max_growth: float | None) -> Array:
     return rmax if max_growth is None else np.minimum(rmax, np.expm1(max_growth))

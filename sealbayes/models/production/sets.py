@@ -49,7 +49,11 @@ def subsets(model: Own, every_choice: bool = True) -> list[Own]:
 
 def prior_weights(models: Sequence[Production]) -> Array:
     """Make a drift less probable than none."""
-    return np.array([priors.DRIFT_WEIGHT if m.drift else 1 - priors.DRIFT_WEIGHT for m in models])
+    weights = np.array(
+        [priors.DRIFT_WEIGHT if m.drift else 1 - priors.DRIFT_WEIGHT for m in models]
+    )
+    # Of 1 on average, as those of other models in the same set are.
+    return weights / weights.mean()
 
 
 def solve(models: Sequence[Production], series: Series, settings: Settings) -> Solution:

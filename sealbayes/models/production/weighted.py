@@ -1,4 +1,4 @@
-"""The production model by importance sampling, which compiles nothing."""
+"""The production model as the importance sampler and the forward filter take it."""
 
 from collections.abc import Hashable
 
@@ -8,6 +8,7 @@ from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.densities import normal
 from sealbayes.core.priors import has_closed_form
 from sealbayes.inference.state_space import StateSpace
+from sealbayes.models.counts.filter import Filter
 from sealbayes.models.production.design import LEVEL, Design
 from sealbayes.models.sampling import free
 
@@ -42,6 +43,29 @@ def state_space(design: Design, params: Draws) -> StateSpace:
         params["sigma_process"],
         params["drift_persistence"] if design.model.drift else zeros,
         params["sigma_drift"] if design.model.drift else zeros,
+    )
+
+
+def filter_of(design: Design, params: Draws) -> Filter:
+    """Return the forward filter, whose state is the log of the counted animals and the drift."""
+    space, size = state_space(design, params), len(params["rmax"])
+
+    def advance(year: int, state: Array) -> Array:
+        counted, drift = state.T
+        return np.column_stack(
+            [space.expected(year - 1, counted) + drift, space.persistence * drift]
+        )
+
+    spread = np.column_stack([np.full(size, space.first[1]), space.drift_sd])
+    return Filter(
+        design.counts,
+        space.index,
+        np.zeros(size),
+        design.error(np, params),
+        np.column_stack([space.first[0] + np.zeros(size), np.zeros(size)]),
+        np.eye(2) * spread[:, None] ** 2,
+        advance,
+        np.column_stack([space.sigma**2, (1 - space.persistence**2) * space.drift_sd**2]),
     )
 
 

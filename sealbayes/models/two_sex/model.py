@@ -73,7 +73,6 @@ class TwoSex(Spec):
     _kind: ClassVar[str] = "two-sex"
     _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "ml")
     _panels: ClassVar[tuple[str, ...]] = SEX_STAGES
-    _needs_growth_cap: ClassVar[bool] = False
 
     def subsets(self) -> list[Self]:
         """Return the model set: all six mating functions if this one is the generalised mean."""
@@ -245,20 +244,6 @@ class TwoSex(Spec):
 
     # The rest is the PopulationModel protocol.
 
-    @property
-    def terms(self) -> tuple[str, ...]:
-        """None: the models of a set differ in their mating function."""
-        return ()
-
-    @property
-    def density_dependent(self) -> bool:
-        """False: births depend on the sex ratio, and not on the size."""
-        return False
-
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return ()
-
     def _describe(self) -> dict[str, Any]:
         return {"density_dependent": False, "mating": self.mating}
 
@@ -280,9 +265,6 @@ class TwoSex(Spec):
 
     def _long_tailed(self) -> tuple[str, ...]:
         return ("mating_exponent",)
-
-    def _when_omitted(self, parameter: str) -> float:
-        return posterior.when_omitted(parameter)
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
@@ -307,6 +289,11 @@ class TwoSex(Spec):
             for own in families.values()
         ]
         return merge(parts, posterior.when_omitted)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        size = len(draws["growth_rate"])
+        own = {n: v for n, v in draws.items() if n not in ("stages", "scores", "earlier_pups")}
+        return own | posterior.named(self._design(series), draws, size)[1]
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         return posterior.pointwise(self._design(series), draws, rng)

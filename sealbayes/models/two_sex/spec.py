@@ -12,7 +12,7 @@ from sealbayes.core.limits import require_number, require_whole
 from sealbayes.core.priors import Belief, Prior
 from sealbayes.core.stages import SEX_STAGES
 from sealbayes.dynamics.two_sex import Cycle, Mating
-from sealbayes.models.options import Options
+from sealbayes.models.base.model import Model
 
 GENERALISED = "generalised"
 MATINGS = {
@@ -68,7 +68,7 @@ def confined(name: str, belief: Belief) -> Any:
 
 
 @dataclass(frozen=True, repr=False)
-class Spec(Options):
+class Spec(Model):
     """The fields of `TwoSex`, which documents them."""
 
     mating: str = GENERALISED

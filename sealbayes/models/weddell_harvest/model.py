@@ -19,6 +19,7 @@ from sealbayes.core.solution import Solution
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
+from sealbayes.models.base.graph import Graph
 from sealbayes.models.options import require_alike
 from sealbayes.models.weddell_harvest import classical, exact, prior, runs
 from sealbayes.models.weddell_harvest.classical import Analysis, Equilibrium
@@ -78,7 +79,6 @@ class WeddellHarvest(Spec):
     _kind: ClassVar[str] = "weddell-harvest"
     _methods: ClassVar[tuple[str, ...]] = ("auto",)
     _panels: ClassVar[tuple[str, ...]] = ("all",)
-    _needs_growth_cap: ClassVar[bool] = False
 
     @classmethod
     def case(cls, number: int, **options: Any) -> Self:
@@ -278,10 +278,6 @@ class WeddellHarvest(Spec):
 
     # The rest is the PopulationModel protocol.
 
-    @property
-    def _covariate_columns(self) -> list[str]:
-        return []
-
     def _describe(self) -> dict[str, Any]:
         forms = {"pup_survival": self.pup_survival, "adult_survival": self.adult_survival}
         return {"density_dependent": self.density_dependent} | forms
@@ -300,12 +296,6 @@ class WeddellHarvest(Spec):
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         return (*self._free, *prior.DERIVED)
 
-    def _long_tailed(self) -> tuple[str, ...]:
-        return ()
-
-    def _when_omitted(self, parameter: str) -> float:
-        return np.nan
-
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
         require_alike(models, (*AGE_OPTIONS, "harvest", "compensation"))
@@ -322,6 +312,14 @@ class WeddellHarvest(Spec):
         rng = random_stream(settings.seed, "posterior")
         parts = [([at], prior.solve(model, settings, rng)) for at, model in enumerate(models)]
         return merge(parts, models[0]._when_omitted)
+
+    def _graph(self, series: Series) -> Graph:
+        return Graph(self.name, self.build(), series)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        # The graph's years are a projection, and a fit holds the unhunted equilibrium alone.
+        scalars = {name: values for name, values in draws.items() if values.ndim == 1}
+        return scalars | prior._implied(self, {name: draws[name] for name in self._beliefs()})
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         nothing = np.zeros((len(draws["abundance"]), 0))

@@ -12,7 +12,7 @@ from sealbayes.core.errors import InputError, require_choice, require_flag
 from sealbayes.core.limits import require_number, require_whole
 from sealbayes.core.priors import Prior
 from sealbayes.dynamics.weddell_harvest import Life
-from sealbayes.models.options import Options
+from sealbayes.models.base.model import Model
 
 MAX_AGES, MAX_QUOTAS = 200, 50
 FECUNDITY = (0.0, 0.0, 0.0, 0.10, 0.25, 0.30, 0.35, *[0.38] * 18)
@@ -26,7 +26,7 @@ _PRIOR_SD = {"survival": 0.01, "fecundity": 0.05, "slope": 0.2, "steepness": 0.2
 
 
 @dataclass(frozen=True, repr=False)
-class Spec(Options):
+class Spec(Model):
     """The fields of `WeddellHarvest`, which documents them."""
 
     pup_survival: str = "nonlinear"
