@@ -53,7 +53,6 @@ if TYPE_CHECKING:
     from sealbayes.io.sites import read_sites as read_sites
     from sealbayes.io.stages import read_stages as read_stages
     from sealbayes.io.stock import read_stock as read_stock
-    from sealbayes.models import lett as lett
     from sealbayes.models.base.model import Model as Model
     from sealbayes.models.base.outside import from_idata as from_idata
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
@@ -67,6 +66,7 @@ if TYPE_CHECKING:
     from sealbayes.models.production.model import Production as Production
     from sealbayes.models.two_sex.model import TwoSex as TwoSex
     from sealbayes.models.weddell_harvest.model import WeddellHarvest as WeddellHarvest
+    from sealbayes.papers import lett as lett
     from sealbayes.report import plot as plot
     from sealbayes.report.page import write_report as write_report
 
@@ -117,7 +117,7 @@ _HOMES = {
     "fit_sites": "batch.sites",
     "from_idata": "models.base.outside",
     "leslie_matrix": "demography.leslie",
-    "lett": "models.lett",
+    "lett": "papers.lett",
     "load": "io.fits",
     "plot": "report.plot",
     "project": "advice.project",

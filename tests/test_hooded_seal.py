@@ -12,9 +12,9 @@ from sealbayes.core.protocol import Future, Split
 from sealbayes.dynamics.hooded_seal import Life, life_of
 from sealbayes.io.ages import read_ages
 from sealbayes.models.hooded_seal import classical, paper
-from sealbayes.models.hooded_seal.comparisons import comparisons
 from sealbayes.models.hooded_seal.model import HoodedSeal
 from sealbayes.models.hooded_seal.posterior import stable_growth
+from sealbayes.papers.flipse import age_sample, comparisons
 from sealbayes.report.ages import age_fit
 from tests.conftest import ROOT
 
@@ -55,7 +55,7 @@ def test_the_unrounded_chain_gives_the_tables(sample):
 
 def test_the_iteration_equals_a_linear_eigenproblem():
     rng, births = np.random.default_rng(1), paper.schedule("oritsland")
-    shares = classical.catch_shares(paper.age_sample(), 6)
+    shares = classical.catch_shares(age_sample(), 6)
     for survival, adults, pups in rng.uniform([0.8, 0, 0], [0.95, 0.1, 0.5], (20, 3)):
         matrix = np.diag(np.full(11, survival), -1)
         matrix[11, 11], matrix[0] = survival, (1 - pups) * survival / 2 * np.r_[births[1:], 0.98]

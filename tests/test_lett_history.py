@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from sealbayes import InputError
-from sealbayes.models import lett
-from sealbayes.models.lett import tables
+from sealbayes.models.harp import tables
+from sealbayes.papers import lett
 
 CATCH = pd.DataFrame({"year": [2001, 2001, 2002, 2002], "age": [1, 2, 1, 2], "catch": [9, 8, 7, 6]})
 

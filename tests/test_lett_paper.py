@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from sealbayes.models import lett
-from sealbayes.models.lett.comparisons import comparisons, record
+from sealbayes.papers import lett
+from sealbayes.papers.lett.comparisons import comparisons, record
 from tests.conftest import ROOT
 from tests.test_docs import blocks
 

@@ -9,13 +9,14 @@ import pytest
 
 from sealbayes import InputError
 from sealbayes.dynamics.ages import Stock, step
-from sealbayes.models import lett
-from sealbayes.models.lett import Hunt, Mechanisms, tables
-from sealbayes.models.lett.comparisons import SMALL_FLEETS
-from sealbayes.models.lett.fleets import Effort, Season, mean_levels
-from sealbayes.models.lett.hunt import FLEETS
-from sealbayes.models.lett.mechanisms import mean_life
-from sealbayes.models.lett.simulation import Noise, constant, simulate, start
+from sealbayes.models.harp import tables
+from sealbayes.models.harp.hunt import FLEETS
+from sealbayes.papers import lett
+from sealbayes.papers.lett import Hunt, Mechanisms
+from sealbayes.papers.lett.comparisons import SMALL_FLEETS
+from sealbayes.papers.lett.fleets import Effort, Season, mean_levels
+from sealbayes.papers.lett.mechanisms import mean_life
+from sealbayes.papers.lett.simulation import Noise, constant, simulate, start
 
 RATES = Hunt(pup_rate=0.45, older_rate=0.03)
 

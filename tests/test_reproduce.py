@@ -1,7 +1,7 @@
 import pytest
 
-from sealbayes.core.printed import record
-from sealbayes.models import papers
+from sealbayes.papers import reproduce as papers
+from sealbayes.papers.printed import record
 from tests.conftest import ROOT
 
 
@@ -16,9 +16,9 @@ def test_every_paper_is_reproduced_and_the_page_is_current(cli, tmp_path):
 
 @pytest.mark.parametrize("reason", [None, "A reason is no excuse."])
 def test_a_missed_tolerance_fails(cli, monkeypatch, reason):
-    monkeypatch.setattr(papers, "PAPERS", {"two_sex": "A paper"})
+    monkeypatch.setattr(papers, "PAPERS", {"ferrari": "A paper"})
     missed = [record("Growth rate", 1.0, 1.2, 0.1, reason)]
-    monkeypatch.setattr("sealbayes.models.two_sex.comparisons.comparisons", lambda: missed)
+    monkeypatch.setattr("sealbayes.papers.ferrari.comparisons", lambda: missed)
     result = cli("reproduce")
     assert result.status == 3
     assert "FAILED" in result.out

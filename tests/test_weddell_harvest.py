@@ -5,8 +5,8 @@ import pytest
 
 from sealbayes.core.errors import InputError
 from sealbayes.models.weddell_harvest import tables
-from sealbayes.models.weddell_harvest.comparisons import comparisons
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
+from sealbayes.papers.demaster import comparisons
 
 UNSUSTAINABLE = [7, 8, 13, 14, 17, 18, 21, 22]
 

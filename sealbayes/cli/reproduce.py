@@ -20,7 +20,7 @@ def reproduce(
     """Recompute the printed figures of the five papers, and set them side by side."""
     from sealbayes.cli import outputs
     from sealbayes.cli.delivery import deliver
-    from sealbayes.models.papers import reproduce as recompute
+    from sealbayes.papers.reproduce import reproduce as recompute
     from sealbayes.report import reproduced
 
     outputs.check([out] if out else [], (".md", ".csv", ".json"), [])

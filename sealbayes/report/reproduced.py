@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.printed import Record
+from sealbayes.papers.printed import Record
 from sealbayes.report import export
 from sealbayes.report.objects import to_json
 

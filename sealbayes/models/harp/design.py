@@ -17,11 +17,10 @@ from sealbayes.dynamics.harp import AGES, Feedbacks, Response
 from sealbayes.models.ages.base import last_year, unused
 from sealbayes.models.ages.removals import Removals, sizes
 from sealbayes.models.covariates import Covariates, standardise
-from sealbayes.models.harp import priors
+from sealbayes.models.harp import priors, tables
 from sealbayes.models.harp.pregnancy import Samples
 from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
-from sealbayes.models.lett import tables
 
 # What a trajectory holds by year. `older_mature` is the share mature in the oldest age sampled.
 YEARLY = ("pups", "abundance", "overcatch", "pregnancy", "whelping_age", "older_mature")

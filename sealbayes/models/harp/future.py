@@ -10,8 +10,7 @@ from sealbayes.dynamics.harp import Feedbacks
 from sealbayes.models.ages import future as forward
 from sealbayes.models.covariates import future_anomalies
 from sealbayes.models.harp.design import Design
-from sealbayes.models.lett.fleets import patterns
-from sealbayes.models.lett.hunt import FLEETS
+from sealbayes.models.harp.hunt import FLEETS, patterns
 
 
 def simulate(design: Design, draws: Draws, future: Future) -> Paths:

@@ -7,7 +7,7 @@ import numpy as np
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.dynamics import ages
 from sealbayes.models.harp.design import Design
-from sealbayes.models.lett.yields import PUP_SHARE, YIELD_YEAR
+from sealbayes.models.harp.hunt import PUP_SHARE, YIELD_YEAR
 
 NAMES = ("msy", "msy_stock", "ceiling")
 _GOLDEN = (math.sqrt(5) - 1) / 2

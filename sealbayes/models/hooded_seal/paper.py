@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, age_tables
 from sealbayes.core.arrays import Array, frozen
 from sealbayes.core.bundled import bundled
 
@@ -35,10 +34,3 @@ def printed(table: int, name: str, **where: str) -> Array:
 def schedule(name: str) -> Array:
     """Return the pups of both sexes for each female, at ages 0 to 11+."""
     return frozen([0, 0, 0, *printed(2, "pups_per_female", schedule=SCHEDULES[name])])
-
-
-def age_sample() -> AgeSample:
-    """Return Table 1, the breeding females taken in 1975."""
-    caught = np.bincount(printed(1, "age").astype(int), printed(1, "females"))
-    none, tables = frozen([], int), age_tables(np.arange(caught.size), caught, False)
-    return AgeSample(frozen([1975], int), none, none, none, _tables=tables)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sealbayes.core.arrays import Array
-from sealbayes.models.lett import tables
+from sealbayes.models.harp import tables
 
 if TYPE_CHECKING:
     import pandas as pd

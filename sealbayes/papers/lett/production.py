@@ -9,12 +9,13 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.settings import random_stream
-from sealbayes.models.lett import frames, tables
-from sealbayes.models.lett.fleets import Effort
-from sealbayes.models.lett.hunt import Hunt, fleets_only
-from sealbayes.models.lett.lines import least_squares
-from sealbayes.models.lett.mechanisms import Mechanisms, one
-from sealbayes.models.lett.simulation import Noise, as_table, over_years, simulate
+from sealbayes.models.harp import tables
+from sealbayes.papers.lett import frames
+from sealbayes.papers.lett.fleets import Effort
+from sealbayes.papers.lett.hunt import Hunt, fleets_only
+from sealbayes.papers.lett.lines import least_squares
+from sealbayes.papers.lett.mechanisms import Mechanisms, one
+from sealbayes.papers.lett.simulation import Noise, as_table, over_years, simulate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,10 @@ from sealbayes.core.limits import MAX_YEARS, require_number, require_whole
 from sealbayes.demography.cohorts import exploitation_rates, reconstruct
 from sealbayes.dynamics.ages import WHELPING_LAG, Breeding, births
 from sealbayes.dynamics.harp import AGES, OGIVE_SLOPE, OLDER_MOTHERS, ogive
-from sealbayes.models.lett import frames, tables
-from sealbayes.models.lett.mechanisms import PREGNANCY, WHELPING
-from sealbayes.models.lett.simulation import as_table
+from sealbayes.models.harp import tables
+from sealbayes.papers.lett import frames
+from sealbayes.papers.lett.mechanisms import PREGNANCY, WHELPING
+from sealbayes.papers.lett.simulation import as_table
 
 if TYPE_CHECKING:
     import pandas as pd

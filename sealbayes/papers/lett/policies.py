@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
-from sealbayes.models.lett import yields
-from sealbayes.models.lett.fleets import Effort
-from sealbayes.models.lett.hunt import Hunt, fleets_only
-from sealbayes.models.lett.mechanisms import Mechanisms, one
-from sealbayes.models.lett.simulation import (
+from sealbayes.papers.lett import yields
+from sealbayes.papers.lett.fleets import Effort
+from sealbayes.papers.lett.hunt import Hunt, fleets_only
+from sealbayes.papers.lett.mechanisms import Mechanisms, one
+from sealbayes.papers.lett.simulation import (
     Noise,
     as_table,
     constant,

@@ -2,9 +2,9 @@
 
 import itertools
 
-from sealbayes.core.printed import Record, record
 from sealbayes.models.two_sex.model import TwoSex
 from sealbayes.models.two_sex.theory import TABLE_1, VITAL
+from sealbayes.papers.printed import Record, record
 
 # Table 1's intervals of natality and of adult female and male survival.
 INTERVALS = ((0.857, 1.117), (0.752, 0.807), (0.383, 0.673))

@@ -17,10 +17,11 @@ from sealbayes.core.limits import MAX_HORIZON, require_whole
 from sealbayes.core.settings import random_stream, resolve_seed
 from sealbayes.dynamics.ages import WHELPING_LAG, Stock, Year, step, total
 from sealbayes.dynamics.harp import Feedbacks
-from sealbayes.models.lett import tables
-from sealbayes.models.lett.fleets import Effort, Season, mean_levels, noisy_levels
-from sealbayes.models.lett.hunt import FLEETS, Hunt, checked
-from sealbayes.models.lett.mechanisms import Mechanisms, mean_life, one, side_by_side
+from sealbayes.models.harp import tables
+from sealbayes.models.harp.hunt import FLEETS
+from sealbayes.papers.lett.fleets import Effort, Season, mean_levels, noisy_levels
+from sealbayes.papers.lett.hunt import Hunt, checked
+from sealbayes.papers.lett.mechanisms import Mechanisms, mean_life, one, side_by_side
 
 if TYPE_CHECKING:
     import pandas as pd

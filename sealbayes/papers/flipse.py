@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.printed import Record, record
+from sealbayes.core.age_sample import AgeSample, age_tables
+from sealbayes.core.arrays import frozen
 from sealbayes.demography.catch_curve import choose_first_age
 from sealbayes.dynamics.hooded_seal import Life, life_of
 from sealbayes.models.hooded_seal import classical, paper
 from sealbayes.models.hooded_seal.classical import Hunt
 from sealbayes.models.hooded_seal.paper import printed
+from sealbayes.papers.printed import Record, record
 
 _SIZES = "50,000, 70,000 and 90,000 females"
 _NAMES = {"oritsland": "Øritsland", "jacobsen": "Jacobsen"}
@@ -22,7 +24,7 @@ def comparisons() -> list[Record]:
 
     Each growth rate starts from the rounded survival and hunting fractions that the paper prints.
     """
-    sample = paper.age_sample()
+    sample = age_sample()
     first_age, trials, _ = choose_first_age(sample, None, int(sample.ages[-1]))
     hunt = Hunt(paper.ADULT_CATCH, paper.PUP_CATCH, classical.catch_shares(sample, first_age))
     curve = [
@@ -46,6 +48,13 @@ def comparisons() -> list[Record]:
         *_fractions(hunt),
         *_hunted(hunt),
     ]
+
+
+def age_sample() -> AgeSample:
+    """Return Table 1, the breeding females taken in 1975."""
+    caught = np.bincount(printed(1, "age").astype(int), printed(1, "females"))
+    none, tables = frozen([], int), age_tables(np.arange(caught.size), caught, False)
+    return AgeSample(frozen([1975], int), none, none, none, _tables=tables)
 
 
 def _life(option: str, survival: float) -> Life:

@@ -4,7 +4,6 @@ Arrays end in the axes (mechanisms, case, run), of which any may have length 1.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ import numpy as np
 from sealbayes.core.arrays import Array, frozen
 from sealbayes.dynamics.ages import TRACE, total
 from sealbayes.dynamics.harp import AGES
-from sealbayes.models.lett import tables
-from sealbayes.models.lett.hunt import FLEETS, Hunt
+from sealbayes.models.harp.hunt import FLEETS, patterns
+from sealbayes.papers.lett.hunt import Hunt
 
 # Front, then Gulf; and the two northern fleets.
 LANDSMEN, LARGE_VESSELS, NORTH = slice(0, 2), slice(2, 4), slice(4, 6)
@@ -28,19 +27,6 @@ class Effort(NamedTuple):
     older_rate: Any
     pup_quota: Any = 0.0
     older_quota: Any = 0.0
-
-
-@cache
-def patterns() -> Array:
-    """Return the shares of each fleet's 1+ catch, as (age, sex, fleet, ...)."""
-    ages = np.stack([tables.by_age(fleet) for fleet in FLEETS], axis=1)
-    female = np.full(ages.shape, 0.5)
-    female[:, FLEETS.index("large_vessel_front")] = tables.by_age(
-        "female_fraction_large_vessel_front"
-    )
-    # Two of the printed columns do not sum to 1.
-    shares = (ages / ages.sum(axis=0))[:, None] * np.stack([female, 1 - female], axis=1)
-    return frozen(shares[..., None, None, None])
 
 
 def mean_levels(hunt: Hunt) -> Array:

@@ -6,15 +6,8 @@ from dataclasses import dataclass
 
 from sealbayes.core.errors import InputError
 from sealbayes.core.limits import require_number
+from sealbayes.models.harp.hunt import FLEETS
 
-FLEETS = (
-    "landsmen_front",
-    "landsmen_gulf",
-    "large_vessel_front",
-    "large_vessel_gulf",
-    "greenland",
-    "high_arctic",
-)
 MAX_CATCH = 1e8
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sealbayes.core.arrays import frozen
-from sealbayes.core.printed import Record, record
 from sealbayes.core.series import Series
 from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.models.gompertz.model import Gompertz
+from sealbayes.papers.printed import Record, record
 
 ESTIMATES = {"mu": 6.20, "sigma_process": 0.122, "beta_dd": -0.93}
 YEARS = 22

@@ -10,12 +10,12 @@ import numpy as np
 from sealbayes.core.errors import InputError
 from sealbayes.core.limits import MAX_HORIZON, require_whole
 from sealbayes.dynamics.harp import Response
-from sealbayes.models.lett import tables
-from sealbayes.models.lett.fleets import Effort
-from sealbayes.models.lett.hunt import NORTHERN, Hunt, checked
-from sealbayes.models.lett.mechanisms import PREGNANCY, WHELPING, Mechanisms, one, several
-from sealbayes.models.lett.simulation import as_table, constant, over_years, simulate
-from sealbayes.models.lett.yields import yield_curve
+from sealbayes.models.harp import tables
+from sealbayes.papers.lett.fleets import Effort
+from sealbayes.papers.lett.hunt import NORTHERN, Hunt, checked
+from sealbayes.papers.lett.mechanisms import PREGNANCY, WHELPING, Mechanisms, one, several
+from sealbayes.papers.lett.simulation import as_table, constant, over_years, simulate
+from sealbayes.papers.lett.yields import yield_curve
 
 if TYPE_CHECKING:
     import pandas as pd

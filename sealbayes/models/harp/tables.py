@@ -1,4 +1,4 @@
-"""The paper's tables, as bundled in data/lett."""
+"""The tables of Lett, Mohn and Gray (1978), as bundled in data/lett."""
 
 import csv
 from functools import cache

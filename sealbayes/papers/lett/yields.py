@@ -11,10 +11,11 @@ import numpy as np
 from sealbayes.core.arrays import Array
 from sealbayes.core.errors import InputError
 from sealbayes.core.limits import require_number, require_whole
-from sealbayes.models.lett.fleets import Effort
-from sealbayes.models.lett.hunt import Hunt, fleets_only
-from sealbayes.models.lett.mechanisms import SETS, Mechanisms, acting, several
-from sealbayes.models.lett.simulation import (
+from sealbayes.models.harp.hunt import PUP_SHARE, YIELD_YEAR
+from sealbayes.papers.lett.fleets import Effort
+from sealbayes.papers.lett.hunt import Hunt, fleets_only
+from sealbayes.papers.lett.mechanisms import SETS, Mechanisms, acting, several
+from sealbayes.papers.lett.simulation import (
     Noise,
     as_table,
     constant,
@@ -26,8 +27,7 @@ from sealbayes.models.lett.simulation import (
 if TYPE_CHECKING:
     import pandas as pd
 
-YIELD_YEAR, MAX_YIELD_YEAR = 50, 300
-PUP_SHARE = 0.8
+MAX_YIELD_YEAR = 300
 # The paper accepts a share of pups this far from its target.
 SHARE_TOLERANCE = 0.005
 PUP_RATES = tuple(step / 40 for step in range(25))

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sealbayes.core.printed import Record, record
-from sealbayes.models import lett
-from sealbayes.models.lett import tables
+from sealbayes.models.harp import tables
+from sealbayes.papers import lett
+from sealbayes.papers.printed import Record, record
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,15 +2,15 @@
 
 from importlib import import_module
 
-from sealbayes.core.printed import Record
+from sealbayes.papers.printed import Record
 
-# By the package that holds each paper's model.
+# By the module that holds each paper's comparisons.
 PAPERS = {
-    "gompertz": "Rotella et al. 2009 (Weddell seal, Gompertz)",
-    "lett": "Lett, Mohn and Gray 1978 (harp seal)",
-    "two_sex": "Ferrari, Lewis and Campagna (elephant seal)",
-    "weddell_harvest": "DeMaster (Weddell seal, harvest)",
-    "hooded_seal": "Flipse and Veling 1981 (hooded seal)",
+    "rotella": "Rotella et al. 2009 (Weddell seal, Gompertz)",
+    "lett.comparisons": "Lett, Mohn and Gray 1978 (harp seal)",
+    "ferrari": "Ferrari, Lewis and Campagna (elephant seal)",
+    "demaster": "DeMaster (Weddell seal, harvest)",
+    "flipse": "Flipse and Veling 1981 (hooded seal)",
 }
 
 
@@ -18,8 +18,8 @@ def reproduce() -> list[Record]:
     """Recompute them all. The ``verdict`` is reproduced, known difference, or FAILED."""
     return [
         {"paper": paper} | own | {"verdict": _verdict(own)}
-        for package, paper in PAPERS.items()
-        for own in import_module(f"sealbayes.models.{package}.comparisons").comparisons()
+        for module, paper in PAPERS.items()
+        for own in import_module(f"sealbayes.papers.{module}").comparisons()
     ]
 
 

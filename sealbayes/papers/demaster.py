@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sealbayes.core.arrays import Array
-from sealbayes.core.printed import Record, record
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.models.weddell_harvest import classical, exact, runs, tables
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
+from sealbayes.papers.printed import Record, record
 
 Columns = dict[str, Array]
 # The two cases whose runs stop a few females from the printed population; the rest are within 1.
@@ -19,7 +19,7 @@ _STOPPED_TOLERANCE = {8: 4, 14: 8}
 def comparisons() -> list[Record]:
     """Return a record for each figure, or group of figures, that the paper prints.
 
-    The records are those of `core.printed.record`. A statement without a number is 1 if it holds.
+    The records are those of `printed.record`. A statement without a number is 1 if it holds.
     """
     analysis = classical.all_cases(WeddellHarvest())
     solved, stopped = (classical.case_columns(analysis, rule) for rule in (False, True))

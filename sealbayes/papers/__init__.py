@@ -1,0 +1,1 @@
+"""The five papers' own analyses and printed figures. No model imports them."""
