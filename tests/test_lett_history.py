@@ -81,6 +81,16 @@ def test_gullands_method_recovers_its_own_line():
     np.testing.assert_allclose(fit, [0.4, -0.1, 1, 400_000, 2e6])
 
 
+def test_gullands_method_can_average_the_rate_instead():
+    rate = pd.Series(np.random.default_rng(1).uniform(0.1, 0.3, 30))
+    stock = 1e7 * (0.4 - rate.rolling(5, min_periods=1).mean())
+    history = pd.DataFrame({"stock": stock, "catch": rate * stock}).rename_axis("year")
+    fits, default = lett.production_model(history, average="rate"), lett.production_model(history)
+    np.testing.assert_allclose(fits.loc["gulland"], [0.4, -0.1, 1, 400_000, 2e6])
+    assert default.loc["gulland", "r2"] < 0.5
+    pd.testing.assert_series_equal(fits.loc["schnute"], default.loc["schnute"])
+
+
 def test_schnutes_method_recovers_a_schaefer_stock():
     rates, stock = 0.1 + 0.08 * np.sin(np.arange(6000) / 800), [2e6]
     for rate in rates[:-1]:
@@ -123,6 +133,8 @@ def test_a_history_without_contrast_gives_no_estimate():
         (lambda: lett.pup_mortality(period=1), "five-year means"),
         (lambda: lett.pup_mortality(lett.stock_history()), "give pup_catch"),
         (lambda: lett.pup_mortality(pup_catch=1e6), "period from 1952"),
+        (lambda: lett.production_model(average="catch"), "choose from stock, rate"),
+        (lambda: lett.production_experiment(average=None), "choose from stock, rate"),
         (lambda: lett.production_model(lett.run(years=3)), "at least 8"),
         (lambda: lett.production_model(lett.run(years=9, runs=2)), "more than one row"),
         (lambda: lett.production_model(lett.run().assign(stock=0)), "in 1977"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
+from sealbayes.core.errors import InputError, require_choice
 from sealbayes.core.settings import random_stream
 from sealbayes.models.harp import tables
 from sealbayes.papers.lett import frames
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 WINDOW = 5
 MIN_YEARS = WINDOW + 3
+METHODS = ("gulland", "schnute")
+# The paper does not say which series its running mean smooths.
+AVERAGES = ("stock", "rate")
 COLUMNS = ("intercept", "slope", "r2", "msy", "msy_stock")
 # The experiment: years fitted, the rates' ranges, and their wave's half period, SD and headroom.
 LENGTHS = (50, 100)
@@ -29,10 +32,13 @@ PUP_RANGE, OLDER_RANGE = (0.1, 0.55), (0.004, 0.036)
 HALF_PERIOD, WAVE_SD, HEADROOM = 50, 0.1, 1.1
 
 
-def gulland(stock: Array, rate: Array) -> tuple[float, float, float]:
-    """Regress the catch per animal on the mean stock of that year and the four before."""
-    mean = np.convolve(stock, np.full(WINDOW, 1 / WINDOW), mode="valid")
-    fit = least_squares(rate[WINDOW - 1 :], mean)
+def gulland(stock: Array, rate: Array, average: str) -> tuple[float, float, float]:
+    """Regress the catch per animal on the stock, one of them as a trailing five-year mean."""
+    weights = np.full(WINDOW, 1 / WINDOW)
+    if average == "stock":
+        fit = least_squares(rate[WINDOW - 1 :], np.convolve(stock, weights, mode="valid"))
+    else:
+        fit = least_squares(np.convolve(rate, weights, mode="valid"), stock[WINDOW - 1 :])
     return fit.coefficients[0], fit.coefficients[1], fit.r2
 
 
@@ -47,21 +53,22 @@ def schnute(stock: Array, rate: Array) -> tuple[float, float, float]:
     return -growth / hunting, -crowding / hunting, fit.r2
 
 
-METHODS = {"gulland": gulland, "schnute": schnute}
-
-
-def fit_methods(stock: Array, catch: Array) -> Array:
+def fit_methods(stock: Array, catch: Array, average: str) -> Array:
     """Return `COLUMNS` for each method; NaN if the stock has died out."""
     rows = np.full((len(METHODS), len(COLUMNS)), np.nan)
     if (stock >= 1).all():
-        for row, method in zip(rows, METHODS.values(), strict=True):
-            row[:3] = intercept, slope, _ = method(stock / 1e6, catch / stock)
+        millions, rate = stock / 1e6, catch / stock
+        rows[:, :3] = gulland(millions, rate, average), schnute(millions, rate)
+        for row in rows:
+            intercept, slope = row[:2]
             if slope < 0 < intercept:
                 row[3:] = -1e6 * intercept**2 / (4 * slope), -1e6 * intercept / (2 * slope)
     return rows
 
 
-def production_model(history: pd.DataFrame | None = None) -> pd.DataFrame:
+def production_model(
+    history: pd.DataFrame | None = None, *, average: str = "stock"
+) -> pd.DataFrame:
     """Fit Schaefer's production model by Gulland's method and by Schnute's.
 
     Parameters
@@ -70,6 +77,9 @@ def production_model(history: pd.DataFrame | None = None) -> pd.DataFrame:
         ``year``, ``stock`` (aged 1+) and ``catch`` (pups included) in animals, for at least
         eight years; a table from `run` will do. By default the paper's 1952-77, in which the
         pup catches before 1974 are period means.
+    average
+        What Gulland's method averages over each year and the four before: the ``"stock"``, or
+        the ``"rate"``, which is the catch per animal. Schnute's method is not affected.
 
     Returns
     -------
@@ -78,6 +88,7 @@ def production_model(history: pd.DataFrame | None = None) -> pd.DataFrame:
         catch per animal, the regression's ``r2``, and ``msy`` and ``msy_stock`` in animals. The
         last two are NaN where the fitted yield has no maximum.
     """
+    require_choice("average", average, AVERAGES)
     if history is None:
         stock = tables.column("table3_totals", "pop_1plus")
         pups = tables.column("derived_catch_by_year", "catch_pups")
@@ -89,7 +100,7 @@ def production_model(history: pd.DataFrame | None = None) -> pd.DataFrame:
             raise InputError(f"history has {len(table)} years: give at least {MIN_YEARS}.")
         for year in table.index[stock < 1][:1]:
             raise InputError(f"The stock is below one animal in {year}: end the history before.")
-    fits = fit_methods(stock, catch)
+    fits = fit_methods(stock, catch, average)
     return as_table(dict(zip(COLUMNS, fits.T, strict=True)), {"method": list(METHODS)})
 
 
@@ -99,6 +110,7 @@ def production_experiment(
     *,
     runs: int = 100,
     seed: int | None = None,
+    average: str = "stock",
 ) -> pd.DataFrame:
     """Fit production models to simulated catches, for comparison with the true `msy`.
 
@@ -115,6 +127,8 @@ def production_experiment(
         The number of simulated series, 2 to 10,000.
     seed
         Repeats them. The one used is in the table's ``attrs["seed"]``.
+    average
+        ``"stock"`` or ``"rate"``, as for `production_model`.
 
     Returns
     -------
@@ -122,6 +136,7 @@ def production_experiment(
         By method, years fitted (the first 50, or all 100) and run: the columns of
         `production_model`. They are all NaN for a run in which the stock died out.
     """
+    require_choice("average", average, AVERAGES)
     chosen, fleets, noise = one(mechanisms), fleets_only(hunt), Noise.checked(runs, seed)
     years = np.arange(max(LENGTHS))[:, None]
     jitter = random_stream(noise.seed, "lett rates").normal(0, WAVE_SD, (len(years), noise.runs))
@@ -133,7 +148,9 @@ def production_experiment(
     outcomes = simulate([chosen], fleets, map(Effort, pup_rates, older_rates), noise)
     sizes = over_years(each.sizes() for each in outcomes)
     series = np.stack([sizes["stock"][:, 0, 0].T, sizes["catch"][:, 0, 0].T], axis=1)
-    fits = np.array([[fit_methods(*each[:, :length]) for each in series] for length in LENGTHS])
+    fits = np.array(
+        [[fit_methods(stock[:n], catch[:n], average) for stock, catch in series] for n in LENGTHS]
+    )
     return as_table(
         dict(zip(COLUMNS, fits.transpose(3, 2, 0, 1), strict=True)),
         {"method": list(METHODS), "years": LENGTHS, "run": range(noise.runs)},
