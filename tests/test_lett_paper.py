@@ -3,10 +3,11 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from sealbayes.papers import lett
-from sealbayes.papers.lett.comparisons import comparisons, record
+from sealbayes.papers.lett.comparisons import _mostly_positive, comparisons
 from tests.conftest import ROOT
 from tests.test_docs import blocks
 
@@ -16,52 +17,50 @@ def records():
     return comparisons()
 
 
-def manual_row(record):
-    def number(value, digits):
-        if value is None:
-            return "-"
-        return (
-            f"{float(f'{value:.{digits}g}'):,.0f}" if abs(value) >= 1000 else f"{value:.{digits}g}"
-        )
-
-    def cell(key, digits):
-        return "; ".join(number(value, digits) for value in np.atleast_1d(record[key]))
-
-    figures = [cell("printed", 6), cell("computed", 4), cell("tolerance", 3)]
-    return f"| {' | '.join([record['quantity'], *figures, record['known_difference'] or ''])} |"
-
-
 def test_every_figure_with_a_tolerance_is_within_it(records):
     held = [each for each in records if each["tolerance"] is not None]
-    assert (len(held), len(records)) == (29, 37)
+    assert (len(held), len(records)) == (30, 48)
     assert [each for each in held if not each["ok"]] == []
 
 
 def test_every_figure_without_one_is_a_known_difference(records):
     for each in records:
-        if None in np.atleast_1d(each["tolerance"]):
-            assert each["known_difference"], each
-        assert each["ok"] == (each["tolerance"] is not None)
+        assert each["ok"] == (each["tolerance"] is not None) == (not each["known_difference"]), each
     assert json.loads(json.dumps(records, allow_nan=False)) == records
 
 
 @pytest.mark.parametrize(
-    ("computed", "tolerance", "ok"),
+    "quantity",
     [
-        ([1.05, 2], 0.1, True),
-        ([1.05, 2.2], 0.1, False),
-        ([1, np.nan], 0.1, False),
-        ([1, 9], [0.1, None], True),
-        ([1, 2], None, False),
+        "Set 4: stock at MSY, millions",
+        "Pregnancy line: r2, F",
+        "Steep pup mortality line: intercept, slope",
+        "Critical stock for whelping, millions",
     ],
 )
-def test_a_record_is_judged_by_its_tolerances(computed, tolerance, ok):
-    assert record("x", [1, 2], computed, tolerance)["ok"] is ok
+def test_a_miss_has_a_row_of_its_own(records, quantity):
+    assert [each["ok"] for each in records if each["quantity"] == quantity] == [False]
 
 
-def test_the_manual_reports_what_is_computed(records):
-    lines = (ROOT / "docs/lett.md").read_text("utf-8").splitlines()
-    assert [row for row in map(manual_row, records) if row not in lines] == []
+@pytest.mark.parametrize(("positive", "holds"), [(51, False), (60, False), (61, True)])
+def test_most_runs_means_more_than_chance_would_give(positive, holds):
+    slopes = pd.Series(np.where(np.arange(100) < positive, 1.0, -1.0))
+    assert _mostly_positive(slopes)[0] == holds
+
+
+@pytest.mark.parametrize("average", ["stock", "rate"])
+@pytest.mark.parametrize("number", [1, 4])
+def test_the_manual_and_the_notes_count_the_runs_with_no_maximum(records, number, average):
+    manual = (ROOT / "docs/lett.md").read_text("utf-8")
+    fits = lett.production_experiment(lett.Mechanisms.numbered(number), seed=1, average=average)
+    for years, own in fits.loc["gulland"].groupby("years"):
+        msy, stock = own[["msy", "msy_stock"]].median()
+        none = (own["slope"] >= 0).sum()
+        figures = f"{round(msy, -3):,.0f} | {stock / 1e6:.2f} | {none}"
+        assert f"| {number} | {years} | {average} | {figures} |" in manual
+        case = f"set {number}, {years} years, mean {average}"
+        (note,) = (each["note"] for each in records if case in each["quantity"])
+        assert f"{none} of 100 runs" in note or (not none and "All 100 runs" in note)
 
 
 def test_the_examples_in_the_manual():

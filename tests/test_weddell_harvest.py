@@ -68,6 +68,7 @@ def test_every_printed_figure_is_reproduced_or_explained():
     assert [r["quantity"] for r in records if r["ok"] == bool(r["known_difference"])] == []
     assert all(r["tolerance"] is None for r in records if r["known_difference"])
     assert sum(r["ok"] for r in records) == 23
+    assert [r["tolerance"] for r in records if "return time" in r["quantity"]] == [[10] * 5, None]
 
 
 def test_the_defaults_are_the_bundled_tables():

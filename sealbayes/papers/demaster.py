@@ -27,6 +27,7 @@ def comparisons() -> list[Record]:
     return [
         *_constants(solved, text),
         *_unhunted(solved),
+        *_return_times(solved),
         *_yields(solved),
         *_populations_at_msy(solved, stopped),
         *_overcompensation(text),
@@ -34,11 +35,13 @@ def comparisons() -> list[Record]:
     ]
 
 
-def _by_case(quantity: str, cases: Any, printed: Array, computed: Array, tolerance: Any) -> Record:
+def _by_case(
+    quantity: str, cases: Any, printed: Array, computed: Array, tolerance: Any, **remarks: Any
+) -> Record:
     """Compare those of the cases, numbered from 1, for which a figure is printed."""
     at = [case - 1 for case in cases if not np.isnan(printed[case - 1])]
     listed = ", ".join(str(index + 1) for index in at)
-    return record(f"{quantity}, cases {listed}", printed[at], computed[at], tolerance)
+    return record(f"{quantity}, cases {listed}", printed[at], computed[at], tolerance, **remarks)
 
 
 def _constants(solved: Columns, text: dict[str, float]) -> Iterator[Record]:
@@ -115,10 +118,29 @@ def _unhunted(solved: Columns) -> Iterator[Record]:
         ("pup survival", "pup_survival", "pup_survival_rate", 0.001),
         ("adult survival", "adult_survival", "adult_survival_rate", 0.0002),
         ("mean age", "mean_age", "mean_age", 0.01),
-        ("return time in years, approximate", "return_time_years", "return_time", 20),
     ):
         figures = tables.printed(printed), solved[computed]
         yield _by_case(f"Table 2: {quantity}", range(1, 7), *figures, tolerance)
+
+
+def _return_times(solved: Columns) -> Iterator[Record]:
+    quantity = "Table 2: return time in years"
+    figures = tables.printed("return_time_years"), solved["return_time"]
+    yield _by_case(
+        quantity,
+        (1, 3, 4, 5, 6),
+        *figures,
+        10,
+        note="The stopping rule is tried once a decade, so the tolerance is one step of it. The "
+        "rule was inferred partly from these times.",
+    )
+    yield record(
+        f"{quantity}, case 2",
+        figures[0][1],
+        figures[1][1],
+        difference="The paper does not give its criterion for a constant mean age, and the "
+        "inferred one is more than a step late here.",
+    )
 
 
 def _yields(solved: Columns) -> Iterator[Record]:

@@ -38,7 +38,7 @@ def comparisons() -> list[Record]:
             [0.110, 0.627],
             [maturation, model.subadult_male_survival - maturation],
             0.001,
-            "The printed formula lacks a factor of subadult survival, which is restored here.",
+            note="The printed formula lacks a factor of subadult survival, which is restored here.",
         ),
         record(
             "Adult females for each adult male",

@@ -113,7 +113,15 @@ def _fractions(hunt: Hunt) -> Iterator[Record]:
         quantity = f"Table 10, females aged 4+, {name}, {_SIZES}"
         yield record(quantity, wanted, [row["adult_females"] for row in rows], wanted / 1000)
         from_sum = np.round(total * paper.BREEDING_FEMALES)
-        yield record(f"{quantity}, from the printed sum", wanted, from_sum, 0)
+        yield record(
+            f"{quantity}, from the printed sum",
+            wanted,
+            from_sum,
+            0,
+            note="One printed figure times another. It shows that the small gaps in the row above "
+            "come from rounding the sum.",
+            tests_model=False,
+        )
         for column in ("adult_fraction", "pup_fraction"):
             quantity = f"Table 10, {column.replace('_', ' ')}, {name}, {_SIZES}"
             wanted = printed(10, column, schedule=schedule)

@@ -26,6 +26,6 @@ def reproduce() -> list[Record]:
 def _verdict(own: Record) -> str:
     if own["ok"]:
         return "reproduced"
-    # A reason never excuses a figure that has a tolerance and misses it.
+    # A reason never excuses a row with a tolerance, so a known difference needs a row of its own.
     excused = own["tolerance"] is None and own["known_difference"]
     return "known difference" if excused else "FAILED"

@@ -35,6 +35,9 @@ def comparisons() -> list[Record]:
             0.11,
             (sigma**-2 + (YEARS - 1)) ** -0.5,
             0.01,
+            note="A formula applied to the printed sigma_process, with no fit. It supports our "
+            "reading of the prior's spread, and says nothing of its centre.",
+            tests_model=False,
         ),
         record(
             "Estimates of mu, sigma_process and beta_dd, and the model weights",

@@ -18,10 +18,17 @@ _INTRODUCTION = """\
 # Reproduced results
 
 `sealbayes reproduce --out docs/reproduced.md` writes this page, and a test holds it up to date.
-Each figure that one of the five papers prints is set beside what the package computes for it. A
-figure is **reproduced** if it is within the tolerance, in the same unit. A **known difference**
-cannot be reproduced, and its note says why. Where one row has several figures, they follow in the
-order that it names. The command exits with status 3 if any figure misses its tolerance.
+Each figure that one of the five papers prints is set beside what the package computes for it.
+Where one row has several figures, they follow in the order that it names. A statement without a
+number is 1 if it holds.
+
+| verdict | meaning |
+| --- | --- |
+| reproduced | Every figure in the row is within its tolerance, in the same unit. |
+| reproduced, tests no model | The same, but agreement does not show that a model here matches \
+the paper's. The note says why, and `tests_model` is false in the JSON. |
+| known difference | The row is not reproduced, and its note says what is known of the cause. |
+| FAILED | Any other row. The command then exits with status 3. |
 """
 
 
@@ -33,11 +40,13 @@ def by_paper(
     numbers: dict[tuple[str, str], int] = {}
     for own in records:
         rows, reasons = papers.setdefault(own["paper"], ([], []))
-        verdict, key = own["verdict"], (own["paper"], own["known_difference"])
-        if own["known_difference"]:
+        verdict = own["verdict"] + ", tests no model" * _tests_nothing(own)
+        note = " ".join(filter(None, (own["known_difference"], own["note"])))
+        if note:
+            key = own["paper"], note
             if key not in numbers:
                 numbers[key] = len(reasons) + 1
-                reasons.append(f"{numbers[key]}. {own['known_difference']}")
+                reasons.append(f"{numbers[key]}. {note}")
             verdict += f" (note {numbers[key]})"
         figures = np.broadcast_arrays(*(np.array(own[k], float, ndmin=1) for k in _NUMBERS))
         words = textwrap.wrap(own["quantity"], width) if width else [own["quantity"]]
@@ -48,11 +57,13 @@ def by_paper(
 
 
 def tally(records: Sequence[Record]) -> str:
-    """Count the verdicts."""
+    """Count the verdicts, keeping apart the agreements that test no model."""
     count = Counter(own["verdict"] for own in records)
+    idle = sum(map(_tests_nothing, records))
     return (
-        f"{len(records)} comparisons: {count['reproduced']} reproduced, "
-        f"{count['known difference']} known differences, {count['FAILED']} failed."
+        f"{len(records)} comparisons: {count['reproduced'] - idle} reproduced by a model, "
+        f"{idle} that agree but test no model, {count['known difference']} known differences, "
+        f"{count['FAILED']} failed."
     )
 
 
@@ -69,6 +80,10 @@ def content(result: dict[str, Any], suffix: str) -> bytes:
         table = [HEADER, ("---", "--:", "--:", "--:", "---"), *rows]
         lines += ["", f"## {paper}", "", *(f"| {' | '.join(row)} |" for row in table), "", *reasons]
     return ("\n".join(lines) + "\n").encode()
+
+
+def _tests_nothing(own: Record) -> bool:
+    return own["ok"] and not own["tests_model"]
 
 
 def _figure(value: float) -> str:

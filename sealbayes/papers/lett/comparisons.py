@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.models.harp import tables
 from sealbayes.papers import lett
+from sealbayes.papers.lett.production import AVERAGES
 from sealbayes.papers.printed import Record, record
 
 if TYPE_CHECKING:
@@ -30,10 +31,7 @@ SMALL_FLEETS = lett.Hunt(
 def comparisons() -> list[Record]:
     """Return a record for each figure, or group of figures, that the paper prints.
 
-    ``printed``, ``computed`` and ``tolerance`` are numbers in the same unit, or lists of them in
-    the order that ``quantity`` names. A figure that cannot be reproduced has no tolerance, and
-    ``known_difference`` says why. ``ok`` is true if the record has a tolerance, and every figure
-    that has one is within it.
+    The records are those of `printed.record`. A statement without a number is 1 if it holds.
     """
     sets = [lett.Mechanisms.numbered(number) for number in (1, 4, 6)]
     curves = lett.yield_curve(sets, pup_rates=RATES)
@@ -74,6 +72,9 @@ def _sequential_analysis() -> Iterator[Record]:
         0,
         np.abs(rebuilt - printed)[:-4].max(),
         15,
+        note="The paper prints no catches for these years. They were derived from Table 3 by the"
+        " same equation, so agreement is circular.",
+        tests_model=False,
     )
     gaps = [
         printed[:, youngest:].sum(axis=1) - tables.column("table3_totals", name)
@@ -84,16 +85,36 @@ def _sequential_analysis() -> Iterator[Record]:
         0,
         np.abs(gaps)[:, tables.YEARS != 1964].max(),
         20,
-        "The printed ages of 1964 sum to 1,999 more than their printed total.",
+        note="Sums of printed figures, which check the corrections to the table.",
+        tests_model=False,
+    )
+    yield record(
+        "Table 3's totals in 1964: largest gap, animals",
+        0,
+        np.abs(gaps)[:, tables.YEARS == 1964].max(),
+        difference="The printed ages of 1964 do not sum to their printed total.",
+        tests_model=False,
     )
     even, skewed = lett.stock_history(), lett.stock_history(female_share="1977")
-    rates = {
-        "rate_oldest": "rate_age25",
-        "rate_1plus": "mean_rate_1plus",
-        "rate_11plus": "mean_rate_11plus",
-    }
-    gaps = [even[a] - tables.column("table4_exploitation_rates", b) for a, b in rates.items()]
-    yield record("Table 4, three exploitation rates: largest gap", 0, np.abs(gaps).max(), 0.0006)
+
+    def rate_gap(ours: str, theirs: str) -> float:
+        return np.abs(even[ours] - tables.column("table4_exploitation_rates", theirs)).max()
+
+    yield record(
+        "Table 4, mean exploitation rates at ages 1+ and 11+: largest gap",
+        0,
+        [rate_gap(f"rate_{ages}", f"mean_rate_{ages}") for ages in ("1plus", "11plus")],
+        0.0006,
+    )
+    yield record(
+        "Table 4, exploitation rate at age 25: largest gap",
+        0,
+        rate_gap("rate_oldest", "rate_age25"),
+        0.0006,
+        note="The catches at age 25 before 1974 were derived from Table 4, so agreement is"
+        " circular.",
+        tests_model=False,
+    )
 
     def pup_gap(history: pd.DataFrame, first: int, last: int) -> float:
         gap = 100 * (history["pups"] / history["pups_printed"] - 1).loc[first:last].to_numpy()
@@ -127,19 +148,28 @@ def _regressions() -> Iterator[Record]:
         0.035,
     )
     lines = lett.regressions().xs("least squares", level="method")
+    pregnancy = lines.loc["pregnancy"]
     yield record(
-        "Pregnancy line: intercept, slope, r2, F",
-        [1.02297, -0.0737, 0.6869, 6.58],
-        lines.loc["pregnancy", ["intercept", "slope", "r2", "f"]],
-        [0.01, 0.005, None, None],
-        "The printed r2 and F imply five points, and how the nine were pooled is not stated.",
+        "Pregnancy line: intercept, slope",
+        [1.02297, -0.0737],
+        pregnancy[["intercept", "slope"]],
+        [0.01, 0.005],
     )
     yield record(
-        "Pup mortality line: intercept, slope",
-        [-0.3507, 2.35],
-        lines.loc["pup_mortality", ["intercept", "slope"]],
-        [0.02, 0.1],
-        "Neither regression gives the steep line, whose slope of 3.925 is 2 SE above this one.",
+        "Pregnancy line: r2, F",
+        [0.6869, 6.58],
+        pregnancy[["r2", "f"]],
+        difference="The printed r2 and F imply five points, and how the nine were pooled is not"
+        " stated.",
+    )
+    mortality = lines.loc["pup_mortality", ["intercept", "slope"]]
+    yield record("Pup mortality line: intercept, slope", [-0.3507, 2.35], mortality, [0.02, 0.1])
+    yield record(
+        "Steep pup mortality line: intercept, slope",
+        [-0.764, 3.925],
+        lett.regressions().loc[("pup_mortality", "functional"), ["intercept", "slope"]],
+        difference="Neither least squares nor the functional regression, shown here, gives this"
+        " line. Its slope is 2 SE above that of least squares.",
     )
     yield record(
         "Slopes of the ogive and of the age of whelping, and natural mortality",
@@ -186,11 +216,20 @@ def _stock_sizes(curve: dict[int, pd.DataFrame]) -> Iterator[Record]:
         [ratio / (1 + ratio) for ratio in (highest, pups_per_animal(1, 0.8))],
         0.02,
     )
+    critical = lett.critical_stock()["stock"] / MILLION
     yield record(
-        "Critical stock for pregnancy and for whelping, millions",
+        "Critical stock for pregnancy, millions",
         0.8,
-        lett.critical_stock()["stock"] / MILLION,
-        0.12,
+        critical["pregnancy"],
+        0.05,
+        note="The tolerance is what rounding to the one printed digit allows.",
+    )
+    yield record(
+        "Critical stock for whelping, millions",
+        0.8,
+        critical["whelping"],
+        difference="The paper's own line reaches its floor of 4.5 years at a smaller stock than"
+        " its text says.",
     )
 
 
@@ -201,12 +240,14 @@ def _yields(curve: dict[int, pd.DataFrame]) -> Iterator[Record]:
     yield record(f"Set 1: {label}", [215_000, 1.4], both.loc[1], [0.04 * 215_000, 0.1])
     yield record(f"Set 6: {label}", [230_000, 2.5], both.loc[6], [0.03 * 230_000, 0.15])
     yield record("Set 5: MSY", 225_000, peaks["catch"][5], 0.03 * 225_000)
+    yield record("Set 4: MSY", 255_000, peaks["catch"][4], 0.04 * 255_000)
+    loss = 1 - _at_stock(curve[4], curve[4]["catch"], 3.1) / peaks["catch"][4]
     yield record(
-        f"Set 4: {label}",
-        [255_000, 3.1],
-        both.loc[4],
-        [0.04 * 255_000, None],
-        "The curve is so flat that the yield at the printed stock is within 2% of the peak.",
+        "Set 4: stock at MSY, millions",
+        3.1,
+        both["stock"][4],
+        difference=f"The curve is so flat that the yield at the printed stock is {loss:.1%} below"
+        " the peak.",
     )
     separate = np.array([234_900, 1.53, 209_900, 1.38])
     yield record(
@@ -214,7 +255,9 @@ def _yields(curve: dict[int, pd.DataFrame]) -> Iterator[Record]:
         separate,
         both.loc[[2, 3]].to_numpy().ravel(),
         0.01 * separate,
-        "The paper only draws these curves, so the reference figures are not its own.",
+        note="The paper only draws these curves. The reference figures come from a second program"
+        " written to the same reading of it, so they check the arithmetic and not that reading.",
+        tests_model=False,
     )
     low, high = (_at_stock(curve[6], curve[6]["catch"], millions) for millions in (1.4, 2.2))
     yield record("Set 6: more yield from 1.4 to 2.2 million, %", 16, 100 * (high / low - 1), 2)
@@ -239,42 +282,74 @@ def _yields(curve: dict[int, pd.DataFrame]) -> Iterator[Record]:
 
 def _production_models() -> Iterator[Record]:
     all_three, whelping = (
-        lett.production_experiment(lett.Mechanisms.numbered(number), seed=SEED).loc["gulland"]
+        {
+            average: lett.production_experiment(
+                lett.Mechanisms.numbered(number), seed=SEED, average=average
+            ).loc["gulland"]
+            for average in AVERAGES
+        }
         for number in (1, 4)
     )
 
-    def medians(fits: pd.DataFrame) -> pd.Series:
-        return fits[["msy", "msy_stock"]].median() / [1, MILLION]
+    def medians(
+        case: str, fits: pd.DataFrame, printed: list[float], difference: str | None = None
+    ) -> Record:
+        none = int(fits["msy"].isna().sum())
+        return record(
+            f"Gulland, {case}: median MSY, and its stock in millions",
+            printed,
+            fits[["msy", "msy_stock"]].median() / [1, MILLION],
+            None if difference else 0.1 * np.array(printed),
+            difference,
+            note=f"{none} of {len(fits)} runs have no maximum, and the medians leave them out."
+            if none
+            else f"All {len(fits)} runs have a maximum.",
+        )
 
-    label = "median MSY, and its stock in millions"
-    printed = np.array([179_000, 1.61])
+    single = "The paper fits a single series, and gives its wave of rates only in part."
+    erratic = "Over half a wave the fitted slope is near zero, so the estimate is erratic."
+    for years, printed, differences in (
+        (100, [179_000, 1.61], {"rate": single}),
+        (50, [196_000, 1.71], {"stock": erratic, "rate": single}),
+    ):
+        for average, fits in all_three.items():
+            case = f"set 1, {years} years, mean {average}"
+            yield medians(case, fits.loc[years], printed, differences.get(average))
+    for average, fits in whelping.items():
+        yield medians(f"set 4, 100 years, mean {average}", fits.loc[100], [250_000, 3.4], single)
+
+    statement = "Gulland, set 4, 50 years, mean {}: the slope is positive in most runs"
+    holds, count = _mostly_positive(whelping["stock"].loc[50, "slope"])
     yield record(
-        f"Gulland, set 1, 100 years: {label}", printed, medians(all_three.loc[100]), 0.1 * printed
-    )
-    yield record(
-        f"Gulland, set 1, 50 years: {label}",
-        [196_000, 1.71],
-        medians(all_three.loc[50]),
-        difference="Over half a wave the fitted slope is near zero, so the estimate is erratic.",
-    )
-    yield record(
-        "Gulland, set 4, 50 years: share of runs with a positive slope",
+        statement.format("stock"),
         1,
-        (whelping.loc[50, "slope"] > 0).mean(),
-        # Most runs: a tie does not count.
-        0.499,
-        "The slope is near zero, and is mostly negative if the first four years, which have no"
+        holds,
+        0,
+        note=f"{count} The paper reports the sign for one series; here the share must exceed half"
+        " by two standard errors. This is weak evidence: the wave was chosen for its fit to the"
+        " printed results, and the slope is mostly negative if the first four years, which have no"
         " five-year mean of their own, are kept.",
     )
+    holds, count = _mostly_positive(whelping["rate"].loc[50, "slope"])
     yield record(
-        f"Gulland, set 4, 100 years: {label}",
-        [250_000, 3.4],
-        medians(whelping.loc[100]),
-        difference="The paper fits a single series, and gives its wave of rates only in part.",
+        statement.format("rate"),
+        1,
+        holds,
+        difference="Averaging the rate does not give the failed fit that the paper reports.",
+        note=count,
     )
-    yield record(
-        "Production model on 1952-77: r2",
-        0.04,
-        lett.production_model().loc["gulland", "r2"],
-        difference="The paper prints neither the form that it fitted nor its yearly pup catches.",
-    )
+    for average in AVERAGES:
+        yield record(
+            f"Production model on 1952-77, mean {average}: r2",
+            0.04,
+            lett.production_model(average=average).loc["gulland", "r2"],
+            difference="The paper prints neither the form that it fitted nor its yearly pup"
+            " catches.",
+        )
+
+
+def _mostly_positive(slopes: pd.Series) -> tuple[bool, str]:
+    """Apply a sign test at two standard errors, and say what it counted."""
+    positive, runs = int((slopes > 0).sum()), len(slopes)
+    count = f"The slope is positive in {positive} of {runs} runs."
+    return positive > runs / 2 + np.sqrt(runs), count
