@@ -2,9 +2,9 @@
 
 import itertools
 
-from sealbayes.core.printed import Record, record
 from sealbayes.models.two_sex.model import TwoSex
 from sealbayes.models.two_sex.theory import TABLE_1, VITAL
+from sealbayes.papers.printed import Record, record
 
 # Table 1's intervals of natality and of adult female and male survival.
 INTERVALS = ((0.857, 1.117), (0.752, 0.807), (0.383, 0.673))
@@ -38,7 +38,7 @@ def comparisons() -> list[Record]:
             [0.110, 0.627],
             [maturation, model.subadult_male_survival - maturation],
             0.001,
-            "The printed formula lacks a factor of subadult survival, which is restored here.",
+            note="The printed formula lacks a factor of subadult survival, which is restored here.",
         ),
         record(
             "Adult females for each adult male",

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sealbayes.core.arrays import frozen
-from sealbayes.core.printed import Record, record
 from sealbayes.core.series import Series
 from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.models.gompertz.model import Gompertz
+from sealbayes.papers.printed import Record, record
 
 ESTIMATES = {"mu": 6.20, "sigma_process": 0.122, "beta_dd": -0.93}
 YEARS = 22
@@ -35,6 +35,9 @@ def comparisons() -> list[Record]:
             0.11,
             (sigma**-2 + (YEARS - 1)) ** -0.5,
             0.01,
+            note="A formula applied to the printed sigma_process, with no fit. It supports our "
+            "reading of the prior's spread, and says nothing of its centre.",
+            tests_model=False,
         ),
         record(
             "Estimates of mu, sigma_process and beta_dd, and the model weights",
