@@ -107,6 +107,57 @@ def test_a_catch_that_no_seal_could_bear():
     assert sb.advise(fit).grade == "not_for_use"
 
 
+def advised(counts, every=1, model=None, **columns):
+    table = pd.DataFrame(
+        {"year": 1980 + every * np.arange(len(counts)), "count": counts, **columns}
+    )
+    series = sb.read_series(table, catch="catch" if "catch" in columns else None)
+    return sb.advise(sb.compare((model or sb.Production()).subsets(), series, seed=1))
+
+
+STEADY = [1000, 1040, 980, 1020, 1060, 990, 1030]
+
+
+@pytest.mark.parametrize(
+    ("counts", "every", "grade", "reason"),
+    [
+        ([*STEADY, 10_100], 5, "not_for_use", "count of 2015 is about 10 times"),
+        ([*STEADY, 10_100, 9_900], 1, "not_for_use", "faster than seals breed"),
+        ([50, 52, 49, 55, 51, 48, 50, 0], 1, "not_for_use", "count of 1987"),
+        ([*STEADY, 600], 8, "caution", "counts fell"),
+        ([*(100 * 1.3 ** np.arange(10)), *STEADY * 2], 1, "caution", "may have arrived"),
+    ],
+)
+def test_counts_that_no_closed_stock_gives(counts, every, grade, reason):
+    advice = advised(counts, every)
+    assert (advice.grade, reason in " ".join(advice.reasons)) == (grade, True)
+
+
+@pytest.mark.filterwarnings("ignore::sealbayes.ConvergenceWarning")
+@pytest.mark.parametrize("options", [{"struck_and_lost": 2.5}, {"bycatch": 150}])
+def test_losses_and_bycatch_count_among_impossible_removals(options):
+    advice = advised(STEADY * 2, model=sb.Production(**options), catch=90)
+    assert (advice.grade, "may be an index" in " ".join(advice.reasons)) == ("not_for_use", True)
+
+
+def test_bycatch_and_losses_count_against_pbr():
+    advice = advised(STEADY * 2, model=sb.Production(bycatch=10, struck_and_lost=2))
+    assert advice.decision_table().loc["PBR", "quota"] == pytest.approx((advice.pbr - 10) / 2)
+    assert "after bycatch and losses leaves 10 to be landed" in str(advice)
+
+
+def test_fits_with_and_without_bycatch_are_advised_on_together():
+    series = sb.read_series(growing())
+    fits = sb.compare([sb.Production(bycatch=n).fit(series, seed=1) for n in (0, 5)])
+    assert sb.advise(fits).n70_catch > 0
+
+
+def test_growth_beyond_any_seal_is_not_usable(weddell_set):
+    assert sb.advise(weddell_set, covariates={"summer": 1e4}).grade == "not_for_use"
+    fast = advised(STEADY * 2, model=sb.Production(priors={"rmax": 0.4}))
+    assert any("no seal is known" in reason for reason in fast.reasons)
+
+
 def test_pups_are_not_the_stock():
     series = sb.read_series(growing().rename(columns={"count": "pups"}))
     grades = [sb.advise(sb.Production(counted_share=s).fit(series, seed=1)).grade for s in (1, 0.2)]
@@ -161,6 +212,10 @@ def test_an_open_capacity_is_said_in_place_of_its_interval(cli, tmp_path):
     printed = cli("advise", tmp_path / "fit.nc").out
     assert "leave the carrying capacity open" in printed
     assert re.search(r"carrying capacity +open +[\d,]+ +open", printed)
+    growing().to_csv(tmp_path / "t.csv", index=False)
+    own = cli("fit", tmp_path / "t.csv", "--model", "production")
+    assert re.search(r"capacity +open +open +open +[\d,]+ +open", own.out)
+    assert "show no ceiling" in own.err
 
 
 def test_project_sets_the_production_models_risk_beside_its_own(cli, weddell_set, tmp_path):
@@ -223,4 +278,4 @@ def test_the_white_sea_is_not_for_use(field_data):
     assert any("residuals scatter too widely" in reason for reason in advice.reasons)
     assert any("no survey has seen" in text for text in fit.warnings)
     assert not OFFER.search(str(advice))
-    assert not any("PBR" in text for text in advice.warnings if "Paths leave" not in text)
+    assert not any("PBR" in text for text in advice.warnings)

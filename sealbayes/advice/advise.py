@@ -27,6 +27,7 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.limits import require_number
 from sealbayes.core.progress import progress
 from sealbayes.core.protocol import Paths
+from sealbayes.core.screening import left_open
 from sealbayes.core.settings import resolve_seed
 from sealbayes.inference.averaging import announce
 
@@ -111,15 +112,15 @@ def advise(
         against = [*grade.reasons(fit, chosen, advice.zones["critical"], seed)]
     finally:
         steps.close()
-    if rule.reference == "capacity" and "median" in advice._open:
-        against.append(grade.Reason("The reference is the capacity, which the data leave open."))
-    against += map(grade.Reason, drivers.shifts(asked))
+    against += grade.of_the_numbers(advice, drivers)
     verdict, reasons = grade.graded(against)
     premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
     announce(asked.diagnostics)
     said = [*doubts(advice, futures, rule, yields), *chosen.screening.warnings, *chosen.notes]
-    said += [*drivers.notes, *advice.projection.warnings]
+    # Advice that is withheld speaks of no catch but none.
+    shown = advice.projection._scenarios[: 1 if verdict == grade.NOT_FOR_USE else None]
+    said += [*drivers.notes, *_projection(futures, shown, unhunted.notes).warnings]
     return replace(advice, warnings=tuple(dict.fromkeys(said)), _premises=premises, _asked=asked)
 
 
@@ -136,8 +137,9 @@ def _worked_out(
     largest = float(np.median(past, axis=0).max())
     size, nmin = _reference_size(rule, largest, yields), catches.minimum_size(fit)
     levels = {f"n{share}": share * size / 100 for share in (70, 50, 30)}
+    pbr = nmin * catches.pbr_rate(rule)
     advised = {
-        "PBR": nmin * catches.pbr_rate(rule),
+        "PBR": fit.model._landed(fit._draws, pbr),
         "equilibrium catch": catches.equilibrium_catch(futures),
         "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
     }
@@ -157,7 +159,7 @@ def _worked_out(
     used |= {"covariate_years": futures.drivers.past}
     used |= {"pup_share": unhunted.pup_share} if rule.pup_share is None else {}
     advice = Advice(
-        pbr=nmin * catches.pbr_rate(rule),
+        pbr=pbr,
         equilibrium_catch=advised["equilibrium catch"],
         n70_catch=advised["N70 catch"],
         n70=levels["n70"],
@@ -179,7 +181,7 @@ def _worked_out(
         advice,
         p_above_mnpl=float(np.mean(yields.stock > yields.mnpl)),
         _yields={name: decisions.limits(getattr(yields, name)) for name in QUANTITIES},
-        _open=yields.left_open(largest),
+        _open=left_open(yields.capacity, largest),
     )
 
 
@@ -229,7 +231,7 @@ def _zones(stock: Array, levels: list[float]) -> dict[str, float]:
     return dict(zip(ZONES, (np.bincount(below, minlength=4) / stock.size).tolist(), strict=True))
 
 
-def _projection(futures: Futures, shown: list[Scenario], notes: Iterable[str]) -> Projection:
+def _projection(futures: Futures, shown: Sequence[Scenario], notes: Iterable[str]) -> Projection:
     fit, ahead = futures.fit, np.arange(futures.years)
     return Projection(
         fit=fit,

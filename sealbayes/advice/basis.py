@@ -12,7 +12,7 @@ import numpy as np
 from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
 from sealbayes.core.fit import Fit
 from sealbayes.core.model_set import ModelSet
-from sealbayes.core.screening import Screening, Slip, screen
+from sealbayes.core.screening import Screening, Slip
 from sealbayes.core.series import Series
 from sealbayes.inference.averaging import compare
 
@@ -59,11 +59,11 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
 
 def screened(fit: Fit) -> Screening:
     """Look over a fit's counts."""
-    return screen(fit.series, fit.model._typical_share)
+    return fit.model._screen(fit.series)
 
 
 def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...]) -> Basis:
-    found = screen(series, models[0]._typical_share)
+    found = models[0]._screen(series)
     slips = tuple(slip for slip in found.slips if not slip.may_be_real)
     kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
     own = replace(

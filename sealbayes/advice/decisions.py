@@ -64,10 +64,11 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
     """Test PBR as it is used, and two rules whose rate is the largest that meets the objective."""
     plain = replace(survey, pup_share=rule.pup_share)
     ramp = replace(plain, limit=levels["n30"], trigger=levels["n70"])
+    fit, nmin = futures.fit, catches.minimum_size(futures.fit)
+    # Of Nmin, as landed: bycatch and losses count against PBR.
+    landed = fit.model._landed(fit._draws, nmin * catches.pbr_rate(rule)) / (nmin or 1)
     tested = {
-        "PBR from each survey": replace(
-            plain, rate=catches.pbr_rate(rule) * catches.discount(survey.survey_cv)
-        )
+        "PBR from each survey": replace(plain, rate=landed * catches.discount(survey.survey_cv))
     }
     for name, shape in ("constant rate", plain), ("rate cut from N70 to N30", ramp):
         rate = catches.safe_rate(futures, rule, levels["n70"], shape)
@@ -75,7 +76,7 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
         if rate is not None:
             tested[name] = replace(shape, rate=rate)
         elif shape is ramp:
-            tested["PBR rate, cut from N70 to N30"] = replace(ramp, rate=catches.pbr_rate(rule))
+            tested["PBR rate, cut from N70 to N30"] = replace(ramp, rate=landed)
     return {
         name: {"rate": control.rate} | outcome(name, control, futures, rule, levels)[1]
         for name, control in tested.items()

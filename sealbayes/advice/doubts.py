@@ -39,7 +39,7 @@ def doubts(advice: Advice, futures: Futures, rule: Rule, yields: Yields | None) 
     for name in ("PBR", "equilibrium catch"):
         row = advice._decisions.get(name)
         if row and advice.n70_catch is not None and row["p_objective"] < rule.probability:
-            yield f"The {name} does not meet the rule: its probability is {row['p_objective']:.2f}."
+            yield f"The {name} does not meet the rule: its probability is {row['p_objective']:.3f}."
     if fit.method == "map":
         yield "Control rules are tested on a posterior, and so not for a fit by map."
     yield from _about_growth(advice, futures, rule)

@@ -70,6 +70,15 @@ class Drivers(NamedTuple):
                     f"Compare --covariate-years {years[-size]}-{years[-1]}."
                 )
 
+    def beyond_the_data(self, fit: Fit) -> dict[str, float]:
+        """Return how far the values given leave the past's range, in its SDs, where they do."""
+        excess = {}
+        for name, future in self.given.items():
+            past = fit.series.covariate(name)
+            outside = max(np.nanmin(past) - future.min(), future.max() - np.nanmax(past))
+            excess[name] = float(outside / np.nanstd(past, ddof=1))
+        return {name: value for name, value in excess.items() if value > 0}
+
     def assumptions(self, fit: Fit) -> Iterator[str]:
         """Say where the future's covariates come from."""
         if self.given:

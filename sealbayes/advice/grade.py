@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sealbayes.advice.basis import Basis
+from sealbayes.advice.drivers import Drivers
 from sealbayes.checks.run import check
 from sealbayes.core.estimate import Estimate
 from sealbayes.core.fit import Fit
-from sealbayes.core.screening import names_pups
+from sealbayes.core.screening import FASTEST, names_pups
+
+if TYPE_CHECKING:
+    from sealbayes.advice.findings import Advice
 
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts
@@ -23,6 +27,7 @@ _GROSS = 0.005
 _STALE_YEARS, _LOST_YEARS = 5, 10
 _FEW_YEARS = 6
 _COLLAPSE = 0.5
+_FAR_SDS = 3
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
 
 
@@ -52,6 +57,28 @@ def reasons(asked: Fit | Estimate, basis: Basis, p_critical: float, seed: int) -
     yield from _of_the_model(basis.fit)
 
 
+def of_the_numbers(advice: Advice, drivers: Drivers) -> Iterator[Reason]:
+    """Yield what stands against the future that was assumed, and the catch that came of it."""
+    fit, rule, stock = advice.projection.fit, advice.rule, advice._stock["median"]
+    if rule["reference"] == "capacity" and "median" in advice._open:
+        yield Reason("The reference is the capacity, which the data leave open.")
+    yield from map(Reason, drivers.shifts(fit))
+    for name, excess in drivers.beyond_the_data(fit).items():
+        yield Reason(
+            f"The future values of {name!r} lie up to {excess:.3g} SDs beyond any in the data, "
+            "where its effect is unknown. Check their units.",
+            forbids=excess > _FAR_SDS,
+        )
+    # A catch may also run the stock down to N70. Of pups, a larger share can be taken.
+    most = FASTEST * stock + max(stock - advice.n70, 0) / rule["years"]
+    if fit.series.count.size and not fit.series._tables and (advice.n70_catch or 0) > most:
+        yield Reason(
+            "The catch that meets the rule is a larger share of the stock than any seal replaces. "
+            "Check the priors and the covariates.",
+            forbids=True,
+        )
+
+
 def _of_the_computation(asked: Fit | Estimate, basis: Basis) -> Iterator[Reason]:
     if basis.failure:
         yield Reason(f"The production model could not be fitted. {basis.failure}", forbids=True)
@@ -76,7 +103,9 @@ def _of_the_counts(basis: Basis) -> Iterator[Reason]:
     if die_offs:
         yield Reason(str(die_offs))
     if growth:
-        yield Reason(str(growth), forbids=growth.is_impossible)
+        # A jump into the last two counts may be a slip in both.
+        is_fresh = growth.rate > 1 and np.sum(np.unique(series.count_year) > growth.since) <= 2
+        yield Reason(str(growth), forbids=growth.is_impossible or bool(is_fresh))
     if series.count.size and (unseen := series.years[-1] - series.count_year.max()) > _STALE_YEARS:
         yield Reason(
             f"The last count is of {series.count_year.max()}, {unseen} years before the end of "

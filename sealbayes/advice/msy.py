@@ -18,8 +18,6 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 # These leave the best rate within half a percent.
 _RATES, _SECTIONS = (0.0005, 0.6), 15
 _SETTLED = 1e-3
-# Beyond these multiples of any size seen, a median and an upper limit are guesswork.
-_OPEN = (1.5, 3.0)
 QUANTITIES = ("msy", "msy_stock", "msy_rate", "capacity", "mnpl")
 
 
@@ -33,13 +31,6 @@ class Yields(NamedTuple):
     mnpl: Array
     stock: Array
     unsettled: float = 0.0
-
-    def left_open(self, largest: float) -> tuple[str, ...]:
-        """Name the quantiles of the capacity that lie far beyond the largest past stock."""
-        lower, median, upper = np.quantile(self.capacity, [0.025, 0.5, 0.975]) / largest
-        if median > _OPEN[0]:
-            return ("median", "upper", *["lower"] * bool(lower > _OPEN[0]))
-        return ("upper",) * bool(upper > _OPEN[1])
 
 
 class _Shares:
@@ -58,6 +49,7 @@ class _Shares:
         return self.shares * present
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def sustainable_yields(futures: Futures) -> Yields | None:
     """Search the constant rates of the density-dependent draws; None if there are none."""
     fit = futures.fit

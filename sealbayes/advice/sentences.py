@@ -34,7 +34,8 @@ def _answer(advice: Advice) -> str:
     rule = advice.rule
     objective = f"above N70 {rule['when']} with {100 * rule['probability']:g}% probability"
     if advice.n70_catch is None:
-        chance = percent(advice._decisions["no catch"]["p_objective"])
+        # Rounded down, or it could read as the very probability that it misses.
+        chance = percent(math.floor(100 * advice._decisions["no catch"]["p_objective"]) / 100)
         return (
             f"No catch, not even zero, keeps the stock {objective}: with no catch the "
             f"probability is {chance}."
@@ -66,8 +67,14 @@ def _other_catches(advice: Advice) -> str:
         f"The potential biological removal (PBR) is {animals(advice.pbr)} a year, from an Nmin of "
         f"{advice.nmin:,.0f}"
     )
-    if advice._decisions["PBR"]["p_objective"] < advice.rule["probability"]:
-        pbr += ": that is a formula and not advice, and it does not meet the rule"
+    row = advice._decisions["PBR"]
+    if row["quota"] < advice.pbr:
+        pbr += (
+            ". It limits all deaths at people's hands, and after bycatch and losses leaves "
+            f"{animals(row['quota'])} to be landed"
+        )
+    if row["p_objective"] < advice.rule["probability"]:
+        pbr += ". That is a formula and not advice, and it does not meet the rule"
     if advice.equilibrium_catch is None:
         return f"{pbr}. The stock is more likely to fall than to rise, even with no catch."
     return (

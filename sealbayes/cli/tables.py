@@ -110,6 +110,12 @@ def _show_weights(result: Result) -> None:
 
 def _show_posterior(result: Result) -> None:
     rows = by_name(result["parameters"], ("mean", "sd", *BAND))
+    for row in (row for row in rows if row[0] in ("capacity", "mnpl") and result.get("open")):
+        unknown = ("mean", "sd", *result["open"])
+        row[1:] = [
+            "open" if k in unknown else v
+            for k, v in zip(("mean", "sd", *BAND), row[1:], strict=True)
+        ]
     chances = [name for name in result["parameters"] if name.startswith(_LIMITING)]
     title = "Prior" if result["method"] == "prior" else "Posterior"
     if len(result["models"]) > 1:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.examiner import Examiner
+from sealbayes.core.screening import Screening
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Solution
@@ -122,6 +123,12 @@ class PopulationModel(Protocol):
     @property
     def _typical_share(self) -> float:
         """The share of the stock that a count covers, or the median of its prior."""
+
+    def _screen(self, series: Series) -> Screening:
+        """Look over the counts, given the share that they cover and all that is removed."""
+
+    def _landed(self, draws: Draws, killed: float) -> float:
+        """Return the catch that may be landed if this many animals may die at people's hands."""
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         """Yield the model's own reasons for caution with advice from a fit."""

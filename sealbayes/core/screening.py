@@ -17,10 +17,14 @@ FASTEST, _IMPOSSIBLE = 0.15, 0.2
 _SLIP_FACTOR, _SLIP_SDS = 3.0, 4.0
 # A fall counts if it lies within these years, loses this share, and is this many SEs from none.
 _RECENT_YEARS, _LEAST_FALL, _FALL_SES = 15, 0.25, 3.5
+# A stock may grow by this much a year more than it usually has.
+_SPURT = 0.05
 _DIE_OFF = 0.3
 # Of a stock, roughly. It serves only to judge whether catches can explain a fall in pups.
 _PUP_SHARE = 0.2
 _LEAST_NOISE = 0.02
+# Beyond these multiples of any size seen, a capacity's median and upper limit are guesswork.
+_OPEN = (1.5, 3.0)
 _PUPS = re.compile(r"(?<![a-z])(pups?|births?|born|whitecoats?)(?![a-z])|pupcount|puppro", re.I)
 
 
@@ -64,8 +68,10 @@ class Fall(NamedTuple):
 
 
 class Growth(NamedTuple):
-    """A yearly growth in logs that no seal keeps up, and the part of it that replaces catches."""
+    """A yearly growth in logs that no seal keeps up, and the part of it that replaces removals."""
 
+    since: int
+    until: int
     rate: float
     for_catches: float
 
@@ -78,10 +84,14 @@ class Growth(NamedTuple):
         rate = f"{math.expm1(self.rate):.0%} a year"
         if self.is_impossible:
             return (
-                f"To bear these catches the stock would have to grow by {rate}, and no seal does. "
+                f"To bear these removals the stock would have to grow by {rate}, and no seal does. "
                 "The counts may be an index of a larger stock: set --counted-share."
             )
-        return f"The stock grew by {rate}, faster than seals breed. Animals may be arriving."
+        return (
+            f"The counts rose by {rate} from {self.since} to {self.until}, faster than seals "
+            "breed. Animals may have arrived, or the method changed, and a model takes that for "
+            "large swings in growth. If it has ended, fit the later years alone."
+        )
 
 
 class DieOffs(NamedTuple):
@@ -118,11 +128,11 @@ def screen(series: Series, share: float = 1.0) -> Screening:
         return Screening()
     years, count = series.count_year, series.count
     logs = np.log(np.where(count > 0, count, min(count[count > 0].min(), 1) / 2))
+    whole, errors = count % 1 == 0, np.log1p((series.se / np.exp(logs)) ** 2)
     # A small whole count is noisy, whatever the others show.
-    own = np.where(count % 1 == 0, 1 / np.maximum(count, 0.5), 0)
-    own = np.fmax(own, np.log1p((series.se / np.exp(logs)) ** 2))
+    own = np.fmax(whole / np.exp(logs), errors)
     taken = _taken(series, logs - math.log(_PUP_SHARE if of_pups else share))
-    slips = tuple(_slips(years, logs, taken, own))
+    slips = tuple(_slips(years, logs, taken, errors, whole))
     kept = np.delete(np.arange(logs.size), [s.position for s in slips if not s.may_be_real])
     if np.unique(years[kept]).size < 3:
         return Screening(slips)
@@ -131,8 +141,16 @@ def screen(series: Series, share: float = 1.0) -> Screening:
     fall = _fall(years, logs, taken, variance)
     if of_pups:
         return Screening(slips, fall)
-    growth = _growth(years, logs, taken, variance)
+    growth = _growth(years, logs, taken, variance) or _jump(years, logs, variance)
     return Screening(slips, fall, growth, _die_offs(years, logs + taken, variance))
+
+
+def left_open(capacity: Array, largest: float) -> tuple[str, ...]:
+    """Name the quantiles of a capacity's draws that lie far beyond the largest past stock."""
+    lower, median, upper = np.quantile(capacity, [0.025, 0.5, 0.975]) / largest
+    if median > _OPEN[0]:
+        return ("median", "upper", *["lower"] * bool(lower > _OPEN[0]))
+    return ("upper",) * bool(upper > _OPEN[1])
 
 
 def names_pups(name: str) -> bool:
@@ -159,18 +177,19 @@ def _noise(years: Array, logs: Array) -> float:
     return max(1.48 * float(np.median(apart)), _LEAST_NOISE)
 
 
-def _slips(years: Array, logs: Array, taken: Array, own: Array) -> Iterator[Slip]:
-    last, variance = logs.size - 1, np.maximum(_noise(years, logs) ** 2, own)
+def _slips(years: Array, logs: Array, taken: Array, errors: Array, whole: Array) -> Iterator[Slip]:
+    """Find counts far from both neighbours. `errors` are the variances that their SEs give."""
+    last, variance = logs.size - 1, np.fmax(_noise(years, logs) ** 2, errors)
+    usual = np.median(np.diff(logs + taken) / np.maximum(np.diff(years), 1))
+    growth = min(max(usual, 0) + _SPURT, FASTEST)
     for at in range(logs.size):
         beside = [1, 2] if at == 0 else [last - 1, last - 2] if at == last else [at - 1, at + 1]
-        apart = logs[at] - logs[beside]
-        least = np.maximum(
-            math.log(_SLIP_FACTOR), _SLIP_SDS * np.sqrt(variance[at] + variance[beside])
-        )
-        least += (
-            FASTEST * np.abs(years[at] - years[beside]) * (apart * (years[at] - years[beside]) > 0)
-        )
-        least += np.abs(taken[at] - taken[beside]) * (apart * (years[at] - years[beside]) < 0)
+        apart, gap = logs[at] - logs[beside], years[at] - years[beside]
+        # Small whole counts are noisy, by the size that the two would have in common.
+        chance = whole[at] * 4 / (np.exp(logs[at]) + np.exp(logs[beside]))
+        spread = np.sqrt(np.maximum(variance[at] + variance[beside], chance))
+        least = np.maximum(math.log(_SLIP_FACTOR), _SLIP_SDS * spread)
+        least += np.where(apart * gap > 0, growth * np.abs(gap), np.abs(taken[at] - taken[beside]))
         if (apart > least).all() or (apart < -least).all():
             collapse = (at == last and apart[0] < 0) or (at == 0 and apart[0] > 0)
             yield Slip(at, int(years[at]), math.exp(apart.mean()), bool(collapse))
@@ -179,9 +198,9 @@ def _slips(years: Array, logs: Array, taken: Array, own: Array) -> Iterator[Slip
 def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | None:
     """Return the clearest fall up to the last count: a steady one, or a step down."""
     best, found = _FALL_SES, None
-    for start in np.flatnonzero(
-        np.r_[True, np.diff(years) > 0] & (years >= years[-1] - _RECENT_YEARS)
-    ):
+    # Where surveys are far apart, the last three are recent enough.
+    recent = years >= min(years[-1] - _RECENT_YEARS, np.unique(years)[-3])
+    for start in np.flatnonzero(np.r_[True, np.diff(years) > 0] & recent):
         own = years[start:]
         if np.unique(own).size < 3:
             break
@@ -212,8 +231,25 @@ def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
 
 
 def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth | None:
-    rate, error = _change(years, logs + taken, variance)
-    return Growth(rate, _change(years, taken, variance)[0]) if rate - 2 * error > FASTEST else None
+    """Look for too fast a growth over the whole series, or else over ten years of it."""
+    decades = [(start <= years) & (years <= start + 10) for start in np.unique(years)[::3]]
+    for own, sure in ((years > -1, 2), *((decade, _FALL_SES) for decade in decades)):
+        if np.unique(years[own]).size < 3:
+            continue
+        rate, error = _change(years[own], (logs + taken)[own], variance[own])
+        if rate - sure * error > FASTEST:
+            for_catches, _ = _change(years[own], taken[own], variance[own])
+            return Growth(int(years[own][0]), int(years[own][-1]), rate, for_catches)
+    return None
+
+
+def _jump(years: Array, logs: Array, variance: Array) -> Growth | None:
+    """Look for a lasting rise between two counts."""
+    gaps = np.diff(years)
+    least = np.maximum(math.log(_SLIP_FACTOR), _SLIP_SDS * np.sqrt(variance[1:] + variance[:-1]))
+    for at in np.flatnonzero((gaps > 0) & (np.diff(logs) > least + FASTEST * gaps))[-1:]:
+        return Growth(int(years[at]), int(years[at + 1]), np.diff(logs)[at] / gaps[at], 0.0)
+    return None
 
 
 def _change(shape: Array, logs: Array, variance: Array) -> tuple[float, float]:

@@ -15,7 +15,6 @@ from sealbayes.core.fit import Fit
 from sealbayes.core.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.core.model_set import Member, ModelSet
 from sealbayes.core.protocol import PopulationModel
-from sealbayes.core.screening import screen
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import Diagnostics, Solution
@@ -126,7 +125,7 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
         for model in models:
             require_choice("method", settings.method, model._methods)
     solution = _family(models)._solve(models, series, settings)
-    found = screen(series, models[0]._typical_share).warnings
+    found = models[0]._screen(series).warnings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):

@@ -9,11 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.core.arrays import Array, Draws
 from sealbayes.core.bounded import Bounded, prior_quantile
 from sealbayes.core.errors import InputError
 from sealbayes.core.examiner import Examiner
 from sealbayes.core.priors import OutsidePrior, Prior
+from sealbayes.core.screening import Screening, screen
+from sealbayes.core.series import Series
 from sealbayes.models.sampling import CONFLICT
 
 
@@ -49,6 +51,12 @@ class Options:
     def _advises_itself(self) -> bool:
         """Whether advice rests on this model by default, and not on the production model."""
         return not getattr(self, "_needs_growth_cap", False) or self._kind == "custom"
+
+    def _screen(self, series: Series) -> Screening:
+        return screen(series, self._typical_share)
+
+    def _landed(self, draws: Draws, killed: float) -> float:
+        return killed
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         return [text for text in fit.warnings if text.startswith(CONFLICT)]

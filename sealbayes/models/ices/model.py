@@ -120,8 +120,8 @@ class Ices(AgeStructured):
             The data, from `read_stock`.
         method
             ``"auto"`` for the posterior by importance sampling where that serves, and else by
-            ``"nuts"``, as also if `tune` or `target_accept` is set; ``"map"`` for rSPAMM's mode
-            and SEs.
+            ``"nuts"``, as also if `tune` or `target_accept` is set; ``"importance"`` to insist on
+            the first; ``"map"`` for rSPAMM's mode and SEs.
         draws, chains, tune, target_accept, seed
             As in `compare`.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -16,6 +16,7 @@ from sealbayes.core.limits import require_number
 from sealbayes.core.model_set import ModelSet
 from sealbayes.core.priors import Belief, as_belief, normal_moments
 from sealbayes.core.protocol import Future, Pointwise
+from sealbayes.core.screening import FASTEST, Screening, left_open
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings
 from sealbayes.core.solution import Solution
@@ -219,8 +220,32 @@ class Production(Model):
 
     @property
     def _typical_share(self) -> float:
-        share = self._uncertain.get("counted_share", 1.0)
-        return share if isinstance(share, float) else prior_quantile(Bounded(share, 0, 1), 0.5)[0]
+        return self._median("counted_share")
+
+    def _median(self, name: str) -> float:
+        """Return the prior median of the counted share or of a further removal."""
+        belief = self._uncertain.get(name, _NEUTRAL[name])
+        own = belief if isinstance(belief, float) else Bounded(belief, *beliefs.range_of(name))
+        return float(prior_quantile(own, 0.5)[0])
+
+    def _screen(self, series: Series) -> Screening:
+        landed = np.zeros(series.years.size) if series.catch is None else series.catch
+        yearly = series.covariate(self.bycatch) if isinstance(self.bycatch, str) else 1.0
+        killed = landed * self._median("struck_and_lost") + yearly * self._median("bycatch")
+        return super()._screen(replace(series, catch=killed))
+
+    def _landed(self, draws: Draws, killed: float) -> float:
+        left = np.maximum(killed - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
+        return float(np.median(left))
+
+    def _findings(self, fit: Fit) -> dict[str, Any]:
+        largest = np.median(fit._draws["abundance"], axis=0).max()
+        return {"open": left_open(fit._draws["capacity"], largest)}
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        yield from super()._reservations(fit)
+        if (rmax := np.median(fit._draws["rmax"])) > FASTEST:
+            yield f"Its prior lets rmax be {rmax:.2f}, and no seal is known to pass about 0.12."
 
     def _for_advice(self, fit: Fit) -> Any:
         if self._kind != "production":

@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.core.arrays import Array, normalise
 from sealbayes.core.errors import InputError
 from sealbayes.core.limits import MAX_MODELS
+from sealbayes.core.screening import left_open
 from sealbayes.core.series import Series
 from sealbayes.core.settings import Settings, random_stream
 from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
@@ -67,7 +68,7 @@ def solve(models: Sequence[Production], series: Series, settings: Settings) -> S
     best = int(normalise(np.nan_to_num(merged.log_evidence, nan=-1e300, neginf=-1e300)).argmax())
     columns = [name for m in models for name in (*m.covariates, m.bycatch) if isinstance(name, str)]
     said = [*unused(columns, series), *(text for design in designs for text in design.warnings)]
-    said += _conflict(designs[best], solved[best], settings)
+    said += _of_the_posterior(designs[best], solved[best], settings)
     return replace(merged, warnings=tuple(dict.fromkeys(said)))
 
 
@@ -75,6 +76,9 @@ def _weighed(
     designs: Sequence[Design], settings: Settings, rng: np.random.Generator
 ) -> dict[int, Solution]:
     insist, targets = settings.method == "importance", {}
+    # Minutes of NUTS would not mend removals that no stock could bear, and a warning names them.
+    growth = designs[0].model._screen(designs[0].series).growth
+    hopeless = growth is not None and growth.is_impossible
     for at, design in enumerate(designs):
         if (what := weighted.obstacle(design)) is None:
             targets[at] = weighted.Posterior(design)
@@ -94,7 +98,7 @@ def _weighed(
     for at, solution in zip(targets, found, strict=True):
         if not solution.diagnostics.ok and -np.inf < solution.log_evidence[0] < best - _NEGLIGIBLE:
             solution = replace(solution, diagnostics=Diagnostics())
-        if insist or solution.diagnostics.ok:
+        if insist or solution.diagnostics.ok or (hopeless and solution.log_evidence[0] > -np.inf):
             solved[at] = solution
         else:
             log.info("The importance weights of %s failed, so NUTS is used.", targets[at].name)
@@ -109,7 +113,10 @@ def _sampled(design: Design, settings: Settings, rng: np.random.Generator) -> So
     return stored("nuts", draws, run.evidence.log_evidence, run.evidence.error, run.diagnostics)
 
 
-def _conflict(design: Design, solution: Solution, settings: Settings) -> Iterator[str]:
+def _of_the_posterior(design: Design, solution: Solution, settings: Settings) -> Iterator[str]:
     slots = np.linspace(0, settings.total - 1, min(settings.total, _GLIMPSE)).astype(int)
+    draws = solution.draw(0 * slots, slots, True)
     remedy = "Look for a wrong count, a catch left out, or animals that came or left."
-    return conflict(design.parameters, solution.draw(0 * slots, slots, False), remedy)
+    yield from conflict(design.parameters, draws, remedy)
+    if "median" in left_open(draws["capacity"], np.median(draws["abundance"], axis=0).max()):
+        yield "The counts show no ceiling, so the capacity and mnpl are open: mostly prior."
