@@ -6,35 +6,28 @@ Each name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sealbayes.core.version import __version__ as __version__
+from sealbayes.common.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sealbayes.advice.advise import advise as advise
     from sealbayes.advice.control import ControlRule as ControlRule
-    from sealbayes.advice.findings import Advice as Advice
     from sealbayes.advice.harvest import Quota as Quota
     from sealbayes.advice.harvest import Rate as Rate
     from sealbayes.advice.harvest import Schedule as Schedule
     from sealbayes.advice.project import project as project
     from sealbayes.advice.projection import Projection as Projection
+    from sealbayes.advice.result import Advice as Advice
     from sealbayes.batch.sites import fit_sites as fit_sites
     from sealbayes.checks.result import Check as Check
     from sealbayes.checks.result import Checks as Checks
     from sealbayes.checks.run import check as check
-    from sealbayes.core.age_sample import AgeSample as AgeSample
-    from sealbayes.core.errors import ConvergenceWarning as ConvergenceWarning
-    from sealbayes.core.errors import InputError as InputError
-    from sealbayes.core.estimate import Estimate as Estimate
-    from sealbayes.core.fit import Fit as Fit
-    from sealbayes.core.histories import Histories as Histories
-    from sealbayes.core.joint_fit import JointFit as JointFit
-    from sealbayes.core.model_set import ModelSet as ModelSet
-    from sealbayes.core.popan_fit import PopanFit as PopanFit
-    from sealbayes.core.priors import Prior as Prior
-    from sealbayes.core.series import Series as Series
-    from sealbayes.core.site_fits import SiteFits as SiteFits
-    from sealbayes.core.stage_counts import StageCounts as StageCounts
-    from sealbayes.core.stock import StockData as StockData
+    from sealbayes.common.errors import ConvergenceWarning as ConvergenceWarning
+    from sealbayes.common.errors import InputError as InputError
+    from sealbayes.data.age_sample import AgeSample as AgeSample
+    from sealbayes.data.histories import Histories as Histories
+    from sealbayes.data.series import Series as Series
+    from sealbayes.data.stage_counts import StageCounts as StageCounts
+    from sealbayes.data.stock import StockData as StockData
     from sealbayes.demography.catch_curve import CatchCurve as CatchCurve
     from sealbayes.demography.catch_curve import catch_curve as catch_curve
     from sealbayes.demography.cohorts import cohort_backwards as cohort_backwards
@@ -67,42 +60,49 @@ if TYPE_CHECKING:
     from sealbayes.models.two_sex.model import TwoSex as TwoSex
     from sealbayes.models.weddell_harvest.model import WeddellHarvest as WeddellHarvest
     from sealbayes.papers import lett as lett
+    from sealbayes.priors.prior import Prior as Prior
     from sealbayes.report import plot as plot
     from sealbayes.report.page import write_report as write_report
+    from sealbayes.results.estimate import Estimate as Estimate
+    from sealbayes.results.fit import Fit as Fit
+    from sealbayes.results.joint_fit import JointFit as JointFit
+    from sealbayes.results.model_set import ModelSet as ModelSet
+    from sealbayes.results.popan_fit import PopanFit as PopanFit
+    from sealbayes.results.site_fits import SiteFits as SiteFits
 
 _HOMES = {
-    "Advice": "advice.findings",
-    "AgeSample": "core.age_sample",
+    "Advice": "advice.result",
+    "AgeSample": "data.age_sample",
     "CatchCurve": "demography.catch_curve",
     "Check": "checks.result",
     "Checks": "checks.result",
     "ControlRule": "advice.control",
-    "ConvergenceWarning": "core.errors",
-    "Estimate": "core.estimate",
-    "Fit": "core.fit",
+    "ConvergenceWarning": "common.errors",
+    "Estimate": "results.estimate",
+    "Fit": "results.fit",
     "Gompertz": "models.gompertz.model",
     "Harp": "models.harp.model",
-    "Histories": "core.histories",
+    "Histories": "data.histories",
     "HoodedSeal": "models.hooded_seal.model",
     "Ices": "models.ices.model",
-    "InputError": "core.errors",
+    "InputError": "common.errors",
     "Joint": "models.joint.model",
-    "JointFit": "core.joint_fit",
+    "JointFit": "results.joint_fit",
     "MatrixAnalysis": "demography.leslie",
     "Model": "models.base.model",
-    "ModelSet": "core.model_set",
+    "ModelSet": "results.model_set",
     "Popan": "models.popan.model",
-    "PopanFit": "core.popan_fit",
-    "Prior": "core.priors",
+    "PopanFit": "results.popan_fit",
+    "Prior": "priors.prior",
     "Production": "models.production.model",
     "Projection": "advice.projection",
     "Quota": "advice.harvest",
     "Rate": "advice.harvest",
     "Schedule": "advice.harvest",
-    "Series": "core.series",
-    "SiteFits": "core.site_fits",
-    "StageCounts": "core.stage_counts",
-    "StockData": "core.stock",
+    "Series": "data.series",
+    "SiteFits": "results.site_fits",
+    "StageCounts": "data.stage_counts",
+    "StockData": "data.stock",
     "TwoSex": "models.two_sex.model",
     "WeddellHarvest": "models.weddell_harvest.model",
     "advise": "advice.advise",

@@ -4,7 +4,7 @@ import numpy as np
 import pytensor
 import pytest
 
-from sealbayes.core import compat
+from sealbayes.common import compat
 
 
 def evaluator(model, names, gradient=True):

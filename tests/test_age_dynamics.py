@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import Feedbacks, Response, ogive
 from sealbayes.models.harp import design as harp

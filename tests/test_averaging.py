@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.model_set import evidence_label
+from sealbayes.common import compat
 from sealbayes.inference.averaging import _prior_weights
+from sealbayes.results.model_set import evidence_label
 from tests.conftest import COVARIATES
 from tests.simulated import gompertz_table
 

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import special, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.inference.bridge import bridge
 from sealbayes.inference.convergence import check_chains
 

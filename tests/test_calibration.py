@@ -12,10 +12,10 @@ from benchmarks.calibration import bridge, field, gompertz, harp, holdout, recor
 from benchmarks.calibration.__main__ import TRIALS, main
 from benchmarks.calibration.one_compile import Reused, _values
 from benchmarks.calibration.trial import rank
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.models.harp import graph as harp_graph
 from sealbayes.models.harp.design import Design
-from sealbayes.models.harp.guide import has_thin_ridge
+from sealbayes.models.harp.reparameterisation import has_thin_ridge
 from sealbayes.models.sampling import medians
 from tests.graphs import evaluator, jittered
 from tests.stocks import harp_stock

@@ -10,9 +10,9 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.checks.run import CHECKS
-from sealbayes.core.solution import Diagnostics
 from sealbayes.models.gompertz.examiner import GompertzExaminer
 from sealbayes.report import check_plots
+from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
 
 T = np.arange(30)

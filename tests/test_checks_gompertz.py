@@ -10,7 +10,7 @@ from scipy import special, stats
 import sealbayes as sb
 from sealbayes.models.gompertz import examiner_null
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.examiner_filter import forecasts
+from sealbayes.models.gompertz.filter import forecasts
 
 COUNTS = np.array([31, 24, 40, 28, 19, 22, 35, 30, 41, 26.0])
 YEARS = 2000 + np.arange(COUNTS.size)

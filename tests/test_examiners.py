@@ -7,10 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.bounded import Bounded, bounded
-from sealbayes.core.examiner import NotApplicable
-from sealbayes.models import reweighting
+from sealbayes.common import compat
+from sealbayes.models import prior_sensitivity
 from sealbayes.models.ages.examiner import innovations
 from sealbayes.models.harp import graph as harp_graph
 from sealbayes.models.harp import posterior as harp_posterior
@@ -21,6 +19,8 @@ from sealbayes.models.sampling import medians
 from sealbayes.models.two_sex import forecast
 from sealbayes.models.two_sex import graph as two_sex_graph
 from sealbayes.models.two_sex import posterior as two_sex_posterior
+from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.results.examiner import NotApplicable
 from tests.conftest import ROOT
 from tests.graphs import evaluator, jittered
 from tests.stocks import HARP_TRUTH, harp_tables, ices_tables
@@ -186,14 +186,16 @@ def test_reweighting_gives_the_evidence_of_a_rescaled_prior(prior, frozen, facto
         frozen(f).pdf(grid) / frozen(f).sf(0) * stats.norm.pdf(grid, 0.3, 0.15) for f in (1, factor)
     )
     draws = rng.choice(grid[1:], 4000, p=own[1:] / own[1:].sum())
-    logs = reweighting.log_ratio("x", bounded("x", prior, 0, np.inf), draws, factor, rng)
+    logs = prior_sensitivity.log_ratio("x", bounded("x", prior, 0, np.inf), draws, factor, rng)
     wanted = np.log(integrate.trapezoid(other) / integrate.trapezoid(own))
-    assert reweighting.mean_weight(logs)[0] == pytest.approx(wanted, abs=0.03)
+    assert prior_sensitivity.mean_weight(logs)[0] == pytest.approx(wanted, abs=0.03)
 
 
 def test_a_uniform_prior_is_not_widened_past_draws_at_its_end(rng):
     with pytest.raises(NotApplicable, match="end of its Uniform"):
-        reweighting.log_ratio("x", Bounded(sb.Prior("Uniform"), 0, 1), rng.random(500), 2, rng)
+        prior_sensitivity.log_ratio(
+            "x", Bounded(sb.Prior("Uniform"), 0, 1), rng.random(500), 2, rng
+        )
 
 
 @pytest.mark.parametrize("name", ["ices_mode", "two_sex_fit", "hooded_seal"])

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.arrays import log_sum_exp
+from sealbayes.common import compat
+from sealbayes.common.arrays import log_sum_exp
 from tests.conftest import ROOT
 from tests.simulated import hunted_table
 from tests.stocks import harp_stock, ices_stock

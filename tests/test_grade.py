@@ -10,8 +10,8 @@ import pytest
 import sealbayes as sb
 from benchmarks.advice_trial import trial
 from benchmarks.advice_trial.stocks import CAPACITY, Stock, World, history
-from sealbayes.core.screening import names_pups, screen
-from sealbayes.core.solution import Diagnostics
+from sealbayes.data.screening import names_pups, screen
+from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
 
 OFFER = re.compile(

@@ -6,7 +6,7 @@ import xarray
 from scipy import stats
 
 import sealbayes as sb
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.inference.evidence import _unconstrained_draws
 from tests.simulated import hunted_table
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.settings import Settings
+from sealbayes.common import compat
 from sealbayes.models.gompertz import sampling, sets
 from sealbayes.models.gompertz.derived import expected_growth, stationary_distribution
 from sealbayes.models.gompertz.design import Design
+from sealbayes.results.settings import Settings
 from tests.conftest import COVARIATES, ROOT
 from tests.graphs import assert_gradient, evaluator, jittered
 from tests.simulated import varied_table

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.core.bounded import bounded, conflicts
 from sealbayes.io.study import find_study, read_study
 from sealbayes.models.harp.design import Design
+from sealbayes.priors.bounded import bounded, conflicts
 from tests import stocks
 
 # The lines of the paper's own simulation, restated at the pivots.

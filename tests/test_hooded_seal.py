@@ -7,8 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.protocol import Future, Split
+from sealbayes.common import compat
 from sealbayes.dynamics.hooded_seal import Life, life_of
 from sealbayes.io.ages import read_ages
 from sealbayes.models.hooded_seal import classical, paper
@@ -16,6 +15,7 @@ from sealbayes.models.hooded_seal.model import HoodedSeal
 from sealbayes.models.hooded_seal.posterior import stable_growth
 from sealbayes.papers.flipse import age_sample, comparisons
 from sealbayes.report.ages import age_fit
+from sealbayes.results.protocol import Future, Split
 from tests.conftest import ROOT
 
 TABLE = ROOT / "data" / "flipse" / "table1_age_sample.csv"
@@ -143,8 +143,8 @@ def test_the_graph_is_the_same_model(sample, fit):
 @pytest.mark.nuts
 @pytest.mark.slow
 def test_nuts_agrees(sample, fit):
-    from sealbayes.core.settings import Settings
     from sealbayes.inference.nuts import Sampler
+    from sealbayes.results.settings import Settings
 
     sampler = Sampler(HoodedSeal().build(sample), ["growth_rate"])
     run = sampler.run("", {}, Settings.checked(seed=1), np.random.default_rng(1))

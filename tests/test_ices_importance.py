@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
-from sealbayes.core.scores import cut_normal_at
-from sealbayes.core.settings import Settings
 from sealbayes.models.ages import surveys
 from sealbayes.models.ices import level, posterior
 from sealbayes.models.ices.design import Design
+from sealbayes.priors.scores import cut_normal_at
+from sealbayes.results.settings import Settings
 from tests import stocks
 from tests.conftest import ROOT
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.gather import gather

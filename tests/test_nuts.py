@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.settings import Settings
+from sealbayes.common import compat
 from sealbayes.inference.nuts import Sampler
+from sealbayes.results.settings import Settings
 from tests.conftest import COVARIATES
 from tests.simulated import gompertz_table, hunted_table, varied_table
 

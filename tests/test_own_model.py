@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.core import compat
+from sealbayes.common import compat
 
 
 @dataclass(frozen=True)

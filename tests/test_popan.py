@@ -217,7 +217,7 @@ def test_the_test_of_fit_keeps_its_size_and_finds_transients():
 
 
 def test_the_pymc_graph_has_the_same_likelihood(two_groups):
-    from sealbayes.core import compat
+    from sealbayes.common import compat
     from tests.graphs import evaluator, jittered
 
     with compat.without_c_compiler():

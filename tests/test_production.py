@@ -10,11 +10,11 @@ from scipy import stats
 
 import sealbayes as sb
 from benchmarks.advice_trial.stocks import World, history
-from sealbayes.core import compat
-from sealbayes.core.arrays import log_sum_exp
-from sealbayes.core.bounded import Bounded
+from sealbayes.common import compat
+from sealbayes.common.arrays import log_sum_exp
 from sealbayes.inference.importance import pareto_k
 from sealbayes.inference.state_space import StateSpace
+from sealbayes.priors.bounded import Bounded
 from tests.conftest import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"

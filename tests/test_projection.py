@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
-from sealbayes.core.solution import Diagnostics
+from sealbayes.results.solution import Diagnostics
 from tests.conftest import WEDDELL
 
 

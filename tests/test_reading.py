@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.core import limits
+from sealbayes.common import limits
 from tests.simulated import gompertz_table
 
 

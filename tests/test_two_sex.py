@@ -8,11 +8,11 @@ import pytest
 from scipy import optimize, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common import compat
 from sealbayes.models.two_sex import graph, states
 from sealbayes.models.two_sex.theory import TABLE_1
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
 from tests.graphs import assert_gradient, evaluator, jittered
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.models.weddell_harvest import tables
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
 from sealbayes.papers.demaster import comparisons

@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize, stats
 
 import sealbayes as sb
-from sealbayes.core import compat
-from sealbayes.core.protocol import Future, Split
+from sealbayes.common import compat
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
+from sealbayes.results.protocol import Future, Split
 from tests.conftest import ROOT
 
 SAVED = ROOT / "tests" / "fixtures" / "format2_simulated_weddell_harvest.nc"

@@ -8,7 +8,7 @@ import pandas as pd
 import sealbayes as sb
 from benchmarks.calibration import field
 from benchmarks.calibration.trial import HORIZON, rank
-from sealbayes.core.limits import MIN_COUNTED_YEARS
+from sealbayes.common.limits import MIN_COUNTED_YEARS
 
 replicates = 1000
 

@@ -8,7 +8,7 @@ from benchmarks.advice_trial.stocks import World, history
 from benchmarks.peers import jags
 from benchmarks.peers.rows import Row, agrees, faster, within
 from benchmarks.speed import median_run
-from sealbayes.core import compat
+from sealbayes.common import compat
 
 WATCHED = ("rmax", "capacity", "shape", "sigma_process", "sigma_passing")
 MEMORY = 300

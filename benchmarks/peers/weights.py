@@ -7,7 +7,7 @@ import sealbayes as sb
 from benchmarks.peers import jags
 from benchmarks.peers.rows import agrees, faster, seconds_of
 from benchmarks.speed import WEDDELL, median_run
-from sealbayes.core import compat
+from sealbayes.common import compat
 
 COVARIATES = ["soi", "summer", "winter"]
 ERROR = 0.002

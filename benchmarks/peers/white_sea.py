@@ -11,7 +11,7 @@ import sealbayes as sb
 from benchmarks.peers import jags
 from benchmarks.peers.rows import Skipped, agrees, faster, seconds_of
 from benchmarks.speed import SEALBAYES, empty_caches, measure, median_run
-from sealbayes.core import compat
+from sealbayes.common import compat
 from sealbayes.models.ices import mode, posterior
 from sealbayes.models.ices.design import RANGES, Design
 

@@ -9,27 +9,27 @@ from typing import Any, Literal
 import numpy as np
 
 from sealbayes.advice import catches, decisions, grade
+from sealbayes.advice.advice_warnings import doubts
 from sealbayes.advice.basis import BASES, Basis, basis_of
-from sealbayes.advice.cautions import cautions
 from sealbayes.advice.control import ControlRule
-from sealbayes.advice.doubts import doubts
 from sealbayes.advice.drivers import Drivers, checked_years
-from sealbayes.advice.findings import ZONES, Advice
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, growth_cap, projectable
 from sealbayes.advice.projection import Projection, Scenario
+from sealbayes.advice.projection_warnings import cautions
+from sealbayes.advice.result import ZONES, Advice
 from sealbayes.advice.rule import Rule
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number
-from sealbayes.core.progress import progress
-from sealbayes.core.protocol import Paths
-from sealbayes.core.screening import left_open
-from sealbayes.core.settings import resolve_seed
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_number
+from sealbayes.common.progress import progress
+from sealbayes.data.screening import left_open
 from sealbayes.inference.averaging import announce
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Paths
+from sealbayes.results.settings import resolve_seed
 
 MAX_QUOTAS = 100
 

@@ -9,12 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.screening import Screening, Slip
-from sealbayes.core.series import Series
+from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.data.screening import Screening, Slip
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
 
 BASES = ("production", "fit")
 # So that `project` and `advise` wait for it once between them.

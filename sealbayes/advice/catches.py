@@ -13,10 +13,10 @@ from sealbayes.advice.control import ControlRule
 from sealbayes.advice.futures import Futures, largest
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.rule import Rule
-from sealbayes.core.arrays import Array
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Paths
-from sealbayes.core.stages import of_stage, stage_names
+from sealbayes.common.arrays import Array
+from sealbayes.data.stages import of_stage, stage_names
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Paths
 
 _PERCENTILE = 0.2
 

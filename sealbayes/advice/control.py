@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sealbayes.advice.harvest import Divisible
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
-from sealbayes.core.protocol import Split
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.results.protocol import Split
+from sealbayes.results.settings import random_stream
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from sealbayes.advice.harvest import Quota
 from sealbayes.advice.msy import sustainable_yields
 from sealbayes.advice.projection import Scenario
 from sealbayes.advice.rule import Rule
-from sealbayes.core.arrays import Array, band
-from sealbayes.core.rows import Rows
+from sealbayes.common.arrays import Array, band
+from sealbayes.common.rows import Rows
 
 INTERVAL = 0.95
 Levels = Mapping[str, float]

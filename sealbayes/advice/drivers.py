@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number, require_whole
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number, require_whole
 from sealbayes.io.series import read_yearly
+from sealbayes.results.fit import Fit
 
 # The last third of a covariate is unusual if its mean is this far from that of the rest.
 _SHIFT_SES, _FEWEST = 2.5, 4

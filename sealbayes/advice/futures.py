@@ -10,10 +10,10 @@ import numpy as np
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Quota
-from sealbayes.core.arrays import Draws
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Draws
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.settings import random_stream
 
 # A probability of 0.8 then has a simulation error of 0.0045.
 PATHS = 8000

@@ -10,12 +10,12 @@ import numpy as np
 from sealbayes.advice.basis import Basis
 from sealbayes.advice.drivers import Drivers
 from sealbayes.checks.run import check
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.screening import FASTEST, names_pups
+from sealbayes.data.screening import FASTEST, names_pups
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
 
 if TYPE_CHECKING:
-    from sealbayes.advice.findings import Advice
+    from sealbayes.advice.result import Advice
 
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts

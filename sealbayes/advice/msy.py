@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sealbayes.advice.futures import Futures
-from sealbayes.core.arrays import Array
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.protocol import Future, Split
+from sealbayes.common.arrays import Array
+from sealbayes.results.model_set import ModelSet
+from sealbayes.results.protocol import Future, Split
 
 YEARS = 200
 _DRAWS = 500

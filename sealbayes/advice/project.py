@@ -11,18 +11,18 @@ from typing import Any, Literal
 import numpy as np
 
 from sealbayes.advice.basis import basis_of, screened
-from sealbayes.advice.cautions import cautions
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Schedule
 from sealbayes.advice.projection import Harvest, Projection, Scenario
+from sealbayes.advice.projection_warnings import cautions
 from sealbayes.advice.second_opinion import disagreement
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import MAX_HORIZON, require_cells, require_number, require_whole
-from sealbayes.core.protocol import Future
-from sealbayes.core.settings import resolve_seed
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_cells, require_number, require_whole
 from sealbayes.inference.averaging import announce
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future
+from sealbayes.results.settings import resolve_seed
 
 # No seal population is known to grow much faster; it is also the default Rmax for seals in PBR.
 MAX_GROWTH = 0.12

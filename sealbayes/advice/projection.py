@@ -10,12 +10,12 @@ import numpy as np
 
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.harvest import Quota, Rate, Schedule
-from sealbayes.core.arrays import Array, band
-from sealbayes.core.errors import InputError
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number
-from sealbayes.core.protocol import Paths
-from sealbayes.core.stages import of_stage
+from sealbayes.common.arrays import Array, band
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.data.stages import of_stage
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Paths
 
 if TYPE_CHECKING:
     import pandas as pd

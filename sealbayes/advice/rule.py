@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import require_choice, require_flag
-from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.names import year_name
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import require_choice, require_flag
+from sealbayes.common.limits import require_number, require_whole
+from sealbayes.common.names import year_name
 
 MAX_YEARS = 100
 

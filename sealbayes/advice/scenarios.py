@@ -10,8 +10,8 @@ from sealbayes.advice.drivers import checked_years
 from sealbayes.advice.harvest import Quota, Rate, Schedule
 from sealbayes.advice.project import growth_cap, project
 from sealbayes.advice.projection import Harvest, Projection
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
 from sealbayes.io.series import read_yearly
 
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from sealbayes.advice.grade import BELOW_THE_LIMIT, CAUTION, NOT_FOR_USE, USABLE
-from sealbayes.core.names import year_name
+from sealbayes.common.names import year_name
 
 if TYPE_CHECKING:
-    from sealbayes.advice.findings import Advice
+    from sealbayes.advice.result import Advice
 
 _REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}

@@ -13,8 +13,8 @@ from typing import Any
 
 from sealbayes.batch.local import Outcomes, Tasks
 from sealbayes.batch.worker import Outcome, Worker
-from sealbayes.core.errors import InputError
-from sealbayes.core.version import __version__
+from sealbayes.common.errors import InputError
+from sealbayes.common.version import __version__
 
 log = logging.getLogger(__name__)
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.estimate import POINT_METHODS, Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number
-from sealbayes.core.series import Series
+from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.common.limits import require_number
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare
 from sealbayes.io.study import Study
 from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.report import objects
+from sealbayes.results.estimate import POINT_METHODS, Estimate
+from sealbayes.results.fit import Fit
 
 Options = dict[str, Any]
 

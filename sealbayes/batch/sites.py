@@ -14,19 +14,19 @@ from typing import Any
 from sealbayes.batch import cluster, local
 from sealbayes.batch.recipe import Recipe
 from sealbayes.batch.worker import Outcome, task
-from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_whole
-from sealbayes.core.progress import progress
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, require_no_draws, resolve_seed
-from sealbayes.core.site_fits import SiteFits
-from sealbayes.core.sites import Sites, checked_sites, none_fitted, shared_title, some_of
-from sealbayes.core.version import library_versions
+from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.limits import require_whole
+from sealbayes.common.progress import progress
+from sealbayes.common.version import library_versions
+from sealbayes.data.series import Series
+from sealbayes.data.sites import Sites, checked_sites, none_fitted, shared_title, some_of
+from sealbayes.io.checkpoint import Kept, fingerprint
 from sealbayes.io.fits import FORMAT_VERSION, load
-from sealbayes.io.kept import Kept, fingerprint
 from sealbayes.report.objects import to_json
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.settings import Settings, require_no_draws, resolve_seed
+from sealbayes.results.site_fits import SiteFits
 
 log = logging.getLogger(__name__)
 

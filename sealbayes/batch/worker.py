@@ -17,11 +17,11 @@ import threading
 import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
-from sealbayes.core.errors import ConvergenceWarning, InputError
+from sealbayes.common.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from sealbayes.batch.recipe import Recipe
-    from sealbayes.core.series import Series
+    from sealbayes.data.series import Series
 
 # The sites share the cores, and a sum then rounds alike however many there are.
 _ONE_THREAD = dict.fromkeys(

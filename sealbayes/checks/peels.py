@@ -6,8 +6,8 @@ import numpy as np
 
 from sealbayes.checks.result import Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core.arrays import band
-from sealbayes.core.examiner import NotApplicable
+from sealbayes.common.arrays import band
+from sealbayes.results.examiner import NotApplicable
 
 # The usual bounds for long-lived species.
 RHO_BOUNDS = (-0.15, 0.20)

@@ -7,8 +7,8 @@ import numpy as np
 
 from sealbayes.checks.result import Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core.arrays import Array, band
-from sealbayes.core.examiner import NotApplicable
+from sealbayes.common.arrays import Array, band
+from sealbayes.results.examiner import NotApplicable
 
 # For all of a check's statistics together.
 _PRIOR_LEVEL, _POSTERIOR_LEVEL = 0.02, 0.05

@@ -4,11 +4,11 @@ import numpy as np
 
 from sealbayes.checks.result import Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws, band, normalise
-from sealbayes.core.examiner import NotApplicable
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws, band, normalise
+from sealbayes.results.examiner import NotApplicable
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
 
 # On the scale where the prior is a standard Normal.
 _SAME_WIDTH, _SAME_PLACE, _OUTSIDE = 0.9, 0.3, 3.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from sealbayes.checks.result import Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core.arrays import Array
-from sealbayes.core.examiner import NotApplicable
+from sealbayes.common.arrays import Array
+from sealbayes.results.examiner import NotApplicable
 
 _LEVEL = 0.05
 _FEWEST = 4

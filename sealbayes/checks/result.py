@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import require_choice
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,13 +11,13 @@ from sealbayes.checks import predictive, priors, weights
 from sealbayes.checks.residuals import residuals
 from sealbayes.checks.result import Check, Checks, Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.examiner import NotApplicable
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_whole
-from sealbayes.core.settings import resolve_seed
-from sealbayes.core.solution import telling
+from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.limits import require_whole
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.examiner import NotApplicable
+from sealbayes.results.fit import Fit
+from sealbayes.results.settings import resolve_seed
+from sealbayes.results.solution import telling
 
 MAX_PEELS = 50
 

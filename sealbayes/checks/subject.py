@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.examiner import NotApplicable, Observations, Peel
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.progress import progress
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.progress import progress
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.examiner import NotApplicable, Observations, Peel
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
+from sealbayes.results.settings import random_stream
 
 _PRIOR_DRAWS = 4000
 

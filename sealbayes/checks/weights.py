@@ -6,9 +6,9 @@ import numpy as np
 
 from sealbayes.checks.result import Finding, records
 from sealbayes.checks.subject import Subject
-from sealbayes.core.arrays import normalise
-from sealbayes.core.examiner import NotApplicable
-from sealbayes.core.progress import progress
+from sealbayes.common.arrays import normalise
+from sealbayes.common.progress import progress
+from sealbayes.results.examiner import NotApplicable
 
 # Twice the scale halves the odds of any well-measured term, which moves it by up to 0.17.
 _LARGEST_MOVE = 0.25

@@ -18,7 +18,7 @@ from sealbayes.cli.messages import progress_on_stderr, say
 from sealbayes.cli.read import read
 from sealbayes.cli.report import report
 from sealbayes.cli.reproduce import reproduce
-from sealbayes.core.errors import ConvergenceWarning, InputError
+from sealbayes.common.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

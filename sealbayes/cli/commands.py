@@ -15,7 +15,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from sealbayes.core.version import __version__
+        from sealbayes.common.version import __version__
 
         print(f"sealbayes {__version__}")
         raise typer.Exit

@@ -10,14 +10,14 @@ from sealbayes.batch.recipe import Recipe
 from sealbayes.cli import outputs, tables
 from sealbayes.cli.delivery import deliver
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import POINT_METHODS
+from sealbayes.common.errors import InputError
 from sealbayes.io.fits import load
 from sealbayes.io.layout import Layout
 from sealbayes.io.series import read_yearly, yearly_table
 from sealbayes.io.study import Study, bundled_studies, find_study, read_study
 from sealbayes.io.table import Table
 from sealbayes.report import objects
+from sealbayes.results.estimate import POINT_METHODS
 
 Options = dict[str, Any]
 _OF_SITES = {"workers", "scheduler", "joint"}

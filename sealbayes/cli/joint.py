@@ -10,7 +10,7 @@ from sealbayes.cli.delivery import deliver
 from sealbayes.cli.printing import Result
 from sealbayes.cli.site_tables import show_errors, show_groups
 from sealbayes.cli.sites import destinations, refuse_later_steps
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.io.study import Study
 from sealbayes.models.joint.model import Joint
 from sealbayes.report import export, plot

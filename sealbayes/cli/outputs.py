@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sealbayes.advice.findings import Advice
 from sealbayes.advice.projection import Projection
+from sealbayes.advice.result import Advice
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
+from sealbayes.common.errors import InputError
 from sealbayes.io.atomic import require_new_folder, require_writable, write_atomically
 from sealbayes.io.fits import to_netcdf
 from sealbayes.report import export
 from sealbayes.report.objects import to_json
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
 
 PROJECTION_SUFFIXES = (*export.IMAGE_SUFFIXES, ".csv", ".json")
 _FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit", "")

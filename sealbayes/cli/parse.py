@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError, require_choice
+from sealbayes.common.errors import InputError, require_choice
 
 _POPAN_ONLY = {"groups", "intervals", "survival", "capture", "entry", "likelihood"}
 _POPAN_ONLY |= {"share", "c_hat"}

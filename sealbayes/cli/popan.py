@@ -10,12 +10,12 @@ from sealbayes.cli import outputs, parse, popan_tables, table_options
 from sealbayes.cli.delivery import deliver, show_result
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Result, absent
-from sealbayes.core.errors import InputError
-from sealbayes.core.histories import Histories
-from sealbayes.core.popan_fit import PopanFit
+from sealbayes.common.errors import InputError
+from sealbayes.data.histories import Histories
 from sealbayes.io.histories import read_histories
 from sealbayes.report import export
 from sealbayes.report.objects import INTERVAL, to_json, unlabelled
+from sealbayes.results.popan_fit import PopanFit
 
 Parsed = Mapping[str, Any]
 _SAMPLING = ("method", "draws", "chains", "tune", "target_accept", "seed")

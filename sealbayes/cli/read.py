@@ -10,7 +10,7 @@ from typer import Argument
 from sealbayes.cli import options as o
 from sealbayes.cli import parse, table_options
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 
 _AS_MODEL = {"catch-curve": "hooded-seal"}
 

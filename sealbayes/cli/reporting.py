@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.advice.advise import advise, require_options
-from sealbayes.advice.findings import Advice
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
+from sealbayes.advice.result import Advice
 from sealbayes.checks.result import Checks
 from sealbayes.checks.run import check, planned
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.io.study import Study
 from sealbayes.report import export
 from sealbayes.report.advice import advice_object

@@ -7,8 +7,8 @@ from rich.cells import cell_len
 
 from sealbayes.cli.messages import printable
 from sealbayes.cli.printing import Result, absent, figure, print_line
-from sealbayes.core.site_fits import SiteFits
 from sealbayes.report.sites import leading
+from sealbayes.results.site_fits import SiteFits
 
 
 def show_sites(fits: SiteFits) -> None:

@@ -11,13 +11,13 @@ from sealbayes.cli import outputs
 from sealbayes.cli.delivery import deliver
 from sealbayes.cli.messages import say
 from sealbayes.cli.site_tables import show_sites
-from sealbayes.core.errors import InputError
-from sealbayes.core.site_fits import SiteFits
+from sealbayes.common.errors import InputError
 from sealbayes.io.atomic import require_new_folder
 from sealbayes.io.fits import sites_to_netcdf
 from sealbayes.io.study import Study
 from sealbayes.report import export, plot
 from sealbayes.report.sites import sites_json, sites_object
+from sealbayes.results.site_fits import SiteFits
 
 _FILES = ("sites.csv", "result.json", "sites.png")
 _SUFFIXES = (".nc", *outputs.PROJECTION_SUFFIXES)

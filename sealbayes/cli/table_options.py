@@ -11,7 +11,7 @@ from typer import Option
 
 from sealbayes.cli import parse
 from sealbayes.cli.options import Number, Text, Texts, Whole, option
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 
 Command = Callable[..., int]
 _PANELS = "Table", "Columns", "Covariates from another table", "Further tables (harp, ices)"

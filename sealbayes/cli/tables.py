@@ -13,7 +13,7 @@ from sealbayes.cli.printing import (
     print_line,
     print_table,
 )
-from sealbayes.core.solution import telling
+from sealbayes.results.solution import telling
 
 _MODELS_SHOWN = 16
 _DETAILS_SHOWN = 8

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, require_ages
-from sealbayes.core.arrays import Array, band, frozen, normalise
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_whole
-from sealbayes.core.rows import Rows, frame
-from sealbayes.core.settings import random_stream, resolve_seed
+from sealbayes.common.arrays import Array, band, frozen, normalise
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_whole
+from sealbayes.common.rows import Rows, frame
+from sealbayes.data.age_sample import AgeSample, require_ages
+from sealbayes.results.settings import random_stream, resolve_seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 
 
 def reconstruct(catch: Array, last_year: Array, oldest: Array, mortality: float) -> Array:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, band
-from sealbayes.core.errors import InputError, require_flag
-from sealbayes.core.matrices import Matrices, nonnegative
-from sealbayes.core.rows import Rows, frame
+from sealbayes.common.arrays import Array, band
+from sealbayes.common.errors import InputError, require_flag
+from sealbayes.common.rows import Rows, frame
+from sealbayes.data.matrices import Matrices, nonnegative
 from sealbayes.demography.life_cycle import dominant
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 _TIE = 1e-9
 

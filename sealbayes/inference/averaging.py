@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
-from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import MAX_MODELS, require_cells, require_number
-from sealbayes.core.model_set import Member, ModelSet
-from sealbayes.core.protocol import PopulationModel
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Diagnostics, Solution
-from sealbayes.inference.own_draws import own_draws
+from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
+from sealbayes.data.series import Series
+from sealbayes.inference.per_model_draws import own_draws
 from sealbayes.inference.solutions import merge, stored
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import Member, ModelSet
+from sealbayes.results.protocol import PopulationModel
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Diagnostics, Solution
 
 # Draws of its own are kept for each of this many best-supported models.
 _DETAILED_MODELS = 32

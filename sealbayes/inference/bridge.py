@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, log_sum_exp
-from sealbayes.core.errors import InputError
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, log_sum_exp
+from sealbayes.common.errors import InputError
 
 # Beyond this the two densities barely overlap, and the error estimate fails with them.
 MAX_ERROR = 0.1

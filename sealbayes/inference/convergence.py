@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.results.solution import Diagnostics
 
 MAX_R_HAT = 1.01
 MAX_R_HAT_FOR_BRIDGE = 1.05

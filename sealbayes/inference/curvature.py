@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 # In SEs: small beside the bend of a thin ridge, and large beside rounding.
 _STEP = 1e-3

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import ConvergenceWarning, InputError
-from sealbayes.core.settings import random_stream, resolve_seed
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import ConvergenceWarning, InputError
 from sealbayes.inference.bridge import Evidence, bridge
 from sealbayes.inference.convergence import MAX_R_HAT_FOR_BRIDGE, r_hat
+from sealbayes.results.settings import random_stream, resolve_seed
 
 _IMPROPER = {"FlatRV", "HalfFlatRV", "ICARRV"}
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.results.solution import Diagnostics
 
 # (positions (axis, draw), rng) -> draws along the last axis, and their log density in position
 Target = Callable[[Array, np.random.Generator], tuple[Draws, Array]]

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance
+from sealbayes.results.solution import Solution
 
 # The effective draws behind a model's evidence: in a large set, and the most for one model.
 _WANTED_ESS = (1000, 20_000)

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from sealbayes.core.compat import with_gradient
+from sealbayes.common.compat import with_gradient
 
 
 def _gradient(op: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, log_sum_exp
+from sealbayes.common.arrays import Array, log_sum_exp
 
 # sinh(3.6) = 18.3, so a positive parameter ranges over 16 orders of magnitude.
 _REACH = 3.6

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
 from sealbayes.inference.bridge import Evidence, bridge
 from sealbayes.inference.convergence import MIN_ESS, check_chains
 from sealbayes.inference.evidence import require_proper
 from sealbayes.inference.starts import near_mode
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics
 
 log = logging.getLogger(__name__)
 

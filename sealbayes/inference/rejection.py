@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 
 # rows -> a candidate for each, along the last axis, and its log weight; weights average 1
 Proposal = Callable[[Array], tuple[Draws, Array]]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution, worst_of
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution, worst_of
 
 
 def stored(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 Density = Callable[[Array], tuple[float, Array]]
 _STEP = 1e-5

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 # Gauss-Newton steps from the counts towards each draw's most probable path.
 _REFINEMENTS = 1

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.names import listed
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
 from sealbayes.io.names import Role, column_key, is_other_measure, is_site_column
 from sealbayes.io.table import Habits, Table

@@ -5,10 +5,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, age_tables
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_whole
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_whole
+from sealbayes.data.age_sample import AgeSample, age_tables
 from sealbayes.io.columns import amounts, codes, complete, repeats, whole_ages
 from sealbayes.io.layout import Layout, TableOptions
 from sealbayes.io.names import AGE, Role

@@ -5,7 +5,7 @@ import secrets
 import shutil
 from pathlib import Path
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 
 
 def require_writable(path: Path) -> None:

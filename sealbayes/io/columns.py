@@ -5,9 +5,9 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COUNTS
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.io.numbers import MISSING, is_number, is_word
 from sealbayes.io.table import Table
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError, require_flag
-from sealbayes.core.names import listed
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError, require_flag
+from sealbayes.common.names import listed
+from sealbayes.data.series import Series
 from sealbayes.io import numbers
 from sealbayes.io.columns import further_columns, require_few_rows, yearly_catches
 from sealbayes.io.covariates import Yearly, join, read_covariates

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COVARIATES, require_whole
-from sealbayes.core.names import listed
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COVARIATES, require_whole
+from sealbayes.common.names import listed
 from sealbayes.io import dates
 from sealbayes.io.columns import further_columns, measures, repeats
 from sealbayes.io.layout import TABLE_OPTIONS, Layout

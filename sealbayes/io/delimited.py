@@ -9,8 +9,8 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COLUMNS, MAX_ROWS, MAX_TABLE_CELLS
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COLUMNS, MAX_ROWS, MAX_TABLE_CELLS
 from sealbayes.io.table import Row
 
 # A space comes last, since a title may well contain the word "year".

@@ -14,24 +14,24 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample
-from sealbayes.core.arrays import Draws, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate, PointEstimate, Profile
-from sealbayes.core.fit import Fit
-from sealbayes.core.joint_fit import JointFit, SiteCounts, joint_draw_groups
-from sealbayes.core.model_set import Member, ModelSet
-from sealbayes.core.names import safe_name
-from sealbayes.core.protocol import PopulationModel
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings
-from sealbayes.core.site_fits import SiteFits
-from sealbayes.core.solution import Diagnostics
-from sealbayes.core.stage_counts import StageCounts
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Draws, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import safe_name
+from sealbayes.data.age_sample import AgeSample
+from sealbayes.data.series import Series
+from sealbayes.data.stage_counts import StageCounts
+from sealbayes.data.stock import StockData
 from sealbayes.io.atomic import write_atomically
 from sealbayes.models import restored
 from sealbayes.models.options import listed
+from sealbayes.results.estimate import Estimate, PointEstimate, Profile
+from sealbayes.results.fit import Fit
+from sealbayes.results.joint_fit import JointFit, SiteCounts, joint_draw_groups
+from sealbayes.results.model_set import Member, ModelSet
+from sealbayes.results.protocol import PopulationModel
+from sealbayes.results.settings import Settings
+from sealbayes.results.site_fits import SiteFits
+from sealbayes.results.solution import Diagnostics
 
 FORMAT_VERSION = 3
 # Draws x observations.
@@ -117,7 +117,7 @@ def to_netcdf(fit: Fit | Estimate) -> bytes:
     """Return the content of a saved fit."""
     import xarray as xr
 
-    from sealbayes.core.datasets import draw_groups, series_groups
+    from sealbayes.results.datasets import draw_groups, series_groups
 
     series, groups = fit.series, series_groups(fit.series)
     manifest: dict[str, Any] = {

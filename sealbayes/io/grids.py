@@ -10,8 +10,8 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.names import listed
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.io import delimited, numbers
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import TOTAL

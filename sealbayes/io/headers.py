@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COLUMNS
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COLUMNS
 from sealbayes.io import across, numbers
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, most_numeric, require_one_sheet

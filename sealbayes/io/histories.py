@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.histories import Histories
-from sealbayes.core.limits import require_number
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.data.histories import Histories
 from sealbayes.io import numbers
 from sealbayes.io.columns import complete
 from sealbayes.io.labels import label_of, likeness

@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.limits import require_number
+from sealbayes.common.arrays import Array
+from sealbayes.common.limits import require_number
 from sealbayes.io import numbers
 from sealbayes.io.columns import amounts
 from sealbayes.io.table import Table

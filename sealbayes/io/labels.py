@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from unicodedata import normalize
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.names import listed
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.io.table import Table, TableFault
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypedDict
 
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_ROWS, require_whole
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_ROWS, require_whole
 
 
 class TableOptions(TypedDict, total=False):

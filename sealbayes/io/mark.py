@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.io.delimited import require_size
 from sealbayes.io.table import Table
 from sealbayes.io.text import read_text

@@ -8,9 +8,9 @@ from typing import Unpack
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.matrices import Matrices
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.data.matrices import Matrices
 from sealbayes.demography.leslie import leslie_matrix
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.grids import most_numeric, read_grids

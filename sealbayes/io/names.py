@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from unicodedata import normalize
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.io.dates import is_year
 
 EXACT, USUAL = 10, 9

@@ -9,8 +9,8 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COUNTS
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.io import across, labels, numbers
 from sealbayes.io.columns import too_many_rows
 from sealbayes.io.delimited import is_comment, require_size

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.series import Columns
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Columns
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.table import Table
 

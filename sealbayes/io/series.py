@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.series import Series
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.io import numbers, wide
 from sealbayes.io.columns import further_columns
 from sealbayes.io.counts import Plan

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.names import listed
-from sealbayes.core.series import Series
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
+from sealbayes.data.series import Series
 from sealbayes.io import wide
 from sealbayes.io.ages import CAUGHT, read_ages
 from sealbayes.io.counts import Plan

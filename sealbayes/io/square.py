@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.matrices import Matrices, numbered, require_same_order
+from sealbayes.common.errors import InputError
+from sealbayes.data.matrices import Matrices, numbered, require_same_order
 from sealbayes.io.columns import amounts
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, is_remark, note_skipped

@@ -8,11 +8,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_SUBUNITS
-from sealbayes.core.stage_counts import StageCounts, with_scored
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_SUBUNITS
+from sealbayes.data.stage_counts import StageCounts, with_scored
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.io.columns import amounts, repeats
 from sealbayes.io.layout import Layout, TableOptions
 from sealbayes.io.names import YEAR, Role

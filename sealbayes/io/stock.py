@@ -10,11 +10,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COUNTS
-from sealbayes.core.series import Columns
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COUNTS
+from sealbayes.data.series import Columns
+from sealbayes.data.stock import StockData
 from sealbayes.io import catches as catch_tables
 from sealbayes.io import reproduction
 from sealbayes.io.across import ages_down

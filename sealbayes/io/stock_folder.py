@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.io import numbers
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import is_footer, most_numeric, note_skipped, read_grids

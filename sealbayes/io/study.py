@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from sealbayes.core.bundled import bundled
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_STUDY_BYTES
-from sealbayes.core.series import Series
+from sealbayes.common.bundled import bundled
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_STUDY_BYTES
+from sealbayes.data.series import Series
 from sealbayes.io.ages import read_ages
 from sealbayes.io.covariates import covariate_files
 from sealbayes.io.layout import TABLE_OPTIONS

@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_YEARS
-from sealbayes.core.names import listed
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_YEARS
+from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
 from sealbayes.io.names import EXACT, Role, column_key
 

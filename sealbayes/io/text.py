@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_FILE_BYTES
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_FILE_BYTES
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.

@@ -10,8 +10,8 @@ from shlex import quote
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.names import listed
+from sealbayes.common.arrays import Array
+from sealbayes.common.names import listed
 from sealbayes.io import names, numbers
 from sealbayes.io.columns import amounts
 from sealbayes.io.headers import THOUSANDS

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_COVARIATES
-from sealbayes.core.names import listed
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_COVARIATES
+from sealbayes.common.names import listed
 from sealbayes.io import numbers
 from sealbayes.io.counts import Plan
 from sealbayes.io.labels import label_of, likeness, matching

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.names import listed
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.io import workbook_scan
 from sealbayes.io.delimited import require_size
 from sealbayes.io.names import column_key

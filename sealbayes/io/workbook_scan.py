@@ -15,8 +15,8 @@ from itertools import product
 from typing import Any
 from xml.parsers import expat
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
 from sealbayes.io.delimited import require_size
 
 # By (row, column) from 0: the text to show there, or PERCENT for a number shown as a percentage.

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 
 # Each model's package and class, by the name that `--model`, study files and saved fits use.
 KINDS = {

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_COVARIATES
-from sealbayes.core.protocol import Future
-from sealbayes.core.series import Series
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_COVARIATES
+from sealbayes.data.series import Series
+from sealbayes.results.protocol import Future
+from sealbayes.results.settings import random_stream
 
 
 class Covariates(NamedTuple):

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, normalise
-from sealbayes.core.bounded import Parameters
-from sealbayes.core.examiner import Examiner, NotApplicable, Peel
-from sealbayes.core.model_set import Member, ModelSet
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import Diagnostics, worst_of
+from sealbayes.common.arrays import Array, Draws, normalise
 from sealbayes.inference.nuts import Run, Sampler
-from sealbayes.models import reweighting
+from sealbayes.models import prior_sensitivity
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Parameters
+from sealbayes.results.examiner import Examiner, NotApplicable, Peel
+from sealbayes.results.model_set import Member, ModelSet
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Diagnostics, worst_of
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,9 @@ class WithPriors(Examiner):
         scores = np.hstack([s for s, _ in model._pointwise(self.fit.series, draws, rng).values()])
         if not scores.size:
             raise NotApplicable("There are no observations to set against the priors.")
-        prior = np.sum([reweighting.log_prior(b, values[n]) for n, b in beliefs.items()], axis=0)
+        prior = np.sum(
+            [prior_sensitivity.log_prior(b, values[n]) for n, b in beliefs.items()], axis=0
+        )
         return {name: values[name] for name in beliefs}, prior, scores.sum(axis=1)
 
     def rescaled_evidence(self, factor: float, rng: np.random.Generator) -> Array:
@@ -115,14 +117,20 @@ class WithPriors(Examiner):
                 effective[at] = 0
             elif own and member.draws:
                 values = self._values(member.draws)
-                logs = [reweighting.log_ratio(n, b, values[n], factor, rng) for n, b in own.items()]
-                change, effective[at] = reweighting.mean_weight(np.sum(logs, axis=0))
+                logs = [
+                    prior_sensitivity.log_ratio(n, b, values[n], factor, rng)
+                    for n, b in own.items()
+                ]
+                change, effective[at] = prior_sensitivity.mean_weight(np.sum(logs, axis=0))
                 evidence[at] += change
         matters = np.fmax(before, self._weights(evidence)) > _MATTERS
-        for at in np.flatnonzero(matters & (effective < reweighting.LEAST_EFFECTIVE)).tolist():
+        for at in np.flatnonzero(
+            matters & (effective < prior_sensitivity.LEAST_EFFECTIVE)
+        ).tolist():
             raise NotApplicable(
                 f"The draws of {members[at].name} cannot stand for priors {factor:g} times as wide "
-                f"({effective[at]:.0f} effective draws; {reweighting.LEAST_EFFECTIVE} are needed). "
+                f"({effective[at]:.0f} effective draws; {prior_sensitivity.LEAST_EFFECTIVE} are "
+                "needed). "
                 f"Fit again with other priors on {', '.join(owns[at])}, and compare the weights."
             )
         return evidence

@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded, prior_quantile
-from sealbayes.core.errors import InputError
-from sealbayes.core.examiner import Examiner
-from sealbayes.core.priors import OutsidePrior, Prior
-from sealbayes.core.screening import Screening, screen
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.screening import Screening, screen
+from sealbayes.data.series import Series
 from sealbayes.models.sampling import CONFLICT
+from sealbayes.priors.bounded import Bounded, prior_quantile
+from sealbayes.priors.prior import OutsidePrior, Prior
+from sealbayes.results.examiner import Examiner
 
 
 class Options:

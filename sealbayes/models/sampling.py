@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded, Parameters, conflicts, prior_quantile
-from sealbayes.core.names import safe_name
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.names import safe_name
+from sealbayes.priors.bounded import Bounded, Parameters, conflicts, prior_quantile
 
 CONFLICT = "The priors conflict with the data"
 

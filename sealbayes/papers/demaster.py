@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.models.weddell_harvest import classical, exact, runs, tables
 from sealbayes.models.weddell_harvest.model import WeddellHarvest

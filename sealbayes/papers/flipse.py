@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, age_tables
-from sealbayes.core.arrays import frozen
+from sealbayes.common.arrays import frozen
+from sealbayes.data.age_sample import AgeSample, age_tables
 from sealbayes.demography.catch_curve import choose_first_age
 from sealbayes.dynamics.hooded_seal import Life, life_of
 from sealbayes.models.hooded_seal import classical, paper

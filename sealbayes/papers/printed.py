@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 Record = dict[str, Any]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import frozen
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import frozen
+from sealbayes.data.series import Series
 from sealbayes.models.gompertz.derived import growth_rows, stationary_rows
 from sealbayes.models.gompertz.model import Gompertz
 from sealbayes.papers.printed import Record, record

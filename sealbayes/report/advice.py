@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sealbayes.advice.findings import ZONES, Advice
 from sealbayes.advice.grade import NOT_FOR_USE
-from sealbayes.core.names import year_name
-from sealbayes.core.rows import Rows
+from sealbayes.advice.result import ZONES, Advice
+from sealbayes.common.names import year_name
+from sealbayes.common.rows import Rows
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 from sealbayes.report.sheets import Sheet
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from sealbayes.advice.findings import Advice
 from sealbayes.advice.grade import NOT_FOR_USE, USABLE
+from sealbayes.advice.result import Advice
 from sealbayes.advice.sentences import GRADES, animals
-from sealbayes.core.errors import InputError
+from sealbayes.common.errors import InputError
 from sealbayes.report.style import FITTED, PROJECTED, THRESHOLD, new_axes, set_title, source_of
 
 

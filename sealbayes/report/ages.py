@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, require_ages
-from sealbayes.core.arrays import band
-from sealbayes.core.fit import Fit
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import band
+from sealbayes.data.age_sample import AgeSample, require_ages
 from sealbayes.demography.catch_curve import CatchCurve
 from sealbayes.report import style
 from sealbayes.report.objects import INTERVAL, unlabelled
+from sealbayes.results.fit import Fit
+from sealbayes.results.settings import random_stream
 
 
 def catch_curve_object(sample: AgeSample, curve: CatchCurve) -> dict[str, Any]:

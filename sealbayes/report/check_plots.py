@@ -9,10 +9,8 @@ import numpy as np
 
 from sealbayes.checks.result import Check, Checks
 from sealbayes.checks.run import check
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.report.style import (
     FITTED,
     PROJECTED,
@@ -22,6 +20,8 @@ from sealbayes.report.style import (
     set_title,
     source_of,
 )
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
 
 _GREY = "#999999"
 _POINTS: dict[str, Any] = {"color": "black", "markersize": 4, "linestyle": "none", "marker": "o"}

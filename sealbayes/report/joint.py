@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import Any
 
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.joint_fit import JointFit
 from sealbayes.report.objects import INTERVAL, diagnostics_object, fit_object, unlabelled
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.joint_fit import JointFit
 
 
 def joint_object(fit: JointFit | Estimate) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import band
+from sealbayes.common.arrays import band
 from sealbayes.demography.leslie import SCALARS, MatrixAnalysis
 from sealbayes.report.objects import INTERVAL, unlabelled
 

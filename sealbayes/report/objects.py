@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from sealbayes.advice.projection import Projection
-from sealbayes.core.arrays import Array
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.protocol import Split
-from sealbayes.core.rows import Rows
-from sealbayes.core.stages import stage_names
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Array
+from sealbayes.common.rows import Rows
+from sealbayes.data.stages import stage_names
+from sealbayes.data.stock import StockData
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
+from sealbayes.results.protocol import Split
 
 INTERVAL = 0.95
 # What a scenario holds of the production model's.

@@ -12,23 +12,23 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sealbayes.advice.advise import advise
-from sealbayes.advice.findings import Advice
 from sealbayes.advice.grade import NOT_FOR_USE
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
+from sealbayes.advice.result import Advice
 from sealbayes.checks.result import Checks
 from sealbayes.checks.run import CHECKS, check
-from sealbayes.core.age_sample import AgeSample
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.progress import progress
-from sealbayes.core.version import __version__
+from sealbayes.common.errors import InputError
+from sealbayes.common.progress import progress
+from sealbayes.common.version import __version__
+from sealbayes.data.age_sample import AgeSample
 from sealbayes.io.atomic import require_writable, write_atomically
 from sealbayes.report import export, plot, sheets
 from sealbayes.report.advice import advice_object, advice_sheets
 from sealbayes.report.style import new_axes, set_title, source_of
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
 
 # In inches: legible at the width of a phone, and two to a row on a desk.
 _PANEL = (5.4, 4.0)

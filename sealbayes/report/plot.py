@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 
 from sealbayes.advice.projection import Projection, Scenario
-from sealbayes.core.age_sample import AgeSample
-from sealbayes.core.arrays import band
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import ModelSet
+from sealbayes.common.arrays import band
+from sealbayes.common.errors import InputError
+from sealbayes.data.age_sample import AgeSample
 from sealbayes.report.advice_plots import risk
 from sealbayes.report.ages import age_fit
 from sealbayes.report.check_plots import hindcast, predictive, priors, residuals, retrospective
@@ -28,6 +25,9 @@ from sealbayes.report.style import (
     set_title,
     source_of,
 )
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
 
 __all__ = [
     "fit",

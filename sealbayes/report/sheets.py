@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sealbayes.core.names import year_name
+from sealbayes.common.names import year_name
 
 if TYPE_CHECKING:
     from sealbayes.advice.projection import Projection
     from sealbayes.checks.result import Check
-    from sealbayes.core.series import Series
+    from sealbayes.data.series import Series
 
 _MODELS_SHOWN = 16
 _DETAILS_SHOWN = 60

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.joint_fit import JointFit
-from sealbayes.core.site_fits import SiteFits
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.report.objects import INTERVAL, to_json
 from sealbayes.report.style import FITTED, PROJECTED, THRESHOLD, set_title
+from sealbayes.results.joint_fit import JointFit
+from sealbayes.results.site_fits import SiteFits
 
 _NAMED_SITES = 100
 _PANELS = 4

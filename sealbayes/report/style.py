@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
+from sealbayes.common.arrays import Array
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
 
 # From Okabe and Ito's palette for colour-blind readers.
 FITTED, PROJECTED, THRESHOLD = "#0072B2", "#D55E00", "#555555"

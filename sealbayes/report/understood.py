@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.matrices import Matrices
-from sealbayes.core.names import listed
-from sealbayes.core.series import Series
-from sealbayes.core.stock import StockData
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
+from sealbayes.data.matrices import Matrices
+from sealbayes.data.series import Series
+from sealbayes.data.stock import StockData
 
 
 def series_object(series: Series) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.dynamics.gompertz import crowding
 from sealbayes.inference.gompertz.kalman import Record
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, normalise
-from sealbayes.core.densities import normal
+from sealbayes.common.arrays import Array, Draws, normalise
 from sealbayes.inference.gompertz.kalman import Record
 from sealbayes.inference.gompertz.quadrature import Correction, LinearGompertz, Quadrature
+from sealbayes.priors.densities import normal
 
 _PILOT_DRAWS = 2000
 # Enough to tell whether more are needed: to mend the stand-ins, or for a model's error.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 # Keeps one pass's innovations within the processor's cache.
 _CHUNK_CELLS = 1_000_000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.inference.gompertz import kalman
 
 MAX_AUTOREGRESSION = 0.9999

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference.gompertz import kalman
 from sealbayes.inference.lattice import Axis, integrate
 from sealbayes.inference.rejection import by_rejection

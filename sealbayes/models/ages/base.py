@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Seen
-from sealbayes.core.series import Series
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
+from sealbayes.data.stock import StockData
 from sealbayes.models.base.model import Model
+from sealbayes.results.protocol import Seen
 
 LAST_YEAR = ("total_last_year", "pups_last_year")
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Draws
+from sealbayes.data.series import Series
 
 _MUCH = 0.2
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters, prior_quantile
-from sealbayes.core.examiner import NotApplicable, Observations
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference.curvature import differences
 from sealbayes.models.examining import Peeling
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Parameters, prior_quantile
+from sealbayes.results.examiner import NotApplicable, Observations
 
 # By name, the centre and SD of the Normal that stands in for a prior.
 Normals = Mapping[str, tuple[float, float]]

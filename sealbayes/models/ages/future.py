@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, HarvestRule, Paths, Split
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import (
     WHELPING_LAG,
     Hunt,
@@ -19,6 +18,7 @@ from sealbayes.dynamics.ages import (
     total,
 )
 from sealbayes.models.ages.removals import Removals
+from sealbayes.results.protocol import Future, HarvestRule, Paths, Split
 
 _RECENT_YEARS = 5
 # With no recent catch to go by: the share that Lett, Mohn and Gray's yields assume.

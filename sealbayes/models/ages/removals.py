@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_number
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import LEAST_LEFT, OVERCATCH_SD, KnownCatch, Year, total
 
 # A catch three SDs of misfit above the animals present.

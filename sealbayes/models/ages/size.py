@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import Bounded
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.priors.bounded import Bounded
 
 pm = compat.pymc()
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.densities import normal
-from sealbayes.core.stock import StockData
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.data.stock import StockData
 from sealbayes.models.sampling import add_observed
+from sealbayes.priors.densities import normal
 
 # The chance of so poor a fit, below which the model is said to misfit.
 _MISFIT = 0.01

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.priors import as_belief
+from sealbayes.common.errors import InputError
 from sealbayes.models.base.model import Model
+from sealbayes.priors.prior import as_belief
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters
-from sealbayes.core.examiner import Examiner
-from sealbayes.core.limits import MIN_COUNTED_YEARS
-from sealbayes.core.settings import Settings
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.limits import MIN_COUNTED_YEARS
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
 from sealbayes.models.base.graph import of_one_stock
 from sealbayes.models.counts.span import counts_up_to
 from sealbayes.models.examining import Peeling, Predicted
+from sealbayes.priors.bounded import Parameters
+from sealbayes.results.examiner import Examiner
+from sealbayes.results.settings import Settings
 
 _ALL_REFITTED = 4
 

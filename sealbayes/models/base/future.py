@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, Paths
-from sealbayes.core.series import Series
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.takings import Takings
 from sealbayes.models.covariates import future_anomalies
+from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.settings import random_stream
 
 if TYPE_CHECKING:
     from sealbayes.models.base.model import Model

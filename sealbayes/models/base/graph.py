@@ -8,13 +8,13 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.models.counts.observation import COUNT_FAMILIES, compared
+from sealbayes.results.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.examiner import Examiner
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.base.future import simulate
@@ -26,6 +21,11 @@ from sealbayes.models.counts import observation, span
 from sealbayes.models.counts.takings import assumptions
 from sealbayes.models.covariates import Covariates, as_they_are, standardise
 from sealbayes.models.options import Options, listed
+from sealbayes.results.examiner import Examiner
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Solution
 
 OWN_KIND = "custom"
 _EQUATIONS = ("build", "step")

@@ -5,14 +5,14 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.errors import InputError
-from sealbayes.core.fit import Fit
-from sealbayes.core.settings import OUTSIDE, Settings, resolve_seed
+from sealbayes.common import compat
+from sealbayes.common.errors import InputError
 from sealbayes.inference.averaging import announce
 from sealbayes.inference.convergence import check_chains
 from sealbayes.models.base.graph import require_yearly
 from sealbayes.models.base.model import Model
+from sealbayes.results.fit import Fit
+from sealbayes.results.settings import OUTSIDE, Settings, resolve_seed
 
 
 def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) -> Fit:

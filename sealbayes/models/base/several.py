@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, Pointwise
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
 from sealbayes.models.base.model import OWN_KIND, Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import Covariates
+from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Solution
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, log_sum_exp
-from sealbayes.core.densities import normal
+from sealbayes.common.arrays import Array, log_sum_exp
 from sealbayes.models.counts.observation import Counts
+from sealbayes.priors.densities import normal
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 _LOG_WEIGHTS = np.log(_WEIGHTS) + _NODES**2 / 2

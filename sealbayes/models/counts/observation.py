@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.densities import normal
-from sealbayes.core.errors import InputError
-from sealbayes.core.priors import Prior
-from sealbayes.core.protocol import Seen
-from sealbayes.core.series import Series
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
+from sealbayes.priors.densities import normal
+from sealbayes.priors.prior import Prior
+from sealbayes.results.protocol import Seen
 
 COUNT_FAMILIES = ("poisson", "negative-binomial")
 FAMILIES = ("auto", "lognormal", "normal", *COUNT_FAMILIES)

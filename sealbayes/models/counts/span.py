@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MIN_COUNTED_YEARS
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MIN_COUNTED_YEARS
+from sealbayes.data.series import Series
 
 
 def from_first_count(series: Series) -> Series:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, Split
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
+from sealbayes.results.protocol import Future, Split
 
 
 class Takings:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.series import Series
+from sealbayes.data.series import Series
 from sealbayes.models.counts.span import unused
 from sealbayes.models.gompertz.spec import Spec
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, band
-from sealbayes.core.errors import InputError
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number
-from sealbayes.core.rows import Rows, frame
+from sealbayes.common.arrays import Array, band
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.common.rows import Rows, frame
 from sealbayes.dynamics.gompertz import growth
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.future import slopes_by_lag
 from sealbayes.models.gompertz.spec import CURVATURE, Spec
+from sealbayes.results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.priors import Belief, Prior
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.data.series import Series
 from sealbayes.dynamics.gompertz import crowding
 from sealbayes.inference.gompertz.kalman import Record
 from sealbayes.models.counts.observation import Counts
@@ -16,6 +15,7 @@ from sealbayes.models.counts.span import check_catches, require_years
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.gompertz.observation import observe
 from sealbayes.models.gompertz.spec import CURVATURE, Spec
+from sealbayes.priors.prior import Belief, Prior
 
 # An equilibrium beyond exp(700) would overflow, and is as good as none.
 _LARGEST_LOG = 700.0

@@ -6,10 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, normalise
-from sealbayes.core.densities import normal
-from sealbayes.core.priors import Prior, has_closed_form, log_density, normal_moments, support
-from sealbayes.core.solution import Diagnostics, Solution
+from sealbayes.common.arrays import Array, Draws, normalise
 from sealbayes.inference.gompertz.importance import reweigh
 from sealbayes.inference.gompertz.quadrature import Correction, LinearGompertz, Quadrature
 from sealbayes.inference.lattice import Axis
@@ -17,6 +14,9 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import Spec, switches, when_omitted
+from sealbayes.priors.densities import normal
+from sealbayes.priors.prior import Prior, has_closed_form, log_density, normal_moments, support
+from sealbayes.results.solution import Diagnostics, Solution
 
 _NONLINEAR = ("beta_dd", "sigma_process", "sigma_obs", "tau")
 # Models that share one lattice. More would share more work, but take more memory.

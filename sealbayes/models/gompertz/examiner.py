@@ -7,13 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, log_sum_exp, normalise
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.examiner import Examiner, NotApplicable, Peel
-from sealbayes.core.limits import MIN_COUNTED_YEARS
-from sealbayes.core.model_set import Member, ModelSet
-from sealbayes.core.series import Series
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.common.limits import MIN_COUNTED_YEARS
+from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
 from sealbayes.models.counts.observation import rank_among
 from sealbayes.models.counts.span import counts_up_to
@@ -21,9 +17,13 @@ from sealbayes.models.gompertz import exact, sampling, sets
 from sealbayes.models.gompertz import examiner_null as null
 from sealbayes.models.gompertz import examiner_priors as priors
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.examiner_filter import forecasts, replicate
+from sealbayes.models.gompertz.filter import forecasts, replicate
 from sealbayes.models.gompertz.future import slopes_by_lag
 from sealbayes.models.gompertz.spec import FORMS, when_omitted
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.examiner import Examiner, NotApplicable, Peel
+from sealbayes.results.model_set import Member, ModelSet
+from sealbayes.results.solution import Solution
 
 _MOST_DRAWS = 4000
 # Models x draws x counts in one peel's forecast scores.

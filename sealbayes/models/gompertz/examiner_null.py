@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, log_sum_exp
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array, Draws, log_sum_exp
+from sealbayes.data.series import Series
 from sealbayes.models.counts.filter import LOG_RANGE
 from sealbayes.models.gompertz import exact, sets
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.examiner_filter import advance, replicate
+from sealbayes.models.gompertz.filter import advance, replicate
 from sealbayes.models.gompertz.observation import observe
 from sealbayes.models.gompertz.spec import Spec
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.examiner import NotApplicable
-from sealbayes.core.priors import Belief, Prior, has_closed_form, log_density, support
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.gompertz.design import Design
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.prior import Belief, Prior, has_closed_form, log_density, support
+from sealbayes.results.examiner import NotApplicable
 
 # Below this a beta_dd is explosive, so a wider prior would only waste its mass.
 _STABLE_SLOPE = -2.0

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import log_sum_exp, normalise
-from sealbayes.core.errors import InputError
-from sealbayes.core.fit import Fit
-from sealbayes.core.model_set import Member, ModelSet
-from sealbayes.core.solution import SAMPLER_STATISTICS
+from sealbayes.common.arrays import log_sum_exp, normalise
+from sealbayes.common.errors import InputError
 from sealbayes.inference.averaging import _average, _unique_names
 from sealbayes.models.gompertz import sets
 from sealbayes.models.gompertz.spec import FORMS
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import Member, ModelSet
+from sealbayes.results.solution import SAMPLER_STATISTICS
 
 # Of a fit's own draws: enough to spare a new fit, and the fewest that serve if none can be made.
 _ENOUGH_DRAWS, _FEWEST_DRAWS = 1000, 50

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.protocol import Future
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.models.base.year import Year
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import CURVATURE, Spec
+from sealbayes.results.protocol import Future
 
 # An explosive draw would otherwise overflow, and spoil the quantiles.
 _LARGEST_LOG = 600.0

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.densities import POSITIVE
-from sealbayes.core.names import safe_name
-from sealbayes.core.priors import has_closed_form, normal_moments, support
-from sealbayes.core.soft import SoftBounds
+from sealbayes.common import compat
+from sealbayes.common.names import safe_name
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.models import model_class
 from sealbayes.models.base.unroll import unroll
 from sealbayes.models.base.year import Year
-from sealbayes.models.gompertz import guide
+from sealbayes.models.gompertz import reparameterisation
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.guide import Given
+from sealbayes.models.gompertz.reparameterisation import Given
 from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA
-from sealbayes.models.gompertz.steering import OFFSET, SCALE
+from sealbayes.models.gompertz.state_transform import OFFSET, SCALE
+from sealbayes.priors.densities import POSITIVE
+from sealbayes.priors.prior import has_closed_form, normal_moments, support
+from sealbayes.priors.soft_bounds import SoftBounds
 
 pm = compat.pymc()
 
@@ -51,7 +51,9 @@ def build(design: Design, switches: bool = False, peeling: bool = False) -> Any:
         slopes = [by_lag.get(lag, zero) for lag in range(1, max(by_lag, default=1) + 1)]
         betas = [beta[name] for name in spec._covariate_names]
         theta = _theta(design, switches)
-        table = guide.steering_table(design, given, [sigma, sigma_obs, theta], slopes, betas)
+        table = reparameterisation.steering_table(
+            design, given, [sigma, sigma_obs, theta], slopes, betas
+        )
         r, history = _start(design, given.ref, slopes, table)
         drift = r + sum(b * given.covariates[:, column] for column, b in enumerate(betas))
         if type(spec).step is model_class("gompertz").step:
@@ -84,7 +86,7 @@ def _parameter(design: Design, name: str, *near: Any, called: str | None = None)
         return belief.create_variable(label, default_transform=soft)
     if moments is None:
         return belief.create_variable(label)
-    return guide.guided_normal(label, *moments, *(near or moments))
+    return reparameterisation.guided_normal(label, *moments, *(near or moments))
 
 
 def _process_sd(design: Design, covariates: Any) -> Any:
@@ -108,7 +110,7 @@ def _coefficient(design: Design, name: str, sigma: Any) -> Any:
     if design.beliefs[name] is not None:
         return _parameter(design, name)
     mean = -1.0 if name == "beta_dd" else 0.0
-    return guide.guided_normal(safe_name(name), mean, sigma, mean, sigma)
+    return reparameterisation.guided_normal(safe_name(name), mean, sigma, mean, sigma)
 
 
 def _start(design: Design, ref: Any, slopes: list[Any], table: Any) -> tuple[Any, list[Any]]:
@@ -119,7 +121,7 @@ def _start(design: Design, ref: Any, slopes: list[Any], table: Any) -> tuple[Any
     r = _parameter(design, "r", table[0, OFFSET], table[0, SCALE])
     history: list[Any] = []
     for lag in reversed(range(len(slopes))):
-        near = guide.start_of(table, r, history, ref)
+        near = reparameterisation.start_of(table, r, history, ref)
         label = f"earlier_state_{lag}" if lag else "first_state"
         history.insert(0, _parameter(design, "first_state", *near, called=label))
     return r, history
@@ -138,7 +140,7 @@ def _later_states(
 ) -> Any:
     """Add log abundance from the second year on: the projection under Normal shocks."""
     order, curved = len(slopes), design.spec._curved
-    steps, transform = design.series.years.size - 1, guide.SteeredPath(design)
+    steps, transform = design.series.years.size - 1, reparameterisation.SteeredPath(design)
 
     def projection(
         drift: Any, slopes: Any, theta: Any, sigma: Any, _: Any, known: Any, *__: Any

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import PointEstimate
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.inference.gompertz.likelihood import MAX_AUTOREGRESSION, StationaryLikelihood
 from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.design import Design
+from sealbayes.results.estimate import PointEstimate
+from sealbayes.results.solution import Diagnostics
 
 # Each reported quantity's scale for its interval, and the searched entries that it depends on.
 _REPORTED = {

@@ -8,24 +8,24 @@ from typing import Any, ClassVar, Literal, Self, overload
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Pointwise
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, require_no_draws
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import require_choice
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import announce, fit_one
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.gompertz import forms as growth_forms
 from sealbayes.models.gompertz import ml, sets
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.examiner_filter import filter_of
+from sealbayes.models.gompertz.filter import filter_of
 from sealbayes.models.gompertz.future import step, uncapped
 from sealbayes.models.gompertz.observation import estimated_counts, observe
 from sealbayes.models.gompertz.spec import CURVATURE, Spec, when_omitted
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.settings import Settings, require_no_draws
+from sealbayes.results.solution import Solution
 
 
 @dataclass(frozen=True, repr=False)

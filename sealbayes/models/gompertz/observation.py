@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.models.counts.observation import (
     COUNT_FAMILIES,
     Counts,

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_SAMPLED_MODELS, require_cells
-from sealbayes.core.names import safe_name
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import SAMPLER_STATISTICS, Solution
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_SAMPLED_MODELS, require_cells
+from sealbayes.common.names import safe_name
 from sealbayes.inference.nuts import Sampler
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.counts.span import up_to
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.future import continued
 from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA, Spec, switches, when_omitted
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def peeled(
     if not peels:
         return
     sampler = _compiled(design, models, settings, True)
-    from sealbayes.models.gompertz.guide import Given
+    from sealbayes.models.gompertz.reparameterisation import Given
 
     for year, peel in zip(last_years, peels, strict=True):
         series = design.series

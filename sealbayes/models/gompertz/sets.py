@@ -8,18 +8,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_MODELS
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_MODELS
+from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
-from sealbayes.models.gompertz import exact, sampling, weighted
+from sealbayes.models.gompertz import exact, importance, sampling
 from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import FORMS, Spec, when_omitted
 from sealbayes.models.options import choices, listed, require_alike
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Solution
 
 log = logging.getLogger(__name__)
 Model = TypeVar("Model", bound=Spec)
@@ -117,7 +117,7 @@ def solve(
     among_forms |= whole.spec._curved or hunted or settings.method == "importance"
     for _, design in families if settings.method in _INSISTENT else ():
         what = settings.method == "importance" or exact.obstacle(design)
-        if what := what and (weighted.obstacle(design) if among_forms else what):
+        if what := what and (importance.obstacle(design) if among_forms else what):
             raise InputError(
                 f"Method {settings.method} cannot take {what}. Use method nuts or auto."
             )
@@ -155,8 +155,8 @@ def _solve_family(
                 left = {at: model for at, model in left.items() if at not in linear}
             obstacle = "Normal errors this large"
     weigh = left and among_forms and settings.method != "nuts"
-    if weigh and (obstacle := weighted.obstacle(design)) is None:
-        solutions = weighted.solve(design, list(left.values()), settings.total, rng)
+    if weigh and (obstacle := importance.obstacle(design)) is None:
+        solutions = importance.solve(design, list(left.values()), settings.total, rng)
         done = {at: s for at, s in zip(left, solutions, strict=True) if insist or s.diagnostics.ok}
         for at in (at for at, solution in done.items() if np.isinf(solution.log_evidence[0])):
             raise InputError(

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import checked_priors
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.priors import (
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.common.limits import require_number, require_whole
+from sealbayes.models.base.model import Model
+from sealbayes.models.counts.observation import COUNT_FAMILIES, FAMILIES, SPREAD
+from sealbayes.models.covariates import checked_names
+from sealbayes.models.options import listed
+from sealbayes.priors.bounded import checked_priors
+from sealbayes.priors.prior import (
     Belief,
     Prior,
     PriorTable,
     normal_moments,
     require_positive,
 )
-from sealbayes.models.base.model import Model
-from sealbayes.models.counts.observation import COUNT_FAMILIES, FAMILIES, SPREAD
-from sealbayes.models.covariates import checked_names
-from sealbayes.models.options import listed
 
 LAGS = range(2, 6)
 DENSITY_DEPENDENCE = "density"

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws, frozen
-from sealbayes.core.bounded import Bounded, bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Draws, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import AGES, Feedbacks, Response
 from sealbayes.models.ages.base import last_year, unused
@@ -21,6 +20,7 @@ from sealbayes.models.harp import priors, tables
 from sealbayes.models.harp.pregnancy import Samples
 from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
+from sealbayes.priors.bounded import Bounded, bounded
 
 # What a trajectory holds by year. `older_mature` is the share mature in the oldest age sampled.
 YEARLY = ("pups", "abundance", "overcatch", "pregnancy", "whelping_age", "older_mature")

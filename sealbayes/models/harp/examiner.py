@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters, draw_priors
-from sealbayes.core.settings import Settings
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import require_stock
@@ -16,6 +14,8 @@ from sealbayes.models.examining import Predicted, WithoutData
 from sealbayes.models.harp import posterior
 from sealbayes.models.harp.design import Design, has_data
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Parameters, draw_priors
+from sealbayes.results.settings import Settings
 
 
 class HarpExaminer(AgeExaminer):

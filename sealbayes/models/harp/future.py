@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import require_choice
-from sealbayes.core.protocol import Future, Paths
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import require_choice
 from sealbayes.dynamics.harp import Feedbacks
 from sealbayes.models.ages import future as forward
 from sealbayes.models.covariates import future_anomalies
 from sealbayes.models.harp.design import Design
 from sealbayes.models.harp.hunt import FLEETS, patterns
+from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.settings import random_stream
 
 
 def simulate(design: Design, draws: Draws, future: Future) -> Paths:

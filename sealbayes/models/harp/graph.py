@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import Bounded, add_from_median, add_parameter
-from sealbayes.core.names import safe_name
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.common.names import safe_name
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.size import add_initial_size, add_initial_size_by_potential
-from sealbayes.models.harp import guide
+from sealbayes.models.harp import reparameterisation
 from sealbayes.models.harp.design import Design
 from sealbayes.models.sampling import add_known
+from sealbayes.priors.bounded import Bounded, add_from_median, add_parameter
 
 pm = compat.pymc()
 
@@ -23,8 +23,8 @@ def known(design: Design, last_year: float = math.inf) -> dict[str, Array]:
     """Return all that the graph takes from the observations up to a year."""
     data, size = design.data, design.parameters.get("initial_size")
     given = {"surveys_kept": 1.0 * (data.count_year <= last_year)}
-    if isinstance(size, Bounded) and guide.has_thin_ridge(design):
-        given |= guide.ridge_aim(design, size, last_year)
+    if isinstance(size, Bounded) and reparameterisation.has_thin_ridge(design):
+        given |= reparameterisation.ridge_aim(design, size, last_year)
     if samples := design.samples:
         kept = given["samples_kept"] = 1.0 * (samples.table["last_year"] <= last_year)
         if "pregnancy" in design.variation:
@@ -57,21 +57,23 @@ def build(design: Design, fast: bool = False, peelable: bool = False) -> Any:
             None,
         )
         if fast and design.samples and "pregnancy" in scores:
-            guided = guide.GuidedPregnancy(
+            guided = reparameterisation.GuidedPregnancy(
                 design, values, scores["pregnancy"], given["pregnancy_aim"]
             )
             effects = guided.effects
         if isinstance(size, Bounded) and (
-            guide.has_thin_ridge(design) if fast else data.count.size
+            reparameterisation.has_thin_ridge(design) if fast else data.count.size
         ):
-            aim = given if fast else guide.ridge_aim(design, size, math.inf)
-            ridge = guide.ridge(design, aim, values, effects)
+            aim = given if fast else reparameterisation.ridge_aim(design, size, math.inf)
+            ridge = reparameterisation.ridge(design, aim, values, effects)
             add = add_initial_size_by_potential if fast else add_initial_size
-            values["initial_size"] = add(size, guide.AlongRidge(), ridge[None])
+            values["initial_size"] = add(size, reparameterisation.AlongRidge(), ridge[None])
         elif size is not None:
             values["initial_size"] = add_parameter("initial_size", size)
         yearly = (
-            guide.trajectory(design, values, effects) if fast else design.trajectory(pt, values)[0]
+            reparameterisation.trajectory(design, values, effects)
+            if fast
+            else design.trajectory(pt, values)[0]
         )
         if guided:
             plain, correction = guided.plain(yearly)

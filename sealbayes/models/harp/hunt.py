@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
+from sealbayes.common.arrays import Array, frozen
 from sealbayes.models.harp import tables
 
 FLEETS = (

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics.ages import TRACE, WHELPING_LAG
 from sealbayes.dynamics.harp import AGES, LOGITS_PER_DEGREE, OGIVE_ANGLE, OLDER_MOTHERS
 from sealbayes.models.ages.kernel import hunted, kernel

@@ -9,15 +9,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.fit import Fit
-from sealbayes.core.names import safe_name
-from sealbayes.core.protocol import Future, Paths, Pointwise
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Solution
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.names import safe_name
+from sealbayes.data.series import Series
+from sealbayes.data.stock import StockData
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
@@ -28,6 +24,10 @@ from sealbayes.models.harp.future import simulate
 from sealbayes.models.harp.priors import FEEDBACKS
 from sealbayes.models.harp.spec import Spec, when_omitted
 from sealbayes.models.options import require_alike
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Solution
 
 _INFERRED = (
     "The older animals are inferred from pups and pregnancy rates, with no samples of ages. For "

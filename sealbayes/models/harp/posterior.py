@@ -6,12 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.bounded import draw_priors, prior_quantile
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_cells
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_cells
 from sealbayes.inference.nuts import Sampler
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.ages import cohorts, surveys
@@ -19,6 +16,9 @@ from sealbayes.models.harp.design import YEARLY, Design, has_data
 from sealbayes.models.harp.spec import Spec, when_omitted
 from sealbayes.models.harp.yields import reference_points
 from sealbayes.models.sampling import conflict, medians, with_fixed
+from sealbayes.priors.bounded import draw_priors, prior_quantile
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ def deviations(design: Design, values: Draws, rng: np.random.Generator) -> Draws
 def sampler(design: Design, peelable: bool = False) -> Sampler:
     """Compile the model. The initial size starts on its ridge, or else safe from the catches."""
     from sealbayes.models.harp.graph import build
-    from sealbayes.models.harp.guide import has_thin_ridge
+    from sealbayes.models.harp.reparameterisation import has_thin_ridge
 
     start = medians(design.parameters)
     keep = [*start, *(f"{rate}_deviation" for rate in design.variation)]

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.densities import normal
-from sealbayes.core.errors import InputError
-from sealbayes.core.series import Columns
-from sealbayes.core.stock import StockData
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Columns
+from sealbayes.data.stock import StockData
 from sealbayes.dynamics.harp import AGES, ogive
 from sealbayes.models.sampling import add_observed
+from sealbayes.priors.densities import normal
 
 # The paper's ogive is exactly 0 in the young, and one misjudged tooth must not veto a model.
 _LEAST_CHANCE = 0.001

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sealbayes.core.priors import Belief, Prior
+from sealbayes.priors.prior import Belief, Prior
 
 FEEDBACKS = ("pregnancy", "whelping", "pup_mortality")
 VARYING = ("pregnancy", "pup_mortality")

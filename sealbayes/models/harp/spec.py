@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from sealbayes.core.bounded import checked_priors
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import require_number
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_number
 from sealbayes.models.ages.base import AgeStructured
 from sealbayes.models.ages.removals import checked_factors
 from sealbayes.models.harp.priors import FEEDBACKS, PRIOR_SETS, VARYING
+from sealbayes.priors.bounded import checked_priors
 
 START = ("initial_size", "initial_decline")
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.bundled import bundled
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.bundled import bundled
 from sealbayes.dynamics.harp import AGES
 
 FIRST_YEAR, LAST_YEAR = 1952, 1977

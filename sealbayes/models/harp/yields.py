@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.dynamics import ages
 from sealbayes.models.harp.design import Design
 from sealbayes.models.harp.hunt import PUP_SHARE, YIELD_YEAR

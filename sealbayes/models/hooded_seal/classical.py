@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
+from sealbayes.data.age_sample import AgeSample
 from sealbayes.demography.catch_curve import Limb
 from sealbayes.dynamics.hooded_seal import AGES, CLASSES, Life, advance, life_of
 

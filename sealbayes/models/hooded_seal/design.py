@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, require_ages
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.rows import Rows
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.rows import Rows
+from sealbayes.data.age_sample import AgeSample, require_ages
 from sealbayes.demography.catch_curve import choose_first_age
 from sealbayes.dynamics.hooded_seal import (
     CLASSES,

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.bounded import Bounded, Parameters, draw_priors
-from sealbayes.core.examiner import NotApplicable
+from sealbayes.common.arrays import Draws
 from sealbayes.models.examining import WithPriors
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Bounded, Parameters, draw_priors
+from sealbayes.results.examiner import NotApplicable
 
 
 class HoodedSealExaminer(WithPriors):

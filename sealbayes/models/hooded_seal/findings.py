@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.bounded import prior_quantile
+from sealbayes.common.arrays import Draws
 from sealbayes.dynamics.hooded_seal import CLASSES, life_of
 from sealbayes.models.hooded_seal import classical, paper
 from sealbayes.models.hooded_seal.classical import Hunt, Row
 from sealbayes.models.hooded_seal.design import Design
 from sealbayes.models.hooded_seal.spec import Spec
+from sealbayes.priors.bounded import prior_quantile
 
 CATCHES = ("sustainable_catch", "sustainable_adult_catch", "sustainable_adults_only")
 _RISKS = (0.05, 0.1, 0.2, 0.5)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.protocol import Future, HarvestRule, Paths
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
 from sealbayes.dynamics.hooded_seal import Life, advance, killed
+from sealbayes.results.protocol import Future, HarvestRule, Paths
 
 _NOTES = (
     "The hooded seal model has no density dependence or yearly variation: its bands hold only the "

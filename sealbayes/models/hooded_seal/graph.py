@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.bounded import add_parameter
+from sealbayes.common import compat
 from sealbayes.dynamics.hooded_seal import CLASSES, PUPS, advance
 from sealbayes.models.hooded_seal.design import Design, at_least_as_old, stops
+from sealbayes.priors.bounded import add_parameter
 
 # The matrix is raised to the power 2 ** this, which leaves only its dominant eigenvector.
 _SQUARINGS = 12

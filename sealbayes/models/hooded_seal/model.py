@@ -8,14 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample, require_ages
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import require_choice
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import require_choice
+from sealbayes.data.age_sample import AgeSample, require_ages
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.hooded_seal import findings, posterior
@@ -23,6 +19,10 @@ from sealbayes.models.hooded_seal.design import Design, hunted_ages
 from sealbayes.models.hooded_seal.future import simulate
 from sealbayes.models.hooded_seal.spec import Spec
 from sealbayes.models.options import require_alike
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.bundled import bundled
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.bundled import bundled
 
 ADULT_CATCH, PUP_CATCH = 6_500.0, 10_000.0
 BREEDING_FEMALES = (50_000.0, 70_000.0, 90_000.0)

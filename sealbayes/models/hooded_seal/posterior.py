@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.age_sample import AgeSample
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded, draw_priors
-from sealbayes.core.errors import InputError
-from sealbayes.core.solution import Diagnostics, Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.age_sample import AgeSample
 from sealbayes.demography.catch_curve import Limb, scatter
 from sealbayes.dynamics.hooded_seal import CLASSES, Life, step_at_rates
 from sealbayes.inference.solutions import stored
 from sealbayes.models.hooded_seal import paper
 from sealbayes.models.hooded_seal.design import Design, at_least_as_old, stops
+from sealbayes.priors.bounded import Bounded, draw_priors
+from sealbayes.results.solution import Diagnostics, Solution
 
 _LEAST_POSSIBLE = 0.01
 _NOTABLE_IMPOSSIBLE = 0.05

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import Parameters, bounded, checked_priors
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.priors import Prior, has_closed_form
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_number, require_whole
 from sealbayes.dynamics.hooded_seal import CLASSES
 from sealbayes.models.base.model import Model
 from sealbayes.models.hooded_seal import paper
+from sealbayes.priors.bounded import Parameters, bounded, checked_priors
+from sealbayes.priors.prior import Prior, has_closed_form
 
 # Centred on the paper's values. It gives no errors, so the widths are this package's own.
 _DEFAULTS = {

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded, bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.priors import Prior
-from sealbayes.core.series import Columns
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Columns
+from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES, Observed
 from sealbayes.models.ages.base import last_year, unused
 from sealbayes.models.ages.removals import Removals, sizes
+from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.priors.prior import Prior
 
 if TYPE_CHECKING:
     from sealbayes.models.ices.model import Ices

@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters, draw_priors
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.examiner import NotApplicable, Peel
-from sealbayes.core.settings import Settings
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import require_stock
@@ -20,6 +16,10 @@ from sealbayes.models.examining import Predicted
 from sealbayes.models.ices import importance, linearised, mode, posterior
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Parameters, draw_priors
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.examiner import NotApplicable, Peel
+from sealbayes.results.settings import Settings
 
 _FORECASTS = 2000
 

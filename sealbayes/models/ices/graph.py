@@ -7,15 +7,15 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import Bounded, add_parameter
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
 from sealbayes.inference.kernel_op import KernelOp
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.size import add_initial_size, add_initial_size_by_potential
 from sealbayes.models.ices import kernel
 from sealbayes.models.ices.design import Design
 from sealbayes.models.sampling import add_known
+from sealbayes.priors.bounded import Bounded, add_parameter
 
 pm = compat.pymc()
 _TRAJECTORY = KernelOp(kernel.__name__, "trajectory", [pt.dmatrix], varying=3)

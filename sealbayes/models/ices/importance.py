@@ -6,12 +6,7 @@ parameters are taken as scores, on which their priors are standard Normal.
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.densities import normal
-from sealbayes.core.priors import has_closed_form, log_density
-from sealbayes.core.scores import cut_normal_at
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
@@ -19,6 +14,11 @@ from sealbayes.models.ages import surveys
 from sealbayes.models.ices.design import Design
 from sealbayes.models.ices.level import STEEPEST, Rates, land
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.densities import normal
+from sealbayes.priors.prior import has_closed_form, log_density
+from sealbayes.priors.scores import cut_normal_at
+from sealbayes.results.solution import Diagnostics
 
 # Resampling repeats some draws, so the pool is made this many times as large in effect.
 _SURPLUS = 2

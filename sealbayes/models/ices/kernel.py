@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics.ages import TRACE
 from sealbayes.models.ages.kernel import hunted, kernel
 

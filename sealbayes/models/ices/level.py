@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES
 from sealbayes.models.ages import surveys

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.models.ices import mode
 from sealbayes.models.ices.design import Design
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.settings import Settings, random_stream
 
 # In SEs. Draws of the parameters themselves would fall off the posterior's thin curved ridge.
 _STEP = 1e-4

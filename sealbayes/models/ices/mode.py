@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.densities import normal
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import PointEstimate
-from sealbayes.core.priors import has_closed_form
-from sealbayes.core.solution import Diagnostics
-from sealbayes.core.stages import of_stage
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.stages import of_stage
 from sealbayes.inference.curvature import covariance_root, differences
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import LAST_YEAR
 from sealbayes.models.ices.design import RANGES, Design
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.densities import normal
+from sealbayes.priors.prior import has_closed_form
+from sealbayes.results.estimate import PointEstimate
+from sealbayes.results.solution import Diagnostics
 
 _STARTS = 3
 _GRID = {"mortality": np.geomspace(0.01, 0.6, 24), "pup_mortality": np.linspace(0.05, 0.95, 7)}

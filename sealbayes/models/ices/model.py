@@ -8,16 +8,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.bounded import bounded, checked_priors
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.protocol import Future, Paths, Pointwise
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream, require_no_draws
-from sealbayes.core.solution import Solution
-from sealbayes.core.stock import StockData
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.data.series import Series
+from sealbayes.data.stock import StockData
 from sealbayes.inference.averaging import announce, fit_one
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages import surveys
@@ -27,6 +21,12 @@ from sealbayes.models.ages.removals import checked_factors
 from sealbayes.models.ices import linearised, mode, posterior
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.options import require_alike
+from sealbayes.priors.bounded import bounded, checked_priors
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise
+from sealbayes.results.settings import Settings, random_stream, require_no_draws
+from sealbayes.results.solution import Solution
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

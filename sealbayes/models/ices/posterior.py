@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.bounded import prior_quantile
-from sealbayes.core.errors import InputError
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages import cohorts, surveys
 from sealbayes.models.ices import importance
 from sealbayes.models.ices.design import Design
 from sealbayes.models.sampling import conflict, free, medians, with_fixed
+from sealbayes.priors.bounded import prior_quantile
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
 log = logging.getLogger(__name__)
 _LABEL = "The ICES model"

@@ -8,15 +8,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, log_sum_exp
-from sealbayes.core.errors import InputError
-from sealbayes.core.joint_fit import SiteCounts
-from sealbayes.core.priors import Belief
-from sealbayes.core.sites import some_of
+from sealbayes.common.arrays import Array, log_sum_exp
+from sealbayes.common.errors import InputError
+from sealbayes.data.sites import some_of
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import standardise
 from sealbayes.models.gompertz.observation import estimated_counts
 from sealbayes.models.joint.spec import Spec
+from sealbayes.priors.prior import Belief
+from sealbayes.results.joint_fit import SiteCounts
 
 # The chance that any site of one true population is said to drift away.
 _FALSE_ALARM = 0.01

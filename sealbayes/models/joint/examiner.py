@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.examiner import Examiner, NotApplicable, Observations, Peel
+from sealbayes.common.arrays import Array
+from sealbayes.results.examiner import Examiner, NotApplicable, Observations, Peel
 
 _ALONE = "This check is for one series, not for a joint model. Run it on a site fitted alone."
 

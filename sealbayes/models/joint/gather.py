@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
-from sealbayes.core.errors import InputError
-from sealbayes.core.joint_fit import SiteCounts
-from sealbayes.core.limits import MIN_COUNTED_YEARS
-from sealbayes.core.series import Series
-from sealbayes.core.sites import Sites, checked_sites, gathered, left_out, shared_title
+from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MIN_COUNTED_YEARS
+from sealbayes.data.series import Series
+from sealbayes.data.sites import Sites, checked_sites, gathered, left_out, shared_title
 from sealbayes.models.counts.span import from_first_count
 from sealbayes.models.covariates import standardise
 from sealbayes.models.gompertz.cautions import cautions
 from sealbayes.models.gompertz.observation import estimated_counts
 from sealbayes.models.joint.spec import Spec
+from sealbayes.results.joint_fit import SiteCounts
 
 MAX_SITES = 500
 MAX_SPAN = 300

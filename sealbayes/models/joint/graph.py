@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.densities import POSITIVE
-from sealbayes.core.names import safe_name
-from sealbayes.core.priors import has_closed_form, support
-from sealbayes.core.soft import SoftBounds
+from sealbayes.common import compat
+from sealbayes.common.names import safe_name
 from sealbayes.inference.kernel_op import KernelOp
 from sealbayes.models.joint import kernel
 from sealbayes.models.joint.design import Design
+from sealbayes.priors.densities import POSITIVE
+from sealbayes.priors.prior import has_closed_form, support
+from sealbayes.priors.soft_bounds import SoftBounds
 
 pm = compat.pymc()
 

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numba import njit
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 
 _kernel = njit(cache=True, error_model="numpy")
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, log_sum_exp
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import PointEstimate
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Array, log_sum_exp
+from sealbayes.common.errors import InputError
 from sealbayes.models.joint.design import Design
+from sealbayes.results.estimate import PointEstimate
+from sealbayes.results.solution import Diagnostics
 
 # The range of each searched parameter, and where searches start.
 _SEARCHED = {

@@ -8,20 +8,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.joint_fit import JointFit, SiteCounts
-from sealbayes.core.limits import require_cells
-from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, require_no_draws
-from sealbayes.core.sites import Sites
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_cells
+from sealbayes.data.series import Series
+from sealbayes.data.sites import Sites
 from sealbayes.inference.averaging import announce
 from sealbayes.models.joint import ml, posterior, states
 from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.gather import gather
 from sealbayes.models.joint.spec import Spec
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.joint_fit import JointFit, SiteCounts
+from sealbayes.results.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.results.settings import Settings, require_no_draws
 
 _SUMMED = (
     "The population is the sum over the sites fitted. That is too many if they are counts of the "

@@ -6,16 +6,16 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.joint_fit import BY_SITE
-from sealbayes.core.limits import require_cells
-from sealbayes.core.names import safe_name
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Draws
+from sealbayes.common.limits import require_cells
+from sealbayes.common.names import safe_name
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
+from sealbayes.results.joint_fit import BY_SITE
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Diagnostics
 
 # An equilibrium beyond this would overflow, and is as good as none.
 _LARGEST_LOG = 700.0

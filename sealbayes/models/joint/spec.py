@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from sealbayes.core.bounded import checked_priors
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.priors import Belief, Prior, has_closed_form, require_positive, support
+from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.models.gompertz.model import Gompertz
 from sealbayes.models.gompertz.spec import DENSITY_DEPENDENCE
 from sealbayes.models.options import Options
+from sealbayes.priors.bounded import checked_priors
+from sealbayes.priors.prior import Belief, Prior, has_closed_form, require_positive, support
 
 FORMS = ("pooled", "shared")
 _SPREAD = Prior("HalfStudentT", nu=3, sigma=0.2)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.joint.design import Design
+from sealbayes.results.settings import random_stream
 
 
 def by_site(design: Design, draws: Draws, seed: int) -> Callable[[int], Array]:

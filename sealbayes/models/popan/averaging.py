@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, normalise
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import PointEstimate
-from sealbayes.core.names import listed
-from sealbayes.core.popan_fit import Animals
-from sealbayes.core.solution import Diagnostics
+from sealbayes.common.arrays import Array, normalise
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.ml import Maximum, Surface
 from sealbayes.models.popan.quantities import Quantities
+from sealbayes.results.estimate import PointEstimate
+from sealbayes.results.popan_fit import Animals
+from sealbayes.results.solution import Diagnostics
 
 _FURTHER_STARTS = 3
 # In AICc. A model further than this behind the best weighs under 1 in 20,000.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.likelihood import Rates, fates
 from sealbayes.models.popan.quantities import Quantities

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.histories import Histories
+from sealbayes.common.arrays import Array
+from sealbayes.data.histories import Histories
 from sealbayes.models.popan.likelihood import Rates
 
 FORMS = ("constant", "time", "group", "group*time")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.histories import Histories
+from sealbayes.common.arrays import Array
+from sealbayes.data.histories import Histories
 
 MEANINGS = {
     "3.SR": "new animals return more or less often than old ones (transients)",

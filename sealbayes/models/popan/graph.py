@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core import compat
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.priors import Prior
+from sealbayes.common import compat
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.likelihood import Rates, Tallies
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.prior import Prior
 
 _UNIFORM = Bounded(Prior("Beta", alpha=1, beta=1))
 # Normalised, these weights are uniform over all ways of sharing out the entries.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.histories import Histories
+from sealbayes.common.arrays import Array
+from sealbayes.data.histories import Histories
 
 
 class Tallies(NamedTuple):

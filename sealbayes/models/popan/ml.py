@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.models.popan.confounding import confounding, detection, jacobian
 from sealbayes.models.popan.design import EDGE, Design
 from sealbayes.models.popan.likelihood import Rates, log_likelihood, slopes

@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.bounded import Bounded, bounded
-from sealbayes.core.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.core.histories import Histories
-from sealbayes.core.limits import require_number
-from sealbayes.core.popan_fit import PopanFit
-from sealbayes.core.priors import Prior, PriorTable, as_belief
-from sealbayes.core.settings import Settings, random_stream, require_no_draws
+from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.limits import require_number
+from sealbayes.data.histories import Histories
 from sealbayes.models.options import Options
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import average, maximise
 from sealbayes.models.popan.design import FORMS, TIED_FORMS, Design, Structure, by_group
 from sealbayes.models.popan.goodness import goodness_of_fit, misfit
 from sealbayes.models.popan.quantities import Quantities, Shares
+from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.priors.prior import Prior, PriorTable, as_belief
+from sealbayes.results.popan_fit import PopanFit
+from sealbayes.results.settings import Settings, random_stream, require_no_draws
 
 log = logging.getLogger(__name__)
 

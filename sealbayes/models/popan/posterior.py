@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, normalise
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.limits import require_cells
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import worst_of
+from sealbayes.common.arrays import Array, Draws, normalise
+from sealbayes.common.limits import require_cells
 from sealbayes.inference.nuts import Sampler
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import cautions, model_row, named, support
@@ -18,6 +15,9 @@ from sealbayes.models.popan.confounding import detection
 from sealbayes.models.popan.likelihood import Rates
 from sealbayes.models.popan.ml import Maximum
 from sealbayes.models.popan.quantities import Quantities
+from sealbayes.priors.bounded import Bounded
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import worst_of
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.histories import Histories
+from sealbayes.common.arrays import Array
+from sealbayes.data.histories import Histories
 from sealbayes.models.popan.design import Structure, by_group, by_time
 from sealbayes.models.popan.likelihood import Rates, carry, tally
 

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import Bounded, bounded, prior_quantile
-from sealbayes.core.errors import InputError
-from sealbayes.core.priors import Prior, normal_moments
-from sealbayes.core.series import Series
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import span
 from sealbayes.models.counts.observation import Counts, require_describable, require_scatter
 from sealbayes.models.covariates import Covariates
 from sealbayes.models.production import priors
+from sealbayes.priors.bounded import Bounded, bounded, prior_quantile
+from sealbayes.priors.prior import Prior, normal_moments
 
 if TYPE_CHECKING:
     from sealbayes.models.production.model import Production

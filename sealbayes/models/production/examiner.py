@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters, draw_priors
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.base.examiner import ModelExaminer
 from sealbayes.models.counts.observation import rank_among
 from sealbayes.models.examining import WithPriors
 from sealbayes.models.production.design import LEVEL, Design
-from sealbayes.models.production.weighted import filter_of
+from sealbayes.models.production.importance import filter_of
 from sealbayes.models.sampling import free
+from sealbayes.priors.bounded import Parameters, draw_priors
 
 _MOST_DRAWS = 4000
 

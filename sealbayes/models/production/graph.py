@@ -4,11 +4,11 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.bounded import add_parameter
-from sealbayes.core.names import safe_name
+from sealbayes.common import compat
+from sealbayes.common.names import safe_name
 from sealbayes.models.base.unroll import unroll
 from sealbayes.models.production.design import Design
+from sealbayes.priors.bounded import add_parameter
 
 pm = compat.pymc()
 

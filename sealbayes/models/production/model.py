@@ -8,18 +8,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded, checked_priors, prior_quantile
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import require_number
-from sealbayes.core.model_set import ModelSet
-from sealbayes.core.priors import Belief, as_belief, normal_moments
-from sealbayes.core.protocol import Future, Pointwise
-from sealbayes.core.screening import FASTEST, Screening, left_open
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.common.limits import require_number
+from sealbayes.data.screening import FASTEST, Screening, left_open
+from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
@@ -29,7 +22,14 @@ from sealbayes.models.options import listed
 from sealbayes.models.production import priors as beliefs
 from sealbayes.models.production import sets
 from sealbayes.models.production.design import LEVEL, Design, family_of
-from sealbayes.models.production.weighted import filter_of
+from sealbayes.models.production.importance import filter_of
+from sealbayes.priors.bounded import Bounded, checked_priors, prior_quantile
+from sealbayes.priors.prior import Belief, as_belief, normal_moments
+from sealbayes.results.fit import Fit
+from sealbayes.results.model_set import ModelSet
+from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Solution
 
 # The options that may be uncertain, with the value at which they change nothing.
 _NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0}

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_number
-from sealbayes.core.priors import Belief, Prior, as_belief
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
 from sealbayes.models.counts.observation import SPREAD
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.prior import Belief, Prior, as_belief
 
 DRIFT_WEIGHT = 0.2
 # The range of the log of the capacity, as counted: about the mean log count and the greatest.

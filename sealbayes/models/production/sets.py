@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, normalise
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_MODELS
-from sealbayes.core.screening import left_open
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import SAMPLER_STATISTICS, Diagnostics, Solution
+from sealbayes.common.arrays import Array, normalise
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_MODELS
+from sealbayes.data.screening import left_open
+from sealbayes.data.series import Series
 from sealbayes.inference import importance_sets
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.counts.span import unused
 from sealbayes.models.options import choices
-from sealbayes.models.production import priors, weighted
+from sealbayes.models.production import importance, priors
 from sealbayes.models.production.design import Design
 from sealbayes.models.sampling import conflict
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
 if TYPE_CHECKING:
     from sealbayes.models.production.model import Production
@@ -80,8 +80,8 @@ def _weighed(
     growth = designs[0].model._screen(designs[0].series).growth
     hopeless = growth is not None and growth.is_impossible
     for at, design in enumerate(designs):
-        if (what := weighted.obstacle(design)) is None:
-            targets[at] = weighted.Posterior(design)
+        if (what := importance.obstacle(design)) is None:
+            targets[at] = importance.Posterior(design)
         elif insist:
             raise InputError(f"Method importance cannot take {what}. Use method nuts or auto.")
         else:

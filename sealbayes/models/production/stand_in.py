@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.series import Series
+from sealbayes.data.series import Series
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.production.model import Production
 from sealbayes.models.production.sets import subsets

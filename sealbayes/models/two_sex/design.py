@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.stage_counts import StageCounts, with_scored
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.stage_counts import StageCounts, with_scored
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import LEAST_SOFTNESS, Cycle, Mating, Rates
 from sealbayes.models.two_sex import spec as options
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, STAND_INS, Spec
+from sealbayes.priors.bounded import Bounded
 
 PUPS, FEMALES, SUBADULTS, MALES = range(4)
 MIN_PREDICTED_YEARS = 5

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Parameters, draw_priors
-from sealbayes.core.densities import normal
-from sealbayes.core.examiner import NotApplicable, Observations
-from sealbayes.core.settings import Settings
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference.nuts import Run
 from sealbayes.models.examining import Peeling, Predicted
 from sealbayes.models.sampling import free
 from sealbayes.models.two_sex import forecast, posterior, states
 from sealbayes.models.two_sex.design import PUPS, Design
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS, STAND_INS
+from sealbayes.priors.bounded import Parameters, draw_priors
+from sealbayes.priors.densities import normal
+from sealbayes.results.examiner import NotApplicable, Observations
+from sealbayes.results.settings import Settings
 
 _FILTERED_DRAWS = 60
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.models.two_sex import process, states
 from sealbayes.models.two_sex.design import (

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.protocol import Future, HarvestRule, Paths
-from sealbayes.core.settings import random_stream
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.models.two_sex import process, states
 from sealbayes.models.two_sex.design import Design, past_states
 from sealbayes.models.two_sex.spec import PROCESS_SDS
+from sealbayes.results.protocol import Future, HarvestRule, Paths
+from sealbayes.results.settings import random_stream
 
 # Where the four stages are in a state.
 _COUNTED = [0, -3, -2, -1]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import add_parameter
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import Mating, Rates
 from sealbayes.inference.kernel_op import KernelOp
@@ -18,6 +17,7 @@ from sealbayes.models.two_sex import growth_kernel, path_kernel
 from sealbayes.models.two_sex.design import EARLIER_SD, FIRST_SD, PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, PROCESS_SDS
+from sealbayes.priors.bounded import add_parameter
 
 pm = compat.pymc()
 _LOG_GROWTH = KernelOp(growth_kernel.__name__, "log_growth", [pt.dvector], varying=0, constant=True)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numba import njit
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics.two_sex import LEAST_GAP, LEAST_SOFTNESS, MOST_SOFTNESS
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.models.two_sex.design import FEMALES, PUPS, Design
 
 # The chance of a false alarm in each of eight tests.

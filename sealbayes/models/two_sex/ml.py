@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.estimate import PointEstimate, Profile
-from sealbayes.core.solution import Diagnostics
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
-from sealbayes.inference.reweighted import Fitted, Problem, fit, profile
+from sealbayes.inference.irls import Fitted, Problem, fit, profile
 from sealbayes.models.two_sex import misfit, states
 from sealbayes.models.two_sex.design import SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import PROCESS_SDS
+from sealbayes.priors.bounded import Bounded
+from sealbayes.results.estimate import PointEstimate, Profile
+from sealbayes.results.solution import Diagnostics
 
 # Each free parameter's bounds and starting values.
 _SEARCH = {

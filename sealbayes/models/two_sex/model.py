@@ -9,17 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Draws
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.estimate import Estimate
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import MAX_YEARS, require_number, require_whole
-from sealbayes.core.protocol import Future, Paths, Pointwise, Seen
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream, require_no_draws, resolve_seed
-from sealbayes.core.solution import Solution
-from sealbayes.core.stage_counts import StageCounts
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_YEARS, require_number, require_whole
+from sealbayes.data.series import Series
+from sealbayes.data.stage_counts import StageCounts
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics.two_sex import Cycle
 from sealbayes.inference.averaging import announce, fit_one
 from sealbayes.inference.solutions import merge
@@ -28,6 +23,11 @@ from sealbayes.models.two_sex import ml, posterior, theory
 from sealbayes.models.two_sex.design import Design, counts_of, form_of, scored
 from sealbayes.models.two_sex.future import simulate
 from sealbayes.models.two_sex.spec import GENERALISED, MATINGS, Spec
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise, Seen
+from sealbayes.results.settings import Settings, random_stream, require_no_draws, resolve_seed
+from sealbayes.results.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numba import njit
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics.two_sex import LEAST_SOFTNESS, MOST_SOFTNESS
 
 kernel = njit(cache=True, error_model="numpy")

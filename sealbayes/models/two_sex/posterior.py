@@ -6,14 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.densities import normal
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_cells
-from sealbayes.core.protocol import Pointwise
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import SAMPLER_STATISTICS, Solution
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_cells
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.inference.nuts import Sampler
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.sampling import conflict, medians, with_fixed
@@ -21,6 +17,10 @@ from sealbayes.models.two_sex import misfit, states
 from sealbayes.models.two_sex.design import PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS
+from sealbayes.priors.densities import normal
+from sealbayes.results.protocol import Pointwise
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import Cycle, Rates
 from sealbayes.models.two_sex.design import FEMALES, MALES, PUPS, SUBADULTS, Design, past_states

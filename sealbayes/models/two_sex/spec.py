@@ -6,13 +6,13 @@ from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
 
-from sealbayes.core.bounded import bounded, checked_priors
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.priors import Belief, Prior
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_number, require_whole
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics.two_sex import Cycle, Mating
 from sealbayes.models.base.model import Model
+from sealbayes.priors.bounded import bounded, checked_priors
+from sealbayes.priors.prior import Belief, Prior
 
 GENERALISED = "generalised"
 MATINGS = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import Mating, Rates
 from sealbayes.models.two_sex.design import MATING_DRAWS, Design, past_states

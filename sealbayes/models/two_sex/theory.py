@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_number
-from sealbayes.core.stages import SEX_STAGES
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.two_sex import LEAST_SOFTNESS, Mating, Rates
 from sealbayes.models.two_sex import process

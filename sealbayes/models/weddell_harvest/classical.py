@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.weddell_harvest import Life
 from sealbayes.models.weddell_harvest import exact, runs, tables

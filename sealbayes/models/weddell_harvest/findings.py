@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.weddell_harvest import classical
 from sealbayes.models.weddell_harvest.future import RISK_YEARS, risks
 from sealbayes.models.weddell_harvest.spec import Spec

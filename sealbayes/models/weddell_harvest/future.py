@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_cells
-from sealbayes.core.protocol import HarvestRule, Paths, Split
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_cells
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.weddell_harvest import Life
 from sealbayes.models.weddell_harvest import runs
 from sealbayes.models.weddell_harvest.prior import females_at_age
 from sealbayes.models.weddell_harvest.spec import Spec
+from sealbayes.results.protocol import HarvestRule, Paths, Split
 
 RISK_YEARS = 100
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad, grad
 
-from sealbayes.core import compat
-from sealbayes.core.arrays import Array
-from sealbayes.core.bounded import add_from_median
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.weddell_harvest import Life
 from sealbayes.models.weddell_harvest.exact import LOG_ADULTS, is_regulated
 from sealbayes.models.weddell_harvest.spec import Spec
+from sealbayes.priors.bounded import add_from_median
 
 pm = compat.pymc()
 _HALVINGS = 36

@@ -8,14 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws, frozen
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.fit import Fit
-from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
-from sealbayes.core.protocol import Future, Paths, Pointwise
-from sealbayes.core.series import Series
-from sealbayes.core.settings import Settings, random_stream
-from sealbayes.core.solution import Solution
+from sealbayes.common.arrays import Array, Draws, frozen
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.data.series import Series
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge
@@ -32,6 +28,10 @@ from sealbayes.models.weddell_harvest.spec import (
     checked_quotas,
     free_names,
 )
+from sealbayes.results.fit import Fit
+from sealbayes.results.protocol import Future, Paths, Pointwise
+from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd

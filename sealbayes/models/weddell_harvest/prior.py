@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, Draws
-from sealbayes.core.bounded import Bounded
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_cells
-from sealbayes.core.priors import has_closed_form
-from sealbayes.core.settings import Settings
-from sealbayes.core.solution import Diagnostics, Solution
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_cells
 from sealbayes.inference.solutions import stored
 from sealbayes.models.weddell_harvest import exact, runs
 from sealbayes.models.weddell_harvest.classical import why_unregulated
 from sealbayes.models.weddell_harvest.spec import Spec
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.prior import has_closed_form
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Diagnostics, Solution
 
 DERIVED = ("growth_rate", "equilibrium", "mean_age", "msy", "msy_population", "msy_rate")
 _FEMALES_ONLY = (

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
+from sealbayes.common.arrays import Array
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.weddell_harvest import Life
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.core.bounded import Parameters, bounded, checked_priors
-from sealbayes.core.errors import InputError, require_choice, require_flag
-from sealbayes.core.limits import require_number, require_whole
-from sealbayes.core.priors import Prior
+from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.common.limits import require_number, require_whole
 from sealbayes.dynamics.weddell_harvest import Life
 from sealbayes.models.base.model import Model
+from sealbayes.priors.bounded import Parameters, bounded, checked_priors
+from sealbayes.priors.prior import Prior
 
 MAX_AGES, MAX_QUOTAS = 200, 50
 FECUNDITY = (0.0, 0.0, 0.0, 0.10, 0.25, 0.30, 0.35, *[0.38] * 18)

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.bundled import bundled
+from sealbayes.common.arrays import Array
+from sealbayes.common.bundled import bundled
 
 _RESULTS = ("table2_no_harvest", "table3_pup_harvest", "table4_adult_harvest")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array, frozen
+from sealbayes.common.arrays import Array, frozen
 from sealbayes.dynamics.ages import TRACE, total
 from sealbayes.dynamics.harp import AGES
 from sealbayes.models.harp.hunt import FLEETS, patterns

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_number
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
 from sealbayes.models.harp.hunt import FLEETS
 
 MAX_CATCH = 1e8

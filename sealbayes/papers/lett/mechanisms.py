@@ -8,9 +8,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import require_number, require_whole
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import require_number, require_whole
 from sealbayes.dynamics.harp import Feedbacks, Response
 
 MAX_MECHANISMS = 32

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
 from sealbayes.papers.lett import yields
 from sealbayes.papers.lett.fleets import Effort
 from sealbayes.papers.lett.hunt import Hunt, fleets_only

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.settings import random_stream
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.models.harp import tables
 from sealbayes.papers.lett import frames
 from sealbayes.papers.lett.fleets import Effort
@@ -16,6 +15,7 @@ from sealbayes.papers.lett.hunt import Hunt, fleets_only
 from sealbayes.papers.lett.lines import least_squares
 from sealbayes.papers.lett.mechanisms import Mechanisms, one
 from sealbayes.papers.lett.simulation import Noise, as_table, over_years, simulate
+from sealbayes.results.settings import random_stream
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError, require_choice
-from sealbayes.core.limits import MAX_YEARS, require_number, require_whole
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_YEARS, require_number, require_whole
 from sealbayes.demography.cohorts import exploitation_rates, reconstruct
 from sealbayes.dynamics.ages import WHELPING_LAG, Breeding, births
 from sealbayes.dynamics.harp import AGES, OGIVE_SLOPE, OLDER_MOTHERS, ogive

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_HORIZON, require_whole
-from sealbayes.core.settings import random_stream, resolve_seed
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_whole
 from sealbayes.dynamics.ages import WHELPING_LAG, Stock, Year, step, total
 from sealbayes.dynamics.harp import Feedbacks
 from sealbayes.models.harp import tables
@@ -22,6 +21,7 @@ from sealbayes.models.harp.hunt import FLEETS
 from sealbayes.papers.lett.fleets import Effort, Season, mean_levels, noisy_levels
 from sealbayes.papers.lett.hunt import Hunt, checked
 from sealbayes.papers.lett.mechanisms import Mechanisms, mean_life, one, side_by_side
+from sealbayes.results.settings import random_stream, resolve_seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import MAX_HORIZON, require_whole
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_whole
 from sealbayes.dynamics.harp import Response
 from sealbayes.models.harp import tables
 from sealbayes.papers.lett.fleets import Effort

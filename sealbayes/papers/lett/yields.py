@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sealbayes.core.arrays import Array
-from sealbayes.core.errors import InputError
-from sealbayes.core.limits import require_number, require_whole
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number, require_whole
 from sealbayes.models.harp.hunt import PUP_SHARE, YIELD_YEAR
 from sealbayes.papers.lett.fleets import Effort
 from sealbayes.papers.lett.hunt import Hunt, fleets_only

@@ -1,0 +1,117 @@
+"""What a reader of catch advice must be told."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sealbayes.advice import catches
+from sealbayes.advice.futures import Futures
+from sealbayes.advice.grade import NOT_FOR_USE
+from sealbayes.advice.msy import YEARS, Yields
+from sealbayes.advice.project import MAX_GROWTH
+from sealbayes.advice.result import Advice
+from sealbayes.advice.rule import Rule
+from sealbayes.advice.sentences import animals, percent
+from sealbayes.results.model_set import ModelSet
+
+_OFTEN = 0.1
+_FORMS_DIFFER = 1.2
+
+
+def doubts(advice: Advice, futures: Futures, rule: Rule, yields: Yields | None) -> Iterator[str]:
+    """Yield why a figure is missing, and where one rests on an assumption."""
+    fit, chance = futures.fit, advice._decisions["no catch"]["p_objective"]
+    if advice.n70_catch is None:
+        yield (
+            f"There is no N70 catch: even with no catch, the probability of being above N70 "
+            f"{advice.rule['when']} is {chance:.3f}, and the rule asks for {rule.probability:g}."
+        )
+    if advice.equilibrium_catch is None:
+        yield "There is no equilibrium catch: even with none, the stock is more likely to fall."
+    if yields is None:
+        yield "There is no MSY or carrying capacity, since this fit has no density dependence."
+    if advice.grade == NOT_FOR_USE:
+        # The rest would name catches, or weigh one against another.
+        return
+    for name in ("PBR", "equilibrium catch"):
+        row = advice._decisions.get(name)
+        if row and advice.n70_catch is not None and row["p_objective"] < rule.probability:
+            yield f"The {name} does not meet the rule: its probability is {row['p_objective']:.3f}."
+    if fit.method == "map":
+        yield "Control rules are tested on a posterior, and so not for a fit by map."
+    yield from _about_growth(advice, futures, rule)
+    if yields is not None:
+        yield from _about_yields(advice, futures, yields)
+    yield from _about_forms(advice, futures)
+
+
+def _about_growth(advice: Advice, futures: Futures, rule: Rule) -> Iterator[str]:
+    if futures.max_growth is not None:
+        share = advice._decisions.get("N70 catch", {}).get("cap_share", 0)
+        if share > _OFTEN:
+            halved = futures.max_growth / 2
+            catch = catches.safe_catch(replace(futures, max_growth=halved), rule, advice.n70)
+            yield (
+                f"The N70 catch rests on the cap on growth, which acts in {share:.0%} of years and "
+                f"is a bound for seals, not an estimate for this stock. Under a cap of {halved:g} "
+                f"{'no catch meets the rule' if catch is None else f'it is {animals(catch)}'}."
+            )
+    elif not futures.fit.model._needs_growth_cap:
+        paths = advice.projection._scenarios[0].abundance
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = np.log(paths[:, -1] / futures.draws["abundance"][:, -1]) / futures.years
+        if (share := np.mean(growth > MAX_GROWTH)) > _OFTEN / 2:
+            yield (
+                f"In {share:.0%} of the draws the unhunted stock grows by over {MAX_GROWTH:g} a "
+                "year, faster than seals are known to breed. Check the priors, and for immigration."
+            )
+
+
+def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[str]:
+    fit = futures.fit
+    if isinstance(fit, ModelSet) and (chance := fit.probability_of_density_dependence) < 0.95:
+        yield f"MSY and capacity assume density dependence, whose probability is {chance:.2f}."
+    cap = futures.max_growth
+    if cap and fit.model._needs_growth_cap and np.median(yields.msy_rate) > 0.95 * -np.expm1(-cap):
+        yield (
+            f"The MSY is set by the cap on growth of {cap:g}: it takes all that the cap allows, "
+            "and would fall in proportion under a lower one."
+        )
+    if yields.unsettled > _OFTEN:
+        yield (
+            f"In {yields.unsettled:.0%} of the draws the stock has not settled after {YEARS} "
+            "years, so MSY and capacity are poorly defined."
+        )
+    if advice.n70_catch and (above := float(np.mean(advice.n70_catch > yields.msy))) > 0.5:
+        yield (
+            f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
+            "by running the stock down, and cannot be kept up after the horizon."
+        )
+    elif advice.n70_catch and advice._decisions["N70 catch"]["p_decline"] > 0.5 > np.mean(
+        yields.stock > yields.mnpl
+    ):
+        yield (
+            "The N70 catch is more than the stock adds, and a smaller stock would add less "
+            "still. It meets the rule, but would end the stock if kept up: set it anew after "
+            "each survey, or take the equilibrium catch."
+        )
+
+
+def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:
+    if not futures.fit.model._needs_growth_cap or not advice._yields:
+        return
+    if len(advice._forms) < 2:
+        doubt = "This advice is for one form of density dependence, which counts rarely decide."
+        remedy = " To compare the forms, fit again with --growth all, under the default prior."
+        yield doubt + remedy * (futures.fit.model._kind == "gompertz")
+        return
+    if failed := [form for form, row in advice._forms.items() if not row["converged"]]:
+        yield f"Do not rely on the advice by form for {', '.join(failed)}: it did not converge."
+    for key, name in ("n70_catch", "N70 catch"), ("msy", "median MSY"):
+        values = {form: row[key] or 0 for form, row in advice._forms.items()}
+        if max(values.values()) > max(_FORMS_DIFFER * min(values.values()), 1):
+            listed = ", ".join(f"{animals(value)} if {form}" for form, value in values.items())
+            yield f"The {name} depends on the form of density dependence: {listed}."

@@ -1,0 +1,51 @@
+"""What a reader of a projection must be told."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from sealbayes.advice.projection import Scenario
+from sealbayes.common.arrays import Array
+from sealbayes.results.fit import Fit
+
+# Even a steady population passes its past extremes now and then: about 1 year in n + 1.
+_OUTSIDE = 0.2
+
+
+def cautions(
+    fit: Fit,
+    scenarios: Sequence[Scenario],
+    max_growth: float | None,
+    covariates: Mapping[str, Array],
+) -> Iterator[str]:
+    """Yield the fit's warnings, how often the cap acted, and where the paths extrapolate."""
+    if not fit.diagnostics.ok:
+        yield "The fit did not converge, so do not rely on this projection."
+    yield from fit.warnings
+    if max_growth is not None and fit.model._needs_growth_cap:
+        shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
+        yield f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}."
+    if fit.series.years.size > 1:
+        yield from _extrapolation(fit, scenarios)
+    for name, future in covariates.items():
+        past = fit.series.covariate(name)
+        if future.min() < np.nanmin(past) or future.max() > np.nanmax(past):
+            yield f"The future values of {name!r} leave the range of the data."
+
+
+def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    seen = fit.model._seen(fit.series, fit._draws, "all")
+    observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
+    smallest, largest = observed.min(), observed.max()
+    sides = {
+        f"below the smallest size seen ({smallest:,.0f})": lambda paths: paths < smallest,
+        f"above the largest size seen ({largest:,.0f})": lambda paths: paths > largest,
+    }
+    for side, is_outside in sides.items():
+        worst = {s.name: is_outside(s.abundance).mean(axis=0).max() for s in scenarios}
+        listed = [f"{share:.0%} under {name}" for name, share in worst.items() if share > _OUTSIDE]
+        if listed:
+            yield (
+                f"Paths leave the range of the data, where the model is untested. Share {side} "
+                f"in the worst year: {'; '.join(listed)}."
+            )

@@ -1,0 +1,1 @@
+"""Errors, limits and small helpers that know nothing of seals."""

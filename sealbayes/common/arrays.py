@@ -1,0 +1,38 @@
+"""Array types, and the few array helpers that several layers share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sealbayes.common.limits import require_number
+
+Array = NDArray[Any]
+Draws = dict[str, Array]
+
+
+def log_sum_exp(values: Array, axis: int = -1) -> Array:
+    """Sum in log space. SciPy has this too, but importing it takes longer than an exact fit."""
+    peak = np.max(values, axis=axis, keepdims=True)
+    peak = np.where(np.isfinite(peak), peak, 0.0)
+    with np.errstate(divide="ignore"):
+        return np.log(np.sum(np.exp(values - peak), axis=axis)) + np.squeeze(peak, axis)
+
+
+def normalise(log_weights: Array) -> Array:
+    """Turn log weights into weights that sum to 1."""
+    return np.exp(log_weights - log_sum_exp(log_weights))
+
+
+def band(draws: Array, interval: float, axis: int = 0) -> dict[str, Any]:
+    """Return the median and the equal-tailed interval along one axis."""
+    tail = (1 - require_number("interval", interval, 0, 1, above=True, below=True)) / 2
+    median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=axis)
+    return {"median": median, "lower": lower, "upper": upper, "interval": interval}
+
+
+def frozen(values: Any, dtype: Any = float) -> Array:
+    """Return a read-only copy."""
+    array: Array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array

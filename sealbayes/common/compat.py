@@ -1,0 +1,134 @@
+"""The heavy libraries, imported on first use, and all that differs between their versions.
+
+Python 3.11 gets PyMC 5 with ArviZ 0.23; later Pythons get PyMC 6 with ArviZ 1.
+"""
+
+import ctypes
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+
+
+def arviz() -> Any:
+    """Import ArviZ, without the daily notice that 0.23 prints about its successor."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def pymc() -> Any:
+    """Import PyMC."""
+    arviz()
+    import pymc
+
+    return pymc
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Wrap xarray datasets in the container that the installed ArviZ takes."""
+    if metadata.version("arviz").startswith("0."):
+        return arviz().InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))
+
+
+def group(idata: Any, name: str) -> Any:
+    """Return one group of either container as an xarray dataset."""
+    node = idata[name]
+    return node.to_dataset() if hasattr(node, "to_dataset") else node
+
+
+def power_sensitivity(draws: Mapping[str, Array], log_density: Array) -> Array:
+    """Return ArviZ's sensitivity of each parameter to a power of one density."""
+    import xarray
+
+    if not np.ptp(log_density) > 1e-9:
+        return np.zeros(len(draws))
+    dims = ("chain", "draw")
+    stacked = np.column_stack(list(draws.values()))[None]
+    # Either density is scaled in the same way, so both go in as the prior.
+    data = inference_data(
+        {
+            "posterior": xarray.Dataset({"x": ((*dims, "parameter"), stacked)}),
+            "log_prior": xarray.Dataset({"x": (dims, log_density[None])}),
+        }
+    )
+    if metadata.version("arviz").startswith("0."):
+        return np.asarray(arviz().psens(data, component="prior")["x"])
+    with warnings.catch_warnings():
+        # ArviZ 1.3 itself uses what xarray has deprecated.
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
+        return np.asarray(arviz().psense(data, group="prior")["x"])
+
+
+def is_misnormalised(op: Any) -> bool:
+    """Tell whether this PyMC gets a distribution's constant wrong, as 5 does for LKJ."""
+    return "LKJ" in type(op).__name__ and metadata.version("pymc").startswith("5.")
+
+
+def python_mode() -> Any:
+    """Return a PyTensor mode that compiles nothing, for graphs that run only a few times."""
+    from pytensor.compile.mode import Mode
+
+    return Mode(linker="py", optimizer="fast_compile")
+
+
+@contextmanager
+def without_c_compiler() -> Iterator[None]:
+    """Keep PyMC from compiling its one-off helper graphs: with C that takes most of a minute."""
+    import pytensor
+
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
+        # Both concern speed alone, and neither is anything that a user can act on.
+        warnings.filterwarnings("ignore", "(?s).*(Cannot cache compiled|Loop fusion failed)")
+        yield
+
+
+def with_gradient(gradient: Callable[..., Any]) -> Callable[[type], type]:
+    """Give an Op its reverse pass, under the name that this PyTensor looks for."""
+    from pytensor.graph.op import Op
+
+    def attach(op: type) -> type:
+        setattr(op, "pullback" if hasattr(Op, "pullback") else "L_op", gradient)
+        return op
+
+    return attach
+
+
+def compiled_density(compiled: Any) -> Callable[[Array], tuple[float, Array]]:
+    """Return the log density and gradient that nutpie compiled, of the unconstrained values.
+
+    nutpie has no Python entry to it, and compiling it again would double the wait.
+    """
+    function = compiled.compiled_logp_func.ctypes
+    point, gradient, value = np.empty(compiled.n_dim), np.empty(compiled.n_dim), np.empty(1)
+    pointer = ctypes.POINTER(ctypes.c_double)
+    buffers = [array.ctypes.data_as(pointer) for array in (point, gradient, value)]
+    data = compiled.user_data.ctypes.data
+
+    def density(at: Array) -> tuple[float, Array]:
+        point[:], value[0] = at, -np.inf
+        function(compiled.n_dim, *buffers, data)
+        return float(value[0]) if math.isfinite(value[0]) else -math.inf, gradient.copy()
+
+    return density
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """Return the arguments that make nutpie adapt to strong correlations."""
+    import nutpie
+
+    renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
+    chosen = {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
+    return chosen | {"mass_matrix_eigval_cutoff": 3}

@@ -1,1 +1,0 @@
-"""Plain data types and errors, which every other layer may import."""

@@ -1,0 +1,1 @@
+"""Counts, stocks, ages and capture histories, as plain tables."""

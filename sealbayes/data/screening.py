@@ -1,0 +1,261 @@
+"""What a series of counts shows before any model: slips, falls, impossible growth."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+from sealbayes.data.series import Series
+from sealbayes.data.stock import StockData
+
+# In logs a year. No closed population of seals is known to keep up more than about 0.12.
+FASTEST, _IMPOSSIBLE = 0.15, 0.2
+# A slip lies beyond both of its neighbours by this factor, and by this many SDs of a change.
+_SLIP_FACTOR, _SLIP_SDS = 3.0, 4.0
+# A fall counts if it lies within these years, loses this share, and is this many SEs from none.
+_RECENT_YEARS, _LEAST_FALL, _FALL_SES = 15, 0.25, 3.5
+# A stock may grow by this much a year more than it usually has.
+_SPURT = 0.05
+_DIE_OFF = 0.3
+# Of a stock, roughly. It serves only to judge whether catches can explain a fall in pups.
+_PUP_SHARE = 0.2
+_LEAST_NOISE = 0.02
+# Beyond these multiples of any size seen, a capacity's median and upper limit are guesswork.
+_OPEN = (1.5, 3.0)
+_PUPS = re.compile(r"(?<![a-z])(pups?|births?|born|whitecoats?)(?![a-z])|pupcount|puppro", re.I)
+
+
+class Slip(NamedTuple):
+    """A count far from its neighbours. One that `may_be_real` could mark a collapse."""
+
+    position: int
+    year: int
+    factor: float
+    may_be_real: bool
+
+    def __str__(self) -> str:
+        size = f"{self.factor:.0f} times" if self.factor > 1 else f"1/{1 / self.factor:.0f} of"
+        return (
+            f"The count of {self.year} is about {size} those beside it. Check it for a slip, or "
+            "for a change of method."
+        )
+
+
+class Fall(NamedTuple):
+    """The share lost between two years, and the share that would be lost without the catches."""
+
+    since: int
+    until: int
+    lost: float
+    unexplained: float
+
+    def __str__(self) -> str:
+        fell = f"The counts fell by about {self.lost:.0%} from {self.since} to {self.until}"
+        if self.unexplained < _LEAST_FALL:
+            return f"{fell}, which the catches can explain."
+        return (
+            f"{fell}, which no catch in the data explains. Nothing in them shows that the fall "
+            "will end, whatever recovery a model forecasts."
+        )
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether the catches account for enough of it."""
+        return self.unexplained < _LEAST_FALL
+
+
+class Growth(NamedTuple):
+    """A yearly growth in logs that no seal keeps up, and the part of it that replaces removals."""
+
+    since: int
+    until: int
+    rate: float
+    for_catches: float
+
+    @property
+    def is_impossible(self) -> bool:
+        """Whether the catches, and not immigrants, ask for it."""
+        return self.rate > _IMPOSSIBLE and self.for_catches > self.rate - FASTEST
+
+    def __str__(self) -> str:
+        rate = f"{math.expm1(self.rate):.0%} a year"
+        if self.is_impossible:
+            return (
+                f"To bear these removals the stock would have to grow by {rate}, and no seal does. "
+                "The counts may be an index of a larger stock: set --counted-share."
+            )
+        return (
+            f"The counts rose by {rate} from {self.since} to {self.until}, faster than seals "
+            "breed. Animals may have arrived, or the method changed, and a model takes that for "
+            "large swings in growth. If it has ended, fit the later years alone."
+        )
+
+
+class DieOffs(NamedTuple):
+    """The years of counts that lie far below the one before, with the shares lost."""
+
+    lost: dict[int, float]
+
+    def __str__(self) -> str:
+        falls = " and ".join(f"{share:.0%} by {year}" for year, share in self.lost.items())
+        return (
+            f"The counts fell at a stroke, by about {falls}, as in a die-off. The model takes that "
+            "for ordinary noise, and so misjudges the risk of another."
+        )
+
+
+class Screening(NamedTuple):
+    """All that was found."""
+
+    slips: tuple[Slip, ...] = ()
+    fall: Fall | None = None
+    growth: Growth | None = None
+    die_offs: DieOffs | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each finding."""
+        return [str(found) for found in (*self.slips, *self[1:]) if found]
+
+
+def screen(series: Series, share: float = 1.0) -> Screening:
+    """Look over the counts of one stock, which cover this share of it; or over surveys of pups."""
+    of_pups = isinstance(series, StockData)
+    if (series._tables and not of_pups) or np.count_nonzero(series.count) < 4:
+        return Screening()
+    years, count = series.count_year, series.count
+    logs = np.log(np.where(count > 0, count, min(count[count > 0].min(), 1) / 2))
+    whole, errors = count % 1 == 0, np.log1p((series.se / np.exp(logs)) ** 2)
+    # A small whole count is noisy, whatever the others show.
+    own = np.fmax(whole / np.exp(logs), errors)
+    taken = _taken(series, logs - math.log(_PUP_SHARE if of_pups else share))
+    slips = tuple(_slips(years, logs, taken, errors, whole))
+    kept = np.delete(np.arange(logs.size), [s.position for s in slips if not s.may_be_real])
+    if np.unique(years[kept]).size < 3:
+        return Screening(slips)
+    years, logs, taken = years[kept], logs[kept], taken[kept]
+    variance = np.maximum(_noise(years, logs + taken) ** 2, own[kept])
+    fall = _fall(years, logs, taken, variance)
+    if of_pups:
+        return Screening(slips, fall)
+    growth = _growth(years, logs, taken, variance) or _jump(years, logs, variance)
+    return Screening(slips, fall, growth, _die_offs(years, logs + taken, variance))
+
+
+def left_open(capacity: Array, largest: float) -> tuple[str, ...]:
+    """Name the quantiles of a capacity's draws that lie far beyond the largest past stock."""
+    lower, median, upper = np.quantile(capacity, [0.025, 0.5, 0.975]) / largest
+    if median > _OPEN[0]:
+        return ("median", "upper", *["lower"] * bool(lower > _OPEN[0]))
+    return ("upper",) * bool(upper > _OPEN[1])
+
+
+def names_pups(name: str) -> bool:
+    """Tell whether a header or a file name says that the counts are of pups."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return bool(_PUPS.search(spaced)) and not re.search(r"non.?pup|(in|ex)cl|adult", name, re.I)
+
+
+def _taken(series: Series, log_animals: Array) -> Array:
+    """Return how far the catches before each count have lowered its log."""
+    if series.catch is None:
+        return np.zeros(log_animals.size)
+    animals = np.exp(np.interp(series.years, series.count_year, log_animals))
+    yearly = -np.log1p(-np.minimum(np.nan_to_num(series.catch[:-1]) / animals[:-1], 0.9))
+    return np.interp(series.count_year, series.years, np.r_[0, np.cumsum(yearly)])
+
+
+def _noise(years: Array, logs: Array) -> float:
+    """Return a robust SD of a log count, from its distance to the line between its neighbours."""
+    span = years[2:] - years[:-2]
+    after = np.where(span > 0, (years[1:-1] - years[:-2]) / np.maximum(span, 1), 0.5)
+    apart = logs[1:-1] - (1 - after) * logs[:-2] - after * logs[2:]
+    apart = np.abs(apart) / np.sqrt(1 + after**2 + (1 - after) ** 2)
+    return max(1.48 * float(np.median(apart)), _LEAST_NOISE)
+
+
+def _slips(years: Array, logs: Array, taken: Array, errors: Array, whole: Array) -> Iterator[Slip]:
+    """Find counts far from both neighbours. `errors` are the variances that their SEs give."""
+    last, variance = logs.size - 1, np.fmax(_noise(years, logs) ** 2, errors)
+    usual = np.median(np.diff(logs + taken) / np.maximum(np.diff(years), 1))
+    growth = min(max(usual, 0) + _SPURT, FASTEST)
+    for at in range(logs.size):
+        beside = [1, 2] if at == 0 else [last - 1, last - 2] if at == last else [at - 1, at + 1]
+        apart, gap = logs[at] - logs[beside], years[at] - years[beside]
+        # Small whole counts are noisy, by the size that the two would have in common.
+        chance = whole[at] * 4 / (np.exp(logs[at]) + np.exp(logs[beside]))
+        spread = np.sqrt(np.maximum(variance[at] + variance[beside], chance))
+        least = np.maximum(math.log(_SLIP_FACTOR), _SLIP_SDS * spread)
+        least += np.where(apart * gap > 0, growth * np.abs(gap), np.abs(taken[at] - taken[beside]))
+        if (apart > least).all() or (apart < -least).all():
+            collapse = (at == last and apart[0] < 0) or (at == 0 and apart[0] > 0)
+            yield Slip(at, int(years[at]), math.exp(apart.mean()), bool(collapse))
+
+
+def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | None:
+    """Return the clearest fall up to the last count: a steady one, or a step down."""
+    best, found = _FALL_SES, None
+    # Where surveys are far apart, the last three are recent enough.
+    recent = years >= min(years[-1] - _RECENT_YEARS, np.unique(years)[-3])
+    for start in np.flatnonzero(np.r_[True, np.diff(years) > 0] & recent):
+        own = years[start:]
+        if np.unique(own).size < 3:
+            break
+        steps = [own >= year for year in np.unique(own)[2:][-3:]]
+        for shape in ((own - own[0]) / np.ptp(own), *steps):
+            change, error = _change(shape, logs[start:], variance[start:])
+            if -change > max(best * error, -math.log1p(-_LEAST_FALL)):
+                unhunted, _ = _change(shape, (logs + taken)[start:], variance[start:])
+                since = own[shape == 0][-1]
+                best = -change / error
+                found = Fall(int(since), int(own[-1]), -math.expm1(change), -math.expm1(unhunted))
+    return found
+
+
+def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
+    """Find falls between close counts that the counts on either side bear out."""
+    lost, gaps = {}, np.diff(years)
+    yearly = np.diff(logs) / np.maximum(gaps, 1)
+    for at in range(1, logs.size - 1):
+        change, error = logs[at] - logs[at - 1], math.sqrt(variance[at] + variance[at - 1])
+        # Beyond what a steady decline would take.
+        usual = min(np.median(yearly[max(at - 4, 0) : at + 3]), 0) * gaps[at - 1]
+        least = max(-math.log1p(-_DIE_OFF), _SLIP_SDS * error) - usual
+        lasting = logs[at + 1] - logs[max(at - 2, 0)] < change / 3
+        if 0 < gaps[at - 1] <= 2 and -change > least and lasting:
+            lost[int(years[at])] = -math.expm1(change)
+    return DieOffs(lost) if lost else None
+
+
+def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth | None:
+    """Look for too fast a growth over the whole series, or else over ten years of it."""
+    decades = [(start <= years) & (years <= start + 10) for start in np.unique(years)[::3]]
+    for own, sure in ((years > -1, 2), *((decade, _FALL_SES) for decade in decades)):
+        if np.unique(years[own]).size < 3:
+            continue
+        rate, error = _change(years[own], (logs + taken)[own], variance[own])
+        if rate - sure * error > FASTEST:
+            for_catches, _ = _change(years[own], taken[own], variance[own])
+            return Growth(int(years[own][0]), int(years[own][-1]), rate, for_catches)
+    return None
+
+
+def _jump(years: Array, logs: Array, variance: Array) -> Growth | None:
+    """Look for a lasting rise between two counts."""
+    gaps = np.diff(years)
+    least = np.maximum(math.log(_SLIP_FACTOR), _SLIP_SDS * np.sqrt(variance[1:] + variance[:-1]))
+    for at in np.flatnonzero((gaps > 0) & (np.diff(logs) > least + FASTEST * gaps))[-1:]:
+        return Growth(int(years[at]), int(years[at + 1]), np.diff(logs)[at] / gaps[at], 0.0)
+    return None
+
+
+def _change(shape: Array, logs: Array, variance: Array) -> tuple[float, float]:
+    """Return the slope of the logs on a shape, and its SE, which any misfit widens."""
+    weight = 1 / variance
+    x, y = (v - np.average(v, weights=weight) for v in (shape.astype(float), logs))
+    slope = (weight * x) @ y / (weight @ x**2)
+    misfit = weight @ (y - slope * x) ** 2 / max(x.size - 2, 1)
+    return float(slope), math.sqrt(max(misfit, 1) / (weight @ x**2))

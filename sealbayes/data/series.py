@@ -1,0 +1,106 @@
+"""A time series of counts, with its catches and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Columns = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Series:
+    """Counts on an unbroken run of calendar years. Make one with `read_series`.
+
+    Attributes
+    ----------
+    years
+        Every year from the table's first to its last.
+    count_year, count, se
+        One entry for each count, in order of year. `count` and `se` are in animals counted,
+        and `se` is NaN where none is given.
+    catch
+        Animals removed in each year, after that year's count. None without a catch column;
+        NaN in the last year if that catch is not known yet.
+    covariates
+        Each further numeric column, by year, NaN in its gaps.
+    source
+        The file name, for messages.
+    title
+        What the data are, for headings and plots: a study's title, or else the file name.
+    notes
+        What the reader assumed.
+    """
+
+    years: Array
+    count_year: Array
+    count: Array
+    se: Array
+    catch: Array | None = None
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    source: str = "the table"
+    title: str = "the table"
+    notes: tuple[str, ...] = ()
+    # A column of remarks must not block a fit, so its fault is raised only when it is used.
+    _faults: Mapping[str, str] = field(default_factory=dict)
+    # The further tables of a subclass, by name.
+    _tables: Mapping[str, Columns] = field(default_factory=dict)
+    # The header of the counts, which may say that they are of pups.
+    _count_name: str = ""
+
+    def __repr__(self) -> str:
+        span = f"{self.years[0]}-{self.years[-1]}"
+        return f"<Series {self.source}: {self.count.size} counts, {span}>"
+
+    @property
+    def count_index(self) -> Array:
+        """The position in `years` of each count."""
+        return self.count_year - self.years[0]
+
+    @property
+    def first_open_year(self) -> int:
+        """The first year whose catch is not in the data."""
+        known = self.catch is not None and not np.isnan(self.catch[-1])
+        return int(self.years[-1]) + known
+
+    @property
+    def _other_observations(self) -> Mapping[str, Array]:
+        return {}
+
+    def covariate(self, name: str) -> Array:
+        """Return one covariate by year, or say why that column cannot serve."""
+        columns = [*self.covariates, *self._faults]
+        alike = [name] if name in columns else [c for c in columns if c.lower() == name.lower()]
+        if len(alike) != 1:
+            if name.lower() in ("year", "count"):
+                raise InputError(f"{name!r} cannot be a covariate too. Copy it to another column.")
+            have = ", ".join(self.covariates) or "none"
+            raise InputError(
+                f"{self.source}: there is no covariate column {name!r} (numeric columns: {have}). "
+                "Check the spelling, or add the column."
+            )
+        if alike[0] in self._faults:
+            raise InputError(self._faults[alike[0]])
+        return self.covariates[alike[0]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each count, and one for each year without a count."""
+        import pandas as pd
+
+        yearly = {"year": self.years} | ({} if self.catch is None else {"catch": self.catch})
+        counts = pd.DataFrame({"year": self.count_year, "count": self.count, "se": self.se})
+        frame = counts.merge(pd.DataFrame(yearly), on="year", how="outer")
+        for name, values in self.covariates.items():
+            # An unused column may be named like one that was read from elsewhere.
+            label = f"{name} (unused)" if name in frame else name
+            frame[label] = frame["year"].map(dict(zip(self.years, values, strict=True)))
+        return frame

@@ -1,0 +1,133 @@
+"""A folder of finished sites, from which an interrupted run resumes."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
+from sealbayes.io.atomic import require_writable, write_atomically
+from sealbayes.results.settings import MAX_SEED
+
+_PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}")
+# Windows takes these for devices, whatever their ending.
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+
+
+def fingerprint(*parts: Any) -> str:
+    """Hash plain values, arrays and series, so that any change in them changes the result."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Series):
+            return [type(value).__name__, vars(value)]
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        return dict(value.items()) if hasattr(value, "items") else list(value)
+
+    return hashlib.sha256(json.dumps(parts, default=plain).encode()).hexdigest()
+
+
+def file_names(sites: Iterable[str]) -> dict[str, str]:
+    """Give each site a name that is safe, and distinct, on any file system."""
+    names = list(sites)
+    alike = Counter(name.lower() for name in names)
+
+    def stem(name: str) -> str:
+        lower = name.lower()
+        if _PLAIN.fullmatch(name) and alike[lower] == 1 and not _DEVICES.fullmatch(lower):
+            return name
+        letters = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48]
+        # No plain name has a plus sign, so the two kinds cannot meet.
+        return f"{letters or 'site'}+{fingerprint(name)[:12]}"
+
+    return {name: stem(name) for name in names}
+
+
+class Kept:
+    """For each finished site ``NAME.json``, and if `with_fits` its saved fit ``NAME.nc``.
+
+    The first is written last, and holds the key of the work and the checksum of the second.
+    """
+
+    def __init__(self, folder: Path, sites: Iterable[str], with_fits: bool) -> None:
+        self.folder, self.with_fits, self._names = folder, with_fits, file_names(sites)
+        self._seed_file = folder / "_seed.txt"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be made ({error.strerror}). Choose another place."
+            ) from None
+        require_writable(self._seed_file)
+
+    def fit_file(self, site: str) -> Path:
+        """Return where a site's fit is saved."""
+        return self.folder / f"{self._names[site]}.nc"
+
+    def _record_file(self, site: str) -> Path:
+        return self.fit_file(site).with_suffix(".json")
+
+    def earlier_seed(self) -> int | None:
+        """Return the seed of the last run that finished a site here."""
+        try:
+            seed = int(self._seed_file.read_text("ascii"))
+        except (OSError, ValueError):
+            return None
+        return seed if 0 <= seed <= MAX_SEED else None
+
+    def keep_seed(self, seed: int) -> None:
+        """Note the seed, so that a run without one can resume."""
+        write_atomically(self._seed_file, f"{seed}\n".encode())
+
+    def result(self, site: str, key: str) -> dict[str, Any] | None:
+        """Return a site's result if it is of this very work, and whole."""
+        record = self._record(site)
+        try:
+            if record["key"] != key or record["result_sha256"] != fingerprint(record["result"]):
+                return None
+            if self.with_fits and record["fit_sha256"] != _sha(self.fit_file(site).read_bytes()):
+                return None
+        except (KeyError, OSError):
+            return None
+        return record["result"]
+
+    def keep(self, site: str, key: str, result: str, fit: bytes | None) -> None:
+        """Save one site, whose result is JSON text."""
+        if fit is not None:
+            write_atomically(self.fit_file(site), fit)
+        else:
+            self.discard(site)
+        parsed = json.loads(result)
+        record = {"site": site, "key": key, "fit_sha256": fit and _sha(fit)}
+        record |= {"result_sha256": fingerprint(parsed), "result": parsed}
+        write_atomically(self._record_file(site), json.dumps(record).encode())
+
+    def discard(self, site: str) -> None:
+        """Remove what an earlier run kept of a site, lest it be taken for this run's."""
+        if "key" in self._record(site):
+            self.fit_file(site).unlink(missing_ok=True)
+            self._record_file(site).unlink()
+
+    def strangers(self) -> list[str]:
+        """Name the saved fits here that belong to no site of this run."""
+        own = set(self._names.values())
+        return sorted(path.name for path in self.folder.glob("*.nc") if path.stem not in own)
+
+    def _record(self, site: str) -> dict[str, Any]:
+        try:
+            record = json.loads(self._record_file(site).read_bytes())
+        except (OSError, ValueError, RecursionError):
+            return {}
+        return record if isinstance(record, dict) else {}
+
+
+def _sha(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()

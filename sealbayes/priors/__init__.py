@@ -1,0 +1,1 @@
+"""Priors, with their bounds, densities and quantiles."""

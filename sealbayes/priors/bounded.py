@@ -1,0 +1,218 @@
+"""Priors confined to the values that a parameter can take, and their conflict with the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.priors.prior import (
+    Belief,
+    OutsidePrior,
+    Prior,
+    PriorTable,
+    as_belief,
+    has_closed_form,
+    support,
+)
+from sealbayes.priors.scores import prior_at
+
+_ABRUPT = ("TruncatedNormal", "HalfNormal", "HalfStudentT", "Uniform", "Exponential")
+_CONFLICT_SDS = 3.0
+_PRIOR_DRAWS = 100_000
+_PRIOR_RANKS = 20_000
+
+
+class Bounded(NamedTuple):
+    """A prior, cut off at any bound that it would pass and normalised again."""
+
+    prior: Prior | OutsidePrior
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def create_variable(self, name: str, **options: Any) -> Any:
+        """Add the parameter to the current `pm.Model`, with any further options for PyMC."""
+        prior = self.prior
+        if isinstance(prior, OutsidePrior):
+            return prior.create_variable(name)
+        if not self._is_cut:
+            return prior.create_variable(name, **options)
+        pm = compat.pymc()
+        whole = getattr(pm, prior.distribution).dist(**prior._for_pymc)
+        ends = {"lower": self.lower, "upper": self.upper}
+        options |= {end: np.array(value) for end, value in ends.items() if math.isfinite(value)}
+        return pm.Truncated(name, whole, **options)
+
+    def distribution(self) -> Any:
+        """Return the prior as a PyMC variable that belongs to no model."""
+        with compat.pymc().Model(model=None):
+            return self.create_variable("prior")
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """Return independent draws."""
+        if has_closed_form(self.prior):
+            return self.at(rng.standard_normal(size))
+        pm, kept = compat.pymc(), np.zeros(0)
+        # By rejection, which needs nothing compiled.
+        with compat.without_c_compiler():
+            whole = pm.distributions.shape_utils.change_dist_size(
+                Bounded(self.prior).distribution(), (max(size, 10_000),)
+            )
+            for _ in range(100):
+                values = pm.draw(whole, random_seed=rng, mode=compat.python_mode())
+                kept = np.append(kept, values[(self.lower < values) & (values < self.upper)])
+                if kept.size >= size:
+                    return kept[:size]
+        raise InputError(
+            f"{self.prior!r} has almost no mass between {self.lower:g} and {self.upper:g}, where "
+            "its parameter must lie. Check its units."
+        )
+
+    def at(self, scores: Array) -> Array:
+        """Return the quantiles of a closed-form prior at these standard Normal scores."""
+        assert has_closed_form(self.prior)
+        lower, upper = support(self.prior)
+        return prior_at(scores, self.prior, max(lower, self.lower), min(upper, self.upper))
+
+    @property
+    def _is_cut(self) -> bool:
+        lower, upper = support(self.prior) if has_closed_form(self.prior) else (-math.inf, math.inf)
+        return lower < self.lower or upper > self.upper
+
+
+Parameters = Mapping[str, Bounded | float]
+
+
+def bounded(name: str, belief: Belief, lower: float, upper: float) -> Bounded | float:
+    """Confine a prior to a parameter's range, and refuse a fixed value outside it."""
+    if isinstance(belief, float):
+        is_scale = name.startswith("sigma_")
+        return require_number(
+            f"The fixed {name}", belief, lower, upper, above=not is_scale, below=True
+        )
+    if not has_closed_form(belief):
+        return Bounded(belief, lower, upper)
+    own_lower, own_upper = support(belief)
+    lower, upper, arguments = max(lower, own_lower), min(upper, own_upper), belief.arguments
+    is_normal = belief.distribution in ("Normal", "TruncatedNormal")
+    gap = (
+        max(lower - arguments["mu"], arguments["mu"] - upper) / arguments["sigma"]
+        if is_normal
+        else 0
+    )
+    if lower >= upper or gap > 2:
+        raise InputError(f"{belief!r} has almost no mass where {name} can lie. Check its units.")
+    if is_normal and (lower, upper) != (own_lower, own_upper):
+        belief = Prior("TruncatedNormal", **arguments | {"lower": lower, "upper": upper})
+    return Bounded(belief, lower, upper)
+
+
+def checked_priors(given: Any, known: Iterable[str]) -> PriorTable:
+    """Read a model's `priors` argument, whose names must be among those known."""
+    if not isinstance(given, Mapping | None):
+        raise InputError("priors must map parameter names to priors or numbers.")
+    names = list(known)
+    for name in given or ():
+        if name not in names:
+            raise InputError(
+                f"This model has no parameter {name!r} to put a prior on. "
+                f"Its parameters: {', '.join(names)}."
+            )
+    return PriorTable({name: as_belief(name, prior) for name, prior in (given or {}).items()})
+
+
+@lru_cache(maxsize=64)
+def _reference(belief: Bounded) -> Array:
+    """Return a prior's values at evenly spaced ranks, or failing that a sorted sample."""
+    if has_closed_form(belief.prior):
+        from scipy.special import ndtri
+
+        return belief.at(ndtri((np.arange(_PRIOR_RANKS) + 0.5) / _PRIOR_RANKS))
+    return np.sort(belief.draw(_PRIOR_DRAWS, np.random.default_rng(0)))
+
+
+def add_parameter(name: str, belief: Bounded | float, unit: float | None = None) -> Any:
+    """Add a free or fixed parameter to the current `pm.Model`; `unit` is that of `SoftBounds`."""
+    pm = compat.pymc()
+    if not isinstance(belief, Bounded):
+        return pm.Deterministic(name, pm.math.constant(belief, dtype="float64"))
+    # A prior that vanishes at its bounds is at home on PyMC's own log or logit scale.
+    if not (has_closed_form(belief.prior) and (unit or belief.prior.distribution in _ABRUPT)):
+        return belief.create_variable(name)
+    from sealbayes.priors.soft_bounds import SoftBounds
+
+    unit = unit or float(np.ptp(prior_quantile(belief, 0.25, 0.75))) / 4
+    return belief.create_variable(name, default_transform=SoftBounds(unit, *belief[1:]))
+
+
+def add_from_median(name: str, belief: Bounded | float) -> Any:
+    """Add a parameter that samplers start at its prior median.
+
+    PyMC starts a Normal that is cut at 0 at 1, which for a mortality leaves no animals.
+    """
+    if (
+        not isinstance(belief, Bounded)
+        or not has_closed_form(belief.prior)
+        or belief.prior.distribution != "TruncatedNormal"
+    ):
+        return add_parameter(name, belief)
+    from sealbayes.priors.soft_bounds import SoftBounds
+
+    pm, prior, (low, median, high) = (
+        compat.pymc(),
+        belief.prior,
+        prior_quantile(belief, 0.25, 0.5, 0.75),
+    )
+    return pm.CustomDist(
+        name,
+        dist=lambda size: pm.TruncatedNormal.dist(**prior._for_pymc, size=size),
+        support_point=lambda rv, size: pm.math.constant(median),
+        default_transform=SoftBounds(float(high - low) / 4, *belief[1:]),
+        class_name="TruncatedNormal",
+    )
+
+
+def draw_priors(parameters: Parameters, size: int, rng: np.random.Generator) -> Draws:
+    """Draw each parameter from its prior."""
+    return {
+        name: belief.draw(size, rng) if isinstance(belief, Bounded) else np.full(size, belief)
+        for name, belief in parameters.items()
+    }
+
+
+def prior_quantile(belief: Bounded | float, *shares: Any) -> Array:
+    """Return quantiles of a prior or a fixed value, to Monte Carlo accuracy."""
+    values = _reference(belief) if isinstance(belief, Bounded) else [belief]
+    return np.quantile(values, np.ravel(shares))
+
+
+def conflicts(parameters: Parameters, draws: Draws) -> Iterator[str]:
+    """Describe each parameter that the data have moved further than its prior allowed for.
+
+    On the scale where the prior is a standard Normal, data that agree with it move the posterior
+    mean by an amount whose variance is 1 less the posterior's.
+    """
+    from scipy.special import ndtri
+
+    for name, belief in parameters.items():
+        if not isinstance(belief, Bounded) or name not in draws:
+            continue
+        prior = _reference(belief)
+        ranks = (np.searchsorted(prior, draws[name]) + 0.5) / (prior.size + 1)
+        scores = ndtri(ranks)
+        # The floor keeps the noise of a posterior that is all prior from counting.
+        if abs(scores.mean()) > _CONFLICT_SDS * math.sqrt(max(1 - scores.var(), 0.25)):
+            low, high = np.quantile(prior, [0.025, 0.975])
+            found = _short(np.median(draws[name]))
+            yield f"{name} is {found} (prior {_short(low)} to {_short(high)})"
+
+
+def _short(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"

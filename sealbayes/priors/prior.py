@@ -1,0 +1,256 @@
+"""Priors as data."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_number
+from sealbayes.priors.densities import FAMILIES, Family
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A proper prior for one parameter: a PyMC distribution's name and its arguments.
+
+    Parameters
+    ----------
+    distribution
+        The name of a continuous PyMC distribution, such as ``"Normal"``.
+    **arguments
+        Its arguments as PyMC names them, each a number in the units of the parameter.
+
+    Examples
+    --------
+    >>> Prior("Normal", mu=0.05, sigma=0.05)
+    Prior("Normal", mu=0.05, sigma=0.05)
+    """
+
+    distribution: str
+    _arguments: tuple[tuple[str, float], ...]
+
+    def __init__(self, distribution: str, /, **arguments: float) -> None:
+        numbers = {
+            name: require_number(f"{name} of the {distribution} prior", value)
+            for name, value in sorted(arguments.items())
+            if not (name in ("lower", "upper") and value in (None, math.inf, -math.inf))
+            or distribution != "TruncatedNormal"
+        }
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "_arguments", tuple(numbers.items()))
+        if self._family is None:
+            _check_with_pymc(self)
+        else:
+            _check_closed_form(self)
+
+    def __repr__(self) -> str:
+        arguments = "".join(f", {name}={value:g}" for name, value in self._arguments)
+        return f'Prior("{self.distribution}"{arguments})'
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The arguments, with the defaults of a common distribution filled in."""
+        defaults = self._family.arguments if self._family else {}
+        return {k: v for k, v in defaults.items() if v is not None} | dict(self._arguments)
+
+    @property
+    def _family(self) -> Family | None:
+        family = FAMILIES.get(self.distribution)
+        given = dict(self._arguments).keys()
+        if family is None or not given <= family.arguments.keys():
+            return None
+        required = {name for name, default in family.arguments.items() if default is None}
+        return family if required <= given else None
+
+    @property
+    def _for_pymc(self) -> dict[str, Array]:
+        # PyTensor would hold a round Python float in single precision.
+        return {name: np.array(value) for name, value in self._arguments}
+
+    def create_variable(self, name: str, **options: Any) -> Any:
+        """Add the parameter to the current `pm.Model`, with any further options for PyMC."""
+        return getattr(compat.pymc(), self.distribution)(name, **self._for_pymc, **options)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that study files and saved fits hold."""
+        return {"dist": self.distribution, "kwargs": dict(self._arguments)}
+
+
+@dataclass(frozen=True)
+class OutsidePrior:
+    """Another library's prior that is more than a name and numbers. Only its text is saved."""
+
+    text: str
+    source: Any = field(default=None, compare=False, repr=False)
+
+    def create_variable(self, name: str) -> Any:
+        """Add the parameter to the current `pm.Model`."""
+        if self.source is None:
+            raise InputError(
+                f"The prior of {name} ({self.text}) was an object of another library, which a "
+                "saved fit cannot hold. Build the model anew with that prior."
+            )
+        create = getattr(self.source, "create_variable", None) or self.source.to_pymc
+        return create(name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that saved fits hold."""
+        return {"outside": self.text}
+
+
+# A number fixes the parameter.
+Belief = Prior | OutsidePrior | float
+
+
+class PriorTable(Mapping[str, Belief]):
+    """Priors by parameter name. It cannot change, so a model that holds it can be a key."""
+
+    def __init__(self, beliefs: Mapping[str, Belief]) -> None:
+        self._beliefs = dict(beliefs)
+
+    def __getitem__(self, name: str) -> Belief:
+        return self._beliefs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._beliefs)
+
+    def __len__(self) -> int:
+        return len(self._beliefs)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._beliefs.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._beliefs)
+
+
+def as_belief(name: str, given: Any) -> Belief:
+    """Take a number, a `Prior`, its dict form, or a pymc-extras or PreliZ object."""
+    if isinstance(given, Prior | OutsidePrior):
+        return given
+    if isinstance(given, Real):
+        return require_number(f"The fixed value of {name}", given)
+    if isinstance(given, Mapping):
+        if set(given) == {"outside"}:
+            return OutsidePrior(str(given["outside"]))
+        arguments = given.get("kwargs", {})
+        if isinstance(given.get("dist"), str) and isinstance(arguments, Mapping):
+            others = {key: value for key, value in given.items() if key not in ("dist", "kwargs")}
+            return Prior(given["dist"], **{**others, **arguments})
+    elif hasattr(given, "create_variable") or hasattr(given, "to_pymc"):
+        return _plain(given) or OutsidePrior(re.sub(r"\x1b\[\d*m", "", repr(given)), given)
+    raise InputError(
+        f"The prior of {name} cannot be {given!r}: give a number to fix it, or a distribution "
+        'such as Prior("Normal", mu=0, sigma=0.1); in a study, {dist = "Normal", sigma = 0.1}.'
+    )
+
+
+def _plain(outside: Any) -> Prior | None:
+    """Restate another library's prior as ours where nothing is lost, so that it can be saved."""
+    if hasattr(outside, "to_dict"):
+        form = outside.to_dict()
+    else:
+        form = {"dist": type(outside).__name__, "kwargs": getattr(outside, "params_dict", None)}
+    if set(form) != {"dist", "kwargs"} or not isinstance(form["kwargs"], Mapping):
+        return None
+    if not all(isinstance(value, Real) for value in form["kwargs"].values()):
+        return None
+    family = FAMILIES.get(form["dist"])
+    if family is None or not form["kwargs"].keys() <= family.arguments.keys():
+        return None
+    return Prior(form["dist"], **form["kwargs"])
+
+
+def has_closed_form(belief: Belief) -> TypeGuard[Prior]:
+    """Tell whether `support` and `log_density` serve this prior."""
+    return isinstance(belief, Prior) and belief._family is not None
+
+
+def normal_moments(belief: Belief) -> tuple[float, float] | None:
+    """Return the mean and SD of a Normal prior or a fixed value, and None for any other."""
+    if isinstance(belief, float):
+        return belief, 0.0
+    if isinstance(belief, Prior) and belief.distribution == "Normal" and belief._family:
+        return belief.arguments["mu"], belief.arguments["sigma"]
+    return None
+
+
+def support(prior: Prior) -> tuple[float, float]:
+    """Return the bounds of a prior that has a closed form."""
+    arguments = prior.arguments
+    return FAMILIES[prior.distribution].support or (arguments["lower"], arguments["upper"])
+
+
+def log_density(prior: Prior, values: Array) -> Array:
+    """Return the normalised log density of a closed-form prior, inside its support."""
+    return FAMILIES[prior.distribution].log_density(values, **prior.arguments)
+
+
+def require_positive(name: str, belief: Belief) -> None:
+    """Refuse a prior that lets an SD or a precision be negative."""
+    if isinstance(belief, float):
+        allowed = belief > 0
+    elif isinstance(belief, OutsidePrior):
+        allowed = True
+    elif has_closed_form(belief):
+        allowed = support(belief)[0] >= 0
+    else:
+        allowed = not np.isfinite(_pymc_log_density(belief, -1e-9))
+    if not allowed:
+        raise InputError(
+            f"{name} must be positive, which {belief!r} does not ensure. Use a positive number, "
+            "or a prior such as HalfNormal or LogNormal."
+        )
+
+
+def _check_closed_form(prior: Prior) -> None:
+    for name, value in prior.arguments.items():
+        if name not in ("mu", "lower", "upper") and value <= 0:
+            raise InputError(f"{prior!r}: {name} must be above 0.")
+    lower, upper = support(prior)
+    if lower >= upper:
+        raise InputError(f"{prior!r}: lower must be less than upper.")
+    if prior.distribution == "TruncatedNormal":
+        mu, sigma = prior.arguments["mu"], prior.arguments["sigma"]
+        if max(lower - mu, mu - upper) > 30 * sigma:
+            raise InputError(f"{prior!r} has no mass between its bounds. Move mu, or widen sigma.")
+
+
+def _check_with_pymc(prior: Prior) -> None:
+    pm = compat.pymc()
+    if prior.distribution in ("Flat", "HalfFlat"):
+        raise InputError(
+            f"{prior!r} is improper, so it gives no Bayes factors. Use a wide proper prior."
+        )
+    found = getattr(pm.distributions.continuous, str(prior.distribution), None)
+    if not (isinstance(found, type) and issubclass(found, pm.Continuous)):
+        raise InputError(
+            f"{prior.distribution!r} is not a continuous PyMC distribution. "
+            f"Common ones: {', '.join(FAMILIES)}."
+        )
+    # PyMC 6 takes an unknown argument without a word.
+    signature = inspect.signature(getattr(pm, prior.distribution).dist).parameters.values()
+    known = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    try:
+        for name in dict(prior._arguments).keys() - set(known):
+            raise TypeError(f"it has no {name}")
+        _pymc_log_density(prior, 0.5)
+    except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+        reason, names = str(error).splitlines()[0], ", ".join(known)
+        raise InputError(f"{prior!r} is not valid ({reason}). Its arguments: {names}.") from None
+
+
+def _pymc_log_density(prior: Prior, value: float) -> float:
+    pm = compat.pymc()
+    variable = getattr(pm, prior.distribution).dist(**prior._for_pymc)
+    return float(pm.logp(variable, value).eval(mode=compat.python_mode()))

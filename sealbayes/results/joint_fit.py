@@ -1,0 +1,174 @@
+"""The counts of several sites under one model, and that model's posterior, as data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array, Draws, band
+from sealbayes.common.errors import InputError
+from sealbayes.common.rows import Rows
+from sealbayes.data.series import Series
+from sealbayes.data.sites import some_of
+from sealbayes.results.fit import Fit, summarise
+from sealbayes.results.settings import random_stream
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The draws whose name starts so are (draw, site).
+BY_SITE = "site_"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SiteCounts(Series):
+    """All sites' counts in order of year.
+
+    Its table ``sites`` has every site given, with the ``error`` of any left out, and ``spans``
+    the years of those used. ``counts`` gives each count's ``site``, as a position in `sites`.
+    """
+
+    @property
+    def sites(self) -> list[str]:
+        """The sites that the model covers."""
+        return [name for name, error in self._given.items() if not error]
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """By site, why it was left out."""
+        return {name: error for name, error in self._given.items() if error}
+
+    @property
+    def count_site(self) -> Array:
+        """The position in `sites` of each count."""
+        return self._tables["counts"]["site"]
+
+    @property
+    def _given(self) -> dict[str, str]:
+        table = self._tables["sites"]
+        return dict(zip(table["name"].tolist(), table["error"].tolist(), strict=True))
+
+    def _span_of(self, site: int) -> slice:
+        """Return a site's part of `years`."""
+        spans = self._tables["spans"]
+        return slice(int(spans["start"][site]), int(spans["stop"][site]))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each count."""
+        import pandas as pd
+
+        site = np.array(self.sites)[self.count_site]
+        yearly = {name: values[self.count_index] for name, values in self.covariates.items()}
+        own = {"site": site, "year": self.count_year, "count": self.count, "se": self.se}
+        return pd.DataFrame(own | {k: v for k, v in yearly.items() if k not in own})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class JointFit(Fit):
+    """The posterior of a `Joint` model. Its `fit`, and `load`, make these.
+
+    As a `Fit`, it describes what the sites have in common, and their total abundance. Under
+    ``pooled`` that total is NaN in a year that some site's series does not cover.
+    """
+
+    series: SiteCounts
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """By site, why it was left out of the model."""
+        return self.series.errors
+
+    def table(self, interval: float = 0.95) -> pd.DataFrame:
+        """Return one row for each site and parameter, and one for each site left out.
+
+        Parameters
+        ----------
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``site``, ``parameter``, the columns of `summary`, ``status`` and ``problem``, as in
+            `SiteFits.table`.
+        """
+        import pandas as pd
+
+        status = "ok" if self.diagnostics.ok else "not converged"
+        problem = " ".join(self.diagnostics.problems) or None
+        rows = [
+            {"site": site, "parameter": name} | row | {"status": status, "problem": problem}
+            for site, own in self._by_site(interval)
+            for name, row in own.items()
+        ]
+        rows += [{"site": s, "status": "not fitted", "problem": e} for s, e in self.errors.items()]
+        return pd.DataFrame(rows)
+
+    def _by_site(self, interval: float) -> Iterator[tuple[str, Rows]]:
+        own = {n.removeprefix(BY_SITE): v for n, v in self._draws.items() if n.startswith(BY_SITE)}
+        for at, site in enumerate(self.series.sites):
+            yield site, {n: summarise(self.model, n, v[:, at], interval) for n, v in own.items()}
+
+    def site_abundance(self, site: str, interval: float = 0.95) -> pd.DataFrame:
+        """Return one site's smoothed abundance in each year, in animals.
+
+        Parameters
+        ----------
+        site
+            Its name.
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median``, ``lower``, ``upper`` and ``interval``, by year.
+        """
+        import pandas as pd
+
+        if site not in (sites := self.series.sites):
+            unknown = f"There is no site {site!r}. The sites: {some_of(sites)}."
+            raise InputError(self.errors.get(site, unknown))
+        return pd.DataFrame(self._site_band(sites.index(site), interval)).set_index("year")
+
+    def _site_band(self, site: int, interval: float) -> dict[str, Any]:
+        years = self.series.years[self.series._span_of(site)]
+        return {"year": years} | band(self._animals_at(site), interval)
+
+    @cached_property
+    def _animals_at(self) -> Any:
+        model: Any = self.model
+        return model._by_site(self.series, self._draws, self.seed)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as the installed ArviZ takes it; the ``site_`` variables are by ``site``."""
+        from sealbayes.results.datasets import pointwise_groups, series_groups
+
+        chains, series = self._settings.chains, self.series
+        groups = series_groups(series)
+        site = ("observation", np.array(series.sites)[series.count_site])
+        groups["observed_data"] = groups["observed_data"].assign_coords(count_site=site)
+        scored = self._pointwise(random_stream(self.seed, "replicates"))
+        groups |= pointwise_groups(scored, chains, groups["observed_data"])
+        return compat.inference_data(joint_draw_groups(self._draws, chains, series) | groups)
+
+
+def joint_draw_groups(draws: Draws, chains: int, series: Any) -> dict[str, Any]:
+    """Return ``posterior`` and ``sample_stats``, with a dimension ``site``."""
+    from sealbayes.results.datasets import draw_groups
+
+    common = {name: values for name, values in draws.items() if not name.startswith(BY_SITE)}
+    groups = draw_groups(common, chains, series)
+    by_site = {
+        name: (("chain", "draw", "site"), values.reshape(chains, -1, values.shape[1]))
+        for name, values in draws.items()
+        if name not in common
+    }
+    posterior = groups["posterior"].assign(by_site).assign_coords(site=series.sites)
+    return groups | {"posterior": posterior}

@@ -1,0 +1,179 @@
+"""All that averaging, projection, saving and plotting know about a population model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.data.screening import Screening
+from sealbayes.data.series import Series
+from sealbayes.results.examiner import Examiner
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Solution
+
+
+class Split(NamedTuple):
+    """How a harvest falls on the ages and sexes; None where the user did not say."""
+
+    pup_share: float | None = None
+    pup_rate: float | None = None
+    fleets: tuple[tuple[str, float], ...] | None = None
+    stages: tuple[tuple[str, float], ...] | None = None
+
+
+class HarvestRule(Protocol):
+    """What a model needs of a quota, rate or schedule."""
+
+    _kind: ClassVar[str]
+
+    @property
+    def _split(self) -> Split:
+        """How the catch is divided."""
+
+    def _wanted(self, step: int, present: Array) -> Array | float:
+        """Return the animals wanted in a year, counted from the first open one.
+
+        Unless the kind is ``rate``, a model asks once a year, in order, with the whole stock.
+        """
+
+
+class Future(NamedTuple):
+    """What to simulate. The random numbers depend on `seed` alone.
+
+    Covariates not given are drawn from the past, or from the first to the last of
+    `covariate_years`. A `calm` future has no process noise.
+    """
+
+    years: int
+    harvest: HarvestRule | None
+    covariates: Mapping[str, Array]
+    max_growth: float | None
+    seed: int
+    covariate_years: tuple[int, int] | None = None
+    calm: bool = False
+
+
+class Paths(NamedTuple):
+    """Simulated futures, each array (draw, year).
+
+    `abundance` and the `stages` of it start in the year after the data. `catch` starts in the
+    first year whose catch is not in the data, and `short` marks where it was less than wanted.
+    `pup_share` is the share of a quota that was taken as pups, in a model that has them.
+    """
+
+    abundance: Array
+    catch: Array
+    short: Array
+    stages: Mapping[str, Array] = {}
+    capped: Array | None = None
+    notes: tuple[str, ...] = ()
+    pup_share: float | None = None
+
+
+class Seen(NamedTuple):
+    """Counts on the scale of the animals that they stand for, for a plot.
+
+    `predicted` (draw, year) covers the last years, in a model that takes the counts as exact.
+    """
+
+    year: Array
+    animals: Array
+    se: Array | None
+    label: str
+    predicted: Array | None = None
+
+
+# By kind of observation, "count" first: its log likelihood and a replicate, each (draw, item).
+Pointwise = dict[str, tuple[Array, Array]]
+
+
+class PopulationModel(Protocol):
+    """An immutable description of one model.
+
+    Members with an underscore are shared between sealbayes' layers but are not public.
+    Every posterior holds ``abundance``, in animals, by year.
+    """
+
+    _kind: ClassVar[str]
+    _methods: ClassVar[tuple[str, ...]]
+    # The stages that a plot of the fit shows: "all", or names in the posterior such as "pups".
+    _panels: ClassVar[tuple[str, ...]]
+    # Whether growth needs a cap under harvest, having no life history to bound it.
+    _needs_growth_cap: ClassVar[bool]
+
+    @property
+    def name(self) -> str:
+        """A short name, made of the terms."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The optional terms that this model includes."""
+
+    @property
+    def density_dependent(self) -> bool:
+        """Whether any vital rate answers to the size of the population."""
+
+    @property
+    def _covariate_columns(self) -> Sequence[str]:
+        """The covariates that the model reads."""
+
+    @property
+    def _typical_share(self) -> float:
+        """The share of the stock that a count covers, or the median of its prior."""
+
+    def _screen(self, series: Series) -> Screening:
+        """Look over the counts, given the share that they cover and all that is removed."""
+
+    def _landed(self, draws: Draws, killed: float) -> float:
+        """Return the catch that may be landed if this many animals may die at people's hands."""
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        """Yield the model's own reasons for caution with advice from a fit."""
+
+    def _describe(self) -> dict[str, Any]:
+        """Return the model's own columns of a weights table."""
+
+    def _to_dict(self) -> dict[str, Any]:
+        """Return constructor arguments that JSON can hold."""
+
+    def _span(self, series: Series) -> Series:
+        """Return the years of the series that the model covers, with a note of any left out."""
+
+    def _observations(self, series: Series) -> object:
+        """Return a value that is equal for models whose evidences can be compared."""
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        """Name the scalar quantities that a fit reports."""
+
+    def _long_tailed(self) -> tuple[str, ...]:
+        """Name the parameters whose mean and SD would mislead."""
+
+    def _when_omitted(self, parameter: str) -> float:
+        """Return a parameter's value in a model without it: 0, or NaN for undefined."""
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Self]) -> Self:
+        """Return the model whose yearly step serves the draws of all these."""
+
+    @classmethod
+    def _prior_weights(cls, models: Sequence[Self]) -> Array:
+        """Return the default prior weights, in any scale."""
+
+    @classmethod
+    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+        """Compute the evidence and posterior of each model."""
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        """Score and replicate each observation."""
+
+    def _examiner(self, fit: Any) -> Examiner:
+        """Return what answers the checks' questions about a fit."""
+
+    def _seen(self, series: Series, draws: Draws, stage: str) -> Seen | None:
+        """Return the counts of a stage, if it has any."""
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        """Run each draw forward. Draws named ``sigma_...`` scale all of the process noise."""

@@ -1,0 +1,139 @@
+"""The results of many sites, each fitted alone, as data."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sealbayes.common.errors import InputError
+from sealbayes.data.sites import gathered, left_out, some_of
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.solution import Diagnostics
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What is kept at hand of each site's result; the rest stays text until it is asked for.
+_BRIEF = ("method", "interval", "parameters", "p_density_dependence", "diagnostics", "warnings")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SiteFits:
+    """Each site's own fit. `fit_sites` makes these.
+
+    Attributes
+    ----------
+    sites
+        Every site's name, in the order given.
+    errors
+        By site, why it was not fitted.
+    seed
+        The seed that repeats the run, and any one site of it. None for a point estimate.
+    """
+
+    sites: tuple[str, ...]
+    errors: Mapping[str, str]
+    seed: int | None
+    _title: str
+    # Each fitted site's object of `--json`, as text: a tenth of the memory of its dicts.
+    _results: Mapping[str, str]
+    _files: Mapping[str, str]
+    # The sites whose error lies in the computation, and not in their data.
+    _broken: tuple[str, ...]
+    _fit_of: Callable[[str], Fit | Estimate]
+
+    def __repr__(self) -> str:
+        state = "" if self.diagnostics.ok else ", NOT ALL CONVERGED"
+        return f"<SiteFits: {len(self._results):,} of {len(self.sites):,} sites fitted{state}>"
+
+    def fit(self, site: str) -> Fit | Estimate:
+        """Return one site's whole fit, to project, check or plot.
+
+        It is loaded if the run had `out`, and otherwise computed again from the same seed.
+
+        Parameters
+        ----------
+        site
+            One of `sites`.
+        """
+        if site not in self._results:
+            unknown = f"There is no site {site!r}. The sites: {some_of(list(self.sites))}."
+            raise InputError(self.errors.get(site, unknown))
+        return self._fit_of(site)
+
+    def table(self) -> pd.DataFrame:
+        """Return one row for each site and parameter, and one for each site not fitted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``site``, ``parameter``, and the columns of a fit's ``summary``. The parameter
+            ``last_abundance`` is in animals, in ``last_year``. Then, for the site:
+            ``p_density_dependence``; ``status`` (``ok``, ``not converged`` or ``not fitted``);
+            the ``problem`` behind any other status than the first; and its saved ``file``.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame(self._rows())
+        first = ["site", "parameter", *next(iter(self._briefs.values()))["columns"], "interval"]
+        last = ["last_year", "p_density_dependence", "status", "problem", "file"]
+        table = table[[column for column in (*first, *last) if column in table]]
+        return table.astype({"last_year": "Int64"} if "last_year" in table else {})
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for site in self.sites:
+            about = {"site": site, "status": self._status(site), "problem": self.errors.get(site)}
+            if site in self.errors:
+                yield about
+                continue
+            brief = self._briefs[site]
+            about |= {k: brief[k] for k in ("interval", "last_year", "p_density_dependence")}
+            about["problem"] = " ".join(brief["diagnostics"]["problems"]) or None
+            about = {key: value for key, value in about.items() if value is not None}
+            if site in self._files:
+                about["file"] = self._files[site]
+            for name, row in brief["parameters"].items():
+                yield {"problem": None} | about | {"parameter": name} | row
+
+    def _status(self, site: str) -> str:
+        if site in self.errors:
+            return "not fitted"
+        return "ok" if self._briefs[site]["diagnostics"]["ok"] else "not converged"
+
+    @cached_property
+    def _briefs(self) -> dict[str, dict[str, Any]]:
+        return {site: _brief(json.loads(text)) for site, text in self._results.items()}
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """``ok`` unless some site did not converge, or its computation broke down."""
+        failed = [site for site in self._results if self._status(site) != "ok"]
+        problems = [
+            f"At {len(sites):,} of {len(self.sites):,} sites the {what}: {some_of(sites)}."
+            for sites, what in (
+                (failed, "fit did not converge"),
+                (list(self._broken), "computation broke down"),
+            )
+            if sites
+        ]
+        return Diagnostics(tuple(problems))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The sites not fitted, then the sites' own warnings, the commonest 20 first."""
+        said = gathered({site: brief["warnings"] for site, brief in self._briefs.items()})
+        return (*left_out(self.errors, len(self.sites)), *said)
+
+
+def _brief(result: dict[str, Any]) -> dict[str, Any]:
+    brief = {key: result.get(key) for key in (*_BRIEF, "last_year")}
+    brief["columns"] = tuple(next(iter(result["parameters"].values())))
+    if yearly := result.get("abundance"):
+        last = {key: values[-1] for key, values in yearly.items()}
+        brief["last_year"] = last.pop("year")
+        brief["parameters"] = result["parameters"] | {"last_abundance": last}
+    return brief
