@@ -50,7 +50,7 @@ def production(folder):
 
     data = {"T": len(table), "log_count": logs, "catch": table["catch"][:-1]}
     data |= {"variance": np.log1p((table["se"] / table["count"]) ** 2)}
-    data |= {"lowest": logs.mean() - 0.4, "highest": logs.max() + 1.6}
+    data |= {"lowest": logs.mean() - 0.4, "highest": logs.max() + 1.6, "first": logs[0]}
     peer = jags.run(
         folder, "production.jags", data, {"x": logs}, "watched", 2000, 20_000, share_done
     )
