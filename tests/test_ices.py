@@ -120,7 +120,7 @@ def test_an_impossible_catch_is_refused_with_its_year(method, column):
         ),
         (None, {"priors": {"K": 1e6}}, "map", "initial_size, mortality"),
         (None, {"priors": {"mortality": 1.5}}, "map", "below 1"),
-        (None, {}, "exact", "auto, nuts, map"),
+        (None, {}, "exact", "auto, importance, nuts, map"),
     ],
 )
 def test_what_cannot_be_fitted(missing, options, method, message):
