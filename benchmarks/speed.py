@@ -106,6 +106,7 @@ def main(folder):
         "catch",
         "--counted-share",
         0.5,
+        "--method=nuts",
         "--seed",
         1,
     )

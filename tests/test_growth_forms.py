@@ -10,7 +10,7 @@ from sealbayes.common import compat
 from sealbayes.models.gompertz import sampling, sets
 from sealbayes.models.gompertz.derived import expected_growth, stationary_distribution
 from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.forms import by_form
+from sealbayes.models.gompertz.forms import by_form as forms_of
 from sealbayes.results.settings import Settings
 from tests.conftest import COVARIATES, ROOT
 from tests.graphs import assert_gradient, evaluator, jittered
@@ -124,7 +124,7 @@ def test_a_simulated_ricker_stock_is_recovered(with_se):
     for name, value in (truth | {"sigma_process": 0.03}).items():
         assert summary.loc[name, "lower"] < value < summary.loc[name, "upper"]
     assert summary.loc["theta", "sd"] < 0.5
-    by_form = by_form(fit)
+    by_form = forms_of(fit)
     assert by_form["theta-logistic"][0] is fit
     assert max(by_form, key=lambda form: by_form[form][1]) == "ricker"
 
@@ -165,8 +165,8 @@ def test_the_equilibrium_is_the_stable_root(weddell):
 
 
 def test_by_form_agrees_with_the_set_of_all_forms(weddell, weddell_set, averaged):
-    held = by_form(averaged)
-    afresh = by_form(sb.compare(sb.Gompertz(["soi"]).subsets(), weddell, seed=2))
+    held = forms_of(averaged)
+    afresh = forms_of(sb.compare(sb.Gompertz(["soi"]).subsets(), weddell, seed=2))
     weights = averaged.table().set_index("name")["weight"]
     assert list(held) == list(afresh) == FORMS
     for form, name in zip(FORMS, ["density", *FORMS[1:]], strict=True):
@@ -176,10 +176,10 @@ def test_by_form_agrees_with_the_set_of_all_forms(weddell, weddell_set, averaged
         one, other = (fits[form][0].summary() for fits in (held, afresh))
         assert set(one.index) == set(other.index)
         assert one.loc["beta_dd", "mean"] == pytest.approx(other.loc["beta_dd", "mean"], abs=0.04)
-    ricker = by_form(weddell_set)["ricker"][0]
+    ricker = forms_of(weddell_set)["ricker"][0]
     assert len(ricker.models) == 2 ** len(COVARIATES)
     for model in sb.Gompertz(density_dependent=False), sb.Gompertz(prior="link-barker"):
-        assert by_form(model.fit(weddell, draws=50, seed=1)) == {}
+        assert forms_of(model.fit(weddell, draws=50, seed=1)) == {}
 
 
 def test_auto_turns_to_nuts_where_importance_sampling_fails(weddell, monkeypatch):
@@ -192,7 +192,7 @@ def test_auto_turns_to_nuts_where_importance_sampling_fails(weddell, monkeypatch
         sb.compare(sb.Gompertz().subsets(forms="all"), weddell, seed=1)
     with pytest.warns(sb.ConvergenceWarning, match="importance draws"):
         sb.Gompertz(form="ricker").fit(weddell, method="exact", draws=50, seed=1)
-    assert list(by_form(sb.Gompertz().fit(weddell, seed=1))) == ["gompertz"]
+    assert list(forms_of(sb.Gompertz().fit(weddell, seed=1))) == ["gompertz"]
 
 
 def test_refusals(weddell, averaged):

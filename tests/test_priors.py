@@ -4,6 +4,7 @@ from scipy import integrate
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.priors import prior as priors
 from sealbayes.priors.densities import FAMILIES
 
 EXAMPLES = [
@@ -30,9 +31,9 @@ def test_every_closed_form_has_an_example():
 @pytest.mark.parametrize("prior", EXAMPLES, ids=repr)
 def test_closed_forms_are_pymcs_and_are_normalised(prior):
     values = np.array([0.05, 0.3, 0.9])
-    expected = [_pymc_log_density(prior, value) for value in values]
-    assert prior.log_density(prior, values) == pytest.approx(expected, rel=1e-6)
-    mass, _ = integrate.quad(lambda x: np.exp(prior.log_density(prior, x)), *prior.support(prior))
+    expected = [priors._pymc_log_density(prior, value) for value in values]
+    assert priors.log_density(prior, values) == pytest.approx(expected, rel=1e-6)
+    mass, _ = integrate.quad(lambda x: np.exp(priors.log_density(prior, x)), *priors.support(prior))
     assert mass == pytest.approx(1)
 
 

@@ -210,6 +210,7 @@ def test_the_command_line_saves_checks_and_reports(cli, table, tmp_path):
     assert all(checks[name].ok for name in ("posterior_predictive", "residuals"))
     assert checks["retrospective"].ok is not None
     sb.write_report(fit, tmp_path / "r.html", checks=checks)
+    assert "<td>open</td>" in (tmp_path / "r.html").read_text()
     assert "state-space production model" in (tmp_path / "r.html").read_text()
 
 

@@ -105,5 +105,5 @@ def draws(fit, data):
 
 TRIALS = {
     "production": Trial(partial(simulate, HUNTED, 1000, 15), partial(fit, HUNTED), draws, 500),
-    "production-zeros": Trial(partial(simulate, SMALL, 4, 0), partial(fit, SMALL), draws, 300),
+    "production-zeros": Trial(partial(simulate, SMALL, 4, 0), partial(fit, SMALL), draws, 1000),
 }

@@ -96,7 +96,7 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[
         yield (
             "The N70 catch is more than the stock adds, and a smaller stock would add less "
             "still. It meets the rule, but would end the stock if kept up: set it anew after "
-            "each survey, or take the equilibrium catch."
+            "each survey."
         )
 
 

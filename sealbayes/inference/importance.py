@@ -198,6 +198,16 @@ def settled(
     return proposal, found
 
 
+@np.errstate(invalid="ignore")
+def as_for_chains(draws: Array, pool: float) -> dict[str, float]:
+    """Return the measures of NUTS, which programs read from fits that NUTS once made."""
+    effective, length = 1 / (1 / draws.size + 1 / pool), draws.size // 2
+    halves = draws[: 2 * length].reshape(2, length)
+    between = halves.mean(axis=1).var(ddof=1) / halves.var(axis=1, ddof=1).mean()
+    r_hat = float(np.sqrt(1 - 1 / length + between))
+    return {"r_hat": r_hat, "ess_bulk": effective, "ess_tail": effective, "divergences": 0}
+
+
 def _fitted(positions: Array, weight: Array, rng: np.random.Generator) -> Mixture:
     """Fit the mixture by weighted EM, and add the components that guard against a poor fit."""
     axes, ess = len(positions), 1 / np.sum(weight**2)

@@ -66,7 +66,11 @@ def of_frame(title: str, table: Any, exact: bool = False) -> Sheet:
 
 def parameters(fit: Any) -> Sheet:
     """Return a fit's parameters."""
-    return of_frame("Parameters", fit.summary().reset_index())
+    table = fit.summary()
+    if fit.model._kind == "production" and (unknown := fit.model._findings(fit)["open"]):
+        table = table.astype(object)
+        table.loc[["capacity", "mnpl"], ["mean", "sd", *unknown]] = "open"
+    return of_frame("Parameters", table.reset_index())
 
 
 def weights(fit: Any) -> Iterator[Sheet]:

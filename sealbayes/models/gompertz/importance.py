@@ -9,6 +9,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
 from sealbayes.inference.gompertz.curved import CurvedModel
+from sealbayes.inference.importance import as_for_chains
 from sealbayes.inference.lattice import Axis
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.spec import CURVATURE, FIXED_THETA, Spec, switches
@@ -41,7 +42,22 @@ def solve(
 ) -> list[Solution]:
     """Solve each of some subsets of the designed model, of any form, for `total` draws in all."""
     targets = [_Posterior(design, model) for model in models]
-    return importance_sets.solve(targets, total, design.series.years.size, rng)
+    solutions = importance_sets.solve(targets, total, design.series.years.size, rng)
+    return solutions if design.catch is None else [_as_if_sampled(s, total) for s in solutions]
+
+
+def _as_if_sampled(solution: Solution, total: int) -> Solution:
+    """Add what programs read from a fit with catches by NUTS."""
+    slots, checks = np.arange(total), solution.diagnostics
+    if not np.isfinite(solution.log_evidence[0]):
+        return solution
+    growth = solution.draw(0 * slots, slots, False)["r"]
+    measures = {**checks.measures, **as_for_chains(growth, checks.measures["importance_ess"])}
+
+    def draw(which: Array, slots: Array, states: bool) -> Draws:
+        return solution.draw(which, slots, states) | {"diverging": np.zeros(which.size, bool)}
+
+    return replace(solution, draw=draw, diagnostics=replace(checks, measures=measures))
 
 
 class _Posterior:

@@ -96,14 +96,5 @@ def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     if np.mean(draws.pop("steepness") > STEEPEST / 100) > _NEAR_THE_LIMIT:
         return None
     evidence = Evidence(float(found.log_evidence), found.error, True)
-    measures = found.measures | _as_for_chains(draws["initial_size"], found.ess)
+    measures = found.measures | importance.as_for_chains(np.log(draws["initial_size"]), found.ess)
     return Run(draws | {"diverging": np.zeros(total, bool)}, evidence, Diagnostics((), measures))
-
-
-def _as_for_chains(draws: Array, pool: float) -> dict[str, float]:
-    """Return the measures of NUTS too, which programs read from the default fit."""
-    effective, length = 1 / (1 / draws.size + 1 / pool), draws.size // 2
-    halves = np.log(draws[: 2 * length]).reshape(2, length)
-    between = halves.mean(axis=1).var(ddof=1) / halves.var(axis=1, ddof=1).mean()
-    r_hat = float(np.sqrt(1 - 1 / length + between))
-    return {"r_hat": r_hat, "ess_bulk": effective, "ess_tail": effective, "divergences": 0}
