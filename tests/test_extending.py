@@ -98,13 +98,16 @@ def through_every_function(fit, animals, folder):
 )
 def test_an_extended_build_reaches_the_advice_and_the_report(kind, weddell, tmp_path):
     model, data, animals = sb.Gompertz(), weddell, 470
+    # The last count is precise too, so the answer lies between them.
+    expected = np.average([animals, weddell.count[-1]], weights=[4.7**-2, weddell.se[-1] ** -2])
     if kind == "harp":
         data, truth = harp_stock(1)
-        model, animals = sb.Harp(), float(np.ravel(truth["abundance"])[-1])
+        model, animals = sb.Harp(), float(truth[-1])
+        expected = animals
     with surveyed(model.build(data), animals), compat.without_c_compiler():
         options = {"chains": 2, "tune": 300, "draws": 300, "progressbar": False}
         idata = compat.pymc().sample(nuts_sampler="nutpie", random_seed=1, **options)
-    through_every_function(sb.from_idata(model, data, idata, seed=1), animals, tmp_path)
+    through_every_function(sb.from_idata(model, data, idata, seed=1), expected, tmp_path)
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def pointwise_groups(
     # ArviZ fails on a variable without items, as the counts of a model that has none.
     kinds = {kind: both for kind, both in pointwise.items() if both[0].size}
     coords = observed.coords if "count" in kinds else {}
-    return {
+    groups = {
         group: _over_draws(
             {kind: both[position] for kind, both in kinds.items()},
             chains,
@@ -67,6 +67,13 @@ def pointwise_groups(
         for position, group in enumerate(("log_likelihood", "posterior_predictive"))
         if kinds
     }
+    for kind in kinds.keys() - {"count"}:
+        # An item that is certain, as a plus group is, has no likelihood to leave out.
+        varies = np.flatnonzero(np.ptp(kinds[kind][0], axis=0) > 0)
+        if 0 < varies.size < kinds[kind][0].shape[1]:
+            scores = groups["log_likelihood"].isel({_items(kind): varies})
+            groups["log_likelihood"] = scores.assign_coords({_items(kind): varies})
+    return groups
 
 
 def series_groups(series: Series) -> dict[str, xr.Dataset]:
