@@ -29,14 +29,17 @@ from sealbayes.results.solution import Solution
 
 OWN_KIND = "custom"
 _EQUATIONS = ("build", "step")
-_SHORTCUTS: tuple[str, ...] = (
+_SHORTCUTS = (
     "_methods",
     "_solve",
     "_enclosing",
     "_parameter_names",
     "_observations",
+    "_examiner",
+    "_by_form",
+    "_yields",
+    "_left_out",
 )
-_SHORTCUTS += ("_examiner", "_by_form", "_yields", "_left_out")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +50,7 @@ class Model(Options):
     can be projected and advised on too. A field named ``covariates`` lists the columns that a
     projection may be given future values of.
 
-    Every population model of this package is such a subclass, and can be subclassed in turn.
+    This package's models of one stock are such subclasses, and can be subclassed in turn.
     """
 
     _kind: ClassVar[str] = OWN_KIND
