@@ -110,12 +110,21 @@ def test_a_set_of_all_forms_gets_every_check(weddell):
     assert "theta" in list(found["prior_to_posterior"].table()["parameter"])
 
 
+def test_a_hunted_set_is_checked_with_no_compile(monkeypatch):
+    monkeypatch.setattr("sealbayes.inference.nuts.Sampler.__init__", None)
+    fit = sb.compare(sb.Gompertz().subsets(), data(catch=2), seed=1)
+    found = sb.check(fit, peels=2, skip="density_null")
+    assert fit.method == "importance"
+    assert all(check.ok is not None for check in found)
+
+
 @pytest.mark.slow
 @pytest.mark.nuts
 def test_a_sampled_set_is_peeled_from_one_compile(monkeypatch):
     from sealbayes.inference.nuts import Sampler
 
-    fit = sb.compare(sb.Gompertz(observation="poisson").subsets(), data(catch=2), seed=1)
+    models = sb.Gompertz(observation="poisson").subsets()
+    fit = sb.compare(models, data(catch=2), method="nuts", seed=1)
     compiles, start = [], Sampler.__init__
     monkeypatch.setattr(Sampler, "__init__", lambda *a, **k: compiles.append(start(*a, **k)))
     found = sb.check(fit, peels=2)
