@@ -99,7 +99,7 @@ def test_importance_sampling_equals_nuts_on_the_built_model(series):
     quick = model.fit(series, seed=1)
     slow = model.fit(series, method="nuts", tune=400, target_accept=0.99, seed=1)
     assert (quick.method, slow.method) == ("importance", "nuts")
-    assert quick.diagnostics.ok
+    assert (quick.diagnostics.ok, slow.diagnostics.ok) == (True, True)
     assert quick.log_evidence == pytest.approx(slow.log_evidence, abs=0.15)
     assert quick._parameters == slow._parameters
     for name in (*quick._parameters, "abundance", "drift"):

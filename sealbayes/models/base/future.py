@@ -18,6 +18,9 @@ from sealbayes.results.settings import random_stream
 if TYPE_CHECKING:
     from sealbayes.models.base.model import Model
 
+# An explosive draw would otherwise overflow, and spoil the quantiles.
+_MOST = np.exp(600.0)
+
 
 @np.errstate(all="ignore")
 def simulate(model: Model, series: Series, draws: Draws, future: Future) -> Paths:
@@ -40,7 +43,7 @@ def simulate(model: Model, series: Series, draws: Draws, future: Future) -> Path
             )
         if future.max_growth is not None and not future.calm:
             capped[:, ahead] = model._capped(animals / (present - catch), params, year)
-        abundance[:, ahead] = present = np.where(catch < present, np.maximum(animals, 0), 0)
+        abundance[:, ahead] = present = np.where(catch < present, np.clip(animals, 0, _MOST), 0)
         if np.isnan(present).any():
             raise InputError(
                 f"The step of {model.name} gave NaN for {series.years[-1] + ahead + 1}. Make it "

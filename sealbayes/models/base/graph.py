@@ -81,10 +81,11 @@ class Graph:
         _, _, is_log, offset, slope = self._counts
         return np.exp((values - offset) / slope) if is_log else (values - offset) / slope
 
-    def sample(self, settings: Settings, rng: np.random.Generator) -> Run:
+    def sample(self, settings: Settings, rng: np.random.Generator, from_mode: bool = False) -> Run:
         """Run NUTS, with an evidence that is of the counts as they stand."""
         stretch = float(self._log_stretch.sum()) if of_one_stock(self.series) else 0.0
-        sampler = Sampler(self.model, [variable.name for variable in self.variables.values()])
+        keep = [variable.name for variable in self.variables.values()]
+        sampler = Sampler(self.model, keep, {} if from_mode else None)
         run = sampler.run(f"Model {self.name}", {}, settings, rng)
         evidence = replace(run.evidence, log_evidence=run.evidence.log_evidence + stretch)
         draws = {unquote(name): values for name, values in run.draws.items()}

@@ -107,7 +107,9 @@ def _weighed(
 
 def _sampled(design: Design, settings: Settings, rng: np.random.Generator) -> Solution:
     model, series = design.model, design.series
-    run = model._graph(replace(series, count=design.counts.count)).sample(settings, rng)
+    # A chain that starts at random can stay for good where the catches have emptied the stock.
+    graph = model._graph(replace(series, count=design.counts.count))
+    run = graph.sample(settings, rng, from_mode=True)
     kept = (*model._parameter_names(series), "abundance", "drift", *SAMPLER_STATISTICS)
     draws = {name: run.draws[name] for name in kept if name in run.draws}
     return stored("nuts", draws, run.evidence.log_evidence, run.evidence.error, run.diagnostics)
