@@ -67,8 +67,8 @@ def pointwise_groups(
         for position, group in enumerate(("log_likelihood", "posterior_predictive"))
         if kinds
     }
-    for kind in kinds.keys() - {"count"}:
-        # An item that is certain, as a plus group is, has no likelihood to leave out.
+    for kind in kinds.keys() & {"age_sample"}:
+        # A plus group takes all that reach it, so it has no likelihood to leave out.
         varies = np.flatnonzero(np.ptp(kinds[kind][0], axis=0) > 0)
         if 0 < varies.size < kinds[kind][0].shape[1]:
             scores = groups["log_likelihood"].isel({_items(kind): varies})
