@@ -71,7 +71,7 @@ def of_the_numbers(advice: Advice, drivers: Drivers) -> Iterator[Reason]:
         )
     # A catch may also run the stock down to N70. Of pups, a larger share can be taken.
     most = FASTEST * stock + max(stock - advice.n70, 0) / rule["years"]
-    if fit.series.count.size and not fit.series._tables and (advice.n70_catch or 0) > most:
+    if fit.series._is_plain and (advice.n70_catch or 0) > most:
         yield Reason(
             "The catch that meets the rule is a larger share of the stock than any seal replaces. "
             "Check the priors and the covariates.",

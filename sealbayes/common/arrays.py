@@ -31,6 +31,13 @@ def band(draws: Array, interval: float, axis: int = 0) -> dict[str, Any]:
     return {"median": median, "lower": lower, "upper": upper, "interval": interval}
 
 
+def through(index: Array, values: Array, size: int) -> Array:
+    """Return a value for each of `size` positions: the mean of those at it, or a line between."""
+    held = np.unique(index)
+    means = np.bincount(index, values)[held] / np.bincount(index)[held]
+    return np.interp(np.arange(size), held, means)
+
+
 def frozen(values: Any, dtype: Any = float) -> Array:
     """Return a read-only copy."""
     array: Array = np.array(values, dtype=dtype)

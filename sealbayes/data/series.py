@@ -73,6 +73,11 @@ class Series:
         return int(self.years[-1]) + known
 
     @property
+    def _is_plain(self) -> bool:
+        """Whether these are counts alone, with no ages, stages or sites."""
+        return bool(self.count.size) and not self._tables
+
+    @property
     def _other_observations(self) -> Mapping[str, Array]:
         return {}
 

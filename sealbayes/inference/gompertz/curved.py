@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws, through
 from sealbayes.dynamics.gompertz import crowding
 from sealbayes.inference.gompertz.kalman import Record
 
@@ -69,10 +69,7 @@ class CurvedModel:
 
     @cached_property
     def _counted_path(self) -> Array:
-        index, years = self.record.index, np.arange(len(self.record.covariates))
-        counted = np.unique(index)
-        means = np.bincount(index, self.record.value)[counted] / np.bincount(index)[counted]
-        return np.interp(years, counted, means)
+        return through(self.record.index, self.record.value, len(self.record.covariates))
 
     @np.errstate(all="ignore")
     def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Array, Array, Array]:

@@ -8,7 +8,6 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.limits import MIN_COUNTED_YEARS
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
-from sealbayes.models.base.graph import of_one_stock
 from sealbayes.models.counts.span import counts_up_to
 from sealbayes.models.examining import Peeling, Predicted
 from sealbayes.priors.bounded import Parameters
@@ -25,7 +24,7 @@ class ModelExaminer(Peeling):
 
     def __new__(cls, fit: Any) -> Any:
         # Of a model with ages or stages, the graph does not tell what each count is of.
-        return super().__new__(cls) if of_one_stock(fit.series) else Examiner(fit)
+        return super().__new__(cls) if fit.series._is_plain else Examiner(fit)
 
     def _parameters(self, model: Any) -> Parameters:
         return {}

@@ -28,7 +28,7 @@ class Graph:
     def __post_init__(self) -> None:
         if not isinstance(self.model, compat.pymc().Model):
             raise InputError(f"The build() of {self.name} must return its pm.Model.")
-        if of_one_stock(self.series) and "abundance" not in self.variables:
+        if self.series._is_plain and "abundance" not in self.variables:
             raise InputError(
                 f"The pm.Model of {self.name} has no abundance. Add "
                 'pm.Deterministic("abundance", ..., dims="year"), in animals.'
@@ -65,7 +65,7 @@ class Graph:
     def observations(self) -> object:
         """Return a value that is equal for models that observe the same things."""
         observed = self.model.observed_RVs
-        counts = self._counts[0] if of_one_stock(self.series) else None
+        counts = self._counts[0] if self.series._is_plain else None
         others = [self._observed(own).tobytes() for own in observed if own is not counts]
         is_whole = counts is not None and counts.dtype.startswith("int")
         seen = compared(self.series, COUNT_FAMILIES[0] if is_whole else "normal")
@@ -83,7 +83,7 @@ class Graph:
 
     def sample(self, settings: Settings, rng: np.random.Generator, from_mode: bool = False) -> Run:
         """Run NUTS, with an evidence that is of the counts as they stand."""
-        stretch = float(self._log_stretch.sum()) if of_one_stock(self.series) else 0.0
+        stretch = float(self._log_stretch.sum()) if self.series._is_plain else 0.0
         keep = [variable.name for variable in self.variables.values()]
         sampler = Sampler(self.model, keep, {} if from_mode else None)
         run = sampler.run(f"Model {self.name}", {}, settings, rng)
@@ -113,11 +113,6 @@ class Graph:
         rows = list(zip(*own, strict=True)) or [()] * len(draws["abundance"])
         scores, replicates = _repeated(list(given.values()), outputs, rows, rng)
         return scores + self._log_stretch, self._as_counts(replicates)
-
-
-def of_one_stock(series: Series) -> bool:
-    """Tell whether the data are plain counts, with no ages, stages or sites."""
-    return bool(series.count.size) and not series._tables
 
 
 def require_yearly(name: str, draws: Draws, series: Series) -> None:

@@ -15,7 +15,7 @@ from sealbayes.data.series import Series
 from sealbayes.inference.averaging import fit_one
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.models.base.future import simulate
-from sealbayes.models.base.graph import Graph, of_one_stock, require_yearly
+from sealbayes.models.base.graph import Graph, require_yearly
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import observation, span
 from sealbayes.models.counts.takings import assumptions
@@ -201,7 +201,7 @@ class Model(Options):
     def _for_advice(self, fit: Fit) -> Any:
         from sealbayes.models.production.stand_in import for_advice
 
-        if not of_one_stock(fit.series):
+        if not fit.series._is_plain:
             raise InputError(
                 f"The production model is for counts of a whole stock, and {self.name} has a life "
                 "history of its own. Leave basis out."

@@ -13,7 +13,7 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.base.model import OWN_KIND, Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import Covariates
-from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -150,12 +150,6 @@ class Several(Model):
             for kind, at in _by_class(models).items()
         ]
         return merge(parts, lambda _: np.nan)
-
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        both = np.empty((2, len(draws["abundance"]), series.count.size))
-        for model, rows, own in self._parts(draws):
-            both[:, rows] = model._pointwise(series, own, rng)["count"]
-        return {"count": (both[0], both[1])}
 
     def _seen(self, series: Series, draws: Draws, stage: str) -> Any:
         model, _, own = max(self._parts(draws), key=lambda part: part[1].size)

@@ -125,8 +125,6 @@ def _counts(model: Production, series: Series) -> tuple[Counts, Array]:
             f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
         )
     require_describable(series, family, np.zeros(has_se.size, bool))
-    if not series.count.any():
-        raise InputError(f"{series.source}: every count is zero, so there is nothing to fit.")
     se = np.where(has_se, series.se, 0.0)
     if family != "negative-binomial" and not isinstance(model.priors.get("sigma_obs"), float):
         require_scatter(series, se == 0)

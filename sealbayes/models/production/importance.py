@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.arrays import Array, Draws, through
 from sealbayes.inference.state_space import StateSpace
 from sealbayes.models.counts.filter import Filter
 from sealbayes.models.production.design import LEVEL, Design
@@ -31,14 +31,12 @@ def state_space(design: Design, params: Draws) -> StateSpace:
         after = design.step(np, (np.exp(state) / share, 0.0), params, rows[:, steps], 0.0, 0.0)
         return np.log(after[0] * share)
 
-    counted = np.unique(index)
-    means = np.bincount(index, np.log(counts.positive))[counted] / np.bincount(index)[counted]
     first, first_sd = design.first_state(np, params)
     return StateSpace(
         expected,
         index,
         lambda states: counts.stand_in(states, error),
-        np.interp(np.arange(design.series.years.size), counted, means),
+        through(index, np.log(counts.positive), design.series.years.size),
         (first + np.log(share), first_sd),
         params["sigma_process"],
         params["drift_persistence"] if design.model.drift else zeros,
