@@ -85,14 +85,13 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[
             f"In {yields.unsettled:.0%} of the draws the stock has not settled after {YEARS} "
             "years, so MSY and capacity are poorly defined."
         )
+    below_mnpl = advice.p_above_mnpl is not None and advice.p_above_mnpl < 0.5
     if advice.n70_catch and (above := float(np.mean(advice.n70_catch > yields.msy))) > 0.5:
         yield (
             f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
             "by running the stock down, and cannot be kept up after the horizon."
         )
-    elif advice.n70_catch and advice._decisions["N70 catch"]["p_decline"] > 0.5 > np.mean(
-        yields.stock > yields.mnpl
-    ):
+    elif advice.n70_catch and below_mnpl and advice._decisions["N70 catch"]["p_decline"] > 0.5:
         yield (
             "The N70 catch is more than the stock adds, and a smaller stock would add less "
             "still. It meets the rule, but would end the stock if kept up: set it anew after "

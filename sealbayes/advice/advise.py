@@ -118,9 +118,11 @@ def advise(
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
     announce(asked.diagnostics)
     said = [*doubts(advice, futures, rule, yields), *chosen.screening.warnings, *chosen.notes]
-    # Advice that is withheld speaks of no catch but none.
-    shown = advice.projection._scenarios[: 1 if verdict == grade.NOT_FOR_USE else None]
-    said += [*drivers.notes, *_projection(futures, shown, unhunted.notes).warnings]
+    told = advice.projection
+    if verdict == grade.NOT_FOR_USE:
+        # Advice that is withheld speaks of no catch but none.
+        told = _projection(futures, told._scenarios[:1], unhunted.notes)
+    said += [*drivers.notes, *told.warnings]
     return replace(advice, warnings=tuple(dict.fromkeys(said)), _premises=premises, _asked=asked)
 
 

@@ -44,12 +44,16 @@ def steady_stage(fit: Fit) -> str:
     return "1+" if "1+" in stage_names(fit._draws) else "all"
 
 
-def p_steady(futures: Futures, harvest: Quota | ControlRule) -> float:
-    """Return the probability that a harvest is taken in full and leaves the stock no smaller."""
+def p_steady(futures: Futures, harvest: Quota | ControlRule, paths: Paths | None = None) -> float:
+    """Return the probability that a harvest is taken in full and leaves the stock no smaller.
+
+    `paths` are the harvest's own, if they are at hand.
+    """
     fit, stage = futures.fit, steady_stage(futures.fit)
     # It is measured from the year of the first catch, which may be the one after the data.
     late = fit.series.first_open_year - int(fit.series.years[-1])
-    paths = futures.lasting(futures.years + late).paths(harvest)
+    if paths is None or late:
+        paths = futures.lasting(futures.years + late).paths(harvest)
     later = of_stage(paths.abundance, paths.stages, stage)
     past = of_stage(futures.draws["abundance"], futures.draws, stage)
     first = later[:, 0] if late else past[:, -1]

@@ -40,7 +40,7 @@ def outcome(
         "catch_variation": float(change.mean()),
         "p_objective": catches.p_objective(paths, rule, levels["n70"]),
         **{f"p_below_{name}": scenario.risk(level) for name, level in levels.items()},
-        "p_decline": 1 - catches.p_steady(futures, harvest),
+        "p_decline": 1 - catches.p_steady(futures, harvest, paths),
         **limits(paths.abundance[:, -1]),
         "p_shortfall": scenario.shortfall,
         "cap_share": scenario.capped,

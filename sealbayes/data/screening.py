@@ -54,7 +54,7 @@ class Fall(NamedTuple):
 
     def __str__(self) -> str:
         fell = f"The counts fell by about {self.lost:.0%} from {self.since} to {self.until}"
-        if self.unexplained < _LEAST_FALL:
+        if self.is_explained:
             return f"{fell}, which the catches can explain."
         return (
             f"{fell}, which no catch in the data explains. Nothing in them shows that the fall "

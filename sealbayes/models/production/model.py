@@ -235,8 +235,7 @@ class Production(Model):
         return super()._screen(replace(series, catch=killed))
 
     def _landed(self, draws: Draws, killed: float) -> float:
-        left = np.maximum(killed - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
-        return float(np.median(left))
+        return float(np.median(_as_landed(draws, killed)))
 
     def _findings(self, fit: Fit) -> dict[str, Any]:
         largest = np.median(fit._draws["abundance"], axis=0).max()
@@ -277,9 +276,13 @@ class Production(Model):
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
         rmax = _within(draws["rmax"], max_growth)
         surplus = dynamics.greatest_surplus(rmax, draws["capacity"], draws["shape"])
-        landed = np.maximum(surplus - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
-        found = {"msy": landed, "msy_stock": draws["mnpl"] + surplus}
+        found = {"msy": _as_landed(draws, surplus), "msy_stock": draws["mnpl"] + surplus}
         return found | {name: draws[name] for name in ("capacity", "mnpl")}
+
+
+def _as_landed(draws: Draws, killed: Array | float) -> Array:
+    """Return what bycatch and losses leave of a number of deaths, for each draw."""
+    return np.maximum(killed - draws.get("bycatch", 0), 0) / draws.get("struck_and_lost", 1)
 
 
 def _within(rmax: Array, max_growth: float | None) -> Array:
