@@ -4,7 +4,6 @@ import numpy as np
 
 import sealbayes as sb
 from sealbayes.common.bundled import table_rows
-from sealbayes.models.integrated.checks import prior_draws
 from sealbayes.models.integrated.equilibrium import reference_points
 from sealbayes.models.integrated.inputs import as_tables
 from sealbayes.models.integrated.life import Conditions
@@ -18,7 +17,7 @@ def implied(species, size=4000):
     """Return prior draws of the rates, the growth, and the animals of all ages for each pup."""
     model = sb.Integrated(species=species)
     design = model._design(as_tables({"counts": {"year": [1, 2, 3], "count": [100] * 3}}))
-    values = {n: v.T for n, v in prior_draws(design, size, np.random.default_rng(0)).items()}
+    values = {n: v.T for n, v in design.table.draw(size, np.random.default_rng(0)).items()}
     found = {name: values[name] for name in life_history(model.species)}
     life = design.life(np, values)
     for name, animals in {"growing": 0.0, "full": life.p["_capacity"]}.items():

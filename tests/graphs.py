@@ -1,5 +1,7 @@
 """Evaluate a PyMC model and its gradient with nothing compiled."""
 
+from unittest import mock
+
 import numpy as np
 import pytensor
 import pytest
@@ -30,3 +32,8 @@ def assert_gradient(function, point, rng):
     )
     slope = sum(np.sum(g * d) for g, d in zip(function(*point)[1:], direction, strict=False))
     assert slope == pytest.approx((above - below) / 2e-5, rel=1e-4)
+
+
+def by_scan():
+    """Have a build() that is called within it use PyTensor's scan, as for a step no tape takes."""
+    return mock.patch("sealbayes.inference.tape.graph.Tape", side_effect=TypeError)

@@ -1,19 +1,20 @@
-"""The age-structured step, and the faster derivations that must equal it."""
+"""The age-structured step, and the tape and the graph that must equal it."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logit
 
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import Feedbacks, Response, ogive
+from sealbayes.models.ages import posterior
+from sealbayes.models.ages.density import Density, excess, log_posterior
 from sealbayes.models.harp import design as harp
-from sealbayes.models.harp import graph as harp_graph
 from sealbayes.models.ices import design as ices
-from sealbayes.models.ices import graph as ices_graph
 from tests import stocks
-from tests.graphs import assert_gradient, evaluator, jittered
+from tests.graphs import assert_gradient, by_scan, evaluator, jittered
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -73,30 +74,15 @@ def test_a_smooth_response_has_the_lines_tangent_and_stays_in_bounds():
 def test_both_trajectories_match_plain_loops():
     stock, abundance = stocks.ices_stock(1)
     values = dict(zip(ices.RANGES, np.array([[1e6], [0.17], [0.34]]), strict=True))
-    assert ices.Design.of(sb.Ices(), stock).run(values)["abundance"][0] == pytest.approx(abundance)
+    assert ices.Design.of(sb.Ices(), stock).completed(values)["abundance"][0] == pytest.approx(
+        abundance
+    )
     stock, abundance = stocks.harp_stock(1, ice_effect=0.4)
     values = {
         n: np.array([v]) for n, v in (stocks.HARP_TRUTH | {"beta_pregnancy_ice": 0.4}).items()
     }
     design = harp.Design.of(sb.Harp(prior="lett", pregnancy_covariates="ice"), stock)
-    assert design.run(values)["abundance"][0] == pytest.approx(abundance)
-
-
-@pytest.mark.parametrize("size", [None, 6e4])
-def test_the_ices_kernel_equals_the_scan(size):
-    # The fixed size is too small for the catches, which tries the easing and the penalty.
-    stock, _ = stocks.ices_stock(2, years=12, surveys=2)
-    model = sb.Ices(fecundity_error=True, priors={"initial_size": size} if size else {})
-    design, rng = ices.Design.of(model, stock), np.random.default_rng(1)
-    with compat.without_c_compiler():
-        graphs = [ices_graph.build(design, fast) for fast in (False, True)]
-        plain, fast = (
-            evaluator(graph, ["abundance", "pups"], graph is graphs[1]) for graph in graphs
-        )
-        point = jittered(graphs[0], rng, {"mortality": 0.15, "pup_mortality": 0.3})
-        for at in (0, -2, -1):
-            assert fast(*point)[at] == pytest.approx(plain(*point)[at], rel=1e-7)
-        assert_gradient(fast, point, rng)
+    assert design.completed(values)["abundance"][0] == pytest.approx(abundance)
 
 
 @pytest.mark.parametrize("prior", ["lett", "wide"])
@@ -118,45 +104,95 @@ def short_harp_stock():
     return sb.read_stock(**tables, catch_at_age=aged)
 
 
-@pytest.mark.parametrize("prior", ["lett", "wide"])
-def test_the_harp_kernel_and_its_reparameterisations_leave_the_density_as_it_is(prior):
-    model = sb.Harp(
+def every_option(prior):
+    return sb.Harp(
         prior=prior,
         variation=["pregnancy", "pup_mortality"],
         pregnancy_covariates="ice",
         pup_mortality_covariates="ice",
+        error="extra",
         priors={"survey_bias": sb.Prior("Normal", sigma=0.1)},
     )
-    design, rng = harp.Design.of(model, short_harp_stock()), np.random.default_rng(1)
-    names = ["initial_size", "sigma_pregnancy", "pregnancy_deviation", "abundance", "whelping_age"]
-    start = stocks.HARP_TRUTH.copy()
-    del start["initial_size"]
+
+
+def short_ices_stock():
+    tables, _ = stocks.ices_tables(2, years=12, surveys=2)
+    years = tables["source"]["year"]
+    return sb.read_stock(**tables, covariates=pd.DataFrame({"year": years, "ice": np.sin(years)}))
+
+
+WITH_ERRORS = sb.Ices(
+    fecundity_error=True,
+    variation=["fecundity", "pup_mortality"],
+    fecundity_covariates="ice",
+    pup_mortality_covariates="ice",
+    error="extra",
+)
+MODELS = {
+    "lett": (every_option("lett"), short_harp_stock),
+    "wide": (every_option("wide"), short_harp_stock),
+    "ices": (WITH_ERRORS, short_ices_stock),
+    # This size is too small for the catches, which tries the easing and the penalty.
+    "emptied": (sb.Ices(priors={"initial_size": 6e4}), short_ices_stock),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_tape_the_graph_and_the_scan_have_one_density(name):
+    (model, data), rng = MODELS[name], np.random.default_rng(1)
+    coordinates = model._design(data()).coordinates()
+    point = coordinates.start() + rng.normal(0, 0.3, coordinates.size)
+    values, stretch = coordinates.values(point[:, None])
+    wanted = log_posterior(coordinates.design, values)[0]
+    assert Density(coordinates).taped(point)[0] == pytest.approx(wanted + stretch[0], rel=1e-9)
     with compat.without_c_compiler():
-        plain, fast = (harp_graph.build(design, fast) for fast in (False, True))
-        by_scan, by_kernel = evaluator(plain, names, gradient=False), evaluator(fast, names)
-        point = jittered(fast, rng, start)
-        assert_gradient(by_kernel, point, rng)
-        centred = by_kernel(*point)
-        # The same stock in the plain coordinates, where the size is a shift of its logarithm.
-        size, sigma, deviation = centred[-5:-2]
-        scores = [v.name for v in fast.value_vars].index("pregnancy_score")
-        same = [*point[:scores], deviation / sigma, *point[scores + 1 :]]
-        same[-1] = np.asarray(same[-1] + np.log(size / by_scan(*same)[-5]) / 0.01)
-        uncentred = by_scan(*same)
+        taped = model.build(data())
+        assert_gradient(evaluator(taped, []), jittered(taped, rng, {}), rng)
+        with by_scan():
+            scanned = model.build(data())
+        for built in taped, scanned:
+            plain = compat.pymc().model.transform.conditioning.remove_value_transforms(built)
+            given = (values[own.name][..., 0] for own in plain.value_vars)
+            assert evaluator(plain, [], False)(*given)[0] == pytest.approx(wanted, rel=1e-7)
 
-        def plain_coordinates(step):
-            moved = [
-                *point[:scores],
-                point[scores] + step[:9],
-                point[-2],
-                np.asarray(point[-1] + step[9]),
-            ]
-            found = by_kernel(*moved)
-            return np.r_[found[-3] / sigma, np.log(found[-5]) / 0.01]
 
-        jacobian = [
-            (plain_coordinates(s) - plain_coordinates(-s)) / 2e-4 for s in 1e-4 * np.eye(10)
-        ]
-    for slow, quick in zip(uncentred[-5:], centred[-5:], strict=True):
-        assert quick == pytest.approx(slow, rel=1e-7)
-    assert centred[0] == pytest.approx(uncentred[0] + np.linalg.slogdet(jacobian)[1], abs=1e-4)
+def test_each_added_ices_option_moves_what_it_names():
+    design, size = WITH_ERRORS._design(short_ices_stock()), np.ones(1)
+    values = dict.fromkeys(design.parameters, 0 * size) | {"mortality": 0.1 * size}
+    values |= {"initial_size": 1e6 * size, "pup_mortality": 0.3 * size}
+    values |= {name: own.start[None] for name, own in design.table.latents.items()}
+    plain = sb.Ices()._design(design.data).completed(values)
+    assert design.completed(values)["abundance"] == pytest.approx(plain["abundance"])
+    score = np.eye(12)[None, 4]
+    better = design.completed(values | {"sigma_fecundity": size / 2, "fecundity_score": score})
+    assert logit(better["fecundity"]) == pytest.approx(logit(plain["fecundity"]) + score / 2)
+    assert design.unknowns(better)["sampled_fecundity"] == pytest.approx(0.7)
+    worse = design.completed(values | {"sigma_pup_mortality": size, "pup_mortality_score": score})
+    escaped = plain["pups"][0, 4] - design.removals.pups[4]
+    lost = (plain["abundance"] - worse["abundance"])[0, 4:6]
+    assert lost == pytest.approx([0, escaped * (np.exp(-0.3) - np.exp(-0.3 * np.e))], abs=20)
+    icy = design.completed(values | {"beta_fecundity_ice": size})
+    shift = logit(icy["fecundity"]) - logit(plain["fecundity"])
+    assert shift == pytest.approx(design.covariates.values.T)
+
+
+def test_a_thin_ridge_is_straightened_with_an_exact_jacobian():
+    design = sb.Ices()._design(stocks.ices_stock(1)[0])
+    mode, rng = posterior.peak(design), np.random.default_rng(1)
+    frame, sampled = posterior._frame(mode), rng.normal(size=3)
+    assert frame.points(0 * sampled) == pytest.approx(mode.peak.point, abs=1e-6)
+    above, below = (sampled + step * np.eye(3) for step in (1e-4, -1e-4))
+    volume = np.linalg.slogdet((frame.points(above) - frame.points(below)) / 2e-4)[1]
+    value, gradient = frame(sampled)
+    assert value == pytest.approx(
+        mode.density(frame.points(sampled)[:, None])[0] + volume, abs=1e-4
+    )
+    slopes = [(frame(a)[0] - frame(b)[0]) / 2e-4 for a, b in zip(above, below, strict=True)]
+    assert gradient == pytest.approx(slopes, abs=1e-3)
+    # Three SDs out, the pups are still near the surveys. On a straight line they would not be.
+    far = 3 * rng.normal(size=(20, 3)) / np.sqrt(3)
+    gaps = [
+        np.abs(excess(np, design, mode.density.coordinates.values(points.T)[0], 0)).max()
+        for points in (frame.points(far), mode.peak.point + far @ mode.root.T)
+    ]
+    assert gaps[0] < 0.2 < gaps[1]

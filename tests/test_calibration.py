@@ -7,18 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import sealbayes as sb
-from benchmarks.calibration import bridge, field, gompertz, harp, holdout, records, summary
+from benchmarks.calibration import bridge, field, gompertz, holdout, records, summary
 from benchmarks.calibration.__main__ import TRIALS, main
 from benchmarks.calibration.one_compile import Reused, _values
 from benchmarks.calibration.trial import rank
 from sealbayes.common import compat
-from sealbayes.models.harp import graph as harp_graph
-from sealbayes.models.harp.design import Design
-from sealbayes.models.harp.reparameterisation import has_thin_ridge
-from sealbayes.models.sampling import medians
-from tests.graphs import evaluator, jittered
-from tests.stocks import harp_stock
 
 LEVEL = 0.001
 SAMPLED = [pytest.mark.nuts, pytest.mark.slow]
@@ -86,24 +79,6 @@ def test_reliability_counts_the_true_models_in_each_range_of_weight():
     assert table.se.tolist() == pytest.approx([0.15, 0.15])
 
 
-@pytest.mark.slow
-def test_a_reused_graph_has_the_density_of_the_new_data():
-    def graph(number):
-        design = Design.of(sb.Harp(), harp.simulate(np.random.default_rng(number))[0])
-        return design, harp_graph.build(design, fast=True)
-
-    reused = Reused(lambda model: model, [_values(graph(number)[1]) for number in (0, 1)])
-    first, (design, later) = reused(graph(0)[1]).sampler, graph(2)
-    point = jittered(later, np.random.default_rng(1), medians(design.parameters))
-    density = evaluator(first, [], gradient=False)
-    before, data = density(*point)[0], reused(later).data
-    for shared in density.get_shared():
-        shared.set_value(data.get(shared.name, shared.get_value()))
-    wanted = evaluator(later, [], gradient=False)(*point)[0]
-    assert density(*point)[0] == pytest.approx(wanted, rel=1e-10)
-    assert abs(before - wanted) > 1
-
-
 def test_a_reused_graph_refuses_data_that_it_cannot_take():
     def graph(mean, seen):
         pm = compat.pymc()
@@ -115,11 +90,6 @@ def test_a_reused_graph_refuses_data_that_it_cannot_take():
     assert [values.tolist() for values in reused(graph(0.1, [3.0])).data.values()] == [[3.0]]
     with pytest.raises(RuntimeError, match="changes a constant"):
         reused(graph(0.2, [3.0]))
-
-
-def test_only_a_stock_whose_catches_magnify_its_size_is_sampled_along_the_ridge():
-    light, heavy = harp.simulate(np.random.default_rng(0))[0], harp_stock(1)[0]
-    assert [has_thin_ridge(Design.of(sb.Harp(), s)) for s in (light, heavy)] == [False, True]
 
 
 @pytest.mark.nuts

@@ -10,13 +10,12 @@ import sealbayes as sb
 from sealbayes.models import KINDS
 from sealbayes.models.gompertz import exact, importance
 from sealbayes.models.ices import importance as ices
-from sealbayes.models.integrated import density as integrated
 from sealbayes.models.production import importance as production
 from sealbayes.models.weddell_harvest import prior as weddell
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
-from tests.integrated_cases import OPTIONS, simulated_tables
+from tests.integrated_cases import simulated_tables
 from tests.stocks import harp_stock, ices_stock
 from tests.test_growth_forms import logistic_table
 
@@ -70,9 +69,9 @@ CASES = {
         lambda: ices_stock(1, years=12, surveys=2, cv=0.3)[0],
         "importance",
     ),
-    "ices, kernel": (sb.Ices(), lambda: ices_stock(1, years=12, surveys=2, cv=0.3)[0], "nuts"),
-    "harp, kernel": (sb.Harp(["pregnancy"]), lambda: harp_stock(1, years=12)[0], "nuts"),
-    "two-sex, kernel": (
+    "ices, tape": (sb.Ices(), lambda: ices_stock(1, years=12, surveys=2, cv=0.3)[0], "nuts"),
+    "harp, tape": (sb.Harp(["pregnancy"]), lambda: harp_stock(1, years=12)[0], "nuts"),
+    "two-sex, switched graph": (
         sb.TwoSex("minimum", harem_size=26),
         lambda: sb.read_stages(sb.TwoSex(harem_size=26).simulate(20, seed=1)),
         "nuts",
@@ -111,12 +110,6 @@ def test_every_option_that_an_engine_takes_is_in_a_case(kind, method):
     assert not set(TAKES[kind, method].options) & set(KINDS[kind].options) - tried
 
 
-def test_the_tape_takes_only_options_that_are_held_to_the_built_model():
-    # tests/test_integrated_sums.py holds those cases. The others only choose priors or sections.
-    held = {"years", "plus_group"}.union(*OPTIONS.values())
-    assert set(integrated.TAKES.options) - held == {"species", "counted", "omit"}
-
-
 def test_an_option_that_no_engine_lists_goes_to_nuts(monkeypatch):
     for engine in exact, importance:
         takes = engine.ENGINE.takes._replace(options=set(engine.ENGINE.takes.options) - {"ref"})
@@ -143,7 +136,7 @@ def test_an_engine_gives_what_sampling_the_built_model_gives(case):
     series, settings = model._span(data()), Settings.checked(method, seed=1)
     ours = model._solve([model], series, settings)
     graph = model._graph(series) if data() else replace(model._graph(series), model=model.build())
-    # One run, since a scan is slow: the tolerances below allow for its error.
+    # One run, to save time: the tolerances below allow for its error.
     once = replace(settings, method="nuts", target_accept=0.9, tune=400)
     plain = graph.sample(once, np.random.default_rng(2), from_mode=True)
     error = np.hypot(ours.log_evidence_error[0], plain.evidence.error)

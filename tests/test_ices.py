@@ -162,10 +162,9 @@ def test_a_depleted_stock_with_vague_priors_matches_a_grid(method, used):
     )
 
     def run(size):
-        found = design.run(
-            {"initial_size": size, "mortality": mortality, "pup_mortality": pup_mortality}
-        )
-        return found["pups"][:, stock.count_index], found["overcatch"]
+        values = {"initial_size": size, "mortality": mortality, "pup_mortality": pup_mortality}
+        past = design.run(np, values)
+        return past.pups[stock.count_index].T, past.overcatch.sum(axis=0)
 
     def size_at(level):
         low, high = np.full((2, mortality.size), [[1e4], [1e9]])

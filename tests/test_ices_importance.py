@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,7 +25,10 @@ def random_rates(design, size, rng):
 
 def by_the_step(design, size, rates):
     values = {"initial_size": size, "mortality": rates[0], "pup_mortality": rates[1]}
-    return design.run(values, rates.fecundity.T)
+    yearly = replace(design, spread=np.eye(len(rates.fecundity)))
+    past = yearly.run(np, values | {"sampled_fecundity": rates.fecundity})
+    found = {name: getattr(past, name).T for name in ("pups", "abundance", "fecundity")}
+    return values | found | {"overcatch": past.overcatch.sum(axis=0)}
 
 
 def test_the_quick_trajectory_equals_the_yearly_step():

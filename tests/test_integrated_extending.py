@@ -7,8 +7,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.common import compat
-from sealbayes.models.base.model import Model
-from sealbayes.models.integrated.density import obstacle
+from sealbayes.models.ages.density import obstacle
 from tests.integrated_cases import simulated_tables
 from tests.test_extending import at_its_start
 
@@ -89,6 +88,6 @@ def test_an_uncommon_prior_goes_to_pymc(name, monkeypatch):
     assert obstacle(model._design(model._span(TABLES))) == f"this prior on {name}"
     with pytest.raises(sb.InputError, match=f"Method map cannot take this prior on {name}"):
         model.fit(TABLES, method="map")
-    monkeypatch.setattr(Model, "_solve_one", lambda *_: 1 / 0)
+    monkeypatch.setattr("sealbayes.models.ages.graph.up_to", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         model.fit(TABLES)

@@ -178,7 +178,7 @@ def weighed():
 
 
 def test_the_weights_are_those_of_a_grid(weighed):
-    from sealbayes.models.integrated.density import log_posterior
+    from sealbayes.models.ages.density import log_posterior
 
     logs, slopes = np.linspace(8.5, 10, 121), np.linspace(-2.5, 2.5, 101)
     for member in weighed._members:

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.models.integrated.coordinates import Coordinates
-from sealbayes.models.integrated.density import Density
+from sealbayes.models.ages.density import Density
 from tests.conftest import ROOT
 from tests.integrated_cases import OLDEST, simulated_tables
 from tests.stocks import ices_stock
@@ -229,7 +228,7 @@ def test_a_catch_that_only_a_fit_shows_to_be_unbearable_is_refused():
 
 
 def at_start(found):
-    coordinates = Coordinates(found)
+    coordinates = found.coordinates()
     return Density(coordinates)(coordinates.start()[:, None])[0]
 
 

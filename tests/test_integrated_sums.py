@@ -1,5 +1,6 @@
 """The integrated model's equations, against plain loops, PyMC, finite differences and ICES's."""
 
+from contextlib import nullcontext
 from dataclasses import fields
 from functools import cache
 
@@ -11,14 +12,13 @@ from scipy import linalg, stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.dynamics import integrated as dynamics
+from sealbayes.models.ages.density import Density, log_posterior
 from sealbayes.models.ices.design import Design as IcesDesign
 from sealbayes.models.integrated import sections
-from sealbayes.models.integrated.coordinates import Coordinates
-from sealbayes.models.integrated.density import Density, log_posterior
 from sealbayes.models.sampling import free
 from tests import integrated_by_hand as by_hand
 from tests import scipy_priors
-from tests.graphs import evaluator
+from tests.graphs import by_scan, evaluator
 from tests.integrated_cases import OLDEST, OPTIONS, YEARS, simulated_tables, stock
 from tests.stocks import ices_tables
 
@@ -29,7 +29,7 @@ cases = pytest.mark.parametrize("case", OPTIONS)
 def coordinates(case):
     """Return them as a sampler has them, with shocks that partly follow their SDs."""
     model, tables = stock(case)
-    plain = Coordinates(model._design(model._span(tables)))
+    plain = model._design(model._span(tables)).coordinates()
     return plain.about(plain.start(), np.linspace(0.1, 0.9, plain.size))
 
 
@@ -105,18 +105,17 @@ def test_the_coordinates_report_their_jacobian(case):
 @cases
 def test_the_tape_has_the_value_and_slopes_of_numpy(case):
     density, point = Density(coordinates(case)), points(case, 1)
-    value, gradient = density.taped.function()(point[:, 0].copy())
+    value, gradient = density.taped(point[:, 0].copy())
     above, below = (density(point + step * np.eye(point.size)) for step in (1e-5, -1e-5))
     assert value == pytest.approx(density(point)[0], rel=1e-11)
     assert gradient == pytest.approx((above - below) / 2e-5, rel=1e-5, abs=1e-5)
 
 
-def by_pymc(case, mode, gradient):
+def by_pymc(case, mode, gradient, scanned):
     """Return what `build` gives at a point: the density, any gradient, and the abundance."""
     own = coordinates(case)
-    built, (values, _) = own.design.spec.build(stock(case)[1]), own.values(points(case, 1))
-    for variable in built.free_RVs:
-        built.set_initval(variable, None)
+    with by_scan() if scanned else nullcontext():
+        built, (values, _) = own.design.spec.build(stock(case)[1]), own.values(points(case, 1))
     plain = compat.pymc().model.transform.conditioning.remove_value_transforms(built)
     names = [variable.name for variable in plain.value_vars]
     assert set(names) == set(own.blocks)
@@ -128,22 +127,24 @@ def by_pymc(case, mode, gradient):
 @pytest.mark.parametrize(
     "case", [pytest.param(c, marks=[pytest.mark.slow] * (c != "maturity")) for c in OPTIONS]
 )
-def test_the_tape_has_the_value_of_the_built_model(case, uncompiled):
+def test_the_tape_has_the_value_of_the_scan(case, uncompiled):
     own, point = coordinates(case), points(case, 1)
-    (density, _, abundance), (values, stretch) = by_pymc(case, uncompiled, False), own.values(point)
-    value, _ = Density(own).taped.function()(point[:, 0].copy())
+    (density, _, abundance), (values, stretch) = (
+        by_pymc(case, uncompiled, False, True),
+        own.values(point),
+    )
+    value, _ = Density(own).taped(point[:, 0].copy())
     assert value - stretch[0] == pytest.approx(density, rel=1e-8)
     assert abundance == pytest.approx(own.design.run(np, values).numbers.sum(axis=(1, 2, 3, 4)))
 
 
-@pytest.mark.slow
 @cases
 def test_the_tape_has_the_gradient_of_the_built_model(case, uncompiled):
     own, point = coordinates(case), points(case, 1)
-    _, by_name, _ = by_pymc(case, uncompiled, True)
+    _, by_name, _ = by_pymc(case, uncompiled, True, False)
     theirs = np.hstack([by_name[name] for name in own.blocks]) @ slopes(case)
     above, below = (own.values(point + step * np.eye(own.size))[1] for step in (1e-5, -1e-5))
-    _, gradient = Density(own).taped.function()(point[:, 0].copy())
+    _, gradient = Density(own).taped(point[:, 0].copy())
     assert gradient - (above - below) / 2e-5 == pytest.approx(theirs, rel=1e-5, abs=1e-5)
 
 
@@ -214,7 +215,7 @@ def test_it_is_the_ices_model_where_their_assumptions_coincide():
     design = model._design(model._span(tables))
     p = {"initial_size": np.array([1e6, 1.4e6]), "pup_mortality": np.array([0.3, 0.4])}
     mortality = np.array([0.12, 0.16])
-    theirs = IcesDesign.of(ices, data).run(p | {"mortality": mortality})
+    theirs = IcesDesign.of(ices, data).completed(p | {"mortality": mortality})
     p |= {"adult_mortality": mortality, "birth_rate": np.full(2, 0.7)}
     past, (surveys,) = design.run(np, p), design.observations
     assert pytest.approx(theirs["abundance"], rel=1e-7) == past.numbers.sum(axis=(1, 2, 3)).T

@@ -10,11 +10,9 @@ import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.models import prior_sensitivity
 from sealbayes.models.ages.checks import innovations
-from sealbayes.models.harp import graph as harp_graph
+from sealbayes.models.ages.density import Density
 from sealbayes.models.harp import posterior as harp_posterior
 from sealbayes.models.harp.design import Design as HarpDesign
-from sealbayes.models.ices import graph as ices_graph
-from sealbayes.models.ices.design import Design as IcesDesign
 from sealbayes.models.sampling import medians
 from sealbayes.models.two_sex import forecast
 from sealbayes.models.two_sex import graph as two_sex_graph
@@ -56,21 +54,15 @@ def assert_same_density(masked, known, truncated, start, rng):
     assert found == pytest.approx(wanted, rel=1e-7)
 
 
-def test_a_masked_ices_graph_is_that_of_the_earlier_surveys(rng):
-    tables, _ = ices_tables(1)
-    whole, early = (IcesDesign.of(sb.Ices(), until(tables, year)) for year in (2020, 2010))
-    graphs = ices_graph.build(whole, True, True), ices_graph.build(early, True)
-    start = {"mortality": 0.15, "pup_mortality": 0.3}
-    assert_same_density(graphs[0], ices_graph.known(whole, 2010), graphs[1], start, rng)
-
-
-def test_a_masked_harp_graph_is_that_of_the_earlier_surveys_and_samples(rng):
-    tables, _ = harp_tables(1, years=20)
-    whole, early = (HarpDesign.of(sb.Harp(), until(tables, year)) for year in (2020, 1991))
-    graphs = harp_graph.build(whole, True, True), harp_graph.build(early, True)
-    start = medians(early.parameters)
-    del start["initial_size"]
-    assert_same_density(graphs[0], harp_graph.known(whole, 1991), graphs[1], start, rng)
+@pytest.mark.parametrize(
+    ("model", "tables", "year"),
+    [(sb.Ices(), ices_tables(1)[0], 2010), (sb.Harp(), harp_tables(1, years=20)[0], 1991)],
+)
+def test_a_peel_has_the_density_of_the_earlier_surveys_and_samples(model, tables, year):
+    whole, early = (model._design(until(tables, last)).coordinates() for last in (2020, year))
+    point = early.start(2)
+    assert Density(whole, year).taped(point)[0] == pytest.approx(Density(early).taped(point)[0])
+    assert Density(whole).taped(point)[0] != pytest.approx(Density(early).taped(point)[0])
 
 
 @pytest.mark.parametrize("form", ["process", "state-space"])
@@ -78,7 +70,7 @@ def test_a_masked_two_sex_graph_is_that_of_the_earlier_counts(form, rng):
     model, early = sb.TwoSex(harem_size=26, form=form), COUNTS[COUNTS.year <= 14]
     whole = model._design(sb.read_stages(COUNTS))
     design = model._design(sb.read_stages(early)) if form == "process" else whole.until(14)
-    graphs = two_sex_graph.build(whole, False, True, True), two_sex_graph.build(design, False, True)
+    graphs = two_sex_graph.build(whole, False, True), two_sex_graph.build(design)
     known = two_sex_graph.known(whole, 14)
     assert_same_density(graphs[0], known, graphs[1], medians(design.parameters), rng)
 
@@ -114,7 +106,7 @@ def harp_at_truth(seed, **options):
     """A stand-in for a fit, all of whose draws are the values that made the data."""
     stock = sb.read_stock(**harp_tables(seed, **options)[0])
     design = HarpDesign.of(sb.Harp(prior="lett"), stock)
-    draws = design.run({name: np.full(30, value) for name, value in HARP_TRUTH.items()})
+    draws = design.completed({name: np.full(30, value) for name, value in HARP_TRUTH.items()})
     return design, replace(saved("harp_prior"), model=design.spec, series=stock, _draws=draws)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from sealbayes.inference.tape.tracing import TapedDensity
+from sealbayes.inference.tape import kernel
+from sealbayes.inference.tape.tracing import Tape
 
 POSITIVE = np.array([1e-6, 0.03, 0.9, 1.0, 5.99, 6.01, 40.0])
 REAL = np.array([-30.0, -1.5, -1e-9, 0.4, 25.0])
@@ -23,6 +24,14 @@ OF_ONE = {
     "negative": (lambda x: -x, lambda x: -1, REAL),
     "maximum": (lambda x: np.maximum(x, 0.2), lambda x: 1.0 * (x > 0.2), REAL),
     "minimum": (lambda x: np.minimum(0.2, x), lambda x: 1.0 * (x < 0.2), REAL),
+    "sine": (np.sin, np.cos, REAL),
+    "absolute": (np.abs, np.sign, REAL),
+    "clip": (lambda x: np.clip(x, -1, 1), lambda x: 1.0 * (abs(x) < 1), REAL),
+    "where": (
+        lambda x: np.where((x > 0) & (x <= 1) | (x < -9), x * x, -x) + 0,
+        lambda x: 2 * x if 0 < x <= 1 or x < -9 else -1,
+        REAL,
+    ),
     "folded": (lambda x: (0 + x * 1 - 0) / 1 + 0 * x + 0 / x - (0 - x), lambda x: 2, REAL),
     "repeated": (lambda x: x * x + x * x + x / x - (x - x), lambda x: 4 * x, POSITIVE[1:]),
 }
@@ -32,6 +41,7 @@ OF_MANY = {
     "running sums": lambda x: (x.cumsum(axis=0) ** 2 * WEIGHTS).sum(),
     "indices": lambda x: (x[[2, 0, 2]] * x.T[::-1, 1]).sum() / x[:, WEIGHTS[0] > 0].sum(),
     "joins": lambda x: (np.concatenate([x[1:], np.ones((1, 4))]) / np.stack([x[0]] * 3)).sum(),
+    "a matrix": lambda x: ((WEIGHTS.T @ x) ** 2).sum(),
     "an input": lambda x: x[1, 2],
     "a constant": lambda x: 0 * x[0, 0] + 3,
 }
@@ -40,7 +50,7 @@ OF_MANY = {
 @pytest.mark.parametrize("name", OF_ONE)
 def test_a_function_of_one_number(name):
     function, derivative, points = OF_ONE[name]
-    taped = TapedDensity(lambda x: function(x)[0], 1).function()
+    taped = Tape(lambda x: [function(x)], 1)
     for x in points:
         value, (slope,) = taped(np.array([x]))
         assert (value, slope) == pytest.approx((function(x), derivative(x)), rel=1e-9, abs=1e-14)
@@ -52,7 +62,7 @@ def test_a_function_of_an_array(name):
         return OF_MANY[name](x.reshape(3, 4))
 
     point = np.random.default_rng(1).uniform(0.5, 2, 12)
-    value, gradient = TapedDensity(function, 12).function()(point)
+    value, gradient = Tape(lambda x: [function(x)], 12)(point)
     # A complex step has no rounding error.
     slopes = [np.imag(function(point + step)) * 1e20 for step in 1e-20j * np.eye(12)]
     assert value == pytest.approx(function(point), rel=1e-13)
@@ -60,6 +70,20 @@ def test_a_function_of_an_array(name):
 
 
 def test_an_impossible_point_has_no_density_and_spoils_no_later_one():
-    taped = TapedDensity(lambda x: np.log(x).sum(), 2).function()
+    taped = Tape(lambda x: [np.log(x).sum()], 2)
     assert taped(np.array([-1.0, 1]))[0] == taped(np.array([0.0, 1]))[0] == -np.inf
     assert np.hstack(taped(np.array([1.0, 2]))) == pytest.approx([np.log(2), 1, 0.5])
+
+
+@pytest.mark.parametrize("start", [-30.0, 0.0, 9.0])
+def test_a_root_and_its_slope_are_found_from_far_away(start):
+    # Flat on one side and steep on the other, as the level of pups is beside a cliff.
+    tape = Tape(lambda x: [np.maximum(np.exp(3 * x[0]), 1e-3) - x[1]], 2)
+    found, slopes = kernel.root(np.array([start, 2.0]), 0, tape.words)
+    assert (found, *slopes) == pytest.approx((np.log(2) / 3, 0, 1 / 6), rel=1e-6)
+    assert np.isnan(kernel.root(np.array([start, -2.0]), 0, tape.words)[0])
+
+
+def test_a_branch_on_a_value_is_refused_and_not_frozen():
+    with pytest.raises(TypeError, match="cannot branch"):
+        Tape(lambda x: [x if x[0] > 0 else -x], 1)

@@ -1,9 +1,11 @@
 """The two-sex model's tables, fits and projections."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 import pytest
 from scipy import optimize, stats
 
@@ -289,14 +291,16 @@ def test_the_state_space_graph_is_states_times_counts():
 
 
 @pytest.mark.parametrize("mating", ["generalised", "maximum", "male-only"])
-def test_the_path_kernel_equals_the_scan(mating):
+def test_the_taped_path_equals_the_scan(mating):
     model = sb.TwoSex(
         mating, form="state-space", harem_size=13, subadult_female_stay=0.3, female_maturation=0.6
     )
     parts = [TABLE[at : at + 12].assign(subunit=f"s{at}").drop(at + 3) for at in (0, 1)]
     design, rng = model._design(sb.read_stages(pd.concat(parts))), np.random.default_rng(1)
     with compat.without_c_compiler():
-        plain, fast = (graph.build(design, fast=fast) for fast in (False, True))
+        fast = graph.build(design)
+        with mock.patch.object(graph, "on_tape", lambda function, inputs: function(pt, inputs)):
+            plain = graph.build(design)
         by_scan, by_kernel = (
             evaluator(plain, ["stages"], gradient=False),
             evaluator(fast, ["stages"]),

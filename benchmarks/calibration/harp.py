@@ -92,9 +92,8 @@ def fit(stock, seed, **run):
     return sb.Harp().fit(stock, seed=seed, **run)
 
 
-SAMPLER = "sealbayes.models.harp.posterior.Sampler"
 TRIALS = {
-    "harp": Trial(simulate, partial(fit, **SHORT_RUN), draws, 200, SAMPLER),
+    "harp": Trial(simulate, partial(fit, **SHORT_RUN), draws, 200),
     # Most short runs of this model fail a diagnostic, so this shows what a user's run does.
-    "harp-default": Trial(simulate, fit, draws, 25, SAMPLER),
+    "harp-default": Trial(simulate, fit, draws, 25),
 }

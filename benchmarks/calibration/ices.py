@@ -58,8 +58,7 @@ def draws(fit, stock):
     return fit._draws | found | projected(fit, sb.Quota(quota, pup_share=PUP_CATCH / quota))
 
 
-SAMPLER = "sealbayes.models.ices.posterior.Sampler"
 TRIALS = {
     "ices": Trial(simulate, partial(fit, {"draws": 250}), draws, 200),
-    "ices-nuts": Trial(simulate, partial(fit, SHORT_RUN), draws, 100, SAMPLER),
+    "ices-nuts": Trial(simulate, partial(fit, SHORT_RUN), draws, 100),
 }

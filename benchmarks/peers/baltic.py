@@ -18,7 +18,7 @@ import pandas as pd
 import sealbayes as sb
 from benchmarks.peers.rows import Row, Skipped, agrees
 from sealbayes.inference.convergence import check_chains
-from sealbayes.models.integrated import posterior
+from sealbayes.models.ages import posterior
 
 HERE = Path(__file__).parent
 CHAINS, WARM_UP, DRAWS = 4, 1000, 1000

@@ -12,7 +12,7 @@ from benchmarks.peers import jags
 from benchmarks.peers.rows import Skipped, agrees, faster, seconds_of
 from benchmarks.speed import SEALBAYES, empty_caches, measure, median_run
 from sealbayes.common import compat
-from sealbayes.models.ices import mode, posterior
+from sealbayes.models.ices import mode
 from sealbayes.models.ices.design import RANGES, Design
 
 EFFECTIVE = 1000
@@ -139,24 +139,15 @@ def first_run(folder):
 
 def gradient(folder):
     given, design = _given(), Design.of(sb.Ices(), sb.read_stock(_files()))
-    pm = compat.pymc()
     from benchmarks.peers import plain_pymc
-    from sealbayes.models.ices import graph
+    from sealbayes.models.ages.density import Density
 
-    def by_kernel(_, size, *rates):
-        inputs = graph.kernel_inputs(design)
-        return graph._TRAJECTORY(size[None], pm.math.stack(rates), design.fecundity, inputs)[0]
-
-    def each(compiled, point):
-        density = compat.compiled_density(compiled)
-        return seconds_of(lambda: [density(point) for _ in range(100)], 51) / 100, density(point)[1]
+    def each(density, point):
+        return seconds_of(lambda: [density(point) for _ in range(100)], 51) / 100
 
     with compat.without_c_compiler():
-        scan, kernel = plain_pymc.compiled(given), plain_pymc.compiled(given, by_kernel)
-        point = scan.initial_point_func(0) + 0.01
-    (theirs, expected), (ours, found) = each(scan, point), each(kernel, point)
+        scan = plain_pymc.compiled(given)
+        theirs = each(compat.compiled_density(scan), scan.initial_point_func(0) + 0.01)
+    coordinates = design.coordinates()
+    ours = each(Density(coordinates).taped, coordinates.start(2))
     yield faster("one log-density gradient of the ICES model: scan", ours, theirs, 5)
-    yield agrees("  largest relative difference in it", np.abs(found / expected - 1).max(), 1e-6)
-    sampler = posterior.sampler(design)
-    ours, _ = each(sampler.compiled, sampler.near_mode()(0))
-    yield faster("  the same with the ridge straightened, as for NUTS", ours, theirs)

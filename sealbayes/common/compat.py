@@ -4,6 +4,7 @@ Python 3.11 gets PyMC 5 with ArviZ 0.23; later Pythons get PyMC 6 with ArviZ 1.
 """
 
 import ctypes
+import dataclasses
 import inspect
 import math
 import warnings
@@ -90,6 +91,11 @@ def python_mode() -> Any:
     return Mode(linker="py", optimizer="fast_compile")
 
 
+def shape_mode() -> Any:
+    """Return such a mode in which a shape is inferred, so that nothing is drawn to find it."""
+    return python_mode().including("ShapeOpt", "local_shape_to_shape_i", "specialize")
+
+
 @contextmanager
 def without_c_compiler() -> Iterator[None]:
     """Keep PyMC from compiling its one-off helper graphs: with C that takes most of a minute."""
@@ -129,6 +135,31 @@ def compiled_density(compiled: Any) -> Callable[[Array], tuple[float, Array]]:
         return float(value[0]) if math.isfinite(value[0]) else -math.inf, gradient.copy()
 
     return density
+
+
+def nutpie_model(
+    density: Any, expand: Any, data: Array, size: int, start: Callable[[int], Array]
+) -> Any:
+    """Wrap two C functions as nutpie wraps those of a `pm.Model`, which keeps no variable.
+
+    Its public entry takes Python functions, whose calls cost as much as a gradient and hold up the
+    other chains.
+    """
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    known = {
+        "compiled_logp_func": density,
+        "compiled_expand_func": expand,
+        "user_data": data,
+        "initial_point_func": start,
+        "_n_dim": size,
+        "_coords": {},
+        "dims": {},
+        "n_expanded": 1,
+        "shape_info": (["first"], None, [()]),
+    }
+    fields = dataclasses.fields(CompiledPyMCModel)
+    return CompiledPyMCModel(**{field.name: known.get(field.name) for field in fields})
 
 
 def low_rank_adaptation() -> dict[str, Any]:

@@ -79,6 +79,20 @@ class Life(Protocol):
         """Return the mortality of the pups that escape the hunt, all herds together."""
 
 
+def logistic(xp: Any, x: Any) -> Any:
+    """Return 1 / (1 + exp(-x)), without overflow."""
+    if xp is not np:
+        return xp.sigmoid(x)
+    from scipy.special import expit
+
+    return expit(x)
+
+
+def on_logit(xp: Any, share: Any, effect: Any) -> Any:
+    """Return a share after an effect is added to its logit."""
+    return share * xp.exp(effect) / (1 + share * xp.expm1(effect))
+
+
 def total(numbers: Any) -> Any:
     """Sum over age, sex and herd."""
     return numbers.sum(axis=(0, 1, 2))
@@ -169,7 +183,7 @@ def share_left(xp: Any, rate: Any) -> Any:
     """Return the share that a recorded catch leaves, given its ratio to the animals present."""
     # A sampler cannot cross a cliff, so the share left bends smoothly towards 0.
     eased = LEAST_LEFT**2 / xp.maximum(2 * LEAST_LEFT - 1 + rate, LEAST_LEFT)
-    return xp.where(1 - rate > LEAST_LEFT, 1 - rate, eased)
+    return xp.maximum(1 - rate, eased)
 
 
 def squared_excess(xp: Any, rate: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from sealbayes.dynamics.ages import TRACE, Breeding, State, Stock, along_ages
+from sealbayes.dynamics.ages import TRACE, Breeding, State, Stock, along_ages, logistic, on_logit
 
 AGES = 25
 OLDER_MOTHERS = 1.06
@@ -39,11 +39,6 @@ class Response(NamedTuple):
         power = self.slope * self.pivot * width / (below * above)
         logit = xp.log(below / above) + power * xp.log((size + TRACE) / self.pivot)
         return self.lower + width * logistic(xp, logit)
-
-
-def logistic(xp: Any, logit: Any) -> Any:
-    """Return the inverse of the logit, without overflow."""
-    return (1 + xp.tanh(logit / 2)) / 2
 
 
 def ogive(xp: Any, years_past_mean: Any, slope: Any, smooth: bool) -> Any:
@@ -83,11 +78,10 @@ class Feedbacks(NamedTuple):
 
     def breeding(self, xp: Any, stock: Stock) -> Breeding:
         usual = self.pregnancy.at(xp, stock.adults / self.million)
-        odds = usual * xp.exp(self.pregnancy_effect)
         mean_age = self.whelping_age(xp, stock)
         past_mean = along_ages(xp, AGES, mean_age) - mean_age
         maturity = ogive(xp, past_mean, self.ogive_slope, self.whelping.smooth)
-        return Breeding(odds / (odds + 1 - usual), maturity)
+        return Breeding(on_logit(xp, usual, self.pregnancy_effect), maturity)
 
     def pup_mortality(self, xp: Any, escapement: Any) -> Any:
         usual = self.pups.at(xp, escapement / self.million)

@@ -7,8 +7,6 @@ females first. `xp` is NumPy or `pytensor.tensor`.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 # Keeps a ratio or a logarithm finite in a stock that has died out.
 TRACE = 1e-9
 _NEWTON_STEPS = _SECANT_STEPS = 5
@@ -29,15 +27,6 @@ class State(NamedTuple):
     birth_rate: Any
     hazard: Any
     survival: Any
-
-
-def logistic(xp: Any, x: Any) -> Any:
-    """Return 1 / (1 + exp(-x)), without overflow."""
-    if xp is not np:
-        return xp.sigmoid(x)
-    from scipy.special import expit
-
-    return expit(x)
 
 
 def stage_size(numbers: Any, stage: str) -> Any:

@@ -56,3 +56,19 @@ def scan(
     )
     last = [xp.concatenate([a[None], b])[-2] for a, b in zip(first, results, strict=False)]
     return list(results[len(first) :]), last
+
+
+def unroll(
+    xp: Any,
+    step: Callable[..., Sequence[Any]],
+    start: Sequence[Any],
+    yearly: Sequence[Any],
+    params: Mapping[str, Any],
+) -> list[Any]:
+    """Return each part of a state by year, from `start` on, given ``step(state, params, *row)``."""
+
+    def advance(*given: Any) -> tuple[Sequence[Any], Sequence[Any]]:
+        return (after := step(*given)), after
+
+    later, _ = scan(xp, advance, start, yearly, params)
+    return [xp.concatenate([xp.stack([a]), b]) for a, b in zip(start, later, strict=True)]

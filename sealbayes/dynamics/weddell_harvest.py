@@ -7,7 +7,7 @@ NumPy or `pytensor.tensor`.
 from typing import Any, NamedTuple
 
 from sealbayes.dynamics.harvest import alike
-from sealbayes.dynamics.scan import scan
+from sealbayes.dynamics.scan import unroll
 
 # Keeps a ratio finite in an empty class.
 TRACE = 1e-100
@@ -88,13 +88,11 @@ def step(xp: Any, life: Life, numbers: Any, catch: Any) -> Any:
 def project(xp: Any, life: Life, start: Any, quotas: Any, pup_share: float) -> Any:
     """Return the females (year, age, ...) from `start` on, given the catch wanted by year."""
 
-    def advance(state: Any, rates: Any, quota: Any) -> tuple[Any, Any]:
+    def advance(state: Any, rates: Any, quota: Any) -> list[Any]:
         own = Life(**rates)
-        following = step(xp, own, state[0], hunt(xp, own, state[0], quota, pup_share))
-        return [following], [following]
+        return [step(xp, own, state[0], hunt(xp, own, state[0], quota, pup_share))]
 
-    (later,), _ = scan(xp, advance, [start], [quotas], life._asdict())
-    return xp.concatenate([start[None], later])
+    return unroll(xp, advance, [start], [quotas], life._asdict())[0]
 
 
 class Balance(NamedTuple):

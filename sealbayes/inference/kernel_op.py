@@ -17,7 +17,7 @@ from sealbayes.common.compat import with_gradient
 
 def _gradient(op: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
     if op.constant:
-        return [value.zeros_like() for value in inputs]
+        return [value.zeros_like(dtype="float64") for value in inputs]
     varying = [value.type for value in inputs[: op.varying]]
     reverse = KernelOp(op.module, f"{op.function}_gradient", varying, varying=0)
     fixed = [grad_not_implemented(op, i, inputs[i]) for i in range(op.varying, len(inputs))]
@@ -56,7 +56,9 @@ class KernelOp(Op):
         return getattr(import_module(self.module), self.function)
 
     def make_node(self, *inputs: Any) -> Any:
-        arrays = [pt.as_tensor(value).astype("float64") for value in inputs]
+        # A tape stays the words that it is.
+        tensors = map(pt.as_tensor, inputs)
+        arrays = [own if own.dtype == "uint32" else own.astype("float64") for own in tensors]
         return Apply(self, arrays, [kind() for kind in self.types])
 
     def perform(self, node: Any, inputs: Any, storage: Any) -> None:

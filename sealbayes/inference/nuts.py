@@ -2,6 +2,8 @@
 
 import dataclasses
 import logging
+import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -26,11 +28,15 @@ _NUTPIE_NAMES = {"lp": "logp", "tree_depth": "depth"}
 
 
 class Attempt(NamedTuple):
-    """How one run is made: of every `thin` draws, one is kept."""
+    """How one run is made: of every `thin` draws, one is kept.
+
+    It is checked sooner at each of the thinnings `earlier`, and ends at the first that passes.
+    """
 
     target_accept: float
     tune: int
     thin: int
+    earlier: tuple[int, ...] = ()
 
 
 # A run that fails its checks is repeated more carefully.
@@ -86,19 +92,23 @@ class Sampler:
         self, label: str, data: Mapping[str, Array], settings: Settings, rng: np.random.Generator
     ) -> Run:
         """Sample with these values of the model's `pm.Data`, and check the result."""
-        compiled, attempt = self._with(data), self.first_attempt
+        attempt = self.first_attempt
+        # Whoever sets the sampler's own options gets exactly the run that they asked for.
+        # And no repeat can mend a request for too few draws.
+        chosen = settings.target_accept or settings.tune or settings.total < MIN_ESS
+        if chosen:
+            attempt = Attempt(
+                settings.target_accept or attempt.target_accept, settings.tune or attempt.tune, 1
+            )
         for left in reversed(range(self.attempts)):
-            target_accept, tune, thin = attempt
-            accept, steps = settings.target_accept or target_accept, settings.tune or tune
-            run = self._attempt(label, compiled, settings, accept, steps, thin, rng)
-            # Whoever sets the sampler's own options gets exactly the run that they asked for.
-            # And no repeat can mend a request for too few draws.
-            chosen = settings.target_accept or settings.tune or settings.total < MIN_ESS
-            if run.diagnostics.ok or chosen or not left:
+            run = self._attempt(label, self._with(data), settings, attempt, rng)
+            # A run that went on for as long as it may, and never diverged, would fare no better.
+            is_spent = attempt.earlier and not run.diagnostics.measures["divergences"]
+            if run.diagnostics.ok or chosen or is_spent or not left:
                 break
             log.info("%s failed a check, and is sampled again with more care.", label)
-            log.debug("%s gave %s.", attempt, dict(run.diagnostics.measures))
             attempt = self._after(attempt, run)
+            log.debug("Next is %s.", attempt)
         return run
 
     def _with(self, data: Mapping[str, Array]) -> Any:
@@ -113,25 +123,35 @@ class Sampler:
     def _after(self, attempt: Attempt, run: Run) -> Attempt:
         return _ATTEMPTS[_ATTEMPTS.index(attempt) + 1]
 
+    def _kept(self, trace: Any, free: Array, rows: slice) -> tuple[Draws, Array]:
+        """Return the variables to keep by (chain, draw), and every quantity that must converge."""
+        posterior = compat.group(trace, "posterior")
+        kept = {name: posterior[name].to_numpy()[:, rows] for name in self.keep}
+        watched = np.dstack([free, *(v.reshape(*v.shape[:2], -1) for v in kept.values())])
+        # A switched-off term is constant, but a constant free value is a stuck chain.
+        varies = np.ptp(watched, axis=(0, 1)) > 0
+        varies[: free.shape[-1]] = True
+        return kept, watched[..., varies]
+
     def _attempt(
         self,
         label: str,
         compiled: Any,
         settings: Settings,
-        target_accept: float,
-        tune: int,
-        thin: int,
+        attempt: Attempt,
         rng: np.random.Generator,
     ) -> Run:
         import nutpie
 
         running = nutpie.sample(
             compiled,
-            draws=settings.draws * thin,
-            tune=tune,
+            draws=settings.draws * attempt.thin,
+            tune=attempt.tune,
             chains=settings.chains,
+            # Chains that may be stopped early must advance together.
+            cores=settings.chains if attempt.earlier else None,
             seed=int(rng.integers(2**31)),
-            target_accept=target_accept,
+            target_accept=attempt.target_accept,
             store_unconstrained=True,
             save_warmup=False,
             progress_bar=False,
@@ -139,28 +159,37 @@ class Sampler:
             blocking=False,
             **(compat.low_rank_adaptation() if self.low_rank else {}),
         )
+        progress = _Progress(running, label, settings.chains)
         try:
-            trace = running.wait()
-        except KeyboardInterrupt:
-            running.cancel()
-            raise
-        except RuntimeError as error:
-            raise InputError(
-                f"{label}: the sampler could not start ({str(error).splitlines()[0]}). "
-                "Check that the priors and catches allow these counts."
-            ) from error
-        posterior, statistics = (
-            compat.group(trace, "posterior"),
-            compat.group(trace, "sample_stats"),
-        )
-        unthinned = statistics["unconstrained_draw"].to_numpy()
-        free = unthinned[:, ::thin]
-        kept = {name: posterior[name].to_numpy()[:, ::thin] for name in self.keep}
-        watched = np.dstack([free, *(v.reshape(*v.shape[:2], -1) for v in kept.values())])
-        # A switched-off term is constant, but a constant free value is a stuck chain.
-        varies = np.ptp(watched, axis=(0, 1)) > 0
-        varies[: free.shape[-1]] = True
-        checks = check_chains(label, watched[..., varies], int(statistics["diverging"].sum()))
+            for thin in (*attempt.earlier, attempt.thin):
+                length, is_last = settings.draws * thin, thin == attempt.thin
+                trace = progress.until(None if is_last else length)
+                run = self._checked(label, compiled, trace, length, thin, is_last, rng)
+                if run is not None:
+                    return run
+        finally:
+            progress.stop()
+        raise AssertionError("The last check always gives a run.")
+
+    def _checked(
+        self,
+        label: str,
+        compiled: Any,
+        trace: Any,
+        length: int,
+        thin: int,
+        is_last: bool,
+        rng: np.random.Generator,
+    ) -> Run | None:
+        """Return the run of each chain's first draws; or None, if more would mend it."""
+        statistics, rows = compat.group(trace, "sample_stats"), slice(0, length, thin)
+        unthinned = statistics["unconstrained_draw"].to_numpy()[:, :length]
+        kept, watched = self._kept(trace, unthinned[:, ::thin], rows)
+        divergences = int(statistics["diverging"].to_numpy()[:, :length].sum())
+        checks, is_last = check_chains(label, watched, divergences), is_last or divergences > 0
+        log.debug("%d draws of each chain gave %s.", length, dict(checks.measures))
+        if not (checks.ok or is_last):
+            return None
         density = self._density(compiled)
         evidence = bridge(
             lambda rows: np.array([density(row)[0] for row in rows]),
@@ -170,12 +199,60 @@ class Sampler:
         )
         problems = checks.problems
         if self.weighed and not evidence.converged:
+            if not is_last:
+                return None
             problems += (
                 f"{label}: bridge sampling did not converge (error {evidence.error:.2g} in the "
                 "log evidence), so its weight is unreliable. Take more draws.",
             )
         for name in SAMPLER_STATISTICS:
-            kept[name] = statistics[_NUTPIE_NAMES.get(name, name)].to_numpy()[:, ::thin]
+            kept[name] = statistics[_NUTPIE_NAMES.get(name, name)].to_numpy()[:, rows]
         deepest = {"max_tree_depth": int(kept["tree_depth"].max())}
         draws = {name: values.reshape(-1, *values.shape[2:]) for name, values in kept.items()}
         return Run(draws, evidence, Diagnostics(problems, {**checks.measures, **deepest}))
+
+
+class _Progress:
+    """Waits on nutpie's chains."""
+
+    def __init__(self, running: Any, label: str, chains: int) -> None:
+        self.running, self.label, self.chains = running, label, chains
+        self.began = time.monotonic()
+        self.whole: Any = None
+
+    def until(self, length: int | None) -> Any:
+        """Return a trace in which each chain has this many draws; for None, the whole run's."""
+        pause = 0.2
+        while self.whole is None:
+            try:
+                self.whole = self.running.wait(timeout=pause if length else None)
+            except TimeoutError:
+                trace, drawn = self._so_far()
+                if length and drawn >= length:
+                    return trace
+                # Looking copies every draw, so it is done when they should be ready.
+                spent = time.monotonic() - self.began
+                pause = max(0.2, spent * min(0.5 * ((length or 0) / max(drawn, 1) - 1), 0.5))
+            except RuntimeError as error:
+                self.whole = False
+                raise InputError(
+                    f"{self.label}: the sampler could not start ({str(error).splitlines()[0]}). "
+                    "Check that the priors and catches allow these counts."
+                ) from error
+        return self.whole
+
+    def _so_far(self) -> tuple[Any, int]:
+        with warnings.catch_warnings():
+            # ArviZ remarks on chains that have hardly any draws yet.
+            warnings.simplefilter("ignore")
+            trace = self.running.inspect()
+        try:
+            drawn = np.isfinite(compat.group(trace, "sample_stats")["logp"].to_numpy()).sum(axis=1)
+        except KeyError:
+            return trace, 0
+        return trace, int(drawn.min()) if drawn.size == self.chains else 0
+
+    def stop(self) -> None:
+        """End any chains that still run."""
+        if self.whole is None:
+            self.running.cancel()

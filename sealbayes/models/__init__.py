@@ -116,7 +116,12 @@ _REGISTER = (
         flags={"plus_group": "--plus-group-age"},
         weighs_by_default=False,
     ),
-    Kind("ices", ".ices.model:Ices", "stock"),
+    Kind(
+        "ices",
+        ".ices.model:Ices",
+        "stock",
+        shorthands={"covariates": ("fecundity_covariates", "pup_mortality_covariates")},
+    ),
     Kind("two-sex", ".two_sex.model:TwoSex", "stages", sheets=".two_sex.sheets:sheets"),
     Kind(
         "weddell-harvest",

@@ -169,16 +169,18 @@ def _reference(prior: Bounded) -> Array:
     return np.sort(prior.draw(_PRIOR_DRAWS, np.random.default_rng(0)))
 
 
+def is_abrupt(prior: Bounded) -> bool:
+    """Tell whether a prior has weight right up to a bound."""
+    return has_closed_form(prior.uncut) and prior.uncut.distribution in _ABRUPT
+
+
 def add_parameter(name: str, prior: Bounded | float, unit: float | None = None) -> Any:
     """Add a free or fixed parameter to the current `pm.Model`; `unit` is that of `SoftBounds`."""
     pm = compat.pymc()
     if not isinstance(prior, Bounded):
         return pm.Deterministic(name, pm.math.constant(prior, dtype="float64"))
     # A prior that vanishes at its bounds is at home on PyMC's own log or logit scale.
-    if (
-        not (has_closed_form(prior.uncut) and (unit or prior.uncut.distribution in _ABRUPT))
-        or prior.uncut._moved
-    ):
+    if not (has_closed_form(prior.uncut) and (unit or is_abrupt(prior))) or prior.uncut._moved:
         return prior.create_variable(name)
     from sealbayes.priors.soft_bounds import SoftBounds
 

@@ -1,6 +1,7 @@
 """The Numba functions that shorten a tape and replay it.
 
-Node i holds ``operation[i]`` of the earlier nodes ``left[i]`` and ``right[i]``.
+Node i holds ``operation[i]`` of the earlier nodes ``left[i]`` and ``right[i]``. A finished tape is
+one array of words (see `packed`), so that PyTensor and nutpie can each pass it on as it is.
 """
 
 import math
@@ -10,10 +11,32 @@ from numba import njit
 
 from sealbayes.common.arrays import Array
 
-INPUT, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM = range(7)
-EXP, EXPM1, LOG, LOG1P, SQRT, LOGISTIC, LOG_GAMMA = range(7, 14)
-_kernel = njit(cache=True, error_model="numpy", nogil=True)
+# A GATE passes its right operand where its left one is above 0, and is otherwise 0.
+INPUT, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, GATE = range(8)
+EXP, EXPM1, LOG, LOG1P, SQRT, LOGISTIC, LOG_GAMMA, SINE = range(8, 16)
+# The parts of a finished tape. Each of the runs is (operation, first node, last node + 1).
+RUNS, LEFT, RIGHT, OUTPUTS, CONSTANTS = range(5)
+_ROOT_STEP, _ROOT_STRIDE, _MOST_ROOT_STEPS = 1e-7, 1.0, 100
+compiled = njit(cache=True, error_model="numpy", nogil=True)
 _inlined = njit(cache=True, error_model="numpy", forceinline=True)
+
+
+def packed(*parts: Array) -> Array:
+    """Join arrays into one of 32-bit words, after a list of where each starts and ends."""
+    words = [np.ascontiguousarray(own).ravel().view(np.uint32) for own in parts]
+    # Each starts on an even word, so that it can be read as floats.
+    starts = np.cumsum([2 * len(words), *(own.size + own.size % 2 for own in words)])
+    whole = np.zeros(starts[-1], np.uint32)
+    for at, own in enumerate(words):
+        whole[2 * at : 2 * at + 2] = start, stop = starts[at], starts[at] + own.size
+        whole[start:stop] = own
+    return whole
+
+
+@_inlined
+def part(words: Array, at: int) -> Array:
+    """Return one of the arrays that were packed, as words."""
+    return words[words[2 * at] : words[2 * at + 1]]
 
 
 @_inlined
@@ -38,6 +61,10 @@ def _apply(operation: int, x: float, y: float) -> float:
         return math.lgamma(x)
     if operation == EXPM1:
         return math.expm1(x)
+    if operation == GATE:
+        return y if x > 0 else 0.0
+    if operation == SINE:
+        return float(np.sin(x))
     return float(np.log1p(x) if operation == LOG1P else np.sqrt(x))
 
 
@@ -52,13 +79,13 @@ def _digamma(x: float) -> float:
     return float(np.log(x)) - 0.5 / x - series - below
 
 
-@_kernel
+@compiled
 def shortened(
-    operation: Array, left: Array, right: Array, value: Array, output: int
+    operation: Array, left: Array, right: Array, value: Array, outputs: Array
 ) -> tuple[Array, Array]:
     """Fold constants and merge repeated work, in place.
 
-    Returns the nodes that the output depends on, and the longest chain that leads to each.
+    Returns the nodes that the outputs depend on, and the longest chain that leads to each.
     """
     same, constants, results = np.arange(len(operation)), {0.0: -1}, {(0, 0, 0): -1}
     constants.clear()
@@ -71,7 +98,13 @@ def shortened(
             y = value[b] if operation[b] == CONSTANT else np.nan
             if operation[a] == CONSTANT and operation[b] == CONSTANT:
                 operation[i], value[i] = CONSTANT, _apply(own, x, y)
-            elif (own == MULTIPLY and (x == 1 or y == 0)) or (own == ADD and x == 0):
+            elif own == GATE and x <= 0:
+                operation[i], value[i] = CONSTANT, 0.0
+            elif (
+                (own == MULTIPLY and (x == 1 or y == 0))
+                or (own == ADD and x == 0)
+                or (own == GATE and x > 0)
+            ):
                 same[i] = b
             elif (own in (MULTIPLY, DIVIDE) and (y == 1 or x == 0)) or (
                 own in (ADD, SUBTRACT) and y == 0
@@ -82,7 +115,9 @@ def shortened(
         if operation[i] == CONSTANT and not math.isnan(value[i]):
             same[i] = constants.setdefault(value[i], i)
     needed, depth = operation == INPUT, np.zeros(len(operation), np.int64)
-    needed[same[output]] = True
+    for at in range(len(outputs)):
+        outputs[at] = same[outputs[at]]
+        needed[outputs[at]] = True
     for i in range(len(operation) - 1, -1, -1):
         if needed[i] and operation[i] > CONSTANT:
             needed[left[i]] = needed[right[i]] = True
@@ -118,22 +153,29 @@ def _pull(operation: int, a: int, b: int, i: int, value: Array, adjoint: Array) 
         adjoint[a] += d * _digamma(value[a])
     elif operation == EXPM1:
         adjoint[a] += d * (value[i] + 1)
+    elif operation == GATE:
+        adjoint[b] += d if value[a] > 0 else 0.0
+    elif operation == SINE:
+        adjoint[a] += d * np.cos(value[a])
     else:
         adjoint[a] += d / (1 + value[a] if operation == LOG1P else 2 * value[i])
 
 
-@_kernel
-def replay(
-    point: Array, runs: Array, left: Array, right: Array, value: Array, adjoint: Array
-) -> tuple[float, Array]:
-    """Return the last node and its gradient.
+@compiled
+def _forward(point: Array, tape: Array) -> Array:
+    """Return every node's value, with room for its adjoint in a second row.
 
-    Each of `runs` is (operation, first node, last node + 1). The two commonest operations have
-    loops of their own, with no branch inside.
+    The two commonest operations have loops of their own, with no branch inside.
     """
-    value[: len(point)] = point
-    for run in range(len(runs)):
-        own, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+    runs, left, right = part(tape, RUNS), part(tape, LEFT), part(tape, RIGHT)
+    nodes, constants = np.empty((2, len(left))), part(tape, CONSTANTS).view(np.float64)
+    value = nodes[0]
+    for i in range(len(point)):
+        value[i] = point[i]
+    for i in range(len(constants)):
+        value[len(point) + i] = constants[i]
+    for run in range(0, len(runs), 3):
+        own, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
         if own == MULTIPLY:
             for i in range(start, stop):
                 value[i] = value[left[i]] * value[right[i]]
@@ -143,10 +185,20 @@ def replay(
         else:
             for i in range(start, stop):
                 value[i] = _apply(own, value[left[i]], value[right[i]])
-    adjoint[:] = 0
-    adjoint[-1] = 1
-    for run in range(len(runs) - 1, -1, -1):
-        own, start, stop = runs[run, 0], runs[run, 1], runs[run, 2]
+    return nodes
+
+
+@compiled
+def _reverse(nodes: Array, tape: Array, seeds: Array) -> Array:
+    """Return each node's adjoint, given those of the outputs."""
+    runs, left, right = part(tape, RUNS), part(tape, LEFT), part(tape, RIGHT)
+    value, adjoint, outputs = nodes[0], nodes[1], part(tape, OUTPUTS)
+    for i in range(len(adjoint)):
+        adjoint[i] = 0
+    for at in range(len(outputs)):
+        adjoint[outputs[at]] += seeds[at]
+    for run in range(len(runs) - 3, -1, -3):
+        own, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
         if own == MULTIPLY:
             for i in range(start, stop):
                 _pull(MULTIPLY, left[i], right[i], i, value, adjoint)
@@ -156,4 +208,58 @@ def replay(
         else:
             for i in range(start, stop):
                 _pull(own, left[i], right[i], i, value, adjoint)
-    return value[-1], adjoint[: len(point)].copy()
+    return adjoint
+
+
+@compiled
+def evaluate(point: Array, tape: Array) -> Array:
+    """Return the outputs."""
+    return _forward(point, tape)[0][part(tape, OUTPUTS)]
+
+
+@compiled
+def evaluate_gradient(point: Array, tape: Array, seeds: Array) -> Array:
+    """Pull back through `evaluate`."""
+    return _reverse(_forward(point, tape), tape, seeds)[: len(point)].copy()
+
+
+@compiled
+def with_slopes(point: Array, tape: Array) -> tuple[float, Array]:
+    """Return a tape's one output, and its gradient."""
+    nodes = _forward(point, tape)
+    value = nodes[0, part(tape, OUTPUTS)[0]]
+    return value, _reverse(nodes, tape, np.ones(1))[: len(point)].copy()
+
+
+@compiled
+def root(point: Array, at: int, tape: Array) -> tuple[float, Array]:
+    """Return the input `at` for which a rising output is 0, and its slopes in the other inputs.
+
+    Newton's method starts from the point, and is kept in a bracket. It gives NaN if it fails.
+    """
+    point, low, high, last = point.copy(), -np.inf, np.inf, np.inf
+    for _ in range(_MOST_ROOT_STEPS):
+        (gap, slopes), now = with_slopes(point, tape), point[at]
+        step = -gap / slopes[at]
+        if abs(step) < _ROOT_STEP and slopes[at] > 0:
+            slopes /= -slopes[at]
+            slopes[at] = 0
+            return now + step, slopes
+        low, high = (now, high) if gap < 0 else (low, now)
+        if high - low < np.inf:
+            # Steps that do not shrink are circling the root.
+            is_sound = low < now + step < high and abs(step) < last
+            point[at] = now + step if is_sound else (low + high) / 2
+        else:
+            is_sound = slopes[at] > 0 and abs(step) < _ROOT_STRIDE
+            point[at] += step if is_sound else _ROOT_STRIDE if gap < 0 else -_ROOT_STRIDE
+        last = 0.9 * abs(point[at] - now)
+    return np.nan, point * np.nan
+
+
+@compiled
+def solve(point: Array, tape: Array) -> Array:
+    """Return the `root` in the first input, and then its slopes in the others."""
+    found, slopes = root(point, 0, tape)
+    slopes[0] = found
+    return slopes

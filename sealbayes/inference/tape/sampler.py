@@ -2,89 +2,68 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Array
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference.nuts import Attempt, Run, Sampler
 from sealbayes.inference.optimise import Density
-from sealbayes.inference.tape.tracing import TapedDensity
+from sealbayes.inference.tape.frame import Frame
 
-# R-hat below 1.01 in each of some hundred unknowns takes about this many effective draws.
-_AIMED_AT = 1100
-_MORE_THINNING, _MOST_THINNING = 8, 24
-# Operations x unknowns x thinning, in the run that follows the first.
-_AFFORDED = 7_000_000
-# After divergences, the share of steps rejected is to be this many times smaller.
-_SHORTER = 10
+_THINNINGS = 1, 2, 3, 4, 6, 8, 12, 16, 24, 32
+# Unknowns x thinning: the draws that are held in memory.
+_HELD = 4000
+# The share of steps rejected is to be this many times smaller: after divergences, and without.
+_SHORTER, _SOMEWHAT = 7, 4
 
 
 class TapeSampler(Sampler):
-    """Its draws are ``point``: `centre` plus `root` times what is sampled."""
+    """Its draws are ``point``. The first run is short, and shows the later ones their scales."""
 
     attempts, first_attempt = 4, Attempt(0.93, 400, 1)
 
-    def __init__(self, taped: TapedDensity, centre: Array, root: Array, weighed: bool) -> None:
-        self.taped, self.centre, self.root, self.weighed = taped, centre, root, weighed
-        self.keep, self.from_mode, self.low_rank = ["point"], True, True
-        self._earlier: Array | None = None
+    def __init__(self, frame: Frame, weighed: bool) -> None:
+        self.frame, self.weighed, self.from_mode, self.low_rank = frame, weighed, True, True
+        # The last run's draws, before any shift along the ridge.
+        self._earlier = np.zeros((0, frame.centre.size))
 
     def _density(self, compiled: Any = None) -> Density:
-        function, centre, root = self.taped.function(), self.centre, self.root
-        back, log_volume = root.T.copy(), np.linalg.slogdet(root)[1]
-
-        def density(at: Array) -> tuple[float, Array]:
-            value, gradient = function(centre + root.dot(at))
-            return value + log_volume, back.dot(gradient)
-
-        return density
+        return self.frame
 
     def _start(self, seed: int) -> Array:
         """Pick an earlier draw; or draw about the mode, nearer where a ridge bends away from it."""
-        if self._earlier is not None:
-            point = np.random.default_rng(seed).choice(self._earlier)
-            return np.linalg.solve(self.root, point - self.centre)
-        density, offset = (
-            self._density(),
-            np.random.default_rng(seed).standard_normal(self.centre.size),
-        )
-        while not density(offset)[0] > density(0 * offset)[0] - offset.size - 10:
-            offset /= 1.5
+        frame, rng = self.frame, np.random.default_rng(seed)
+        if not self.low_rank:
+            return np.linalg.solve(frame.axes, rng.choice(self._earlier) - frame.centre)
+        offset = rng.standard_normal(frame.centre.size)
+        while offset.any() and not frame(offset)[0] > frame(0 * offset)[0] - offset.size - 10:
+            offset /= 2
         return offset
 
     def _with(self, data: Mapping[str, Array]) -> Any:
-        from nutpie.compiled_pyfunc import from_pyfunc
+        return self.frame.for_nutpie(self._start)
 
-        return from_pyfunc(
-            self.centre.size,
-            self._density,
-            lambda *_: lambda at: {"point": self.centre + self.root.dot(at)},
-            [np.dtype(float)],
-            [self.centre.shape],
-            self.keep,
-            make_initial_point_fn=self._start,
-        )
+    def _kept(self, trace: Any, free: Array, rows: slice) -> tuple[Draws, Array]:
+        frame, points = self.frame, self.frame.points(free)
+        self._earlier = frame.centre + free.reshape(-1, frame.centre.size) @ frame.axes.T
+        return {"point": points}, points
 
     def _after(self, attempt: Attempt, run: Run) -> Attempt:
-        """Learn the scales from the last run, and draw as long as it showed to be needed.
+        """Learn the scales from the last run, and then draw until the checks pass.
 
         nutpie's own scales lean on the gradients, and so are too short along a bent ridge.
         """
-        points, measures = run.draws["point"], run.diagnostics.measures
-        effective = np.nan_to_num(min(measures["ess_bulk"], 2 * measures["ess_tail"]), nan=1)
-        short_by, most = _AIMED_AT / effective, attempt.thin + _MORE_THINNING
-        if attempt == self.first_attempt:
-            # The new scales mend much of that, and a large model cannot afford to be sure.
-            short_by, most = short_by / 3, _AFFORDED // (self.taped.operations * len(self.root))
-        thin = max(min(math.ceil(attempt.thin * max(short_by, 1.01)), most, _MOST_THINNING), 1)
-        if len(points) > 4 * len(self.root) and np.isfinite(points).all():
-            covariance = 0.9 * np.atleast_2d(np.cov(points.T)) + 0.1 * self.root @ self.root.T
+        frame, points, size = self.frame, self._earlier, self.frame.centre.size
+        if len(points) > 4 * size and np.isfinite(points).all():
+            covariance = 0.9 * np.atleast_2d(np.cov(points.T)) + 0.1 * frame.axes @ frame.axes.T
             # Turned, so that nutpie's diagonal adaptation cannot single out a slow direction.
-            turn = np.linalg.qr(np.random.default_rng(0).standard_normal(self.root.shape))[0]
-            self.centre, self.root = points.mean(axis=0), np.linalg.cholesky(covariance) @ turn
-            self.low_rank, self._earlier = False, points
-        accept = 1 - (1 - attempt.target_accept) / (_SHORTER if measures["divergences"] else 2)
-        return Attempt(accept, 200 if not self.low_rank else attempt.tune, thin)
+            turn = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size)))[0]
+            axes = np.linalg.cholesky(covariance) @ turn
+            self.frame = Frame(frame.density, points.mean(axis=0), axes, frame.ridge)
+            self.low_rank = False
+        has_diverged = run.diagnostics.measures["divergences"]
+        accept = 1 - (1 - attempt.target_accept) / (_SHORTER if has_diverged else _SOMEWHAT)
+        *earlier, thin = (own for own in _THINNINGS if own <= max(_HELD // size, 2))
+        return Attempt(accept, attempt.tune if self.low_rank else 200, thin, tuple(earlier))

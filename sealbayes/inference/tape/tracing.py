@@ -1,9 +1,9 @@
-"""Arrays that record what NumPy does with them, and the density that results."""
+"""Arrays that record what NumPy does with them, and the tape that results."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,31 @@ _UFUNCS = {
     "sqrt": kernel.SQRT,
     "expit": kernel.LOGISTIC,
     "gammaln": kernel.LOG_GAMMA,
+    "sin": kernel.SINE,
+}
+# What can be put in terms of those. A comparison gives 1 or 0.
+_SPELT_OUT: dict[Any, Callable[..., Any]] = {
+    np.negative: lambda x: 0.0 - x,
+    np.minimum: lambda x, y: -np.maximum(-x, -y),
+    np.absolute: lambda x: np.maximum(x, -x),
+    np.power: lambda x, y: x * x if np.isscalar(y) and y == 2 else np.exp(y * np.log(x)),
+    np.matmul: lambda matrix, columns: (matrix[..., None] * columns).sum(axis=-2),
+    np.greater: lambda x, y: _gate(x - y, 1.0),
+    np.less: lambda x, y: _gate(y - x, 1.0),
+    np.greater_equal: lambda x, y: 1.0 - _gate(y - x, 1.0),
+    np.less_equal: lambda x, y: 1.0 - _gate(x - y, 1.0),
+    np.bitwise_and: np.multiply,
+    np.bitwise_or: np.maximum,
+    np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    np.where: lambda holds, x, y: _gate(holds, x) + _gate(1.0 - holds, y),
+    np.zeros_like: lambda x: np.zeros(x.shape),
+    np.ones_like: lambda x: np.ones(x.shape),
 }
 # These only move entries about, so they act on the nodes' numbers as they would on values.
 _JOINING, _SHAPING = (np.concatenate, np.stack), (np.broadcast_to, np.reshape)
 
 
-class Tape:
+class Recording:
     """The operations so far, as rows of (operation, left, right, value)."""
 
     def __init__(self) -> None:
@@ -52,7 +71,7 @@ class Tape:
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     """An array of nodes on a tape, which takes NumPy's arithmetic, indexing and joining."""
 
-    def __init__(self, tape: Tape, nodes: Array) -> None:
+    def __init__(self, tape: Recording, nodes: Array) -> None:
         self.tape, self.nodes, self.shape, self.ndim = tape, nodes, nodes.shape, nodes.ndim
 
     def __getitem__(self, index: Any) -> Traced:
@@ -89,12 +108,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         x, y = inputs[0], inputs[-1]
-        if ufunc is np.negative:
-            return 0.0 - x
-        if ufunc is np.minimum:
-            return -np.maximum(-x, -y)
-        if ufunc is np.power:
-            return x * x if np.isscalar(y) and y == 2 else np.exp(y * np.log(x))
+        if ufunc in _SPELT_OUT and method == "__call__" and (ufunc is not np.matmul or y.ndim == 2):
+            return _SPELT_OUT[ufunc](*inputs)
         if method != "__call__" or ufunc.__name__ not in _UFUNCS:
             return NotImplemented
         return self.tape.record(_UFUNCS[ufunc.__name__], self.tape.nodes(x), self.tape.nodes(y))
@@ -105,42 +120,49 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return Traced(self.tape, function([*map(self.tape.nodes, first)], *rest, **options))
         if function in _SHAPING:
             return Traced(self.tape, function(first.nodes, *rest, **options))
-        return np.zeros(self.shape) if function is np.zeros_like else NotImplemented
+        return _SPELT_OUT[function](*arguments) if function in _SPELT_OUT else NotImplemented
+
+    def __bool__(self) -> bool:
+        raise TypeError("A tape cannot branch on a value.")
 
 
-class TapedDensity:
-    """A log density of `size` values, traced once from a function of a vector."""
+def _gate(key: Any, value: Any) -> Any:
+    for own in key, value:
+        if isinstance(own, Traced):
+            return own.tape.record(kernel.GATE, own.tape.nodes(key), own.tape.nodes(value))
+    return np.where(key > 0, value, 0.0)
 
-    def __init__(self, log_density: Callable[[Any], Any], size: int) -> None:
-        tape = Tape()
-        # The last node must be the output, and an operation that nothing can merge away.
-        output = np.maximum(log_density(tape.record(kernel.INPUT, np.arange(size))), -math.inf)
-        columns = (np.concatenate(column) for column in zip(*tape.rows, strict=True))
+
+class Tape:
+    """A function of a vector of `size` values, traced once. It returns a list of arrays."""
+
+    def __init__(self, function: Callable[[Any], Sequence[Any]], size: int) -> None:
+        recording = Recording()
+        with np.errstate(all="ignore"):
+            results = function(recording.record(kernel.INPUT, np.arange(size)))
+        nodes = [recording.nodes(own) for own in results]
+        outputs = np.concatenate([own.ravel() for own in nodes])
+        columns = (np.concatenate(column) for column in zip(*recording.rows, strict=True))
         types = np.uint8, np.int64, np.int64, np.float64
         operation, left, right, value = (c.astype(t) for c, t in zip(columns, types, strict=True))
-        needed, depth = kernel.shortened(operation, left, right, value, int(output.nodes))
+        needed, depth = kernel.shortened(operation, left, right, value, outputs)
         # Nodes of one depth do not wait for each other, so like operations can run together.
         kept = np.flatnonzero(needed)
         kept = kept[np.lexsort((operation[kept], depth[kept]))]
-        place = np.zeros(tape.size, np.uint32)
+        place, operation = np.zeros(recording.size, np.uint32), operation[kept]
         place[kept] = np.arange(kept.size)
-        starts = np.flatnonzero(np.diff(operation[kept]) | np.diff(depth[kept])) + 1
-        runs = np.column_stack([operation[kept][starts], starts, np.r_[starts[1:], kept.size]])
-        runs = runs[runs[:, 0] > kernel.CONSTANT].astype(np.uint64)
-        self.size, self._values = size, value[kept]
-        self._program = runs, place[left[kept]], place[right[kept]]
+        starts = np.flatnonzero(np.diff(operation) | np.diff(depth[kept])) + 1
+        runs = np.column_stack(
+            [operation[starts], starts, np.r_[starts[1:], kept.size][: starts.size]]
+        )
+        self.size, self.shapes, self.operations = size, [own.shape for own in nodes], kept.size
+        self.words = kernel.packed(
+            runs[runs[:, 0] > kernel.CONSTANT].astype(np.uint32),
+            *(place[own] for own in (left[kept], right[kept], outputs)),
+            value[kept][operation == kernel.CONSTANT],
+        )
 
-    @property
-    def operations(self) -> int:
-        """The length of the tape, to which the time of a call is proportional."""
-        return self._values.size
-
-    def function(self) -> Callable[[Array], tuple[float, Array]]:
-        """Return a function from a point to the log density and its gradient, for one thread."""
-        given = *self._program, self._values.copy(), np.empty(self._values.size)
-
-        def density(point: Array) -> tuple[float, Array]:
-            value, gradient = kernel.replay(point, *given)
-            return value if math.isfinite(value) else -math.inf, gradient
-
-        return density
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """Return the one output, as a log density that may be -inf, and its gradient."""
+        value, gradient = kernel.with_slopes(np.ascontiguousarray(point), self.words)
+        return value if math.isfinite(value) else -math.inf, gradient

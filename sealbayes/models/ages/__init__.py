@@ -1,1 +1,1 @@
-"""What the models with ages share: their state, catches and surveys."""
+"""What the models with ages share: one density, graph, sampler and set of checks."""

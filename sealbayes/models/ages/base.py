@@ -1,24 +1,30 @@
-"""What every age-structured model does alike: its state, its history and its harvest."""
+"""What the harp and ICES models do alike: their options, their step and their harvest."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from sealbayes.common.arrays import Draws
-from sealbayes.common.errors import InputError
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
-from sealbayes.dynamics.ages import WHELPING_LAG, KnownCatch, State, total
+from sealbayes.dynamics.ages import WHELPING_LAG, KnownCatch, State, advance
 from sealbayes.dynamics.harvest import OLDER, PUPS, Division, Stages, leaves_pup_share_open
-from sealbayes.dynamics.scan import scan
-from sealbayes.models.ages.removals import Removals
+from sealbayes.models.ages.posterior import pointwise
+from sealbayes.models.ages.removals import Removals, checked_factors
+from sealbayes.models.ages.table import EFFECT
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
+from sealbayes.models.counts.observation import SPREAD
 from sealbayes.models.covariates import Covariates, standardise
-from sealbayes.results.protocol import Future, ScaledCounts
+from sealbayes.models.options import require_alike
+from sealbayes.priors.prior import Prior
+from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
 
-LAST_YEAR = ("total_last_year", "pups_last_year")
+# Of the prior on the yearly SD of the logit of births, and of the log of pup mortality.
+_YEARLY_SDS = 0.7, 0.5
 _RECENT_YEARS = 5
 # With no recent catch to go by: the share that Lett, Mohn and Gray's yields assume.
 _USUAL_PUP_SHARE = 0.8
@@ -29,56 +35,112 @@ class AgeStructured(Model):
 
     priors: Mapping[str, Any]
     struck_and_lost: Any
+    variation: Sequence[str] | None
+    fill: str | None
+    error: str
     _panels: ClassVar[tuple[str, ...]] = ("pups", "all")
+    _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
     _first_covariate_year: ClassVar[int] = 0
+    _climbs_first: ClassVar[bool] = True
     # The tables of a stock that are observations to this model.
     _observed: ClassVar[tuple[str, ...]]
+    # Its names for the birth rate and for pup mortality, which may vary and follow covariates.
+    _varying: ClassVar[tuple[str, str]]
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> State:
+        """Return next year's ``pups`` and ``numbers`` at age, given this year's. See `Model.step`.
+
+        ``year.shock`` has a row for each rate that varies from year to year.
+        """
+        design = params["design"]
+        deviations = {
+            f"{rate}_deviation": params[f"sigma_{rate}"] * year.shock[row]
+            for row, rate in enumerate(design.variation)
+        }
+        anomalies = [year.anomalies[name] for name in self._covariate_columns]
+        on_births, on_pups = design.effects({**params, **deviations}, anomalies)
+        # Next year's conditions act on its births now, and on its pups' survival a step later.
+        life = design.life(params, (on_births, state.pup_effect))
+        after = advance(xp, life, state, year.killed)
+        return after._replace(pup_effect=on_pups + 0 * state.pup_effect)
 
     def last_state(self, params: Mapping[str, Any]) -> State:
         """Return the ``pups`` (herd, draw) and ``numbers`` (age, sex, herd, draw) last counted."""
         numbers = np.ascontiguousarray(params["numbers_at_age"].T)[:, None, None]
         older = (params["abundance"] - params["pups"]).T
         lagged = (len(older) - 1 - np.arange(1, WHELPING_LAG + 1)).clip(0)
-        return State(params["pups"][None, :, -1], numbers, older[lagged])
+        by_year = {name: own.T for name, own in params.items() if isinstance(own, np.ndarray)}
+        on_pups = params["design"].past_effects(by_year)[1][-1]
+        return State(params["pups"][None, :, -1], numbers, older[lagged], on_pups)
 
     def animals(self, state: State) -> Stages:
         """Return the stages ``pups`` and ``1+``."""
         return {PUPS: state.pups, OLDER: state.numbers}
 
-    def _history(
-        self,
-        xp: Any,
-        removals: Removals,
-        first: State,
-        params: Mapping[str, Any],
-        *,
-        yearly: Mapping[str, Any] = {},
-        shocks: Sequence[Any] = (),
-        record: Callable[[State, Mapping[str, Any]], Sequence[Any]] = lambda *_: (),
-    ) -> tuple[list[Any], Any]:
-        """Run `step` through the years of the data, under their recorded catches.
+    def _check_options(self) -> None:
+        """Check and tidy the options that both models have, but for the priors."""
+        require_choice("error", self.error, ("given", "extra"))
+        if self.fill is not None:
+            require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
+        if self.variation is not None:
+            self._set(variation=chosen("variation", self.variation, self._varying))
+        lists = (f"{rate}_covariates" for rate in self._varying)
+        self._set(**{option: _names(getattr(self, option)) for option in lists})
+        self._set(struck_and_lost=checked_factors(self.struck_and_lost))
 
-        `yearly` parameters and the rows of ``year.shock`` have the years first. Returns by year the
-        pups, all ages, the misfit of the catch and what `record` adds; and the last year's numbers.
-        """
-        data, (names, scaling) = removals.data, self._covariates(removals.data)
-        assert data.catch is not None
-        # A step is told the catch of the year that it leaves, and the conditions of the next.
-        following = np.arange(1, data.years.size + 1).clip(max=data.years.size - 1)
-        inputs = [np.nan_to_num(data.catch), *removals.yearly(first.pups.ndim - 1)]
-        inputs += [values[following] for values in (*scaling.values.T, *yearly.values(), *shocks)]
+    @property
+    def _covariate_columns(self) -> list[str]:
+        named = (name for rate in self._varying for name in self._coefficients(rate).values())
+        return list(dict.fromkeys([*named, *super()._covariate_columns]))
 
-        def advance(parts: Any, fixed: Draws, catch: Any, *rows: Any) -> tuple[State, list[Any]]:
-            state, hunt, rest = State(*parts), KnownCatch(xp, *rows[:3]), iter(rows[3:])
-            z, own = [next(rest) for _ in names], fixed | {name: next(rest) for name in yearly}
-            noise = [list(rest) or 0.0, *[0.0] * self.extra_shocks]
-            killed, overcatch = hunt.take(self.animals(state))
-            year, pups = Year.of(catch, names, scaling, z, noise, killed), state.pups.sum(axis=0)
-            sizes = [pups, pups + total(state.numbers), overcatch]
-            return self.step(xp, state, own, year), [*sizes, *record(state, own)]
+    def _coefficients(self, rate: str) -> dict[str, str]:
+        """Return the coefficients on one of the varying rates, each with its covariate."""
+        return {f"beta_{rate}_{name}": name for name in getattr(self, f"{rate}_covariates")}
 
-        records, last = scan(xp, advance, first, inputs, params)
-        return records, State(*last).numbers
+    def _added(self, variation: Sequence[str]) -> dict[str, tuple[Prior, float]]:
+        """Return the usual prior and least value of each parameter that those options add."""
+        spreads = dict(zip(self._varying, _YEARLY_SDS, strict=True))
+        added = {f"sigma_{r}": (Prior("HalfNormal", sigma=spreads[r]), 0.0) for r in variation}
+        added |= {n: (EFFECT, -np.inf) for rate in self._varying for n in self._coefficients(rate)}
+        return added | ({"sigma_obs": (SPREAD, 0.0)} if self.error == "extra" else {})
+
+    def _when_omitted(self, parameter: str) -> float:
+        # Each term that a model can omit has no effect at 0.
+        return 0.0
+
+    @classmethod
+    def _joined(cls, models: Sequence[Self], *lists: str) -> Self:
+        """Return the model with every term of these, and every entry of their options `lists`."""
+        require_alike(models, ("struck_and_lost", "fill"))
+        if len({model.variation is None for model in models}) > 1:
+            raise InputError("To average over yearly variation, state it in every model.")
+        lists += tuple(f"{rate}_covariates" for rate in cls._varying)
+        options: dict[str, Any] = {
+            option: tuple(dict.fromkeys(n for model in models for n in getattr(model, option)))
+            for option in (*lists, *["variation"] * (models[0].variation is not None))
+        }
+        options["priors"] = {name: own for model in models for name, own in model.priors.items()}
+        options["error"] = "extra" if any(model.error == "extra" for model in models) else "given"
+        return replace(models[0], **options)
+
+    def _design(self, series: Any) -> Any:
+        raise NotImplementedError
+
+    def _built(self, stock: Any) -> Any:
+        design = self._design(self._span(stock))
+        from sealbayes.models.ages.graph import build
+
+        return build(design)
+
+    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+        return completed(self.name, draws, self._design(series).completed(draws))
+
+    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        design = self._design(series)
+        return pointwise(design, draws, design.observations, rng)
+
+    def _shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
+        return (len(params["design"].variation),)
 
     def _span(self, series: Series | None) -> StockData:
         return require_stock(series)
@@ -155,11 +217,6 @@ def unused(data: StockData, tables: Iterable[str], covariates: Iterable[str]) ->
         yield f"Columns not used: {', '.join(left)}."
 
 
-def last_year(run: Draws) -> Draws:
-    """Return the animals of all ages, and the pups, in the last year of the data."""
-    return dict(zip(LAST_YEAR, (run["abundance"][:, -1], run["pups"][:, -1]), strict=True))
-
-
 def completed(name: str, draws: Draws, run: Draws) -> Draws:
     """Add our run of a graph's parameters to its draws, if the two follow the same stock."""
     if not np.allclose(draws.get("abundance", run["abundance"]), run["abundance"], rtol=1e-4):
@@ -168,3 +225,22 @@ def completed(name: str, draws: Draws, run: Draws) -> Draws:
             "ages cannot be projected. Use the model and data that were built."
         )
     return draws | run
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not all(isinstance(name, str) and name.strip() for name in listed):
+        raise InputError(f"{given!r} is not a list of names. Give names as text.")
+    if twice := [name for name in listed if listed.count(name) > 1]:
+        raise InputError(f"{twice[0]!r} is listed twice: list it once.")
+    return tuple(listed)
+
+
+def chosen(option: str, given: Any, choices: Sequence[str]) -> tuple[str, ...]:
+    """Read an option that lists some of these choices, or ``none``."""
+    listed = [name.replace("-", "_") for name in _names(given)]
+    if listed == ["none"]:
+        return ()
+    for name in listed:
+        require_choice(option, name, choices)
+    return tuple(name for name in choices if name in listed)

@@ -6,29 +6,52 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.inference.nuts import Run
 from sealbayes.inference.optimise import differences
-from sealbayes.models.checks import Peeling
+from sealbayes.models.ages import posterior
+from sealbayes.models.ages.design import COUNTS, AgeDesign
+from sealbayes.models.ages.likelihoods import Classified
+from sealbayes.models.ages.table import as_normal
+from sealbayes.models.checks import Peeling, Predicted
 from sealbayes.models.sampling import free
-from sealbayes.priors.bounded import Parameters, prior_quantile
 from sealbayes.results.model_checks import NotApplicable, Observations
+from sealbayes.results.settings import Settings
 
 # By name, the centre and SD of the Normal that stands in for a prior.
-Normals = Mapping[str, tuple[float, float]]
+Normals = Mapping[str, tuple[Any, Any]]
 # In prior SDs. Fixed catches magnify any change, so only a small one is linear.
 _STEP = 1e-6
 
 
 class AgeChecks(Peeling):
-    """Pup surveys are the counts."""
+    """A peel holds out the observations of every kind, but still knows the catches."""
 
     # The posterior draws about which the model is made linear.
     _lines = 24
-    more_error = "Allow for more error in the surveys and the vital rates with --model integrated"
+    more_error = (
+        "Allow for more error with --error extra, or let a vital rate vary with --variation"
+    )
 
     def observations(self) -> Observations:
         """Return the pup surveys."""
         seen = super().observations()
         return seen._replace(group=np.full(seen.year.size, "pups"))
+
+    def prior(self, size: int, rng: np.random.Generator) -> Draws:
+        """Draw the priors as stated, so some stocks do not outlast the catches."""
+        design = self._design(self.fit.model)
+        draws = design.table.draw(size, rng)
+        replicates = posterior.pointwise(design, draws, design.counts, rng)["count"][1]
+        return {name: draws[name] for name in free(design.parameters)} | {"replicates": replicates}
+
+    def _observed_years(self) -> Array:
+        design = self._design(self.fit.model)
+        years = [self.fit.series.count_year]
+        for seen in _others(design):
+            # A catch is known from the start.
+            own = seen.year * (seen.kind != "removals")
+            years.append(own.repeat(len(seen.classes) if isinstance(seen, Classified) else 1))
+        return np.concatenate(years)
 
     def _linearise(
         self, model: Any, point: Draws
@@ -37,7 +60,39 @@ class AgeChecks(Peeling):
 
         Those are (draw, observation), in SDs and in the order of `_observed_years`.
         """
-        raise NotImplementedError
+        design = self._design(model)
+        values, table = design.unknowns(point), design.table
+        # The draw's own SDs are the priors of its shocks, and its own errors scale the residuals.
+        scalars = free(design.parameters).items()
+        priors = {name: as_normal(own) for name, own in scalars if name not in table.scales}
+        priors |= {name: own.as_normal(point) for name, own in table.latents.items()}
+        about = posterior.predictions(design, values, design.observations)
+
+        def residuals(at: Draws) -> Array:
+            found = posterior.predictions(design, at, design.observations)
+            each = {
+                s.name: s.residuals(found[s.name][0], *about[s.name]) for s in design.observations
+            }
+            counts = design.as_counted([each[seen.name] for seen in design.counts])
+            return np.hstack([counts, *(each[seen.name] for seen in _others(design))])
+
+        return values, priors, residuals
+
+    def _refit(
+        self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
+    ) -> Run:
+        return posterior.sample(
+            self._design(model), settings, rng, len(self.fit._members) > 1, last_year
+        )
+
+    def _predict(
+        self, model: Any, draws: Draws, last_year: int, rng: np.random.Generator
+    ) -> Predicted:
+        design = self._design(model)
+        found = posterior.predictions(design, draws, design.counts)
+        expected = design.as_counted([found[seen.name][0].T for seen in design.counts])
+        scores, replicates = posterior.pointwise(design, draws, design.counts, rng)["count"]
+        return Predicted(draws["abundance"], expected, replicates, scores)
 
     def _points(self, rng: np.random.Generator) -> list[tuple[Any, Draws]]:
         rows = rng.choice(len(self.fit._draws["abundance"]), self._lines, replace=False)
@@ -58,10 +113,8 @@ class AgeChecks(Peeling):
         return np.where(surveyed > surveyed.min(), chances, np.nan)
 
 
-def normals(parameters: Parameters) -> dict[str, tuple[float, float]]:
-    """Match a Normal to each free parameter's prior, by its median and its central 68%."""
-    points = {n: prior_quantile(b, 0.16, 0.5, 0.84) for n, b in free(parameters).items()}
-    return {name: (middle, (high - low) / 2) for name, (low, middle, high) in points.items()}
+def _others(design: AgeDesign) -> list[Any]:
+    return [seen for seen in design.observations if seen.kind not in COUNTS]
 
 
 def _slopes(
@@ -71,7 +124,7 @@ def _slopes(
     if not priors:
         found = residuals(point)[0]
         return found, np.zeros((found.size, 1))
-    scores = [np.ravel(point[name] - centre) / sd for name, (centre, sd) in priors.items()]
+    scores = [np.ravel((point[name] - centre) / sd) for name, (centre, sd) in priors.items()]
     ends = np.cumsum([own.size for own in scores])[:-1]
 
     def moved(steps: Array) -> Array:

@@ -24,7 +24,7 @@ def unseen(data: Series, draws: Draws, whelping_age: float, varies: bool) -> Ite
         "years for pups that total is too high."
         if varies
         else "No yearly variation in pup mortality is fitted, so after bad years for pups, as on "
-        "poor ice, that total is too high and its interval too narrow. Compare a harp fit with "
+        "poor ice, that total is too high and its interval too narrow. Compare a fit with "
         "pup_mortality in --variation, or with --pup-mortality-covariates."
     )
     yield (

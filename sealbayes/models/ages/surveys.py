@@ -1,17 +1,13 @@
-"""Pup surveys: their likelihood, and whether a model fits them."""
+"""Pup surveys: their level, and whether a model fits them."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.data.stock import StockData
-from sealbayes.models.sampling import add_observed
-from sealbayes.priors.densities import normal
 
 # The chance of so poor a fit, below which the model is said to misfit.
 _MISFIT = 0.01
@@ -41,30 +37,6 @@ def level(data: StockData) -> tuple[Array, float]:
     return weights / precision.sum(), precision.sum() ** -0.5
 
 
-def pointwise(
-    data: StockData, family: str, expected: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return the log likelihood and a replicate of each survey, each (draw, survey)."""
-    sd = error_sd(data, family)
-    noise = sd * rng.standard_normal(expected.shape)
-    if family == "normal":
-        return normal(data.count, expected, sd), expected + noise
-    logs = np.log(data.count)
-    return normal(logs, np.log(expected), sd) - logs, expected * np.exp(noise)
-
-
-def observe(data: StockData, family: str, expected: Any, kept: Any) -> None:
-    """Add the surveys to the current `pm.Model`; `kept` is that of `add_observed`."""
-    pm, sd = compat.pymc(), error_sd(data, family)
-    if not data.count.size:
-        return
-    seen = {"observed": data.count, "dims": "observation", "kept": kept}
-    if family == "normal":
-        add_observed("count", pm.Normal, expected, sd, **seen)
-    else:
-        add_observed("count", pm.LogNormal, pm.math.log(expected), sd, **seen)
-
-
 def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
     """Warn if the surveys scatter far more than their errors allow, given draws (draw, survey)."""
     from scipy.special import chdtrc
@@ -79,5 +51,6 @@ def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
             f"The model misfits the pup surveys: chi-square is {math.fsum(scores**2):.0f} on "
             f"{scores.size} surveys{f', and it misses by over 3 SD in {far}' * bool(far)}. Its "
             "intervals are too narrow, and any projection or quota from it may be far off. To "
-            "allow for more error in the surveys and the vital rates, use --model integrated."
+            "allow for more error in the surveys and the vital rates, use --error extra and "
+            "--variation."
         )

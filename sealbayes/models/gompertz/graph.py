@@ -8,10 +8,9 @@ import pytensor.tensor as pt
 from sealbayes.common import compat
 from sealbayes.common.names import safe_name
 from sealbayes.dynamics import gompertz as dynamics
+from sealbayes.dynamics.scan import unroll
 from sealbayes.models import model_class
-from sealbayes.models.base.unroll import unroll
-from sealbayes.models.base.year import Year
-from sealbayes.models.gompertz import reparameterisation
+from sealbayes.models.gompertz import own_step, reparameterisation
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.reparameterisation import Given
 from sealbayes.models.gompertz.state_transform import OFFSET, SCALE
@@ -58,7 +57,7 @@ def build(design: Design, switches: bool = False, peeling: bool = False) -> Any:
             later = _later_states(design, given, r, history, drift, slopes, theta, sigma, table)
         else:
             params = {"r": r, "sigma_process": sigma, "theta": theta, **beta}
-            later = _by_own_step(design, history, params | spec._marks(params))
+            later = own_step.add_states(design, history, params | spec._marks(params), sigma_obs)
         states = pm.Deterministic(
             "log_abundance", pt.concatenate([history[:1], later]), dims="year"
         )
@@ -153,7 +152,7 @@ def _later_states(
         catch = np.zeros(steps) if design.catch is None else design.catch
         yearly = [drift, pm.Normal.dist(0, sigma, shape=steps), catch]
         start = [known[order - lag] + design.ref for lag in range(order)]
-        return unroll(advance, start, yearly, {"slopes": slopes, "theta": theta})[0][1:]
+        return unroll(pt, advance, start, yearly, {"slopes": slopes, "theta": theta})[0][1:]
 
     # Given the states, every year's step can be taken at once, which needs no scan.
     def logp(
@@ -182,22 +181,6 @@ def _later_states(
         class_name="GompertzPath",
         dims="later_year",
     )
-
-
-def _by_own_step(design: Design, history: list[Any], params: dict[str, Any]) -> Any:
-    """Return log abundance from the second year on, by the step of a subclass."""
-    spec, scaling, steps = design.spec, design.covariates, design.series.years.size - 1
-
-    def advance(state: Any, own: Any, catch: Any, row: Any, shock: Any) -> Any:
-        year = Year.of(pt.minimum(catch, state[0]), spec.covariates, scaling, row[1:], [shock])
-        after = spec.step(pt, state if spec.lags else state[0], own | {"ref": design.ref}, year)
-        return after if spec.lags else [after]
-
-    # A column of zeros keeps the rows from being empty.
-    rows = np.column_stack([np.zeros(steps), scaling.values[1:]])
-    catch = np.zeros(steps) if design.catch is None else design.catch
-    yearly = [catch, rows, pm.Normal("shock", dims="later_year")]
-    return pt.log(unroll(advance, [pt.exp(state) for state in history], yearly, params)[0][1:])
 
 
 def _observe(design: Design, states: Any, sigma_obs: Any, observed: Any) -> None:

@@ -1,29 +1,30 @@
-"""The harp model joined to one stock's data: its priors, yearly inputs and trajectory."""
+"""The harp model joined to one stock's data: its priors and its vital rates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Draws, frozen
+from sealbayes.common.arrays import frozen
 from sealbayes.common.errors import InputError
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import AGES, Feedbacks, Response
-from sealbayes.models.ages.base import last_year, unused
+from sealbayes.models.ages.base import unused
 from sealbayes.models.ages.removals import Removals
-from sealbayes.models.covariates import Covariates
+from sealbayes.models.ages.stock import StockDesign
 from sealbayes.models.harp import priors, tables
 from sealbayes.models.harp.pregnancy import Samples
 from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
-from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.priors.bounded import bounded
+from sealbayes.priors.prior import PriorOrValue
 
-# What a trajectory holds by year. `older_mature` is the share mature in the oldest age sampled.
-YEARLY = ("pups", "abundance", "overcatch", "pregnancy", "whelping_age", "older_mature")
 _NO_DATA = "no data"
 
 
@@ -68,17 +69,11 @@ def parameter_names(spec: Spec, data: StockData) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Design:
-    """Values are given by name: scalars or (draw,), and yearly ones as (year, ...)."""
+class Design(StockDesign):
+    """`prior` names the set of priors."""
 
-    spec: Spec
-    data: StockData
     prior: str
-    variation: tuple[str, ...]
-    parameters: Mapping[str, Bounded | float]
-    removals: Removals
     samples: Samples | None
-    covariates: Covariates
 
     @classmethod
     def of(cls, spec: Spec, data: StockData) -> Design:
@@ -86,25 +81,29 @@ class Design:
         prior, names, parameters = prior_set(spec, data), parameter_names(spec, data), {}
         if idle := spec.priors.keys() - set(names):
             raise InputError(f"With these data {min(idle)} plays no part: leave its prior out.")
+        variation = varying(spec, data)
+        added = spec._added(variation)
         for name in names:
-            sampled = name in ("pregnancy_level", "pregnancy_slope") and _reuses_samples(data)
-            own = "wide" if sampled else prior
-            default = priors.default_prior(name, own, spec.scale, has_data(data))
-            given = spec.priors.get(name, default)
-            parameters[name] = bounded(name, given, *priors.allowed_range(name, prior))
+            default: PriorOrValue
+            if name in added:
+                default, limits = added[name][0], (added[name][1], math.inf)
+            else:
+                sampled = name in ("pregnancy_level", "pregnancy_slope") and _reuses_samples(data)
+                own = "wide" if sampled else prior
+                default = priors.default_prior(name, own, spec.scale, has_data(data))
+                limits = priors.allowed_range(name, prior)
+            parameters[name] = bounded(name, spec.priors.get(name, default), *limits)
+        if spec.error == "extra" and not data.count.size:
+            raise InputError("There are no surveys to have an extra error. Leave error out.")
         removals = Removals.of(data, spec.struck_and_lost, AGES)
         removals.require_below_surveys()
-        covariates = spec._covariates(data)[1]
-        return cls(
-            spec,
-            data,
-            prior,
-            varying(spec, data),
-            parameters,
-            removals,
-            Samples.of(data),
-            covariates,
-        )
+        covariates, samples = spec._covariates(data)[1], Samples.of(data, prior == "wide")
+        return cls(spec, data, parameters, removals, variation, covariates, prior, samples)
+
+    @cached_property
+    def observations(self) -> list[Any]:  # type: ignore[override]
+        """The pup surveys and the samples of pregnancy."""
+        return [*super().observations, *([self.samples] if self.samples else [])]
 
     @property
     def smooth(self) -> bool:
@@ -116,7 +115,7 @@ class Design:
         """The age from which the pregnancy samples are pooled."""
         return self.samples.oldest_age if self.samples else 1
 
-    def life(self, values: Mapping[str, Any], effects: Any = (0.0, 0.0)) -> Feedbacks:
+    def life(self, values: Mapping[str, Any], effects: Sequence[Any] = (0.0, 0.0)) -> Feedbacks:
         """Return the vital rates, with a year's effects on pregnancy and pup mortality."""
         bounds = priors.CURVE_BOUNDS if self.smooth else priors.LINE_BOUNDS
         pregnancy, whelping, pups = (
@@ -141,24 +140,6 @@ class Design:
             million=1e6 * self.spec.scale,
         )
 
-    def effects(self, values: Mapping[str, Any], covariates: Any) -> list[Any]:
-        """Sum each rate's deviation and covariate effects; covariates run along the first axis."""
-        columns, effects = self.spec._covariate_columns, []
-        for rate in VARYING:
-            effect = values.get(f"{rate}_deviation", 0.0)
-            for name, column in self.spec._coefficients(rate).items():
-                effect = effect + values[name] * covariates[columns.index(column)]
-            effects.append(effect)
-        return effects
-
-    def past_effects(self, xp: Any, values: Mapping[str, Any]) -> list[Any]:
-        """Return the two effects in each year of the data."""
-        extra, covariates = [1] * values["mortality"].ndim, self.covariates.values.T
-        zeros = xp.zeros((self.data.years.size, *extra))
-        return [
-            zeros + e for e in self.effects(values, covariates.reshape(*covariates.shape, *extra))
-        ]
-
     def start(self, xp: Any, values: Mapping[str, Any]) -> ages.Stock:
         """Return the stock of the first year."""
         if has_data(self.data):
@@ -169,36 +150,15 @@ class Design:
         numbers = self.spec.scale * tables.numbers_at_age()[-1]
         return ages.steady(xp, numbers.reshape(AGES, 1, 1, *[1] * like.ndim) * like)
 
-    def trajectory(self, xp: Any, values: Mapping[str, Any]) -> tuple[dict[str, Any], Any]:
-        """Return the `YEARLY` values, and the last year's numbers."""
-        oldest, effects = self.oldest_sampled - 1, [e[0] for e in self.past_effects(xp, values)]
-        first = ages.whelp(xp, self.life(values, effects), self.start(xp, values), effects[1])
-        zeros = np.zeros((self.data.years.size, *[1] * values["mortality"].ndim))
-        shocks = [
-            (zeros + values.get(f"{rate}_deviation", 0.0)) / (values[f"sigma_{rate}"] + 1e-100)
-            for rate in self.variation
-        ]
-
-        def record(state: ages.State, params: Mapping[str, Any]) -> list[Any]:
-            older, maturity = state.numbers[oldest:, 0, 0], state.maturity[oldest:]
-            mature = (maturity * older).sum(axis=0) / (older.sum(axis=0) + ages.TRACE)
-            return [state.pregnancy, self.life(params).whelping_age(xp, state), mature]
-
-        params = {name: values[name] for name in self.parameters if name in values}
-        yearly, numbers = self.spec._history(
-            xp, self.removals, first, params | {"design": self}, shocks=shocks, record=record
-        )
-        return dict(zip(YEARLY, yearly, strict=True)), numbers
-
-    def run(self, draws: Draws) -> Draws:
-        """Return the draws with the states that follow from them."""
-        yearly, numbers = self.trajectory(np, {name: values.T for name, values in draws.items()})
-        run = {name: values.T for name, values in yearly.items() if name != "overcatch"}
-        return draws | last_year(run) | run | {"numbers_at_age": numbers[:, 0, 0].T}
-
-    def expected_surveys(self, xp: Any, values: Mapping[str, Any], pups: Any) -> Any:
-        """Return what each survey would find without its own error, from pups (year, ...)."""
-        return (pups[self.data.count_index] + ages.TRACE) * xp.exp(values.get("survey_bias", 0.0))
+    def _recorded(self, xp: Any, state: ages.State, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`older_mature` is the share mature in the oldest age sampled."""
+        oldest = self.oldest_sampled - 1
+        older, maturity = state.numbers[oldest:, 0, 0], state.maturity[oldest:]
+        return {
+            "pregnancy": state.pregnancy,
+            "whelping_age": self.life(values).whelping_age(xp, state),
+            "older_mature": (maturity * older).sum(axis=0) / (older.sum(axis=0) + ages.TRACE),
+        }
 
     def notes(self) -> Iterator[str]:
         """Yield what was assumed, and what these data cannot show."""

@@ -11,17 +11,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sealbayes.common.arrays import Draws
-from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.names import safe_name
+from sealbayes.common.errors import require_choice
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harvest import OLDER, Division, in_shares
 from sealbayes.inference.averaging import fit_by
-from sealbayes.inference.solutions import merge
-from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, completed, require_stock
-from sealbayes.models.base.year import Year
+from sealbayes.models.ages.base import require_stock
+from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.harp import posterior, yields
 from sealbayes.models.harp.design import Design, has_data, parameter_names, varying, without_data
 from sealbayes.models.harp.hunt import mixed
@@ -29,7 +26,7 @@ from sealbayes.models.harp.priors import FEEDBACKS
 from sealbayes.models.harp.spec import Spec
 from sealbayes.models.options import require_alike
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
@@ -75,10 +72,11 @@ class Harp(Spec):
     scale
         The stock's size against the Northwest Atlantic's, such as 0.2. It multiplies the pivots,
         the million that slopes are per, and the prior of ``initial_size``.
+    error
+        ``"given"`` takes the surveys' SEs as they are. ``"extra"`` adds a CV, ``sigma_obs``.
     """
 
     _kind: ClassVar[str] = "harp"
-    _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
     _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts")
     _observed: ClassVar[tuple[str, ...]] = ("pregnancy",)
 
@@ -102,35 +100,12 @@ class Harp(Spec):
             ``pregnancy`` and ``whelping_age`` by ``year``; and the observed ``count`` (the
             surveys) and ``pregnancy_sample``.
         """
-        design = Design.of(self, self._span(stock))
-        from sealbayes.models.harp.graph import build
-
-        return build(design)
-
-    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> ages.State:
-        """Return next year's ``pups`` and ``numbers`` at age, given this year's. See `Model.step`.
-
-        ``year.shock`` has a row for each rate that varies from year to year.
-        """
-        design = params["design"]
-        deviations = {
-            f"{rate}_deviation": params[f"sigma_{rate}"] * year.shock[row]
-            for row, rate in enumerate(design.variation)
-        }
-        anomalies = [year.anomalies[name] for name in self._covariate_columns]
-        on_pregnancy, on_pups = design.effects({**params, **deviations}, anomalies)
-        # Next year's conditions act on its births now, and on its pups' survival a step later.
-        life = design.life(params, (on_pregnancy, state.pup_effect))
-        return ages.advance(xp, life, state, year.killed)._replace(pup_effect=on_pups)
+        return self._built(stock)
 
     def last_state(self, params: Mapping[str, Any]) -> ages.State:
         """Return the last year's pups and numbers at age; by sex, if fleets are to hunt them."""
         state, sexes = super().last_state(params), 2 if params["fleets"] else 1
-        by_year = {name: v.T for name, v in params.items() if isinstance(v, np.ndarray)}
-        return state._replace(
-            numbers=np.repeat(state.numbers / sexes, sexes, axis=1),
-            pup_effect=params["design"].past_effects(np, by_year)[1][-1],
-        )
+        return state._replace(numbers=np.repeat(state.numbers / sexes, sexes, axis=1))
 
     def fit(
         self,
@@ -181,59 +156,20 @@ class Harp(Spec):
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
-        require_alike(models, ("prior", "scale", "struck_and_lost", "fill"))
+        require_alike(models, ("prior", "scale"))
+        return cls._joined(models, "feedbacks")
 
-        def union(option: str) -> tuple[str, ...]:
-            return tuple(dict.fromkeys(n for model in models for n in getattr(model, option) or ()))
-
-        if len({model.variation is None for model in models}) > 1:
-            raise InputError("To average over yearly variation, state it in every model.")
-        return replace(
-            models[0],
-            feedbacks=union("feedbacks"),
-            variation=None if models[0].variation is None else union("variation"),
-            pregnancy_covariates=union("pregnancy_covariates"),
-            pup_mortality_covariates=union("pup_mortality_covariates"),
-            priors={name: prior for model in models for name, prior in model.priors.items()},
-        )
+    def _design(self, series: Any) -> Design:
+        return Design.of(self, require_stock(series))
 
     @classmethod
     def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, cls._methods)
-        # Models that differ only in their feedbacks share one compiled graph.
-        families: list[list[int]] = []
-        for at, model in enumerate(models):
-            for family in families:
-                members = [*(models[other] for other in family), model]
-                whole = cls._enclosing(members)
-                if all(whole._with(member.feedbacks) == member for member in members):
-                    family.append(at)
-                    break
-            else:
-                families.append([at])
-        groups = [[models[at] for at in family] for family in families]
-        designs = [Design.of(cls._enclosing(group), require_stock(series)) for group in groups]
-        rng = random_stream(settings.seed, "posterior")
-        parts = [
-            posterior.solve(*pair, settings, rng) for pair in zip(designs, groups, strict=True)
-        ]
-        return merge(list(zip(families, parts, strict=True)), models[0]._when_omitted)
-
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
-        design, size = Design.of(self, require_stock(series)), len(draws["pups"])
-        sampled = {safe_name(name): values for name, values in draws.items()}
-        return completed(self.name, draws, posterior.states(design, self, sampled, size))
-
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        design = Design.of(self, require_stock(series))
-        expected = design.expected_surveys(np, draws, draws["pups"].T).T
-        scored = {"count": surveys.pointwise(design.data, self.observation, expected, rng)}
-        if design.samples:
-            scored["pregnancy_sample"] = design.samples.pointwise(draws, design.smooth, rng)
-        return scored
+        designs = [model._design(series) for model in models]
+        return posterior.solve(designs, settings, random_stream(settings.seed, "posterior"))
 
     def _reservations(self, fit: Any) -> Iterable[str]:
-        design = Design.of(self, require_stock(fit.series))
+        design = self._design(fit.series)
         inferred = [_INFERRED] * bool(fit.series.count.size)
         return [
             *super()._reservations(fit),
@@ -243,10 +179,7 @@ class Harp(Spec):
 
     def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         fleets = future.harvest.split.fleets if future.harvest else None
-        return draws | {"design": Design.of(self, require_stock(series)), "fleets": fleets}
-
-    def _shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
-        return (len(params["design"].variation),)
+        return draws | {"design": self._design(series), "fleets": fleets}
 
     def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         division = super()._division(series, params, future)

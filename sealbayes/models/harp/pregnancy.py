@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common import compat
-from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.harp import AGES, ogive
-from sealbayes.models.sampling import add_observed
 from sealbayes.priors.densities import normal
 
 # The paper's ogive is exactly 0 in the young, and one misjudged tooth must not veto a model.
@@ -26,19 +25,22 @@ _MISFIT = 0.01
 class Samples:
     """The table of samples, in three kinds: `pooled` over mature females, `aged`, and `oldest`.
 
-    Each kind is a list of rows. `periods` (pooled row, year) averages over a sample's years.
+    Each kind is a list of rows. `periods` (pooled row, year) averages over a sample's years, and
+    `first` is the position of its first.
     """
 
     table: Columns
-    year: Array
+    first: Array
     pooled: Array
     aged: Array
     oldest: Array
     oldest_age: int
     periods: Array
+    smooth: bool
+    name, kind = "pregnancy_sample", "pregnancy"
 
     @classmethod
-    def of(cls, data: StockData) -> Samples | None:
+    def of(cls, data: StockData, smooth: bool) -> Samples | None:
         """Return the stock's samples, if it has any."""
         table = data._tables.get("pregnancy")
         if table is None:
@@ -52,7 +54,8 @@ class Samples:
         )
         rows, aged, last = map(np.flatnonzero, (pooled, age < oldest, age == oldest))
         periods = inside / inside.sum(axis=1, keepdims=True)
-        return cls(table, table["first_year"] - data.years[0], rows, aged, last, oldest, periods)
+        first = table["first_year"] - data.years[0]
+        return cls(table, first, rows, aged, last, oldest, periods, smooth)
 
     @property
     def _counted(self) -> bool:
@@ -62,82 +65,72 @@ class Samples:
     def _pregnant(self) -> Array:
         return np.round(self.table["rate"] * self.table["sampled"]).astype(int)
 
-    def centre_and_scale(self, years: int, kept: Array) -> tuple[Array, Array]:
-        """Return each year's rough logit of pregnancy in mature samples kept, and its precision."""
-        table, rows = self.table, np.r_[self.pooled, self.oldest]
-        rate = table["rate"][rows].clip(0.02, 0.98)
-        size = (
-            table["sampled"][rows] if self._counted else rate * (1 - rate) / table["se"][rows] ** 2
-        )
-        size = size * (kept * (table["first_year"] == table["last_year"]))[rows]
-        sampled, pregnant = (
-            np.bincount(self.year[rows].clip(0), w, years) for w in (size, size * rate)
-        )
-        share = (pregnant + 0.5) / (sampled + 1)
-        return np.log(share / (1 - share)), sampled * share * (1 - share)
+    @property
+    def year(self) -> Array:
+        """The last year of each sample."""
+        return self.table["last_year"]
 
-    def chance(self, xp: Any, yearly: Mapping[str, Any], ogive_slope: Any, smooth: bool) -> Any:
-        """Return the chance that a female of each sample is pregnant, from values (year, ...)."""
-        rate, parts = yearly["pregnancy"], []
-        extra = [1] * (rate.ndim - 1)
+    @property
+    def observed(self) -> Array:
+        """The share pregnant."""
+        return self.table["rate"]
+
+    def predict(self, xp: Any, values: Mapping[str, Any], past: Any) -> tuple[Any, None]:
+        """Return the chance that a female of each sample is pregnant (sample, draw)."""
+        rate, parts = past.pregnancy, []
         if self.pooled.size:
-            # In a graph, a matrix product would have BLAS compiled for a few hundred numbers.
-            parts.append(self.periods @ rate if xp is np else (self.periods * rate).sum(axis=1))
+            parts.append(self.periods @ rate)
         if self.aged.size:
-            year, age = self.year[self.aged], self.table["age"][self.aged].reshape(-1, *extra)
-            past_mean = age - yearly["whelping_age"][year]
-            parts.append(rate[year] * ogive(xp, past_mean, ogive_slope, smooth))
+            year = self.first[self.aged]
+            past_mean = self.table["age"][self.aged, None] - past.whelping_age[year]
+            parts.append(rate[year] * ogive(xp, past_mean, values["ogive_slope"], self.smooth))
         if self.oldest.size:
-            parts.append((rate * yearly["older_mature"])[self.year[self.oldest]])
+            parts.append((rate * past.older_mature)[self.first[self.oldest]])
         chance = xp.concatenate(parts)[np.argsort(np.r_[self.pooled, self.aged, self.oldest])]
-        return _LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * chance
+        return _LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * chance, None
 
-    def observe(self, chance: Any, kept: Any) -> None:
-        """Add the samples to the current `pm.Model`; `kept` is that of `add_observed`."""
-        pm, table, name = compat.pymc(), self.table, "pregnancy_sample"
+    def log_density(self, chance: Any, _: None) -> Any:
+        """Return each sample's log likelihood (draw, sample)."""
+        from scipy.special import gammaln
+
+        if not self._counted:
+            return normal(self.observed, chance.T, self.table["se"])
+        pregnant, others = self._pregnant, self.table["sampled"].astype(int) - self._pregnant
+        ways = gammaln(pregnant + others + 1) - gammaln(pregnant + 1) - gammaln(others + 1)
+        return ways + pregnant * np.log(chance.T) + others * np.log1p(-chance.T)
+
+    def replicate(self, chance: Array, _: None, rng: np.random.Generator) -> Array:
+        """Draw `observed` again (draw, sample)."""
+        if not self._counted:
+            return rng.normal(chance.T, self.table["se"])
+        sampled = self.table["sampled"].astype(int)
+        return rng.binomial(sampled, np.nan_to_num(chance.T)) / sampled
+
+    def residuals(self, chance: Array, usual: Array, _: None) -> Array:
+        """Return each sample's excess (draw, sample), in the SDs that it has at the `usual`."""
+        return (self.observed - chance.T) / np.sqrt(self._variance(usual.T))
+
+    def add_to_graph(self, xp: Any, chance: Any, _: None, **named: Any) -> None:
+        """Add the observed variable to the current `pm.Model`."""
+        pm, table = compat.pymc(), self.table
         if self._counted:
             sampled = table["sampled"].astype(int)
-            add_observed(name, pm.Binomial, sampled, chance, observed=self._pregnant, kept=kept)
+            pm.Binomial(**named, n=sampled, p=chance[:, 0], observed=self._pregnant)
         else:
-            add_observed(name, pm.Normal, chance, table["se"], observed=table["rate"], kept=kept)
+            pm.Normal(**named, mu=chance[:, 0], sigma=table["se"], observed=self.observed)
 
-    def residuals(self, draws: Draws, about: Draws, smooth: bool) -> Array:
-        """Return each sample's excess (draw, sample), in the SDs that it has at one other draw."""
-        sd = np.sqrt(self._variance(self._chance_of(about, smooth)))
-        return (self.table["rate"] - self._chance_of(draws, smooth)) / sd
-
-    def pointwise(
-        self, draws: Draws, smooth: bool, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """Return the log likelihood and a replicate rate of each sample, each (draw, sample)."""
-        from scipy.stats import binom
-
-        chance, table = self._chance_of(draws, smooth), self.table
-        if not self._counted:
-            return normal(table["rate"], chance, table["se"]), rng.normal(chance, table["se"])
-        sampled = table["sampled"].astype(int)
-        return binom.logpmf(self._pregnant, sampled, chance), rng.binomial(
-            sampled, chance
-        ) / sampled
-
-    def misfit(self, draws: Draws, smooth: bool, rng: np.random.Generator) -> Iterator[str]:
+    def misfit(self, chance: Array, rng: np.random.Generator) -> Iterator[str]:
         """Warn if the samples scatter more than their replicates do."""
-        chance, table = self._chance_of(draws, smooth), self.table
-        variance = self._variance(chance)
         seen, replicated = (
-            np.sum((rate - chance) ** 2 / variance, axis=1)
-            for rate in (table["rate"], self.pointwise(draws, smooth, rng)[1])
+            np.sum((rate - chance.T) ** 2 / self._variance(chance.T), axis=1)
+            for rate in (self.observed, self.replicate(chance, None, rng))
         )
         if np.mean(replicated >= seen) < _MISFIT:
             yield (
                 f"The model misfits the pregnancy samples: chi-square is {np.median(seen):.0f} on "
-                f"{chance.shape[1]} samples, so its intervals and weights overstate what they show."
+                f"{len(chance)} samples, so its intervals and weights overstate what they show."
             )
 
     def _variance(self, chance: Array) -> Array:
         table = self.table
         return chance * (1 - chance) / table["sampled"] if self._counted else table["se"] ** 2
-
-    def _chance_of(self, draws: Draws, smooth: bool) -> Array:
-        yearly = {name: values.T for name, values in draws.items()}
-        return self.chance(np, yearly, draws["ogive_slope"], smooth).T

@@ -42,13 +42,10 @@ _WIDE = {
 _SHARED: dict[str, PriorOrValue] = {
     "initial_decline": Prior("LogNormal", mu=math.log(0.11), sigma=0.3),
     "survey_bias": 0.0,
-    "sigma_pregnancy": Prior("HalfNormal", sigma=0.7),
-    "sigma_pup_mortality": Prior("HalfNormal", sigma=0.5),
 }
 # Each parameter of a response, with its feedback and its part of that.
 _RESPONSES = {f"{f}_{part}": (f, part) for f in FEEDBACKS for part in ("level", "slope")}
 _POSITIVE = {"initial_size", "mortality", "ogive_slope", *_SHARED} - {"survey_bias"}
-_COEFFICIENT = Prior("Normal", mu=0, sigma=0.5)
 
 
 def default_prior(name: str, prior: str, scale: float, fitted: bool) -> PriorOrValue:
@@ -61,7 +58,7 @@ def default_prior(name: str, prior: str, scale: float, fitted: bool) -> PriorOrV
     if name == "ogive_slope":
         return Prior("Normal", mu=19.91, sigma=5 if wide else 1.72)
     if name not in _WIDE:
-        return _SHARED.get(name, _COEFFICIENT)
+        return _SHARED[name]
     if wide:
         return _WIDE[name]
     feedback, part = _RESPONSES[name]

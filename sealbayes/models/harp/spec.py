@@ -1,13 +1,12 @@
 """The options of the harp model, checked."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
-from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.errors import require_choice
 from sealbayes.common.limits import require_number
-from sealbayes.models.ages.base import AgeStructured
-from sealbayes.models.ages.removals import checked_factors
+from sealbayes.models.ages.base import AgeStructured, chosen
 from sealbayes.models.harp.priors import FEEDBACKS, PRIOR_SETS, VARYING
 from sealbayes.priors.bounded import checked_priors
 
@@ -29,19 +28,15 @@ class Spec(AgeStructured):
     observation: str = "lognormal"
     struck_and_lost: Any = (1.0, 1.0)
     scale: float = 1.0
+    error: str = "given"
+    _varying: ClassVar[tuple[str, str]] = VARYING
 
     def __post_init__(self) -> None:
         require_choice("prior", self.prior, PRIOR_SETS)
         require_choice("observation", self.observation, ("lognormal", "normal"))
-        if self.fill is not None:
-            require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
-        if self.variation is not None:
-            self._set(variation=_chosen("variation", self.variation, VARYING))
+        self._check_options()
         self._set(
-            feedbacks=_chosen("feedbacks", self.feedbacks, FEEDBACKS),
-            pregnancy_covariates=_names(self.pregnancy_covariates),
-            pup_mortality_covariates=_names(self.pup_mortality_covariates),
-            struck_and_lost=checked_factors(self.struck_and_lost),
+            feedbacks=chosen("feedbacks", self.feedbacks, FEEDBACKS),
             scale=require_number("scale", self.scale, 1e-6, 1e3),
         )
         variation = VARYING if self.variation is None else self.variation
@@ -62,40 +57,9 @@ class Spec(AgeStructured):
         """Whether any feedback acts."""
         return bool(self.feedbacks)
 
-    @property
-    def _covariate_columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.pregnancy_covariates, *self.pup_mortality_covariates]))
-
-    def _coefficients(self, rate: str) -> dict[str, str]:
-        """Return the coefficients on one of the varying rates, each with its covariate."""
-        return {f"beta_{rate}_{name}": name for name in getattr(self, f"{rate}_covariates")}
-
     def _known(self, variation: Sequence[str]) -> list[str]:
         """Name the parameters, when these rates vary from year to year."""
         names = [*START, "mortality"]
         for feedback in FEEDBACKS:
             names += [f"{feedback}_level", *[f"{feedback}_slope"] * (feedback in self.feedbacks)]
-        names += ["ogive_slope", "survey_bias", *(f"sigma_{rate}" for rate in variation)]
-        return [*names, *(name for rate in VARYING for name in self._coefficients(rate))]
-
-    def _when_omitted(self, parameter: str) -> float:
-        # Each term that a model can omit has no effect at 0.
-        return 0.0
-
-
-def _names(given: Any) -> tuple[str, ...]:
-    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    if not all(isinstance(name, str) and name.strip() for name in listed):
-        raise InputError(f"{given!r} is not a list of names. Give names as text.")
-    if twice := [name for name in listed if listed.count(name) > 1]:
-        raise InputError(f"{twice[0]!r} is listed twice: list it once.")
-    return tuple(listed)
-
-
-def _chosen(option: str, given: Any, choices: Sequence[str]) -> tuple[str, ...]:
-    listed = [name.replace("-", "_") for name in _names(given)]
-    if listed == ["none"]:
-        return ()
-    for name in listed:
-        require_choice(option, name, choices)
-    return tuple(name for name in choices if name in listed)
+        return [*names, "ogive_slope", "survey_bias", *self._added(variation)]

@@ -1,10 +1,11 @@
-"""The ICES model joined to one stock's data: its yearly inputs, priors and trajectory."""
+"""The ICES model joined to one stock's data: its priors and its yearly rates."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,39 +16,38 @@ from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES, Observed
-from sealbayes.models.ages.base import AgeStructured, last_year, unused
+from sealbayes.models.ages.base import unused
+from sealbayes.models.ages.design import Params, flipped
 from sealbayes.models.ages.maturity import by_year
 from sealbayes.models.ages.removals import Removals
+from sealbayes.models.ages.stock import StockDesign
+from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.base.year import Year
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import Prior
 
 # rSPAMM keeps both mortalities below 1.
 RANGES = {"initial_size": (0, math.inf), "mortality": (0, 1), "pup_mortality": (0, 1)}
+SAMPLED = "sampled_fecundity"
 _GROWTH_YEARS = 15
 # Years. A sample further from the catches is a slip of the pen.
 _FARTHEST_SAMPLE = 20
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(StockDesign):
     """`spread` (year, sample) turns the fecundity samples into yearly values.
 
     Its last row is their mean, which holds from the last catch year on.
     """
 
-    model: AgeStructured
-    data: StockData
-    parameters: Mapping[str, Bounded | float]
-    removals: Removals
     maturity: Array
     samples: Columns
     spread: Array
-    fecundity_error: bool
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, model: AgeStructured, data: StockData) -> Design:
+    def of(cls, model: Any, data: StockData) -> Design:
         """Check that the data hold what the model needs."""
         for name in ("fecundity", "maturity"):
             if name not in data._tables:
@@ -65,50 +65,88 @@ class Design:
         pooled = removals.older + removals.by_age.sum(axis=1)
         removals = Removals(data, removals.pups, pooled, 0 * removals.by_age)
         removals.require_below_surveys()
-        with_error = "fecundity_error" in model.terms
-        samples, spread = _fecundity(data, with_error)
-        notes = (*data.notes, *unused(data, ("fecundity", "maturity", "priors"), ()), *_notes(data))
-        parameters = _parameters(model, data)
+        samples, spread = _fecundity(data, model.fecundity_error)
+        names, covariates = model._covariates(data)
+        notes = (*data.notes, *unused(data, ("fecundity", "maturity", "priors"), names))
+        notes += (*covariates.warnings, *_notes(data))
         ogives = (data._tables["maturity"][c] for c in ("first_year", "last_year", "age", "mature"))
         maturity = by_year(*ogives, years=data.years, ages=AGES)
-        return cls(model, data, parameters, removals, maturity, samples, spread, with_error, notes)
+        shared = model, data, _parameters(model, data), removals, model.variation, covariates
+        return cls(*shared, maturity, samples, spread, notes)
+
+    @cached_property
+    def table(self) -> Table:  # type: ignore[override]
+        """With an error in fecundity, the sampled values are unknowns too."""
+        table, mean = super().table, self.samples["fecundity"]
+        if self.spec.fecundity_error:
+            priors = [
+                Bounded(Prior("TruncatedNormal", mu=mu, sigma=sd, lower=0, upper=1), 0, 1)
+                for mu, sd in zip(mean, self.samples["sd"], strict=True)
+            ]
+            table.add_latent(SAMPLED, Latent(mean.clip(0.02, 0.98), priors, "fecundity_year"))
+        return table
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        """Those of every stock, and the years in which fecundity was sampled."""
+        sampled = {"fecundity_year": self.samples["year"]} if self.spec.fecundity_error else {}
+        return super().axes | sampled
 
     @property
     def fecundity(self) -> Array:
         """The yearly fecundity, at the sampled values."""
         return self.spread @ self.samples["fecundity"]
 
-    def trajectory(
-        self, xp: Any, values: Mapping[str, Any], fecundity: Any
-    ) -> tuple[list[Any], Any]:
-        """Return pups, all ages and the misfit of the catch by year, and the last numbers."""
-        params = {name: values[name] for name in RANGES}
+    def life(self, values: Params, effects: Sequence[Any] = (0.0, 0.0)) -> Observed:
+        """Return a year's vital rates, with its effects on fecundity and pup mortality."""
+        rates = (values[name] for name in ("fecundity", "maturity", "mortality", "pup_mortality"))
+        return Observed(*rates, *effects)
+
+    def start(self, xp: Any, values: Params) -> ages.Stock:
+        """Return a stock in which each age is fewer by natural mortality."""
         size, mortality = values["initial_size"], values["mortality"]
-        start = ages.steady(xp, ages.geometric(xp, size, mortality, AGES, plus_group=True))
-        maturity = self.maturity.reshape(*self.maturity.shape, *[1] * size.ndim)
-        first = ages.whelp(xp, Observed(fecundity[0], maturity[0], mortality, None), start)
-        yearly = {"fecundity": fecundity, "maturity": maturity}
-        return self.model._history(xp, self.removals, first, params, yearly=yearly)
+        return ages.steady(xp, ages.geometric(xp, size, mortality, AGES, plus_group=True))
 
-    def run(self, values: Draws, fecundity: Array | None = None) -> Draws:
-        """Return the states and derived quantities of draws; `fecundity` is (draw, year)."""
-        if fecundity is None:
-            fecundity = np.tile(self.fecundity, (len(values["mortality"]), 1))
-        (pups, abundance, overcatch), numbers = self.trajectory(np, values, fecundity.T)
-        run = {"abundance": abundance.T, "pups": pups.T, "fecundity": fecundity}
-        run |= {"numbers_at_age": numbers[:, 0, 0].T, "overcatch": overcatch.sum(axis=0)}
-        return values | last_year(run) | run
+    def _yearly(self, xp: Any, values: Params) -> dict[str, Any]:
+        if SAMPLED in values:
+            fecundity = self.spread @ values[SAMPLED]
+        else:
+            fecundity = self.fecundity[:, None] + 0 * values["mortality"]
+        return {"fecundity": fecundity, "maturity": self.maturity[..., None]}
 
-    def lasting(self, draws: Draws) -> Draws:
+    def _recorded(self, xp: Any, state: ages.State, values: Params) -> dict[str, Any]:
+        return {"fecundity": state.pregnancy}
+
+    def _usual_fecundity(self, draws: Draws) -> Array:
+        """Return a fit's fecundity (draw, year) without its yearly effects."""
+        effect = self.past_effects(flipped(draws))[0].T
+        return ages.on_logit(np, draws["fecundity"], -effect)
+
+    def unknowns(self, draws: Draws) -> Draws:
+        """Add the sampled values that lead to a fit's fecundity."""
+        found = super().unknowns(draws)
+        if self.spec.fecundity_error and SAMPLED not in draws:
+            gap = self._usual_fecundity(draws) - self.fecundity
+            moved = np.linalg.lstsq(self.spread, gap.T)[0].T
+            return found | {SAMPLED: self.samples["fecundity"] + moved}
+        return found | {name: draws[name] for name in [SAMPLED] * self.spec.fecundity_error}
+
+    def completed(self, draws: Draws) -> Draws:
+        """Add the growth that there would be without a hunt."""
+        run = super().completed(draws)
+        return run | {"unhunted_growth": self.unhunted_growth(run)}
+
+    def lasting(self, draws: Draws) -> dict[str, Any]:
         """Return draws with the fecundity and maturity of every year from the last on."""
-        return draws | {"fecundity": draws["fecundity"][:, -1], "maturity": self.maturity[-1:].T}
+        rates = {"fecundity": self._usual_fecundity(draws)[:, -1], "maturity": self.maturity[-1:].T}
+        return draws | rates | {"design": self}
 
     def unhunted_growth(self, run: Draws) -> Array:
         """Return the factor by which 1+ would grow in the 15 years after the last catch."""
-        model, params = self.model, self.lasting(run)
+        model, params = self.spec, self.lasting(run)
         state, names = model.last_state(params), model._covariate_columns
-        noise = [0.0] * (1 + model.extra_shocks)
-        calm = Year.of(0.0, names, model._covariates(self.data)[1], np.zeros(len(names)), noise)
+        noise = [np.zeros(len(self.variation)), *[0.0] * model.extra_shocks]
+        calm = Year.of(0.0, names, self.covariates, np.zeros(len(names)), noise)
         if self.data.first_open_year > self.data.years[-1]:
             last = ages.KnownCatch(np, *(values[-1] for values in self.removals.yearly(1)))
             killed, _ = last.take(model.animals(state))
@@ -119,7 +157,7 @@ class Design:
         return ages.total(state.numbers) / np.maximum(before, 1e-300)
 
 
-def _parameters(model: AgeStructured, data: StockData) -> dict[str, Bounded | float]:
+def _parameters(model: Any, data: StockData) -> dict[str, Bounded | float]:
     table, parameters = data._tables.get("priors"), {}
     for row, (name, limits) in enumerate(RANGES.items()):
         if name in model.priors:
@@ -132,6 +170,8 @@ def _parameters(model: AgeStructured, data: StockData) -> dict[str, Bounded | fl
                 f"--set-prior '{name}=Normal(mu=...,sigma=...)'."
             )
         parameters[name] = bounded(name, prior, *limits)
+    for name, (usual, least) in model._added(model.variation).items():
+        parameters[name] = bounded(name, model.priors.get(name, usual), least, math.inf)
     return parameters
 
 

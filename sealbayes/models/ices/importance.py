@@ -1,7 +1,7 @@
 """The ICES posterior by adaptive importance sampling, which compiles nothing.
 
-As under NUTS, the level of pups in the survey years stands in for the initial size. The other
-parameters are taken as scores, on which their priors are standard Normal.
+The level of pups in the survey years stands in for the initial size. The other parameters are
+taken as scores, on which their priors are standard Normal.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.engines import Takes
-from sealbayes.models.ices.design import Design
+from sealbayes.models.ices.design import SAMPLED, Design
 from sealbayes.models.ices.level import STEEPEST, Rates, land
 from sealbayes.models.sampling import free
 from sealbayes.priors.densities import normal
@@ -40,7 +40,7 @@ TAKES = Takes(
 def obstacle(design: Design) -> str | None:
     """Name what keeps this model from importance sampling, if anything does."""
     fixed = {} if "initial_size" in free(design.parameters) else {"fixed": "a fixed initial_size"}
-    if found := TAKES.obstacle(design.model, fixed, design.parameters):
+    if found := TAKES.obstacle(design.spec, fixed, design.parameters):
         return found
     return "this many samples of fecundity" if Posterior(design).axes > _MAX_AXES else None
 
@@ -52,7 +52,7 @@ class Posterior:
         self.design = design
         self.scored = free(design.parameters)
         self.size_prior = self.scored.pop("initial_size")
-        self.axes = 1 + len(self.scored) + design.fecundity_error * design.spread.shape[1]
+        self.axes = 1 + len(self.scored) + design.spec.fecundity_error * design.spread.shape[1]
 
     @np.errstate(all="ignore")
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
@@ -60,10 +60,10 @@ class Posterior:
         draws = {n: np.full(size, b) for n, b in design.parameters.items() if isinstance(b, float)}
         draws |= {n: b.at(z) for (n, b), z in zip(self.scored.items(), positions[1:], strict=False)}
         fecundity = np.broadcast_to(design.fecundity[:, None], (data.years.size, size))
-        if design.fecundity_error:
+        if design.spec.fecundity_error:
             mean, sd = (design.samples[name][:, None] for name in ("fecundity", "sd"))
-            draws["sampled_fecundity"] = cut_normal_at(positions[-len(mean) :], mean, sd, 0, 1)
-            fecundity = design.spread @ draws["sampled_fecundity"]
+            draws[SAMPLED] = cut_normal_at(positions[-len(mean) :], mean, sd, 0, 1)
+            fecundity = design.spread @ draws[SAMPLED]
         # Linear over what the surveys allow, with long tails for priors that conflict with them.
         unit = 3 * min(surveys.level(data)[1], 0.5)
         log_level = unit * np.sinh(positions[0] / 2)
@@ -95,4 +95,8 @@ def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
         return None
     evidence = Evidence(float(found.log_evidence), found.error, True)
     measures = found.measures | importance.as_for_chains(np.log(draws["initial_size"]), found.ess)
-    return Run(draws | {"diverging": np.zeros(total, bool)}, evidence, Diagnostics((), measures))
+    return Run(
+        design.completed(draws) | {"diverging": np.zeros(total, bool)},
+        evidence,
+        Diagnostics((), measures),
+    )

@@ -11,7 +11,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.data.stages import of_stage
 from sealbayes.inference import optimise
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR
+from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.ices.level import LARGEST, Rates, land
 from sealbayes.models.sampling import free, with_fixed
@@ -45,13 +45,14 @@ class _Search:
         return with_fixed(self.design.parameters, values, len(points))
 
     def run(self, points: Array) -> Draws:
-        return self.design.run(self.values(points))
+        return self.design.completed(self.values(points))
 
     def residuals(self, points: Array) -> Array:
         rows, data = points.reshape(-1, self.unit.size), self.design.data
-        run = self.run(rows)
-        fit = surveys.residuals(data, "normal", run["pups"][:, data.count_index])
-        found = np.column_stack([fit, (rows - self.mean) / self.sd, np.sqrt(run["overcatch"])])
+        past = self.design.run(np, self.values(rows))
+        fit = surveys.residuals(data, "normal", past.pups[data.count_index].T)
+        overcatch = np.sqrt(past.overcatch.sum(axis=0))
+        found = np.column_stack([fit, (rows - self.mean) / self.sd, overcatch])
         return found.reshape(*points.shape[:-1], -1)
 
     def inside(self, point: Array) -> Array:
@@ -63,8 +64,7 @@ class _Search:
 
     def reported(self, point: Array) -> dict[str, Any]:
         run = self.run(point[None])
-        found = {name: run[name] for name in (*RANGES, *LAST_YEAR)}
-        found["unhunted_growth"] = self.design.unhunted_growth(run)
+        found = {name: run[name] for name in (*RANGES, *LAST_YEAR, "unhunted_growth")}
         found |= {stage: of_stage(run["abundance"], run, stage) for stage in _STAGES}
         return {name: values[0] for name, values in found.items()}
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,21 +12,16 @@ from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_flag
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
-from sealbayes.dynamics import ages
 from sealbayes.dynamics.harvest import Division
-from sealbayes.dynamics.ices import Observed
 from sealbayes.inference.averaging import fit_by
-from sealbayes.models.ages import surveys
-from sealbayes.models.ages.base import LAST_YEAR, AgeStructured, completed, require_stock
-from sealbayes.models.ages.removals import checked_factors
-from sealbayes.models.base.year import Year
+from sealbayes.models.ages.base import AgeStructured, require_stock
+from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.ices import linearised, mode, posterior
 from sealbayes.models.ices.design import RANGES, Design
-from sealbayes.models.options import require_alike
 from sealbayes.priors.bounded import bounded, checked_priors
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Future, Pointwise
+from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -47,24 +42,39 @@ class Ices(AgeStructured):
         If True, each sampled fecundity is uncertain by its SD, which rSPAMM ignores.
     struck_and_lost
         Animals killed for each one in the catches: one factor, or two for pups and 1+.
+    variation
+        Which of ``"fecundity"`` and ``"pup_mortality"`` vary from year to year.
+    fecundity_covariates, pup_mortality_covariates
+        Columns that act, in the same year, on the logit of fecundity or the log of pup mortality.
+    fill
+        The rule for gaps in a covariate, as in `Gompertz`.
+    error
+        ``"given"`` takes the surveys' SEs as they are. ``"extra"`` adds a CV, ``sigma_obs``.
     """
 
     priors: Mapping[str, Any] = field(default_factory=dict)
     fecundity_error: bool = False
     struck_and_lost: Any = (1.0, 1.0)
+    variation: Sequence[str] = ()
+    fecundity_covariates: Sequence[str] = ()
+    pup_mortality_covariates: Sequence[str] = ()
+    fill: str | None = None
+    error: str = "given"
+    observation: ClassVar[str] = "normal"
     _kind: ClassVar[str] = "ices"
-    _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
+    _varying: ClassVar[tuple[str, str]] = ("fecundity", "pup_mortality")
     _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts", "map")
     _observed: ClassVar[tuple[str, ...]] = ("fecundity", "maturity")
 
     def __post_init__(self) -> None:
+        self._set(variation=self.variation or ())
+        self._check_options()
         self._set(
-            priors=checked_priors(self.priors, RANGES),
+            priors=checked_priors(self.priors, [*RANGES, *self._added(self.variation)]),
             fecundity_error=require_flag("fecundity_error", self.fecundity_error),
-            struck_and_lost=checked_factors(self.struck_and_lost),
         )
-        for name, prior in self.priors.items():
-            bounded(name, prior, *RANGES[name])
+        for name in RANGES.keys() & self.priors.keys():
+            bounded(name, self.priors[name], *RANGES[name])
 
     @property
     def name(self) -> str:
@@ -73,8 +83,8 @@ class Ices(AgeStructured):
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """``fecundity_error`` if that is on."""
-        return ("fecundity_error",) * self.fecundity_error
+        """``fecundity_error`` if that is on, and the parameters that the other options add."""
+        return (*["fecundity_error"] * self.fecundity_error, *self._added(self.variation))
 
     def build(self, stock: StockData) -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
@@ -90,18 +100,7 @@ class Ices(AgeStructured):
             It holds the parameters, ``abundance`` (all ages) and ``pups`` in animals by ``year``,
             and the surveys as the observed ``count``.
         """
-        design = Design.of(self, require_stock(stock))
-        from sealbayes.models.ices.graph import build
-
-        return build(design)
-
-    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> ages.State:
-        """Return next year's ``pups`` and ``numbers`` at age, given this year's. See `Model.step`.
-
-        ``fecundity`` and ``maturity`` in `params` are those of the year in which the step ends.
-        """
-        rates = (params[name] for name in ("fecundity", "maturity", "mortality", "pup_mortality"))
-        return ages.advance(xp, Observed(*rates), state, year.killed)
+        return self._built(stock)
 
     def fit(
         self,
@@ -139,40 +138,35 @@ class Ices(AgeStructured):
             raise InputError(
                 "Method map takes fecundity as known, as rSPAMM does. Use method nuts."
             )
-        return {"series": series} | mode.estimate(Design.of(self, require_stock(series)))
+        if self.terms:
+            raise InputError(f"Method map is rSPAMM's, which has no {self.terms[0]}. Use auto.")
+        return {"series": series} | mode.estimate(self._design(series))
 
     # The rest is the PopulationModel protocol.
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return (*RANGES, *LAST_YEAR, "unhunted_growth")
+        return (*RANGES, *self._added(self.variation), *LAST_YEAR, "unhunted_growth")
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
-        require_alike(models, ["struck_and_lost"])
-        return max(models, key=lambda model: model.fecundity_error)
+        with_error = any(model.fecundity_error for model in models)
+        return replace(cls._joined(models), fecundity_error=with_error)
+
+    def _design(self, series: Any) -> Design:
+        return Design.of(self, require_stock(series))
 
     def _solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
-        return posterior.solve(Design.of(self, require_stock(series)), settings, rng)
-
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
-        design = Design.of(self, require_stock(series))
-        run = posterior.states(design, draws, len(draws["pups"]))
-        del run["overcatch"]
-        return completed(self.name, draws, run | {"unhunted_growth": design.unhunted_growth(run)})
-
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        expected = draws["pups"][:, series.count_index]
-        return {"count": surveys.pointwise(require_stock(series), "normal", expected, rng)}
+        return posterior.solve(self._design(series), settings, rng)
 
     def _as_fit(self, estimate: Estimate) -> Fit:
-        return linearised.as_fit(Design.of(self, require_stock(estimate.series)), estimate)
+        return linearised.as_fit(self._design(estimate.series), estimate)
 
     def _reservations(self, fit: Any) -> Iterable[str]:
-        design = Design.of(self, require_stock(fit.series))
+        design = self._design(fit.series)
         return [*super()._reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
 
     def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        return Design.of(self, require_stock(series)).lasting(draws)
+        return self._design(series).lasting(draws)
 
     def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         division = super()._division(series, params, future)
@@ -180,8 +174,10 @@ class Ices(AgeStructured):
         return division._replace(refused={"fleets": alike, **division.refused})
 
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        return [
-            *super()._assumptions(series, draws, future),
-            "The ICES model has no density dependence or yearly variation: its bands hold only "
-            "the uncertainty in its parameters, and a growing stock grows without limit.",
-        ]
+        said = (
+            "The ICES model has no density dependence, so a growing stock grows without limit."
+            if self.variation
+            else "The ICES model has no density dependence or yearly variation: its bands hold "
+            "only the uncertainty in its parameters, and a growing stock grows without limit."
+        )
+        return [*super()._assumptions(series, draws, future), said]

@@ -9,9 +9,9 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws, band
 from sealbayes.data.screening import FASTEST
-from sealbayes.models.integrated import posterior
+from sealbayes.models.ages import posterior
+from sealbayes.models.ages.likelihoods import Classified
 from sealbayes.models.integrated.design import Design
-from sealbayes.models.integrated.likelihoods import Classified
 from sealbayes.results.protocol import ScaledCounts
 from sealbayes.results.settings import random_stream
 

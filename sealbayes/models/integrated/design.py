@@ -2,42 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Array
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.stock_tables import OBSERVED, StockTables
 from sealbayes.dynamics.ages import LEAST_LEFT, OVERCATCH_SD
 from sealbayes.dynamics.integrated import TRACE, State
 from sealbayes.dynamics.scan import scan
+from sealbayes.models.ages.design import COUNTS, AgeDesign, Params
+from sealbayes.models.ages.likelihoods import History, Measured, Observation
+from sealbayes.models.ages.table import ANY, Latent, Table
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
-from sealbayes.models.integrated import inputs, removals
+from sealbayes.models.integrated import inputs, posterior, removals
+from sealbayes.models.integrated.coordinates import Straightened
 from sealbayes.models.integrated.life import Life
-from sealbayes.models.integrated.likelihoods import History, Measured, Observation
 from sealbayes.models.integrated.observations import READERS
 from sealbayes.models.integrated.observations.reader import Reader
-from sealbayes.models.integrated.parameters import ANY, Latent, Table, add_life_history, varying
+from sealbayes.models.integrated.parameters import add_life_history, varying
 from sealbayes.models.integrated.removals import Selectivity, Take
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.spec import Spec
-from sealbayes.priors.bounded import Parameters
 from sealbayes.priors.prior import Prior
 
-Params = Mapping[str, Any]
-COUNTS = ("pups", "count")
+# A catch three SDs of misfit above the animals present.
+_UNBEARABLE = 9.0
 # The tape grows with years x classes, and the Hessian with the square of the unknowns.
 _MOST_CELLS, _MOST_LATENTS = 50_000, 2_000
 
 
 @dataclass(frozen=True)
-class Design:
+class Design(AgeDesign):
     """`yearly` holds the tables' inputs to the vital rates, each with the years first."""
 
     spec: Spec
@@ -113,19 +115,33 @@ class Design:
         )
 
     @property
-    def counts(self) -> list[Any]:
-        """The observations of abundance."""
-        return [own for own in self.observations if own.kind in COUNTS]
+    def classes(self) -> int:
+        """The number of ages, sexes and regions in a year."""
+        return _classes(self.spec)
 
-    def as_counted(self, parts: Sequence[Array]) -> Array:
-        """Join an array for each of those along its last axis, in the order of the series."""
-        order = np.argsort(np.concatenate([own.year for own in self.counts]), kind="stable")
-        return np.concatenate(parts, axis=-1)[..., order]
+    def coordinates(self) -> Straightened:
+        """Return those that straighten the ridges of its life history."""
+        return Straightened(self)
 
-    @property
-    def parameters(self) -> Parameters:
-        """The prior or fixed value of each scalar."""
-        return self.table.parameters
+    def tracked(self, params: Params, past: History) -> dict[str, Any]:
+        """Return all animals and the pups."""
+        numbers = past.numbers
+        return {"abundance": numbers.sum(axis=(1, 2, 3)), "pups": numbers[:, 0].sum(axis=(1, 2))}
+
+    def completed(self, draws: Draws) -> Draws:
+        """Add the stock that draws lead to, and its reference points."""
+        return posterior.completed(self, draws)
+
+    def require_bearable(self, past: History, last_year: float) -> None:
+        """Name the largest source of the first catch that is more than this run's animals."""
+        years = self.series.years
+        if (failed := (past.overcatch[:, 0] > _UNBEARABLE) & (years <= last_year)).any():
+            at = failed.argmax()
+            largest = max(self.takes, key=lambda take: take.killed[at])
+            raise InputError(
+                f"removals.{largest.source}: the catch of {years[at]} is more than the fitted "
+                "stock has of those animals. Check it, its ages, and the prior of initial_size."
+            )
 
     @cached_property
     def hunts(self) -> dict[str, tuple[Selectivity, Array]]:
@@ -205,8 +221,12 @@ class Design:
         return total
 
 
+def _classes(spec: Spec) -> int:
+    return (spec.plus_group + 1) * spec.sexes * max(len(spec.regions), 1)
+
+
 def _require_small(spec: Spec, years: Array) -> None:
-    cells = years.size * (spec.plus_group + 1) * spec.sexes * max(len(spec.regions), 1)
+    cells = years.size * _classes(spec)
     if cells > _MOST_CELLS:
         raise InputError(
             f"Years x ages x sexes x regions is {cells:,}, and the limit is {_MOST_CELLS:,}. "

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
-from sealbayes.common.search import bisect
+from sealbayes.common.search import bisect, golden_section
 from sealbayes.dynamics import integrated as dynamics
-from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.life import Conditions, Life
 
 GROWTH = ("rmax", "generation_time")
 YIELDS = ("carrying_capacity", "mnpl", "msy")
 # The capacity is sought within this factor of the stock's usual size.
 _FARTHEST = 1e4
-_HALVINGS, _SECTIONS = 26, 14
-_GOLDEN = (np.sqrt(5) - 1) / 2
+_HALVINGS, _SECTIONS = 26, 15
 
 
 @np.errstate(all="ignore")
-def reference_points(design: Design, values: Draws) -> Draws:
+def reference_points(design: Any, values: Draws) -> Draws:
     """Return those of each draw, in animals of all ages, summed over the regions.
 
     The MSY is of a hunt that takes every age alike, as the year's first cause of death.
@@ -40,11 +40,7 @@ def reference_points(design: Design, values: Draws) -> Draws:
         return whole * (1 - 1 / factor), whole
 
     ceiling = _ceiling(life, empty, design.table.usual_size + 0 * factor)
-    near, far = 0 * ceiling, ceiling
-    for _ in range(_SECTIONS):
-        low, high = far - _GOLDEN * (far - near), near + _GOLDEN * (far - near)
-        near, far = np.where(at(low)[0] < at(high)[0], (low, far), (near, high))
-    surplus, stock = at((near + far) / 2)
+    _, (surplus, stock) = golden_section(lambda size, _: at(size), 0 * ceiling, ceiling, _SECTIONS)
     points = (np.where(factor > 1, own, 0).sum(axis=0) for own in (at(ceiling)[1], stock, surplus))
     return found | dict(zip(YIELDS, points, strict=True))
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from sealbayes.data.stages import of_stage
 from sealbayes.inference.optimise import DELTA_STEP, point_estimate
-from sealbayes.models.integrated import posterior
+from sealbayes.models.ages import posterior
+from sealbayes.models.ages.design import flipped
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
 from sealbayes.results.solution import Diagnostics
@@ -23,9 +24,7 @@ def estimate(design: Design) -> dict[str, Any]:
 
     def with_errors(step: float) -> dict[str, tuple[Any, Any]]:
         points = peak.point[:, None] + step * np.c_[0 * peak.point, root, -root]
-        draws = posterior.completed(
-            design, posterior.flipped(density.coordinates.values(points)[0])
-        )
+        draws = design.completed(flipped(density.coordinates.values(points)[0]))
         draws["1+"] = of_stage(draws["abundance"], draws, "1+")
         halves = {name: np.split(own[1:], 2) for name, own in draws.items()}
         errors = {n: np.linalg.norm(a - b, axis=0) / (2 * step) for n, (a, b) in halves.items()}

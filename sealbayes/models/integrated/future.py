@@ -12,8 +12,8 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.dynamics.harvest import OLDER, PUPS, Census, Division, Stages, in_shares, pooled
 from sealbayes.dynamics.integrated import TRACE, spread
+from sealbayes.models.ages.design import flipped
 from sealbayes.models.integrated.design import Design
-from sealbayes.models.integrated.posterior import flipped
 from sealbayes.models.integrated.removals import Take
 from sealbayes.results.protocol import Future, HarvestRule, Split
 

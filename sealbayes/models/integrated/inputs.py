@@ -15,12 +15,12 @@ from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock import StockData
 from sealbayes.data.stock_tables import LINE, StockTables
 from sealbayes.dynamics.integrated import ROUGH_SHARES
+from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.ages.maturity import by_year
+from sealbayes.models.ages.table import Table
 from sealbayes.models.counts.span import columns_left_out
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.integrated import sections, stock
-from sealbayes.models.integrated.likelihoods import Observation
-from sealbayes.models.integrated.parameters import Table
 from sealbayes.models.integrated.rows import Rows, table_name
 from sealbayes.models.integrated.spec import Spec, observed
 

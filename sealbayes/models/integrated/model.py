@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -20,12 +19,14 @@ from sealbayes.dynamics.harvest import OLDER, PUPS, Stages
 from sealbayes.dynamics.integrated import State
 from sealbayes.inference.solutions import merge
 from sealbayes.models.ages.base import completed
+from sealbayes.models.ages.density import obstacle
+from sealbayes.models.ages.posterior import pointwise, sample
+from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.covariates import Covariates
 from sealbayes.models.integrated import derived, future, inputs, posterior
-from sealbayes.models.integrated.density import obstacle
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
 from sealbayes.models.integrated.estimate import estimate
@@ -37,8 +38,6 @@ from sealbayes.models.options import choices
 from sealbayes.results.protocol import Axis, Dimensions, Future, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -115,7 +114,7 @@ class Integrated(Spec):
             and each observation as ``observed_`` and its name.
         """
         design = self._design(inputs.as_tables(data))
-        from sealbayes.models.integrated.graph import build
+        from sealbayes.models.ages.graph import build
 
         return build(design)
 
@@ -156,7 +155,7 @@ class Integrated(Spec):
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         yields = YIELDS if self.density_dependent else ()
-        ours = (*posterior.LAST_YEAR, *GROWTH, *yields, *self._design(series).parameters)
+        ours = (*LAST_YEAR, *GROWTH, *yields, *self._design(series).parameters)
         added = super()._parameter_names(series) if self._is_extended else ()
         return tuple(dict.fromkeys((*ours, *added)))
 
@@ -194,15 +193,11 @@ class Integrated(Spec):
     @classmethod
     def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, ("auto", "nuts"))
-        rng, parts = random_stream(settings.seed, "posterior"), []
-        for at, model in enumerate(models):
-            design = model._design(series)
-            if not (what := obstacle(design)):
-                run = posterior.sample(design, settings, rng, weighed=len(models) > 1)
-                parts.append(([at], run.solution()))
-            else:
-                log.info("The quick sampler cannot take %s, so PyMC compiles this model.", what)
-                parts.append(([at], Model._solve_one(model, series, settings, rng)))
+        rng, weighed = random_stream(settings.seed, "posterior"), len(models) > 1
+        parts = [
+            ([at], sample(model._design(series), settings, rng, weighed).solution())
+            for at, model in enumerate(models)
+        ]
         merged = merge(parts, models[0]._when_omitted)
         best, slots = (
             int(np.nan_to_num(merged.log_evidence, nan=-np.inf).argmax()),
@@ -224,7 +219,7 @@ class Integrated(Spec):
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         design = self._design(series)
-        return posterior.pointwise(design, draws, design.observations, rng)
+        return pointwise(design, draws, design.observations, rng)
 
     def _observations(self, series: Any) -> object:
         # A probability of a count cannot be set against a density of it.

@@ -1,117 +1,35 @@
-"""The table of an integrated model's parameters, and those of its life history."""
+"""The parameters of an integrated model's life history."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
-from sealbayes.common.limits import require_number
+from sealbayes.models.ages.table import (
+    ABOVE_ZERO,
+    ANY,
+    EFFECT,
+    FROM_ZERO,
+    SHARE,
+    STANDARD,
+    SURVIVAL,
+    UNIFORM,
+    WEIGHT,
+    Latent,
+    Range,
+    Table,
+)
 from sealbayes.models.integrated.spec import RATES, Spec, effect_name
 from sealbayes.models.integrated.species import life_history
-from sealbayes.priors.bounded import Bounded, bounded, prior_quantile
-from sealbayes.priors.prior import Prior, PriorOrValue
+from sealbayes.priors.prior import Prior
 
-
-class Range(NamedTuple):
-    """Where a parameter can lie. `above` and `below` keep a fixed value off the ends."""
-
-    lower: float = -math.inf
-    upper: float = math.inf
-    above: bool = False
-    below: bool = False
-
-
-ANY, ABOVE_ZERO, FROM_ZERO = Range(), Range(0.0, above=True), Range(0.0)
-WEIGHT, SHARE, SURVIVAL = Range(0.0, 1.0), Range(0.0, 1.0, True), Range(0.0, 1.0, True, True)
-UNIFORM = Prior("Uniform", lower=0, upper=1)
-STANDARD = Bounded(Prior("Normal", mu=0, sigma=1))
-EFFECT = Prior("Normal", mu=0, sigma=0.5)
 _YEARLY_SD = {"births": 0.5, "pups": 0.5, "adults": 0.3}
 _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
-
-
-class Latent(NamedTuple):
-    """A vector of unknowns: under one prior, or Normal with the mean and SD of two parameters."""
-
-    start: Array
-    prior: Bounded | tuple[str, str] = STANDARD
-
-
-class Table:
-    """Collects the parameters that the parts of a model ask for, under the user's priors.
-
-    `typical` holds values from which a mode can be found, whatever the priors' tails.
-    """
-
-    def __init__(self, given: Mapping[str, PriorOrValue]) -> None:
-        self.given, self.known = given, set[str]()
-        self.parameters: dict[str, Bounded | float] = {}
-        self.typical: dict[str, float] = {}
-        self.usual_size = np.ones((1, 1))
-        self.sizes: list[str] = []
-        # Each SD that multiplies a vector of standard Normal shocks.
-        self.scales: dict[str, str] = {}
-        self.latents: dict[str, Latent] = {}
-
-    def add(
-        self,
-        name: str,
-        usual: PriorOrValue | None,
-        within: Range = ABOVE_ZERO,
-        typical: float | None = None,
-    ) -> bool:
-        """Add a parameter, and tell whether it is in use: without a `usual` prior, only if set."""
-        if name in self.known or name in self.latents:
-            raise _clash(name)
-        self.known.add(name)
-        if (prior := self.given.get(name, usual)) is None:
-            return False
-        if isinstance(prior, float):
-            ends = {"above": within.above, "below": within.below}
-            self.parameters[name] = require_number(f"The fixed {name}", prior, *within[:2], **ends)
-        else:
-            self.parameters[name] = bounded(name, prior, within.lower, within.upper)
-        if typical is not None:
-            self.typical[name] = typical
-        return True
-
-    def add_latent(self, name: str, latent: Latent) -> None:
-        """Add a vector of unknowns."""
-        if name in self.latents or name in self.parameters:
-            raise _clash(name)
-        self.latents[name] = latent
-
-    def one_of(self, usual: PriorOrValue | None, **forms: tuple[Range, float]) -> bool:
-        """Add one quantity in whichever of its forms has a prior; by default in the first."""
-        chosen = [name for name in forms if name in self.given] or list(forms)[:1]
-        if len(chosen) > 1:
-            raise InputError(f"{chosen[0]} and {chosen[1]} are one quantity: set one prior only.")
-        self.known |= forms.keys() - chosen
-        return self.add(chosen[0], usual, *forms[chosen[0]])
-
-    def usual_share(self, observation: str) -> float:
-        """Return the prior median of the share of the animals that a count sees."""
-        name = f"share_{observation}"
-        prior: Any = self.latents[name].prior if name in self.latents else self.parameters.get(name)
-        return 1.0 if prior is None else float(prior_quantile(prior, 0.5)[0])
-
-    def require_known(self) -> None:
-        """Refuse a prior that no parameter took."""
-        if unknown := [name for name in self.given if name not in self.known]:
-            optional = sorted(self.known - self.parameters.keys())
-            raise InputError(
-                f"priors: this model has no parameter {unknown[0]!r}. Its parameters: "
-                f"{', '.join(self.parameters)}. It also takes: {', '.join(optional)}."
-            )
-
-
-def _clash(name: str) -> InputError:
-    return InputError(f"Two parts of the model would have the parameter {name}. Rename one.")
 
 
 def by_region(spec: Spec, name: str) -> list[str]:

@@ -11,7 +11,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
 from sealbayes.data.series import Columns
-from sealbayes.models.integrated.parameters import Latent, Table
+from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.sections import Removal, Selective
 from sealbayes.models.integrated.spec import Spec

@@ -1,12 +1,14 @@
 """The PyMC model: priors, the step run over the years, and the counts."""
 
+from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
 
 from sealbayes.common import compat
 from sealbayes.common.names import safe_name
-from sealbayes.models.base.unroll import unroll
+from sealbayes.dynamics.scan import unroll
+from sealbayes.inference.tape.graph import on_tape
 from sealbayes.models.production.design import Design
 from sealbayes.priors.bounded import add_parameter
 
@@ -24,12 +26,15 @@ def build(design: Design) -> Any:
         first = pt.exp(mean + sd * pm.Normal("first_shock"))
         shocks = pm.Normal("shock", dims="later_year")
         turns = pm.Normal("drift_shock", dims="year") if drifts else pt.zeros(series.years.size)
-        start = first, turns[0] * params.get("sigma_drift", 1.0)
+        start = pt.stack([first, turns[0] * params.get("sigma_drift", 1.0)])
 
-        def advance(state: Any, own: Any, row: Any, shock: Any, turn: Any) -> Any:
-            return design.step(pt, state, own, row, shock, turn)
+        def run(xp: Any, values: dict[str, Any]) -> list[Any]:
+            yearly = [design.yearly, values.pop("_shocks"), values.pop("_turns")[1:]]
+            first = values.pop("_start")
+            return unroll(xp, partial(design.step, xp), [first[0], first[1]], yearly, values)
 
-        animals, drift = unroll(advance, start, [design.yearly, shocks, turns[1:]], params)
+        given = {"_start": start, "_shocks": shocks, "_turns": turns}
+        animals, drift = on_tape(run, params | given)
         animals = pm.Deterministic("abundance", animals, dims="year")
         if drifts:
             pm.Deterministic("drift", drift, dims="year")

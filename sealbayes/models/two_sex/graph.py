@@ -12,17 +12,14 @@ from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.scan import scan
 from sealbayes.dynamics.two_sex import Mating, Rates
-from sealbayes.inference.kernel_op import KernelOp
+from sealbayes.inference.tape.graph import Packing, Taped, on_tape
 from sealbayes.models.sampling import add_known, add_observed
-from sealbayes.models.two_sex import growth_kernel, path_kernel
 from sealbayes.models.two_sex.design import EARLIER_SD, FIRST_SD, PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, PROCESS_SDS
 from sealbayes.priors.bounded import add_parameter
 
 pm = compat.pymc()
-_LOG_GROWTH = KernelOp(growth_kernel.__name__, "log_growth", [pt.dvector], varying=0, constant=True)
-_PATH = KernelOp(path_kernel.__name__, "log_expected", [pt.dtensor3], varying=4)
 # These are sampled on linear scales down to about here. The counts fix the sum of two variances,
 # and below some softness they see none, which on a log scale would be a long, flat tail.
 _UNITS = dict.fromkeys(PROCESS_SDS + COUNTING_SDS, 0.003) | {"mating_softness": 0.025}
@@ -43,15 +40,12 @@ def known(design: Design, last_year: float = math.inf) -> dict[str, Array]:
     return given | {"kept": kept, "log_first_guess": np.log(then.first_guess())}
 
 
-def build(
-    design: Design, switched: bool = False, fast: bool = False, peelable: bool = False
-) -> Any:
+def build(design: Design, switched: bool = False, peelable: bool = False) -> Any:
     """Return the `pm.Model`.
 
     If `switched`, the data ``mating`` picks the mating function, so that one compiled graph serves
     the whole set. An unused softness is drawn from its prior, which leaves the evidence as it is.
-    If `fast`, a kernel stands in for the scan of the state-space form. If `peelable`, what
-    `known` returns is data too.
+    If `peelable`, what `known` returns is data too.
     """
     coords = {"year": design.data.years, "stage": SEX_STAGES, "subunit": design.data.subunits}
     with pm.Model(coords=coords) as model:
@@ -78,21 +72,23 @@ def build(
         if design.form == "process":
             _process(design, values, rates, growth, given["kept"])
         else:
-            _state_space(design, values, rates, growth, given, fast)
+            _state_space(design, values, rates, growth, given)
     return model
 
 
-def _constants(design: Design) -> Array:
-    return np.array([-1.0 if value is None else value for value in design.cycle])
+def _unpacked(vector: Any) -> Rates:
+    return Rates(vector[0], Mating(vector[1], vector[2], vector[3]), vector[4], vector[5])
 
 
 def _growth(design: Design, rates: Rates) -> Any:
-    harem, cycle = design.overall_harem, design.cycle
-    found = _LOG_GROWTH(
-        pt.stack([rates.natality, *rates.mating, *rates[2:], harem]), _constants(design)
-    )
-    # One more Newton step changes nothing, but has the gradient of the solution.
-    return pt.exp(found[0] - dynamics.surplus(pt, cycle, rates, harem, pt.exp(found[0])) / found[1])
+    def shortfall(xp: Any, own: dict[str, Any]) -> list[Any]:
+        factor, harem = xp.exp(own["log_growth"]), own["rates"][6]
+        return [-dynamics.surplus(xp, design.cycle, _unpacked(own["rates"]), harem, factor)]
+
+    packed = pt.stack([rates.natality, *rates.mating, *rates[2:], design.overall_harem])
+    inputs = {"log_growth": np.array(0.02), "rates": packed}
+    taped = Taped(shortfall, Packing.of(inputs))
+    return pt.exp(taped.root(taped.packing.joined(inputs)))
 
 
 def _process(design: Design, values: dict[str, Any], rates: Rates, growth: Any, kept: Any) -> None:
@@ -108,7 +104,6 @@ def _state_space(
     rates: Rates,
     growth: Any,
     given: dict[str, Any],
-    fast: bool,
 ) -> None:
     """Add log-normal yearly variation and counting error.
 
@@ -139,24 +134,20 @@ def _state_space(
     start = dynamics.first_state(pt, cycle, first, before)
     start = pt.specify_shape(start, (cycle.lags + 4, counts.shape[2]))
 
-    def advance(state: Any, params: Any, harem: Any, kept: Any, shift: Any) -> tuple[Any, Any]:
-        packed = params["packed"]
-        own = Rates(packed[0], Mating(packed[1], packed[2], packed[3]), packed[4], packed[5])
-        hoped = pt.log(dynamics.expected(pt, cycle, own, packed[6], harem, state[0]))
-        real = pt.exp(kept * hoped + shift)
-        return [dynamics.advance(pt, cycle, state[0], real)], [hoped, real]
+    def run(xp: Any, values: dict[str, Any]) -> list[Any]:
+        def advance(state: Any, params: Any, harem: Any, kept: Any, shift: Any) -> tuple[Any, Any]:
+            own, maturation = _unpacked(params["rates"]), params["rates"][6]
+            hoped = xp.log(dynamics.expected(xp, cycle, own, maturation, harem, state[0]))
+            real = xp.exp(kept * hoped + shift)
+            return [dynamics.advance(xp, cycle, state[0], real)], [hoped, real]
+
+        yearly = [values[name] for name in ("harem", "kept", "shift")]
+        return scan(xp, advance, [values["start"]], yearly, {"rates": values["rates"]})[0]
 
     packed = pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)])
-    # Scan must know from the start which lengths are 1.
-    yearly = [
-        design.harem[:-1],
-        *(pt.specify_shape(v[1:], counts[1:].shape) for v in (1 - gain, shift)),
-    ]
-    if fast:
-        hoped = _PATH(start, packed, yearly[1], yearly[2], yearly[0], _constants(design))
-        real = pt.exp(yearly[1] * hoped + yearly[2])
-    else:
-        (hoped, real), _ = scan(pt, advance, [start], yearly, {"packed": packed})
+    kept, shift = (pt.specify_shape(own[1:], counts[1:].shape) for own in (1 - gain, shift))
+    inputs = {"start": start, "rates": packed, "harem": design.harem[:-1]}
+    hoped, real = on_tape(run, inputs | {"kept": kept, "shift": shift})
     pm.Deterministic(
         "stages", pt.concatenate([first[None], real]), dims=("year", "stage", "subunit")
     )

@@ -33,7 +33,7 @@ def sampler(design: Design, switched: bool, peelable: bool = False) -> Sampler:
     keep = [*start, *["stages"] * (design.form != "process")]
     if not keep:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
-    return Sampler(build(design, switched, True, peelable), keep, start)
+    return Sampler(build(design, switched, peelable), keep, start)
 
 
 def named(design: Design, sampled: Draws, size: int) -> tuple[Draws, Draws]:

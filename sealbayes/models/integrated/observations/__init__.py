@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sealbayes.models.integrated.likelihoods import Observation
+from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.integrated.observations import abundance, composition, reproduction, survival
 from sealbayes.models.integrated.observations.reader import Reader
 

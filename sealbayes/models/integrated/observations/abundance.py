@@ -10,11 +10,11 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
-from sealbayes.dynamics.integrated import logistic
+from sealbayes.dynamics.ages import logistic
+from sealbayes.models.ages.likelihoods import History, Measured
+from sealbayes.models.ages.table import ABOVE_ZERO, ANY, EFFECT, FROM_ZERO, SHARE, Latent
 from sealbayes.models.counts.observation import SPREAD, Counts
-from sealbayes.models.integrated.likelihoods import History, Measured
 from sealbayes.models.integrated.observations.reader import Params, Reader
-from sealbayes.models.integrated.parameters import ABOVE_ZERO, ANY, EFFECT, FROM_ZERO, SHARE, Latent
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.sections import Count
 from sealbayes.priors.bounded import Bounded, prior_quantile

@@ -8,7 +8,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.dynamics.integrated import TRACE
-from sealbayes.models.integrated.likelihoods import Classified, History
+from sealbayes.models.ages.likelihoods import Classified, History
 from sealbayes.models.integrated.observations.reader import Params, Reader
 from sealbayes.models.integrated.removals import Selectivity, Take
 from sealbayes.models.integrated.sections import SEXES, Composition

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.models.ages.table import Table
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.integrated import sections
-from sealbayes.models.integrated.parameters import Table
 from sealbayes.models.integrated.removals import Take
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.spec import Spec

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array
-from sealbayes.dynamics.integrated import TRACE, logistic
-from sealbayes.models.integrated.likelihoods import Classified, History, Measured
+from sealbayes.dynamics.ages import logistic
+from sealbayes.dynamics.integrated import TRACE
+from sealbayes.models.ages.likelihoods import Classified, History, Measured
+from sealbayes.models.ages.table import SHARE, UNIFORM, WEIGHT
 from sealbayes.models.integrated.observations.reader import Params, Reader
-from sealbayes.models.integrated.parameters import SHARE, UNIFORM, WEIGHT
 from sealbayes.models.integrated.sections import BirthSigns, Fecundity, Pregnancy
 
 _SIGNS = ("scar_seen", "corpus_seen", "corpus_without_birth")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sealbayes.dynamics.integrated import TRACE
-from sealbayes.models.integrated.likelihoods import History, Measured
+from sealbayes.models.ages.likelihoods import History, Measured
 from sealbayes.models.integrated.observations.reader import Params, Reader
 from sealbayes.models.integrated.sections import Survival
 

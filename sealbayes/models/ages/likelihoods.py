@@ -1,4 +1,4 @@
-"""The two families of an integrated model's observations: measurements, and animals in classes."""
+"""The two families of observations of a stock with ages: measurements, and animals in classes."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
-from sealbayes.common.names import safe_name
 from sealbayes.dynamics.integrated import TRACE
 from sealbayes.models.counts.observation import Counts
 
@@ -32,7 +31,7 @@ class History(NamedTuple):
 
 
 # (xp, parameters, history) -> what is expected of each item, and the spread about that, by draw
-Predict = Callable[[Any, Mapping[str, Any], History], tuple[Any, Any]]
+Predict = Callable[[Any, Mapping[str, Any], Any], tuple[Any, Any]]
 
 
 class Measured(NamedTuple):
@@ -59,10 +58,18 @@ class Measured(NamedTuple):
         """Draw `observed` again (draw, item)."""
         return self.counts.replicate(expected.T.clip(TRACE, 1e15), cv[:, None], rng)
 
-    def add_to_graph(self, xp: Any, expected: Any, cv: Any) -> None:
+    def residuals(self, expected: Array, usual: Array, cv: Array) -> Array:
+        """Return residuals (draw, item) in the SDs that hold where `usual` is expected."""
+        counts = self.counts
+        if counts.family == "normal":
+            return (counts.count - expected.T) / counts.sd(np, usual.T, cv[:, None])
+        sd = np.sqrt(counts.log_variance + counts.estimated * cv[:, None] ** 2)
+        return np.log(counts.positive / expected.T) / sd
+
+    def add_to_graph(self, xp: Any, expected: Any, cv: Any, **named: Any) -> None:
         """Add the observed variable to the current `pm.Model`."""
         law, arguments = self.counts.law(xp.log(expected[:, 0] + TRACE), cv[0])
-        law(_in_graph(self.name), **arguments, observed=self.counts.count)
+        law(**named, **arguments, observed=self.counts.count)
 
 
 class Classified(NamedTuple):
@@ -118,19 +125,22 @@ class Classified(NamedTuple):
         """Draw `observed` again (draw, item)."""
         return self.drawn(weights, precision, rng) @ self.scores / self.animals.sum(axis=1)
 
-    def add_to_graph(self, xp: Any, weights: Any, precision: Any) -> None:
+    def residuals(self, weights: Array, usual: Array, precision: Any) -> Array:
+        """Return residuals (draw, item and class) in the SDs that hold at the `usual` weights."""
+        size = self.animals.sum(axis=1)[:, None, None]
+        widening = 1 if precision is None else (size + precision) / (1 + precision)
+        sd = np.sqrt(size * self.shares(usual) * widening + 0.1)
+        found = (self.animals[..., None] - size * self.shares(weights)) / sd
+        return found.reshape(-1, found.shape[-1]).T
+
+    def add_to_graph(self, xp: Any, weights: Any, precision: Any, **named: Any) -> None:
         """Add the observed variable to the current `pm.Model`."""
         pm, animals, shares = compat.pymc(), self.animals.astype(int), self.shares(weights)[..., 0]
-        name, size = _in_graph(self.name), animals.sum(axis=1)
+        size = animals.sum(axis=1)
         if precision is None:
-            pm.Multinomial(name, n=size, p=shares, observed=animals)
+            pm.Multinomial(**named, n=size, p=shares, observed=animals)
         else:
-            pm.DirichletMultinomial(name, n=size, a=precision[0] * shares, observed=animals)
+            pm.DirichletMultinomial(**named, n=size, a=precision[0] * shares, observed=animals)
 
 
 Observation = Measured | Classified
-
-
-def _in_graph(name: str) -> str:
-    """Keep an observation that is named pups, say, apart from the variable of that name."""
-    return safe_name(f"observed_{name}")

@@ -15,8 +15,8 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.inference.optimise import Objective, Peak, climb, climb_by_gradient
-from sealbayes.models.integrated.coordinates import Coordinates
-from sealbayes.models.integrated.density import Density
+from sealbayes.models.ages.coordinates import Coordinates
+from sealbayes.models.ages.density import Density
 from sealbayes.models.sampling import free
 
 # Multiples of the first guess at the stock, for catches that it could not have borne.
@@ -37,7 +37,7 @@ class Mode(NamedTuple):
 
 def find(density: Density) -> Mode:
     """Climb from typical values, in a stock that is large enough for its catches."""
-    function, coordinates = density.taped.function(), density.coordinates
+    function, coordinates = density.taped, density.coordinates
     point = max(map(coordinates.start, _LARGER), key=lambda start: function(start)[0])
     if not np.isfinite(function(point)[0]):
         raise InputError(
@@ -65,13 +65,12 @@ def _slopes(coordinates: Coordinates, point: Array, steps: Array) -> Array:
 
 
 def _from(density: Density, point: Array) -> Mode:
-    function, blocks = density.taped.function(), density.coordinates.blocks
+    function, blocks = density.taped, density.coordinates.blocks
     table = density.coordinates.design.table
     scales = {sd: shocks for sd, shocks in table.scales.items() if sd in blocks}
     counts = density.coordinates.design.counts if table.scales else []
-    errors = [
-        n for own in counts for n in (f"cv_{own.name}", f"precision_{own.name}") if n in blocks
-    ]
+    named = (f"{form}_{own.name}" for own in counts for form in ("cv", "precision"))
+    errors = [name for name in (*named, *["sigma_obs"] * bool(counts)) if name in blocks]
     held = {name: blocks[name][0] for name in (*scales, *errors)}
     rest = np.setdiff1d(np.arange(point.size), list(held.values()))
     units = density.coordinates.units[rest, None]

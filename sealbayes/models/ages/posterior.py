@@ -1,0 +1,118 @@
+"""Sampling an age-structured model, and what its draws predict."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.names import safe_name
+from sealbayes.inference.nuts import Run, Sampler
+from sealbayes.models.ages import mode
+from sealbayes.models.ages.density import MAGNIFIED, Density, excess, may_have_ridge, obstacle
+from sealbayes.models.ages.design import AgeDesign, flipped
+from sealbayes.results.protocol import Pointwise
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import SAMPLER_STATISTICS
+
+log = logging.getLogger(__name__)
+
+
+def peak(design: AgeDesign, last_year: float = np.inf) -> mode.Mode:
+    """Find the mode, and refuse catches that not even it can bear."""
+    log.info("Finding the mode of %s. The first run compiles for some seconds.", design.spec.name)
+    found = mode.find(Density(design.coordinates(), last_year))
+    values = found.density.coordinates.values(found.peak.point[:, None])[0]
+    design.require_bearable(design.run(np, values), last_year)
+    return found
+
+
+def sample(
+    design: AgeDesign,
+    settings: Settings,
+    rng: np.random.Generator,
+    weighed: bool,
+    last_year: float = np.inf,
+) -> Run:
+    """Run NUTS from the mode. The evidence must be reliable if the model is to be `weighed`."""
+    label = f"Model {design.spec.name}" + (f" up to {last_year}" if last_year < np.inf else "")
+    if what := obstacle(design):
+        from sealbayes.models.ages.graph import up_to
+
+        log.info("The quick sampler cannot take %s, so PyMC compiles this model.", what)
+        names = [safe_name(name) for name in (*design.parameters, *design.table.latents)]
+        sampler = Sampler(up_to(design, last_year), names, {})
+        sampler.weighed = weighed
+        run = sampler.run(label, {}, settings, rng)
+        values = {unquote(name): run.draws[name] for name in names}
+    else:
+        from sealbayes.inference.tape.sampler import TapeSampler
+
+        found = mode.straightened(peak(design, last_year))
+        log.info("Sampling %d unknowns of %s.", found.peak.point.size, design.spec.name)
+        run = TapeSampler(_frame(found), weighed).run(label, {}, settings, rng)
+        values = flipped(found.density.coordinates.values(run.draws["point"].T)[0])
+    statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}
+    return run._replace(draws=design.completed(values) | statistics)
+
+
+def _frame(found: mode.Mode) -> Any:
+    """Make the mode round, and measure the initial size from its ridge if that is thin."""
+    from sealbayes.inference.tape.frame import Frame, Ridge
+    from sealbayes.inference.tape.tracing import Tape
+
+    (density, (point, *_), axes), coordinates = found, found.density.coordinates
+    plain = Frame(density.taped, point, axes, None)
+    if not may_have_ridge(coordinates.design, density.last_year):
+        return plain
+    at = coordinates.blocks["initial_size"].place
+
+    def gap(own: Any) -> list[Any]:
+        values, rise = coordinates.values(own[:, None])[0], own[at] - point[at]
+        return [excess(np, coordinates.design, values, rise, density.last_year)]
+
+    tape = Tape(gap, point.size)
+    ridge, value = Ridge.through(tape, at, point)
+    log.debug("The catches magnify the initial size %.1f times.", tape(point)[1][at])
+    if not (tape(point)[1][at] > MAGNIFIED and np.isfinite(value)):
+        return plain
+    centre, axes = point.copy(), axes.copy()
+    centre[at] -= value
+    axes[at] -= ridge.lines[0, :-1] @ axes + centre[at] * ridge.lines[1, :-1] @ axes
+    return Frame(density.taped, centre, axes, ridge)
+
+
+def predictions(
+    design: AgeDesign, draws: Draws, among: Sequence[Any]
+) -> dict[str, tuple[Array, Any]]:
+    """Return what each observation's `predict` gives, over all the draws."""
+    parts = [
+        [seen.predict(np, values, past) for seen in among]
+        for values, past in design.histories(draws)
+    ]
+    return {
+        seen.name: tuple(
+            None if p[0] is None else np.concatenate(p, axis=-1) for p in zip(*own, strict=True)
+        )  # type: ignore[misc]
+        for seen, own in zip(among, zip(*parts, strict=True), strict=True)
+    }
+
+
+@np.errstate(all="ignore")
+def pointwise(
+    design: AgeDesign, draws: Draws, among: Sequence[Any], rng: np.random.Generator
+) -> Pointwise:
+    """Score and replicate some observations, with all the counts joined as ``count``."""
+    found = predictions(design, draws, among)
+    each = {
+        s.name: (s.log_density(*found[s.name]), s.replicate(*found[s.name], rng)) for s in among
+    }
+    if not design.counts:
+        nothing = np.zeros((len(next(iter(draws.values()))), 0))
+        return {"count": (nothing, nothing)} | each
+    scores, replicates = zip(*(each.pop(seen.name) for seen in design.counts), strict=True)
+    return {"count": (design.as_counted(scores), design.as_counted(replicates))} | each
