@@ -31,12 +31,14 @@ class Attempt(NamedTuple):
     """How one run is made: of every `thin` draws, one is kept.
 
     It is checked sooner at each of the thinnings `earlier`, and ends at the first that passes.
+    A `step_size` is used as it stands, in place of one tuned to `target_accept`.
     """
 
     target_accept: float
     tune: int
     thin: int
     earlier: tuple[int, ...] = ()
+    step_size: float | None = None
 
 
 # A run that fails its checks is repeated more carefully.
@@ -157,6 +159,7 @@ class Sampler:
             progress_bar=False,
             # When it blocks, nutpie answers Ctrl-C by returning the draws so far.
             blocking=False,
+            **({"step_size_adapt_method": str(attempt.step_size)} if attempt.step_size else {}),
             **(compat.low_rank_adaptation() if self.low_rank else {}),
         )
         progress = _Progress(running, label, settings.chains)

@@ -17,6 +17,8 @@ _THINNINGS = 1, 2, 3, 4, 6, 8, 12, 16, 24, 32
 _HELD = 4000
 # The share of steps rejected is to be this many times smaller: after divergences, and without.
 _SHORTER, _SOMEWHAT = 7, 4
+# If it still diverges, its steps are made this many times shorter.
+_AGAIN = 2.5
 
 
 class TapeSampler(Sampler):
@@ -55,6 +57,9 @@ class TapeSampler(Sampler):
 
         nutpie's own scales lean on the gradients, and so are too short along a bent ridge.
         """
+        if not self.low_rank and attempt.earlier:
+            # Tuning hardly shortens the steps of a chain that already accepts nearly all.
+            return attempt._replace(step_size=float(np.median(run.draws["step_size"])) / _AGAIN)
         frame, points, size = self.frame, self._earlier, self.frame.centre.size
         if len(points) > 4 * size and np.isfinite(points).all():
             covariance = 0.9 * np.atleast_2d(np.cov(points.T)) + 0.1 * frame.axes @ frame.axes.T

@@ -75,7 +75,7 @@ class Design(AgeDesign):
             takes, years, sizes, [own.year for own in observations if own.kind in COUNTS]
         )
         first = dict(table.parameters)
-        add_life_history(table, spec, years, sizes)
+        add_life_history(table, spec, years, sizes, [own.kind for own in observations])
         table.parameters = {n: p for n, p in table.parameters.items() if n not in first} | first
         if spec.timing == "competing":
             if not takes:
@@ -176,7 +176,7 @@ class Design(AgeDesign):
         }
         shocks = [
             _in_years(xp, params[f"shock_{name}"], varying(rate, name, years))
-            if rate.variation
+            if f"shock_{name}" in self.table.latents
             else np.zeros((years.size, 1)) + zero
             for name, rate in spec._rates.items()
         ]

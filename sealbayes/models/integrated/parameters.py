@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ from sealbayes.models.integrated.species import life_history
 from sealbayes.priors.prior import Prior
 
 _YEARLY_SD = {"births": 0.5, "pups": 0.5, "adults": 0.3}
+_OF_BIRTHS = {"pregnancy", "fecundity", "birth-signs"}
 _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
 
 
@@ -37,8 +38,13 @@ def by_region(spec: Spec, name: str) -> list[str]:
     return [f"{name}_{'_'.join(own.lower().split())}" for own in spec.regions] or [name]
 
 
-def add_life_history(table: Table, spec: Spec, years: Array, sizes: Mapping[str, Array]) -> None:
-    """Add the vital rates. `sizes` are rough ones (year, region) of each stage, from the counts."""
+def add_life_history(
+    table: Table, spec: Spec, years: Array, sizes: Mapping[str, Array], kinds: Collection[str]
+) -> None:
+    """Add the vital rates, given the `kinds` of observation.
+
+    `sizes` are rough ones (year, region) of each stage, from the counts.
+    """
     usual = life_history(spec.species)
     _add_births(table, spec, usual)
     _add_deaths(table, spec, usual)
@@ -62,7 +68,11 @@ def add_life_history(table: Table, spec: Spec, years: Array, sizes: Mapping[str,
             table.add(f"beta_{effect_name(name, covariate)}", EFFECT, ANY, 0.1)
             if not isinstance(covariate, str):
                 table.add(f"mix_{effect_name(name, covariate)}", UNIFORM, WEIGHT)
-        if rate.variation:
+        is_default = name == "births" and spec.births is None and "sigma_births" not in table.given
+        if is_default and not _OF_BIRTHS & set(kinds):
+            # Counts cannot tell a poor year for births from a low count, so their error has both.
+            table.add("sigma_births", 0.0, FROM_ZERO)
+        elif rate.variation:
             table.add(f"sigma_{name}", Prior("HalfNormal", sigma=_YEARLY_SD[name]), FROM_ZERO)
             if not (steps := varying(rate, name, years).sum()):
                 raise InputError(f"{RATES[name]}.variation_from leaves no year to vary. Lower it.")
