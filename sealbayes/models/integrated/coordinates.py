@@ -25,6 +25,7 @@ from sealbayes.priors.scales import LogScale, Scale
 _ADDING = ("adult_mortality", "adult_log_mortality", "pup_mortality", "birth_logit", "young_slope")
 _STEEP, _GENTLE = 0.2, 2.5
 _SLOW_GROWTH = 1.03
+_LEVEL = Scale(0, unit=0.4)
 
 
 class Straightened(Coordinates):
@@ -35,6 +36,10 @@ class Straightened(Coordinates):
         point = super().start(larger)
         for name, _, _ in self._crowding:
             point[self.blocks[name].place] = -1
+        for name in self._told_by_level:
+            point[self.blocks[name].place] = _LEVEL.position(np.exp(-1) / self.blocks[name].start)[
+                0
+            ]
         return point
 
     def _straighten(self, points: Any, values: dict[str, Any], stretch: dict[str, Any]) -> None:
@@ -44,7 +49,15 @@ class Straightened(Coordinates):
 
         for name, rate, usual in self._crowding:
             # The coordinate is the log of crowding's slope at the usual size, which the data tell.
-            theta, slope = values[f"theta_{rate}"], points[self.blocks[name].place]
+            slope = points[self.blocks[name].place]
+            if (shape := f"theta_{rate}") in self._told_by_level:
+                # They tell its level better still, since that adds to the log hazard.
+                level, own = _LEVEL.value(points[self.blocks[shape].place])
+                values[shape], stretch[shape] = (
+                    np.exp(slope) / level,
+                    own + slope - 2 * np.log(level),
+                )
+            theta = values[shape]
             log_size = math.log(usual) - (slope - np.log(theta)) / theta
             values[name], stretch[name] = np.exp(log_size), log_size - np.log(theta)
             if name == "density_size_births" and "birth_logit" in self.blocks:
@@ -110,6 +123,13 @@ class Straightened(Coordinates):
         empty = Conditions(self.design.usual, np.zeros(3), 0.0)
         numbers = life.stable(empty, _SLOW_GROWTH)[0][:, :, 0]
         return numbers.sum(axis=(0, 1)) / numbers[0].sum(axis=0)
+
+    @property
+    def _told_by_level(self) -> list[str]:
+        """The free powers of crowding on a hazard, where one region has them to itself."""
+        rates = [rate for _, rate, _ in self._crowding if rate != "births"]
+        names = (f"theta_{rate}" for rate in rates if not self.design.spec.regions)
+        return [n for n in names if n in self.blocks and self.blocks[n].scale == Scale(0)]
 
     @property
     def _steep(self) -> list[str]:
