@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
 
 from sealbayes.common import compat
@@ -78,7 +79,7 @@ def _add_scalar(design: AgeDesign, name: str) -> Any:
         return add_from_median(safe_name(name), prior)
     start, (lower, upper) = design.coordinates().blocks[name].start[0], prior.support
     ends = [end if math.isfinite(end) else None for end in (lower, upper)]
-    transform = pm.distributions.transforms.Interval(*ends) if ends != [None, None] else None
+    transform = _WithinSupport(*ends) if ends != [None, None] else None
     return _add_with_start(safe_name(name), prior, transform, lambda: pt.constant(start))
 
 
@@ -127,6 +128,12 @@ def _add_with_start(
         default_transform=transform,
         class_name=getattr(stated.uncut, "distribution", "Prior"),
     )
+
+
+class _WithinSupport(Interval):
+    """PyMC's log or logit scale, between the very bounds of the prior."""
+
+    keeps_support = True
 
 
 class AlongRidge(Transform):
