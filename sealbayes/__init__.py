@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from sealbayes.models.joint.model import Joint as Joint
     from sealbayes.models.popan.model import Popan as Popan
     from sealbayes.models.production.model import Production as Production
+    from sealbayes.models.trend.model import Trend as Trend
     from sealbayes.models.two_sex.model import TwoSex as TwoSex
     from sealbayes.models.weddell_harvest.model import WeddellHarvest as WeddellHarvest
     from sealbayes.papers import lett as lett
@@ -105,6 +106,7 @@ _HOMES = {
     "SiteFits": "results.site_fits",
     "StageCounts": "data.stage_counts",
     "StockData": "data.stock",
+    "Trend": "models.trend.model",
     "TwoSex": "models.two_sex.model",
     "WeddellHarvest": "models.weddell_harvest.model",
     "advise": "advice.advise",

@@ -133,7 +133,10 @@ def pareto_k(log_weight: Array) -> float:
 def adapt(
     target: Target, proposal: Mixture, rng: np.random.Generator, pilot: int = _PILOT_DRAWS
 ) -> Mixture:
-    """Move a proposal to the target, flattening the weights while too few of them count."""
+    """Move a proposal to the target, flattening the weights while too few of them count.
+
+    A target that draws something of its own may `learn` from the weights of its last call.
+    """
     good, least = 0, pilot // 10
     for _ in range(_MAX_ROUNDS * bool(proposal.mean.size)):
         positions, log_proposal = proposal.draw(pilot, rng)
@@ -146,6 +149,8 @@ def adapt(
                 break
             log_weight = 0.7 * log_weight
         proposal = _fitted(positions, normalise(log_weight), rng)
+        if learn := getattr(target, "learn", None):
+            learn(normalise(log_weight))
         good += ess >= least
         if ess >= _GOOD_EFFICIENCY * pilot or good == 3:
             break

@@ -68,6 +68,8 @@ class StateSpace:
         A rough state for each year.
     first
         The prior mean and SD of the first state.
+    sigma
+        By draw; or for `draw_linear`, by (step, draw).
     """
 
     expected: Callable[[slice | int, Array], Array]
@@ -91,6 +93,12 @@ class StateSpace:
                 path = self._forward(later, _linear(slope, intercept), None)[0]
         return self._forward(later, self.expected, rng.standard_normal((2, *path.shape)))
 
+    def draw_linear(self, growth: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return exact draws of x and g, where each step adds this `growth` (step, draw)."""
+        path = np.zeros((len(self.start), self.drift_sd.size))
+        later = self._filter(path, np.ones(len(growth)), growth)
+        return self._forward(later, self.expected, rng.standard_normal((2, *path.shape)))[:2]
+
     def _line(self, steps: slice | int, at: Array) -> tuple[Array, Array]:
         """Return the line through the step at about a state's SD to either side."""
         below, above = (self.expected(steps, at + side * self._reach) for side in (-1, 1))
@@ -109,7 +117,11 @@ class StateSpace:
         """Return the SDs of the noise in x and in g."""
         if not year:
             return self.first[1], self.drift_sd
-        return self.sigma, self.drift_sd * np.sqrt(1 - self.persistence**2)
+        return self.sigma[year - 1] if self.sigma.ndim > 1 else self.sigma, self._turning
+
+    @cached_property
+    def _turning(self) -> Array:
+        return self.drift_sd * np.sqrt(1 - self.persistence**2)
 
     def _counts(self, path: Array) -> tuple[Array, Array]:
         """Return each year's precision from its counts, and that times their mean."""
@@ -122,7 +134,7 @@ class StateSpace:
     def _filter(self, path: Array, slope: Array, intercept: Array) -> list[tuple[_Later, _Later]]:
         """Return each year's weight of its state, before and after g's noise is integrated out."""
         (seen, pull), phi, found = self._counts(path), self.persistence, []
-        variance, drift_variance = (np.square(sd) for sd in self._sds(1))
+        variances, drift_variance = self.sigma**2, self._turning**2
         xx = xg = gg = hx = hg = np.zeros(path.shape[1])
         for year in range(len(path) - 1, -1, -1):
             own = _Later(xx + seen[year], xg, gg, hx + pull[year], hg)
@@ -130,7 +142,9 @@ class StateSpace:
                 (own, own.without_drift_noise(drift_variance if year else self.drift_sd**2))
             )
             if year:
-                xx, xg, gg, hx, hg = found[-1][1].without_noise(variance)
+                xx, xg, gg, hx, hg = found[-1][1].without_noise(
+                    variances[year - 1] if variances.ndim > 1 else variances
+                )
                 a, b = slope[year - 1], intercept[year - 1]
                 hx, hg, cross = hx - xx * b, hg - xg * b, xx + phi * xg
                 gg = cross + phi * (xg + phi * gg)
@@ -144,10 +158,10 @@ class StateSpace:
         z: Array | None,
     ) -> tuple[Array, Array, Array]:
         """Draw a path from the deviates `z`, or without them take the most probable one."""
-        x, g = np.empty((2, len(later), self.sigma.size))
-        log_weight, yearly = np.zeros(self.sigma.size), self._sds(1)
+        x, g = np.empty((2, len(later), self.drift_sd.size))
+        log_weight = np.zeros(self.drift_sd.size)
         for year, (own, softer) in enumerate(later):
-            sd, drift_sd = yearly if year else self._sds(0)
+            sd, drift_sd = self._sds(year)
             mean = expected(year - 1, x[year - 1]) + g[year - 1] if year else self.first[0]
             lasting = self.persistence * g[year - 1] if year else 0.0
             precision = 1 + sd * sd * softer.xx

@@ -98,6 +98,7 @@ _REGISTER = (
         plots_estimate=False,
     ),
     Kind("production", ".production.model:Production", sheets="sealbayes.common.sheets:animals"),
+    Kind("trend", ".trend.model:Trend", sheets="sealbayes.common.sheets:animals"),
     Kind(
         "harp",
         ".harp.model:Harp",

@@ -18,6 +18,17 @@ def free(parameters: Parameters) -> dict[str, Bounded]:
     return {name: prior for name, prior in parameters.items() if isinstance(prior, Bounded)}
 
 
+def at_scores(parameters: Parameters, scores: Array) -> Draws:
+    """Return every parameter, given standard Normal scores (parameter, draw) of the free ones."""
+    rows = iter(scores)
+    return {
+        name: prior.at(next(rows))
+        if isinstance(prior, Bounded)
+        else np.full(scores.shape[1], prior)
+        for name, prior in parameters.items()
+    }
+
+
 def medians(parameters: Parameters) -> Draws:
     """Return the free parameters' prior medians, under their names in a graph."""
     return {safe_name(n): prior_quantile(prior, 0.5)[0] for n, prior in free(parameters).items()}

@@ -32,6 +32,7 @@ from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
 OWN_KIND = "custom"
+_RECENT_COUNTS = 5
 _EQUATIONS = ("build", "step")
 _SHORTCUTS = (
     "_methods",
@@ -285,6 +286,15 @@ class Model(Options):
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         return {"count": self._graph(series).pointwise(draws, rng)}
+
+    def _future_counts(
+        self, series: Series, draws: Draws, abundance: Array, rng: np.random.Generator
+    ) -> Array:
+        """Count animals (draw, year), with relative errors like those of the last few counts."""
+        replicates = self._pointwise(series, draws, rng)["count"][1]
+        errors = (replicates / draws["abundance"][:, series.count_index])[:, -_RECENT_COUNTS:]
+        chosen = rng.integers(errors.shape[1], size=abundance.shape)
+        return np.maximum(abundance * np.take_along_axis(errors, chosen, axis=1), 0)
 
     def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
         return observation.seen(series, float(np.median(self._counted_share(draws))))

@@ -37,8 +37,11 @@ class CountChecks(GraphChecks):
     def one_step(self, rng: np.random.Generator) -> Array:
         """Forecast each count by the filter, under each draw of the parameters."""
         parts = self._groups(*self._thinned())
-        replicates = [self._design(model).filter(own).replicate(rng) for model, _, own in parts]
+        replicates = [self._forecasts(model, own, rng) for model, _, own in parts]
         return rank_among(np.concatenate(replicates), self.fit.series, rng)
+
+    def _forecasts(self, model: Any, draws: Draws, rng: np.random.Generator) -> Array:
+        return self._design(model).filter(draws).replicate(rng)
 
     def _completed(self, model: Any, draws: Draws, rng: np.random.Generator) -> Draws:
         """Take an error from its prior where only the counts held out have it."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,10 +46,22 @@ class CountDesign:
         """Draw the parameters, and the abundance (draw, year) that they lead to."""
         raise NotImplementedError
 
+    def counted(self, draws: Draws, abundance: Array) -> Array:
+        """Return the part of some animals (draw, year) that a count covers."""
+        share = np.reshape(self.spec._counted_share(draws), (-1, 1))
+        return (share * abundance).clip(*np.exp(LOG_RANGE))
+
     def expected(self, draws: Draws, abundance: Array) -> Array:
         """Return the counts (draw, count) without their error."""
-        share = np.reshape(self.spec._counted_share(draws), (-1, 1))
-        return (share * abundance[:, self.series.count_index]).clip(*np.exp(LOG_RANGE))
+        return self.counted(draws, abundance[:, self.series.count_index])
+
+    def future_counts(self, draws: Draws, abundance: Array, rng: np.random.Generator) -> Array:
+        """Count animals (draw, year) as well as the last count did."""
+        counts, expected = self.counts, self.counted(draws, abundance)
+        error = np.broadcast_to(self.error(np, draws), (len(expected), counts.count.size))[:, -1:]
+        se = expected * counts.se[-1] / counts.positive[-1]
+        like = replace(counts, count=expected, se=se, estimated=counts.estimated[-1])
+        return np.maximum(like.replicate(expected, error, rng), 0)
 
     def pointwise(
         self, draws: Draws, abundance: Array, rng: np.random.Generator

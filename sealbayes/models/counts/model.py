@@ -19,7 +19,7 @@ from sealbayes.results.protocol import Pointwise
 class CountModel(Model):
     """A base for our models of one series of counts, with fields `covariates` and `priors`."""
 
-    _shortcuts: ClassVar[tuple[str, ...]] = (*Model._shortcuts, "_pointwise")
+    _shortcuts: ClassVar[tuple[str, ...]] = (*Model._shortcuts, "_pointwise", "_future_counts")
 
     def _design(self, series: Series) -> CountDesign:
         raise NotImplementedError
@@ -39,6 +39,23 @@ class CountModel(Model):
         bare = replace(self, **terms | {"priors": {}})
         kept = {name: prior for name, prior in given.items() if name in bare._prior_names}
         return replace(bare, **{"priors": kept}) if kept else bare
+
+    @classmethod
+    def _with_every_term(cls, models: Sequence[Any], **terms: Any) -> Any:
+        """Return the model with these `terms` and every covariate, if they differ in no more."""
+        if len({replace(m, priors={}, covariates=(), **terms) for m in models}) > 1:
+            return Model._enclosing(models)
+        return replace(
+            models[0],
+            covariates=tuple(dict.fromkeys(name for m in models for name in m.covariates)),
+            priors={name: p for model in reversed(models) for name, p in model.priors.items()},
+            **terms,
+        )
+
+    def _future_counts(
+        self, series: Series, draws: Draws, abundance: Array, rng: np.random.Generator
+    ) -> Array:
+        return self._design(series).future_counts(draws, abundance, rng)
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         return {"count": self._design(series).pointwise(draws, draws["abundance"], rng)}

@@ -19,6 +19,7 @@ from sealbayes.models.counts import span
 from sealbayes.models.counts.design import CountDesign
 from sealbayes.models.counts.filter import Filter
 from sealbayes.models.counts.observation import Counts, require_describable, require_scatter
+from sealbayes.models.counts.priors import EFFECT
 from sealbayes.models.production import priors
 from sealbayes.priors.bounded import Bounded, bounded, draw_priors, prior_quantile
 from sealbayes.priors.prior import Prior, normal_moments
@@ -186,7 +187,7 @@ def _parameters(model: Any, log_count: Array, has_se: Array) -> dict[str, Bounde
     table: dict[str, Bounded | float] = {"rmax": priors.DEFAULTS["rmax"]}
     if "capacity" not in model.priors:
         table[LEVEL] = Bounded(Prior("Uniform", lower=ends[0], upper=ends[1]), *ends)
-    table |= priors.DEFAULTS | {f"beta_{name}": priors.EFFECT for name in model.covariates}
+    table |= priors.DEFAULTS | {f"beta_{name}": EFFECT for name in model.covariates}
     absent = {"sigma_passing": not has_se.any(), "sigma_obs": has_se.all()}
     for name, is_absent in (absent | dict.fromkeys(priors.DRIFT, not model.drift)).items():
         if is_absent and name in model.priors:

@@ -9,7 +9,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
 from sealbayes.models.engines import Engine, Jobs, Solved, Takes, is_insisted
 from sealbayes.models.production.design import LEVEL, Design
-from sealbayes.models.sampling import free
+from sealbayes.models.sampling import at_scores, free
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
 from sealbayes.results.settings import Settings
@@ -52,9 +52,7 @@ class Posterior:
     @np.errstate(all="ignore")
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
         """Draw a path for each position, and weigh both."""
-        design, size = self.design, positions.shape[1]
-        values = {n: np.full(size, b) for n, b in design.parameters.items() if isinstance(b, float)}
-        values |= {n: b.at(z) for (n, b), z in zip(self.scored.items(), positions, strict=True)}
+        design, values = self.design, at_scores(self.design.parameters, positions)
         values |= design.derived(np, values)
         states, drift, density = design.state_space(values).propose(rng)
         counted = states[design.series.count_index].T

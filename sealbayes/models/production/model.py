@@ -17,9 +17,11 @@ from sealbayes.dynamics import production as dynamics
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.model import CountModel
 from sealbayes.models.counts.observation import compared
+from sealbayes.models.counts.priors import uncertain
+from sealbayes.models.counts.sets import solve
 from sealbayes.models.covariates import checked_names
+from sealbayes.models.production import importance, sets
 from sealbayes.models.production import priors as defaults
-from sealbayes.models.production import sets
 from sealbayes.models.production.design import LEVEL, Design, family_of
 from sealbayes.models.production.stand_in import for_advice
 from sealbayes.priors.bounded import Bounded, checked_priors, prior_quantile
@@ -170,7 +172,10 @@ class Production(CountModel):
         """The counted share and the further removals in use; for a column, its factor."""
         given = {name: getattr(self, name) for name in _NEUTRAL}
         given |= {"bycatch": 1.0} if isinstance(self.bycatch, str) else {}
-        found = {n: defaults.uncertain(n, v, getattr(self, f"{n}_cv")) for n, v in given.items()}
+        found = {
+            n: uncertain(n, v, getattr(self, f"{n}_cv"), *defaults.range_of(n))
+            for n, v in given.items()
+        }
         return {name: prior for name, prior in found.items() if prior != _NEUTRAL[name]}
 
     def _design(self, series: Series) -> Design:
@@ -192,15 +197,7 @@ class Production(CountModel):
 
     @classmethod
     def _enclosing(cls, models: Sequence[Any]) -> Any:
-        bare = {replace(m, drift=False, covariates=(), priors={}) for m in models}
-        if len(bare) > 1:
-            return super()._enclosing(models)
-        return replace(
-            models[0],
-            drift=any(model.drift for model in models),
-            covariates=tuple(dict.fromkeys(name for m in models for name in m.covariates)),
-            priors={name: p for model in reversed(models) for name, p in model.priors.items()},
-        )
+        return cls._with_every_term(models, drift=any(model.drift for model in models))
 
     @classmethod
     def _prior_weights(cls, models: Sequence[Any]) -> Array:
@@ -209,7 +206,7 @@ class Production(CountModel):
     @classmethod
     def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, cls._methods)
-        return sets.solve(models, series, settings)
+        return solve(models, series, settings, importance.ENGINE, sets.cautions)
 
     @property
     def _typical_share(self) -> float:

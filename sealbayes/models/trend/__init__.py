@@ -1,0 +1,1 @@
+"""The trend model: where a population is heading, from its counts alone."""

@@ -1,0 +1,106 @@
+"""Log-normal counts of which a few are slips, and in which a zero is anything too small to see."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.data.series import Series
+from sealbayes.models.trend.priors import slip_variance
+from sealbayes.priors.densities import normal
+
+
+class Errors(NamedTuple):
+    """The parameters of the counts' error, each shaped to meet (draw, count)."""
+
+    sigma: Any
+    slip_chance: Any
+
+
+@dataclass(frozen=True)
+class HeavyCounts:
+    """`logs` holds the log of each count, and of `least` for a zero.
+
+    `variance` is what is known of each log's error: from its SE, or if the counts are whole animals
+    and it has none, from chance alone.
+    """
+
+    count: Array
+    logs: Array
+    variance: Array
+    least: float
+    is_whole: bool
+    family = "heavy-tailed"
+
+    @classmethod
+    def of(cls, series: Series) -> HeavyCounts:
+        """Read the counts of a series."""
+        count, is_whole = series.count, not np.any(series.count % 1)
+        least = 0.5 if is_whole else float(count[count > 0].min() / 2)
+        seen = np.maximum(count, least)
+        given = np.log1p((series.se / seen) ** 2)
+        by_chance = np.where(count > 0, is_whole / seen, 1.0)
+        variance = np.where((count > 0) & ~np.isnan(given), given, by_chance)
+        return cls(count, np.log(seen), variance, least, is_whole)
+
+    def log_parts(self, log_expected: Array, errors: Errors, more: Any = 0.0) -> Array:
+        """Return each count's log density as an ordinary one and as a slip, with those chances.
+
+        `more` is a further variance of the expectation.
+        """
+        usual = self.variance + errors.sigma**2 + more
+        sd = np.sqrt(
+            [usual + 0 * log_expected, usual + slip_variance(errors.sigma) + 0 * log_expected]
+        )
+        parts = normal(self.logs, log_expected, sd) - self.logs
+        if not self.count.all():
+            from scipy.special import log_ndtr
+
+            parts = np.where(self.count > 0, parts, log_ndtr((self.logs - log_expected) / sd))
+        with np.errstate(divide="ignore"):
+            return parts + np.log([1 - errors.slip_chance, errors.slip_chance])
+
+    def log_density(self, log_expected: Array, errors: Errors, more: Any = 0.0) -> Array:
+        """Return each count's log likelihood, given the logs of (draw, count) expectations."""
+        return np.logaddexp(*self.log_parts(log_expected, errors, more))
+
+    def replicate(
+        self, expected: Array, errors: Errors, rng: np.random.Generator, variance: Any = None
+    ) -> Array:
+        """Draw a count for each of (draw, count) expectations, or with another known `variance`."""
+        slipped = rng.random(expected.shape) < errors.slip_chance
+        known = self.variance if variance is None else variance
+        sd = np.sqrt(known + errors.sigma**2 + slipped * slip_variance(errors.sigma))
+        found = expected * np.exp(sd * rng.standard_normal(expected.shape))
+        return np.where((found < self.least) & (self.is_whole or not self.count.all()), 0, found)
+
+    def pointwise(
+        self, expected: Array, errors: Errors, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return each count's log likelihood and a replicate, given (draw, count) expectations."""
+        return self.log_density(np.log(expected), errors), self.replicate(expected, errors, rng)
+
+    def add_to_graph(self, log_expected: Any, errors: Errors) -> None:
+        """Add the observed ``count`` to the current `pm.Model`."""
+        import pytensor.tensor as pt
+
+        pm = compat.pymc()
+
+        def logp(value: Any, mean: Any, sigma: Any, chance: Any) -> Any:
+            logs, parts = pt.log(pt.maximum(value, self.least)), []
+            for weight, more in (1 - chance, 0.0), (chance, slip_variance(sigma)):
+                law = pm.Normal.dist(mean, pt.sqrt(self.variance + sigma**2 + more))
+                own = pt.where(value > 0, pm.logp(law, logs) - logs, pm.logcdf(law, logs))
+                parts.append(pt.log(weight + 1e-300) + own)
+            return pt.logaddexp(*parts)
+
+        def random(mean: Array, *errors: Array, rng: np.random.Generator, size: Any) -> Array:
+            expected = np.broadcast_to(np.exp(mean), size or mean.shape)
+            return self.replicate(expected, Errors(*errors), rng)
+
+        seen = {"observed": self.count, "dims": "observation"}
+        pm.CustomDist("count", log_expected, *errors, logp=logp, random=random, **seen)

@@ -1,0 +1,120 @@
+"""The years and the counts that a fit takes for something out of the ordinary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sealbayes.common.arrays import Array, Draws, log_sum_exp
+from sealbayes.models.trend import priors
+from sealbayes.models.trend.design import Design
+from sealbayes.priors.densities import normal
+
+# Anything is named if it is as likely as not; and then so is a rival account of that year.
+_LIKELY, _RIVAL = 0.5, 0.2
+# In logs: less is not worth a name.
+_LEAST = 0.2
+
+
+def luck(design: Design, draws: Draws) -> Array:
+    """Return each step's log growth (draw, step) beyond what was expected of it."""
+    return np.diff(np.log(draws["abundance"])) - draws["drift"][:, :-1] - design.growth(draws).T
+
+
+@np.errstate(divide="ignore")
+def _kinds_of_year(draws: Draws) -> tuple[Array, Array, Array]:
+    """Return the log chance, mean and variance (kind, draw, 1) of ordinary years and of shocks."""
+    sigma, chance = draws["sigma_process"][:, None], draws["shock_chance"][:, None]
+    variance = np.array([sigma**2 + 1e-12, sigma**2 + priors.shock_variance(sigma)])
+    return np.log([1 - chance, chance]), np.array([0, priors.SHOCK_MEAN])[:, None, None], variance
+
+
+def found(design: Design, draws: Draws) -> list[dict[str, Any]]:
+    """Return each die-off, jump and slip: its years, its probability, and the factor of it."""
+    series, (log_chance, mean, variance) = design.series, _kinds_of_year(draws)
+    change = luck(design, draws)
+    parts = log_chance + normal(change, mean, np.sqrt(variance))
+    shocked, events = np.exp(parts[1] - np.logaddexp(*parts)), []
+    for since, until in pairwise(np.unique(series.count_index)):
+        chance, own = shocked[:, since:until], change[:, since:until]
+        any_shock = 1 - np.prod(1 - chance, axis=1)
+        size = np.take_along_axis(own, chance.argmax(axis=1)[:, None], axis=1)[:, 0]
+        for kind, sign in ("die-off", -1), ("jump", 1):
+            years = series.years[since + 1], series.years[until]
+            events.append(_event(kind, *years, any_shock * (sign * size > _LEAST), size))
+    expected = np.log(design.expected(draws, draws["abundance"]))
+    parts = design.counts.log_parts(expected, design.error(np, draws))
+    slipped, apart = np.exp(parts[1] - np.logaddexp(*parts)), design.counts.logs - expected
+    for year, chance, size in zip(series.count_year, slipped.T, apart.T, strict=True):
+        events.append(_event("slip", year, year, chance * (np.abs(size) > _LEAST), size))
+    events = [own for own in events if own["probability"] >= _RIVAL]
+    named = [
+        own
+        for own in events
+        if sum(e["probability"] for e in events if e["year"] == own["year"]) >= _LIKELY
+    ]
+    return sorted(named, key=lambda own: (own["year"], -own["probability"]))
+
+
+def _event(kind: str, earliest: int, year: int, chance: Array, size: Array) -> dict[str, Any]:
+    factor = float(np.exp(chance @ size / (chance.sum() + 1e-300)))
+    when = {"year": int(year), "earliest": int(earliest)}
+    return {"kind": kind, **when, "probability": float(chance.mean()), "factor": factor}
+
+
+def in_words(events: list[dict[str, Any]]) -> Iterator[str]:
+    """Name each in a sentence."""
+    for own in events:
+        year, factor = own["year"], own["factor"]
+        chance = "over 99%" if own["probability"] > 0.99 else f"{own['probability']:.0%}"
+        when = f"by the count of {year}"
+        if own["earliest"] < year:
+            when = f"between the counts of {own['earliest'] - 1} and {year}"
+        if own["kind"] == "slip":
+            size = f"{factor:.2g} times" if factor < 9.5 else f"{factor:,.0f} times"
+            yield (
+                f"The count of {year} looks like a slip (probability {chance}): it is about {size} "
+                "what the others imply, and has little weight. Check it."
+            )
+        elif own["kind"] == "die-off":
+            yield f"A die-off took about {1 - factor:.0%} {when} (probability {chance})."
+        else:
+            yield (
+                f"The population jumped by about {factor - 1:.0%} {when} (probability {chance}). "
+                "If the method changed, say so with --method-changes."
+            )
+
+
+def left_out(design: Design, draws: Draws) -> Array:
+    """Return each count's log density given the neighbouring years, and not its own year's state.
+
+    Where a year has several counts, the others hold its state, which is then given too.
+    """
+    index, logs = design.series.count_index, np.log(draws["abundance"])
+    (log_chance, mean, variance), change = _kinds_of_year(draws), luck(design, draws)
+    share = np.log(np.reshape(draws.get("counted_share", 1.0), (-1, 1)))
+    # What the year before and the year after each say of the state, as its distance from the draw's.
+    before, after = (np.pad(change, ((0, 0), ends))[:, index] for ends in ((1, 0), (0, 1)))
+    is_first, is_last = index == 0, index == logs.shape[1] - 1
+    a = np.where(is_first, design.first - share - logs[:, :1], mean - before)[:, None]
+    a_variance = np.where(is_first, priors.FIRST_SD**2, variance)[:, None]
+    b, b_variance = after - mean, np.where(is_last, 1e12, variance)
+    total = a_variance + b_variance
+    weight = log_chance[:, None] + log_chance + normal(a, b, np.sqrt(total))
+    expected, errors = np.log(design.expected(draws, draws["abundance"])), design.error(np, draws)
+    shift, spread = a + a_variance * (b - a) / total, a_variance * b_variance / total
+    weight, shift, spread = (
+        np.reshape(own + 0 * weight, (4, *expected.shape)) for own in (weight, shift, spread)
+    )
+    each = np.array(
+        [
+            design.counts.log_density(expected + m, errors, v)
+            for m, v in zip(shift, spread, strict=True)
+        ]
+    )
+    alone = log_sum_exp(weight + each, axis=0) - log_sum_exp(weight, axis=0)
+    is_repeated = np.bincount(index)[index] > 1
+    return np.where(is_repeated, design.counts.log_density(expected, errors), alone)

@@ -1,0 +1,244 @@
+"""The trend model, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from statistics import NormalDist
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple, require_whole
+from sealbayes.data.screening import Screening
+from sealbayes.data.series import Series
+from sealbayes.models.base.year import Year
+from sealbayes.models.counts import sets
+from sealbayes.models.counts.model import CountModel
+from sealbayes.models.counts.observation import compared
+from sealbayes.models.counts.priors import uncertain
+from sealbayes.models.covariates import checked_names
+from sealbayes.models.options import choices
+from sealbayes.models.trend import events, importance, priors
+from sealbayes.models.trend.design import Design, require_fittable
+from sealbayes.priors.bounded import checked_priors
+from sealbayes.priors.prior import as_prior
+from sealbayes.results.protocol import Future, Paths, ScaledCounts
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Solution
+
+
+@dataclass(frozen=True, repr=False)
+class Trend(CountModel):
+    """A model for trends and forecasts of yearly counts, whose growth drifts and is damped.
+
+    With x the log of abundance in animals, and z the standardised covariates::
+
+        x[t+1] = x[t] + r + drift[t] + beta . z + noise
+
+    Now and then the noise is a shock, such as a die-off, and a count's error is a slip. The fit
+    names those, and they do not widen the other years. There is no density dependence.
+
+    Parameters
+    ----------
+    covariates
+        Names of columns. The value of year t acts on the step from t-1 to t.
+    priors
+        Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to fix
+        the parameter.
+    method_changes
+        The first year of each new survey method. Each adds ``method_<year>``, the log of the new
+        method's count over the old one's. Abundance is as the latest method would count it.
+    counted_share, counted_share_cv
+        The share of the stock that a count covers: a number, with or without a CV; or a `Prior`.
+    fill
+        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
+    """
+
+    covariates: Sequence[str] = ()
+    _: KW_ONLY
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    method_changes: Sequence[int] = ()
+    counted_share: Any = 1.0
+    counted_share_cv: float | None = None
+    fill: str | None = None
+
+    extra_shocks = 2
+    _kind: ClassVar[str] = "trend"
+    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts")
+
+    def __post_init__(self) -> None:
+        what = "The first year of a new method"
+        years = {require_whole(what, year, 0, 9999) for year in as_tuple(self.method_changes)}
+        self._set(covariates=as_tuple(self.covariates), method_changes=tuple(sorted(years)))
+        checked_names(self.covariates, ("trend",), self.fill)
+        self._set(counted_share=as_prior("counted_share", self.counted_share))
+        self._set(priors=checked_priors(self.priors, self._prior_names))
+        uncertain("counted_share", self.counted_share, self.counted_share_cv, 0, 1)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The covariates."""
+        return tuple(self.covariates)
+
+    @property
+    def name(self) -> str:
+        """``trend`` and the covariates, joined by ``+``."""
+        return "+".join(("trend" if self._kind == "trend" else type(self).__name__, *self.terms))
+
+    def subsets(self) -> list[Self]:
+        """Return the model set: every choice of covariates."""
+        if 2 ** len(self.covariates) > MAX_MODELS:
+            raise InputError(f"These covariates make over {MAX_MODELS:,} models. Use fewer.")
+        return [self._with(covariates=own) for own in choices(self.covariates)]
+
+    def build(self, data: Series) -> Any:
+        """Return this model as a `pm.Model`, to sample or extend.
+
+        Parameters
+        ----------
+        data
+            The series, from `read_series`.
+
+        Returns
+        -------
+        pymc.Model
+            It holds the parameters, ``abundance`` (animals) and ``drift`` by ``year``, and the
+            observed ``count``.
+        """
+        design = self._design(self._span(data))
+        from sealbayes.models.trend.graph import build
+
+        return build(design)
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
+        """Return next year's animals and drift, given this year's. See `Model.step`.
+
+        The second of ``year.extra_shocks`` picks the years with a shock. In `build` it is None,
+        and ``year.shock`` has the heavy tails itself.
+        """
+        (animals, drift), (turn, lot), sigma = state, year.extra_shocks, params["sigma_process"]
+        luck = sigma * year.shock
+        if lot is not None:
+            wider = xp.sqrt(sigma**2 + priors.shock_variance(sigma)) * year.shock
+            luck = xp.where(lot < _score(params["shock_chance"]), priors.SHOCK_MEAN + wider, luck)
+        for name in self.covariates:
+            luck = luck + params[f"beta_{name}"] * year.anomalies[name]
+        kept, sd = params["drift_persistence"], params["sigma_drift"]
+        grown = (animals - year.catch) * xp.exp(params["r"] + drift + luck)
+        return grown, kept * drift + sd * xp.sqrt(1 - kept**2) * turn
+
+    def last_state(self, params: Mapping[str, Any]) -> Any:
+        """Return the animals and the drift of the last year of the data."""
+        return params["abundance"][:, -1], params["drift"][:, -1]
+
+    def animals(self, state: Any) -> Any:
+        """Return the first of the state's two parts."""
+        return state[0]
+
+    # The rest are shortcuts, and what a set of these models shares.
+
+    @property
+    def _method_names(self) -> list[str]:
+        return [f"method_{year}" for year in self.method_changes]
+
+    @property
+    def _prior_names(self) -> list[str]:
+        return [*priors.DEFAULTS, *self._covariate_names, *self._method_names]
+
+    @property
+    def _advises_itself(self) -> bool:
+        return self._kind != "trend"
+
+    def _span(self, series: Series) -> Series:
+        series = super()._span(series)
+        require_fittable(self, series)
+        return series
+
+    def _design(self, series: Series) -> Design:
+        return Design.of(self, series)
+
+    def _describe(self) -> dict[str, Any]:
+        return super()._describe() | {"covariates": list(self.covariates)}
+
+    def _observations(self, series: Series) -> object:
+        # The chance of a zero beside densities of the rest is like no other model's likelihood.
+        return (
+            compared(series, "lognormal") if series.count.all() else ("zeros", compared(series, ""))
+        )
+
+    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+        return tuple(self._design(series).parameters)
+
+    def _when_omitted(self, parameter: str) -> float:
+        return 0.0 if parameter.startswith("beta_") else np.nan
+
+    @classmethod
+    def _enclosing(cls, models: Sequence[Any]) -> Any:
+        return cls._with_every_term(models)
+
+    @classmethod
+    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, cls._methods)
+        return sets.solve(models, series, settings, importance.ENGINE, _cautions)
+
+    def _screen(self, series: Series) -> Screening:
+        # The fit itself names slips and die-offs, and follows a fall or a rise.
+        return Screening()
+
+    def _derived(self, fit: Any) -> dict[str, Any]:
+        model, _, draws = max(fit._by_model(), key=lambda own: own[1].size)
+        return {"events": events.found(model._design(fit.series), draws)}
+
+    def _left_out(self, series: Series, draws: Draws) -> Array:
+        return events.left_out(self._design(series), draws)
+
+    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
+        seen = super()._scaled_counts(series, draws, stage)
+        if seen is None or not self.method_changes:
+            return seen
+        factor = np.exp(-np.median(self._design(series).offsets(draws), axis=0))
+        se = None if seen.se is None else seen.se * factor
+        label = f"{seen.label}, as by the latest method"
+        return seen._replace(animals=seen.animals * factor, se=se, label=label)
+
+    def _reservations(self, fit: Any) -> Iterable[str]:
+        yield "The trend model knows nothing of what a stock can yield. Use the basis 'production'."
+
+    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+        # The growth that was seen is already net of the last year's catch, as of the others.
+        net = None if series.catch is None else 0 * series.catch
+        return super()._simulate(replace(series, catch=net), draws, future)
+
+    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        said = super()._assumptions(series, draws, future)
+        if future.harvest is not None and series.catch is not None:
+            said.append(
+                "Each harvest comes on top of past hunting, which the trend takes to go on."
+            )
+        return said
+
+    def _regions(self, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
+        from sealbayes.models.trend.regions import share
+
+        return share(self, sites, years, draws, rng)
+
+
+def _score(chance: Array) -> Any:
+    """Return the standard Normal deviate below which this share lies."""
+    if np.ptp(chance) == 0 and 0 < chance.flat[0] < 1:
+        return NormalDist().inv_cdf(chance.flat[0])
+    from scipy.special import ndtri
+
+    return ndtri(chance)
+
+
+def _cautions(design: Design, draws: Draws) -> Iterator[str]:
+    series = design.series
+    yield from events.in_words(events.found(design, draws))
+    if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
+        yield f"Only {counted} years have a count, so the result rests much on the priors."
+    if series.catch is not None and np.nansum(series.catch):
+        yield "The trend is what was left after the catches, so it assumes that such hunting goes on."
