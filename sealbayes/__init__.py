@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from sealbayes.advice.project import project as project
     from sealbayes.advice.projection import Projection as Projection
     from sealbayes.advice.result import Advice as Advice
+    from sealbayes.advice.status import Status as Status
     from sealbayes.batch.sites import fit_sites as fit_sites
+    from sealbayes.batch.trend import trend as trend
     from sealbayes.checks.result import Check as Check
     from sealbayes.checks.result import Checks as Checks
     from sealbayes.checks.run import check as check
@@ -70,6 +72,7 @@ if TYPE_CHECKING:
     from sealbayes.results.joint_fit import JointFit as JointFit
     from sealbayes.results.model_set import ModelSet as ModelSet
     from sealbayes.results.popan_fit import PopanFit as PopanFit
+    from sealbayes.results.protocol import DieOff as DieOff
     from sealbayes.results.site_fits import SiteFits as SiteFits
 
 _HOMES = {
@@ -80,6 +83,7 @@ _HOMES = {
     "Checks": "checks.result",
     "ControlRule": "advice.control",
     "ConvergenceWarning": "common.errors",
+    "DieOff": "results.protocol",
     "Estimate": "results.estimate",
     "Fit": "results.fit",
     "Gompertz": "models.gompertz.model",
@@ -105,6 +109,7 @@ _HOMES = {
     "Series": "data.series",
     "SiteFits": "results.site_fits",
     "StageCounts": "data.stage_counts",
+    "Status": "advice.status",
     "StockData": "data.stock",
     "Trend": "models.trend.model",
     "TwoSex": "models.two_sex.model",
@@ -134,6 +139,7 @@ _HOMES = {
     "read_stock": "io.stock",
     "save": "io.fits",
     "stationary_distribution": "models.gompertz.derived",
+    "trend": "batch.trend",
     "write_report": "report.page",
 }
 __all__ = list(_HOMES)

@@ -15,7 +15,7 @@ from sealbayes.advice.control import ControlRule
 from sealbayes.advice.drivers import Drivers, checked_years
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
-from sealbayes.advice.project import cap_for, growth_cap, projectable
+from sealbayes.advice.project import cap_for, checked_die_off, growth_cap, projectable
 from sealbayes.advice.result import ZONES, Advice
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE
@@ -28,7 +28,7 @@ from sealbayes.inference.averaging import announce
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Paths
+from sealbayes.results.protocol import DieOff, Paths
 from sealbayes.results.settings import resolve_seed
 
 MAX_QUOTAS = 100
@@ -51,6 +51,7 @@ def advise(
     survey_cv: float = 0.2,
     covariates: Any = None,
     covariate_years: Sequence[int] | None = None,
+    die_off: DieOff | None = None,
     seed: int | None = None,
 ) -> Advice:
     """Work out reference points, safe catches and their risks, and grade that advice.
@@ -81,6 +82,8 @@ def advise(
         The surveys that control rules answer to, as in `ControlRule`.
     covariates, covariate_years
         As in `project`. Without them, the conditions of all past years are assumed to return.
+    die_off
+        A `DieOff` that may strike in any year. The catches allow for it; PBR and MSY do not.
     seed
         By default the fit's own.
 
@@ -95,13 +98,16 @@ def advise(
     seed = asked.seed if seed is None else resolve_seed(seed)
     # Before any refit, so that a faulty option is refused at once.
     cap_for(asked, max_growth, hunted=True)
+    die_off = checked_die_off(die_off)
     drivers = Drivers.of(asked, rule.years, covariates, covariate_years)
     steps = progress(range(4), "Working out the advice", 4)
     try:
         next(steps)
         chosen = basis_of(asked, basis)
         cap = cap_for(chosen.fit, max_growth, hunted=True)
-        futures = Futures(asked, asked._draws, rule.years, cap, seed, drivers, rule.pup_share)
+        futures = Futures(
+            asked, asked._draws, rule.years, cap, seed, drivers, rule.pup_share, die_off
+        )
         futures = futures.resampled(chosen.fit)
         unhunted = futures.paths(futures.quota(0))
         next(steps)
@@ -115,6 +121,7 @@ def advise(
     against += grade.of_the_numbers(advice, drivers)
     verdict, reasons = grade.graded(against)
     premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
+    premises += (f"{die_off} The catches allow for that, but PBR and MSY do not.",) * bool(die_off)
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
     announce(asked.diagnostics)
     said = [
@@ -163,6 +170,7 @@ def _worked_out(
     used |= {"first_catch_year": fit.series.first_open_year, "nmin": nmin}
     used |= {"max_growth": futures.max_growth, **timing, "seed": futures.seed}
     used |= {"covariate_years": futures.drivers.past}
+    used |= {"die_off": futures.die_off and asdict(futures.die_off)}
     used |= {"pup_share": unhunted.pup_share} if rule.pup_share is None else {}
     advice = Advice(
         pbr=pbr,
@@ -206,6 +214,7 @@ def require_options(options: Mapping[str, Any]) -> None:
     ControlRule(0, survey_every=given["survey_every"], survey_cv=given["survey_cv"])
     growth_cap(given["max_growth"], hunted=True)
     _quotas(given["harvest"])
+    checked_die_off(given["die_off"])
     checked_years(given["covariate_years"])
     require_choice("basis", given["basis"] or BASES[0], BASES)
 

@@ -18,7 +18,7 @@ from sealbayes.data.stages import of_stage, stage_names
 from sealbayes.results.fit import Fit
 from sealbayes.results.protocol import Paths
 
-_PERCENTILE = 0.2
+PERCENTILE = 0.2
 
 
 def minimum_size(fit: Fit) -> float:
@@ -26,12 +26,12 @@ def minimum_size(fit: Fit) -> float:
     last = fit._draws["abundance"][:, -1]
     if fit.method == "map":
         return float(last.mean() * discount(last.std() / last.mean()))
-    return float(np.quantile(last, _PERCENTILE))
+    return float(np.quantile(last, PERCENTILE))
 
 
 def discount(cv: float) -> float:
     """Return Nmin as a share of a log-normal estimate with this CV."""
-    return math.exp(NormalDist().inv_cdf(_PERCENTILE) * math.sqrt(math.log1p(cv**2)))
+    return math.exp(NormalDist().inv_cdf(PERCENTILE) * math.sqrt(math.log1p(cv**2)))
 
 
 def pbr_rate(rule: Rule) -> float:

@@ -14,7 +14,7 @@ from sealbayes.advice.projection_warnings import projection_warnings
 from sealbayes.common.arrays import Draws
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.protocol import DieOff, Future, Paths
 from sealbayes.results.settings import random_stream
 
 # A probability of 0.8 then has a simulation error of 0.0045.
@@ -33,6 +33,7 @@ class Futures:
     seed: int
     drivers: Drivers
     pup_share: float | None = None
+    die_off: DieOff | None = None
 
     def resampled(self, fit: Fit) -> Futures:
         """Return the same futures of a fit's draws, repeated or thinned to `PATHS`."""
@@ -50,7 +51,9 @@ class Futures:
         if harvest is not None:
             harvest._require_years(range(first, first + self.years))
             started = harvest._started(self.seed)
-        future = Future(self.years, started, given, self.max_growth, self.seed, past)
+        future = Future(
+            self.years, started, given, self.max_growth, self.seed, past, False, self.die_off
+        )
         return ask.simulate(self.fit, self.draws, future)
 
     def projection(
@@ -72,6 +75,8 @@ class Futures:
             warnings=tuple(dict.fromkeys([*first, *own, *notes])),
             _scenarios=tuple(scenarios),
             _listed=listed,
+            die_off=self.die_off,
+            _draws=self.draws,
         )
 
     def lasting(self, years: int) -> Futures:

@@ -13,7 +13,7 @@ from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Schedule
 from sealbayes.advice.projection import Harvest, Projection, Scenario
-from sealbayes.advice.second_opinion import disagreement
+from sealbayes.advice.second_opinion import disagreement, other_trend
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, require_cells, require_number, require_whole
 from sealbayes.inference.averaging import announce
@@ -22,6 +22,7 @@ from sealbayes.results.base import BaseFit
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
+from sealbayes.results.protocol import DieOff
 from sealbayes.results.settings import resolve_seed
 
 # No seal population is known to grow much faster; it is also the default Rmax for seals in PBR.
@@ -36,13 +37,15 @@ def project(
     covariates: Any = None,
     covariate_years: Sequence[int] | None = None,
     max_growth: float | Literal["auto"] | None = "auto",
+    die_off: DieOff | None = None,
     seed: int | None = None,
 ) -> Projection:
     """Simulate the population's future, once for each posterior draw.
 
     The paths carry the uncertainty in parameters, model, last state and future process noise.
     All scenarios share the same random numbers, so they differ by their harvest alone.
-    Under a harvest, a Gompertz fit's projection holds the production model's beside its own.
+    Under a harvest, a Gompertz fit's projection holds the production model's beside its own, and so
+    does a trend fit's. A Gompertz fit's plain forecast says if the trend model disagrees.
 
     Parameters
     ----------
@@ -63,6 +66,8 @@ def project(
         The cap on expected yearly growth in log abundance; None lifts it. ``"auto"`` is 0.12
         under any harvest, a quota of zero included, and no cap in a plain forecast. That is for
         the Gompertz model. The production model needs none, but a number caps its ``rmax``.
+    die_off
+        A `DieOff` that may strike in any year.
     seed
         By default the fit's own, so a saved and reloaded fit projects identically.
 
@@ -81,9 +86,15 @@ def project(
     seed = fit.seed if seed is None else resolve_seed(seed)
     drivers = Drivers.of(fit, years, covariates, covariate_years)
     is_list = not isinstance(harvest, Harvest | None)
-    own = _projected(Futures(fit, fit._draws, years, cap, seed, drivers), harvests, is_list)
+    futures = Futures(fit, fit._draws, years, cap, seed, drivers, die_off=checked_die_off(die_off))
+    own, traits = _projected(futures, harvests, is_list), ask.traits(fit.model)
     announce(fit.diagnostics)
-    if not (ask.traits(fit.model).needs_growth_cap and any(s.catch.any() for s in own._scenarios)):
+    if not any(s.catch.any() for s in own._scenarios):
+        is_plain = (
+            traits.needs_growth_cap and fit.series._is_plain and not (die_off or drivers.given)
+        )
+        return replace(own, warnings=(*other_trend(own), *own.warnings)) if is_plain else own
+    if traits.advises_itself and not traits.needs_growth_cap:
         return own
     basis = basis_of(fit, "production")
     if basis.failure:
@@ -92,7 +103,7 @@ def project(
         )
         return replace(own, warnings=(said, *own.warnings))
     cap = cap_for(basis.fit, max_growth, hunted=True)
-    futures = Futures(basis.fit, basis.fit._draws, years, cap, seed, drivers)
+    futures = replace(futures, fit=basis.fit, draws=basis.fit._draws, max_growth=cap)
     other = _projected(futures, harvests, is_list)
     return replace(own, warnings=(*disagreement(own, other), *own.warnings), production=other)
 
@@ -138,6 +149,15 @@ def cap_for(fit: Fit, max_growth: Any, hunted: bool) -> float | None:
             "Only the Gompertz and production models take a cap on growth: leave max_growth out."
         )
     return cap
+
+
+def checked_die_off(given: Any) -> DieOff | None:
+    """Read the option `die_off`: as it is, or from its two numbers."""
+    if isinstance(given, DieOff | None):
+        return given
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise InputError("A die-off is a yearly chance and the share killed, such as 0.07,0.5.")
+    return DieOff(*given)
 
 
 def growth_cap(max_growth: Any, hunted: bool) -> float | None:

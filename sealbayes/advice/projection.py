@@ -10,12 +10,14 @@ import numpy as np
 
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.harvest import Quota, Rate, Schedule
-from sealbayes.common.arrays import Array, band
+from sealbayes.common.arrays import Array, Draws, band
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import require_number
 from sealbayes.data.stages import of_stage, stage_names
+from sealbayes.results import ask
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Paths
+from sealbayes.results.protocol import DieOff, Paths
+from sealbayes.results.settings import random_stream
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +80,8 @@ class Projection:
     production
         For a Gompertz fit under a harvest: the same scenarios by the production model, fitted to
         the same data. Else None.
+    die_off
+        The `DieOff` that the paths were exposed to, or None.
     """
 
     fit: Fit
@@ -90,6 +94,9 @@ class Projection:
     # Whether the harvests came as a list, in which case so do the answers.
     _listed: bool
     production: Projection | None = None
+    die_off: DieOff | None = None
+    # The draws that the paths started from, which advice repeats.
+    _draws: Draws | None = None
 
     def __repr__(self) -> str:
         return f"<Projection {self.years[0]}-{self.years[-1]}: {'; '.join(self.scenarios)}>"
@@ -201,7 +208,35 @@ class Projection:
         chosen = [s for s in self._scenarios if scenario in (None, s.name)]
         if len(chosen) != 1:
             raise InputError(f"Name one scenario: {'; '.join(self.scenarios)}.")
-        return pd.DataFrame(chosen[0].abundance, columns=pd.Index(self.years, name="year"))
+        return pd.DataFrame(
+            chosen[0].abundance, columns=pd.Index(self.years, name="year"), copy=True
+        )
+
+    def counts(self, scenario: str | None = None) -> pd.DataFrame:
+        """Return what a survey would count on every simulated path, in animals counted.
+
+        These are `paths` times any counted share, with a counting error like that of the latest
+        counts. Set them, and not the paths, against counts that come in later.
+
+        Parameters
+        ----------
+        scenario
+            One of `scenarios`; not needed if there is only one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each posterior draw, and one column for each year.
+        """
+        paths, rng = self.paths(scenario), random_stream(self.seed, "future counts")
+        if not self.fit.series._is_plain:
+            raise InputError(
+                "Future counts are for a model of one series of counts. Use paths(), or "
+                "bands(stage=...) for pups or another stage."
+            )
+        draws = self._draws or self.fit._draws
+        paths[:] = ask.future_counts(self.fit, draws, paths.to_numpy(), rng)
+        return paths
 
     def _yearly(self, years: Array, columns: Callable[[Scenario], dict[str, Any]]) -> pd.DataFrame:
         import pandas as pd

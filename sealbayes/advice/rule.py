@@ -44,6 +44,11 @@ class Rule:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @classmethod
+    def of_pbr(cls, recovery_factor: float = 0.5, rmax: float = 0.12) -> Rule:
+        """Return a rule for PBR alone."""
+        return cls("largest", 0.8, 1, False, None, recovery_factor, rmax)
+
     def met(self, abundance: Array, level: float) -> Array:
         """Tell which paths (draw, year) are above a level when the rule looks."""
         return (abundance.min(axis=1) if self.every_year else abundance[:, -1]) > level

@@ -9,11 +9,12 @@ from typing import Any, Literal
 
 from sealbayes.advice.drivers import checked_years
 from sealbayes.advice.harvest import Quota, Rate, Schedule
-from sealbayes.advice.project import growth_cap, project
+from sealbayes.advice.project import checked_die_off, growth_cap, project
 from sealbayes.advice.projection import Harvest, Projection
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, as_tuple, require_number, require_whole
 from sealbayes.io.series import read_yearly
+from sealbayes.results.protocol import DieOff
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Scenarios:
     files: list[Path]
     notes: list[str]
     covariate_years: tuple[int, int] | None = None
+    die_off: DieOff | None = None
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Scenarios:
@@ -57,13 +59,14 @@ class Scenarios:
             [source for source in (*schedules, covariates) if isinstance(source, Path)],
             notes,
             checked_years(options.get("covariate_years")),
+            checked_die_off(options.get("die_off")),
         )
 
     def project(self, fit: Any, seed: int | None = None) -> Projection:
         """Project a fit under these scenarios."""
         options = {"covariates": self.covariates, "max_growth": self.max_growth, "seed": seed}
-        past = self.covariate_years
-        return project(fit, self.years, self.harvests or None, covariate_years=past, **options)
+        options |= {"covariate_years": self.covariate_years, "die_off": self.die_off}
+        return project(fit, self.years, self.harvests or None, **options)
 
 
 def _rates(rates: Sequence[Any], pup_rates: Sequence[Any], split: dict[str, Any]) -> list[Rate]:

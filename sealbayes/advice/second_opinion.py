@@ -1,16 +1,23 @@
-"""The production model's risk, beside that of a projection from a fit of counts."""
+"""Beside a projection from counts: the production model's risk, and the trend model's forecast."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.wording import percent
+from sealbayes.common.errors import ConvergenceWarning, InputError
+from sealbayes.results import ask
+from sealbayes.results.protocol import Future
 
 # Of the largest past stock, which gives N30, N50 and N70; and of the last.
 _LEVELS = (0.3, 0.5, 0.7)
 # Two probabilities disagree by this much, or where one is small and the other this many times it.
 _APART, _TIMES, _SMALL = 0.2, 4.0, 0.1
+# Forecasts disagree if, this many years on, one median lies outside the other's quartiles, and
+# the two are this factor apart.
+_AHEAD, _FACTOR = 5, 1.25
 
 
 def disagreement(own: Projection, other: Projection) -> Iterator[str]:
@@ -32,4 +39,25 @@ def disagreement(own: Projection, other: Projection) -> Iterator[str]:
         yield (
             f"The production model disagrees on the risk: {'; '.join(clauses)}. Set a catch by the "
             "production model, whose growth a seal's life history bounds."
+        )
+
+
+def other_trend(own: Projection) -> Iterator[str]:
+    """Warn where the trend model forecasts something else from the same counts."""
+    ahead = min(own.years.size, _AHEAD)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            model = ask.trend_model(own.fit)
+            fit = model.fit(own.fit.series, method="importance", draws=250, seed=own.seed)
+    except InputError:
+        return
+    paths = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, own.seed)).abundance
+    low, theirs, high = np.quantile(paths[:, -1], [0.25, 0.5, 0.75])
+    ours = np.median(own._scenarios[0].abundance[:, ahead - 1])
+    if fit.diagnostics.ok and not min(low, theirs / _FACTOR) <= ours <= max(high, theirs * _FACTOR):
+        yield (
+            f"The trend model disagrees: for {own.years[ahead - 1]} it forecasts about "
+            f"{theirs:,.0f} animals, against this fit's {ours:,.0f}. It forecasts real counts "
+            "better, so for where they are heading, fit --model trend."
         )

@@ -6,22 +6,20 @@ import logging
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sealbayes.batch import cluster, local
+from sealbayes.batch.jobs import finished, require_computers
 from sealbayes.batch.recipe import Recipe
-from sealbayes.batch.worker import Outcome, task
+from sealbayes.batch.worker import Outcome
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.common.limits import require_whole
-from sealbayes.common.progress import progress
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites, checked_sites, none_fitted, shared_title, some_of
 from sealbayes.io.checkpoint import Checkpoint, fingerprint
-from sealbayes.io.fits import FORMAT_VERSION, load
+from sealbayes.io.fits import FORMAT_VERSION, load, to_netcdf
 from sealbayes.report.objects import to_json
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
@@ -31,7 +29,6 @@ from sealbayes.results.site_fits import SiteFits
 
 log = logging.getLogger(__name__)
 
-MAX_WORKERS = 1_024
 FITS_FOLDER = "sites"
 _SAMPLING = ("draws", "chains", "tune", "target_accept", "seed")
 
@@ -113,25 +110,9 @@ def run(
     ready = {site: series for site, series in sites.items() if isinstance(series, Series)}
     keys = _keys(recipe, ready) if kept else {}
     outcomes = {site: Outcome(error=str(sites[site])) for site in sites.keys() - ready.keys()}
-    for site, key in keys.items():
-        if kept and (result := kept.result(site, key)):
-            outcomes[site] = Outcome(to_json(result))
-    todo = [site for site in ready if site not in outcomes]
-    if resumed := len(ready) - len(todo):
-        log.info("%s of %s sites are kept from an earlier run.", f"{resumed:,}", f"{len(sites):,}")
-    if todo:
-        tasks = ((site, task(recipe, ready[site], bool(kept) and with_fits)) for site in todo)
-        processes = min(workers or local.cores(), len(todo))
-        finishing = cluster.run(tasks, scheduler) if scheduler else local.run(tasks, processes)
-        seed_to_keep = seed
-        with closing(finishing), closing(progress(finishing, "Sites", len(todo))) as shown:
-            for site, outcome in shown:
-                if kept and outcome.result:
-                    if seed_to_keep is not None:
-                        kept.keep_seed(seed_to_keep)
-                        seed_to_keep = None
-                    kept.keep(site, keys[site], outcome.result, outcome.fit)
-                outcomes[site] = outcome._replace(fit=None)
+    jobs = {s: partial(_fitted, recipe, own, bool(kept) and with_fits) for s, own in ready.items()}
+    for site, outcome in finished(jobs, keys, kept, seed, workers, scheduler, "sites"):
+        outcomes[site] = outcome._replace(fit=None)
     results = {site: text for site in sites if (text := outcomes[site].result)}
     errors = {site: str(outcomes[site].error) for site in sites if site not in results}
     if not results:
@@ -164,12 +145,12 @@ def _check(recipe: Recipe, workers: int | None, scheduler: str | None) -> None:
         require_no_draws(recipe.how["method"], *options)
     else:
         Settings.checked(recipe.how.get("method", "auto"), *options)
-    if workers is not None:
-        require_whole("workers", workers, 1, MAX_WORKERS)
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("A cluster has its own workers: drop workers, or the scheduler.")
-        cluster.require_dask(scheduler)
+    require_computers(workers, scheduler)
+
+
+def _fitted(recipe: Recipe, series: Series, with_fit: bool) -> Outcome:
+    fitted, result = recipe.fit(series)
+    return Outcome(to_json(result), to_netcdf(fitted) if with_fit else None)
 
 
 def _seeded(recipe: Recipe, kept: Checkpoint | None) -> Recipe:

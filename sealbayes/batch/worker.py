@@ -15,13 +15,10 @@ import subprocess
 import sys
 import threading
 import warnings
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from sealbayes.common.errors import ConvergenceWarning, InputError
-
-if TYPE_CHECKING:
-    from sealbayes.batch.recipe import Recipe
-    from sealbayes.data.series import Series
 
 # The sites share the cores, and a sum then rounds alike however many there are.
 _ONE_THREAD = dict.fromkeys(
@@ -43,10 +40,10 @@ class Outcome(NamedTuple):
     broken: bool = False
 
 
-def task(recipe: Recipe, series: Series, with_fit: bool) -> bytes:
-    """Pack one site's work. Pickles pass only between a run's own processes, never to a file."""
+def task(job: Callable[[], Outcome]) -> bytes:
+    """Pack some work. Pickles pass only between a run's own processes, never to a file."""
     try:
-        return pickle.dumps((recipe, series, with_fit))
+        return pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
             f"The model cannot be sent to another process ({error}). Give its priors as sb.Prior."
@@ -146,13 +143,8 @@ def serve() -> None:
 
 
 def _fit(work: bytes) -> Outcome:
-    from sealbayes.io.fits import to_netcdf
-    from sealbayes.report.objects import to_json
-
     try:
-        recipe, series, with_fit = pickle.loads(work)
-        fitted, result = recipe.fit(series)
-        return Outcome(to_json(result), to_netcdf(fitted) if with_fit else None)
+        return pickle.loads(work)()
     except InputError as error:
         return Outcome(error=str(error))
     # Whatever goes wrong at one site must not cost the others.

@@ -15,6 +15,7 @@ from typer.core import TyperCommand, TyperGroup
 from sealbayes.cli import model_flags
 from sealbayes.cli.commands import COMMANDS, Command
 from sealbayes.io.options import Option
+from sealbayes.models import KINDS
 
 _WIDEST = 100
 _HELP = Option("--help", bool, "Show this message and exit.")
@@ -33,8 +34,10 @@ def application(arguments: Sequence[str] | None = None) -> typer.Typer:
             continue
         declared = [*(own for part in command.groups.values() for own in part), *command.options]
         fields = model_flags.needed(arguments, declared) if "model" in command.groups else []
+        fields += model_flags.flags(KINDS[command.fields_of]) if command.fields_of else []
         shown = _with_help(TyperCommand, [_HELP, *declared, *fields])
-        callback = _callback(command, declared, model_flags.as_typed(fields))
+        typed = model_flags.as_typed(fields, with_priors=bool(command.fields_of))
+        callback = _callback(command, declared, typed)
         app.command(command.name, help=command.help, cls=shown)(callback)
     return app
 
@@ -63,7 +66,7 @@ def _callback(command: Command, declared: list[Option], fields: list[Option]) ->
             return {option.key: option.value(raw) for option, raw in pairs if raw is not None}
 
         groups = {name: given(options) for name, options in command.groups.items()}
-        if "model" in groups:
+        if "model" in groups or command.fields_of:
             groups["fields"] = given(fields)
         module = import_module(f"sealbayes.cli.{command.module}")
         return getattr(module, command.name.replace("-", "_"))(**given(command.options), **groups)

@@ -16,7 +16,7 @@ class Command(NamedTuple):
     """A command, which the function of its name in a `module` of this package carries out.
 
     That takes the `options` that were given by their keys, and each of the `groups` as a dict.
-    The group `model` gains the flags of the models' fields.
+    The group `model` gains the flags of the models' fields. `fields_of` gains one model's.
     """
 
     name: str
@@ -24,6 +24,7 @@ class Command(NamedTuple):
     help: str
     options: Options
     groups: Mapping[str, Options] = {}
+    fields_of: str | None = None
 
 
 def _out(text: str, usage: str = "--out FILE", read: object = list[Path]) -> Option:
@@ -68,6 +69,28 @@ _SCHEDULER = Option(
     "--scheduler ADDRESS", str, "Fit the sites on this Dask cluster.", panel=o.SITES
 )
 
+_TREND = (
+    *panel(
+        "Question",
+        Option(
+            "--from YEAR", int, "The trend's first year (default: the first count's).", "first_year"
+        ),
+        Option("--to YEAR", int, "Its last; years after the counts are projected.", "last_year"),
+        Option("--generation-time G", float, "In years, for the decline over three generations."),
+        Option("--species NAME", str, "Take that species' generation time, such as grey-seal."),
+        Option("--criterion A2|A1", str, "A1 if the causes are known, reversible and have ceased."),
+    ),
+    *panel(o.SITES, *(own for own in o.ADVICE if own.key in ("recovery_factor", "rmax"))),
+    *(own for own in o.FIT if own.key == "workers"),
+    _SCHEDULER,
+    Option(
+        "--draws N", int, "In each of 4 chains (default: 1000; 250 by site).", panel="Computation"
+    ),
+    o.SEED,
+)
+_OF_COUNTS = {own.key for own in _DATA if own.panel in ("Columns", "Table", o.COVARIATES, o.SITES)}
+_OF_COUNTS -= {"age", "columns"}
+
 COMMANDS = (
     Command(
         "fit",
@@ -83,6 +106,22 @@ COMMANDS = (
             _JSON,
         ),
         {"data": _DATA, "how": (*o.FIT, _SCHEDULER), "model": _MODEL},
+    ),
+    Command(
+        "trend",
+        "trend",
+        "Give the percent change a year, the Red List decline, and the totals of many sites.",
+        (
+            Option("DATA", str, "A table of counts, a study of them, or any saved fit.", "source"),
+            Option("--total-by COLUMN", str, "Sum the sites of each region.", panel=o.SITES),
+            _FOLDER,
+            _out(
+                "Save the plots (.png, .pdf, .svg), the trends (.csv), .json, or all in a folder."
+            ),
+            _JSON,
+        ),
+        {"asked": _TREND, "data": tuple(own for own in _DATA if own.key in _OF_COUNTS)},
+        "trend",
     ),
     Command(
         "project",

@@ -60,9 +60,13 @@ def _spellings(options: Sequence[Option]) -> set[str]:
     return {flag for option in options for flag in option.usage.split()[0].split("/")}
 
 
-def as_typed(options: Sequence[Option]) -> list[Option]:
+def as_typed(options: Sequence[Option], with_priors: bool) -> list[Option]:
     """Return each flag once, to be kept as text until the model that will read it is known."""
-    first = {option.flag: option for option in reversed(options) if option.key != SET_PRIOR.key}
+    first = {
+        option.flag: option
+        for option in reversed(options)
+        if with_priors or option.key != SET_PRIOR.key
+    }
     return [own if own.read is bool else own._replace(read=list[str]) for own in first.values()]
 
 

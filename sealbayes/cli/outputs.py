@@ -40,6 +40,12 @@ class Forms(NamedTuple):
     draw: Callable[[Any], Any] | None = None
     netcdf: Callable[[], bytes] | None = None
 
+    def write_anew(self, paths: Sequence[Path]) -> None:
+        """Write them, into folders that may be still to make."""
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self.write(paths)
+
     def write(self, paths: Sequence[Path]) -> None:
         """Write to each path the form that its ending names."""
         for path in paths:
@@ -111,6 +117,33 @@ def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path 
             endings = ", ".join(s for s in suffixes if s not in _FIT_SUFFIXES[1:])
             raise InputError(f"{path}: cannot be written here. End the name with one of {endings}.")
         require_writable(path)
+
+
+def in_folders(
+    out: Sequence[Path],
+    in_folder: Sequence[str],
+    suffixes: Sequence[str],
+    inputs: Sequence[Path | None],
+) -> list[Path]:
+    """Check ``--out`` before the work, and return its files; a folder stands for `in_folder`."""
+    files = []
+    for path in out:
+        own = [path / name for name in in_folder] if is_folder(path) else [path]
+        if is_folder(path) and not path.is_dir():
+            if path.exists():
+                raise InputError(
+                    f"{path}: is a file. Name a folder, or add an ending such as .csv."
+                )
+            require_new_folder(path)
+        else:
+            check(own, suffixes, inputs)
+        files += own
+    return files
+
+
+def is_folder(path: Path) -> bool:
+    """Tell whether a destination is a folder, as one without an ending is taken to be."""
+    return path.is_dir() or not path.suffix
 
 
 def check_study(out: Path, inputs: Sequence[Path]) -> None:

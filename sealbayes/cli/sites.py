@@ -14,7 +14,6 @@ from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
-from sealbayes.io.atomic import require_new_folder
 from sealbayes.io.fits import sites_to_netcdf
 from sealbayes.io.options import SAMPLING, keys
 from sealbayes.io.study import Study
@@ -33,7 +32,7 @@ def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_js
     how = dict(study.fit)
     workers, scheduler = how.pop("workers", None), how.pop("scheduler", None)
     recipe = Recipe.of(replace(study, fit=how))
-    files = _destinations(out, _FILES, (".nc", *outputs.PROJECTION_SUFFIXES), inputs)
+    files = outputs.in_folders(out, _FILES, (".nc", *outputs.PROJECTION_SUFFIXES), inputs)
     folder, with_fits = _kept_in(out)
     try:
         fits = sites.run(recipe, study.sites(), folder, with_fits, workers, scheduler)
@@ -71,7 +70,7 @@ def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as
             f"A joint model is one fit of one model: drop {min(needless)}, or drop joint."
         )
     model = joint_model(form, study.model, growth)
-    files = _destinations(out, _JOINT_FILES, outputs.fit_suffixes(), inputs)
+    files = outputs.in_folders(out, _JOINT_FILES, outputs.fit_suffixes(), inputs)
     fitted = model.fit(study.sites(), **how)
     notes = tuple(filter(None, dict.fromkeys([study.note, *fitted.warnings])))
     series: Any = replace(fitted.series, title=study.title or fitted.series.title)
@@ -80,13 +79,7 @@ def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as
     forms = outputs.of_fit(fitted, result)._replace(table=lambda: joint_table(result))
     if form == "pooled":
         forms = forms._replace(draw=lambda plot: plot.sites(fitted))
-
-    def save() -> None:
-        for path in files:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        forms.write(files)
-
-    return deliver(result, as_json, joint_sheets, save)
+    return deliver(result, as_json, joint_sheets, partial(forms.write_anew, files))
 
 
 def _refuse_later_steps(study: Study, instead: str) -> None:
@@ -99,35 +92,9 @@ def _refuse_later_steps(study: Study, instead: str) -> None:
             )
 
 
-def _destinations(
-    out: Sequence[Path],
-    in_folder: Sequence[str],
-    suffixes: Sequence[str],
-    inputs: Sequence[Path | None],
-) -> list[Path]:
-    """Check ``--out`` before the work, and return its files; a folder stands for `in_folder`."""
-    files = []
-    for path in out:
-        own = [path / name for name in in_folder] if _is_folder(path) else [path]
-        if _is_folder(path) and not path.is_dir():
-            if path.exists():
-                raise InputError(
-                    f"{path}: is a file. Name a folder, or add an ending such as .csv."
-                )
-            require_new_folder(path)
-        else:
-            outputs.check(own, suffixes, inputs)
-        files += own
-    return files
-
-
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() or not path.suffix
-
-
 def _kept_in(out: Sequence[Path]) -> tuple[Path | None, bool]:
     """Return where finished sites are kept, and whether with their fits, which are large."""
-    folders = [path for path in out if _is_folder(path)]
+    folders = [path for path in out if outputs.is_folder(path)]
     if len(folders) > 1:
         raise InputError("The sites are kept in one folder: give --out only one.")
     if folders:

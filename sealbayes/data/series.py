@@ -56,6 +56,8 @@ class Series:
     _tables: Mapping[str, Columns] = field(default_factory=dict)
     # The header of the counts, which may say that they are of pups.
     _count_name: str = ""
+    # Of a site among many, the region in whose total it counts.
+    _region: str = ""
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"

@@ -143,6 +143,14 @@ def climb_by_gradient(
     **stop: Any,
 ) -> list[Peak]:
     """Climb a density of many parameters: by L-BFGS-B, which needs no Hessian, then by `climb`."""
+    near = [climb_roughly(density, start, lower, upper, maxiter=500, maxcor=30) for start in starts]
+    return climb(Objective.of_density(density, lower, upper), np.array(near), **stop)
+
+
+def climb_roughly(
+    density: Density, start: Array, lower: Array | float, upper: Array | float, **options: Any
+) -> Array:
+    """Climb by L-BFGS-B alone, with SciPy's options; without any, only to near the top."""
     from scipy.optimize import Bounds, minimize
 
     def loss(point: Array) -> tuple[float, Array]:
@@ -150,14 +158,8 @@ def climb_by_gradient(
         finite = np.isfinite(value) and np.isfinite(gradient).all()
         return (-value, -gradient) if finite else (1e30, np.zeros(point.size))
 
-    options = {"maxiter": 500, "maxcor": 30}
-    near = [
-        minimize(
-            loss, start, jac=True, bounds=Bounds(lower, upper), method="L-BFGS-B", options=options
-        ).x
-        for start in starts
-    ]
-    return climb(Objective.of_density(density, lower, upper), np.array(near), **stop)
+    limits, options = Bounds(lower, upper), options or {"maxfun": 15, "gtol": 0.3}
+    return minimize(loss, start, jac=True, bounds=limits, method="L-BFGS-B", options=options).x
 
 
 class Axes(NamedTuple):

@@ -57,7 +57,10 @@ class Checkpoint:
     The first is written last, and holds the key of the work and the checksum of the second.
     """
 
-    def __init__(self, folder: Path, sites: Iterable[str], with_fits: bool) -> None:
+    def __init__(
+        self, folder: Path, sites: Iterable[str], with_fits: bool, suffix: str = ".nc"
+    ) -> None:
+        self._suffix = suffix
         self.folder, self.with_fits, self._names = folder, with_fits, file_names(sites)
         self._seed_file = folder / "_seed.txt"
         try:
@@ -70,7 +73,7 @@ class Checkpoint:
 
     def fit_file(self, site: str) -> Path:
         """Return where a site's fit is saved."""
-        return self.folder / f"{self._names[site]}.nc"
+        return self.folder / f"{self._names[site]}{self._suffix}"
 
     def _record_file(self, site: str) -> Path:
         return self.fit_file(site).with_suffix(".json")
@@ -119,7 +122,9 @@ class Checkpoint:
     def strangers(self) -> list[str]:
         """Name the saved fits here that belong to no site of this run."""
         own = set(self._names.values())
-        return sorted(path.name for path in self.folder.glob("*.nc") if path.stem not in own)
+        return sorted(
+            path.name for path in self.folder.glob(f"*{self._suffix}") if path.stem not in own
+        )
 
     def _record(self, site: str) -> dict[str, Any]:
         try:

@@ -97,6 +97,16 @@ def load(path: str | os.PathLike[str], *, model: Any = None) -> Any:
         raise InputError(f"{path}: is damaged. Restore it from a copy, or fit again.") from error
 
 
+def is_saved_fit(path: str | os.PathLike[str]) -> bool:
+    """Tell whether a file starts as a saved fit does."""
+    try:
+        # A pipe can be read only once.
+        with Path(path).open("rb") if Path(path).is_file() else io.BytesIO() as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    except OSError:
+        return False
+
+
 def to_netcdf(fit: BaseFit) -> bytes:
     """Return the content of a saved fit."""
     import xarray as xr

@@ -220,6 +220,7 @@ _FUTURE = (
         values.year_span,
         "The past years to resample (default: all).",
     ),
+    Option("--die-off 0.07,0.5", values.numbers, "Its yearly chance, and the share that it kills."),
 )
 PROJECTION = panel(
     "Scenarios",

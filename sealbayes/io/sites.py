@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -27,6 +28,7 @@ def read_sites(
     source: Any,
     *,
     by: str,
+    total_by: str | None = None,
     year: str | None = None,
     count: str | None = None,
     se: str | None = None,
@@ -50,6 +52,8 @@ def read_sites(
         each site; or with a row for each site and the years across.
     by
         The column that names the sites. For a wide table, any word for them, such as ``"site"``.
+    total_by
+        In a long table, the column that names each site's region, for the totals of `trend`.
 
     Returns
     -------
@@ -67,11 +71,41 @@ def read_sites(
     plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats)
     table = read_table(source, [plan.year, plan.count, _BY.named(by)], layout, by=by, wide=True)
     if table.turned or table.unmet or (column := table.find(by)) is None:
+        if total_by is not None:
+            raise InputError(
+                f"{table.source}: has no columns {by!r} and {total_by!r} on every row. For totals "
+                "by region, give each site and year a row, with the site's region in it."
+            )
         return _each(partial(plan.series, columns=wide.COLUMNS), wide.sites_of(table, by, plan))
     columns = plan.columns(table)
     if column in (columns[0], columns[1], *columns[2]):
         raise InputError(f"{table.source}: one column is named for two purposes. Check --by.")
-    return _each(partial(plan.series, columns=columns), _parts(table, column, columns[0]))
+    regions = {} if total_by is None else _regions(table, total_by, (column, *columns[:2]))
+    parts = _parts(table, column, columns[0])
+    sites = _each(partial(plan.series, columns=columns), parts)
+    for site, part in parts.items() if total_by else ():
+        own = list(
+            dict.fromkeys(regions[cell] for cell in part.cells(table.require(total_by or "", "")))
+        )
+        if len(own) > 1:
+            raise InputError(
+                f"{table.source}: {by} {site} has more than one {total_by} ({listed(own)}). "
+                "Give it one, or if these are different sites, give them different names."
+            )
+        if isinstance(series := sites[site], Series):
+            sites[site] = replace(series, _region=own[0])
+    return sites
+
+
+def _regions(table: Table, name: str, taken: Sequence[int]) -> dict[str, str]:
+    """Return the region that each spelling in a column stands for."""
+    column = table.require(name, "--total-by")
+    if column in taken:
+        raise InputError(f"{table.source}: one column is named for two purposes. Check --total-by.")
+    groups = group_rows(table, column, taken[0])
+    if "all" in groups:
+        raise InputError(f"{table.source}: 'all' is the total of every {name}. Rename that {name}.")
+    return {table.rows[at][column]: region for region, rows in groups.items() for at in rows}
 
 
 def split_sites(reader: Callable[..., Series], source: Any, *, by: str, **options: Any) -> Sites:

@@ -165,7 +165,7 @@ class Study:
                 f"{self.file}: a folder or further tables are for an age-structured model. "
                 "Pick one with --model harp, --model ices or --model integrated."
             )
-        if unknown := [key for key in options if key not in (*known, "by")]:
+        if unknown := [key for key in options if key not in (*known, "by", "total_by")]:
             raise InputError(
                 f"The {self.kind.name} model's data take no {unknown[0]}, but: {', '.join(known)}."
             )

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -149,6 +150,7 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         "interval": INTERVAL,
         "below": below,
         "max_growth": future.max_growth,
+        "die_off": future.die_off and asdict(future.die_off),
         "counted_share": _counted_share(future.fit),
         "scenarios": scenarios,
         "diagnostics": diagnostics_object(future.fit),
@@ -164,7 +166,7 @@ def _counted_share(fit: Fit) -> float | None:
     return float(np.median(fit._draws.get("counted_share", np.nan)))
 
 
-def diagnostics_object(fit: BaseFit) -> dict[str, Any]:
+def diagnostics_object(fit: Any) -> dict[str, Any]:
     """Return whether a fit converged, and the measures of that."""
     checks = fit.diagnostics
     return {"ok": checks.ok, "problems": list(checks.problems), **checks.measures}

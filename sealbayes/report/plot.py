@@ -20,6 +20,7 @@ from sealbayes.report.check_plots import hindcast, predictive, priors, residuals
 from sealbayes.report.observations import Panel, panels
 from sealbayes.report.occasions import popan_fit
 from sealbayes.report.sites import sites
+from sealbayes.report.status_plots import decline, regions, trend
 from sealbayes.report.style import (
     FITTED,
     PROJECTED,
@@ -37,15 +38,18 @@ from sealbayes.results.model_set import ModelSet
 from sealbayes.results.popan_fit import PopanFit
 
 __all__ = [
+    "decline",
     "fit",
     "hindcast",
     "predictive",
     "priors",
     "projection",
+    "regions",
     "residuals",
     "retrospective",
     "risk",
     "sites",
+    "trend",
     "weights",
 ]
 

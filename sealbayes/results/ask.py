@@ -9,7 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sealbayes.common.arrays import Draws
+import numpy as np
+
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import Wanted
@@ -107,6 +109,33 @@ def with_draws(estimate: Any) -> Fit | None:
 def simulate(fit: Fit, draws: Draws, future: Future) -> Paths:
     """Run some draws of a fit forward."""
     return fit.model._simulate(fit.series, draws, future)
+
+
+def future_counts(fit: Fit, draws: Draws, abundance: Array, rng: np.random.Generator) -> Array:
+    """Count the animals (draw, year) that some draws of a fit lead to, each by its own model."""
+    owners, found = draws.get("model", np.zeros(len(abundance), int)), np.empty(abundance.shape)
+    for at in np.unique(owners):
+        model: Any = fit._members[at].model
+        own = {name: values[owners == at] for name, values in draws.items()}
+        found[owners == at] = model._future_counts(fit.series, own, abundance[owners == at], rng)
+    return found
+
+
+def events(fit: Fit) -> list[dict[str, Any]]:
+    """Return the die-offs, jumps and slips that a fit's model names, if it names any."""
+    model: Any = fit.model
+    return model._events(fit) if hasattr(model, "_events") else []
+
+
+def trend_model(fit: Fit) -> Any:
+    """Return the trend model of the same counts as a fit's."""
+    model: Any = fit.model
+    return model._trend_model()
+
+
+def regions(model: Any, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
+    """Return what each region's sites share under a trend model, given their series by region."""
+    return model._regions(sites, years, draws, rng)
 
 
 def landed(fit: Fit, killed: float) -> float:

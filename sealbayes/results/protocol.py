@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.limits import require_number
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
 from sealbayes.results.settings import Settings
@@ -35,6 +37,36 @@ class HarvestRule(NamedTuple):
     wanted: Callable[[int, Array], Any]
 
 
+@dataclass(frozen=True)
+class DieOff:
+    """A mass death that may strike in any projected year, whatever the series has shown.
+
+    It kills the same share of every age and sex, just before that year's count. Every scenario
+    meets it in the same years of the same paths.
+
+    Parameters
+    ----------
+    probability
+        The chance of one in each year, from 0 to 1.
+    severity
+        The share of the animals that it kills, from 0 to 1.
+    """
+
+    probability: float
+    severity: float
+
+    def __post_init__(self) -> None:
+        for name, example in ("probability", "0.07 for 7% a year"), ("severity", "0.5 for half"):
+            value = require_number(f"A die-off's {name} ({example})", getattr(self, name), 0, 1)
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        return (
+            f"In any year, with a chance of {100 * self.probability:g}%, a die-off kills "
+            f"{100 * self.severity:g}% of the animals."
+        )
+
+
 class Future(NamedTuple):
     """What to simulate. The random numbers depend on `seed` alone.
 
@@ -49,6 +81,7 @@ class Future(NamedTuple):
     seed: int
     covariate_years: tuple[int, int] | None = None
     calm: bool = False
+    die_off: DieOff | None = None
 
 
 class Paths(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import Census, Takings
@@ -32,6 +32,7 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     shapes = [(*model._shock_axes(params), size), *[(size,)] * model.extra_shocks]
     streams = [random_stream(future.seed, f"process{n or ''}") for n in range(len(shapes))]
     noise = [np.zeros if future.calm else rng.standard_normal for rng in streams]
+    strikes = random_stream(future.seed, "die-offs")
     first = min(model._first_covariate_year, series.years.size - 1)
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size, first)):
         present, (catch, killed) = census.total, takings.take(ahead, census)
@@ -41,6 +42,15 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
         census = _census(model, state, size)
         if future.max_growth is not None and not future.calm:
             capped[:, ahead] = model._capped(census.total / (present - catch), params, year)
+        if future.die_off:
+            kept = 1 - future.die_off.severity * (strikes.random(size) < future.die_off.probability)
+            state, expected = model._thinned(state, kept), census.total * kept
+            census = _census(model, state, size)
+            if not np.allclose(census.total, expected, equal_nan=True):
+                raise InputError(
+                    f"A die-off cannot find the animals in the state of {model.name}. Have "
+                    "animals(state) return the state's own arrays, and not sums or copies of them."
+                )
         if not stages:
             # A stock that is emptied stays so. One with stages may have young that none holds.
             census = Census.of(np.where(catch < present, np.clip(census.total, 0, _MOST), 0))
@@ -54,8 +64,23 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
             paths[:, ahead] = census.totals[name]
     # If the data held the first catch, the last one follows the last step.
     takings.take(future.years, census)
-    notes = tuple(model._assumptions(series, draws, future))
+    notes = (
+        *model._assumptions(series, draws, future),
+        *[str(future.die_off)] * bool(future.die_off),
+    )
     return Paths(abundance, takings.catch, takings.short, stages, capped, notes, division.pup_share)
+
+
+def thinned(state: Any, animals: Any, kept: Array) -> Any:
+    """Return a state in which each array that holds some of these animals is scaled by `kept`."""
+    if isinstance(state, Mapping):
+        return {name: thinned(own, animals, kept) for name, own in state.items()}
+    if isinstance(state, tuple | list):
+        parts = [thinned(own, animals, kept) for own in state]
+        return getattr(type(state), "_make", type(state))(parts)
+    stages = animals.values() if isinstance(animals, Mapping) else [animals]
+    holds = isinstance(state, np.ndarray) and any(np.may_share_memory(state, s) for s in stages)
+    return state * kept if holds else state
 
 
 def _census(model: Any, state: Any, size: int) -> Census:

@@ -18,7 +18,7 @@ from sealbayes.dynamics.harvest import Division
 from sealbayes.inference.averaging import fit_by
 from sealbayes.inference.solutions import merge
 from sealbayes.models import model_class
-from sealbayes.models.base.future import assumptions, simulate
+from sealbayes.models.base.future import assumptions, simulate, thinned
 from sealbayes.models.base.graph import Graph, require_yearly
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import observation, span
@@ -223,6 +223,10 @@ class Model(Options):
             notes += ("The production model has the counts alone, and nothing that you added.",)
         return models, series, notes
 
+    def _trend_model(self) -> Any:
+        """Return the trend model that gives a second opinion on a forecast of the same counts."""
+        return model_class("trend")(counted_share=self._typical_share)
+
     def _span(self, series: Series) -> Series:
         return span.from_first_count(series)
 
@@ -321,6 +325,10 @@ class Model(Options):
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         """Say what a projection takes for granted."""
         return assumptions(series, future, getattr(self, "counted_share", None) == 1)
+
+    def _thinned(self, state: Any, kept: Array) -> Any:
+        """Return a state of which each draw keeps this share of its animals."""
+        return thinned(state, self.animals(state), kept)
 
     def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
         """Tell where the cap on growth acted, given the factor by which the survivors grew."""

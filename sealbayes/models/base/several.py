@@ -64,6 +64,9 @@ class Several(Model):
             for model, rows, own, before in state
         ]
 
+    def _thinned(self, state: Any, kept: Array) -> Any:
+        return [(m, rows, own, m._thinned(now, kept[rows])) for m, rows, own, now in state]
+
     def _parts(self, draws: Draws) -> Iterator[tuple[Model, Array, Draws]]:
         """Yield each model that has draws, with their rows and the variables that it has."""
         for at in np.unique(draws["model"]):

@@ -11,7 +11,7 @@ from sealbayes.common.limits import MIN_COUNTED_YEARS
 from sealbayes.data.series import Series
 
 
-def from_first_count(series: Series) -> Series:
+def from_first_count(series: Series, noted: bool = True) -> Series:
     """Drop the years before the first count.
 
     The first state's prior is centred on that count. Placed decades earlier, it would act as one
@@ -31,7 +31,7 @@ def from_first_count(series: Series) -> Series:
         years=series.years[start:],
         catch=None if series.catch is None else series.catch[start:],
         covariates={name: values[start:] for name, values in series.covariates.items()},
-        notes=(*series.notes, note),
+        notes=(*series.notes, *[note] * noted),
     )
 
 

@@ -36,6 +36,8 @@ class _Linearised:
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         if future.harvest is not None and future.harvest.kind == "rule":
             raise InputError("A control rule is tested on a posterior. Fit again with method auto.")
+        if future.die_off:
+            raise InputError("A die-off is projected from a posterior. Fit again with method auto.")
         paths, normals = self.model._simulate(series, self.runs, future), draws["_normals"]
         note = "This is a fit by map, so its bands and risks are Normal, by the delta method."
         return Paths(

@@ -62,6 +62,11 @@ def life_history(species: str | None) -> dict[str, Prior]:
     return {name: _prior(name, centre) for name, centre in _centres(species).items()}
 
 
+def generation_time(species: str) -> float:
+    """Return a species' published generation time, in years: the longest, if there are several."""
+    return _tabled(known_species(species), "generation_time")[-1].value
+
+
 def thin_priors(species: str | None, used: Iterable[str]) -> Iterator[str]:
     """Warn of the default priors in use that rest on little."""
     by_basis: dict[str, list[str]] = {}

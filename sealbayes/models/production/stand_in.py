@@ -17,10 +17,12 @@ def for_advice(production: Any, model: Any, series: Series) -> StandIn:
     observation = getattr(model, "observation", "auto")
     if observation in COUNT_FAMILIES:
         observation = "negative-binomial"
+    is_uncertain = hasattr(model, "counted_share_cv")
     own = production(
         model._covariate_columns,
         observation=observation,
-        counted_share=model._typical_share,
+        counted_share=model.counted_share if is_uncertain else model._typical_share,
+        counted_share_cv=model.counted_share_cv if is_uncertain else None,
         fill=getattr(model, "fill", None),
     )
     if getattr(model, "error", None) == "estimated":

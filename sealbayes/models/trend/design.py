@@ -52,7 +52,7 @@ class Design(CountDesign):
     def first(self) -> float:
         """The prior mean of the first year's log of the animals counted."""
         own = self.counts.logs - self.shared
-        return float(own[self.series.count_index == self.series.count_index[0]].mean())
+        return float(own[..., self.series.count_index == 0].mean())
 
     def error(self, xp: Any, params: Mapping[str, Any]) -> Errors:
         """Return the counts' error, with the counts along a new last axis."""
@@ -115,6 +115,10 @@ class Design(CountDesign):
             params["sigma_drift"],
         )
         return space.draw_linear(growth, rng)
+
+    def share_draws(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw the share of the animals that a count covers."""
+        return draw_priors({"share": self.parameters.get("counted_share", 1.0)}, size, rng)["share"]
 
     def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
         """Draw the free parameters, and the abundance that they lead to."""

@@ -96,7 +96,7 @@ def left_out(design: Design, draws: Draws) -> Array:
     index, logs = design.series.count_index, np.log(draws["abundance"])
     (log_chance, mean, variance), change = _kinds_of_year(draws), luck(design, draws)
     share = np.log(np.reshape(draws.get("counted_share", 1.0), (-1, 1)))
-    # What the year before and the year after each say of the state, as its distance from the draw's.
+    # What the years before and after each say of the state, as its distance from the draw's.
     before, after = (np.pad(change, ((0, 0), ends))[:, index] for ends in ((1, 0), (0, 1)))
     is_first, is_last = index == 0, index == logs.shape[1] - 1
     a = np.where(is_first, design.first - share - logs[:, :1], mean - before)[:, None]

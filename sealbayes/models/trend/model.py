@@ -189,8 +189,11 @@ class Trend(CountModel):
         return Screening()
 
     def _derived(self, fit: Any) -> dict[str, Any]:
+        return {"events": self._events(fit)}
+
+    def _events(self, fit: Any) -> list[dict[str, Any]]:
         model, _, draws = max(fit._by_model(), key=lambda own: own[1].size)
-        return {"events": events.found(model._design(fit.series), draws)}
+        return events.found(model._design(fit.series), draws)
 
     def _left_out(self, series: Series, draws: Draws) -> Array:
         return events.left_out(self._design(series), draws)
@@ -203,6 +206,14 @@ class Trend(CountModel):
         se = None if seen.se is None else seen.se * factor
         label = f"{seen.label}, as by the latest method"
         return seen._replace(animals=seen.animals * factor, se=se, label=label)
+
+    def _for_advice(self, fit: Any) -> Any:
+        models, series, notes = super()._for_advice(fit)
+        if not self.method_changes:
+            return models, series, notes
+        factor = np.exp(-np.median(self._design(series).offsets(fit._draws), axis=0))
+        series = replace(series, count=series.count * factor, se=series.se * factor)
+        return models, series, (*notes, "The earlier counts were scaled to the latest method.")
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         yield "The trend model knows nothing of what a stock can yield. Use the basis 'production'."
@@ -241,4 +252,4 @@ def _cautions(design: Design, draws: Draws) -> Iterator[str]:
     if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
         yield f"Only {counted} years have a count, so the result rests much on the priors."
     if series.catch is not None and np.nansum(series.catch):
-        yield "The trend is what was left after the catches, so it assumes that such hunting goes on."
+        yield "The trend is what the catches left, so a forecast assumes that such hunting goes on."

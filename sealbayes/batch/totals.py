@@ -1,0 +1,240 @@
+"""The trends of many sites, and of their sums by region."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.advice.catches import PERCENTILE, pbr_rate
+from sealbayes.advice.rule import Rule
+from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.trends import Question
+from sealbayes.batch.jobs import finished
+from sealbayes.batch.worker import Outcome
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import require_cells
+from sealbayes.common.sheets import Result
+from sealbayes.common.version import library_versions
+from sealbayes.data.screening import names_pups
+from sealbayes.data.series import Series
+from sealbayes.data.sites import Sites, gathered, none_fitted, shared_title, some_of
+from sealbayes.io.checkpoint import Checkpoint, fingerprint
+from sealbayes.results import ask
+from sealbayes.results.settings import random_stream, resolve_seed
+from sealbayes.results.solution import Diagnostics
+
+# Sites in one job, which returns only their sum, so that memory does not grow with their paths.
+_BLOCK = 20
+_THIN = 0.5
+
+
+@dataclass(frozen=True)
+class Run:
+    """How the sites are computed, and where finished ones are kept."""
+
+    draws: int
+    seed: int | None
+    folder: Path | None
+    workers: int | None
+    scheduler: str | None
+
+
+class _Sum(NamedTuple):
+    """Some sites' animals (draw, year); and their yearly medians: of those counted, and of all."""
+
+    paths: Array
+    medians: Array
+
+    def __add__(self, other: Any) -> _Sum:
+        return _Sum(self.paths + other.paths, self.medians + other.medians)
+
+
+def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run) -> Status:
+    """Fit each site about its region's path, and sum them."""
+    ready = {site: series for site, series in sites.items() if isinstance(series, Series)}
+    errors = {site: str(fault) for site, fault in sites.items() if site not in ready}
+    if not ready:
+        raise none_fitted(errors)
+    regions: dict[str, dict[str, Series]] = {}
+    for site, series in ready.items():
+        regions.setdefault(series._region or ALL, {})[site] = series
+    limits = _counted(ready)
+    ends = (question.windows(*_counted({"": own}), limits).end for own in ready.values())
+    years = np.arange(limits[0], max(limits[1], question.windows(*limits).end, *ends) + 1)
+    require_cells(run.draws * years.size * len(regions), "Draws x years x regions")
+    blocks = {
+        f"{number}-{start // _BLOCK}": (region, dict(list(own.items())[start : start + _BLOCK]))
+        for number, (region, own) in enumerate(regions.items())
+        for start in range(0, len(own), _BLOCK)
+    }
+    kept = Checkpoint(run.folder, blocks, True, ".npy") if run.folder else None
+    seed = resolve_seed(kept.earlier_seed() if kept and run.seed is None else run.seed)
+    listed = {region: list(own.values()) for region, own in regions.items()}
+    shared = ask.regions(model, listed, years, run.draws, random_stream(seed, "regions"))
+    jobs = {
+        n: partial(_block, shared[r], own, question, limits, seed) for n, (r, own) in blocks.items()
+    }
+    keys = dict.fromkeys(blocks, _key(model, ready, question, run.draws, seed) if kept else "")
+    results: dict[str, Result] = {}
+    sums: dict[str, _Sum] = {}
+    for name, outcome in finished(
+        jobs, keys, kept, seed, run.workers, run.scheduler, "groups of sites"
+    ):
+        if outcome.result is None:
+            raise InputError(
+                f"No total can be made without {some_of(list(blocks[name][1]))}. {outcome.error}"
+            )
+        results |= json.loads(outcome.result)
+        content = kept.fit_file(name).read_bytes() if kept and not outcome.fit else outcome.fit
+        rows = np.load(io.BytesIO(content or b""), allow_pickle=False)
+        sums[name] = _Sum(rows[2:], rows[:2])
+    # In a fixed order, so that the rounding does not depend on which job ended first.
+    by_region = dict.fromkeys(regions, _Sum(np.zeros(1), np.zeros(1)))
+    for name, (region, _) in blocks.items():
+        by_region[region] += sums.pop(name)
+    by_region[ALL], regions[ALL] = sum(by_region.values(), _Sum(np.zeros(1), np.zeros(1))), ready
+    groups = {site: _site(site, results[site]) for site in ready}
+    first = next(iter(ready.values()))
+    of_pups = names_pups(first._count_name) or names_pups(first.source.partition(", ")[0])
+    is_index = ask.traits(model).counted_share == 1
+    totals = {
+        region: _total(
+            region,
+            years,
+            own,
+            regions[region],
+            groups,
+            question,
+            limits,
+            None if of_pups and is_index else rule,
+        )
+        for region, own in by_region.items()
+    }
+    said = [*_cautions(totals, errors, of_pups, is_index)]
+    said += gathered({site: own.warnings for site, own in groups.items()})
+    whole, about = totals[ALL], {"model": ask.traits(model).kind, "seed": seed}
+    return Status(
+        shared_title(ready),
+        whole._result,
+        whole.diagnostics,
+        tuple(said),
+        groups,
+        totals,
+        errors,
+        about,
+    )
+
+
+def _counted(sites: Mapping[str, Series]) -> tuple[int, int]:
+    """Return the first and last year in which any of these was counted."""
+    ends = np.array([own.count_year[[0, -1]] for own in sites.values()])
+    return int(ends.min()), int(ends.max())
+
+
+def _key(model: Any, sites: Mapping[str, Series], question: Question, *numbers: int) -> str:
+    """Hash all that a block depends on, which is every site, since they borrow from each other."""
+    data = hashlib.sha256()
+    for site, series in sites.items():
+        data.update(fingerprint(site, series).encode())
+    stored = tuple(ask.stored(model).values())
+    return fingerprint(library_versions(), stored, astuple(question), numbers, data.hexdigest())
+
+
+def _block(
+    region: Any, sites: Mapping[str, Series], question: Question, limits: tuple[int, int], seed: int
+) -> Outcome:
+    """Fit some sites. The outcome's file holds the two rows of medians, and then the paths."""
+    years, results = region.years, {}
+    rows = np.zeros((2 + len(region.path), years.size))
+    for site, series in sites.items():
+        drawn, counted = (
+            region.draw(series, random_stream(seed, f"site {site}")),
+            _counted({site: series}),
+        )
+        results[site] = question.answer(
+            years, drawn.paths, counted, question.windows(*counted, limits)
+        )
+        results[site] |= {"events": drawn.events, "region": series._region or None}
+        results[site] |= {
+            "counts": {
+                "year": series.count_year.tolist(),
+                "count": (series.count / np.median(region.counted_share)).tolist(),
+            }
+        }
+        results[site] |= {"problems": drawn.diagnostics.problems, "warnings": drawn.warnings}
+        median = np.median(drawn.paths, axis=0)
+        rows[:2] += median * np.isin(years, series.count_year), median
+        rows[2:] += drawn.paths
+    content = io.BytesIO()
+    np.save(content, rows.clip(max=1e30).astype(np.float32))
+    return Outcome(json.dumps(results), content.getvalue())
+
+
+def _site(name: str, result: Result) -> Status:
+    checks, said = Diagnostics(tuple(result.pop("problems"))), tuple(result.pop("warnings"))
+    return Status(name, result, checks, said)
+
+
+def _total(
+    name: str,
+    years: Array,
+    whole: _Sum,
+    sites: Mapping[str, Series],
+    groups: Mapping[str, Status],
+    question: Question,
+    limits: tuple[int, int],
+    rule: Rule | None,
+) -> Status:
+    counted = _counted(sites)
+    windows = question.windows(*counted, limits)
+    result = question.answer(years, whole.paths, (counted[0], counted[1]), windows)
+    shown = np.array(result["abundance"]["year"]) - years[0]
+    result["abundance"]["counted"] = (whole.medians[0] / whole.medians[1])[shown].tolist()
+    nmin = float(np.quantile(whole.paths[:, limits[1] - years[0]], PERCENTILE))
+    result |= {"sites": len(sites), "nmin": nmin, "nmin_year": limits[1]}
+    result["pbr"] = rule and nmin * pbr_rate(rule)
+    failed = [site for site in sites if not groups[site].diagnostics.ok]
+    problem = (
+        f"At {len(failed):,} of {len(sites):,} sites the fit did not converge: {some_of(failed)}."
+    )
+    return Status(name, result, Diagnostics((problem,) * bool(failed)))
+
+
+def _cautions(
+    totals: Mapping[str, Status], errors: Mapping[str, str], of_pups: bool, is_index: bool
+) -> Iterator[str]:
+    if errors:
+        site, reason = next(iter(errors.items()))
+        yield (
+            f"The totals leave out {len(errors):,} of the sites, whose rows cannot be read: "
+            f"{some_of(list(errors))}. At {site}: {reason}"
+        )
+    thin = []
+    for name, own in totals.items():
+        yearly, trend = own._result["abundance"], own.trend
+        years, shares = np.array(yearly["year"]), np.array(yearly["counted"])
+        # A trend leans on its ends, so each needs a fair count within a few years.
+        near = (shares[np.abs(years - trend[end]) <= 3].sum() for end in ("from", "to"))
+        thin += [name] * bool(min(near) < _THIN)
+    if thin:
+        yield (
+            f"Under half of the total was counted near one end of its trend, in: {some_of(thin)}. "
+            "The model fills in the rest. Choose better surveyed years with --from and --to."
+        )
+    if is_index:
+        yield (
+            "The counts are of pups, so there is no PBR, and Nmin is of pups too. Give their share "
+            "of the stock with --counted-share."
+            if of_pups
+            else "Nmin and PBR take the counts as the whole population. If they are not, give "
+            "--counted-share."
+        )

@@ -1,0 +1,75 @@
+"""One site among many: its own path, drawn about each draw of its region's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.data.series import Series
+from sealbayes.inference import importance
+from sealbayes.models.counts import span
+from sealbayes.models.trend import events
+from sealbayes.models.trend.design import Design
+from sealbayes.models.trend.importance import ENGINE, Posterior
+from sealbayes.results.solution import Diagnostics
+
+# Each draw has a path of its own, so fewer effective draws of the parameters will do.
+_EFFECTIVE_SHARE, _LEAST_EFFECTIVE, _PILOT = 0.4, 400, 600
+
+
+class Drawn(NamedTuple):
+    """A site's animals (draw, year) in all of the region's years, and what its fit found."""
+
+    paths: Array
+    events: list[dict[str, Any]]
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+
+
+class Region(NamedTuple):
+    """The `model` of a site about its region, and draws of what the sites share.
+
+    `path` (draw, year) is in logs, and `methods` (draw, change) are those of the `changes`.
+    """
+
+    model: Any
+    years: Array
+    path: Array
+    methods: Array
+    changes: Sequence[int]
+    counted_share: Array
+
+    def draw(self, series: Series, rng: np.random.Generator) -> Drawn:
+        """Fit a site about the region's mean path, and then draw its own about each of those."""
+        series = span.up_to(span.from_first_count(series, noted=False), self.years[-1])
+        size, first = len(self.path), int(series.years[0] - self.years[0])
+        earlier = series.count_year < np.reshape(self.changes, (-1, 1))
+        shared = self.path[:, first + series.count_index] - self.methods @ earlier
+        design = replace(Design.of(self.model, series), shared=shared.mean(axis=0))
+        if obstacle := ENGINE.obstacle(design):
+            raise InputError(f"Many sites cannot take {obstacle}. Use a common distribution.")
+        target, wanted = Posterior(design, rng), max(_EFFECTIVE_SHARE * size, _LEAST_EFFECTIVE)
+        start = importance.Mixture.everywhere(target.axes)
+        _, found = importance.settled(target, start, int(wanted), series.years.size, rng, _PILOT)
+        raw = found.resample(size, rng)
+        raw["states"][2] += (design.shared - shared).T
+        draws = target.named(raw)
+        named = events.found(replace(design, shared=shared), draws)
+        own, drift = draws["abundance"], draws["drift"]
+        calm = np.zeros((self.years.size, len(self.model.covariates)))
+        later = design.onward((own[:, -1], drift[:, -1]), draws, calm[first + own.shape[1] :], rng)
+        # The drift is alike in either direction of time, so the years before are the step undone.
+        grown = design.onward((np.ones(size), drift[:, 0]), draws, calm[:first], rng)
+        paths = np.column_stack([*(own[:, 0] / factor for factor in grown[::-1]), own, *later])
+        said = (
+            *span.unused(self.model.covariates, series),
+            *design.warnings,
+            *events.in_words(named),
+        )
+        paths *= np.exp(self.path) / self.counted_share[:, None]
+        return Drawn(paths, named, found.diagnostics(self.model.name), said)

@@ -1,0 +1,99 @@
+"""A trend as the object that ``--json`` prints, and as text."""
+
+from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
+from sealbayes.advice.status import ALL, Status
+from sealbayes.common.sheets import BAND, Blocks, Columns, Result, at, sheet, styled
+from sealbayes.report.objects import INTERVAL, diagnostics_object
+
+_SITES_SHOWN = 100
+_YEAR: Columns = {"year": ("year", str)}
+_TREND: Columns = {"from": ("from", str), "to": ("to", str)}
+_TREND = {
+    **_TREND,
+    **styled(BAND | {"median": "% a year"}, "+.1f"),
+    "p_decline": ("Pr(fall)", ".2f"),
+}
+
+
+def status_object(status: Status) -> Result:
+    """Return the trend of one population; of many sites, that of their total, and then each."""
+    about = {"title": status.title, **status._about, "interval": INTERVAL}
+    parts = {"totals": status.totals, "groups": status.groups} if status.groups else {}
+    many = {key: {name: _own(own) for name, own in named.items()} for key, named in parts.items()}
+    return about | _own(status) | many | ({"errors": dict(status.errors)} if many else {})
+
+
+def _own(status: Status) -> Result:
+    result = {key: value for key, value in status._result.items() if key != "counts"}
+    if status.decline:
+        result["decline"] = {k: v for k, v in status.decline.items() if k != "percentiles"}
+    return result | {"diagnostics": diagnostics_object(status), "warnings": list(status.warnings)}
+
+
+def status_sheets(result: Result) -> Blocks:
+    """Yield the answer in words, and then its tables."""
+    if not result["diagnostics"]["ok"]:
+        yield "The fit did not converge, so do not rely on this."
+    if "groups" in result:
+        yield f"The total of {result['sites']:,} sites: {result['answer'][0]}"
+        yield from result["answer"][1:]
+        yield from _of_sites(result)
+    else:
+        yield from result["answer"]
+        yield from _of_one(result)
+    if result["decline"] is None:
+        yield "\nFor the Red List decline, add --generation-time or --species."
+    yield f"\n{result['title']} (model {result['model']}, seed {result['seed']})"
+
+
+def _of_one(result: Result) -> Blocks:
+    yearly, ends = result["abundance"], (result["trend"]["from"], result["trend"]["to"])
+    years = yearly["year"]
+    kept = [
+        i for i, year in enumerate(years) if year in (*ends, years[0], years[-1]) or not year % 10
+    ]
+    yield sheet("Animals", [at(yearly, i) for i in kept], {**_YEAR, **BAND})
+    if decline := result["decline"]:
+        limits = THRESHOLDS[decline["criterion"]]
+        rows = [
+            {"name": CATEGORIES[key], "lost": f"{limits[key]}%" if key in limits else "", "p": p}
+            for key, p in decline["categories"].items()
+        ]
+        change = [f"{-decline[key]:+,.0f}%" for key in ("median", "upper", "lower")]
+        title = "Change in {} years: {} (95% interval {} to {})".format(decline["years"], *change)
+        columns = {"name": f"criterion {decline['criterion']}", "lost": "from a loss of"}
+        yield sheet(title, rows, columns | {"p": ("probability", ".3f")})
+
+
+def _of_sites(result: Result) -> Blocks:
+    totals, groups = result["totals"], result["groups"]
+    rows = [{"name": name, **own, **own["trend"]} for name, own in totals.items()]
+    yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
+    for row in rows:
+        yearly = row["abundance"]
+        row |= at(yearly, -1) | {"counted": yearly["counted"][-1]}
+    columns = {"name": "total", **_YEAR, **styled(BAND, ",.0f"), "counted": ("counted", ".0%")}
+    yield sheet(
+        f"Animals, with the Nmin and PBR of {result['nmin_year']}",
+        rows,
+        columns | styled({"nmin": "Nmin", "pbr": "PBR"}, lambda value: f"{int(value):,}"),
+    )
+    if result["decline"]:
+        declines = [
+            {"name": n, **t["decline"], **t["decline"]["categories"]} for n, t in totals.items()
+        ]
+        columns = {"name": "total", **styled(BAND | {"median": "% lost"}, ",.0f")}
+        columns |= {
+            "projected_share": ("projected", ".0%"),
+            **styled({k: k for k in CATEGORIES}, ".2f"),
+        }
+        title = f"Loss in {result['decline']['years']} years, and the probability of each category"
+        yield sheet(f"{title} under {result['decline']['criterion']}", declines, columns)
+    shares = totals[ALL]["abundance"]
+    counted = (f"{y} {s:.0%}" for y, s in zip(shares["year"], shares["counted"], strict=True) if s)
+    yield f"\nShare of the whole total that was counted: {', '.join(counted)}."
+    title = "Trends of the sites"
+    if len(groups) > _SITES_SHOWN:
+        title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
+    sites = [{"name": name, **own["trend"]} for name, own in list(groups.items())[:_SITES_SHOWN]]
+    yield sheet(title, sites, {"name": "site", **_TREND})
