@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 	@echo
 	$(BIN)/sealbayes run weddell --out demo-output/weddell
 	@echo
-	@echo "The last study compiles and samples eight age-structured models, which takes some minutes."
+	@echo "The last study samples eight age-structured models, which takes about two minutes."
 	$(BIN)/sealbayes run harp --out demo-output/harp
 	@echo
 	@echo "Each study has a report in demo-output/. Start with demo-output/weddell/report.html"
@@ -34,10 +34,13 @@ notebooks: $(VENV)/installed-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(STORE) notebooks/*.ipynb
 
 # Some hours in all. A missed target is printed, and does not stop the rest.
-bench: $(VENV)/installed
+bench: $(VENV)/installed-bench
 	-$(BIN)/python -m benchmarks.peers
 	-$(BIN)/python -m benchmarks.sites
+	-$(BIN)/python -m benchmarks.sites trend
 	-$(BIN)/python -m benchmarks.agencies
+	-$(BIN)/python -m benchmarks.forecasts
+	$(BIN)/python -m benchmarks.regions
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
@@ -53,6 +56,6 @@ $(VENV)/installed: pyproject.toml
 	$(INSTALL) --editable ".[test]"
 	@touch $@
 
-$(VENV)/installed-lint $(VENV)/installed-notebooks: $(VENV)/installed-%: $(VENV)/installed
+$(VENV)/installed-lint $(VENV)/installed-notebooks $(VENV)/installed-bench: $(VENV)/installed-%: $(VENV)/installed
 	$(INSTALL) --editable ".[$*]"
 	@touch $@

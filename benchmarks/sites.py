@@ -1,6 +1,6 @@
-"""Time and peak memory of ``fit --by``, all processes together. Needs psutil.
+"""Time and peak memory of ``fit --by`` or ``trend --by``, all processes together. Needs psutil.
 
-python -m benchmarks.sites [SITES ...] [-- further options of fit]
+python -m benchmarks.sites [trend] [SITES ...] [-- further options]
 """
 
 import contextlib
@@ -13,9 +13,11 @@ from pathlib import Path
 
 import psutil
 
+from tests.region_simulation import region_table
 from tests.site_simulation import separate_table
 
-SECONDS, MEGABYTES, TENFOLD = 60, 1000, 12
+SECONDS, MEGABYTES, TENFOLD = {"fit": 60, "trend": 30}, 1000, 12
+SITES_A_REGION = 50
 
 
 def resident(process):
@@ -26,12 +28,16 @@ def resident(process):
     return total
 
 
-def measure(sites, options):
+def measure(job, sites, options):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        table = separate_table(range(sites), years=30, beta_dd=-0.3)
+        if job == "trend":
+            table, _ = region_table(1, -(-sites // SITES_A_REGION), SITES_A_REGION, years=30)
+            options = ["--total-by", "region", *options]
+        else:
+            table = separate_table(range(sites), years=30, beta_dd=-0.3)
         table.to_csv(folder / "simulated.csv", index=False)
-        command = [sys.executable, "-m", "sealbayes", "fit", "simulated.csv", "--by", "site"]
+        command = [sys.executable, "-m", "sealbayes", job, "simulated.csv", "--by", "site"]
         command += ["--seed", "1", "--json", *options]
         with (folder / "printed.json").open("wb") as printed:
             before, start, peak = psutil.Process().cpu_times(), time.perf_counter(), 0
@@ -44,7 +50,7 @@ def measure(sites, options):
     cpu = sum(after[2:4]) - sum(before[2:4])
     sound = sum("error" not in group and group["diagnostics"]["ok"] for group in groups)
     print(
-        f"{sites:6,} simulated sites of 30 years with SEs: {seconds:6.1f} s, {peak / 1e6:4.0f} MB, "
+        f"{sites:6,} simulated sites of 30 years: {seconds:6.1f} s, {peak / 1e6:4.0f} MB, "
         f"{1000 * cpu / sites:.0f} ms of CPU a site, {sound:,} converged",
         flush=True,
     )
@@ -52,19 +58,21 @@ def measure(sites, options):
 
 
 def main(arguments):
+    job, arguments = ("trend", arguments[1:]) if arguments[:1] == ["trend"] else ("fit", arguments)
     split = arguments.index("--") if "--" in arguments else len(arguments)
     sizes = [int(size) for size in arguments[:split]] or [1000, 10_000]
-    found = {size: measure(size, arguments[split + 1 :]) for size in sizes}
+    found = {size: measure(job, size, arguments[split + 1 :]) for size in sizes}
     met = True
     if 1000 in found:
         seconds, megabytes = found[1000]
-        met = seconds <= SECONDS and megabytes < MEGABYTES
+        met = seconds <= SECONDS[job] and megabytes < MEGABYTES
         if 10_000 in found:
             ratio = found[10_000][0] / seconds
             met &= ratio <= TENFOLD
             print(f"Ten times the sites took {ratio:.1f} times as long.")
         print(
-            f"Targets ({SECONDS} s, {MEGABYTES} MB, {TENFOLD} times):", "met" if met else "MISSED"
+            f"Targets ({SECONDS[job]} s, {MEGABYTES} MB, {TENFOLD} times):",
+            "met" if met else "MISSED",
         )
     return int(not met)
 

@@ -113,6 +113,7 @@ def main(folder):
     for state in ("empty", "filled"):
         label = f"30 years with catches, 2 models by NUTS, cache {state}"
         report(label, *hunted, repeats=1, environment=empty_caches(folder))
+    report("Weddell, trend", "trend", WEDDELL, "--species", "weddell")
     report("run harp, 8 models", "run", "harp", repeats=1)
     report("harp seals, the priors alone", "fit", "--model", "harp", repeats=1)
     elephant = ("fit", "elephant-seal")
@@ -126,6 +127,8 @@ def main(folder):
 
 def real_stocks(folder):
     white_sea = ("fit", folder / "as-found" / "white-sea-harp", "--model", "ices")
+    steller = folder / "steller_western_pups.csv"
+    report("Steller sites and totals", "trend", steller, "--by", "site", "--total-by", "region")
     report("White Sea, map", *white_sea, "--method", "map")
     report("White Sea, posterior", *white_sea, "--seed", 1)
     cached("White Sea, posterior by NUTS", *white_sea, "--seed", 1, "--method", "nuts")

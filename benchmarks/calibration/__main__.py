@@ -18,12 +18,24 @@ from benchmarks.calibration import (
     production,
     pup_counts,
     records,
+    trend,
     two_sex,
 )
 
 TRIALS = {
     name: trial
-    for module in (gompertz, production, hooded_seal, ices, harp, two_sex, joint, popan, integrated)
+    for module in (
+        gompertz,
+        production,
+        trend,
+        hooded_seal,
+        ices,
+        harp,
+        two_sex,
+        joint,
+        popan,
+        integrated,
+    )
     for name, trial in module.TRIALS.items()
 }
 PARTS = TRIALS | {"bridge": bridge, "holdout": holdout, "holdout-stocks": holdout_stocks}

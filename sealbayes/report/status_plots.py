@@ -86,7 +86,7 @@ def decline(status: Status, ax: Any = None) -> Any:
             fontsize="small",
         )
     # Smoothed in logs, where the draws are nearly Normal, and turned back into percent.
-    grid, logs = np.linspace(left, 99.9, 400), np.log1p(-lost.clip(max=99.99) / 100)
+    grid, logs = np.linspace(left, 99.5, 400), np.log1p(-lost[2:-2].clip(max=99.5) / 100)
     width = max(0.3 * min(logs.std(), np.ptp(np.quantile(logs, [0.25, 0.75]))), 0.01)
     height = np.exp(-0.5 * ((np.log1p(-grid / 100)[:, None] - logs) / width) ** 2).mean(axis=1)
     height /= 100 - grid

@@ -20,6 +20,9 @@ from sealbayes.results.solution import Diagnostics
 
 # Each draw has a path of its own, so fewer effective draws of the parameters will do.
 _EFFECTIVE_SHARE, _LEAST_EFFECTIVE, _PILOT = 0.4, 400, 600
+# Before and after its counts, a site's part of its region stays below this many times its greatest.
+# A few wild paths of a small site would otherwise swamp the sum.
+_MOST_UNSEEN = 5
 
 
 class Drawn(NamedTuple):
@@ -66,6 +69,7 @@ class Region(NamedTuple):
         # The drift is alike in either direction of time, so the years before are the step undone.
         grown = design.onward((np.ones(size), drift[:, 0]), draws, calm[:first], rng)
         paths = np.column_stack([*(own[:, 0] / factor for factor in grown[::-1]), own, *later])
+        paths = np.minimum(paths, _MOST_UNSEEN * own.max(axis=1, keepdims=True))
         said = (
             *span.unused(self.model.covariates, series),
             *design.warnings,
