@@ -73,7 +73,7 @@ def _of_statsmodels(model, cut):
 
 
 def smoothing(cut):
-    """It takes no gaps, so they are filled by straight lines."""
+    """Fill any gaps by straight lines, since it takes none."""
     from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
     logs = cut.yearly_logs.interpolate().to_numpy()

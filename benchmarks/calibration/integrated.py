@@ -13,7 +13,7 @@ TOTAL_AT, TOTAL_CV = 11, 0.1
 SAMPLED_AT, SAMPLED_AGES, FEMALES = np.arange(0, YEARS, 2), np.arange(2, OLDEST + 1), 10
 # A series with a pup count below this is drawn again, which biases no posterior.
 FEWEST = 100
-RUN = {"chains": 2, "draws": 250, "tune": 150, "target_accept": 0.85}
+RUN = {"chains": 2, "draws": 500, "tune": 200, "target_accept": 0.9}
 BETAS = {"birth_rate": (16, 4), "pup_survival": (13, 7), "adult_survival": (45, 5)}
 LOGNORMALS = {"initial_size": (2000, 0.3), "capacity": (4000, 0.4), "cv_pups": (0.08, 0.3)}
 

@@ -16,8 +16,6 @@ CASES = (
     ("antarctic-fur-seal", "fur seal, South Shetlands", "CS", 1992),
 )
 replicates = len(CASES)
-# One careful run. A default fit would repeat itself after a failure, for far longer.
-ONE_RUN = {"tune": 500, "target_accept": 0.99}
 
 
 def run(numbers):
@@ -30,7 +28,7 @@ def run(numbers):
         table, began = tables[source, name].query(f"year >= {first}"), time.process_time()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", sb.ConvergenceWarning)
-            fit = sb.Integrated(species=species).fit(sb.read_series(table), seed=number, **ONE_RUN)
+            fit = sb.Integrated(species=species).fit(sb.read_series(table), seed=number)
             seconds, advice = time.process_time() - began, sb.advise(fit)
         shown = ("total_last_year", "pups_last_year", "rmax", "adult_survival")
         yield {
