@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -11,6 +12,7 @@ from sealbayes.models import KINDS
 from sealbayes.models.gompertz import exact, importance
 from sealbayes.models.ices import importance as ices
 from sealbayes.models.production import importance as production
+from sealbayes.models.trend import importance as trend
 from sealbayes.models.weddell_harvest import prior as weddell
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.results.settings import Settings
@@ -26,6 +28,13 @@ def counts(hunt=0.0, whole=False):
     if whole:
         table = table.assign(count=table["count"].round()).drop(columns="se")
     return sb.read_series(table, catch="catch")
+
+
+def fading():
+    """Return a small stock with gaps, a repeat count and zeros."""
+    years = [2000, 2001, 2001, 2003, 2004, 2005, 2007, 2008, 2009, 2010, 2011]
+    table = pd.DataFrame({"year": years, "count": [14, 17, 11, 9, 10, 5, 3, 4, 0, 1, 0]})
+    return sb.read_series(table.assign(z=np.sin(years), se=[3.0] + [np.nan] * 10))
 
 
 DESIGNED = {"covariates": ["z"], "fill": "mean", "counted_share": 0.8}
@@ -64,6 +73,19 @@ CASES = {
         lambda: counts(0.05, whole=True),
         "importance",
     ),
+    "trend": (
+        sb.Trend(
+            method_changes=[2008],
+            counted_share_cv=0.05,
+            # NUTS is slow in the neck of the usual priors, where an SD is all but 0.
+            priors=dict.fromkeys(
+                ["sigma_process", "sigma_obs"], sb.Prior("Gamma", alpha=4, beta=40)
+            ),
+            **DESIGNED,
+        ),
+        fading,
+        "importance",
+    ),
     "ices": (
         sb.Ices(fecundity_error=True, struck_and_lost=1.1, priors={"pup_mortality": 0.3}),
         lambda: ices_stock(1, years=12, surveys=2, cv=0.3)[0],
@@ -94,6 +116,7 @@ TAKES = {
     ("gompertz", "exact"): exact.ENGINE.takes,
     ("gompertz", "importance"): importance.ENGINE.takes,
     ("production", "importance"): production.ENGINE.takes,
+    ("trend", "importance"): trend.ENGINE.takes,
     ("ices", "importance"): ices.TAKES,
 }
 

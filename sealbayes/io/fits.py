@@ -113,10 +113,7 @@ def to_netcdf(fit: BaseFit) -> bytes:
 
     manifest, groups = taken_apart(fit)
     tree = xr.DataTree.from_dict(groups)
-    # Format 4 added POPAN and integrated fits, so the others stay open to readers of format 3.
-    is_new = "histories" in manifest or "columns" in manifest["series"]
-    version = FORMAT_VERSION if is_new else 3
-    tree.attrs = {"sealbayes_format": version, "sealbayes": json.dumps(manifest)}
+    tree.attrs = {"sealbayes_format": FORMAT_VERSION, "sealbayes": json.dumps(manifest)}
     tree.attrs["sealbayes_sha256"] = _digest(tree)
     content = bytes(tree.to_netcdf(engine="h5netcdf"))
     return content + _seal(content)

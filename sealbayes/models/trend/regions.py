@@ -177,27 +177,22 @@ def share(
     counted_share = model._design(every[0]).share_draws(draws, rng)
     alone = replace(model, method_changes=(), counted_share=1.0, counted_share_cv=None, priors={})
     given = {name: own for name, own in model.priors.items() if name in alone._prior_names}
+    unlike = replace(alone, priors=given)
     if len(every) < _FEWEST_SITES:
         # So few cannot tell what is shared from what is not.
         methods = rng.normal(prior.methods[0], prior.methods[1], (draws, len(changes)))
-        apart = Region(
-            replace(alone, priors=given),
-            years,
-            np.zeros((draws, years.size)),
-            methods,
-            changes,
-            counted_share,
-        )
+        flat = np.zeros((draws, years.size))
+        apart = Region(unlike, unlike, years, flat, methods, changes, counted_share)
         return dict.fromkeys(regions, apart)
     sample = [_Sites.of(sites, counted, changes) for sites in _sampled(regions)]
     sds = _learnt(sample, prior)
-    alone, found = replace(alone, priors=_site_priors(sds, sample) | given), {}
+    alike, found = replace(alone, priors=_site_priors(sds, sample) | given), {}
     for name, sites in regions.items():
         told = _weighed(sites, counted, changes, sds, prior)
         unknowns = _drawn(told, prior, sds[_COMMON], years.size - counted.size, draws, rng)
         path, methods, future = np.split(unknowns, [counted.size, counted.size + len(changes)], 1)
         path = np.hstack([path, future]).astype(np.float32)
-        found[name] = Region(alone, years, path, methods, changes, counted_share)
+        found[name] = Region(alike, unlike, years, path, methods, changes, counted_share)
     return found
 
 

@@ -23,6 +23,8 @@ _EFFECTIVE_SHARE, _LEAST_EFFECTIVE, _PILOT = 0.4, 400, 600
 # Before and after its counts, a site's part of its region stays below this many times its greatest.
 # A few wild paths of a small site would otherwise swamp the sum.
 _MOST_UNSEEN = 5
+# The prior odds that a site is unlike the others.
+_UNLIKE = 0.02
 
 
 class Drawn(NamedTuple):
@@ -34,13 +36,36 @@ class Drawn(NamedTuple):
     warnings: tuple[str, ...]
 
 
+class _Fitted(NamedTuple):
+    design: Design
+    found: Any
+    draws: dict[str, Array]
+    events: list[dict[str, Any]]
+
+
+def _fit(model: Any, series: Series, shared: Array, rng: np.random.Generator) -> _Fitted:
+    """Fit a site about the mean of `shared` (draw, count), and move each draw to its own."""
+    design, size = replace(Design.of(model, series), shared=shared.mean(axis=0)), len(shared)
+    if obstacle := ENGINE.obstacle(design):
+        raise InputError(f"Many sites cannot take {obstacle}. Use a common distribution.")
+    target, wanted = Posterior(design, rng), max(_EFFECTIVE_SHARE * size, _LEAST_EFFECTIVE)
+    start = importance.Mixture.everywhere(target.axes)
+    _, found = importance.settled(target, start, int(wanted), series.years.size, rng, _PILOT)
+    raw = found.resample(size, rng)
+    raw["states"][2] += (design.shared - shared).T
+    draws = target.named(raw)
+    return _Fitted(design, found, draws, events.found(replace(design, shared=shared), draws))
+
+
 class Region(NamedTuple):
     """The `model` of a site about its region, and draws of what the sites share.
 
-    `path` (draw, year) is in logs, and `methods` (draw, change) are those of the `changes`.
+    `unlike` is that model with the priors of a lone series. `path` (draw, year) is in logs, and
+    `methods` (draw, change) are those of the `changes`.
     """
 
     model: Any
+    unlike: Any
     years: Array
     path: Array
     methods: Array
@@ -53,16 +78,13 @@ class Region(NamedTuple):
         size, first = len(self.path), int(series.years[0] - self.years[0])
         earlier = series.count_year < np.reshape(self.changes, (-1, 1))
         shared = self.path[:, first + series.count_index] - self.methods @ earlier
-        design = replace(Design.of(self.model, series), shared=shared.mean(axis=0))
-        if obstacle := ENGINE.obstacle(design):
-            raise InputError(f"Many sites cannot take {obstacle}. Use a common distribution.")
-        target, wanted = Posterior(design, rng), max(_EFFECTIVE_SHARE * size, _LEAST_EFFECTIVE)
-        start = importance.Mixture.everywhere(target.axes)
-        _, found = importance.settled(target, start, int(wanted), series.years.size, rng, _PILOT)
-        raw = found.resample(size, rng)
-        raw["states"][2] += (design.shared - shared).T
-        draws = target.named(raw)
-        named = events.found(replace(design, shared=shared), draws)
+        fitted = _fit(self.model, series, shared, rng)
+        if len(fitted.events) > 1 or not series.count.all():
+            # A new colony, or a dying one, may be nothing like the others.
+            loose = _fit(self.unlike, series, shared, rng)
+            if loose.found.log_evidence + np.log(_UNLIKE) > fitted.found.log_evidence:
+                fitted = loose
+        design, found, draws, named = fitted
         own, drift = draws["abundance"], draws["drift"]
         calm = np.zeros((self.years.size, len(self.model.covariates)))
         later = design.onward((own[:, -1], drift[:, -1]), draws, calm[first + own.shape[1] :], rng)
