@@ -56,6 +56,7 @@ def run_python(page):
         "README.md",
         "docs/getting-started.md",
         "docs/command-line.md",
+        "docs/trend.md",
         pytest.param("docs/hooded-seal.md", marks=pytest.mark.slow),
         pytest.param("docs/weddell-harvest.md", marks=pytest.mark.slow),
         pytest.param("docs/two-sex.md", marks=SAMPLED),
@@ -66,7 +67,13 @@ def test_commands(cli, page):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", pytest.param("docs/adding-a-model.md", marks=SAMPLED)]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/trend.md",
+        pytest.param("docs/adding-a-model.md", marks=SAMPLED),
+    ],
 )
 def test_python_examples(page):
     assert isinstance(run_python(page)["future"], sb.Projection)
