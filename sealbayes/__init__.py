@@ -6,6 +6,7 @@ Each name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.common.caches import use_writable_caches as _use_writable_caches
 from sealbayes.common.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -143,6 +144,7 @@ _HOMES = {
     "write_report": "report.page",
 }
 __all__ = list(_HOMES)
+_use_writable_caches()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """Each plain table, written in any dialect, gives the same numbers back."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sealbayes as sb
@@ -122,3 +123,69 @@ def test_matrix(tmp_path, seed):
     ][seed % 5]
     path, options = written(rng, tmp_path, header, rows, row_names=False)
     np.testing.assert_array_equal(sb.read_matrix(path, **options).values, matrix)
+
+
+def test_a_row_for_each_animal(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    ages = rng.geometric(0.3, 60).tolist()
+    columns = {"id": [f"S{at}" for at in range(60)], "sex": rng.choice(["f", "m"], 60).tolist()}
+    columns |= {"length": rng.integers(90, 200, 60).tolist(), "year": [2001, 2002] * 30}
+    table = {key: columns[key] for key in rng.permutation(list(columns))[: seed % 5]} | {
+        "age": ages
+    }
+    path, options = written(
+        rng, tmp_path, list(table), list(zip(*table.values(), strict=True)), False
+    )
+    assert sb.read_ages(path, **options).caught.tolist() == np.bincount(ages)[min(ages) :].tolist()
+
+
+def test_a_column_for_each_occasion(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    histories = [f"{code:05b}" for code in rng.integers(1, 32, 20)]
+    titles = [
+        pick(np.random.default_rng(seed), ["{}", "y{}", "occ_{}"]).format(
+            at + 1 + 2015 * (seed % 2)
+        )
+        for at in range(5)
+    ]
+    rows = [[f"T{at}", *map(int, ch), at % 2] for at, ch in enumerate(histories)]
+    path, options = written(rng, tmp_path, ["tag", *titles, "sex"], rows)
+    found = sb.read_histories(path, **options).to_frame()
+    assert sorted(found["ch"].repeat(found["freq"])) == sorted(histories)
+    assert set(found["group"]) == {"0", "1"}
+
+
+def test_a_life_table_solves_the_euler_lotka_equation(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(3, 7))
+    survival = np.r_[rng.uniform(0.4, 0.95, size - 1).round(2), 0]
+    alive, births = (
+        np.r_[1, survival[:-1].cumprod()],
+        np.r_[0, rng.uniform(0.2, 2, size - 1).round(2)],
+    )
+    lives = [
+        {"lx": alive},
+        {"lx": 1000 * alive},
+        {"sx": survival},
+        {"qx": (1 - survival).round(2)},
+    ][seed % 4]
+    table = {"age": np.arange(size), **lives, pick(rng, ["mx", "bx"]): births}
+    rows = list(zip(*(own.tolist() for own in table.values()), strict=True))
+    path, options = written(rng, tmp_path, list(table), rows)
+    growth = sb.analyse_matrix(sb.read_matrix(path, **options)).growth_rate
+    assert np.sum(alive * births / growth ** np.arange(size)) == pytest.approx(1)
+
+
+def test_parquet(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    years, counts = np.arange(2001, 2008), np.array(counts_of(rng, 7), float).round()
+    dates = pd.to_datetime([f"{year}-11-05" for year in years])
+    kinds = {"count": pick(rng, ["float64", "float32", "Int64"]), "ice": "float32"}
+    table = pd.DataFrame({"count": counts, "ice": 0.1, "site": "A"}).astype(kinds)
+    table.index = pd.Index(
+        pick(rng, [years, dates, years.astype(str)]), name=pick(rng, ["year", None])
+    )
+    table.astype({"site": pick(rng, [str, "category"])}).to_parquet(tmp_path / "t")
+    series = sb.read_series(tmp_path / "t")
+    assert (series.years.tolist(), set(series.covariate("ice"))) == (years.tolist(), {0.1})
+    np.testing.assert_array_equal(series.to_frame()["count"], counts)

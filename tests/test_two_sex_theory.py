@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sealbayes as sb
 from sealbayes.dynamics.two_sex import growth_rate
-from sealbayes.models.two_sex import growth_kernel, theory
+from sealbayes.models.two_sex import graph, theory
 from sealbayes.models.two_sex.spec import MATINGS
 
 PRINTED = sb.TwoSex(male_maturation=0.110)
@@ -118,16 +119,14 @@ def test_the_equilibrium_is_where_plain_iteration_ends(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_kernel_finds_the_same_growth(seed):
+def test_the_graph_finds_the_same_growth(seed):
     constants, vital, _ = random_life(seed)
     for name in MATINGS:
         model = sb.TwoSex(name, male_maturation=0.1 if seed % 2 else None, **constants)
         _, rates, harem = theory.settled(model, vital, theory.VITAL)
-        cycle = np.array([-1.0 if value is None else value for value in model._cycle])
-        found = growth_kernel.log_growth(
-            np.array([rates.natality, *rates.mating, *rates[2:], harem]), cycle
-        )
-        assert np.exp(found[0]) == pytest.approx(growth_rate(model._cycle, rates, harem), rel=1e-8)
+        found = graph._growth(SimpleNamespace(cycle=model._cycle, overall_harem=harem), rates)
+        expected = growth_rate(model._cycle, rates, harem)
+        assert found.eval(mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize(

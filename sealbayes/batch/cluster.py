@@ -14,7 +14,7 @@ from typing import Any
 from sealbayes.batch.local import Outcomes, Tasks
 from sealbayes.batch.worker import Outcome, Worker
 from sealbayes.common.errors import InputError
-from sealbayes.common.version import __version__
+from sealbayes.common.version import __version__, library_versions
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def run(tasks: Tasks, address: str) -> Outcomes:
 
         def submit() -> None:
             for site, work in islice(tasks, max(max(4 * threads, _LEAST_IN_HAND) - len(sites), 0)):
-                future = client.submit(_fit, token, __version__, work, pure=False)
+                future = client.submit(_fit, token, library_versions(), work, pure=False)
                 sites[future] = site
                 finishing.add(future)
 
@@ -87,12 +87,14 @@ def run(tasks: Tasks, address: str) -> Outcomes:
         client.close()
 
 
-def _fit(token: str, version: str, work: bytes) -> Outcome:
-    if version != __version__:
+def _fit(token: str, versions: dict[str, str], work: bytes) -> Outcome:
+    if (version := versions["sealbayes"]) != __version__:
         raise InputError(
             f"A Dask worker has sealbayes {__version__}, and this is {version}. Install the same."
         )
-    return _workers.setdefault((token, threading.get_ident()), Worker()).run(work)
+    outcome = _workers.setdefault((token, threading.get_ident()), Worker()).run(work)
+    unlike = [f"{name} {own}" for name, own in library_versions().items() if own != versions[name]]
+    return outcome._replace(unlike=", ".join(unlike))
 
 
 def _release(token: str) -> None:

@@ -53,11 +53,19 @@ def finished(
     ending = (
         cluster.run(tasks, scheduler) if scheduler else local.run(tasks, min(processes, len(todo)))
     )
+    unlike: set[str] = set()
     with closing(ending), closing(progress(ending, what.capitalize(), len(todo))) as shown:
         for name, outcome in shown:
+            if outcome.unlike and outcome.unlike not in unlike:
+                unlike.add(outcome.unlike)
+                log.warning(
+                    "Warning: A Dask worker has %s, unlike this machine. Its results may differ a "
+                    "little, and a resumed run does them again.",
+                    outcome.unlike,
+                )
             if kept and outcome.result:
                 if seed is not None:
                     kept.keep_seed(seed)
                     seed = None
-                kept.keep(name, keys[name], outcome.result, outcome.fit)
+                kept.keep(name, keys[name] + outcome.unlike, outcome.result, outcome.fit)
             yield name, outcome

@@ -38,6 +38,8 @@ class Outcome(NamedTuple):
     error: str | None = None
     # Whether the error lies in the computation, and not in the data.
     broken: bool = False
+    # The libraries of the Dask worker that did it, where they are not the client's.
+    unlike: str = ""
 
 
 def task(job: Callable[[], Outcome]) -> bytes:

@@ -10,6 +10,7 @@ import typer
 
 from sealbayes.cli.application import application
 from sealbayes.cli.messages import progress_on_stderr, say
+from sealbayes.cli.streams import forgiving_streams
 from sealbayes.common.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -23,10 +24,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    for stream in (sys.stdout, sys.stderr):
-        # A name that the terminal cannot show must not cost the result.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    with forgiving_streams():
+        return _run(arguments)
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    # A library that no longer fits in memory fails to load, or to start its threads.
+    signs = "failed to map segment", "cannot allocate memory", "can't start new thread"
+    return isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs)
+
+
+def _run(arguments: list[str]) -> int:
     try:
         with warnings.catch_warnings(), progress_on_stderr():
             # The commands print each problem themselves, and exit with status 3.
@@ -37,8 +45,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except InputError as error:
         say("Error", str(error))
-    except OSError as error:
-        say("Error", f"{error}. Check the disk, and where the output goes.")
     except typer.TyperException as error:
         say("Error", f"{error.format_message()} See --help.")
+    except Exception as error:
+        if _is_out_of_memory(error):
+            say("Error", "Out of memory. Ask for fewer draws, years or models, or free some.")
+        elif isinstance(error, OSError):
+            say("Error", f"{error}. Check the disk, and where the output goes.")
+        else:
+            raise
     return BAD_INPUT

@@ -4,12 +4,24 @@ import logging
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from unicodedata import combining, normalize
 
 
 def printable(text: str) -> str:
     """Keep a user's text on one line, and from steering the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text if text.isascii() else "".join(_shown(letter, encoding) for letter in text)
+
+
+def _shown(letter: str, encoding: str) -> str:
+    """Return a letter that the output cannot show without its accent, or else as its code."""
+    bare = "".join(own for own in normalize("NFKD", letter) if not combining(own))
+    for spelling in letter, bare:
+        with suppress(UnicodeError):
+            return spelling.encode(encoding).decode(encoding)
+    return letter.encode("ascii", "backslashreplace").decode()
 
 
 def say(kind: str, text: str) -> None:

@@ -11,6 +11,7 @@ from sealbayes.cli.messages import say
 from sealbayes.common.errors import InputError
 from sealbayes.common.rows import frame
 from sealbayes.common.sheets import Result
+from sealbayes.io.addresses import file_of
 from sealbayes.io.atomic import require_new_folder, require_writable, write_atomically
 from sealbayes.io.fits import to_netcdf
 from sealbayes.report import export
@@ -111,7 +112,8 @@ def fit_suffixes(plotted: bool = True) -> tuple[str, ...]:
 def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
     """Refuse a destination before the work is done, above all one that is also an input."""
     for path in paths:
-        if path.exists() and any(s and s.exists() and path.samefile(s) for s in inputs):
+        files = (file_of(own) for own in inputs if own)
+        if path.exists() and any(own.exists() and path.samefile(own) for own in files):
             raise InputError(f"{path}: is also an input, and would be lost. Choose another name.")
         if path.suffix.lower() not in suffixes:
             endings = ", ".join(s for s in suffixes if s not in _FIT_SUFFIXES[1:])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -61,6 +62,10 @@ def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
         names = [value.name]
     elif not labels:
         names = [f"row {line}" for line in table.lines]
+    elif len(set(names)) < len(names) or not all(names):
+        uses, own = Counter(names), zip(names, table.lines, strict=True)
+        names = [f"{n} row {line}".strip() if uses[n] > 1 or not n else n for n, line in own]
+        notes.append("No column names each row apart, so some are named by their row's number.")
     for at in labels:
         if all(map(numbers.is_number, table.cells(at))):
             notes.append(f"Column {at + 1} has no year above it, so its numbers are read as names.")
@@ -81,7 +86,8 @@ def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
 def _label_columns(table: Table, sides: list[int], by: str | None) -> list[int]:
     """Return the fewest columns beside the years that tell the rows apart."""
     named = [at for at in sides if by and column_key(table.header[at]) == column_key(by)]
-    if by and not named and sum(bool(table.header[at]) for at in sides) > 1:
+    could_serve = any(len(set(table.cells(at))) == len(table.rows) for at in sides)
+    if by and not named and could_serve and sum(bool(table.header[at]) for at in sides) > 1:
         table.require(by, "--by")
     # A site's name comes before row numbers, coordinates and remarks.
     order = sorted(
@@ -97,11 +103,12 @@ def _label_columns(table: Table, sides: list[int], by: str | None) -> list[int]:
                 return [*named, *(at for at in columns if at not in named)]
             return columns
     if sides and len(table.rows) > 1:
-        raise InputError(
-            f"{table.source}: the years run across, and column {(named or order)[0] + 1} does not "
-            "give each row a name of its own. Name each row once, or pick some with --where."
-        )
+        return named or _most_telling(table, order)
     return []
+
+
+def _most_telling(table: Table, columns: list[int]) -> list[int]:
+    return [max(columns, key=lambda at: len(set(table.cells(at))))]
 
 
 def ages_down(table: Table, value: str, bare: bool) -> Table:

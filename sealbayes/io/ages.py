@@ -1,6 +1,8 @@
 """Tables of the animals caught at each age."""
 
+from collections import Counter
 from collections.abc import Sequence
+from shlex import quote
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,9 +11,11 @@ from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_whole
 from sealbayes.data.age_sample import AgeSample, age_tables
+from sealbayes.io import animals
 from sealbayes.io.columns import amounts, codes, complete, repeats, whole_ages
 from sealbayes.io.layout import Layout, TableOptions
-from sealbayes.io.names import AGE, Role
+from sealbayes.io.names import AGE, YEAR, Role
+from sealbayes.io.numbers import MISSING, is_number
 from sealbayes.io.reader import read_table
 from sealbayes.io.table import Table, missing_column
 
@@ -36,7 +40,7 @@ def read_ages(
 
     Rows may come in any order, and an age with no row had no animals. The oldest may be a plus
     group, written like ``12+``. Rows of one age are summed if another column, such as a year,
-    tells them apart. A table with no column but the age has one row for each animal.
+    tells them apart. A table with no column of animals has one row for each.
 
     Parameters
     ----------
@@ -46,7 +50,8 @@ def read_ages(
         The column of ages, in whole years.
     catch
         The column of animals, or several to sum. By default ``catch``, or else one of ``count``,
-        ``number``, ``n``, ``freq``, ``frequency``, ``females`` and ``animals``.
+        ``number``, ``n``, ``freq``, ``frequency``, ``females`` and ``animals``. ``"none"``
+        takes each row as one animal.
     sample_year
         The calendar year that projections start from. By default the last in a column ``year``,
         or else 0.
@@ -60,16 +65,18 @@ def read_ages(
     table = read_table(source, [AGE.named(age), CAUGHT], Layout.of(options))
     age_column = table.pick(AGE.named(age))
     columns = _catch_columns(table, age_column, catch)
+    if not columns:
+        table = _aged_animals(table, age_column)
     ages, plus_group = _ages(table, age_column)
     if columns:
         caught = np.sum([_animals(table, column) for column in columns], axis=0)
         _check_repeats(table, age_column, ages, columns)
-    elif not repeats(ages).any():
+    elif catch is None and not repeats(ages).any():
         # A list of animals in which no two are of an age is far likelier a column lost.
         raise missing_column(table.source, "catch", table.header, "--catch")
     else:
         caught = np.ones(ages.size)
-        table.notes.append("With no column but the age, each row is taken as one animal.")
+        table.notes.append("With no column of animals, each row is taken as one animal.")
     if not 0 < caught.sum() <= _MOST_ANIMALS:
         raise InputError(
             f"{table.source}: holds {caught.sum():g} animals, and a sample has from 1 to "
@@ -96,14 +103,43 @@ def read_ages(
 def _catch_columns(table: Table, age_column: int, named: Any) -> list[int]:
     if named is not None:
         names = named if isinstance(named, list | tuple) and named else [named]
+        if list(names) == ["none"] and table.find("none") is None:
+            return []
         columns = [table.require(name, "--catch") for name in names]
         if len({age_column, *columns}) <= len(columns):
             raise InputError(f"{table.source}: a column is named twice. Check --age and --catch.")
         return columns
-    filled = [any(row[at] for row in table.rows) for at in range(len(table.header))]
-    if not any(f or table.header[at] for at, f in enumerate(filled) if at not in table.found):
-        return []
-    return [table.pick(CAUGHT)]
+    if any(map(CAUGHT.rank, table.header)):
+        return [table.pick(CAUGHT)]
+    if (tally := _likely_tally(table, age_column)) is not None:
+        hint = f" {quote(table.header[tally])}; or if each row is one animal, say --catch none"
+        raise missing_column(table.source, "catch", table.header, "--catch", hint)
+    return []
+
+
+def _likely_tally(table: Table, age_column: int) -> int | None:
+    """Return a column of numbers that could count the animals of each age in each sample."""
+    aside = {age_column, animals.id_column(table)}
+    others = [at for at, title in enumerate(table.header) if title and at not in aside]
+    is_even = len(set(Counter(table.cells(age_column)).values())) == 1
+    for at in others:
+        if YEAR.rank(table.header[at]) or not any(map(is_number, table.cells(at))):
+            continue
+        kinds = [own for own in others if len(set(table.cells(own))) <= len(table.rows) / 3]
+        keys = {tuple(row[own] for own in (age_column, *kinds) if own != at) for row in table.rows}
+        if is_even or len(keys) > 0.95 * len(table.rows):
+            return at
+    return None
+
+
+def _aged_animals(table: Table, age_column: int) -> Table:
+    table = animals.each_once(table, None, may_return=True)
+    codes = {*MISSING, *(code.lower() for code in table.missing)}
+    aged = [at for at, cell in enumerate(table.cells(age_column)) if cell.lower() not in codes]
+    if 0 < len(aged) < len(table.rows):
+        table.note(f"Animals with no age are left out: {len(table.rows) - len(aged):,}.")
+        return table.part(aged)
+    return table
 
 
 def _ages(table: Table, column: int) -> tuple[Array, bool]:

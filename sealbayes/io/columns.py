@@ -9,9 +9,10 @@ from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.io.numbers import MISSING, is_number, is_word
-from sealbayes.io.table import Table
+from sealbayes.io.table import Table, TableFault
 
 _LARGEST = 1e15
+_NINES = {10**nines - 1 for nines in range(2, 9)}
 _CODES = [-float("9" * nines + end) for nines in range(2, 7) for end in ("", ".9", ".99", ".999")]
 
 
@@ -20,6 +21,8 @@ def amounts(
 ) -> Array:
     """Return a column of numbers that cannot be negative, NaN where missing."""
     values = table.numbers(column, percent, cells)
+    if what != "entry":
+        _require_no_nines(table, column, values)
     if not ((values < 0) | (values > _LARGEST)).any():
         return values
     if (negative := values < 0).any():
@@ -30,11 +33,30 @@ def amounts(
     return values
 
 
+def _require_no_nines(table: Table, column: int, values: Array) -> None:
+    """Refuse a repeated 999 or its like that lies far above the rest, and note a lone one."""
+    largest = np.fmax.reduce(values, initial=0)
+    if largest not in _NINES:
+        return
+    coded = values == largest
+    rest, hint = np.fmax.reduce(np.abs(values[~coded]), initial=0), f"--missing {largest:.0f}"
+    if coded.sum() > 1 and largest > 3 * rest > 0:
+        text = f"comes {coded.sum()} times, far above the rest. If it means missing, say {hint}"
+        raise TableFault(*table.fault(int(coded.argmax()), column, text).args)
+    if largest > 5 * rest > 0:
+        table.note(
+            f"In column {table.header[column]!r}, {largest:.0f} lies far above the rest. If it "
+            f"means missing, say {hint}."
+        )
+
+
 def measures(table: Table, column: int) -> Array:
     """Return a covariate's column, which may be negative but holds no undeclared code."""
     cells = table.cells(column)
     percent = all("%" in cell or cell.lower() in MISSING for cell in cells)
     values = table.numbers(column, percent, cells, signed=True)
+    if np.fmax.reduce(values, initial=0) > 99:
+        _require_no_nines(table, column, values)
     if (values <= -99).any():
         coded = np.isin(values, _CODES)
         # -99 is believable among values of its own size.

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
-from shlex import quote
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
-from sealbayes.common.errors import InputError, require_flag
+from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
-from sealbayes.io import numbers
+from sealbayes.io import numbers, repeats
 from sealbayes.io.columns import further_columns, require_few_rows, yearly_catches
-from sealbayes.io.covariates import Yearly, join, read_covariates
-from sealbayes.io.labels import likeness
+from sealbayes.io.covariates import Yearly, aligned, join, read_covariates
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import (
     COUNT,
@@ -28,7 +25,6 @@ from sealbayes.io.names import (
     Role,
     column_key,
     is_other_measure,
-    is_site_column,
 )
 from sealbayes.io.table import Table, TableFault
 from sealbayes.io.uncertainty import ErrorColumns, counts_and_errors, error_kind
@@ -45,6 +41,7 @@ class Plan:
     joined: list[Yearly] = field(default_factory=list)
     not_counts: tuple[str, ...] = ()
     repeats: bool = False
+    yearly: str | None = None
 
     @classmethod
     def of(
@@ -56,9 +53,14 @@ class Plan:
         catch: Any,
         covariates: Any,
         not_counts: Sequence[str],
-        repeats: bool,
+        as_repeats: bool,
+        yearly: str | None,
     ) -> Plan:
         """Check the arguments of `read_series`, and read its further tables."""
+        if yearly is not None:
+            require_choice("yearly", yearly, repeats.RULES)
+            if as_repeats:
+                raise InputError("--yearly leaves no repeats to take. Drop it, or --repeats.")
         several = isinstance(catch, Sequence | None) and not isinstance(catch, str)
         return cls(
             YEAR.named(year),
@@ -67,13 +69,16 @@ class Plan:
             tuple(catch or ()) if several else (catch,),
             read_covariates(covariates, layout.for_further_tables(), year),
             (not_counts,) if isinstance(not_counts, str) else tuple(not_counts),
-            require_flag("repeats", repeats),
+            require_flag("repeats", as_repeats),
+            yearly,
         )
 
     def columns(self, table: Table) -> tuple[int, int, list[int]]:
         """Return the columns of the years, the counts and the catches."""
         year = table.pick(self.year)
-        catches = [table.require(name, "--catch") for name in self.catch]
+        elsewhere = [name for name in self.catch if any(t.column(str(name)) for t in self.joined)]
+        own = [name for name in self.catch if name not in elsewhere or table.find(name) is not None]
+        catches = [table.require(name, "--catch") for name in own]
         others = [*self.not_counts, *self.errors.named.values()]
         return (
             year,
@@ -102,18 +107,27 @@ class Plan:
                 f"{table.source}: column {table.header[count_column]!r} has no counts. "
                 "Fill it in, or name another with --count."
             )
-        self._check_repeats(table, {*used, *chosen, *named}, counted, row_year)
-        require_few_rows(table, counted.size)
-        years, catches = np.arange(row_year.min(), row_year.max() + 1), None
-        if catch_columns:
-            catches = frozen(yearly_catches(table, catch_columns, row_year).sum(axis=0))
+        kept = row_year[counted], counts[counted], errors[counted]
+        if self.yearly:
+            kept = repeats.one_a_year(table, self.yearly, kept[1], kept[2], kept[0])
+        else:
+            # The years' own column may hold dates.
+            taken = {*used, *chosen, *named} - {year_column}
+            free = [at for at, title in enumerate(table.header) if title and at not in taken]
+            with_counts = replace(table, rows=[table.rows[at] for at in counted])
+            repeats.check(with_counts, free, kept[1], kept[0], self.repeats)
+        require_few_rows(table, kept[0].size)
+        years = np.arange(row_year.min(), row_year.max() + 1)
+        catches = self._catches(table, catch_columns, row_year)
         covariates, faults = further_columns(table, {*used, *chosen}, row_year)
         notes = join(self.joined, years, covariates, faults)
+        caught = set(map(column_key, self.catch))
+        covariates = {k: own for k, own in covariates.items() if column_key(k) not in caught}
         return Series(
             frozen(years, int),
-            frozen(row_year[counted], int),
-            frozen(counts[counted]),
-            frozen(errors[counted]),
+            frozen(kept[0], int),
+            frozen(kept[1]),
+            frozen(kept[2]),
             catches,
             covariates,
             table.source,
@@ -123,44 +137,27 @@ class Plan:
             _count_name=table.header[count_column],
         )
 
-    def _check_repeats(self, table: Table, used: set[int], counted: Array, years: Array) -> None:
-        """Keep the counts of different sites from passing as repeat counts of one."""
-        rows, count_year = counted.tolist(), years[counted].tolist()
-        repeated = sorted({a for a, b in pairwise(count_year) if a == b})
-        telling = []
-        for at, title in enumerate(table.header):
-            if at in used or not title or not (is_site_column(title) or repeated):
-                continue
-            spelled = {cell: likeness(cell) for cell in {table.rows[row][at] for row in rows}}
-            labels = [spelled[table.rows[row][at]] for row in rows]
-            if len(set(labels)) < 2 or (
-                not is_site_column(title) and any(map(numbers.is_number, spelled))
-            ):
-                continue
-            pairs = set(zip(count_year, labels, strict=True))
-            if not any(map(numbers.is_word, spelled)):
-                # A covariate such as ice_area may be filled in on only one of a year's rows.
-                pairs = {pair for pair in pairs if pair[1]}
-            if len(pairs) > len({year for year, _ in pairs}):
-                telling.append(title)
-            elif is_site_column(title) and any(map(numbers.is_word, spelled)):
-                table.note(
-                    f"The rows differ in {title!r} ({listed(sorted(spelled), 4)}), but are "
-                    f"one series here. To keep them apart, use --by {quote(title)}."
-                )
-        if not self.repeats and (title := next(filter(is_site_column, telling), "")):
-            example = quote(f"{title}={table.rows[rows[0]][table.header.index(title)][:40]}")
-            raise InputError(
-                f"{table.source}: a year has counts of more than one {title}. Take each with --by "
-                f"{quote(title)}, pick one with --where {example}, or say that they are of one "
-                "population with --repeats."
-            )
-        if repeated:
-            remedy = f"use --by {quote(telling[0])}" if telling else "sum them first"
-            table.note(
-                f"{len(repeated)} of the years ({repeated[0]} first) have several counts, taken as "
-                f"repeat counts of one population. If they are of different sites, {remedy}."
-            )
+    def _catches(self, table: Table, columns: Sequence[int], row_year: Array) -> Array | None:
+        """Return the yearly sum of the catches, of which some may be in further tables."""
+        parts = [*yearly_catches(table, columns, row_year)] if columns else []
+        years = np.arange(row_year.min(), row_year.max() + 1)
+        for name in self.catch if len(columns) < len(self.catch) else ():
+            if table.find(name) is None:
+                parts.append(_joined_catch(self.joined, name, years))
+        return frozen(np.sum(parts, axis=0)) if parts else None
+
+
+def _joined_catch(joined: Sequence[Yearly], name: str, years: Array) -> Array:
+    own, title = next((own, title) for own in joined if (title := own.column(name)))
+    if title in own.faults:
+        raise InputError(own.faults[title])
+    catch = aligned(own.columns[title], own.first, years)
+    if (faulty := (catch < 0) | (np.isnan(catch) & (years < years[-1]))).any():
+        raise InputError(
+            f"{own.source}: column {title!r} has no catch for {years[faulty][0]}. Give every "
+            "year's catch, with 0 where none was taken."
+        )
+    return catch
 
 
 def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = ()) -> int:
@@ -186,9 +183,14 @@ def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = 
     if [column_key(table.header[at]) for at in ranks] == ["n"]:
         # Beside a mean or a maximum, n is as often the number of surveys.
         ranks |= {at: 1 for at in free if _is_summary(table.header[at])}
-    # Beside a column that is plainly "count", only another of the usual names is a rival.
-    least = USUAL if EXACT in ranks.values() else 1
-    return table.only(role, [at for at, rank in ranks.items() if rank >= least], advice)
+    least = EXACT if EXACT in ranks.values() else 1
+    column = table.only(role, [at for at, rank in ranks.items() if rank >= least], advice)
+    if rivals := [repr(table.header[at]) for at, rank in ranks.items() if USUAL <= rank < least]:
+        table.note(
+            f"Column {table.header[column]!r} is read as the {role.name}, and not "
+            f"{listed(rivals)}; {role.option} changes that."
+        )
+    return column
 
 
 def _is_summary(title: str) -> bool:

@@ -17,6 +17,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COVARIATES, require_whole
 from sealbayes.common.names import listed
 from sealbayes.io import dates
+from sealbayes.io.addresses import file_of
 from sealbayes.io.columns import further_columns, measures, repeats
 from sealbayes.io.layout import TABLE_OPTIONS, Layout
 from sealbayes.io.names import MONTH, YEAR, Role, column_key
@@ -37,6 +38,11 @@ class Yearly:
     columns: dict[str, Array]
     faults: dict[str, str]
     notes: list[str]
+
+    def column(self, name: str) -> str | None:
+        """Return its own spelling of a column's name, if it has that column."""
+        names = (*self.columns, *self.faults)
+        return next((own for own in names if column_key(own) == column_key(name)), None)
 
 
 def covariate_files(given: Any) -> list[Path]:
@@ -101,8 +107,7 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
     months = None if spec.get("months") is None else _months(spec["months"])
     lag = require_whole("A covariate's lag", spec.get("lag") or 0, -_LONGEST_LAG, _LONGEST_LAG)
     own = {key: spec[key] for key in TABLE_OPTIONS if spec.get(key) is not None}
-    layout = replace(layout, **{key: getattr(Layout.of(own), key) for key in own})
-    layout = replace(layout, inherited=not own.keys() & {"decimal", "encoding"})
+    layout = layout.with_options(own)
     role = replace(YEAR, names=(*YEAR.names, year or "year"), words=(*YEAR.words, ("month",)))
     role = role.named(spec.get("year"))
     table = read_table(spec["file"], [role, _VALUE], layout)
@@ -122,7 +127,7 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
     # A table with years or months across has no name for its values but the file's.
     is_nameless = list(columns) == [_VALUE.name] and (table.turned or table.find("value") is None)
     if is_nameless and isinstance(spec["file"], str | os.PathLike):
-        spec = {**spec, "name": spec.get("name") or Path(spec["file"]).stem}
+        spec = {**spec, "name": spec.get("name") or file_of(spec["file"]).stem}
     if not columns:
         empty = f"{table.source}: has no column of numbers beside its years. Add the covariates."
         raise InputError(next(iter(faults.values()), empty))

@@ -15,11 +15,11 @@ _SEASON = re.compile(rf"{_YEAR}\s?[/_\u2013\u2014-]\s?(\d{{4}}|\d\d?)")
 _DATES = [
     re.compile(pattern + _TIME, re.IGNORECASE)
     for pattern in (
-        rf"{_YEAR}[-/.](?P<month>\d\d?|[a-z]+)[-/.][0-3]?\d",
-        rf"{_YEAR}(?P<month>[01]\d)(?:[0-3]\d)?",
+        rf"{_YEAR}[-/.](?P<month>\d\d?|[a-z]+)[-/.](?P<day>[0-3]?\d)",
+        rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d)?",
         rf"(?P<either>[0-3]?\d)[-/.](?P<other>[0-3]?\d)[-/.]{_YEAR}",
-        rf"(?:[0-3]?\d(?:st|nd|rd|th|\.)?[ /-]?)?(?P<month>[a-z]+)\.?[ /-]?{_YEAR}",
-        rf"(?P<month>[a-z]+)\.? [0-3]?\d(?:st|nd|rd|th)?,? {_YEAR}",
+        rf"(?:(?P<day>[0-3]?\d)(?:st|nd|rd|th|\.)?[ /-]?)?(?P<month>[a-z]+)\.?[ /-]?{_YEAR}",
+        rf"(?P<month>[a-z]+)\.? (?P<day>[0-3]?\d)(?:st|nd|rd|th)?,? {_YEAR}",
         rf"(?P<month>[01]?\d)[-/]{_YEAR}",
         rf"{_YEAR}[ -](?P<month>[a-z]+)",
     )
@@ -46,6 +46,27 @@ def date_of(cell: str) -> tuple[int, tuple[int | None, int | None]] | None:
             if any(months):
                 return int(match["year"]), (months[0], months[1])
     return None
+
+
+def days_of(cells: list[str]) -> list[int] | None:
+    """Return numbers that put dates in order, or None unless every cell is a date."""
+    if not all(len(cell) < 40 and date_of(cell) for cell in cells):
+        return None
+    parts = [next(m for p in _DATES if (m := p.fullmatch(cell))).groupdict() for cell in cells]
+    # The day comes first, unless that would make some month a thirteenth.
+    is_swapped = any(int(own.get("other") or 0) > 12 for own in parts)
+    month, day = ("either", "other") if is_swapped else ("other", "either")
+    return [
+        10_000 * int(own["year"])
+        + 100 * (month_of(own.get(month) or own["month"]) or 0)
+        + int(own.get(day) or own.get("day") or 0)
+        for own in parts
+    ]
+
+
+def is_calendar_year(cell: str) -> bool:
+    """Tell whether a cell is a year or a date of the times in which seals have been counted."""
+    return 1800 <= (year_of(cell) or (0,))[0] <= 2100
 
 
 @lru_cache(maxsize=4096)

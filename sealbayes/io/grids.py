@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -13,12 +13,15 @@ from pathlib import Path
 from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
 from sealbayes.io import delimited, numbers
+from sealbayes.io.addresses import opened
 from sealbayes.io.layout import Layout
-from sealbayes.io.names import TOTAL
+from sealbayes.io.names import TOTAL, column_key
 from sealbayes.io.table import Row, Table
 from sealbayes.io.text import COMPOUND, ZIP, decode, read_bytes
 
 _HEADER_WITHIN = 100
+# How Parquet's files start, and R's, packed or not.
+_FRAMES = (b"PAR1", b"\x1f\x8b", b"BZh", b"\xfd7z", b"RD", b"X\n", b"A\n", b"A\r", b"B\n")
 _REMARK = re.compile(
     r"(sources?|notes?|data from|updated|references?)\b|\D.*:(\s|$)", re.IGNORECASE
 )
@@ -41,6 +44,14 @@ class Grid:
         filled = re.finditer(r"(?<![^\r\n])[,;|\t ]*+[^\r\n#]", self.text)
         return next(islice(filled, rows, None), None) is not None
 
+    def with_row(self, line: int, cells: list[str]) -> Grid:
+        """Return the view with one row changed."""
+
+        def changed(rows: list[Row]) -> list[Row]:
+            return [(line, cells) if row[0] == line else row for row in rows]
+
+        return replace(self, head=changed(self.head), rows=lambda: changed(self.rows()))
+
     def table(self, header: list[str], rows: Sequence[Row], layout: Layout) -> Table:
         """Return some of the rows as a table."""
         cells, lines = [cells for _, cells in rows], [line for line, _ in rows]
@@ -54,21 +65,59 @@ class Grid:
 
 
 def read_grids(source: str | os.PathLike[str], layout: Layout) -> list[Grid]:
-    """Return each view of a file that has any cells. ``book.xlsx#pups`` names a sheet."""
-    path, sheet = Path(source), layout.sheet
-    parts = re.fullmatch(r"(.+\.(?:xls[xm]?|ods))#(.+)", str(path), re.IGNORECASE)
-    if parts and not path.exists():
-        if sheet is not None:
-            raise InputError(f"{path.name}: names its sheet already. Drop --sheet.")
-        path, sheet = Path(parts[1]), parts[2]
-    raw, name = read_bytes(path), path.name
-    depth = min(_HEADER_WITHIN + (layout.header_row or 0), 10_000)
+    """Return each view of a file that has any cells."""
+    path, layout = opened(source, layout)
+    grids = _views(path, layout)
+    if not layout.titles or layout.header_row == 0:
+        return grids
+    wanted, retitled = set(map(column_key, layout.titles.values())), []
+    for grid in grids:
+        headers = (row for row in grid.head if wanted <= set(map(column_key, row[1])))
+        for line, cells in islice(headers, 1):
+            retitled.append(grid.with_row(line, renamed(cells, layout.titles)))
+    if grids and not retitled:
+        raise lacks_titles(path.name, layout)
+    return retitled
+
+
+def lacks_titles(name: str, layout: Layout) -> InputError:
+    """Return the error for a file that lacks a column which is named after its #."""
+    titles = listed(map(repr, layout.titles.values()))
+    return InputError(f"{name}: has no header with {titles}. Check what follows the # in its name.")
+
+
+def renamed(header: Sequence[str], titles: Mapping[str, str]) -> list[str]:
+    """Return a header with each of `titles` under its name. A column of that name gives way."""
+    taken = {column_key(name) for name in titles}
+    wanted = {column_key(title): name for name, title in titles.items()}
+    keys = map(column_key, header)
+    return [
+        wanted.get(key, f"other {title}" if key in taken else title)
+        for key, title in zip(keys, header, strict=True)
+    ]
+
+
+def _sheets(name: str, raw: bytes, sheet: str | None) -> dict[str, list[Row]] | None:
+    """Return the tables of a file that is no text. Only such a file pays for these imports."""
     if raw.startswith((ZIP, COMPOUND)):
         from sealbayes.io.workbook import read_sheets
 
+        return read_sheets(name, raw, sheet)
+    if raw.startswith(_FRAMES):
+        from sealbayes.io.frames import read_frames
+
+        return read_frames(name, raw, sheet)
+    return None
+
+
+def _views(path: Path, layout: Layout) -> list[Grid]:
+    raw, name, sheet = read_bytes(path), path.name, layout.sheet
+    depth = min(_HEADER_WITHIN + (layout.header_row or 0), 10_000)
+    if (sheets := _sheets(name, raw, sheet)) is not None:
         if layout.encoding and not layout.inherited:
-            raise InputError(f"{name}: is a workbook, which knows its encoding. Drop --encoding.")
-        sheets = {title: rows for title, rows in read_sheets(name, raw, sheet).items() if rows}
+            what = "a workbook" if raw.startswith((ZIP, COMPOUND)) else "a data file"
+            raise InputError(f"{name}: is {what}, which knows its encoding. Drop --encoding.")
+        sheets = {title: rows for title, rows in sheets.items() if rows}
         several = len(sheets) > 1
         return [
             Grid(
@@ -82,7 +131,7 @@ def read_grids(source: str | os.PathLike[str], layout: Layout) -> list[Grid]:
             for title, rows in sheets.items()
         ]
     if sheet is not None:
-        raise InputError(f"{name}: is text, and has no sheets. Drop --sheet.")
+        raise InputError(f"{name}: is text, and has no sheets. Drop --sheet, or the #{sheet}.")
     is_utf8 = layout.inherited and "\ufffd" not in raw.decode(errors="replace")
     text, notes = decode(path, raw, None if is_utf8 else layout.encoding)
     if re.match(r"\s*<(!doctype|html|table|\?xml)", text[:200], re.IGNORECASE):
@@ -97,7 +146,13 @@ def read_grids(source: str | os.PathLike[str], layout: Layout) -> list[Grid]:
     if not grids:
         # This raises the fault that kept every separator from giving a row.
         delimited.all_rows(name, text, ",")
-    return grids
+    # Spaces would only cut up the prose in a table that another mark parts evenly.
+    return [grid for grid in grids if grid.delimiter != " " or not any(map(_is_even, grids[:-1]))]
+
+
+def _is_even(grid: Grid) -> bool:
+    widths, top = {len(cells) for _, cells in grid.head}, grid.head[0][1]
+    return len(grid.head) > 2 and widths == {len(top)} and sum(map(numbers.is_word, top)) > 2
 
 
 def require_one_sheet(grids: Sequence[Grid]) -> None:
@@ -126,6 +181,26 @@ def most_numeric(grids: Sequence[Grid]) -> Grid:
 def is_remark(cells: list[str]) -> bool:
     """Tell whether a row starts like "Source: ..." or "Exported: ..."."""
     return bool(_REMARK.match(next(cell for cell in cells if cell)[:100]))
+
+
+def is_shaped_like(cells: list[str], others: Sequence[Row], key: int) -> bool:
+    """Tell whether a row is of the data, whatever is in its key's column.
+
+    It then has words and numbers where they do, and some name of theirs or a missing key.
+    """
+    rows = [own for _, own in others if len(own) == len(cells)]
+    if not rows or key >= len(cells) or is_remark(cells) or any(map(TOTAL.match, cells)):
+        return False
+    rest = [
+        at for at, cell in enumerate(cells) if at != key and cell.lower() not in numbers.MISSING
+    ]
+    is_alike = all(
+        any(numbers.is_word(own[at]) == numbers.is_word(cells[at]) for own in rows if own[at])
+        for at in rest
+    )
+    names = {cell for own in rows for cell in own if numbers.is_word(cell)}
+    is_known = any(cells[at] in names for at in rest)
+    return is_alike and (is_known or (len(rest) > 1 and cells[key].lower() in numbers.MISSING))
 
 
 def is_footer(cells: list[str], key: int, spaced: bool) -> bool:

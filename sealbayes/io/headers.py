@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COLUMNS
 from sealbayes.io import across, numbers
+from sealbayes.io.dates import is_calendar_year
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, most_numeric, require_one_sheet
 from sealbayes.io.names import EXACT, USUAL, YEAR, Role
@@ -40,6 +42,22 @@ def find_header(grids: Sequence[Grid], roles: Sequence[Role], line: int | None) 
     rivals = [h for h in found if h.score[: 1 + named] == best.score[: 1 + named]]
     require_one_sheet([header.grid for header in rivals])
     return best
+
+
+def with_years_named(grids: Sequence[Grid], role: Role) -> list[Grid]:
+    """Return the views whose first column has years and no title, as R's row names, with one."""
+    named = []
+    for grid in grids if role.holds is YEAR.holds and not role.given else ():
+        rows = [row for row in grid.head if not is_comment(row[1])]
+        if len(rows) < 3 or not all(is_calendar_year(cells[0]) for _, cells in rows[1:4]):
+            continue
+        (line, titles), width = rows[0], len(rows[1][1])
+        if len(titles) == width and re.fullmatch(r"|X|V1|\.\.\.1|Unnamed: 0", titles[0]):
+            titles = titles[1:]
+        if len(titles) == width - 1 and all(map(numbers.is_word, titles)):
+            grid = replace(grid, notes=[*grid.notes, "The rows' names are read as years."])
+            named.append(grid.with_row(line, [role.name, *titles]))
+    return named
 
 
 def titles_of(cells: list[str], delimiter: str) -> list[str]:
@@ -116,9 +134,11 @@ def _no_header(grids: Sequence[Grid], role: Role, line: int | None) -> InputErro
     header = rows[max(start - 1, 0)]
     fault = missing_column(grid.source, role.name, header, role.option)
     if start == 0 and role.option:
-        advice = (
-            f"If there is no header, add --header-row 0 and number the columns: {role.option} 1."
-        )
+        columns = f"{role.option} 1"
+        years = [at + 1 for at, cell in enumerate(rows[0]) if is_calendar_year(cell)]
+        if role.holds is YEAR.holds and years:
+            columns = f"{role.option} {years[0]}"
+        advice = f"If there is no header, add --header-row 0 and number the columns: {columns}."
         return MissingColumn(f"{fault} {advice}")
     return fault
 

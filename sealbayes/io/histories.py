@@ -15,8 +15,10 @@ from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
 from sealbayes.data.histories import Histories
-from sealbayes.io import numbers
+from sealbayes.io import animals, numbers, occasions
+from sealbayes.io.addresses import opened
 from sealbayes.io.columns import complete
+from sealbayes.io.grids import read_grids
 from sealbayes.io.labels import label_of, likeness
 from sealbayes.io.layout import Layout, TableOptions
 from sealbayes.io.mark import read_inp
@@ -74,6 +76,7 @@ def read_histories(
     """Read capture histories from a text file, a workbook, a MARK ``.inp`` file or a DataFrame.
 
     A table has a column ``ch``, with one mark an occasion: 1 caught, 0 not, ``.`` no survey.
+    Or it has a column of 0 and 1 for each occasion, or histories with no header.
     It may have ``freq`` (animals with that history), ``lost`` (1 if they were not released
     after their last capture), ``intervals``, and columns of groups.
 
@@ -118,7 +121,11 @@ def read_histories(
         # The apostrophe that keeps a spreadsheet from making it a number.
         row[column] = row[column].removeprefix("'")
     _require_marks(table, column)
-    parts = None if by is None else _labels(table, table.require(by, "--by"))
+    occasions.without_recoveries(table, column)
+    within = None if by is None else table.require(by, "--by")
+    has_years = any(column_key(title) in ("year", "season") for title in table.header)
+    table = animals.each_once(table, within, may_return=has_years and by is None)
+    parts = None if within is None else _labels(table, within)
     spacing = table.find("intervals")
     if spacing is not None and intervals is not None:
         raise InputError(f"{table.source}: has a column of intervals. Drop it, or --intervals.")
@@ -170,8 +177,15 @@ def _read_table(source: Any, layout: Layout) -> Table:
     except MissingColumn as fault:
         if "no column 'ch'" not in str(fault):
             raise
+        is_path = isinstance(source, str | os.PathLike)
+        path, layout = opened(source, layout) if is_path else (source, layout)
+        if other := occasions.read(source, read_grids(path, layout) if is_path else [], layout):
+            return other
         cause = str(fault).rpartition(" Rename one")[0]
         raise InputError(f"{cause} Head the histories ch, or end a MARK file in .inp.") from None
+    lacks_them = table.find_any((HISTORY.name, *HISTORY.names)) is None
+    if lacks_them and (other := occasions.read(table, [], layout)):
+        return other
     # A last history that starts with no digit has been taken for a footer.
     column = table.require_any((HISTORY.name, *HISTORY.names))
     for line, cells in table.footers:

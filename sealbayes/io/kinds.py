@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sealbayes.io import occasions
 from sealbayes.io.ages import read_ages
 from sealbayes.io.grids import read_grids
 from sealbayes.io.histories import read_histories
 from sealbayes.io.layout import TABLE_OPTIONS, Layout
-from sealbayes.io.names import column_key
+from sealbayes.io.names import YEAR, column_key
 from sealbayes.io.series import read_series
 from sealbayes.io.stages import read_stages
 from sealbayes.io.stock import TABLES, read_stock
@@ -43,7 +44,9 @@ DATA_KINDS = {
         [{"pupcatch", "catchpups"}, {"catch1plus", "catch1+", "1+"}],
     ),
     "ages": DataKind(
-        read_ages, "ages", [{"age"}, {"catch", "count", "number", "n", "freq", "females"}]
+        read_ages,
+        "ages",
+        [{"age"}, {"catch", "count", "number", "n", "freq", "females", "id", "sex", "length"}],
     ),
 }
 
@@ -65,10 +68,19 @@ def kind_of(path: Path, options: Mapping[str, Any]) -> tuple[str, str]:
     if any(told.values()):
         return next(name for name, is_so in told.items() if is_so), ""
     layout = Layout.of({key: options[key] for key in TABLE_OPTIONS if key in options})
-    for grid in read_grids(path, layout):
+    for grid in (grids := read_grids(path, layout)):
         for _, cells in grid.head[:10] if grid.delimiter != " " else grid.head[:1]:
             keys = set(map(column_key, cells[:100]))
             for name, kind in DATA_KINDS.items():
                 if all(keys & sign for sign in kind.signs):
                     return name, kind.what
+    has_years = any(
+        YEAR.rank(cell)
+        for grid in grids
+        for _, own in grid.head[:10]
+        for cell in own[:100]
+        if cell.isalpha()
+    )
+    if not has_years and occasions.are_in(grids):
+        return "histories", DATA_KINDS["histories"].what
     return "counts", ""

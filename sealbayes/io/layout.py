@@ -40,6 +40,8 @@ class Layout:
     season: str | None = None
     # The decimal mark and encoding were named for another table, so this one may prove otherwise.
     inherited: bool = False
+    # By the name that a reader expects, what this table calls that column.
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Layout:
@@ -63,9 +65,17 @@ class Layout:
         given["missing"] = _texts("missing", given.get("missing", ()))
         return cls(**given)
 
+    def with_options(self, options: Mapping[str, Any]) -> Layout:
+        """Return the layout with some of one table's own options in place of these."""
+        own = {key: getattr(Layout.of(options), key) for key in options}
+        if self.inherited and own.keys() & {"decimal", "encoding"}:
+            own["inherited"] = False
+        own["where"] = {**self.where, **own.get("where", {})}
+        return replace(self, **own)
+
     def for_further_tables(self) -> Layout:
         """Keep what says how cells are written, and drop what points into the main table."""
-        return replace(self, sheet=None, header_row=None, where={}, inherited=True)
+        return replace(self, sheet=None, header_row=None, where={}, titles={}, inherited=True)
 
 
 def _texts(option: str, given: Any) -> tuple[str, ...]:

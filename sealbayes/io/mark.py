@@ -74,7 +74,11 @@ def _require_no_covariates(name: str, records: Sequence[_Record]) -> None:
     """Refuse rows of single animals with a further number, which no mark tells from a group."""
     released = [cells for _, cells in records if not any(c.startswith("-") for c in cells)]
     repeated = len({cells[0] for cells in released}) < len(released)
-    if not (repeated or all(cells[1] == "1" for cells in released)):
+    # Histories are of very unequal frequency, whereas a weight or a length stays near its mean.
+    last = [int(cells[-1]) if cells[-1].isdecimal() else 0 for _, cells in records]
+    is_measure = len(last) > 3 and max(last) < 3 * min(last) and min(last) > 2
+    is_measure = is_measure and any("0" in cells[1:] for _, cells in records)
+    if not (repeated or is_measure or all(cells[1] == "1" for cells in released)):
         return
     for line, cells in records:
         if sum(cell != "0" for cell in cells[1:]) > 1:

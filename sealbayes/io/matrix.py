@@ -12,17 +12,18 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.data.matrices import Matrices
 from sealbayes.demography.leslie import leslie_matrix
+from sealbayes.io import life_tables
+from sealbayes.io.addresses import opened
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.grids import most_numeric, read_grids
 from sealbayes.io.labels import group_rows
 from sealbayes.io.layout import Layout, TableOptions
-from sealbayes.io.names import AGE, Role, column_key
+from sealbayes.io.life_tables import CLASS_AGE
+from sealbayes.io.names import Role, column_key
 from sealbayes.io.numbers import is_number
 from sealbayes.io.reader import table_in
 from sealbayes.io.square import grid_table, square
-from sealbayes.io.table import Table
-
-_FECUNDITY = ("fecundity", "fertility")
+from sealbayes.io.table import MissingColumn, Table
 
 
 def read_matrix(
@@ -38,8 +39,9 @@ def read_matrix(
     ----------
     path
         A square table, with or without labels; or ``row,col,value`` (or ``to,from,value``) with
-        one entry a row; or ``age,fecundity,survival``, as `leslie_matrix` takes them. In the last
-        two a ``draw`` column makes a stack, and a ``matrix`` column names separate matrices.
+        one entry a row; or ``age,fecundity,survival``, as `leslie_matrix` takes them; or a life
+        table of ``age``, ``lx`` or ``sx``, and ``mx`` or ``bx``. In all but the first, a ``draw``
+        column makes a stack, and a ``matrix`` column names separate matrices.
     name
         The matrix to read, where the table has several.
     plus_group
@@ -64,12 +66,13 @@ def read_matrices(
     """Return each matrix of a table, or the one named."""
     if not isinstance(path, str | os.PathLike):
         raise InputError("read_matrix takes a path. Give an array straight to analyse_matrix.")
+    path, layout = opened(path, layout)
     if not (grids := read_grids(path, layout)):
         raise InputError(
             f"{Path(path).name}: has no numbers. Give a square table, one row a class."
         )
     rows = [set(map(column_key, cells[:50])) for grid in grids for _, cells in grid.head[:20]]
-    by_age = any("survival" in keys and keys & set(_FECUNDITY) for keys in rows)
+    by_age = any(life_tables.is_one(grid.head) for grid in grids)
     listed = any("value" in keys and keys & {"row", "col", "column", "to", "from"} for keys in rows)
     if plus_group and not by_age:
         raise InputError(
@@ -81,8 +84,14 @@ def read_matrices(
         if name is not None or layout.where:
             raise InputError(f"{table.source}: has one matrix, with no name. Drop name and where.")
         return {"": square(table)}
-    roles = [AGE, Role("survival")] if by_age else [Role("value", holds=is_number), Role("row")]
-    table = table_in(grids, roles, layout)
+    roles = (
+        [CLASS_AGE, Role("survival")] if by_age else [Role("value", holds=is_number), Role("row")]
+    )
+    try:
+        table = table_in(grids, roles, layout)
+    except MissingColumn as fault:
+        by_stage = " Rates by stage are no life table: give their matrix, one row a class."
+        raise MissingColumn(f"{fault}{by_stage * by_age}") from None
     column = table.find("matrix")
     groups = {"": range(len(table.rows))} if column is None else group_rows(table, column, None)
     parts = {key: table.part(own) for key, own in groups.items()}
@@ -116,7 +125,7 @@ def _require_each_draw_whole(table: Table, draw: Array, cell: Array, column: int
 
 
 def _from_ages(table: Table, plus_group: bool) -> tuple[Array, tuple[str, ...]]:
-    at, born, lives = table.pick(AGE), *(table.require_any(n) for n in (_FECUNDITY, ["survival"]))
+    at = table.pick(CLASS_AGE)
     ages = complete(table, at, whole_ages(table, at)).astype(int)
     (draw, shape), place = _draws(table), ages - ages.min()
     if (absent := np.flatnonzero(np.bincount(place) == 0)).size:
@@ -125,15 +134,7 @@ def _from_ages(table: Table, plus_group: bool) -> tuple[Array, tuple[str, ...]]:
     marked, last = np.array([row[at].endswith("+") for row in table.rows]), place == place.max()
     table.refuse(marked & ~last, at, "is a plus group, which only the last age can be.")
     plus_group = plus_group or bool(marked.any())
-    survival = amounts(table, lives, "survival")
-    if not plus_group:
-        survival[last & np.isnan(survival)] = 0
-        text = "is the survival of the last age. Set it to 0, or say --plus-group."
-        table.refuse(last & (survival > 0), lives, text)
-    table.refuse(survival > 1, lives, "is above 1. Give survival as a share.")
-    rates = np.zeros((2, draw.max() + 1, place.max() + 1))
-    rates[0, draw, place] = complete(table, born, amounts(table, born, "fecundity"))
-    rates[1, draw, place] = complete(table, lives, survival)
+    rates = np.array(life_tables.rates(table, draw, ages, plus_group))
     stages = [str(age) for age in np.unique(ages)]
     stages[-1] += "+" * plus_group
     top, living = rates.reshape(2, *shape, -1)

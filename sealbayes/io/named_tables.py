@@ -16,6 +16,7 @@ from sealbayes.common.names import listed
 from sealbayes.data.series import Columns
 from sealbayes.data.stock_tables import LINE, Wanted
 from sealbayes.io import numbers
+from sealbayes.io.addresses import file_of
 from sealbayes.io.columns import require_few_rows
 from sealbayes.io.headers import THOUSANDS
 from sealbayes.io.layout import Layout
@@ -47,7 +48,7 @@ def read_named(
 
 def _require_file(wanted: Wanted, folder: Path) -> None:
     path = folder / wanted.file
-    if path.exists() or (folder / wanted.file.partition("#")[0]).is_file():
+    if file_of(path).exists():
         return
     if folder == bundled("models"):
         raise InputError(

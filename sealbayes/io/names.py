@@ -111,6 +111,7 @@ COUNT = Role(
     (
         *("counts", "n", "abundance", "estimate", "pups", "pup_count", "total_count"),
         *("pup_production", "pups_born", "births", "population_size", "n_hat"),
+        *("individualCount", "organismQuantity", "popvalue"),
     ),
     (
         (

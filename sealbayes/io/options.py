@@ -112,6 +112,7 @@ _COLUMNS = panel(
     Option(
         "--repeats", bool, "Take a year's rows as counts of one population, whatever their site."
     ),
+    Option("--yearly peak|mean|sum", str, "Or make one count of each year's rows."),
 )
 _STOCK = panel(
     "Further tables of a stock",

@@ -5,20 +5,29 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from itertools import dropwhile
-from pathlib import Path
+from itertools import dropwhile, pairwise
 from typing import Any
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.io import across, labels, numbers
+from sealbayes.io.addresses import for_further_table, opened
 from sealbayes.io.columns import too_many_rows
+from sealbayes.io.dates import is_calendar_year
 from sealbayes.io.delimited import is_comment, require_size
-from sealbayes.io.grids import Grid, is_footer, note_skipped, read_grids
-from sealbayes.io.headers import Header, find_header, joined, titles_of
+from sealbayes.io.grids import (
+    Grid,
+    is_footer,
+    is_shaped_like,
+    lacks_titles,
+    note_skipped,
+    read_grids,
+    renamed,
+)
+from sealbayes.io.headers import Header, find_header, joined, titles_of, with_years_named
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import TOTAL, USUAL, YEAR, Role, column_key
-from sealbayes.io.table import Row, Table, missing_column
+from sealbayes.io.table import MissingColumn, Row, Table, missing_column
 from sealbayes.io.workbook import cell_text
 
 
@@ -38,15 +47,19 @@ def read_table(
     if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
-        if grids := read_grids(source, layout):
-            # Well past the limit on one series, there is no need to split the rows to know.
-            if is_one_series and not layout.where and grids[0].has_over(20 * MAX_COUNTS):
-                raise too_many_rows(grids[0].source, MAX_COUNTS)
-            return table_in(grids, roles, layout, by, wide)
+        is_further, (path, layout) = layout.inherited, opened(source, layout)
+        try:
+            if grids := read_grids(path, layout):
+                # Well past the limit on one series, there is no need to split the rows to know.
+                if is_one_series and not layout.where and grids[0].has_over(20 * MAX_COUNTS):
+                    raise too_many_rows(grids[0].source, MAX_COUNTS)
+                return table_in(grids, roles, layout, by, wide)
+        except InputError as fault:
+            if is_further:
+                raise type(fault)(for_further_table(str(fault), path.name)) from None
+            raise
         example = ",".join(role.name for role in roles)
-        raise InputError(
-            f"{Path(source).name}: is empty. It needs a header, such as {example}, and rows."
-        )
+        raise InputError(f"{path.name}: is empty. It needs a header, such as {example}, and rows.")
     if hasattr(source, "columns") and hasattr(source, "itertuples"):
         return _shaped(*_from_frame(source, roles[0], layout, by), roles, layout, by, wide)
     raise InputError(f"Give the path of a table or a DataFrame, not {type(source).__name__}.")
@@ -90,6 +103,9 @@ def _from_frame(frame: Any, key: Role, layout: Layout, by: str | None) -> tuple[
     wanted = {column_key(name) for name in (by or "", *layout.where)}
     index = [str(name) for name in frame.index.names if name is not None]
     years_across = key.holds is YEAR.holds and not has_key and across.has_years(titles, False)
+    lacks_years = key.holds is YEAR.holds and not (key.given or has_key or index or years_across)
+    if lacks_years and len(frame) and all(map(is_calendar_year, map(str, frame.index))):
+        frame, index = frame.rename_axis(key.name), [key.name]
     if (
         (index and not has_key)
         or wanted & set(map(column_key, index))
@@ -118,7 +134,14 @@ def _from_frame(frame: Any, key: Role, layout: Layout, by: str | None) -> tuple[
 
 
 def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) -> tuple[Table, bool]:
-    found = find_header(grids, roles, layout.header_row)
+    if layout.header_row == 0 and roles[0].name in layout.titles:
+        roles = [roles[0].named(layout.titles[roles[0].name]), *roles[1:]]
+    try:
+        found = find_header(grids, roles, layout.header_row)
+    except MissingColumn:
+        if not (named := with_years_named(grids, roles[0])):
+            raise
+        found = find_header(named, roles, layout.header_row)
     grid, every = found.grid, found.grid.rows()
     above = [row for row in every if row[0] < found.line]
     below = [row for row in every[len(above) + bool(found.line) :] if not is_comment(row[1])]
@@ -128,6 +151,9 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     else:
         below = list(dropwhile(lambda row: not any(map(numbers.is_number, row[1])), below))
         header = [str(at + 1) for at in range(len(below[0][1]) if below else 0)]
+        if not set(layout.titles.values()) <= set(header):
+            raise lacks_titles(grid.source, layout)
+        header = renamed(header, layout.titles)
     width = len(header)
     require_size(grid.source, len(below), width)
     if grid.delimiter == " ":
@@ -155,6 +181,8 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
         table.note(f"Row {second[0]} is read as part of the header.")
     _square(table)
     _restore_percentages(table)
+    if found.key is not None and roles[0].holds is YEAR.holds:
+        _fill_years_down(table, found.key)
     return table, found.key is None
 
 
@@ -184,6 +212,7 @@ def _take_footers(rows: list[Row], header: Header, role: Role, width: int) -> li
         else:
             own = cells[header.key : header.key + 1 + (len(cells) == width + 1 and not spaced)]
             ended = not any(map(role.holds, own)) and is_footer(cells, header.key, spaced)
+            ended = ended and not is_shaped_like(cells, rows[-200:-1], header.key)
         if not ended:
             break
         footers.append(rows.pop())
@@ -212,6 +241,8 @@ def _is_second_header(rows: list[Row], key: int, role: Role) -> bool:
     cells = rows[0][1]
     if any(map(role.holds, cells[key : key + 1])) or any(map(numbers.is_number, cells)):
         return False
+    if is_shaped_like(cells, rows[1:200], key):
+        return False
     # A word under a column of numbers; a mistyped year or history has digits.
     return not any(re.search(r"\d", cell) for cell in cells[key : key + 1])
 
@@ -236,6 +267,24 @@ def _square(table: Table) -> None:
         if any(table.header[len(cells) :]) and not any("fewer cells" in n for n in table.notes):
             table.note(f"Row {line} has fewer cells than the header; the rest count as missing.")
         table.rows[at] = cells[:width] + [""] * (width - len(cells))
+
+
+def _fill_years_down(table: Table, column: int) -> None:
+    """Give a year to the rows under it, where it was once merged over the same names each year."""
+    starts = [at for at, row in enumerate(table.rows) if row[column]]
+    if len(starts) < 2 or starts[0] or 1.5 * len(starts) > len(table.rows):
+        return
+    blocks = [table.rows[a:b] for a, b in pairwise([*starts, len(table.rows)])]
+    names = ([[row[at] for row in block] for block in blocks] for at in range(len(table.header)))
+    if any(
+        all(all(own) and len(set(own)) == len(own) for own in labels)
+        and len(set().union(*labels)) <= len(table.rows) / 2
+        for labels in names
+    ):
+        for block in blocks:
+            for row in block:
+                row[column] = block[0][column]
+        table.note("An empty year is taken as the one above it.")
 
 
 def _restore_percentages(table: Table) -> None:

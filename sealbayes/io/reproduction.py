@@ -9,6 +9,7 @@ from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.table import Table
 
 YEAR_NAMES = ("year", "first_year", "year_start")
+_SAMPLE_SIZES = ("sample_size", "n_sampled", "examined")
 _ERROR_NAMES = ("se", "sd")
 # The scatter of Lett, Mohn and Gray's nine rates about their line.
 _USUAL_SE = 0.04
@@ -54,8 +55,13 @@ def pregnancy(table: Table, years: Array) -> Columns:
     return _sorted({name: values[kept] for name, values in columns.items()})
 
 
+def _sample_sizes(table: Table) -> int:
+    found = table.find_any(("sampled", "n"))
+    return table.require_any(("sampled", *_SAMPLE_SIZES)) if found is None else found
+
+
 def _counted_rates(table: Table) -> tuple[Array, Array]:
-    columns = table.require_any(("sampled", "n")), table.require_any(("pregnant",))
+    columns = _sample_sizes(table), table.require_any(("pregnant",))
     sampled, pregnant = (amounts(table, column, "count") for column in columns)
     for column, values in zip(columns, (sampled, pregnant), strict=True):
         table.refuse(values % 1 > 0, column, "is not a whole number of females. Correct it.")
@@ -67,7 +73,10 @@ def _counted_rates(table: Table) -> tuple[Array, Array]:
 
 def _errors_of_rates(table: Table, rate: Array) -> Array:
     column = table.find_any(_ERROR_NAMES)
-    if column is None and (column := table.find_any(("sampled", "n"))) is not None:
+    if column is None and any(
+        table.find(name) is not None for name in ("sampled", "n", *_SAMPLE_SIZES)
+    ):
+        column = _sample_sizes(table)
         size = amounts(table, column, "count")
         table.refuse(~np.isnan(rate) & ~(size > 0), column, "cannot be a sample's size.")
         table.notes.append("Each rate's SE is taken as binomial, from its sample size.")

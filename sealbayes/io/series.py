@@ -38,9 +38,10 @@ def read_series(
     covariates: Any = None,
     not_counts: Sequence[str] = (),
     repeats: bool = False,
+    yearly: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Series:
-    """Read counts by year from a text file, a workbook (xlsx, xls, ods) or a DataFrame.
+    """Read counts by year from a text file, a workbook, an R or Parquet file, or a DataFrame.
 
     Rows may come in any order, or the years may run across. A year may have several rows, an
     empty count, or no row at all. Every further numeric column can serve as a covariate. A column
@@ -60,7 +61,8 @@ def read_series(
         Or the columns of two limits, or of both in one cell, and their coverage in percent
         (95, unless the header says otherwise). At 95, the SE is their width over 3.92.
     catch
-        The column of animals removed after each year's count. Several columns are summed.
+        The column of animals removed after each year's count, in this table or in one of
+        `covariates`. Several columns are summed.
     covariates
         A further table to join by year, or a list of them. Each is a path, a DataFrame, or a dict
         with ``file`` and any of ``months`` (to average, as ``"9-11"``), ``lag`` (years),
@@ -69,6 +71,8 @@ def read_series(
         Columns that are covariates, though their names or places suggest counts, errors or sites.
     repeats
         Take a year's rows as repeat counts of one population, even if they name different sites.
+    yearly
+        Or make one count of each year's rows: their ``"peak"``, ``"mean"`` or ``"sum"``.
     **options
         These serve every reader of tables.
 
@@ -92,7 +96,7 @@ def read_series(
     """
     layout = Layout.of(options)
     errors = ErrorColumns(se, cv, lower, upper, interval, level)
-    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats)
+    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats, yearly)
     table = read_table(source, [plan.year, plan.count], layout, wide=True, is_one_series=True)
     if table.unmet:
         picked = list(wide.sites_of(table, next(iter(table.unmet)), plan).values())

@@ -41,6 +41,7 @@ def read_sites(
     covariates: Any = None,
     not_counts: Sequence[str] = (),
     repeats: bool = False,
+    yearly: str | None = None,
     **options: Unpack[TableOptions],
 ) -> dict[str, Series | InputError]:
     """Read the counts of many sites from one table. The other arguments are `read_series`'s.
@@ -68,7 +69,7 @@ def read_sites(
     """
     layout = Layout.of(options)
     errors = ErrorColumns(se, cv, lower, upper, interval, level)
-    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats)
+    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats, yearly)
     table = read_table(source, [plan.year, plan.count, _BY.named(by)], layout, by=by, wide=True)
     if table.turned or table.unmet or (column := table.find(by)) is None:
         if total_by is not None:
@@ -78,6 +79,11 @@ def read_sites(
             )
         return _each(partial(plan.series, columns=wide.COLUMNS), wide.sites_of(table, by, plan))
     columns = plan.columns(table)
+    if len(columns[2]) < len(plan.catch):
+        raise InputError(
+            f"{table.source}: each {by} needs its own catch, and a further table has one for all. "
+            "Put the catches beside the counts."
+        )
     if column in (columns[0], columns[1], *columns[2]):
         raise InputError(f"{table.source}: one column is named for two purposes. Check --by.")
     regions = {} if total_by is None else _regions(table, total_by, (column, *columns[:2]))

@@ -67,7 +67,6 @@ class Study:
         """Every file of data, which no output may replace."""
         named = [self.file, *(self.data.get(kind) for kind in TABLES if kind != "covariates")]
         named += [own for own in [self.advice.get("covariates")] if isinstance(own, Path)]
-        named += [self.folder / own.file.partition("#")[0] for own in self._wanted.values()]
         named += [self.folder / own.file for own in self._wanted.values()]
         paths = [path for path in (*named, *covariate_files(self.data.get("covariates"))) if path]
         return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]

@@ -298,4 +298,6 @@ def missing_column(
     """Return the error for a column that is not there."""
     titles = listed(repr(title[:30]) for title in header if title) or "none"
     remedy = f"Rename one, or name it with {option}{advice}." if option else "Rename one."
+    if not option and "," not in name and not source.startswith("the table"):
+        remedy = f"Rename one, or write #{name}=COLUMN after the file's name."
     return MissingColumn(f"{source}: there is no column {name!r} (columns: {titles}). {remedy}")

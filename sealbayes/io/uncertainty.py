@@ -84,6 +84,7 @@ def counts_and_errors(
         if any(rest for _, rest in parts):
             cells, beside = [count for count, _ in parts], [rest for _, rest in parts]
     counts = amounts(table, column, "count", cells=cells)
+    _note_logs(table, column, counts)
     found = _columns(table, column, given, covariates)
     if beside and list(found.values()) == [column]:
         return counts, _from_beside(table, column, counts, beside, given.level, *found), []
@@ -110,9 +111,31 @@ def counts_and_errors(
         )
     else:
         errors = amounts(table, at, "SE")
+        _note_relative(table, at, counts, errors)
     if (np.isnan(counts) & ~np.isnan(errors)).any():
         table.note(f"An entry of {table.header[at]!r} has no count, and is not used.")
     return counts, errors, list(found.values())
+
+
+def _note_logs(table: Table, column: int, counts: Array) -> None:
+    title, known = table.header[column], counts[~np.isnan(counts)]
+    # The log of 7 animals is 2, and that of 60 million is 18.
+    is_like = known.size > 3 and 2 < known.min() < known.max() < 18 and np.mean(known % 1 > 0) > 0.9
+    if is_like or {"log", "ln", "logn"} & set(names.words_of(title)):
+        table.note(
+            f"Column {title!r} looks like logs, but is read as animals, so any growth or catch "
+            "would be wrong. If it is of logs, give the counts themselves."
+        )
+
+
+def _note_relative(table: Table, column: int, counts: Array, errors: Array) -> None:
+    given = (errors > 0) & (counts > 0)
+    if given.any() and errors[given].max() < 1.5 and np.median(counts[given]) > 30:
+        title = table.header[column]
+        table.note(
+            f"Every {title!r} is under 1.5 animals, which makes the counts all but exact. If they "
+            f"are SEs of the logs, or CVs, say --cv {quote(title)}."
+        )
 
 
 def _split(cell: str) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
 from sealbayes.io import workbook_scan
 from sealbayes.io.delimited import require_size
-from sealbayes.io.names import column_key
+from sealbayes.io.names import SITE, YEAR, column_key
 from sealbayes.io.numbers import Share, Stored
 from sealbayes.io.table import Row
 from sealbayes.io.text import ZIP
@@ -22,7 +22,8 @@ def read_sheets(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row
     """Return the rows of the sheet of this name or number, or else of every visible sheet."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with _as_input_error(name):
+    remedy = "If it has a password, remove that; or save it again as .xlsx or CSV."
+    with as_input_error(name, "a workbook", remedy):
         marks = {}
         if raw.startswith(ZIP):
             marks = workbook_scan.Scan(name, raw).marks
@@ -32,12 +33,13 @@ def read_sheets(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row
         sheets = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
         titles = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
         if wanted is not None:
-            titles = [_named(name, [own.name for own in sheets], wanted)]
+            titles = [named_sheet(name, [own.name for own in sheets], wanted)]
         return {t: _rows(name, book.get_sheet_by_name(t), marks.get(t, {})) for t in titles}
 
 
 @contextmanager
-def _as_input_error(name: str) -> Iterator[None]:
+def as_input_error(name: str, what: str, remedy: str) -> Iterator[None]:
+    """Turn a library's failure to open a file into a message."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
@@ -45,13 +47,11 @@ def _as_input_error(name: str) -> Iterator[None]:
     # A damaged file can fail in the zip, XML or Rust layer, and a Rust panic is no Exception.
     except BaseException as error:
         cause = " ".join(str(error).split())[:80]
-        raise InputError(
-            f"{name}: cannot be opened as a workbook ({cause}). If it has a password, remove "
-            "that; or save it again as .xlsx or CSV."
-        ) from None
+        raise InputError(f"{name}: cannot be opened as {what} ({cause}). {remedy}") from None
 
 
-def _named(name: str, titles: list[str], wanted: str) -> str:
+def named_sheet(name: str, titles: list[str], wanted: str) -> str:
+    """Return the title that a name or a number stands for."""
     alike = [t for t in titles if t == wanted] or [
         title for title in titles if column_key(title) == column_key(wanted)
     ]
@@ -75,12 +75,19 @@ def _rows(name: str, sheet: Any, marks: workbook_scan.Marks) -> list[Row]:
                 grid[row][column] = mark
             elif isinstance(cell, Stored):
                 grid[row][column] = Share(cell)
-    # A label merged down its rows belongs to each of them; a number must not be counted twice.
+    keyed = {at for cells in grid[:100] for at, title in enumerate(cells[:200]) if _is_key(title)}
+    # A label or a year merged down its rows belongs to each; a count must not be taken twice.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        if top < len(grid) and left < len(grid[top]) and not grid[top][left][:1].isdigit():
+        if top >= len(grid) or left >= len(grid[top]):
+            continue
+        if not grid[top][left][:1].isdigit() or left in keyed:
             for cells in grid[top + 1 : bottom + 1]:
                 cells[left] = cells[left] or grid[top][left]
     return [(line, cells) for line, cells in enumerate(grid, start=1) if any(cells)]
+
+
+def _is_key(title: str) -> bool:
+    return title[:1].isalpha() and bool(YEAR.rank(title) or SITE.rank(title))
 
 
 def cell_text(value: Any) -> str:

@@ -1,12 +1,37 @@
 """Figures and tables as the content of files."""
 
 import io
-from collections.abc import Callable
+import logging
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+log = logging.getLogger(__name__)
+
 IMAGE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+@contextmanager
+def _one_note_of_lost_letters() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        yield
+    lost = set()
+    for own in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(own.message)):
+            lost.add(chr(int(glyph[1])))
+        elif "does not support" not in str(own.message):
+            warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+    if lost:
+        log.warning(
+            "Note: The plot's font lacks %s, so it shows boxes. Set a font.family that has them "
+            "in Matplotlib's matplotlibrc.",
+            "".join(sorted(lost)[:20]),
+        )
 
 
 def image(draw: Callable[[], Any], suffix: str) -> bytes:
@@ -16,10 +41,10 @@ def image(draw: Callable[[], Any], suffix: str) -> bytes:
     matplotlib.use("Agg")
     import matplotlib.pyplot as plt
 
-    figure, content = np.ravel(draw())[0].figure, io.BytesIO()
-    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(suffix)
-    with matplotlib.rc_context({"svg.hashsalt": "sealbayes"}):
-        figure.savefig(content, format=suffix[1:], dpi=130, metadata=undated)
+    content, undated = io.BytesIO(), {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+    with _one_note_of_lost_letters(), matplotlib.rc_context({"svg.hashsalt": "sealbayes"}):
+        figure = np.ravel(draw())[0].figure
+        figure.savefig(content, format=suffix[1:], dpi=130, metadata=undated.get(suffix))
     plt.close(figure)
     return content.getvalue()
 

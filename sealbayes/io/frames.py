@@ -1,0 +1,216 @@
+"""The tables of R's .rds and .rda files, and of Parquet files. Neither library runs their code."""
+
+from __future__ import annotations
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_FILE_BYTES
+from sealbayes.io.delimited import require_size
+from sealbayes.io.table import Row
+from sealbayes.io.workbook import as_input_error, cell_text, named_sheet
+
+_PARQUET = b"PAR1"
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# R's mark of its format, and then version 2 or 3 of it.
+_R = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
+# The parser makes an object of some 500 bytes for each text or list, so there may be only so many.
+_MOST_OBJECTS = 1_000_000
+_OBJECT = rb"(?s)\0[\0-\4].[\x09\x0a\x0d\x0e\x10\x13\xee\xfe]\0\0|\0\0\0\xfe|\0\x09\xff{4}"
+_MOST_UNPACKED = 2 * MAX_FILE_BYTES
+
+
+def read_frames(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row]] | None:
+    """Return the rows of each table by its name, or None if the file is of neither kind."""
+    if raw.startswith(_PARQUET) and raw.endswith(_PARQUET):
+        with as_input_error(name, "a Parquet file", "Write it again, or as CSV."):
+            tables = {name: _parquet(name, raw)}
+    elif _R.match(_unpacked(raw, 40)):
+        with as_input_error(name, "a file of R", "Save the data frame alone, or as CSV."):
+            tables = _of_r(name, _unpacked(raw, MAX_FILE_BYTES + 1, whole=True))
+    else:
+        return None
+    if wanted is not None:
+        wanted = named_sheet(name, list(tables), wanted)
+    return {title: rows for title, rows in tables.items() if wanted in (None, title)}
+
+
+def _unpacked(raw: bytes, most: int, whole: bool = False) -> bytes:
+    for start, opening in _PACKED.items():
+        if raw.startswith(start):
+            with contextlib.suppress(*() if whole else (Exception,)):
+                return opening(io.BytesIO(raw)).read(most)
+    return raw[:most]
+
+
+def _rows(name: str, titles: Sequence[str], columns: Sequence[Sequence[str]]) -> list[Row]:
+    require_size(name, max(map(len, columns), default=0), len(columns))
+    every = [list(titles), *map(list, zip(*columns, strict=True))]
+    return [(line, cells) for line, cells in enumerate(every, start=1) if any(cells)]
+
+
+def _text(value: Any) -> str:
+    is_missing = value is None or (isinstance(value, float) and math.isnan(value))
+    return "" if is_missing else cell_text(value)
+
+
+def _too_large(name: str, limit: str) -> InputError:
+    return InputError(f"{name}: is over the limit of {limit}. Keep the rows and columns you need.")
+
+
+def _parquet(name: str, raw: bytes) -> list[Row]:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    about = parquet.read_metadata(pa.BufferReader(raw))
+    require_size(name, about.num_rows, about.num_columns)
+    groups = [about.row_group(at) for at in range(about.num_row_groups)]
+    values = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
+    require_size(name, 0, 0, values)
+    if sum(group.total_byte_size for group in groups) > _MOST_UNPACKED:
+        raise _too_large(name, f"{_MOST_UNPACKED // 10**6} MB unpacked")
+    # A text that many rows share is then held once.
+    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=about.schema.names)
+    table = file.read(use_threads=False)
+
+    def cells(part: Any) -> list[str]:
+        if pa.types.is_dictionary(part.type):
+            texts = cells(part.dictionary)
+            return ["" if at is None else texts[at] for at in part.indices.to_pylist()]
+        if pa.types.is_float32(part.type) or pa.types.is_decimal(part.type):
+            # Through text, so that 0.1 gains no digits.
+            part = part.cast(pa.string()).cast(pa.float64())
+        elif pa.types.is_timestamp(part.type):
+            part = part.cast(pa.timestamp("us", part.type.tz), safe=False)
+        return list(map(_text, part.to_pylist()))
+
+    titles = [re.sub(r"^__index_level_\d+__$", "", title) for title in table.column_names]
+    columns = [[c for part in column.chunks for c in cells(part)] for column in table.columns]
+    return _rows(name, titles, columns)
+
+
+class _Frame:
+    """An R data frame, made into rows only once it is known to be a table that is wanted."""
+
+    def __init__(self, columns: Any, attributes: Mapping[str, Any]) -> None:
+        self.columns, self.attributes = columns, attributes
+
+    def rows(self, name: str) -> list[Row]:
+        titles, labels = list(map(str, self.attributes["names"])), self.attributes["row.names"]
+        if len(set(titles)) < len(titles):
+            raise InputError(f"{name}: two columns have one name. Rename one.")
+        columns = list(self.columns.values())
+        for title, column in zip(titles, columns, strict=True):
+            if not isinstance(column, np.ndarray) or column.ndim != 1:
+                raise InputError(f"{name}: column {title!r} holds lists or a table. Drop it.")
+        require_size(name, len(columns[0]), len(columns))
+        # Numbers are those of the rows, unless they could be years.
+        if np.asarray(labels).dtype.kind in "OU" or (
+            not np.ma.is_masked(labels) and np.all((labels > 1800) & (labels < 2200))
+        ):
+            titles, columns = ["", *titles], [labels, *columns]
+        return _rows(name, titles, [list(map(_text, own.tolist())) for own in columns])
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
+    return np.array([None, *attributes["levels"].tolist()], object)[np.ma.filled(codes, 0)]
+
+
+def _dates(unit: str) -> Callable[[Any, Mapping[str, Any]], Any]:
+    def converted(values: Any, attributes: Mapping[str, Any]) -> Any:
+        import pandas as pd
+
+        times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit=unit, utc=True)
+        zone = str(attributes.get("tzone", [""])[0]) or "UTC"
+        return np.array(times.tz_convert(zone).strftime("%Y-%m-%d"), object)
+
+    return converted
+
+
+def _parsed(name: str, raw: bytes) -> Any:
+    from rdata import conversion, parser
+
+    if len(raw) > MAX_FILE_BYTES:
+        raise _too_large(name, f"{MAX_FILE_BYTES // 10**6} MB unpacked")
+    objects = _OBJECT if b"X\n" in raw[:8] else rb"\n|\x09\0\4\0"
+    if any(at > _MOST_OBJECTS for at, _ in enumerate(re.finditer(objects, raw))):
+        raise _too_large(name, f"{_MOST_OBJECTS:,} texts in a file of R")
+    stored = 0
+
+    def bounded(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def checked(state: Any) -> Any:
+            # R stores 1:1e9 in a few bytes.
+            nonlocal stored
+            stored += int(state.value[0])
+            require_size(name, int(state.value[0]), 0, stored)
+            return expand(state)
+
+        return checked
+
+    compact = {
+        key: bounded(expand) if key.startswith(b"compact") else expand
+        for key, expand in parser.DEFAULT_ALTREP_MAP.items()
+    }
+    classes: Any = {"data.frame": _Frame, "factor": _factor}
+    classes |= {"Date": _dates("D"), "POSIXct": _dates("s")}
+    with warnings.catch_warnings():
+        # It warns of each class that it does not know, such as a tibble's, and takes the next.
+        warnings.simplefilter("ignore")
+        content = parser.parse_data(raw, altrep_constructor_dict=compact)
+        _keep_data(content.object)
+        return conversion.convert(content, classes)
+
+
+def _keep_data(first: Any) -> None:
+    """Empty what a workspace holds beside its tables, such as functions."""
+    links = [first]
+    while links[-1].info.type.name == "LIST":
+        links.append(links[-1].value[1])
+    for link in links[:-1]:
+        if not _is_table(link.value[0]):
+            link.value = links[-1], link.value[1]
+
+
+def _is_table(stored: Any) -> bool:
+    link, tags = stored.attributes, set()
+    while link is not None and link.info.type.name == "LIST":
+        tags.add((link.tag.referenced_object or link.tag).value.value)
+        link = link.value[1]
+    return bool(tags & {b"row.names", b"dim"})
+
+
+def _of_r(name: str, raw: bytes) -> dict[str, list[Row]]:
+    content, tables = _parsed(name, raw), {}
+    for title, own in content.items() if isinstance(content, dict) else [(name, content)]:
+        if isinstance(own, _Frame) and len(own.columns):
+            tables[str(title)] = own.rows(name)
+        elif getattr(own, "ndim", 0) == 2:
+            tables[str(title)] = _matrix(name, own)
+    if not tables:
+        raise InputError(f"{name}: holds no data frame or matrix. Save one, as with saveRDS.")
+    return tables
+
+
+def _matrix(name: str, matrix: Any) -> list[Row]:
+    require_size(name, *matrix.shape)
+    labels: Any = getattr(matrix, "coords", {})
+    dimensions = getattr(matrix, "dims", (0, 1))
+    side, top = (labels[own].values.tolist() if own in labels else [] for own in dimensions)
+    values = matrix.values if labels else np.ma.asarray(matrix)
+    columns = [side] * bool(side) + values.T.tolist()
+    return _rows(name, [""] * bool(side) + top, [list(map(_text, own)) for own in columns])

@@ -1,0 +1,92 @@
+"""Vital rates by age, as a Leslie matrix takes them or as a life table has them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.io.columns import amounts, complete
+from sealbayes.io.names import AGE, Role, column_key
+from sealbayes.io.numbers import is_number, is_word
+from sealbayes.io.table import Row, Table
+
+CLASS_AGE = Role("age", "", (*AGE.names, "x"), AGE.words)
+# Each in order of preference. The first are the top row; the others, daughters born at that age.
+_TOP_ROW, _BIRTHS = ("fecundity", "fertility", "fx"), ("mx", "bx")
+_SURVIVAL, _ALIVE, _DEATHS = ("survival", "sx", "px"), ("lx", "survivorship", "nx"), ("qx",)
+_LIVES = (_SURVIVAL[0], *_ALIVE[:2], *_SURVIVAL[1:], *_DEATHS, *_ALIVE[2:])
+
+
+def is_one(rows: Sequence[Row]) -> bool:
+    """Tell whether some first rows are of rates by age, even if they happen to form a square."""
+    for at, (_, cells) in enumerate(rows[:20]):
+        keys = set(map(column_key, cells[:50]))
+        if keys & {*_LIVES} and keys & {*_TOP_ROW, *_BIRTHS}:
+            return True
+        # A matrix under the corner "age" has its classes' names both above it and beside it.
+        ages = [own for own, title in enumerate(cells[:50]) if column_key(title) == "age"]
+        below = [own for _, own in rows[at + 1 : at + 3] if len(own) == len(cells)]
+        is_worded = all(is_word(title) and title.isalpha() for title in filter(None, cells))
+        is_square = len(rows) - at - 1 == len(cells)
+        if ages and below and is_worded and is_square and all(is_number(b[ages[0]]) for b in below):
+            return True
+    return False
+
+
+def _first_of(table: Table, names: Sequence[str], what: str) -> tuple[str, int]:
+    for name in names:
+        if (at := table.find(name)) is not None:
+            return name, at
+    raise InputError(
+        f"{table.source}: has ages, but no column of {what}. Name one {', '.join(names[:-1])} or "
+        f"{names[-1]}."
+    )
+
+
+def rates(table: Table, draw: Array, ages: Array, plus_group: bool) -> tuple[Array, Array]:
+    """Return the top row and the survivals (draw, age) of the table's Leslie matrices."""
+    place = ages - ages.min()
+
+    def by_age(column: int, values: Array) -> Array:
+        grid = np.zeros((draw.max() + 1, place.max() + 1))
+        grid[draw, place] = complete(table, column, values)
+        return grid
+
+    births, born = _first_of(table, (*_TOP_ROW, *_BIRTHS), "births")
+    lives, column = _first_of(table, _SURVIVAL * plus_group + _LIVES, "survival")
+    values, last = amounts(table, column, "survival"), place == place.max()
+    top, first_year = by_age(born, amounts(table, born, "fecundity")), np.ones((1, 1))
+    if lives in _ALIVE:
+        alive = by_age(column, values)
+        rises = np.diff(alive, prepend=np.inf)[draw, place] > 0
+        table.refuse(rises, column, "is above that of the age before, so is no survivorship.")
+        survival = np.pad(alive[:, 1:] / np.maximum(alive[:, :-1], 1e-300), ((0, 0), (0, 1)))
+        if plus_group and place.any():
+            survival[:, -1] = survival[:, -2]
+            table.note("The plus group is given the survival of the age before it.")
+        first_year = np.minimum(alive[:, :1], 1)
+    else:
+        table.refuse(values > 1, column, "is above 1. Give survival as a share.")
+        values = 1 - values if lives in _DEATHS else values
+        if not plus_group:
+            values[last & np.isnan(values)] = 0
+            text = "leaves the last age alive. Set its survival to 0, or say --plus-group."
+            table.refuse(last & (values > 0), column, text)
+        survival = by_age(column, values)
+    if births in _TOP_ROW and (births == "fx" or lives not in _ALIVE):
+        return top, survival
+    title = table.header[born]
+    if ages.min() > 1 or (not ages.min() and top[:, 0].any()):
+        raise InputError(
+            f"{table.source}: a life table starts at age 1, or at age 0 with no births. Correct "
+            f"that; or if {title!r} is a Leslie matrix's top row, name it fx."
+        )
+    if ages.min():
+        if (first_year == 1).all():
+            table.note(f"With no age 0, {title!r} is read as the daughters that live to age 1.")
+        return top * first_year, survival
+    table.note(f"{title!r} is read as daughters born at each age, and counted just after birth.")
+    return survival * np.hstack([top[:, 1:], top[:, -1:]]), survival

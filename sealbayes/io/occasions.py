@@ -1,0 +1,157 @@
+"""Capture histories that have a column for each occasion, or no header, restated with ``ch``."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
+from sealbayes.io import dates, numbers
+from sealbayes.io.delimited import is_comment
+from sealbayes.io.grids import Grid, require_one_sheet
+from sealbayes.io.layout import Layout
+from sealbayes.io.names import Role, column_key
+from sealbayes.io.reader import read_table, table_in
+from sealbayes.io.table import Table
+
+_FEWEST = 3
+_HISTORY = re.compile(r"'?(?=.*1)[01.]{3,}")
+_MARK = re.compile(r"([01])(?:[.,]0+)?|(true|false)", re.IGNORECASE)
+_NO_OCCASION = re.compile(r"freq\w*|count|n|lost|loss\w*|sex|(fe)?male|group\d*|adult|age|dead")
+
+
+def _is_mark(cell: str) -> bool:
+    return bool(_MARK.fullmatch(cell))
+
+
+def _occasion_columns(titles: Sequence[str]) -> list[int]:
+    """Return the columns that are named alike, as y1, y2, y3; or else as months."""
+    families: dict[str, list[int]] = {}
+    for at, title in enumerate(titles):
+        if not _NO_OCCASION.fullmatch(column_key(title)):
+            dated = dates.date_of(title) or (title.isalpha() and dates.month_of(title))
+            families.setdefault("#" if dated else re.sub(r"\d+", "#", title.lower()), []).append(at)
+    found = max((own for name, own in families.items() if "#" in name), key=len, default=[])
+    return found if len(found) >= _FEWEST else []
+
+
+def _shape(grid: Grid) -> tuple[int, int] | None:
+    """Return the line of the header (0 for none), and a column of marks or of histories."""
+    rows = [row for row in grid.head if not is_comment(row[1])]
+    for at, (line, cells) in enumerate(rows[:-2]):
+        below = [own for _, own in rows[at + 1 : at + 6]]
+        is_marks = all(_is_mark(cell) or cell == "." for cell in cells[-_FEWEST:])
+        if is_marks and len(cells) >= _FEWEST and len(set(map(len, [cells, *below]))) == 1:
+            return 0, len(cells) - 1
+        if (columns := _occasion_columns(cells)) and not is_marks:
+            marks = [
+                cell for own in below for cell in own[columns[0] + 1 : columns[-1] + 1] if cell
+            ]
+            if marks and sum(map(_is_mark, marks)) > 0.6 * len(marks):
+                return line, columns[-1]
+        for column, cell in enumerate(cells[:3]):
+            if _HISTORY.fullmatch(cell) and all(
+                _HISTORY.fullmatch(own[column]) for own in below[:2] if own[column:]
+            ):
+                # A row of words right above would be a header, which must then say ch.
+                is_headed = at and len(rows[at - 1][1]) == len(cells) and len(cells) > 1
+                return None if is_headed else (0, column)
+    return None
+
+
+def are_in(grids: Sequence[Grid]) -> bool:
+    """Tell whether a file seems to hold such histories."""
+    return any(map(_shape, grids))
+
+
+def read(source: Any, grids: Sequence[Grid], layout: Layout) -> Table | None:
+    """Return the table of a DataFrame, or of a file's `grids`, if it holds such histories."""
+    if not grids:
+        table = read_table(source, [Role("1", given=True)], layout)
+        return _joined(table, own) if (own := _occasion_columns(table.header)) else None
+    found = [(grid, shape) for grid in grids if (shape := _shape(grid))]
+    if not found or (";" in found[0][0].text and re.search(r"\d;\s*$", found[0][0].text)):
+        return None
+    require_one_sheet([grid for grid, _ in found])
+    grid, (line, column) = max(found, key=lambda own: len(own[0].head[-1][1]))
+    role = Role(str(column + 1), holds=lambda c: _is_mark(c) or bool(_HISTORY.fullmatch(c)))
+    table = table_in([grid], [replace(role, given=True)], replace(layout, header_row=line))
+    if line:
+        return _joined(table, _occasion_columns(table.header))
+    is_marks = [all(_is_mark(c) or c == "." for c in own) for own in zip(*table.rows, strict=True)]
+    if is_marks[column]:
+        first = next((at + 1 for at in range(column, -1, -1) if not is_marks[at]), 0)
+        table = _joined(table, list(range(first, column + 1)))
+        column = len(table.header) - 1
+    return _headed(table, column)
+
+
+def _headed(table: Table, column: int) -> Table:
+    """Name the columns of a table without a header, where their contents leave no doubt."""
+    table.header[column] = "ch"
+    for at in (at for at in range(len(table.header)) if at != column):
+        cells = table.cells(at)
+        if at < column and len(set(cells)) > len(cells) / 2:
+            table.header[at] = "id"
+        elif not any(map(numbers.is_number, cells)):
+            table.header[at] = f"column {at + 1}"
+        elif at == column + 1 and not any(map(numbers.is_number, table.rows[0][at + 1 :])):
+            table.header[at] = "freq"
+            table.note(f"Column {at + 1} is read as each history's animals.")
+        else:
+            raise InputError(
+                f"{table.source}: has no header, so column {at + 1} could be animals, groups or a "
+                "measurement. Add one, such as ch,freq,sex; or end a MARK file in .inp."
+            )
+    table.note("There is no header, so each row is read as a capture history.")
+    return table
+
+
+def _joined(table: Table, columns: list[int]) -> Table:
+    """Return the table with these columns made into one, the last, in order of time."""
+    titles = [table.header[at] for at in columns]
+    times = [[int(own) for own in re.findall(r"\d+", title)] for title in titles]
+    if all(len(own) == 1 for own in times):
+        columns = [at for _, at in sorted(zip(times, columns, strict=True))]
+    blank = "." if any(row[at][:1] == "0" for row in table.rows for at in columns) else "0"
+    if blank == "0" and not all(row[at] for row in table.rows for at in columns):
+        table.note("An empty occasion is read as not caught.")
+
+    def mark(row: int, at: int) -> str:
+        if found := _MARK.fullmatch(cell := table.rows[row][at]):
+            return found[1] or str(int(found[2].lower() == "true"))
+        if cell.lower() not in numbers.MISSING and cell not in table.missing:
+            raise table.fault(row, at, "is not 1 (caught), 0 (not) or NA (no survey). Correct it.")
+        return "." if cell else blank
+
+    others = [at for at in range(len(table.header)) if at not in columns]
+    header = [*(table.header[at] for at in others), "ch"]
+    rows = [
+        [*(cells[at] for at in others), "".join(mark(row, at) for at in columns)]
+        for row, cells in enumerate(table.rows)
+    ]
+    table.note(f"These {len(columns)} columns are read as occasions: {listed(titles, 4)}.")
+    years = sorted(own[0] for own in times if len(own) == 1 and own[0] > 1800)
+    steps = [after - before for before, after in pairwise(years)]
+    if len(years) == len(columns) and set(steps) != {1}:
+        table.note(f"The years are uneven, so give --intervals {','.join(map(str, steps))}.")
+    return replace(table, header=header, rows=rows, found=set())
+
+
+def without_recoveries(table: Table, column: int) -> None:
+    """Keep the live captures of MARK's live-dead pairs, in which nothing follows a death."""
+    kinds = {cell.replace(".", "0") for cell in table.cells(column) if "1" in cell}
+    if len(kinds) < 6 or not all(
+        re.fullmatch(r"(00)*(11|10([01]0)*([01]1)?)(00)*", k) for k in kinds
+    ):
+        return
+    for row in table.rows:
+        row[column] = row[column][::2]
+    table.note(
+        f"The histories are MARK's live-dead pairs, of {len(table.rows[0][column])} occasions. "
+        "Only the live captures are used, since POPAN has no place for dead recoveries."
+    )
