@@ -49,7 +49,7 @@ def test_hooded_seals_from_the_command_line(cli):
 def test_errors_and_the_test_hold_in_simulation(plus):
     ages = np.random.default_rng(1).geometric(0.25, (3000, 300)) - 1
     found = pd.DataFrame(
-        Limb(np.bincount(row.clip(max=plus)), plus is not None).estimates() for row in ages
+        Limb(np.bincount(row.clip(0, plus)), plus is not None).estimates() for row in ages
     )
     for name in ("chapman_robson", "heincke"):
         assert found[name].mean() == pytest.approx(0.75, abs=0.002)

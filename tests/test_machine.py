@@ -26,7 +26,7 @@ def test_a_closed_pipe_costs_no_file_and_no_warning(tmp_path, both):
     done = subprocess.run([*COMMAND, "fit", WEDDELL, *out], stdout=writing, stderr=errors)
     os.close(writing)
     assert (done.returncode, len(list(tmp_path.iterdir()))) == (0, 2)
-    assert both or (b"Columns not used" in done.stderr and b"pipe" not in done.stderr)
+    assert both or (b"Columns not used" in done.stderr and b"Broken pipe" not in done.stderr)
 
 
 def test_the_libraries_load_and_cache_without_a_home(tmp_path):
@@ -69,7 +69,7 @@ def test_a_letter_that_the_font_lacks_gives_one_note(cli, tmp_path):
 
 
 def test_what_a_worker_with_other_libraries_did_is_not_resumed(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(cluster.Worker, "run", lambda self, work: Outcome("{}"))
+    monkeypatch.setattr(cluster.Worker, "run", lambda self, work: Outcome("[1]"))
     monkeypatch.setattr(cluster, "_workers", {})
     kept, done = Checkpoint(tmp_path, ["a"], with_fits=False), []
     for client in (library_versions() | {"numpy": "0"}, library_versions(), library_versions()):

@@ -101,7 +101,7 @@ def test_repeat_counts_and_skipped_rows_are_noted(read):
         ("year,count,a,b\n2000,5,1,\n", {"catch": ["a", "b"]}, "'b' has no catch for 2000"),
         ("year,count,c\n2000,5,1\n2000,6,2\n", {"catch": "c"}, "differs from another row"),
         ("year,count,c\n2000,5,1\n", {"catch": ["c", "C"]}, "two purposes"),
-        ("year,count,estimate\n2000,5,6\n", {}, "'count', 'estimate'. Name one with --count"),
+        ("year,pups,estimate\n2000,5,6\n", {}, "'pups', 'estimate'. Name one with --count"),
         ("year,North,South,Total\n2000,5,6,11\n", {}, "'North', 'South', 'Total'"),
         ("year,stage,count\n2000,pup,5\n2000,adult,9\n", {}, "--where stage=pup"),
         ("year,pups,adults\n2000,5,6\n", {}, "more than one column could be the count"),

@@ -122,10 +122,11 @@ def _likely_tally(table: Table, age_column: int) -> int | None:
     aside = {age_column, animals.id_column(table)}
     others = [at for at, title in enumerate(table.header) if title and at not in aside]
     is_even = len(set(Counter(table.cells(age_column)).values())) == 1
+    years = [at for at in others if YEAR.rank(table.header[at])]
+    kinds = years + [at for at in others if len(set(table.cells(at))) <= len(table.rows) / 3]
     for at in others:
-        if YEAR.rank(table.header[at]) or not any(map(is_number, table.cells(at))):
+        if at in years or not any(map(is_number, table.cells(at))):
             continue
-        kinds = [own for own in others if len(set(table.cells(own))) <= len(table.rows) / 3]
         keys = {tuple(row[own] for own in (age_column, *kinds) if own != at) for row in table.rows}
         if is_even or len(keys) > 0.95 * len(table.rows):
             return at

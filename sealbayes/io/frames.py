@@ -99,9 +99,11 @@ def _parquet(name: str, raw: bytes) -> list[Row]:
             part = part.cast(pa.timestamp("us", part.type.tz), safe=False)
         return list(map(_text, part.to_pylist()))
 
-    titles = [re.sub(r"^__index_level_\d+__$", "", title) for title in table.column_names]
-    columns = [[c for part in column.chunks for c in cells(part)] for column in table.columns]
-    return _rows(name, titles, columns)
+    # pandas writes an index without a name last.
+    is_index = [bool(re.fullmatch(r"__index_level_\d+__", own)) for own in table.column_names]
+    order = sorted(range(len(is_index)), key=lambda at: not is_index[at])
+    titles = ["" if is_index[at] else table.column_names[at] for at in order]
+    return _rows(name, titles, [[c for p in table[at].chunks for c in cells(p)] for at in order])
 
 
 class _Frame:
