@@ -212,7 +212,8 @@ def _matrix(name: str, matrix: Any) -> list[Row]:
     require_size(name, *matrix.shape)
     labels: Any = getattr(matrix, "coords", {})
     dimensions = getattr(matrix, "dims", (0, 1))
-    side, top = (labels[own].values.tolist() if own in labels else [] for own in dimensions)
+    names: list[list[Any]] = [labels[d].values.tolist() if d in labels else [] for d in dimensions]
+    side, top = names
     values = matrix.values if labels else np.ma.asarray(matrix)
     columns = [side] * bool(side) + values.T.tolist()
     return _rows(name, [""] * bool(side) + top, [list(map(_text, own)) for own in columns])
