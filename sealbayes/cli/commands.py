@@ -210,6 +210,19 @@ COMMANDS = (
         {"rule": o.ADVICE, "chosen": o.CHECKS},
     ),
     Command(
+        "changes",
+        "changes",
+        "Set two assessments side by side, and say what moved the stock, the PBR and the catch.",
+        (
+            Option("OLD", Path, "The earlier saved fit."),
+            Option("NEW", Path, "The later one."),
+            o.SEED,
+            _out("Save the steps (.csv), or .json."),
+            _JSON,
+        ),
+        {"rule": o.ADVICE},
+    ),
+    Command(
         "matrix",
         "analyses",
         "Give a Leslie or stage matrix's growth rate, structure, elasticities and generation time.",
