@@ -45,7 +45,7 @@ def test_the_libraries_load_and_cache_without_a_home(tmp_path):
 
 
 def test_running_out_of_memory_is_one_line(cli, monkeypatch):
-    monkeypatch.setattr("sealbayes.cli.fit._fitted", lambda study: bytearray(2**60))
+    monkeypatch.setattr("sealbayes.cli.fit.fit_study", lambda study: bytearray(2**60))
     done = cli("fit", WEDDELL)
     assert (done.status, done.err.count("\n"), "Out of memory" in done.err) == (2, 1, True)
 

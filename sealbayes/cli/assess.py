@@ -1,71 +1,160 @@
 """The ``advise``, ``check`` and ``report`` commands, and the report of a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from sealbayes.advice import advise as advising
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
+from sealbayes.advice.scenarios import Scenarios
 from sealbayes.checks import run as checking
 from sealbayes.checks.result import Checks
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
-from sealbayes.cli.printing import deliver
+from sealbayes.cli.printing import Brief, deliver
+from sealbayes.cli.sources import is_fit, study_of
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.fits import load
 from sealbayes.io.study import Study
+from sealbayes.report import brief
 from sealbayes.report.advice import advice_in_words, advice_object
 from sealbayes.report.checks import check_sheets, checks_object
 from sealbayes.report.objects import diagnostics_object
 
+_ADVICE_LINES = 30
+
+
+class Source(NamedTuple):
+    """What ``advise`` and ``report`` were given: a saved fit, or else a study to fit."""
+
+    name: str
+    study: Study | None
+
+    @classmethod
+    def of(
+        cls, name: str, folder: Path | None, data: Result, model: Result, fields: Result
+    ) -> Self:
+        """Tell which it is, and complete a study with its flags."""
+        if is_fit(name, data | model | fields | {"folder": folder}):
+            return cls(name, None)
+        return cls(name, study_of(name, folder, data, {}, model, fields))
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        """The files that no output may replace."""
+        return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
+
+    def with_own(self, section: str, given: Result) -> Result:
+        """Return a study's options of advice or of checks, under those that were typed."""
+        return getattr(self.study, section) | given if self.study else given
+
+    def fit(self, seed: int | None) -> Any:
+        """Return the fit, loaded or made."""
+        if self.study is None:
+            return load(self.name)
+        from sealbayes.cli.fit import fit_study
+
+        if "by" in self.study.data:
+            raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
+        seeded = self.study.fit | ({} if seed is None else {"seed": seed})
+        return fit_study(replace(self.study, fit=seeded))[0]
+
 
 def advise(
-    fit: Path, rule: Result, seed: int | None = None, out: Sequence[Path] = (), json: bool = False
+    source: str,
+    rule: Result,
+    data: Result,
+    model: Result,
+    fields: Result,
+    folder: Path | None = None,
+    seed: int | None = None,
+    out: Sequence[Path] = (),
+    json: bool = False,
+    details: bool = False,
 ) -> int:
-    """Advise from a saved fit."""
-    outputs.check(out, outputs.PROJECTION_SUFFIXES, [fit, rule.get("covariates")])
-    advice = advising.advise(load(fit), **rule, seed=seed)
+    """Advise from a saved fit, a table or a study."""
+    given = Source.of(source, folder, data, model, fields)
+    rule = given.with_own("advice", rule)
+    outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, rule.get("covariates")])
+    if given.study:
+        advising.require_options(rule)
+    advice = advising.advise(fit := given.fit(seed), **rule, seed=seed)
     result = advice_object(advice)
     save = partial(outputs.of_advice(advice, result).write, out)
-    return deliver(result, json, advice_in_words, save)
+    show = partial(brief.advice, every_harvest="harvest" in rule)
+    short = None if details else Brief(show, fit._data.notes, _ADVICE_LINES - len(out))
+    return deliver(result, json, advice_in_words, save, short)
 
 
 def check(
-    fit: Path, chosen: Result, seed: int | None = None, out: Sequence[Path] = (), json: bool = False
+    fit: Path,
+    chosen: Result,
+    seed: int | None = None,
+    out: Sequence[Path] = (),
+    json: bool = False,
+    details: bool = False,
 ) -> int:
     """Check a saved fit."""
     outputs.check(out, outputs.TABLE_SUFFIXES, [fit])
     checks = checking.check(load(fit), **chosen, seed=seed)
     result = checks_object(checks)
     save = partial(outputs.Forms(result, checks.table).write, out)
-    return deliver(result, json, check_sheets, save)
+    short = None if details else Brief(brief.checks, checks.fit._data.notes)
+    return deliver(result, json, check_sheets, save, short)
 
 
 def report(
-    fit: Path, out: Path, rule: Result, chosen: Result, seed: int | None = None, json: bool = False
+    source: str,
+    out: Path,
+    rule: Result,
+    chosen: Result,
+    data: Result,
+    model: Result,
+    fields: Result,
+    folder: Path | None = None,
+    total_by: str | None = None,
+    since: Path | None = None,
+    seed: int | None = None,
+    json: bool = False,
+    details: bool = False,
 ) -> int:
-    """Write the page of a saved fit, and print its answer."""
-    outputs.check([out], outputs.PAGE_SUFFIXES, [fit, rule.get("covariates")])
-    fitted = load(fit)
-    advice, checks = _write_page(out, fitted, None, rule, chosen, seed)
+    """Write the page of a saved fit, a table or a study, and print its answer."""
+    given = Source.of(source, folder, data, model, fields)
+    rule, chosen = given.with_own("advice", rule), given.with_own("checks", chosen)
+    outputs.check([out], outputs.PAGE_SUFFIXES, [*given.inputs, since, rule.get("covariates")])
+    if total_by or (given.study and "by" in given.study.data):
+        from sealbayes.cli.trend import report_of_sites
+
+        asked = rule | chosen | {"since": since, "seed": seed} | model
+        return report_of_sites(source, asked, data, fields, total_by, folder, out, json, details)
+    if given.study:
+        check_study(replace(given.study, advice=rule, checks=chosen))
+    scenarios = given.study and given.study.projection
+    future = None if scenarios is None else Scenarios.checked(scenarios)
+    earlier, fitted = since and load(since), given.fit(seed)
+    projection = future.project(fitted) if future else None
+    advice, checks, status = _write_page(out, fitted, projection, rule, chosen, seed, earlier)
     result = {
         "report": str(out),
         "grade": advice.grade if advice else None,
         "reasons": advice.reasons if advice else [],
         "answer": advice._sentences() if advice else [],
+        "trend": status and status.trend,
         "failed_checks": [check.name for check in checks.failed],
         "diagnostics": diagnostics_object(fitted),
         "warnings": list((advice or fitted).warnings),
     }
-    return deliver(result, json, _answer)
+    short = None if details else Brief(partial(_answer, most=3), fitted._data.notes)
+    return deliver(result, json, _answer, None, short)
 
 
-def _answer(result: Result) -> Blocks:
-    yield from result["answer"]
+def _answer(result: Result, most: int | None = None) -> Blocks:
+    yield from result["answer"][:most]
     yield f"Failed checks: {', '.join(result['failed_checks']) or 'none'}."
 
 
@@ -83,7 +172,7 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
     """Write a study's report; in a folder, with the tables of its advice and checks."""
     in_folder, *tables, verdicts = (out / name for name in outputs.REPORT_FILES)
     path = out if outputs.is_page(out) else in_folder
-    advice, checks = _write_page(path, fit, future, study.advice, study.checks, None)
+    advice, checks, _ = _write_page(path, fit, future, study.advice, study.checks, None)
     if path == in_folder:
         if advice is not None:
             outputs.of_advice(advice, advice_object(advice)).write(tables)
@@ -93,14 +182,20 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
 
 
 def _write_page(
-    path: Path, fit: Any, future: Projection | None, rule: Result, chosen: Result, seed: int | None
-) -> tuple[Advice | None, Checks]:
+    path: Path,
+    fit: Any,
+    future: Projection | None,
+    rule: Result,
+    chosen: Result,
+    seed: int | None,
+    earlier: Any = None,
+) -> tuple[Advice | None, Checks, Any]:
     # The page brings the plots with it, which advise and check do not need.
     from sealbayes.report.page import page
 
     checking.planned(**chosen)
     # A rule given for a fit that cannot be projected is refused, and not ignored.
     advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
-    checks = checking.check(fit, **chosen, seed=seed)
+    checks, status = checking.check(fit, **chosen, seed=seed), None
     outputs.write(path, page(fit, advice, checks, future))
-    return advice, checks
+    return advice, checks, status

@@ -32,6 +32,9 @@ def _out(text: str, usage: str = "--out FILE", read: object = list[Path]) -> Opt
 
 
 _JSON = Option("--json", bool, "Print one JSON object.", panel="Output")
+_DETAILS = Option("--details", bool, "Print every table and warning.", panel="Output")
+_TOTAL_BY = Option("--total-by COLUMN", str, "Sum the sites of each region.", panel=o.SITES)
+_ANY_SOURCE = Option("DATA", str, "A saved fit; or a table or a study, to fit first.", "source")
 _FOLDER = Option(
     "--data FOLDER", Path, "Where a study's files are (default: beside the study).", "folder"
 )
@@ -103,6 +106,7 @@ COMMANDS = (
                 "Save the fit (.nc), its plot (.png, .pdf, .svg), the weights (.csv) or .json. "
                 "Repeatable."
             ),
+            _DETAILS,
             _JSON,
         ),
         {"data": _DATA, "how": (*o.FIT, _SCHEDULER), "model": _MODEL},
@@ -113,11 +117,12 @@ COMMANDS = (
         "Give the percent change a year, the Red List decline, and the totals of many sites.",
         (
             Option("DATA", str, "A table of counts, a study of them, or any saved fit.", "source"),
-            Option("--total-by COLUMN", str, "Sum the sites of each region.", panel=o.SITES),
+            _TOTAL_BY,
             _FOLDER,
             _out(
                 "Save the plots (.png, .pdf, .svg), the trends (.csv), .json, or all in a folder."
             ),
+            _DETAILS,
             _JSON,
         ),
         {"asked": _TREND, "data": tuple(own for own in _DATA if own.key in _OF_COUNTS)},
@@ -131,6 +136,7 @@ COMMANDS = (
             _SAVED_FIT,
             o.SEED,
             _out("Save the fan chart (.png, .pdf, .svg), the bands (.csv) or .json. Repeatable."),
+            _DETAILS,
             _JSON,
         ),
         {"options": o.PROJECTION, "layout": o.CELLS + o.SEASON},
@@ -159,6 +165,7 @@ COMMANDS = (
                 "--out FOLDER",
                 Path,
             ),
+            _DETAILS,
             _JSON,
         ),
     ),
@@ -183,18 +190,26 @@ COMMANDS = (
         "assess",
         "Give graded advice: the N70 catch, PBR, MSY, a decision table and tests of rules.",
         (
-            _SAVED_FIT,
+            _ANY_SOURCE,
+            _FOLDER,
             o.SEED,
             _out("Save risk against catch (.png, .pdf, .svg), the decision table (.csv) or .json."),
+            _DETAILS,
             _JSON,
         ),
-        {"rule": o.ADVICE},
+        {"rule": o.ADVICE, "data": _DATA, "model": _MODEL},
     ),
     Command(
         "check",
         "assess",
         "Check a saved fit: its priors, residuals, weights, retrospective pattern and forecasts.",
-        (_SAVED_FIT, o.SEED, _out("Verdicts (.csv), or with their details (.json)."), _JSON),
+        (
+            _SAVED_FIT,
+            o.SEED,
+            _out("Verdicts (.csv), or with their details (.json)."),
+            _DETAILS,
+            _JSON,
+        ),
         {"chosen": o.CHECKS},
     ),
     Command(
@@ -202,12 +217,16 @@ COMMANDS = (
         "assess",
         "Write the advice, the fit and the checks as one HTML page.",
         (
-            _SAVED_FIT,
+            _ANY_SOURCE,
+            _FOLDER,
+            _TOTAL_BY,
+            Option("--since FIT", Path, "An earlier saved fit: say what has changed, and why."),
             o.SEED,
             Option("--out FILE", Path, "The page, ending in .html.", panel="Output", required=True),
+            _DETAILS,
             _JSON,
         ),
-        {"rule": o.ADVICE, "chosen": o.CHECKS},
+        {"rule": o.ADVICE, "chosen": o.CHECKS, "data": _DATA, "model": _MODEL},
     ),
     Command(
         "changes",

@@ -8,24 +8,20 @@ from typing import Any
 
 from sealbayes.advice.scenarios import Scenarios
 from sealbayes.batch.recipe import Recipe
-from sealbayes.cli import model_flags, outputs, popan
-from sealbayes.cli.data_flags import refuse_other_kinds, with_covariate_tables
+from sealbayes.cli import outputs, popan
 from sealbayes.cli.messages import say
-from sealbayes.cli.printing import deliver
+from sealbayes.cli.printing import Brief, deliver
+from sealbayes.cli.sources import OF_SITES, study_of
 from sealbayes.common.bundled import bundled_studies
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
-from sealbayes.io.kinds import is_mark_file
-from sealbayes.io.study import Study, find_study, read_study, table_study
-from sealbayes.models import own_sheets, reading
+from sealbayes.io.study import Study, find_study, read_study
+from sealbayes.models import own_sheets
+from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.popan import popan_sheets
 from sealbayes.report.sheets import fit_sheets, projection_sheets
-from sealbayes.results.estimate import POINT_METHODS
 from sealbayes.results.popan_fit import NO_PROJECTION
-
-_OF_SITES = ("workers", "scheduler", "joint")
-_OF_ANY_METHOD = (*_OF_SITES, "shares", "c_hat")
 
 
 def fit(
@@ -37,29 +33,18 @@ def fit(
     folder: Path | None = None,
     out: Sequence[Path] = (),
     json: bool = False,
+    details: bool = False,
 ) -> int:
     """Fit a table or a study; options on the command line override the study's."""
-    path = None if source is None else find_study(source)
-    study = read_study(path, folder) if path else table_study(source, folder)
-    if source and is_mark_file(Path(source)):
-        model.setdefault("kind", reading("histories")[0])
-    constants = model.pop("constant", {})
-    kind = replace(study, model=study.model | model).kind
-    refuse_other_kinds(kind, data, how, [*fields, *["constant"] * bool(constants)])
-    model |= model_flags.read(kind, fields, constants)
-    if how.get("method") in POINT_METHODS:
-        # The study's own fit options belong to its Bayesian method.
-        study = replace(study, fit={k: v for k, v in study.fit.items() if k in _OF_ANY_METHOD})
-    if "priors" in model:
-        model["priors"] = study.model.get("priors", {}) | model["priors"]
-    data = study.data | with_covariate_tables(data)
-    study = replace(study, data=data, model=study.model | model, fit=study.fit | how)
+    study = study_of(source, folder, data, how, model, fields)
+    path, kind = study.path, study.kind
     if _has_sites(study):
         return _fit_sites(study, out, [*study.inputs, path], json)
     plotted = kind.plots_estimate or study.fit.get("method") != "ml"
     outputs.check(out, outputs.fit_suffixes(plotted), [*study.inputs, path])
-    fitted, result = _fitted(study)
-    return deliver(result, json, _show, partial(outputs.of_fit(fitted, result).write, out))
+    fitted, result = fit_study(study)
+    save = partial(outputs.of_fit(fitted, result).write, out)
+    return deliver(result, json, _show, save, _brief(fitted, details))
 
 
 def run(
@@ -69,6 +54,7 @@ def run(
     seed: int | None = None,
     out: Path | None = None,
     json: bool = False,
+    details: bool = False,
 ) -> int:
     """Fit a study, and project it if it has scenarios."""
     path = find_study(name)
@@ -95,7 +81,7 @@ def run(
         assess.check_study(study)
     elif study.advice or study.checks:
         say("Note", "The study's advice and checks are for its report: add --out FOLDER.")
-    fitted, result = _fitted(study)
+    fitted, result = fit_study(study)
     future = None
     try:
         if scenarios:
@@ -107,16 +93,22 @@ def run(
         # The fit may have taken minutes, and a faulty scenario is no reason to lose it.
         outputs.write_study(out, fitted, None, result)
         raise
-    status = deliver(result, json, _show, partial(outputs.write_study, out, fitted, future, result))
+    save = partial(outputs.write_study, out, fitted, future, result)
+    status = deliver(result, json, _show, save, _brief(fitted, details))
     if reported:
         assess.write_study_report(reported, fitted, future, study)
     return status
 
 
-def _fitted(study: Study) -> tuple[Any, Result]:
+def fit_study(study: Study) -> tuple[Any, Result]:
+    """Return the fit of one series or of capture histories, and its JSON object."""
     if study.kind.data == "histories":
         return popan.fit(study)
     return Recipe.of(study).fit(study.series())
+
+
+def _brief(fitted: Any, details: bool) -> Brief | None:
+    return None if details else Brief(brief.fit, fitted._data.notes)
 
 
 def _show(result: Result) -> Blocks:
@@ -129,7 +121,7 @@ def _show(result: Result) -> Blocks:
 
 
 def _has_sites(study: Study) -> bool:
-    if "by" not in study.data and (key := next((k for k in _OF_SITES if k in study.fit), None)):
+    if "by" not in study.data and (key := next((k for k in OF_SITES if k in study.fit), None)):
         raise InputError(f"{key} is for many series. Name their column with --by, or drop {key}.")
     return "by" in study.data
 

@@ -13,7 +13,7 @@ from sealbayes.common.rows import frame
 from sealbayes.common.sheets import Result
 from sealbayes.io.addresses import file_of
 from sealbayes.io.atomic import require_new_folder, require_writable, write_atomically
-from sealbayes.io.fits import to_netcdf
+from sealbayes.io.fits import FIT_SUFFIXES, to_netcdf
 from sealbayes.report import export
 from sealbayes.report.objects import to_json
 from sealbayes.results.base import BaseFit
@@ -23,7 +23,7 @@ from sealbayes.results.popan_fit import PopanFit
 TABLE_SUFFIXES = (".csv", ".json")
 PROJECTION_SUFFIXES = (*export.IMAGE_SUFFIXES, *TABLE_SUFFIXES)
 PAGE_SUFFIXES = (".html", ".htm")
-_FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit", "")
+_FIT_SUFFIXES = (*FIT_SUFFIXES, "")
 _FIT_FILES = ("fit.nc", "result.json", "fit.png")
 _WEIGHTS_FILES = ("weights.csv", "weights.png")
 _PROJECTION_FILES = ("projection.csv", "projection.png")

@@ -1,29 +1,56 @@
 """Results on standard output, and how every command ends: save, print, and choose the status."""
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 from rich.cells import cell_len
 
 from sealbayes.cli.messages import printable, say
 from sealbayes.common.sheets import Result, Sheet
 from sealbayes.report.objects import to_json
+from sealbayes.report.ranking import ranked
 
-NOT_CONVERGED = 3
+NOT_CONVERGED, WIDTH = 3, 80
 # Gives a result's lines and tables; or None, having printed it in a form of its own.
 Show = Callable[[Result], Iterable[str | Sheet] | None]
 
 
+class Brief(NamedTuple):
+    """How to print a result without ``--details``, in at most so many `lines`, if that is set.
+
+    `notes` are those of its warnings that say how a file was read.
+    """
+
+    show: Callable[[Result], Iterable[str | Sheet]]
+    notes: Sequence[str] = ()
+    lines: int | None = None
+
+
 def deliver(
-    result: Result, as_json: bool, show: Show, save: Callable[[], None] | None = None
+    result: Result,
+    as_json: bool,
+    show: Show,
+    save: Callable[[], None] | None = None,
+    brief: Brief | None = None,
 ) -> int:
-    """Save and print, so that neither a closed pipe nor a full disk costs the other."""
+    """Save and print, so that a full disk does not cost the printed result."""
     try:
         if save:
             save()
     finally:
-        _print_result(result, as_json, show)
+        if brief and not as_json:
+            _print_briefly(result, brief)
+        else:
+            _print_result(result, as_json, show)
     return 0 if result.get("diagnostics", {"ok": True})["ok"] else NOT_CONVERGED
+
+
+def _unsaid(result: Result, key: str = "warnings") -> list[str]:
+    printed = " ".join(result.get("reasons", ()))
+    said = result.get("diagnostics", {}) if key == "problems" else result
+    return [text for text in said.get(key, ()) if text not in printed]
 
 
 def _print_result(result: Result, as_json: bool, show: Show) -> None:
@@ -31,19 +58,59 @@ def _print_result(result: Result, as_json: bool, show: Show) -> None:
         print(to_json(result), flush=True)
     else:
         for block in show(result) or ():
-            _print_sheet(block) if isinstance(block, Sheet) else _print_line(block)
-    printed = "" if as_json else " ".join(result.get("reasons", ()))
-    for warning in (text for text in result.get("warnings", ()) if text not in printed):
+            print(*(_laid_out(block) if isinstance(block, Sheet) else [_line(block)]), sep="\n")
+    for warning in ranked(result.get("warnings", ()) if as_json else _unsaid(result), ())[0]:
         say("Warning", warning)
     for problem in result.get("diagnostics", {}).get("problems", ()):
         say("Not converged", problem)
 
 
-def _print_line(text: str) -> None:
-    print("\n" * text.startswith("\n") + printable(text.removeprefix("\n")).rstrip())
+def _print_briefly(result: Result, brief: Brief) -> None:
+    blocks = [_narrow(block) for block in brief.show(result)]
+    warnings, notes = ranked(_unsaid(result), brief.notes)
+    kinds = {"Not converged": _unsaid(result, "problems"), "Warning": warnings, "Note": notes}
+    said = [_wrapped(f"{kind}: {text}", "  ") for kind, own in kinds.items() for text in own]
+    more = "--details has the rest."
+    if brief.lines:
+        room = brief.lines - 1
+        # The grade, its reasons and the answer always stay; the gravest warnings outrank the rest.
+        kept = len(result.get("reasons", ())[1:]) + 2
+        wanted = sum(map(len, said[: min(len(said) - len(notes), 2)]))
+        while len(blocks) > kept and sum(map(len, blocks)) + wanted > room:
+            blocks.pop()
+        total = len(said)
+        while said and sum(map(len, (*blocks, *said))) > room:
+            said.pop()
+        if left := total - len(said):
+            more = f"--details has the rest, with {left} more of the warnings and notes."
+    print(*(line for block in blocks for line in block), more, sep="\n", flush=True)
+    for lines in said:
+        print(*lines, sep="\n", file=sys.stderr, flush=True)
 
 
-def _print_sheet(sheet: Sheet) -> None:
+def _wrapped(text: str, indent: str = "") -> list[str]:
+    lines = textwrap.wrap(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return lines or [""]
+
+
+def _narrow(block: str | Sheet) -> list[str]:
+    """Return a block's lines within the width. A table gives up its last columns for that."""
+    if isinstance(block, str):
+        text = block.removeprefix("\n")
+        return [""] * (text != block) + _wrapped(text, "  " * text.startswith("- "))
+    for columns in range(len(block.header), 1, -1):
+        part = block._replace(header=block.header[:columns], rows=[r[:columns] for r in block.rows])
+        lines = _laid_out(part)[2:]
+        if max(map(cell_len, lines)) <= WIDTH:
+            break
+    return ["", *_wrapped(block.title), *lines]
+
+
+def _line(text: str) -> str:
+    return "\n" * text.startswith("\n") + printable(text.removeprefix("\n")).rstrip()
+
+
+def _laid_out(sheet: Sheet) -> list[str]:
     # By hand: rich's tables would take a sixth of a small fit's whole time.
     header, *rows = ([printable(cell) for cell in row] for row in (sheet.header, *sheet.rows))
     widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
@@ -56,7 +123,5 @@ def _print_sheet(sheet: Sheet) -> None:
         )
 
     rule = "\u2500" if (sys.stdout.encoding or "utf").lower().startswith("utf") else "-"
-    _print_line(f"\n{sheet.title}")
-    print(laid_out(header), rule * (sum(widths) + 2 * len(widths) - 2), sep="\n")
-    for cells in rows:
-        print(laid_out(cells))
+    ruled = rule * (sum(widths) + 2 * len(widths) - 2)
+    return ["", _line(sheet.title), laid_out(header), ruled, *map(laid_out, rows)]

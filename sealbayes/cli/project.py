@@ -8,13 +8,14 @@ from typing import Any
 from sealbayes.advice.scenarios import Scenarios
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
-from sealbayes.cli.printing import deliver
+from sealbayes.cli.printing import Brief, deliver
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.fits import load
 from sealbayes.io.layout import Layout
 from sealbayes.io.series import read_yearly, yearly_table
 from sealbayes.io.table import Table
+from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.sheets import projection_sheets
 
@@ -26,6 +27,7 @@ def project(
     seed: int | None = None,
     out: Sequence[Path] = (),
     json: bool = False,
+    details: bool = False,
 ) -> int:
     """Project a saved fit. `layout` says how the tables of schedules and covariates are written."""
     named = (*options.get("schedule", ()), options.get("covariates"))
@@ -38,7 +40,8 @@ def project(
     result = projection_object(future, scenarios.below)
     result["warnings"] = [*scenarios.notes, *result["warnings"]]
     save = partial(outputs.of_projection(future, result).write, out)
-    return deliver(result, json, projection_sheets, save)
+    short = None if details else Brief(brief.projection, future.fit.series.notes)
+    return deliver(result, json, projection_sheets, save, short)
 
 
 def _with_tables(options: Result, layout: Result) -> Result:

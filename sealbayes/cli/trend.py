@@ -8,14 +8,15 @@ from typing import Any
 
 from sealbayes.batch import trend as working
 from sealbayes.cli import model_flags, outputs
-from sealbayes.cli.data_flags import flag_of, with_covariate_tables
+from sealbayes.cli.data_flags import with_covariate_tables
 from sealbayes.cli.messages import say
-from sealbayes.cli.printing import deliver
+from sealbayes.cli.printing import Brief, deliver
+from sealbayes.cli.sources import is_fit
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.fits import is_saved_fit
 from sealbayes.io.study import find_study, read_study, table_study
 from sealbayes.models import KINDS
+from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets
 
 _FILES = ("trends.csv", "result.json", "trends.png")
@@ -31,19 +32,12 @@ def trend(
     folder: Path | None = None,
     out: Sequence[Path] = (),
     json: bool = False,
+    details: bool = False,
 ) -> int:
     """Give the trend of a table, a study or a saved fit."""
     given: Any = source
     inputs: list[Path | None] = [Path(source)]
-    if is_saved_fit(source):
-        flags = [
-            *map(flag_of, [*data, *fields]),
-            *["--total-by"] * bool(total_by),
-            *["--data"] * bool(folder),
-        ]
-        if flags:
-            raise InputError(f"{flags[0]} is for a table, and {source} is a saved fit. Drop it.")
-    else:
+    if not is_fit(source, data | fields | {"total_by": total_by, "folder": folder}):
         path = find_study(source)
         study = read_study(path, folder) if path else table_study(source, folder)
         if (path and study.kind.data != _KIND.data) or study.kind.names_tables:
@@ -81,4 +75,5 @@ def trend(
         status = replace(status, title=study.title or status.title)
     result = status_object(status)
     forms = outputs.Forms(result, status.table, lambda plot: plot.trend(status))
-    return deliver(result, json, status_sheets, partial(forms.write_anew, files))
+    short = None if details else Brief(brief.trend, getattr(given, "notes", ()))
+    return deliver(result, json, status_sheets, partial(forms.write_anew, files), short)

@@ -18,6 +18,7 @@ from sealbayes.io.fit_layout import put_together, taken_apart
 from sealbayes.results.base import BaseFit
 from sealbayes.results.site_fits import SiteFits
 
+FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit")
 FORMAT_VERSION = 4
 # The file's own checksum follows its NetCDF content, where other readers do not look.
 _SEAL = b"\nsealbayes sha256 "

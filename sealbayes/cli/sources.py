@@ -1,0 +1,54 @@
+"""What a command is given: a saved fit, or a table or a study that its flags complete."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sealbayes.cli import model_flags
+from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
+from sealbayes.common.errors import InputError
+from sealbayes.common.sheets import Result
+from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit
+from sealbayes.io.kinds import is_mark_file
+from sealbayes.io.study import Study, find_study, read_study, table_study
+from sealbayes.models import reading
+from sealbayes.results.estimate import POINT_METHODS
+
+OF_SITES = ("workers", "scheduler", "joint")
+_OF_ANY_METHOD = (*OF_SITES, "shares", "c_hat")
+
+
+def study_of(
+    source: str | None,
+    folder: Path | None,
+    data: Result,
+    how: Result,
+    model: Result,
+    fields: Result,
+) -> Study:
+    """Return a table or a study, in which the options on the command line override its own."""
+    path = None if source is None else find_study(source)
+    study, model = read_study(path, folder) if path else table_study(source, folder), dict(model)
+    if source and is_mark_file(Path(source)):
+        model.setdefault("kind", reading("histories")[0])
+    constants = model.pop("constant", {})
+    kind = replace(study, model=study.model | model).kind
+    refuse_other_kinds(kind, data, how, [*fields, *["constant"] * bool(constants)])
+    model |= model_flags.read(kind, fields, constants)
+    if how.get("method") in POINT_METHODS:
+        # The study's own fit options belong to its Bayesian method.
+        study = replace(study, fit={k: v for k, v in study.fit.items() if k in _OF_ANY_METHOD})
+    if "priors" in model:
+        model["priors"] = study.model.get("priors", {}) | model["priors"]
+    data = study.data | with_covariate_tables(data)
+    return replace(study, data=data, model=study.model | model, fit=study.fit | how)
+
+
+def is_fit(source: str, of_tables: Result) -> bool:
+    """Tell whether a source is a saved fit, if a damaged one; and refuse it a table's options."""
+    if not (is_saved_fit(source) or Path(source).suffix.lower() in FIT_SUFFIXES):
+        return False
+    names = {"folder": "--data", "kind": "--model", "priors": "--set-prior"}
+    for key in (key for key, value in of_tables.items() if value is not None):
+        flag = names.get(key) or flag_of(key)
+        raise InputError(f"{flag} is for a table, and {source} is a saved fit. Drop it.")
+    return True

@@ -1,0 +1,158 @@
+"""What each command prints without ``--details``: its answer in sentences, and a table or two."""
+
+import math
+from collections.abc import Iterable
+
+from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
+from sealbayes.common.names import listed, year_name
+from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, earned, named, sheet
+from sealbayes.report import popan
+from sealbayes.report.sheets import OPEN, projection_sheets
+from sealbayes.report.status import status_sheets
+
+_MODELS_SHOWN, _PARAMETERS_SHOWN = 5, 12
+_SUPPORTED = 3
+
+
+def _unconverged(result: Result) -> Blocks:
+    if not result["diagnostics"]["ok"]:
+        yield "The fit did not converge, so do not rely on this."
+
+
+def _size(band: Result) -> str:
+    centre, lower, upper = earned(band.get("median", band.get("estimate")), *_limits(band))
+    return f"about {centre} animals" + f" (95% interval {lower} to {upper})" * (lower != upper)
+
+
+def _limits(band: Result) -> list[float]:
+    return [math.nan if band.get(key) is None else band[key] for key in ("lower", "upper")]
+
+
+def _first_sheets(blocks: Iterable[str | Sheet], most: int) -> Blocks:
+    for block in blocks:
+        most -= isinstance(block, Sheet)
+        if most >= 0 or not isinstance(block, Sheet):
+            yield block
+
+
+def fit(result: Result) -> Blocks:
+    """Yield how many there are and what the data support; then any projection's answer."""
+    yield from _unconverged(result)
+    models, how = result["models"], f"method {result['method']}"
+    if "goodness_of_fit" in result:
+        yield popan.answer(result)
+    elif "abundance" in result and len(result["abundance"]["year"]):
+        last = at(result["abundance"], -1)
+        start = "By the priors alone, in" if result["method"] == "prior" else "In"
+        yield f"{start} {year_name(last['year'])} there were {_size(last)}."
+    if len(models) > 1:
+        yield from _support(result)
+    if "scenarios" in result:
+        yield from _futures(result)
+    how += f", seed {result['seed']}" * (result.get("seed") is not None)
+    yield f"{result['title']} ({how})"
+    if len(models) > 1:
+        columns = {"name": "model", "weight": ("weight", ".2f")}
+        if "label" in models[0]:
+            columns["label"] = ("evidence against it", WORDS)
+        title = f"The best {_MODELS_SHOWN} of {len(models):,} models"
+        yield sheet(title if models[_MODELS_SHOWN:] else "Models", models[:_MODELS_SHOWN], columns)
+    yield _risks(result) if "scenarios" in result else _parameters(result)
+
+
+def _support(result: Result) -> Blocks:
+    best, terms = result["models"][0], result.get("inclusion") or {}
+    yield f"The best model is {best['name']}, with {percent(best['weight'])} of the weight."
+    known = {k: own for k, own in terms.items() if not math.isnan(own["bayes_factor"] or 0)}
+    found = [k for k, own in known.items() if own["bayes_factor"] >= _SUPPORTED]
+    against = [k for k, own in known.items() if own["bayes_factor"] <= 1 / _SUPPORTED]
+    undecided = [name for name in terms if name not in (*found, *against)]
+    verdicts = {"support": found, "count against": against, "leave open": undecided}
+    said = [
+        f"The data {verb} " + listed([f"{n} ({percent(terms[n]['probability'])})" for n in names])
+        for verb, names in verdicts.items()
+        if names
+    ]
+    if said:
+        yield ". ".join(said) + "."
+
+
+def _parameters(result: Result) -> Sheet:
+    rows = []
+    for row in named(result["parameters"])[:_PARAMETERS_SHOWN]:
+        cells = dict(
+            zip(BAND, earned(row.get("median", row.get("estimate")), *_limits(row)), strict=True)
+        )
+        is_open = row["name"] in ("capacity", "mnpl")
+        rows.append(row | cells | dict.fromkeys(result.get("open") or () if is_open else (), OPEN))
+    more = len(result["parameters"]) > _PARAMETERS_SHOWN
+    title = f"Parameters{f' (the first {_PARAMETERS_SHOWN})' * more}"
+    is_point = "estimate" in next(iter(result["parameters"].values()), ())
+    return sheet(
+        title, rows, {"name": "parameter"} | BAND | {"median": "estimate" if is_point else "median"}
+    )
+
+
+def _futures(result: Result) -> Blocks:
+    for own in result["scenarios"]:
+        last, below = at(own, -1), result["below"]
+        harvest = "With no harvest" if own["kind"] == "none" else f"Under {own['name']}"
+        text = f"{harvest}, there would be {_size(last)} in {year_name(last['year'])}."
+        if below is not None:
+            text += f" The chance of falling below {below:,.10g} is {percent(own['p_below'])}."
+        if other := own.get("production"):
+            text += f" The production model has {_size(at(other, -1))}."
+        yield text
+
+
+def _risks(result: Result) -> Sheet:
+    return [own for own in projection_sheets(result) if isinstance(own, Sheet)][1]
+
+
+def projection(result: Result) -> Blocks:
+    """Yield where each scenario ends, and its risks."""
+    yield from _unconverged(result)
+    yield from _futures(result)
+    yield f"{result['title']} (seed {result['seed']})"
+    yield from list(projection_sheets(result))[1:]
+
+
+def trend(result: Result) -> Blocks:
+    """Yield the trend, with its first two tables."""
+    return _first_sheets(status_sheets(result), 2)
+
+
+def checks(result: Result) -> Blocks:
+    """Yield the tally, and the reason of each failure."""
+    failed = [own for own in result["checks"] if not own["ok"]]
+    total = len(result["checks"])
+    yield f"The fit passed {total - len(failed)} of {total} checks. {result['title']}"
+    yield from (f"\nFAIL {own['name']}: {own['message']}" for own in failed)
+    if passed := [own["name"] for own in result["checks"] if own["ok"]]:
+        yield f"\nPassed: {', '.join(passed)}."
+
+
+def advice(result: Result, every_harvest: bool) -> Blocks:
+    """Yield the grade, the answer and the choice of catches; then what there may be room for."""
+    (grade, answer, *rest), further = result["answer"], result["reasons"][1:]
+    yield grade.removesuffix(" ".join(["", *further]))
+    yield from (f"- {reason}" for reason in further)
+    yield f"\n{answer}"
+    yield from rest[:1]
+    yield f"{result['title']} (seed {result['rule']['seed']})"
+    if result["grade"] != NOT_FOR_USE:
+        wanted = ("no catch", "N70 catch", "PBR", "equilibrium catch")
+        rows = [own for own in result["decision_table"] if own["name"] in wanted or every_harvest]
+        end = year_name(result["rule"]["last_year"] + result["rule"]["years"])
+        chances = {"p_objective": "rule met", "p_below_n30": "below N30"}
+        yield sheet(
+            "Yearly catches, and the chance of each outcome",
+            [own | {"size": earned(own["median"], *_limits(own))[0]} for own in rows],
+            {"name": "harvest", "quota": ("animals", animals)}
+            | {key: (heading, percent) for key, heading in chances.items()}
+            | {"size": f"stock in {end}"},
+        )
+        # The premises come before the yields, which no decision rests on.
+        yield from sorted(rest[2:], key=lambda text: "maximum sustainable yield" in text)
+    else:
+        yield from rest[1:]
