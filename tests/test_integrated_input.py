@@ -197,7 +197,11 @@ TOO_LARGE = [
     ({"regions": list("abcdefghijklmnopqrstu")}, "regions takes up to 20"),
     ({"years": [1000, 2007]}, "years must span 3 to 1,000"),
     ({"years": [1500, 2007], "plus_group": 100}, "is 51,308, and the limit is 50,000"),
-    ({"years": [1100, 2007], "adult_deaths": {"variation": "independent"}}, "2,721 yearly effects"),
+    (
+        {"years": [1100, 2007]}
+        | {rate: {"variation": "independent"} for rate in ("births", "adult_deaths")},
+        "2,721 yearly effects",
+    ),
     ({"tables": {"counts": pd.concat([TABLES["counts"]] * 1001)}}, "5,005 rows, and the limit"),
 ]
 

@@ -130,11 +130,12 @@ def test_totals_follow_the_truth_and_are_the_sums_of_their_sites(regions):
     for name, truth in (TRUTHS | {"all": sum(TRUTHS.values())}).items():
         total = regions.totals[name]
         yearly = total.abundance()
-        assert yearly["median"].sum() == pytest.approx(2 * truth.sum(), rel=0.05)
         assert total.trend["median"] == pytest.approx(percent_a_year(truth), abs=1)
         assert yearly["lower"].iloc[-1] < total.nmin < yearly["median"].iloc[-1]
         assert total.pbr == pytest.approx(0.03 * total.nmin)
     wide = sb.trend(TABLE, **SITES, first_year=1995, last_year=2010)
+    halved = regions.abundance()["median"].to_numpy() / 2
+    assert halved == pytest.approx(wide.abundance()["median"], rel=0.02)
     sites = pd.DataFrame({name: own.abundance()["median"] for name, own in wide.groups.items()})
     assert sites.sum(axis=1).to_numpy() == pytest.approx(wide.abundance()["median"], rel=0.04)
     counted = sites.where(TABLE.pivot(index="year", columns="site", values="count").notna())

@@ -22,7 +22,7 @@ from sealbayes.inference.averaging import announce, compare
 from sealbayes.io.fits import is_saved_fit, load
 from sealbayes.io.series import read_series
 from sealbayes.io.sites import read_sites
-from sealbayes.models import model_class
+from sealbayes.models import generation_time_of, model_class
 from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
 from sealbayes.results.protocol import Future
@@ -147,9 +147,7 @@ def _question(
     if species is not None:
         if years is not None:
             raise InputError("The species gives a generation time: drop one of the two.")
-        from sealbayes.models.integrated.species import generation_time
-
-        years = generation_time(species)
+        years = generation_time_of(species)
     if years is None:
         _refuse("a decline, which needs --generation-time or --species", criterion=criterion)
     return Question(first, last, years, str(criterion or "A2").upper())

@@ -167,6 +167,11 @@ def growth_forms() -> tuple[Iterable[str], Iterable[str]]:
     return _imported(".gompertz.growth:FORMS"), _imported(".gompertz.growth:STANDARD")
 
 
+def generation_time_of(species: str) -> float:
+    """Return a species' published generation time, in years."""
+    return _imported(".integrated.species:generation_time")(species)
+
+
 def own_sheets(result: Mapping[str, Any]) -> Iterable[Any]:
     """Return the tables and sentences that a fit's model adds to those of every fit."""
     kind = KINDS.get(result["model"])
