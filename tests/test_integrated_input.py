@@ -199,7 +199,7 @@ TOO_LARGE = [
     ({"years": [1500, 2007], "plus_group": 100}, "is 51,308, and the limit is 50,000"),
     (
         {"years": [1100, 2007]}
-        | dict.fromkeys(("births", "adult_deaths"), {"variation": "independent"}),
+        | {rate: {"variation": "independent"} for rate in ("births", "adult_deaths")},
         "2,721 yearly effects",
     ),
     ({"tables": {"counts": pd.concat([TABLES["counts"]] * 1001)}}, "5,005 rows, and the limit"),

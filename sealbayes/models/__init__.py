@@ -169,7 +169,7 @@ def growth_forms() -> tuple[Iterable[str], Iterable[str]]:
 
 def generation_time_of(species: str) -> float:
     """Return a species' published generation time, in years."""
-    return _imported("integrated.species.generation_time")(species)
+    return _imported(".integrated.species:generation_time")(species)
 
 
 def own_sheets(result: Mapping[str, Any]) -> Iterable[Any]:
