@@ -13,6 +13,7 @@ matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
 WEDDELL = ROOT / "data" / "weddell_simulated.csv"
+WITH_DETAILS = [(name,) for name in ("fit", "run", "project", "advise", "check", "report", "trend")]
 COVARIATES = ["soi", "summer", "winter"]
 
 
@@ -36,7 +37,11 @@ def weddell_set(weddell):
 
 @pytest.fixture
 def cli(capsys):
-    def run(*arguments):
+    """Run a command with --details; or with `briefly`, as it prints by default."""
+
+    def run(*arguments, briefly=False):
+        if arguments[:1] in WITH_DETAILS and not briefly:
+            arguments = (arguments[0], "--details", *arguments[1:])
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         as_json = "--json" in arguments and status != 2

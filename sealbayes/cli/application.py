@@ -33,7 +33,10 @@ def application(arguments: Sequence[str] | None = None) -> typer.Typer:
             app.command(command.name)(lambda: None)
             continue
         declared = [*(own for part in command.groups.values() for own in part), *command.options]
+        flags = {own.flag for own in declared}
         fields = model_flags.needed(arguments, declared) if "model" in command.groups else []
+        # A command's own flag, such as --years, comes before a model's of that name.
+        fields = [own for own in fields if own.flag not in flags]
         fields += model_flags.flags(KINDS[command.fields_of]) if command.fields_of else []
         shown = _with_help(TyperCommand, [_HELP, *declared, *fields])
         typed = model_flags.as_typed(fields, with_priors=bool(command.fields_of))

@@ -66,18 +66,21 @@ def _print_result(result: Result, as_json: bool, show: Show) -> None:
 
 
 def _print_briefly(result: Result, brief: Brief) -> None:
-    blocks = [_narrow(block) for block in brief.show(result)]
+    shown = list(brief.show(result))
+    blocks = [_narrow(block) for block in shown]
     warnings, notes = ranked(_unsaid(result), brief.notes)
     kinds = {"Not converged": _unsaid(result, "problems"), "Warning": warnings, "Note": notes}
     said = [_wrapped(f"{kind}: {text}", "  ") for kind, own in kinds.items() for text in own]
     more = "--details has the rest."
     if brief.lines:
-        room = brief.lines - 1
-        # The grade, its reasons and the answer always stay; the gravest warnings outrank the rest.
-        kept = len(result.get("reasons", ())[1:]) + 2
-        wanted = sum(map(len, said[: min(len(said) - len(notes), 2)]))
-        while len(blocks) > kept and sum(map(len, blocks)) + wanted > room:
-            blocks.pop()
+        # One line is for the last sentence, and one for any bar of progress.
+        room = brief.lines - 2
+        # Any warning outranks what follows the table, and the gravest outranks the table.
+        table = next((at for at, own in enumerate(shown) if isinstance(own, Sheet)), 0) + 1
+        answer = len(result.get("reasons", ())[1:]) + 2
+        for kept, wanted in (max(table, answer), len(said) - len(notes)), (answer, 1):
+            while len(blocks) > kept and sum(map(len, (*blocks, *said[:wanted]))) > room:
+                blocks.pop()
         total = len(said)
         while said and sum(map(len, (*blocks, *said))) > room:
             said.pop()

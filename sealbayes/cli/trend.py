@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sealbayes.advice.status import Status
 from sealbayes.batch import trend as working
 from sealbayes.cli import model_flags, outputs
 from sealbayes.cli.data_flags import with_covariate_tables
@@ -14,7 +15,8 @@ from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import is_fit
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.study import find_study, read_study, table_study
+from sealbayes.io.fits import load
+from sealbayes.io.study import Study, find_study, read_study, table_study
 from sealbayes.models import KINDS
 from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets
@@ -35,45 +37,82 @@ def trend(
     details: bool = False,
 ) -> int:
     """Give the trend of a table, a study or a saved fit."""
-    given: Any = source
-    inputs: list[Path | None] = [Path(source)]
-    if not is_fit(source, data | fields | {"total_by": total_by, "folder": folder}):
-        path = find_study(source)
-        study = read_study(path, folder) if path else table_study(source, folder)
-        if (path and study.kind.data != _KIND.data) or study.kind.names_tables:
-            raise InputError(
-                f"{source}: is no study of counts. Fit it with --out, and name that fit."
-            )
-        # A study of another model of counts lends its table, and the options that both have.
-        own = {
-            k: v
-            for k, v in study.model.items()
-            if k in _KIND.options and (study.kind is _KIND or k != "priors")
-        }
-        options = own | model_flags.read(_KIND, fields, {}) | {"kind": _KIND.name}
-        if total_by and "by" not in study.data | data:
-            raise InputError("--total-by sums sites. Name their column with --by.")
-        data = (
-            study.data | with_covariate_tables(data) | ({"total_by": total_by} if total_by else {})
-        )
-        study = replace(study, data=data, model=options)
-        asked = {key: study.fit[key] for key in ("seed", "draws") if key in study.fit} | asked
-        asked["model"], inputs = study.population_model(), [*study.inputs, path]
+    study = _study(source, data, fields, total_by, folder)
+    inputs = [*study.inputs, study.path] if study else [Path(source)]
     files = outputs.in_folders(out, _FILES, outputs.PROJECTION_SUFFIXES, inputs)
-    if "model" in asked:
-        given = study.sites() if "by" in data else study.series()
-    if "by" in data and out:
+    if study and "by" in study.data and out:
         folders = [path for path in out if outputs.is_folder(path)]
         asked["out"] = folders[0] if folders else Path(f"{out[0]}.sites")
+    status, notes = _status(study, source, asked)
+    result = status_object(status)
+    forms = outputs.Forms(result, status.table, lambda plot: plot.trend(status))
+    short = None if details else Brief(brief.trend, notes)
+    return deliver(result, json, status_sheets, partial(forms.write_anew, files), short)
+
+
+def report_of_sites(
+    source: str,
+    asked: Result,
+    data: Result,
+    fields: Result,
+    total_by: str | None,
+    folder: Path | None,
+    out: Path,
+    json: bool,
+    details: bool,
+) -> int:
+    """Write the page of many sites and their totals."""
+    from sealbayes.report.sites_page import sites_page
+
+    asked = {key: value for key, value in asked.items() if value is not None}
+    if needless := asked.keys() - {"seed", "recovery_factor", "rmax"}:
+        flag = "--model" if min(needless) == "kind" else flag_of(min(needless))
+        raise InputError(f"The report of many sites is of their trends, so drop {flag}.")
+    if "species" in fields:
+        asked["species"] = fields.pop("species")[-1]
+    status, _ = _status(_study(source, data, fields, total_by, folder), source, asked)
+    result = {"report": str(out)} | status_object(status)
+    short = None if details else Brief(brief.trend)
+    return deliver(
+        result, json, status_sheets, lambda: outputs.write(out, sites_page(status)), short
+    )
+
+
+def _study(
+    source: str, data: Result, fields: Result, total_by: str | None, folder: Path | None
+) -> Study | None:
+    """Return a table or a study as one of the trend model, or None for a saved fit."""
+    if is_fit(source, data | fields | {"total_by": total_by, "folder": folder}):
+        return None
+    path = find_study(source)
+    study = read_study(path, folder) if path else table_study(source, folder)
+    if (path and study.kind.data != _KIND.data) or study.kind.names_tables:
+        raise InputError(f"{source}: is no study of counts. Fit it with --out, and name that fit.")
+    # A study of another model of counts lends its table, and the options that both have.
+    own = {
+        key: value
+        for key, value in study.model.items()
+        if key in _KIND.options and (study.kind is _KIND or key != "priors")
+    }
+    options = own | model_flags.read(_KIND, fields, {}) | {"kind": _KIND.name}
+    if total_by and "by" not in study.data | data:
+        raise InputError("--total-by sums sites. Name their column with --by.")
+    data = study.data | with_covariate_tables(data) | ({"total_by": total_by} if total_by else {})
+    return replace(study, data=data, model=options)
+
+
+def _status(study: Study | None, source: str, asked: Result) -> tuple[Status, Sequence[str]]:
+    """Return the trend, and the notes on how its table was read."""
+    if study is None:
+        return working.trend(load(source), **asked), ()
+    asked = {key: study.fit[key] for key in ("seed", "draws") if key in study.fit} | asked
+    given: Any = study.sites() if "by" in study.data else study.series()
     try:
-        status = working.trend(given, **asked)
+        status = working.trend(given, model=study.population_model(), **asked)
     except KeyboardInterrupt:
         if "out" in asked:
             say("Interrupted", f"Finished sites are in {asked['out']}. The same command resumes.")
         raise
-    if "by" in data:
-        status = replace(status, title=study.title or status.title)
-    result = status_object(status)
-    forms = outputs.Forms(result, status.table, lambda plot: plot.trend(status))
-    short = None if details else Brief(brief.trend, getattr(given, "notes", ()))
-    return deliver(result, json, status_sheets, partial(forms.write_anew, files), short)
+    if "by" in study.data:
+        return replace(status, title=study.title or status.title), ()
+    return status, given.notes

@@ -49,7 +49,7 @@ def fit(result: Result) -> Blocks:
         yield from _support(result)
     if "scenarios" in result:
         yield from _futures(result)
-    how += f", seed {result['seed']}" * (result.get("seed") is not None)
+    how += f", seed {result['seed']}" if "seed" in result else ""
     yield f"{result['title']} ({how})"
     if len(models) > 1:
         columns = {"name": "model", "weight": ("weight", ".2f")}
@@ -62,7 +62,7 @@ def fit(result: Result) -> Blocks:
 
 def _support(result: Result) -> Blocks:
     best, terms = result["models"][0], result.get("inclusion") or {}
-    yield f"The best model is {best['name']}, with {percent(best['weight'])} of the weight."
+    yield f"The best model is {best['name']!r}, with {percent(best['weight'])} of the weight."
     known = {k: own for k, own in terms.items() if not math.isnan(own["bayes_factor"] or 0)}
     found = [k for k, own in known.items() if own["bayes_factor"] >= _SUPPORTED]
     against = [k for k, own in known.items() if own["bayes_factor"] <= 1 / _SUPPORTED]
@@ -153,6 +153,8 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
             | {"size": f"stock in {end}"},
         )
         # The premises come before the yields, which no decision rests on.
-        yield from sorted(rest[2:], key=lambda text: "maximum sustainable yield" in text)
+        last = sorted(rest[2:], key=lambda text: "maximum sustainable yield" in text)
+        said = " ".join(result["warnings"])
+        yield from (f"\n{text}" for text in last if text.partition(". ")[0] not in said)
     else:
         yield from rest[1:]

@@ -1,0 +1,100 @@
+"""What the commands print by default, and the route from a table straight to advice."""
+
+import pytest
+
+from sealbayes.common.sheets import earned
+from sealbayes.report.ranking import ranked
+from tests.conftest import ROOT, WEDDELL
+from tests.test_die_offs import FIXTURES, SAVED
+
+CASES = ROOT / "tests" / "cases"
+HISTORIES = ROOT / "data" / "weddell_histories_simulated.csv"
+
+
+def lines_of(done):
+    return (done.out + done.err).splitlines()
+
+
+@pytest.mark.parametrize(
+    ("band", "shown"),
+    [
+        ((45_673, 41_987, 49_212), ["45,700", "42,000", "49,200"]),
+        ((0.11712, 0.0851, 0.1672), ["0.117", "0.085", "0.167"]),
+        ((446.2, 445.9, 446.6), ["446", "446", "447"]),
+        ((0.5, 0.5, 0.5), ["0.5", "0.5", "0.5"]),
+    ],
+)
+def test_figures_have_the_digits_that_they_earn(band, shown):
+    assert earned(*band) == shown
+
+
+def test_the_gravest_warning_comes_first_and_notes_apart():
+    said = [
+        "Column 'n' is read as the count.",
+        "There is no MSY.",
+        "Other.",
+        "Check it for a slip.",
+    ]
+    assert ranked([*said, "Other."], [said[0], said[3]]) == (said[:0:-1], said[:1])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        *sorted(CASES.glob("p[0-5]-*")),
+        *(FIXTURES / name for name in SAVED if "ices" in name or "two_sex" in name),
+    ],
+    ids=lambda path: path.stem,
+)
+def test_advice_takes_thirty_lines_of_eighty_columns(cli, source):
+    done = cli("advise", source, "--seed", 1, briefly=True)
+    assert done.out.startswith("Grade: ")
+    assert (len(lines_of(done)) <= 30, max(map(len, lines_of(done))) <= 80) == (True, True)
+    assert ("Yearly catches" in done.out) <= (not done.out.startswith("Grade: not for use"))
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_projection_opens_with_its_answer(cli, name):
+    done = cli("project", FIXTURES / name, "--years", 3, briefly=True)
+    opening = "The fit did not converge" if done.status else "With no harvest, there would be about"
+    assert (done.out.startswith(opening), max(map(len, lines_of(done))) <= 80) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "opening"),
+    [
+        (["fit", "weddell"], "In 2003 there were about 446 animals"),
+        (["fit", "weddell", "--method", "ml"], ""),
+        (["fit", WEDDELL, "--model", "production"], "In 2003 there were about"),
+        (["fit", WEDDELL, "--model", "trend"], "In 2003 there were about"),
+        (["fit", "elephant-seal", "--method", "ml"], ""),
+        (["fit", HISTORIES, "--model", "popan", "--where", "year=2001"], "About 640 animals"),
+        (["run", "hooded-seal"], "In 1975 there were about"),
+        (["trend", "weddell"], "From 1982 to 2003"),
+        (["check", FIXTURES / "format1_simulated_fit.nc", "--only", "residuals"], "The fit passed"),
+    ],
+)
+def test_each_command_opens_with_sentences_and_has_two_tables_at_most(cli, arguments, opening):
+    done = cli(*arguments, briefly=True)
+    rules = sum(set(line) == {"\u2500"} for line in lines_of(done))
+    assert (done.status, done.out.startswith(opening), rules <= 2) == (0, True, True)
+    assert max(map(len, done.out.splitlines())) <= 80
+
+
+def test_advice_from_a_table_is_that_of_its_fit(cli, tmp_path):
+    options = "--covariates", "soi", "--counted-share", 0.8, "--seed", 3
+    cli("fit", WEDDELL, *options, "--out", tmp_path / "f.nc")
+    saved = cli("advise", tmp_path / "f.nc", "--years", 10, "--seed", 3, "--json").json
+    assert cli("advise", WEDDELL, *options, "--years", 10, "--json").json == saved
+    assert "is for a table" in cli("advise", tmp_path / "f.nc", "--covariates", "soi").err
+    assert "for one stock" in cli("advise", CASES / "q1-accented-sites.csv", "--by", "site").err
+
+
+def test_the_advice_does_not_follow_a_slip_or_a_long_gap(cli):
+    sound, *slipped, stale = (
+        cli("advise", path, "--seed", 1, "--json").json for path in sorted(CASES.glob("p[0-3]-*"))
+    )
+    for own in slipped:
+        assert (own["grade"], "2020" in own["reasons"][0]) == ("not_for_use", True)
+        assert own["pbr"] == pytest.approx(sound["pbr"], rel=0.2)
+    assert (stale["grade"], "No quota" in stale["answer"][1]) == ("not_for_use", True)
