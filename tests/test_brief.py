@@ -2,6 +2,7 @@
 
 import pytest
 
+import sealbayes as sb
 from sealbayes.common.sheets import earned
 from sealbayes.report.ranking import ranked
 from tests.conftest import ROOT, WEDDELL
@@ -91,10 +92,9 @@ def test_advice_from_a_table_is_that_of_its_fit(cli, tmp_path):
 
 
 def test_the_advice_does_not_follow_a_slip_or_a_long_gap(cli):
-    sound, *slipped, stale = (
-        cli("advise", path, "--seed", 1, "--json").json for path in sorted(CASES.glob("p[0-3]-*"))
-    )
-    for own in slipped:
+    paths = sorted(CASES.glob("p[1-3]-*"))
+    *slipped, stale = (cli("advise", path, "--seed", 1, "--json").json for path in paths)
+    for own, path in zip(slipped, paths, strict=False):
         assert (own["grade"], "2020" in own["reasons"][0]) == ("not_for_use", True)
-        assert own["pbr"] == pytest.approx(sound["pbr"], rel=0.2)
+        assert own["pbr"] == pytest.approx(0.03 * sb.read_series(path).count[-2], rel=0.2)
     assert (stale["grade"], "No quota" in stale["answer"][1]) == ("not_for_use", True)

@@ -34,7 +34,7 @@ def application(arguments: Sequence[str] | None = None) -> typer.Typer:
             continue
         declared = [*(own for part in command.groups.values() for own in part), *command.options]
         flags = {own.flag for own in declared}
-        fields = model_flags.needed(arguments, declared) if "model" in command.groups else []
+        fields = model_flags.needed(arguments, declared) if _has_fields(command, arguments) else []
         # A command's own flag, such as --years, comes before a model's of that name.
         fields = [own for own in fields if own.flag not in flags]
         fields += model_flags.flags(KINDS[command.fields_of]) if command.fields_of else []
@@ -43,6 +43,12 @@ def application(arguments: Sequence[str] | None = None) -> typer.Typer:
         callback = _callback(command, declared, typed)
         app.command(command.name, help=command.help, cls=shown)(callback)
     return app
+
+
+def _has_fields(command: Command, arguments: Sequence[str] | None) -> bool:
+    """Only the help of ``fit`` lists every model's options, which takes NumPy to load."""
+    is_plain_help = arguments is not None and "--help" in arguments and "--model" not in arguments
+    return "model" in command.groups and (command.name == "fit" or not is_plain_help)
 
 
 def _version(wanted: bool) -> None:

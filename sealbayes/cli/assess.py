@@ -134,7 +134,7 @@ def report(
         return report_of_sites(source, asked, data, fields, total_by, folder, out, json, details)
     if given.study:
         check_study(replace(given.study, advice=rule, checks=chosen))
-    scenarios = given.study and given.study.projection
+    scenarios = given.study.projection if given.study else None
     future = None if scenarios is None else Scenarios.checked(scenarios)
     earlier, fitted = since and load(since), given.fit(seed)
     projection = future.project(fitted) if future else None

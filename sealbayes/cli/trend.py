@@ -9,7 +9,7 @@ from typing import Any
 from sealbayes.advice.status import Status
 from sealbayes.batch import trend as working
 from sealbayes.cli import model_flags, outputs
-from sealbayes.cli.data_flags import with_covariate_tables
+from sealbayes.cli.data_flags import flag_of, with_covariate_tables
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import is_fit
