@@ -57,6 +57,7 @@ def use_writable_caches() -> None:
         for name, folder in wanted.items():
             if not _is_writable(folder):
                 os.environ[name] = os.path.join(_private_folder(), name.lower())
+                os.makedirs(os.environ[name], exist_ok=True)
         if not _is_writable("~/.pytensor") and not _sets_compile_folder():
             flag = f"base_compiledir={Path(_private_folder(), 'pytensor').as_posix()}"
             os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, [given("PYTENSOR_FLAGS"), flag]))

@@ -60,6 +60,9 @@ def _shape(grid: Grid) -> tuple[int, int] | None:
                 # A row of words right above would be a header, which must then say ch.
                 is_headed = at and len(rows[at - 1][1]) == len(cells) and len(cells) > 1
                 return None if is_headed else (0, column)
+        if len(cells) > 1 and all(map(numbers.is_number, cells)):
+            # The data have begun, and are something else.
+            return None
     return None
 
 
