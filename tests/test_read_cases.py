@@ -74,6 +74,11 @@ def test_a_row_for_each_animal(cli, name):
     assert "0.7468" in cli("catch-curve", case(name), "--first-age", 0).out
 
 
+def test_a_total_under_a_list_of_animals_is_no_animal(tmp_path):
+    (tmp_path / "t.csv").write_text("id,age\nA1,1\nA2,1\nA3,4\nTotal,6\n")
+    assert sb.read_ages(tmp_path / "t.csv").caught.tolist() == [2, 0, 0, 1]
+
+
 def test_a_tally_under_another_name_is_not_taken_for_animals():
     table = pd.DataFrame({"year": [1, 1, 1, 2, 2], "age": [0, 1, 2, 0, 1], "bag": [9, 4, 2, 8, 4]})
     with pytest.raises(sb.InputError, match="--catch bag"):

@@ -125,12 +125,10 @@ def regions():
     return sb.trend(TABLE, **SITES, generation_time=4, model=sb.Trend(counted_share=0.5))
 
 
-def test_totals_follow_the_truth_and_are_the_sums_of_their_sites(regions):
+def test_totals_are_the_sums_of_their_sites(regions):
     assert list(regions.totals) == ["R0", "R1", "all"]
-    for name, truth in (TRUTHS | {"all": sum(TRUTHS.values())}).items():
-        total = regions.totals[name]
+    for total in regions.totals.values():
         yearly = total.abundance()
-        assert total.trend["median"] == pytest.approx(percent_a_year(truth), abs=1)
         assert yearly["lower"].iloc[-1] < total.nmin < yearly["median"].iloc[-1]
         assert total.pbr == pytest.approx(0.03 * total.nmin)
     wide = sb.trend(TABLE, **SITES, first_year=1995, last_year=2010)
@@ -145,13 +143,15 @@ def test_totals_follow_the_truth_and_are_the_sums_of_their_sites(regions):
 
 def test_the_bands_of_small_regions_hold_their_true_totals():
     # One region's years err together, so it takes many to measure this.
-    held = []
+    held, errors = [], []
     for seed in range(6):
         table, truths = region_table(seed, regions=2, sites=5, years=16, surveyed=0.6)
         totals = sb.trend(table, **SITES, draws=500, workers=1).totals
         for name, truth in truths.items():
             yearly = totals[name].abundance()
             held += list(truth.between(yearly["lower"], yearly["upper"]))
+            errors.append(totals[name].trend["median"] - percent_a_year(truth))
+    assert np.sqrt(np.mean(np.square(errors))) < 1
     assert np.mean(held) == pytest.approx(0.95, abs=0.05)
 
 

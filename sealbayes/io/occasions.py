@@ -124,11 +124,17 @@ def _joined(table: Table, columns: list[int]) -> Table:
     if blank == "0" and not all(row[at] for row in table.rows for at in columns):
         table.note("An empty occasion is read as not caught.")
 
+    surveyed = {at for at in columns if any(map(_is_mark, table.cells(at)))}
+
     def mark(row: int, at: int) -> str:
         if found := _MARK.fullmatch(cell := table.rows[row][at]):
             return found[1] or str(int(found[2].lower() == "true"))
+        if (value := numbers.parse(cell, ".")) in (0, 1):
+            return f"{value:.0f}"
         if cell.lower() not in numbers.MISSING and cell not in table.missing:
             raise table.fault(row, at, "is not 1 (caught), 0 (not) or NA (no survey). Correct it.")
+        if (cell or blank == ".") and at in surveyed:
+            raise table.fault(row, at, "is missing, but others were surveyed then. Write 0 or 1.")
         return "." if cell else blank
 
     others = [at for at in range(len(table.header)) if at not in columns]

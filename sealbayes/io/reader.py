@@ -213,6 +213,9 @@ def _take_footers(rows: list[Row], header: Header, role: Role, width: int) -> li
             own = cells[header.key : header.key + 1 + (len(cells) == width + 1 and not spaced)]
             ended = not any(map(role.holds, own)) and is_footer(cells, header.key, spaced)
             ended = ended and not is_shaped_like(cells, rows[-200:-1], header.key)
+            # Under a list of animals, the sum of the ages could pass for an age.
+            is_sum = role.holds is not YEAR.holds and TOTAL.fullmatch(cells[0])
+            ended = ended or bool(is_sum and all(own[0] != cells[0] for _, own in rows[:-1]))
         if not ended:
             break
         footers.append(rows.pop())
