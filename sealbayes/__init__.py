@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from sealbayes.advice.projection import Projection as Projection
     from sealbayes.advice.result import Advice as Advice
     from sealbayes.advice.status import Status as Status
+    from sealbayes.advice.update.result import Changes as Changes
+    from sealbayes.advice.update.steps import changes as changes
     from sealbayes.batch.sites import fit_sites as fit_sites
     from sealbayes.batch.trend import trend as trend
     from sealbayes.checks.result import Check as Check
@@ -80,6 +82,7 @@ _HOMES = {
     "Advice": "advice.result",
     "AgeSample": "data.age_sample",
     "CatchCurve": "demography.catch_curve",
+    "Changes": "advice.update.result",
     "Check": "checks.result",
     "Checks": "checks.result",
     "ControlRule": "advice.control",
@@ -119,6 +122,7 @@ _HOMES = {
     "analyse_matrix": "demography.leslie",
     "bridge_sample": "inference.evidence",
     "catch_curve": "demography.catch_curve",
+    "changes": "advice.update.steps",
     "check": "checks.run",
     "cohort_backwards": "demography.cohorts",
     "cohort_forwards": "demography.cohorts",

@@ -1,0 +1,1 @@
+"""What moved the advice between two assessments of one stock."""

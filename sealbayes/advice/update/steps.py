@@ -1,0 +1,188 @@
+"""From one assessment to the next, one cause at a time."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sealbayes.advice.advise import advise, require_options
+from sealbayes.advice.project import projectable
+from sealbayes.advice.result import Advice
+from sealbayes.advice.update import data, recipe
+from sealbayes.advice.update.forecast import against_forecast
+from sealbayes.advice.update.noise import FIGURES, figures, standard_errors
+from sealbayes.advice.update.result import (
+    CAUSES,
+    NEW,
+    NOISE,
+    REVISED,
+    SETTINGS,
+    UNEXPLAINED,
+    VERSION,
+    Changes,
+    Step,
+)
+from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
+from sealbayes.common.progress import progress
+from sealbayes.common.version import library_versions
+from sealbayes.data.series import Series
+from sealbayes.io.fits import load
+from sealbayes.results import ask
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+
+# A move of fewer Monte Carlo SEs than this is laid to no cause.
+_SES = 3
+
+
+class _Stop(NamedTuple):
+    """The fit that follows one cause: that of `like`'s models and settings to `series`."""
+
+    cause: str
+    what: list[str]
+    like: Fit | Estimate
+    series: Series
+    seed: int | None
+
+
+def changes(
+    old: Fit | Estimate | str | os.PathLike[str],
+    new: Fit | Estimate | str | os.PathLike[str],
+    **options: Any,
+) -> Changes:
+    """Advise from two fits of one stock, and say what moved the stock, the PBR and the catch.
+
+    The old fit becomes the new one a step at a time, under the old seed: the version of the
+    package, revised data, new data, and settings. Last comes the new seed. Each step that changes
+    something costs a fit, except the last.
+
+    Parameters
+    ----------
+    old, new
+        The earlier and the later fit, or the paths of saved ones.
+    **options
+        Those of `advise`. They apply to both fits and to every step.
+
+    Returns
+    -------
+    Changes
+        ``print`` it for the answer in words.
+
+    Raises
+    ------
+    InputError
+        If a fit gives no advice, the new one ends before the old, or they are of different stocks.
+    """
+    if unknown := [name for name in options if name not in (advise.__kwdefaults__ or {})]:
+        raise InputError(f"changes takes the options of advise, and {unknown[0]!r} is not one.")
+    require_options(options)
+    first, last = _opened(old, "old"), _opened(new, "new")
+    said = data.require_same_stock(first.series, last.series)
+    if options.get("harvest") is not None and np.iterable(options["harvest"]):
+        # An iterator would be spent by the first advice.
+        options["harvest"] = list(options["harvest"])
+    before, after = advise(first, **options), advise(last, **options)
+    stops = _stops(first, last)
+    if not stops and (figures(before) != figures(after)).any():
+        stops = [_Stop(UNEXPLAINED, ["the draws differ"], last, last.series, None)]
+    steps, joined = _walked(stops, before, after, options)
+    rows, about = against_forecast(before, first.series, last.series)
+    return Changes(
+        old=before,
+        new=after,
+        steps=_in_order(steps),
+        forecast=tuple(rows),
+        warnings=tuple(dict.fromkeys([*said, *joined, *after.warnings])),
+        _about_forecast=about,
+    )
+
+
+def _opened(given: Any, name: str) -> Fit | Estimate:
+    fit = load(given) if isinstance(given, str | os.PathLike) else given
+    try:
+        projectable(fit, "changes")
+    except InputError as error:
+        raise InputError(f"The {name} fit gives no advice. {error}") from None
+    return fit
+
+
+def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
+    """Return the causes that act, in order. The last one ends at the new fit itself."""
+    revised, used = data.as_far_as(new.series, old.series), ask.traits(old.model).covariates
+    seed, later = old._options.get("seed"), new._options.get("seed")
+    reseeded = [f"from {seed} to {later}"] * (None not in (seed, later) and seed != later)
+    stops = [
+        _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed),
+        _Stop(NEW, data.differences(revised, new.series, used), old, new.series, seed),
+        _Stop(SETTINGS, recipe.changed_settings(old, new), new, new.series, seed),
+        _Stop(NOISE, reseeded, new, new.series, later),
+    ]
+    stops = [stop for stop in stops if stop.what]
+    versions = recipe.changed_versions(old.versions, new.versions)
+    if len(stops) + bool(versions) <= 1:
+        return stops or [_Stop(VERSION, versions, new, new.series, later)] * bool(versions)
+    # Every refit is made by the installed version, which need be that of neither fit.
+    installed = library_versions()
+    if what := recipe.changed_versions(old.versions, installed):
+        stops.insert(0, _Stop(VERSION, what, old, old.series, seed))
+    if what := recipe.changed_versions(installed, new.versions):
+        stops.append(_Stop(VERSION, what, new, new.series, later))
+    return stops
+
+
+def _walked(
+    stops: Sequence[_Stop], old: Advice, new: Advice, options: Mapping[str, Any]
+) -> tuple[list[Step], list[str]]:
+    """Return the steps, and why any causes had to be taken together."""
+    if not stops:
+        return [], []
+    steps, said, waiting = [], [], []
+    # Otherwise no catch is told, and a step's grade does not matter.
+    is_graded = NOT_FOR_USE not in (old.grade, new.grade)
+    before, error = figures(old), standard_errors(old, options)
+    for stop in progress(stops, "Refitting a step at a time", len(stops)):
+        waiting.append(stop)
+        try:
+            advice = new if stop is stops[-1] else _advised(stop, options, is_graded)
+        except InputError as fault:
+            said.append(f"The effect of {CAUSES[stop.cause]} is joined to the next step. {fault}")
+            continue
+        after, own = figures(advice), standard_errors(advice, options)
+        cause = "+".join(dict.fromkeys(one.cause for one in waiting))
+        what = [text for one in waiting for text in one.what]
+        steps.append(_step(cause, what, after - before, _SES * np.hypot(error, own)))
+        before, error, waiting = after, own, []
+    return steps, said
+
+
+def _advised(stop: _Stop, options: Mapping[str, Any], is_graded: bool) -> Advice:
+    fit = recipe.refitted(stop.like, stop.series, stop.seed)
+    if not fit.diagnostics.ok:
+        raise InputError(f"Its fit did not converge. {fit.diagnostics.problems[0]}")
+    advice = advise(fit, **options)
+    if not advice.projection.fit.diagnostics.ok or (is_graded and advice.grade == NOT_FOR_USE):
+        raise InputError(f"Its advice is not for use. {advice.reasons[0]}")
+    return advice
+
+
+def _step(cause: str, what: list[str], change: Array, noise: Array) -> Step:
+    moved, errors = (dict(zip(FIGURES, own.tolist(), strict=True)) for own in (change, noise))
+    return {"cause": cause, **moved, "what": what, "noise": errors}
+
+
+def _in_order(steps: Sequence[Step]) -> tuple[Step, ...]:
+    """Give each cause one step, which is of zeros if it did not act."""
+    acted = {cause for step in steps for cause in step["cause"].split("+")}
+    idle = [cause for cause in CAUSES if cause not in {*acted, UNEXPLAINED}]
+    found = []
+    for cause in dict.fromkeys([*(step["cause"] for step in steps), *idle]):
+        own = [step for step in steps if step["cause"] == cause]
+        change = np.array([sum(step[name] for step in own) for name in FIGURES], float)
+        noise = np.sqrt([sum(step["noise"][name] ** 2 for step in own) for name in FIGURES])
+        found.append(_step(cause, [text for step in own for text in step["what"]], change, noise))
+    return tuple(sorted(found, key=lambda step: list(CAUSES).index(step["cause"].split("+")[0])))
