@@ -131,8 +131,8 @@ def _moves(changes: Changes) -> Iterator[str]:
         yield _moved(changes, "pbr", "The PBR", animals(old.pbr), animals(new.pbr))
     was, now = (f"{median_stock(a._stock)} in {year_name(a.rule['last_year'])}" for a in (old, new))
     yield _moved(changes, "stock", "The stock", was, now)
-    parts = (f"{_cause(step).capitalize()}: {'; '.join(step['what'])}." for step in made)
-    yield " ".join(parts)
+    parts = (f"{_cause(step)} ({'; '.join(step['what'])})" for step in made)
+    yield f"The fits differ by {', and by '.join(parts)}."
     if old.basis != new.basis:
         yield f"The basis of the advice changed too, from {old.basis!r} to {new.basis!r}."
 
@@ -151,7 +151,9 @@ def _moved(changes: Changes, figure: str, subject: str, was: str, now: str) -> s
     parts = [f"{_cause(s)} ({rounded(s[figure], s['noise'][figure], '+')})" for s in clear]
     if len(parts) > 1:
         return f"{said} The causes, largest first, are {', '.join(parts[:-1])} and {parts[-1]}."
-    return f"{said} The cause is {parts[0]}."
+    # The catch is the headline, so its sentence stands alone.
+    what = f": {'; '.join(clear[0]['what'])}" * (figure == "n70_catch")
+    return f"{said} The cause is {parts[0]}{what}."
 
 
 def _cause(step: Step) -> str:
