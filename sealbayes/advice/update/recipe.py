@@ -30,7 +30,7 @@ def changed_settings(old: Fit | Estimate, new: Fit | Estimate) -> list[str]:
     weights = [[member.prior_weight for member in fit._members] for fit in (old, new)]
     if models[0] != models[1]:
         found = found or ["the models of the set"]
-    elif not np.allclose(*weights, rtol=1e-9, atol=0):
+    elif not np.allclose(weights[0], weights[1], rtol=1e-9, atol=0):
         found.append("the prior weights")
     return found + _changed(old._options | {"seed": None}, new._options | {"seed": None})
 
