@@ -115,7 +115,7 @@ def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
     """Return the causes that act, in order. The last one ends at the new fit itself."""
     revised, used = data.as_far_as(new.series, old.series), ask.traits(old.model).covariates
     seed, later = old._options.get("seed"), new._options.get("seed")
-    reseeded = [f"from {seed} to {later}"] * (None not in (seed, later) and seed != later)
+    reseeded = [f"the seed from {seed} to {later}"] * (None not in (seed, later) and seed != later)
     stops = [
         _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed),
         _Stop(NEW, data.differences(revised, new.series, used), old, new.series, seed),
