@@ -171,7 +171,7 @@ class Schedule(Divisible):
         first_year, amounts = None, catches
         if hasattr(catches, "items"):
             by_year = {
-                require_whole("A schedule's year", y, 0, 9999): c for y, c in catches.items()
+                require_whole("A schedule's year", _year(y), 0, 9999): c for y, c in catches.items()
             }
             first_year = min(by_year, default=0)
             if gaps := set(range(first_year, max(by_year, default=0))) - by_year.keys():
@@ -204,3 +204,8 @@ class Schedule(Divisible):
 
     def _wanted(self, step: int, present: Array) -> Array | float:
         return self.catches[step]
+
+
+def _year(key: Any) -> Any:
+    """Read a year that is written as text, as the names of a list in R are."""
+    return int(key) if isinstance(key, str) and key.isdecimal() and len(key) <= 4 else key

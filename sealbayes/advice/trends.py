@@ -43,9 +43,9 @@ class Question:
     criterion: str = "A2"
 
     def __post_init__(self) -> None:
-        for what, year in ("The first year", self.first_year), ("The last year", self.last_year):
-            if year is not None:
-                require_whole(what, year, 0, 9999)
+        for what, name in ("The first year", "first_year"), ("The last year", "last_year"):
+            if (year := getattr(self, name)) is not None:
+                object.__setattr__(self, name, require_whole(what, year, 0, 9999))
         if self.generation_time is not None:
             require_number(
                 "The generation time, in years,", self.generation_time, 0, 100, above=True
@@ -58,8 +58,8 @@ class Question:
         Of a site among many, `limits` are those of the whole table.
         """
         earliest, latest = limits or (first, last)
-        start = first if self.first_year is None else int(self.first_year)
-        end = last if self.last_year is None else int(self.last_year)
+        start = first if self.first_year is None else self.first_year
+        end = last if self.last_year is None else self.last_year
         if limits and start >= end:
             # Such a site was counted once, or only outside the one year that was asked for.
             start = earliest if self.first_year is None else start

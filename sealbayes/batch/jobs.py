@@ -49,7 +49,7 @@ def finished(
         )
     if not todo:
         return
-    tasks, processes = ((name, task(jobs[name])) for name in todo), workers or local.cores()
+    tasks, processes = ((name, task(jobs[name])) for name in todo), int(workers or local.cores())
     ending = (
         cluster.run(tasks, scheduler) if scheduler else local.run(tasks, min(processes, len(todo)))
     )

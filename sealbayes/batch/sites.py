@@ -15,6 +15,7 @@ from sealbayes.batch.jobs import finished, require_computers
 from sealbayes.batch.recipe import Recipe
 from sealbayes.batch.worker import Outcome
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.limits import int_if_whole
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites, checked_sites, none_fitted, shared_title, some_of
@@ -82,7 +83,8 @@ def fit_sites(
     if not listed or not all(ask.is_model(model) for model in listed):
         raise InputError("fit_sites takes a model or a list of models first, and then the sites.")
     require_choice("method", method, ask.traits(listed[0]).methods)
-    options = (draws, chains, tune, target_accept, seed, method, prior_weights)
+    counts = map(int_if_whole, (draws, chains, tune))
+    options = (*counts, target_accept, seed, method, prior_weights)
     given = dict(zip((*_SAMPLING, "method", "prior_weights"), options, strict=True))
     recipe = Recipe(listed, {name: value for name, value in given.items() if value is not None})
     if recipe.is_point and (len(listed) > 1 or prior_weights is not None):

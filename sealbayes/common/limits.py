@@ -25,10 +25,20 @@ MAX_DRAWS = 1_000_000
 MAX_HORIZON = 1_000
 # Draws x years (x scenarios) in one result: 400 MB of float64.
 MAX_CELLS = 50_000_000
+# Beyond this a float may not be the number that was typed.
+_EXACT_IN_A_FLOAT = 2**53 - 1
+
+
+def int_if_whole(value: Any) -> Any:
+    """Return a float such as 15.0 as an int, since R writes 15 so. Anything else is unchanged."""
+    is_float = isinstance(value, Real) and not isinstance(value, Integral)
+    return int(value) if is_float and math.isfinite(value) and value == int(value) else value
 
 
 def require_whole(option: str, value: object, low: int, high: int) -> int:
-    """Return a whole number from `low` to `high`, or refuse it."""
+    """Return a whole number from `low` to `high` as an int, or refuse it."""
+    if isinstance(whole := int_if_whole(value), int) and abs(whole) <= _EXACT_IN_A_FLOAT:
+        value = whole
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{option} must be a whole number from {low} to {high:,}, not {value!r}.")
     return int(value)

@@ -14,7 +14,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
-from sealbayes.common.limits import MAX_COVARIATES, require_whole
+from sealbayes.common.limits import MAX_COVARIATES, as_tuple, int_if_whole, require_whole
 from sealbayes.common.names import listed
 from sealbayes.io import dates
 from sealbayes.io.addresses import file_of
@@ -254,7 +254,7 @@ def _name(month: int) -> str:
 
 def _months(given: Any) -> list[int]:
     """Read months such as ``"9-11"``, ``"Dec-Feb"`` or ``[9, 10, 11]``, in order of time."""
-    items = given if isinstance(given, list | tuple | range) else str(given).split(",")
+    items = given.split(",") if isinstance(given, str) else map(int_if_whole, as_tuple(given))
     months: list[int] = []
     for item in items:
         ends = [dates.month_of(end.strip()) for end in re.split("[-\u2013]", str(item))]

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any, TypedDict
 
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.limits import MAX_ROWS, require_whole
+from sealbayes.common.limits import MAX_ROWS, as_tuple, int_if_whole, require_whole
 
 
 class TableOptions(TypedDict, total=False):
@@ -53,11 +53,11 @@ class Layout:
             if name in given:
                 require_choice(name, given[name], choices)
         if "header_row" in given:
-            require_whole("header_row", given["header_row"], 0, MAX_ROWS)
+            given["header_row"] = require_whole("header_row", given["header_row"], 0, MAX_ROWS)
         if "encoding" in given:
             _require_encoding(given["encoding"])
         if "sheet" in given:
-            given["sheet"] = str(given["sheet"])
+            given["sheet"] = str(int_if_whole(given["sheet"]))
         where = given.get("where", {})
         if not isinstance(where, Mapping):
             raise InputError('where must map columns to values, as {"site": "North"}.')
@@ -79,7 +79,7 @@ class Layout:
 
 
 def _texts(option: str, given: Any) -> tuple[str, ...]:
-    values = given if isinstance(given, list | tuple) else [given]
+    values = [given] if given is None or isinstance(given, Mapping) else as_tuple(given)
     if not all(isinstance(value, str | Real) for value in values):
         raise InputError(f"{option} takes words or numbers, not {given!r}.")
     return tuple(str(value).strip() for value in values)

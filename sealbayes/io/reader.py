@@ -30,6 +30,9 @@ from sealbayes.io.names import TOTAL, USUAL, YEAR, Role, column_key
 from sealbayes.io.table import MissingColumn, Row, Table, missing_column
 from sealbayes.io.workbook import cell_text
 
+# How NA in a column of integers arrives from R.
+_R_NA_INTEGER = -(2**31)
+
 
 def read_table(
     source: Any,
@@ -116,7 +119,7 @@ def _from_frame(frame: Any, key: Role, layout: Layout, by: str | None) -> tuple[
     def cell(value: Any) -> str:
         if isinstance(value, str):
             return value.strip()
-        if pd.isna(value) is True:
+        if pd.isna(value) is True or (pd.api.types.is_integer(value) and value == _R_NA_INTEGER):
             return ""
         # A history that pandas made a float must still look like one.
         return numbers.Stored(value) if pd.api.types.is_float(value) else cell_text(value)

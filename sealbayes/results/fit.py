@@ -63,6 +63,22 @@ class Fit(BaseFit):
     def _band(self, stage: str, interval: float) -> dict[str, Any]:
         return band(of_stage(self._draws["abundance"], self._draws, stage), interval)
 
+    def draws(self) -> pd.DataFrame:
+        """Return the posterior draws of the parameters that `summary` lists.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw: its ``chain`` and ``draw``, both from 0 as in `idata`, and a
+            column for each parameter. A set's draws are those of the averaged posterior.
+        """
+        import pandas as pd
+
+        size = self._owners.size
+        chain, draw = np.divmod(np.arange(size), size // self._settings.chains)
+        values = {name: self._draws[name] for name in self._parameters}
+        return pd.DataFrame({"chain": chain, "draw": draw} | values)
+
     def predictions(self, interval: float = 0.95) -> pd.DataFrame:
         """Set each count or survey beside its posterior-predictive band, in animals counted.
 

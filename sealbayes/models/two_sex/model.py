@@ -11,7 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.limits import MAX_YEARS, require_number, require_whole
+from sealbayes.common.limits import MAX_YEARS, as_tuple, require_number, require_whole
 from sealbayes.data.series import Series
 from sealbayes.data.stage_counts import StageCounts
 from sealbayes.data.stages import SEX_STAGES
@@ -214,11 +214,13 @@ class TwoSex(Spec):
 
         harem = theory.settled(self, {}, ())[2]
         listed = np.linspace(0, 2 * harem, 101)[1:] if sex_ratios is None else sex_ratios
-        ratios = np.array([require_number("A sex ratio", r, 0, above=True) for r in listed])
+        ratios = np.array(
+            [require_number("A sex ratio", r, 0, above=True) for r in as_tuple(listed)]
+        )
         ratio, level = (require_number("through", value, 0, above=True) for value in through)
         curves = {
             a: theory.fertility(theory.with_exponent(a), harem, ratios, (ratio, level))
-            for a in exponents
+            for a in as_tuple(exponents)
         }
         return pd.DataFrame(curves, index=ratios).rename_axis(
             index="sex_ratio", columns="mating_exponent"
