@@ -122,7 +122,8 @@ class Projection:
         import pandas as pd
 
         risks = {scenario.name: scenario.risk(below) for scenario in self._scenarios}
-        return pd.Series(risks, name="p_below") if self._listed else risks.popitem()[1]
+        by_scenario = pd.Series(risks, name="p_below").rename_axis("scenario")
+        return by_scenario if self._listed else risks.popitem()[1]
 
     def bands(self, interval: float = 0.95, *, stage: str = "all") -> pd.DataFrame:
         """Return abundance in animals, before each year's catch.
