@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 
 import pandas as pd
 import pytest
@@ -55,10 +54,12 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("r")
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed.")
-    if run_r("-e", "library(reticulate); library(jsonlite)", folder=folder).returncode:
+    # Nothing of ours is in this trial, so no fault of ours can cause a skip.
+    trial = run_r("-e", "library(jsonlite); reticulate::import('sys')", folder=folder)
+    if "there is no package" in trial.stderr:
         pytest.skip("R lacks the package reticulate or jsonlite.")
-    if sysconfig.get_config_var("Py_ENABLE_SHARED") == 0 and sys.platform == "linux":
-        pytest.skip("reticulate needs a Python that was built with its shared library.")
+    if trial.returncode:
+        pytest.skip(f"This reticulate cannot start this Python: {' '.join(trial.stderr.split())}")
     code = [block for block in blocks("docs/r.md", "r") if "install.packages" not in block]
     (folder / "page.R").write_text("".join(code) + AFTERWARDS, "utf-8")
     done = run_r("page.R", folder=folder)
@@ -89,7 +90,7 @@ def test_the_page_gives_in_r_what_python_gives(folder):
     assert found["trend"]["lower"] < 2 < found["trend"]["upper"]
     assert found["grade"] == found["answer"]["grade"] == "usable"
     assert found["answer"]["n70_catch"] == pytest.approx(found["catch"], rel=0.2)
-    assert all("p_objective" in row for row in found["decisions"]) and found["decisions"]
+    assert pd.DataFrame(found["decisions"])["p_objective"].between(0, 1).all()
     assert [row["year"] for row in found["abundance"]] == list(range(1995, 2025))
     assert (folder / "abundance.pdf").stat().st_size > 1000
     assert "N70" in (folder / "printed.txt").read_text("utf-8")
