@@ -82,7 +82,7 @@ def _texts(option: str, given: Any) -> tuple[str, ...]:
     values = [given] if given is None or isinstance(given, Mapping) else as_tuple(given)
     if not all(isinstance(value, str | Real) for value in values):
         raise InputError(f"{option} takes words or numbers, not {given!r}.")
-    return tuple(str(value).strip() for value in values)
+    return tuple(str(int_if_whole(value)).strip() for value in values)
 
 
 def _require_encoding(name: Any) -> None:
