@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
-import base64
 import os
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sealbayes.advice.advise import advise
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
-from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.advice.status import Status
+from sealbayes.advice.wording import GRADES, NOT_FOR_USE
 from sealbayes.checks.result import Checks
 from sealbayes.checks.run import CHECKS, check
 from sealbayes.common import stock_sheets
 from sealbayes.common.errors import InputError
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import Result, Sheet, figure, words
-from sealbayes.common.version import __version__
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.io.atomic import require_writable, write_atomically
-from sealbayes.report import export, plot, popan, sheets, understood
+from sealbayes.report import findings, plain_names, plot, popan, sheets, understood
 from sealbayes.report.advice import advice_object, advice_sheets
 from sealbayes.report.checks import details_sheet
+from sealbayes.report.choices import choices
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
+from sealbayes.report.outlook import outlook
+from sealbayes.report.rendering import Figure, render
+from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
 from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
@@ -44,16 +47,8 @@ _CHECK_PLOTS: dict[str, tuple[Callable[..., Any], str]] = {
 }
 
 
-class Figure(NamedTuple):
-    """A plot as a data URL. A wide one takes the whole row, and scrolls on a phone."""
-
-    source: str
-    caption: str
-    wide: bool
-
-
 def write_report(
-    fit: BaseFit,
+    fit: BaseFit | Status,
     path: str | os.PathLike[str],
     *,
     advice: Advice | None = None,
@@ -65,7 +60,8 @@ def write_report(
     Parameters
     ----------
     fit
-        A fit, a model set, a point estimate or a POPAN fit.
+        A fit, a model set, a point estimate or a POPAN fit; or what `trend` returned for many
+        sites.
     path
         The file, by custom ending in ``.html``. A failed write leaves an earlier one whole.
     advice, checks
@@ -73,6 +69,12 @@ def write_report(
     projection
         Further scenarios to draw, from `project`.
     """
+    if isinstance(fit, Status):
+        if any(part is not None for part in (advice, checks, projection)):
+            raise InputError("The report of many sites takes no advice, checks or projection.")
+        require_writable(Path(path))
+        write_atomically(Path(path), sites_page(fit))
+        return
     if not isinstance(fit, BaseFit):
         raise InputError(f"write_report takes a fit and then a path, not {type(fit).__name__}.")
     require_writable(Path(path))
@@ -93,57 +95,111 @@ def _same(part: Any, fit: BaseFit) -> bool:
 
 
 def page(
-    fit: BaseFit, advice: Advice | None, checks: Checks, projection: Projection | None
+    fit: BaseFit,
+    advice: Advice | None,
+    checks: Checks,
+    projection: Projection | None,
+    status: Status | None = None,
+    since: Sequence[str | Sheet] = (),
 ) -> bytes:
-    """Return the content of a report."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+    """Return the content of a report.
 
-    environment = Environment(
-        loader=PackageLoader("sealbayes.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    `status` says which way the stock is heading; by default the fit's own path does. `since` is
+    what has changed since the last assessment.
+    """
+    withheld = not fit.diagnostics.ok or (advice is not None and advice.grade == NOT_FOR_USE)
+    # The user's own scenarios name catches too.
+    shown = None if withheld else projection
     figures: dict[str, list[Figure]] = {}
-    wanted = list(_plots(fit, advice, checks, projection))
+    wanted = list(_plots(fit, None if withheld else advice, checks, shown))
     for section, draw, caption, wide in progress(wanted, "Drawing the report", len(wanted)):
-        image = export.image(draw if wide else partial(_in_a_panel, draw, source_of(fit)), ".svg")
-        source = f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"
-        figures.setdefault(section, []).append(Figure(source, caption, wide))
-    result = None if advice is None else advice_object(advice)
-    # Other fits have their data's notes among their warnings.
-    notes = fit.histories.notes if isinstance(fit, PopanFit) else ()
-    said = dict.fromkeys([*(advice.warnings if advice else notes), *fit.warnings, *checks.warnings])
-    reasons = " ".join(advice.reasons if advice else ())
+        framed = draw if wide else partial(_in_a_panel, draw, source_of(fit))
+        figures.setdefault(section, []).append(Figure.of(framed, caption, wide))
     kind, is_production = ask.traits(fit.model).kind, ask.traits(fit.model).basis == "production"
     has_more = is_production or "observations" in figures
     fitted = brief_object(fit) | (ask.derived(fit.model, fit) if has_more else {})
-    future = projection and projection_object(projection, None)
-    html = environment.get_template("report.html").render(
+    covariates = tuple(getattr(fit.model, "covariates", None) or ())
+    # A set's best model need not have every covariate.
+    covariates += tuple(fitted.get("inclusion", ()))
+    tables = _of_the_fit(fit, fitted)
+    parameters = findings.plain_parameters(tables.pop("parameters"), fitted, covariates, withheld)
+    future = shown and projection_object(shown, None)
+    data = fit._data
+    return render(
+        "report.html",
+        title=plain_names.title(data.title, data.source, getattr(data, "years", ())),
         fit=fit,
-        data=fit._data,
-        description=environment.select_template([f"methods/{kind}.html", "methods/custom.html"]),
+        data=data,
+        description=[f"methods/{kind}.html", "methods/custom.html"],
         is_production=is_production,
         methods=fit.method.split("+"),
         models=len(fitted["models"]),
         settings=fit._options,
-        answer=[] if result is None else result["answer"],
-        rule=None if result is None else result["rule"],
-        advice_sheets=[] if result is None else list(advice_sheets(result)),
+        advice=advice,
+        withheld=withheld,
+        **_of_the_advice(advice, withheld),
+        heading=findings.heading(fit) if status is None else str(status).splitlines(),
+        drivers=list(findings.drivers(fitted, covariates)),
+        since=since,
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],
-        **_of_the_fit(fit, fitted),
+        has_hidden_scenarios=projection is not shown,
+        **tables,
+        parameters=parameters,
         own_sheets=list(stock_sheets.sheets(fitted)) if "observations" in figures else [],
         checks=checks,
         check_sheets={own.name: details_sheet(own) for own in checks},
         not_run=[name for name in CHECKS if name not in checks],
-        warnings=[text for text in said if text not in reasons],
-        advice=advice,
-        scenario_warnings=[w for w in projection.warnings if w not in said] if projection else [],
+        **_cautions(fit, advice, checks, shown, status),
         figures=figures,
-        version=__version__,
     )
-    return html.encode(errors="replace")
+
+
+def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
+    """Return the first screen of a page with advice, and the advice's tables."""
+    if advice is None:
+        return {"rule": None, "advice_sheets": [], "choices": [], "further": []}
+    result, own = advice_object(advice), choices(advice, withheld)
+    _, lead, *further = result["answer"]
+    if withheld and advice.grade != NOT_FOR_USE:
+        result, lead, further = result | {"grade": NOT_FOR_USE}, "No quota is offered.", []
+    return {
+        "grade": result["grade"],
+        "grade_name": GRADES[result["grade"]],
+        "rule": result["rule"],
+        "lead": lead,
+        "how_many": findings.how_many(advice),
+        "reference_points": findings.reference_points(advice),
+        # The first screen has the stock and the reference points, in earned digits.
+        "further": [text for text in further if not text.startswith("N70 (")],
+        "choices": own,
+        "outlook": outlook(advice, own),
+        "advice_sheets": list(advice_sheets(findings.with_earned_stocks(result))),
+    }
+
+
+def _cautions(
+    fit: BaseFit,
+    advice: Advice | None,
+    checks: Checks,
+    projection: Projection | None,
+    status: Status | None,
+) -> dict[str, Any]:
+    """Give each warning one place on the page: the first at which it could be said."""
+    once = findings.Once()
+    reasons = once(advice.reasons if advice else ())
+    problems, notes = once(fit.diagnostics.problems), once(getattr(fit._data, "notes", ()))
+    messages = {own.name: own.message for own in checks}
+    # Several checks may pass, or not apply, for one reason; only a failure is a warning.
+    messages |= {own.name: "".join(once([own.message])) for own in checks.failed}
+    parts = (advice, fit, checks, status)
+    return {
+        "reasons": reasons,
+        "problems": problems,
+        "notes": notes,
+        "messages": messages,
+        "warnings": once(text for part in parts if part is not None for text in part.warnings),
+        "scenario_warnings": once(projection.warnings if projection else ()),
+    }
 
 
 def _of_the_fit(fit: BaseFit, fitted: Result) -> dict[str, Any]:
@@ -203,18 +259,12 @@ def _plots(
         yield "weights", partial(plot.weights, fit), "The weight of each model.", False
     if "prior_to_posterior" in checks and checks["prior_to_posterior"].ok is not None:
         yield "priors", partial(plot.priors, checks), "Each prior and its posterior.", True
-    withheld = advice is not None and advice.grade == NOT_FOR_USE
-    if advice is not None and not withheld:
+    if advice is not None:
         yield "risk", partial(plot.risk, advice), "Risk against a constant catch.", False
-    futures = {"futures": advice.projection if advice else None, "scenarios": projection}
-    for section, future in futures.items():
-        if future is None:
-            continue
-        for scenario in future._scenarios[: 1 if withheld and section == "futures" else None]:
-            catch = f": a mean catch of {figure(scenario.catch.mean())}"
-            catch *= bool(scenario.catch.any())
-            draw = partial(_fan, future, scenario, advice)
-            yield section, draw, f"{words(scenario.name)}{catch}.", False
+    for scenario in projection._scenarios if projection else ():
+        catch = f": a mean catch of {figure(scenario.catch.mean())}" * bool(scenario.catch.any())
+        draw = partial(_fan, projection, scenario, advice)
+        yield "scenarios", draw, f"{words(scenario.name)}{catch}.", False
     for name, (draw_check, caption) in _CHECK_PLOTS.items():
         is_shown = further and name == "posterior_predictive"
         if name in checks and checks[name].ok is not None and not is_shown:

@@ -1,0 +1,37 @@
+"""Figures with the digits that their uncertainty earns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sealbayes.common.sheets import absent, figure
+
+_FINEST, _LARGEST = -6, 1e12
+
+
+def earned(value: float, limits: Mapping[str, Any]) -> str:
+    """Write a value to the second digit of the width of its interval, `lower` to `upper`."""
+    lower, upper = limits.get("lower"), limits.get("upper")
+    if lower is None or upper is None or absent(value) or not abs(value) < _LARGEST:
+        return figure(value)
+    width = upper - lower
+    if not 0 < width < math.inf:
+        return figure(value)
+    place = math.floor(math.log10(width)) - 1
+    if lower > 0 and value > 0:
+        # A long upper tail must not round the rest of a positive quantity away.
+        place = min(place, math.floor(math.log10(value)) - 1)
+    if place < _FINEST:
+        return figure(value)
+    return f"{round(value, -place) + 0.0:,.{max(-place, 0)}f}"
+
+
+def headcount(value: float, limits: Mapping[str, Any]) -> str:
+    """Write a number of animals as `earned` does, but never in fractions of one."""
+    text = earned(value, limits)
+    return f"{value:,.0f}" if "." in text and value < _LARGEST else text
+
+
+def spread(limits: Mapping[str, Any]) -> str:
+    """Write the interval of a number of animals."""
+    return f"{headcount(limits['lower'], limits)} to {headcount(limits['upper'], limits)}"

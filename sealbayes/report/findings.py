@@ -1,0 +1,121 @@
+"""What the report says in words: how many, which way, what drives it, and each warning once."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from sealbayes.advice.result import Advice
+from sealbayes.advice.trends import Question
+from sealbayes.advice.wording import percent
+from sealbayes.common.names import year_name
+from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet
+from sealbayes.report import plain_names
+from sealbayes.report.digits import earned, headcount, spread
+from sealbayes.report.sheets import OPEN
+from sealbayes.results.base import BaseFit
+from sealbayes.results.fit import Fit
+
+_REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
+_KEYS = {text: key for key, text in (BAND | LIMITS | MOMENTS).items()}
+_KEYS |= {"estimate": "estimate", "se": "se"}
+
+
+class Once:
+    """Lets each text through the first time only, also if it was a part of an earlier one."""
+
+    def __init__(self) -> None:
+        self._said: list[str] = []
+
+    def __call__(self, texts: Iterable[str]) -> list[str]:
+        """Return the texts that are new."""
+        start = len(self._said)
+        for text in texts:
+            if not any(text in earlier for earlier in self._said):
+                self._said.append(text)
+        return self._said[start:]
+
+
+def how_many(advice: Advice) -> str:
+    """Say how large the stock is, and where it stands against the reference points."""
+    stock, zones = advice._stock, advice.zones
+    limits = f" (95% interval {spread(stock)})" * (stock["upper"] - stock["lower"] >= 1)
+    return (
+        f"About {headcount(stock['median'], stock)} animals in "
+        f"{year_name(advice.rule['last_year'])}{limits}. The chance that the stock was above N70 "
+        f"is {percent(zones['healthy'])}, and below N30 {percent(zones['critical'])}."
+    )
+
+
+def reference_points(advice: Advice) -> str:
+    """Say what N70 and N30 are."""
+    n70, n30 = (headcount(level, advice._stock) for level in (advice.n70, advice.n30))
+    whole = _REFERENCES.get(advice.rule["reference"], "the reference size given")
+    return (
+        f"N70 (about {n70}) is the precautionary level and N30 (about {n30}) the limit: 70% and "
+        f"30% of {whole}."
+    )
+
+
+def heading(fit: BaseFit) -> list[str]:
+    """Say which way a fit's own path went over the years of its data, if it has one."""
+    if not isinstance(fit, Fit) or fit.method == "prior" or "abundance" not in fit._draws:
+        return []
+    years, question = np.asarray(fit.series.years), Question()
+    if len(years) < 2:
+        return []
+    span = int(years[0]), int(years[-1])
+    return question.answer(years, fit._draws["abundance"], span, question.windows(*span))["answer"]
+
+
+def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
+    """Say what the fit shows of crowding and of each covariate."""
+    if len({model.get("density_dependent") for model in fitted["models"]}) > 1:
+        yield (
+            "Crowding: the probability that growth slows as the population rises (density "
+            f"dependence) is {percent(fitted['p_density_dependence'])}."
+        )
+    for symbol, row in fitted["parameters"].items():
+        if not (linked := plain_names.effect(symbol, covariates)):
+            continue
+        name, rate = linked
+        found = f"the data do not settle whether it goes with higher or lower {rate}"
+        if row["lower"] > 0 or row["upper"] < 0:
+            found = f"higher values go with {'higher' if row['lower'] > 0 else 'lower'} {rate}"
+        found = found.replace("er the ", "er ")
+        limits = " to ".join(earned(row[end], row) for end in LIMITS)
+        text = f"{name}: {found} (95% interval of the effect {limits})."
+        terms = fitted.get("inclusion", {})
+        if term := terms.get(name) or terms.get(symbol.removeprefix("beta_")):
+            text += (
+                f" The probability that it belongs in the model is {percent(term['probability'])},"
+                f" from {percent(term['prior'])} before the data."
+            )
+        yield text
+
+
+def plain_parameters(
+    table: Sheet, fitted: Result, covariates: Collection[str], withheld: bool
+) -> Sheet:
+    """Return a table of parameters with plain names, units and earned digits."""
+    rows = []
+    for symbol, *cells in table.rows:
+        own, name = fitted["parameters"][symbol], plain_names.parameter(symbol, covariates)
+        if withheld and name.unit == plain_names.CATCH and symbol != "bycatch":
+            continue
+        for at, key in enumerate(map(_KEYS.get, table.header[1:])):
+            if key and cells[at] not in (OPEN, "-"):
+                cells[at] = earned(own[key], own)
+        rows.append([name.text, symbol, name.unit, *cells])
+    return Sheet(table.title, ["quantity", "symbol", "unit", *table.header[1:]], rows, (1, 2))
+
+
+def with_earned_stocks(result: Result) -> Result:
+    """Return an advice object whose projected stocks are rounded as their intervals allow."""
+
+    def rounded(row: Result) -> Result:
+        return row | {key: float(headcount(row[key], row).replace(",", "")) for key in BAND}
+
+    tables = ("decision_table", "control_rules")
+    return result | {name: [rounded(row) for row in result[name]] for name in tables}

@@ -1,0 +1,200 @@
+"""Plain names and units for parameters and checks, and a title that is not a file's name."""
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from sealbayes.common.names import year_name
+from sealbayes.common.sheets import words
+
+CATCH = "animals a year"
+_ANIMALS, _SHARE, _CHANCE, _YEARS = "animals", "share", "probability", "years"
+_LOGS, _FACTOR, _HAZARD = "log scale, a year", "factor a year", "instantaneous rate a year"
+_SD, _NONE, _LINK = "SD, log scale", "no unit", "on the rate's own scale"
+
+
+class Name(NamedTuple):
+    """What a parameter is, and its unit: empty if that is not known."""
+
+    text: str
+    unit: str
+
+
+_PARAMETERS = {
+    "r": ("Growth rate", _LOGS),
+    "mu": ("Mean growth rate", _LOGS),
+    "rmax": ("Fastest growth, of a small stock", "rate a year"),
+    "a": ("Intercept of the Gompertz equation", "log scale"),
+    "c": ("Share of log abundance carried into the next year", _NONE),
+    "beta_dd": ("Effect of crowding on growth (density dependence)", _LOGS),
+    "theta": ("Curvature of the effect of crowding", _NONE),
+    "shape": ("Curvature of the effect of crowding", _NONE),
+    "equilibrium": ("Size at which growth stops", _ANIMALS),
+    "capacity": ("Carrying capacity", _ANIMALS),
+    "carrying_capacity": ("Carrying capacity", _ANIMALS),
+    "ceiling": ("Size that an unhunted stock reaches", _ANIMALS),
+    "mnpl": ("Size of greatest net production (MNPL)", _ANIMALS),
+    "msy": ("Maximum sustainable yield (MSY)", CATCH),
+    "msy_stock": ("Stock that gives the MSY", _ANIMALS),
+    "msy_population": ("Stock that gives the MSY", _ANIMALS),
+    "msy_rate": ("Share taken at the MSY", "share a year"),
+    "sigma_process": ("Yearly variation in growth", _SD),
+    "sigma_obs": ("Error of a count", _SD),
+    "sigma_passing": ("Passing changes in the animals there to be counted", _SD),
+    "sigma_drift": ("Slow drift in growth", _SD),
+    "process_variance": ("Yearly variation in growth", "variance, log scale"),
+    "observation_variance": ("Error of a count", "variance, log scale"),
+    "drift_persistence": ("Part of the drift that lasts a year", _SHARE),
+    "shock_chance": ("Chance of a die-off or jump", "probability a year"),
+    "slip_chance": ("Chance that a count is far off", _CHANCE),
+    "counted_share": ("Part of the population that is counted", _SHARE),
+    "bycatch": ("Bycatch", CATCH),
+    "first_state": ("Stock in the first year", "log of animals"),
+    "initial_size": ("Stock in the first year", _ANIMALS),
+    "initial_decline": ("Fall in numbers with age in the first year", _LOGS),
+    "total_last_year": ("All animals in the last year", _ANIMALS),
+    "pups_last_year": ("Pups in the last year", _ANIMALS),
+    "mortality": ("Natural mortality", _HAZARD),
+    "adult_mortality": ("Natural mortality of adults", _HAZARD),
+    "adult_log_mortality": ("Natural mortality of adults", "log of the instantaneous rate"),
+    "pup_mortality": ("Natural mortality of pups", _HAZARD),
+    "pup_survival_ratio": ("Survival of pups against that of adults", "ratio"),
+    "growth_rate": ("Growth", _FACTOR),
+    "unhunted_growth": ("Growth with no hunt", "factor"),
+    "generation_time": ("Generation time", _YEARS),
+    "mean_age": ("Mean age", _YEARS),
+    "age_at_first_birth": ("Age at first birth", _YEARS),
+    "birth_rate": ("Mature females that give birth", "share a year"),
+    "birth_logit": ("Mature females that give birth", "log odds"),
+    "birth_odds": ("Odds of giving birth, against the table's", "factor"),
+    "birth_age_effect": ("Effect of age on births", _LINK),
+    "birth_floor": ("Births in the worst conditions", _SHARE),
+    "birth_midpoint": ("Conditions at which births are halfway up", "units of the covariate"),
+    "density_fade": ("How fast the effect of crowding fades with age", _NONE),
+    "juvenile_shape": ("How fast mortality falls to that of adults", _NONE),
+    "pregnancy_level": ("Pregnancy rate at the reference stock", _SHARE),
+    "pregnancy_slope": ("Effect of crowding on pregnancy", _LINK),
+    "whelping_level": ("Mean age at first birth at the reference stock", _YEARS),
+    "whelping_slope": ("Effect of crowding on the age at first birth", _LINK),
+    "pup_mortality_level": ("Mortality of pups at the reference stock", _HAZARD),
+    "pup_mortality_slope": ("Effect of crowding on the mortality of pups", _LINK),
+    "ogive_slope": ("How fast females mature with age", "degrees a year"),
+    "natality": ("Scale of births in the mating function", "pups an adult"),
+    "fertility": ("Births", "pups a female a year"),
+    "mating_exponent": ("How births depend on the two sexes", _NONE),
+    "mating_softness": ("How gradually the scarcer sex limits births", _NONE),
+    "subadult_expansion": ("Subadult males alive for each one counted", "ratio"),
+    "subadults_at_sea": ("Subadult males at sea for each one counted", "ratio"),
+    "critical_harem_size": ("Sex ratio at which males begin to limit births", "females a male"),
+    "males_limiting": ("Whether males limit births", "1 is yes"),
+    "sustainable_catch": ("Catch that holds births steady", CATCH),
+    "sustainable_adult_catch": ("Sustainable catch of adults, beside that of pups", CATCH),
+    "sustainable_adults_only": ("Sustainable catch of adults, with no pups taken", CATCH),
+    "apparent_survival": ("Survival as the ages show it", "share a year"),
+    "natural_survival": ("Survival with no hunt", "share a year"),
+    "max_survival": ("Survival at its best", "share a year"),
+    "max_fecundity": ("Births at their best", "daughters a female a year"),
+    "adult_hunting_rate": ("Adults taken by the hunt", "share a year"),
+    "pup_hunting_rate": ("Pups taken by the hunt", "share a year"),
+    "breeding_females": ("Breeding females", _ANIMALS),
+    "cohort_trend": ("Trend in the size of year classes", "a year"),
+    "superpopulation": ("Animals present at any time", _ANIMALS),
+    "abundance": ("Animals present", _ANIMALS),
+    "survival": ("Survival, or staying", _CHANCE),
+    "capture": ("Chance of being seen", _CHANCE),
+    "entry": ("Part of all animals that arrives", _SHARE),
+}
+# The rates on which a covariate may act, by the word for each in a parameter's name.
+_RATES = {
+    "pup_mortality": "the mortality of pups",
+    "pup_deaths": "the mortality of pups",
+    "adult_deaths": "the mortality of adults",
+    "pups": "the mortality of pups",
+    "adults": "the mortality of adults",
+    "mortality": "mortality",
+    "pregnancy": "pregnancy",
+    "fecundity": "births",
+    "births": "births",
+}
+# The first that fits is taken.
+_FAMILIES = (
+    (r"sigma_obs_(.+)", "Error of the counts of {}", _SD),
+    (r"sigma_(.+)", "Yearly variation: {}", "SD, log or logit scale"),
+    (r"initial_size_(.+)", "Stock in the first year, in {}", _ANIMALS),
+    (r"capacity_(.+)", "Carrying capacity of {}", _ANIMALS),
+    (r"growth_rate_in_(.+)", "Growth in {}", _FACTOR),
+    (r"theta_(.+)", "Curvature of the effect of crowding on {}", _NONE),
+    (r"method_(.+)", "Change in the counts with the new method of {}", "log of the ratio"),
+    (r"precision_(.+)", "Precision of the data '{}'", _NONE),
+    (r"cv_(.+)", "Error of the data '{}'", "CV"),
+    (r"share_(.+)", "Part of the animals that '{}' counts", _SHARE),
+    (r"mean_log_hazard_(.+)", "Usual pressure of the removals '{}'", "log of the hazard"),
+    (r"(.+)_survival", "Yearly {} survival", "share a year"),
+    (r"(pup|adult)_slope", "Effect of crowding on {} survival", "for each animal"),
+    (r"(pup|adult)_steepness", "Steepness of the fall in {} survival", "for each animal"),
+    (r"(pup|adult)_limit", "Size at which {} survival ends", _ANIMALS),
+)
+_CHECKS = {
+    "convergence": "Did the computation settle?",
+    "goodness_of_fit": "Do the animals behave as the model assumes?",
+    "prior_predictive": "Do the starting assumptions allow data like these?",
+    "posterior_predictive": "Does the model reproduce the data?",
+    "residuals": "Are the model's misses free of pattern?",
+    "prior_to_posterior": "Did the data add to the starting assumptions?",
+    "power_scaling": "Do the results hold if the starting assumptions count for more or less?",
+    "weight_sensitivity": "Does the ranking of models hold under other starting assumptions?",
+    "leave_future_out": "Do the favoured models also forecast best?",
+    "density_null": "Is the sign of crowding more than chance?",
+    "retrospective": "Do past estimates hold as years are added?",
+    "hindcast": "Does the model forecast counts that it has not seen?",
+}
+_FILE = re.compile(r"(?:.*[/\\])?(.+?)\.(?:csv|tsv|txt|dat|inp|xls[xm]?|ods|toml|nc)\b(.*)", re.I)
+
+
+def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
+    """Return the covariate and the rate that a coefficient links, if it is one."""
+    if not symbol.startswith("beta_") or symbol == "beta_dd":
+        return None
+    rest = symbol.removeprefix("beta_")
+    if rest in covariates:
+        return rest, "growth"
+    for rate, text in _RATES.items():
+        if rest.startswith(f"{rate}_"):
+            return rest.removeprefix(f"{rate}_"), text
+    return None
+
+
+def parameter(symbol: str, covariates: Collection[str] = ()) -> Name:
+    """Return a parameter's plain name. One of a user's own model keeps the name it was given."""
+    if symbol in _PARAMETERS:
+        return Name(*_PARAMETERS[symbol])
+    if linked := effect(symbol, covariates):
+        text = f"Effect of {linked[0].replace('_', ' ')} on {linked[1]}"
+        return Name(text, "log or logit scale, per unit of the covariate as fitted")
+    if (indexed := re.fullmatch(r"(\w+)\[(.+)\]", symbol)) and indexed[1] in _PARAMETERS:
+        text, unit = _PARAMETERS[indexed[1]]
+        return Name(f"{text} ({indexed[2].replace(',', ', ')})", unit)
+    if symbol.startswith("sd_"):
+        text = parameter(symbol.removeprefix("sd_"), covariates).text
+        return Name(f"Spread of the {text[:1].lower()}{text[1:]}", "SD, on the prior's scale")
+    for pattern, text, unit in (*_FAMILIES, (r"beta_(.+)", "Effect: {}", "coefficient")):
+        if found := re.fullmatch(pattern, symbol):
+            return Name(text.format(found[1].replace("_", " ")), unit)
+    return Name(words(symbol), "")
+
+
+def check(name: str) -> str:
+    """Return the question that a check asks."""
+    return _CHECKS.get(name, words(name))
+
+
+def title(given: str, source: str = "", years: Any = ()) -> str:
+    """Return a study's own title, or make one of a file's name. Simulated data say so."""
+    is_simulated = "simulated" in f"{given} {source}".lower()
+    named = _FILE.fullmatch(given)
+    if named or given in (source, "the table", "simulated"):
+        name = " ".join(named.groups()) if named else given.replace("the table", "")
+        name = " ".join(re.sub(r"(?i)simulated|_", " ", name).split()).replace(" ,", ",")
+        span = f", {year_name(int(years[0]))}-{year_name(int(years[-1]))}" if len(years) else ""
+        given = f"Assessment of {words(name) or 'the population'}{span}"
+    return given + " (simulated data)" * (is_simulated and "simulated" not in given.lower())

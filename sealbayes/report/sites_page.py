@@ -1,0 +1,114 @@
+"""The report of many sites: their total first, then the regions, then each site."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.wording import animals, percent
+from sealbayes.common.errors import InputError
+from sealbayes.common.sheets import Sheet, at
+from sealbayes.report import plain_names, status_plots
+from sealbayes.report.digits import headcount, spread
+from sealbayes.report.findings import Once
+from sealbayes.report.rendering import Figure, render
+from sealbayes.report.status import status_object, status_sheets
+from sealbayes.report.style import new_axes, set_title
+
+_MOST_PANELS = 12
+
+
+def sites_page(status: Status) -> bytes:
+    """Return the content of a report on what `trend` found for many sites."""
+    if not status.groups:
+        raise InputError(
+            "This is the trend of one series. For its report give the fit; for that of many "
+            "sites, give trend a table with by."
+        )
+    regions = {name: own for name, own in status.totals.items() if name != ALL}
+    yearly, once = status._result["abundance"], Once()
+    last = at(yearly, -1)
+    blocks = status_sheets(status_object(status))
+    shown = list(regions.items())[:_MOST_PANELS]
+    return render(
+        "sites.html",
+        title=plain_names.title(status.title, status._about.get("source", ""), yearly["year"]),
+        status=status,
+        problems=once(status.diagnostics.problems),
+        warnings=once(status.warnings),
+        how_many=(
+            f"About {headcount(last['median'], last)} in {last['year']} (95% interval "
+            f"{spread(last)}), over {len(status.groups):,} sites. Of that total, "
+            f"{yearly['counted'][-1]:.0%} is at sites counted in that year; the model fills in "
+            "the rest."
+        ),
+        answer=status._result["answer"],
+        total=[_panel(status, "All sites")],
+        compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
+        panels=[_panel(own, name) for name, own in shown],
+        regions=len(regions),
+        totals=_table("total", {"All sites": status.totals[ALL]} | regions),
+        sites=_table("site", status.groups),
+        removals=_removals(status),
+        declines=[b for b in blocks if isinstance(b, Sheet) and b.title.startswith("Loss in")],
+        site_warnings=_by_warning(status),
+    )
+
+
+def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable[[], Any]:
+    def panel() -> Any:
+        ax = new_axes(1)[0]
+        ax.figure.set_size_inches(5.4, 3.6)
+        draw(status, ax)
+        if name:
+            # The table has the trend, and a file's name is no title.
+            set_title(ax, name + " (NOT CONVERGED)" * (not status.diagnostics.ok))
+        return ax
+
+    return panel
+
+
+def _panel(status: Status, name: str) -> Figure:
+    caption = f"{name}: median and 95% interval. Bars are the part at sites counted that year."
+    return Figure.of(_sized(status_plots.trend, status, name), caption)
+
+
+def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:
+    rows = []
+    for name, own in parts.items():
+        rate, last = own.trend, at(own._result["abundance"], -1)
+        rows.append(
+            [
+                name + " (not converged)" * (not own.diagnostics.ok),
+                f"{rate['median']:+.1f} ({rate['lower']:+.1f} to {rate['upper']:+.1f})",
+                percent(rate["p_decline"]),
+                f"{rate['from']}-{rate['to']}",
+                f"{headcount(last['median'], last)} ({spread(last)})",
+                str(last["year"]),
+            ]
+        )
+    header = ["trend, % a year (95%)", "chance of decline", "over", "number (95%)", "in"]
+    return Sheet("", [kind, *header], rows)
+
+
+def _removals(status: Status) -> Sheet | None:
+    """Return the PBR of each total. A fit that did not converge names no catch."""
+    if not status.diagnostics.ok:
+        return None
+    rows = [
+        ["All sites" if name == ALL else name, animals(own.nmin), animals(own.pbr)]
+        for name, own in status.totals.items()
+        if own.pbr is not None
+    ]
+    return Sheet("", ["total", "Nmin, animals", "PBR, animals a year"], rows) if rows else None
+
+
+def _by_warning(status: Status) -> dict[str, list[str]]:
+    """Return the sites of which each warning is said, so that it is said once."""
+    sites: dict[str, list[str]] = {}
+    for name, own in status.groups.items():
+        for text in dict.fromkeys((*own.diagnostics.problems, *own.warnings)):
+            if text not in status.warnings:
+                sites.setdefault(text, []).append(name)
+    return sites
