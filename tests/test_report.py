@@ -1,15 +1,22 @@
 """The HTML report, parsed and in a browser."""
 
+import html
 import os
 import re
-import shutil
-import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import sealbayes as sb
+from sealbayes.advice.wording import percent
+from sealbayes.common.sheets import Sheet
+from sealbayes.report.choices import choices
+from sealbayes.report.page import page
+from sealbayes.results.solution import Diagnostics
+from tests.browser import chromium
 from tests.conftest import ROOT, WEDDELL
 
 MARKUP = "<script>alert(1)</script><b>$x_$"
@@ -46,10 +53,22 @@ def folder(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.fixture(scope="module")
+def saved():
+    return sb.load(ROOT / "tests" / "fixtures" / "format3_simulated_production.nc")
+
+
+@pytest.fixture(scope="module")
+def advice(saved):
+    return sb.advise(saved)
+
+
 def test_the_page_has_every_part_in_order_and_the_studys_rule(folder):
     page = Page(folder / "report.html")
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    parts = "answer fit weights priors futures risk checks methods repeat"
+    parts = (
+        "answer trust take drivers fit weights risk futures checks parameters priors methods repeat"
+    )
     assert sections == parts.split()
     catch = pd.read_csv(folder / "decisions.csv", index_col=0).loc["N70 catch", "quota"]
     assert f"with 75% probability is {int(catch)} animals" in page.text
@@ -60,7 +79,8 @@ def test_the_page_has_every_part_in_order_and_the_studys_rule(folder):
 def test_users_text_stays_text_and_nothing_is_fetched(folder):
     page = Page(folder / "report.html")
     assert MARKUP in page.text
-    assert not {"script", "b"} & {tag for tag, _ in page.tags}
+    assert [tag for tag, _ in page.tags if tag in ("script", "b")] == ["script"]
+    assert MARKUP not in (folder / "report.html").read_text("utf-8")
     links = [own[key] for _, own in page.tags for key in ("src", "href") if key in own]
     assert all(link.startswith(("data:", "#")) for link in links)
     for path in folder.glob("*.csv"):
@@ -68,28 +88,119 @@ def test_users_text_stays_text_and_nothing_is_fetched(folder):
         assert not cells.str.startswith("=").any()
 
 
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
+
+
+def chosen(browser):
+    """Return the fans that show, the marked rows, and the sentence."""
+    return browser.value(
+        "[[...document.querySelectorAll('.future')].filter(fan => fan.getBBox().width)"
+        ".map(fan => fan.innerHTML), [...document.querySelectorAll('tr.chosen')]"
+        ".map(row => row.sectionRowIndex), document.getElementById('outcome').innerText]"
+    )
+
+
 @pytest.mark.parametrize("width", [375, 1280])
-def test_in_a_browser_every_plot_shows_and_the_page_fits(folder, tmp_path, width):
-    browser = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if browser is None:
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    # In a frame, since a headless window cannot be as narrow as a phone.
-    (tmp_path / "frame.html").write_text(
-        f'<iframe src="{(folder / "report.html").as_uri()}" width={width} height=800 onload="'
-        "const page = this.contentDocument, root = page.documentElement;"
-        "document.title = [root.scrollWidth - root.clientWidth, page.images.length,"
-        '[...page.images].filter(image => image.naturalWidth).length].join()"></iframe>'
-    )
-    flags = "headless disable-gpu no-first-run disable-background-networking disable-sync"
-    flags += " disable-component-update disable-quic allow-file-access-from-files dump-dom"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}/p"]
-    shown = subprocess.run(
-        [*command, (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    overflow, images, drawn = map(int, re.search("<title>(.*?)<", shown.stdout)[1].split(","))
-    assert overflow == 0
-    assert drawn == images >= 10
+def test_in_a_browser_every_plot_shows_and_the_page_fits(folder, browser, width):
+    browser.open(folder / "report.html", width)
+    root = "document.documentElement"
+    assert browser.value(f"{root}.scrollWidth - {root}.clientWidth") == 0
+    widths = browser.value("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) >= 8
+    assert all(widths)
+
+
+def test_the_keyboard_moves_the_catch_and_the_fan_and_the_risk_follow(folder, browser):
+    table = pd.read_csv(folder / "decisions.csv", index_col=0)
+    browser.open(folder / "report.html")
+    assert chosen(browser)[1] == [table.index.get_loc("N70 catch")]
+    browser.press("Tab")
+    assert browser.value("document.activeElement.id") == "catch"
+    browser.press("Home")
+    assert chosen(browser)[2].startswith("With no catch")
+    fans = set()
+    for at, row in enumerate(table.itertuples()):
+        (fan,), marked, sentence = chosen(browser)
+        assert marked == [at]
+        assert f"below N30 is {percent(row.p_below_n30)}." in sentence
+        assert ("does not meet" in sentence) == (row.p_objective < 0.75)
+        fans.add(fan)
+        browser.press("ArrowRight")
+    assert len(fans) == table["quota"].nunique()
+
+
+def test_with_scripts_off_the_advised_catch_shows_and_no_dead_control(folder, browser):
+    browser.open(folder / "report.html")
+    with_scripts = chosen(browser)
+    browser.open(folder / "report.html", scripts=False)
+    assert chosen(browser) == with_scripts
+    assert browser.value("document.getElementById('control').offsetHeight") == 0
+
+
+def test_each_fan_ends_where_the_decision_table_says(advice):
+    fans = [own.fan[-1, -1] for own in choices(advice, withheld=False)]
+    assert fans == pytest.approx(advice.decision_table()["median"].tolist())
+
+
+def test_futures_that_cannot_be_had_again_give_no_fan(saved):
+    years = saved.series.years[-1] + 1 + np.arange(15)
+    advice = sb.advise(saved, covariates=pd.DataFrame({"year": years, "soi": -1.0}))
+    fans = [own.fan[-1, -1] for own in choices(advice, withheld=False)]
+    named = advice.decision_table().filter(regex="^(?!quota)", axis=0)
+    assert fans == pytest.approx(named["median"].tolist())
+
+
+def test_the_trend_and_the_changes_follow_the_first_screen(saved, advice):
+    status, since = sb.trend(saved, first_year=1995), [MARKUP, Sheet("Then", ["a"], [[MARKUP]])]
+    checks = sb.check(saved, only="convergence")
+    content = page(saved, advice, checks, None, status, since).decode()
+    first, second = content.split("<section")[1:3]
+    assert str(status) in first
+    assert "Since the last assessment" in second
+    assert html.unescape(second).count(MARKUP) == 2
+    assert MARKUP not in content
+    assert all(html.unescape(content).count(text) == 1 for text in advice.warnings)
+
+
+def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
+    fit = replace(saved, diagnostics=Diagnostics(("The chains disagree.",)))
+    future = sb.project(saved, harvest=sb.Quota(25))
+    content = page(fit, advice, sb.check(saved, only="convergence"), future).decode()
+    assert content.index("did not converge") < content.index("Grade: not for use")
+    assert content.count("The chains disagree.") == 1
+    assert not re.search(r"<script|largest constant|[Qq]uota \d|catch of \d|Decision", content)
+
+
+def test_notes_on_reading_are_in_the_technical_part(tmp_path):
+    table = pd.read_csv(WEDDELL)
+    fit = sb.Gompertz().fit(replace(sb.read_series(table), notes=("Read oddly.",)), seed=1)
+    assert "Read oddly." in fit.warnings
+    content = page(fit, None, sb.check(fit, only="convergence"), None).decode()
+    assert content.count("Read oddly.") == 1
+    assert content.index("The technical part") < content.index("Read oddly.")
+
+
+def test_many_sites_have_their_totals_first(tmp_path):
+    noise = np.random.default_rng(1).lognormal(0, 0.05, (3, 12))
+    noise[0, 6] = 0.1
+    rows = [
+        {"site": site, "region": region, "year": 2000 + t, "count": round(500 * noise[at, t])}
+        for at, (site, region) in enumerate([(MARKUP, "N"), ("b", "N"), ("c", MARKUP)])
+        for t in range(12)
+    ]
+    status = sb.trend(pd.DataFrame(rows), by="site", total_by="region", seed=1, workers=1)
+    sb.write_report(status, tmp_path / "sites.html")
+    shown = Page(tmp_path / "sites.html")
+    assert shown.text.index(str(status)) < shown.text.index("The regions")
+    assert shown.text.index("The regions") < shown.text.index("The sites")
+    assert shown.text.count("looks like a slip") == 1
+    assert MARKUP in shown.text
+    assert not {"script", "b"} & {tag for tag, _ in shown.tags}
+    with pytest.raises(sb.InputError, match="one series"):
+        sb.write_report(status.groups["b"], tmp_path / "one.html")
 
 
 def test_a_failed_check_comes_before_the_fit(tmp_path):

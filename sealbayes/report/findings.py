@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from sealbayes.advice.project import is_projectable, projectable
 from sealbayes.advice.result import Advice
 from sealbayes.advice.trends import Question
 from sealbayes.advice.wording import percent
@@ -15,8 +16,8 @@ from sealbayes.report import plain_names
 from sealbayes.report.digits import earned, headcount, spread
 from sealbayes.report.sheets import OPEN
 from sealbayes.results.base import BaseFit
-from sealbayes.results.fit import Fit
 
+RECENT_YEARS = 10
 _REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
 _KEYS = {text: key for key, text in (BAND | LIMITS | MOMENTS).items()}
 _KEYS |= {"estimate": "estimate", "se": "se"}
@@ -60,13 +61,21 @@ def reference_points(advice: Advice) -> str:
 
 def heading(fit: BaseFit) -> list[str]:
     """Say which way a fit's own path went over the years of its data, if it has one."""
-    if not isinstance(fit, Fit) or fit.method == "prior" or "abundance" not in fit._draws:
+    if not is_projectable(fit) or fit.method == "prior":
         return []
-    years, question = np.asarray(fit.series.years), Question()
-    if len(years) < 2:
+    own = projectable(fit, "trend")
+    series, paths = own.series, own._draws["abundance"]
+    known = series.years[~np.isnan(paths).any(axis=0)]
+    if known.size < 2:
         return []
-    span = int(years[0]), int(years[-1])
-    return question.answer(years, fit._draws["abundance"], span, question.windows(*span))["answer"]
+    span = int(known[0]), int(series.count_year[-1] if series._is_plain else known[-1])
+    if span[0] >= span[1]:
+        return []
+    asked = [Question()]
+    # A long decline can hide a recovery, and a long rise a fall.
+    if span[1] - span[0] >= 2 * RECENT_YEARS:
+        asked.append(Question(first_year=span[1] - RECENT_YEARS))
+    return [q.answer(series.years, paths, span, q.windows(*span))["answer"][0] for q in asked]
 
 
 def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
@@ -80,7 +89,7 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
         if not (linked := plain_names.effect(symbol, covariates)):
             continue
         name, rate = linked
-        found = f"the data do not settle whether it goes with higher or lower {rate}"
+        found = f"the data show no clear effect on {rate}"
         if row["lower"] > 0 or row["upper"] < 0:
             found = f"higher values go with {'higher' if row['lower'] > 0 else 'lower'} {rate}"
         found = found.replace("er the ", "er ")
@@ -112,10 +121,15 @@ def plain_parameters(
 
 
 def with_earned_stocks(result: Result) -> Result:
-    """Return an advice object whose projected stocks are rounded as their intervals allow."""
+    """Return an advice object whose sizes of the stock are rounded as their intervals allow."""
 
     def rounded(row: Result) -> Result:
         return row | {key: float(headcount(row[key], row).replace(",", "")) for key in BAND}
 
     tables = ("decision_table", "control_rules")
-    return result | {name: [rounded(row) for row in result[name]] for name in tables}
+    sizes = ("msy_stock", "capacity", "mnpl_interval")
+    return (
+        result
+        | {name: [rounded(row) for row in result[name]] for name in tables}
+        | {name: rounded(result[name]) for name in sizes if result[name]}
+    )

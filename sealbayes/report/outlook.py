@@ -20,9 +20,12 @@ def outlook(advice: Advice, choices: Sequence[Choice]) -> dict[str, Any]:
     fit = advice.projection.fit
     years, ahead = fit.series.years, advice.projection.years
     past = np.quantile(fit._draws["abundance"], QUANTILES, axis=0)
+    # A model need not follow the stock through every year of its data.
+    is_known = np.isfinite(past).all(axis=0)
+    years, past = years[is_known], past[:, is_known]
     seen = ask.scaled_counts(fit, "all")
     pairs = [] if seen is None else zip(seen.year, seen.animals, strict=True)
-    counts = [(year, count) for year, count in pairs if np.isfinite(count)]
+    counts = [(year, count) for year, count in pairs if np.isfinite(count) and year >= years[0]]
     every = np.hstack([past, *(own.fan for own in choices)])
     # One scale for all catches; and a long upper tail must not flatten the rest.
     tallest = min(every[1].max(), 1.8 * every[-1].max())

@@ -104,8 +104,8 @@ def page(
 ) -> bytes:
     """Return the content of a report.
 
-    `status` says which way the stock is heading; by default the fit's own path does. `since` is
-    what has changed since the last assessment.
+    `status` says which way the stock is heading; by default the path in the picture does.
+    `since` is what has changed since the last assessment.
     """
     withheld = not fit.diagnostics.ok or (advice is not None and advice.grade == NOT_FOR_USE)
     # The user's own scenarios name catches too.
@@ -124,7 +124,7 @@ def page(
     tables = _of_the_fit(fit, fitted)
     parameters = findings.plain_parameters(tables.pop("parameters"), fitted, covariates, withheld)
     future = shown and projection_object(shown, None)
-    data = fit._data
+    data, pictured = fit._data, advice.projection.fit if advice else fit
     return render(
         "report.html",
         title=plain_names.title(data.title, data.source, getattr(data, "years", ())),
@@ -138,7 +138,7 @@ def page(
         advice=advice,
         withheld=withheld,
         **_of_the_advice(advice, withheld),
-        heading=findings.heading(fit) if status is None else str(status).splitlines(),
+        heading=findings.heading(pictured) if status is None else str(status).splitlines(),
         drivers=list(findings.drivers(fitted, covariates)),
         since=since,
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],

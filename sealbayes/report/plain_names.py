@@ -191,7 +191,8 @@ def check(name: str) -> str:
 def title(given: str, source: str = "", years: Any = ()) -> str:
     """Return a study's own title, or make one of a file's name. Simulated data say so."""
     is_simulated = "simulated" in f"{given} {source}".lower()
-    named = _FILE.fullmatch(given)
+    # A study's title may mention a file; the title that a file gives begins with its name.
+    named = _FILE.fullmatch(given) if given.startswith(source) else None
     if named or given in (source, "the table", "simulated"):
         name = " ".join(named.groups()) if named else given.replace("the table", "")
         name = " ".join(re.sub(r"(?i)simulated|_", " ", name).split()).replace(" ,", ",")

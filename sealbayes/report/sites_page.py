@@ -11,7 +11,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Sheet, at
 from sealbayes.report import plain_names, status_plots
 from sealbayes.report.digits import headcount, spread
-from sealbayes.report.findings import Once
+from sealbayes.report.findings import RECENT_YEARS, Once
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.status import status_object, status_sheets
 from sealbayes.report.style import new_axes, set_title
@@ -28,7 +28,8 @@ def sites_page(status: Status) -> bytes:
         )
     regions = {name: own for name, own in status.totals.items() if name != ALL}
     yearly, once = status._result["abundance"], Once()
-    last = at(yearly, -1)
+    by_warning = _by_warning(status)
+    of_sites = {f"At {name}: {text}" for text, names in by_warning.items() for name in names}
     blocks = status_sheets(status_object(status))
     shown = list(regions.items())[:_MOST_PANELS]
     return render(
@@ -36,13 +37,8 @@ def sites_page(status: Status) -> bytes:
         title=plain_names.title(status.title, status._about.get("source", ""), yearly["year"]),
         status=status,
         problems=once(status.diagnostics.problems),
-        warnings=once(status.warnings),
-        how_many=(
-            f"About {headcount(last['median'], last)} in {last['year']} (95% interval "
-            f"{spread(last)}), over {len(status.groups):,} sites. Of that total, "
-            f"{yearly['counted'][-1]:.0%} is at sites counted in that year; the model fills in "
-            "the rest."
-        ),
+        warnings=once(text for text in status.warnings if text not in of_sites),
+        how_many=_how_many(status),
         answer=status._result["answer"],
         total=[_panel(status, "All sites")],
         compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
@@ -52,8 +48,25 @@ def sites_page(status: Status) -> bytes:
         sites=_table("site", status.groups),
         removals=_removals(status),
         declines=[b for b in blocks if isinstance(b, Sheet) and b.title.startswith("Loss in")],
-        site_warnings=_by_warning(status),
+        site_warnings={text: names for text, names in by_warning.items() if once([text])},
     )
+
+
+def _how_many(status: Status) -> str:
+    yearly = status._result["abundance"]
+    last, unit = at(yearly, -1), "pups" if status.totals[ALL].pbr is None else "animals"
+    text = (
+        f"About {headcount(last['median'], last)} {unit} in {last['year']} (95% interval "
+        f"{spread(last)}), over {len(status.groups):,} sites. Of that total, "
+        f"{yearly['counted'][-1]:.0%} is at sites counted in that year; the model fills in the "
+        "rest."
+    )
+    # A long decline can hide a recovery.
+    if len(yearly["year"]) > RECENT_YEARS:
+        then = at(yearly, -1 - RECENT_YEARS)
+        size = headcount(then["median"], then)
+        text += f" In {then['year']} there were about {size} ({spread(then)})."
+    return text
 
 
 def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable[[], Any]:
@@ -109,6 +122,5 @@ def _by_warning(status: Status) -> dict[str, list[str]]:
     sites: dict[str, list[str]] = {}
     for name, own in status.groups.items():
         for text in dict.fromkeys((*own.diagnostics.problems, *own.warnings)):
-            if text not in status.warnings:
-                sites.setdefault(text, []).append(name)
+            sites.setdefault(text, []).append(name)
     return sites
