@@ -97,7 +97,8 @@ def browser(tmp_path_factory):
 def chosen(browser):
     """Return the fans that show, the marked rows, and the sentence."""
     return browser.value(
-        "[[...document.querySelectorAll('.future')].filter(fan => fan.getBBox().width)"
+        "[[...document.querySelectorAll('.future')].filter(fan => "
+        "getComputedStyle(fan).display != 'none')"
         ".map(fan => fan.innerHTML), [...document.querySelectorAll('tr.chosen')]"
         ".map(row => row.sectionRowIndex), document.getElementById('outcome').innerText]"
     )
@@ -168,7 +169,9 @@ def test_the_trend_and_the_changes_follow_the_first_screen(saved, advice):
 def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
     fit = replace(saved, diagnostics=Diagnostics(("The chains disagree.",)))
     future = sb.project(saved, harvest=sb.Quota(25))
-    content = page(fit, advice, sb.check(saved, only="convergence"), future).decode()
+    with pytest.warns(sb.ConvergenceWarning):
+        checks = sb.check(fit, only="convergence")
+    content = page(fit, advice, checks, future).decode()
     assert content.index("did not converge") < content.index("Grade: not for use")
     assert content.count("The chains disagree.") == 1
     assert not re.search(r"<script|largest constant|[Qq]uota \d|catch of \d|Decision", content)

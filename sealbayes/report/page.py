@@ -15,7 +15,7 @@ from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
 from sealbayes.advice.status import Status
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE
-from sealbayes.checks.result import Checks
+from sealbayes.checks.result import Check, Checks
 from sealbayes.checks.run import CHECKS, check
 from sealbayes.common import stock_sheets
 from sealbayes.common.errors import InputError
@@ -190,7 +190,7 @@ def _cautions(
     problems, notes = once(fit.diagnostics.problems), once(getattr(fit._data, "notes", ()))
     messages = {own.name: own.message for own in checks}
     # Several checks may pass, or not apply, for one reason; only a failure is a warning.
-    messages |= {own.name: "".join(once([own.message])) for own in checks.failed}
+    messages |= {own.name: _beyond(own, fit, once) for own in checks.failed}
     parts = (advice, fit, checks, status)
     return {
         "reasons": reasons,
@@ -200,6 +200,13 @@ def _cautions(
         "warnings": once(text for part in parts if part is not None for text in part.warnings),
         "scenario_warnings": once(projection.warnings if projection else ()),
     }
+
+
+def _beyond(failed: Check, fit: BaseFit, once: findings.Once) -> str:
+    """Return what a failed check adds to the grade's reasons and the fit's own problems."""
+    if any(problem in failed.message for problem in fit.diagnostics.problems):
+        return ""
+    return "".join(once([failed.message]))
 
 
 def _of_the_fit(fit: BaseFit, fitted: Result) -> dict[str, Any]:

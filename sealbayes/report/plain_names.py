@@ -196,6 +196,6 @@ def title(given: str, source: str = "", years: Any = ()) -> str:
     if named or given in (source, "the table", "simulated"):
         name = " ".join(named.groups()) if named else given.replace("the table", "")
         name = " ".join(re.sub(r"(?i)simulated|_", " ", name).split()).replace(" ,", ",")
-        span = f", {year_name(int(years[0]))}-{year_name(int(years[-1]))}" if len(years) else ""
+        span = f", {year_name(int(years[0]))}-{int(years[-1])}" if len(years) else ""
         given = f"Assessment of {words(name) or 'the population'}{span}"
     return given + " (simulated data)" * (is_simulated and "simulated" not in given.lower())

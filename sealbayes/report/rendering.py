@@ -7,6 +7,7 @@ import hashlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from sealbayes.common.names import year_name
 from sealbayes.common.version import __version__
 from sealbayes.report import export, plain_names
 
@@ -36,7 +37,7 @@ def render(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["question"] = plain_names.check
+    environment.filters.update(question=plain_names.check, year=year_name)
     # The page's policy lets this one script run, by its digest, and no other.
     script = environment.get_template("choose.js").render()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
