@@ -7,14 +7,15 @@ INSTALL = $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint 
 .PHONY: demo test test-slow lint bench notebooks
 
 demo: $(VENV)/installed
+	@mkdir -p demo-output
+	$(BIN)/sealbayes advise data/weddell_simulated.csv --seed 1
+	@echo
+	$(BIN)/sealbayes report data/weddell_simulated.csv --covariates soi,summer,winter --seed 1 \
+		--out demo-output/report.html
+	@echo
 	$(BIN)/sealbayes run harp-winters --out demo-output/harp-winters
 	@echo
-	$(BIN)/sealbayes run weddell --out demo-output/weddell
-	@echo
-	@echo "The last study samples eight age-structured models, which takes about two minutes."
-	$(BIN)/sealbayes run harp --out demo-output/harp
-	@echo
-	@echo "Each study has a report in demo-output/. Start with demo-output/weddell/report.html"
+	@echo "Open demo-output/report.html, which is of simulated counts."
 
 test: $(VENV)/installed
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \

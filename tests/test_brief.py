@@ -98,3 +98,27 @@ def test_the_advice_does_not_follow_a_slip_or_a_long_gap(cli):
         assert (own["grade"], "2020" in own["reasons"][0]) == ("not_for_use", True)
         assert own["pbr"] == pytest.approx(0.03 * sb.read_series(path).count[-2], rel=0.2)
     assert (stale["grade"], "No quota" in stale["answer"][1]) == ("not_for_use", True)
+
+
+def test_a_report_from_a_table_says_what_has_changed(cli, tmp_path):
+    (tmp_path / "old.csv").write_text("".join(WEDDELL.read_text().splitlines(True)[:-1]))
+    cli("fit", tmp_path / "old.csv", "--seed", 1, "--out", tmp_path / "old.nc")
+    options = "--since", tmp_path / "old.nc", "--only", "residuals", "--out", tmp_path / "r.html"
+    found = cli("report", WEDDELL, *options, "--seed", 1, "--json").json
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert ("Since the last assessment" in page, "new data" in page) == (True, True)
+    assert found["trend"] == sb.trend(WEDDELL, seed=1).trend
+
+
+def test_a_report_of_many_sites(cli, tmp_path):
+    arguments = (
+        "report",
+        CASES / "q1-accented-sites.csv",
+        "--by",
+        "site",
+        "--out",
+        tmp_path / "r.html",
+    )
+    assert cli(*arguments, briefly=True).out.startswith("The total of 2 sites")
+    assert "\u00cele \u00d8r\u00f8" in (tmp_path / "r.html").read_text("utf-8")
+    assert "drop --probability" in cli(*arguments, "--probability", 0.7).err

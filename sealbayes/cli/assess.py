@@ -196,6 +196,25 @@ def _write_page(
     checking.planned(**chosen)
     # A rule given for a fit that cannot be projected is refused, and not ignored.
     advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
-    checks, status = checking.check(fit, **chosen, seed=seed), None
-    outputs.write(path, page(fit, advice, checks, future))
+    checks, status = checking.check(fit, **chosen, seed=seed), _trend(fit, seed)
+    since = []
+    if earlier is not None:
+        from sealbayes.advice.update.steps import changes
+        from sealbayes.report.changes import changes_object, changes_sheets
+
+        since = list(changes_sheets(changes_object(changes(earlier, fit, **rule, seed=seed))))
+    outputs.write(path, page(fit, advice, checks, future, status, since))
     return advice, checks, status
+
+
+def _trend(fit: Any, seed: int | None) -> Any:
+    """Return the trend of plain counts by the trend model, which forecasts them best."""
+    from sealbayes.batch.trend import trend
+
+    if not (is_projectable(fit) and fit.series._is_plain):
+        return None
+    try:
+        return trend(fit.series, seed=getattr(fit, "seed", None) if seed is None else seed)
+    except InputError:
+        # The page then gives the trend of the fit itself.
+        return None

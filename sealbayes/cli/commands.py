@@ -237,6 +237,7 @@ COMMANDS = (
             Option("NEW", Path, "The later one."),
             o.SEED,
             _out("Save the steps (.csv), or .json."),
+            _DETAILS,
             _JSON,
         ),
         {"rule": o.ADVICE},
