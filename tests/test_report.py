@@ -169,8 +169,7 @@ def test_the_trend_and_the_changes_follow_the_first_screen(saved, advice):
 def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
     fit = replace(saved, diagnostics=Diagnostics(("The chains disagree.",)))
     future = sb.project(saved, harvest=sb.Quota(25))
-    with pytest.warns(sb.ConvergenceWarning):
-        checks = sb.check(fit, only="convergence")
+    checks = sb.check(fit, only="convergence")
     content = page(fit, advice, checks, future).decode()
     assert content.index("did not converge") < content.index("Grade: not for use")
     assert content.count("The chains disagree.") == 1

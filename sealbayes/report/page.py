@@ -270,6 +270,7 @@ def _plots(
         yield "risk", partial(plot.risk, advice), "Risk against a constant catch.", False
     for scenario in projection._scenarios if projection else ():
         catch = f": a mean catch of {figure(scenario.catch.mean())}" * bool(scenario.catch.any())
+        assert projection is not None
         draw = partial(_fan, projection, scenario, advice)
         yield "scenarios", draw, f"{words(scenario.name)}{catch}.", False
     for name, (draw_check, caption) in _CHECK_PLOTS.items():
