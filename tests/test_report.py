@@ -176,6 +176,15 @@ def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
     assert not re.search(r"<script|largest constant|[Qq]uota \d|catch of \d|Decision", content)
 
 
+@pytest.mark.slow
+def test_an_unconverged_stock_model_gives_no_yield():
+    fit = sb.load(ROOT / "tests" / "fixtures" / "format4_simulated_integrated.nc")
+    content = page(fit, None, sb.check(fit, only="convergence"), None).decode()
+    assert "<td>MNPL" in content
+    assert "<td>MSY" not in content
+    assert "<td>Maximum sustainable" not in content
+
+
 def test_notes_on_reading_are_in_the_technical_part(tmp_path):
     table = pd.read_csv(WEDDELL)
     fit = sb.Gompertz().fit(replace(sb.read_series(table), notes=("Read oddly.",)), seed=1)

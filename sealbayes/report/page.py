@@ -145,7 +145,7 @@ def page(
         has_hidden_scenarios=projection is not shown,
         **tables,
         parameters=parameters,
-        own_sheets=list(stock_sheets.sheets(fitted)) if "observations" in figures else [],
+        own_sheets=_own_sheets(fitted, withheld) if "observations" in figures else [],
         checks=checks,
         check_sheets={own.name: details_sheet(own) for own in checks},
         not_run=[name for name in CHECKS if name not in checks],
@@ -200,6 +200,15 @@ def _cautions(
         "warnings": once(text for part in parts if part is not None for text in part.warnings),
         "scenario_warnings": once(projection.warnings if projection else ()),
     }
+
+
+def _own_sheets(fitted: Result, withheld: bool) -> list[Sheet]:
+    """Return the tables of a model of a stock. The MSY is a catch, and is withheld as one."""
+    return [
+        own._replace(rows=[row for row in own.rows if not (withheld and row[0].startswith("MSY"))])
+        for own in stock_sheets.sheets(fitted)
+        if isinstance(own, Sheet)
+    ]
 
 
 def _beyond(failed: Check, fit: BaseFit, once: findings.Once) -> str:
