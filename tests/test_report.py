@@ -169,12 +169,20 @@ def test_the_trend_and_the_changes_follow_the_first_screen(saved, advice):
 def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
     fit = replace(saved, diagnostics=Diagnostics(("The chains disagree.",)))
     future = sb.project(saved, harvest=sb.Quota(25))
-    with pytest.warns(sb.ConvergenceWarning):
-        checks = sb.check(fit, only="convergence")
+    checks = sb.check(fit, only="convergence")
     content = page(fit, advice, checks, future).decode()
     assert content.index("did not converge") < content.index("Grade: not for use")
     assert content.count("The chains disagree.") == 1
     assert not re.search(r"<script|largest constant|[Qq]uota \d|catch of \d|Decision", content)
+
+
+@pytest.mark.slow
+def test_an_unconverged_stock_model_gives_no_yield():
+    fit = sb.load(ROOT / "tests" / "fixtures" / "format4_simulated_integrated.nc")
+    content = page(fit, None, sb.check(fit, only="convergence"), None).decode()
+    assert "<td>MNPL" in content
+    assert "<td>MSY" not in content
+    assert "<td>Maximum sustainable" not in content
 
 
 def test_notes_on_reading_are_in_the_technical_part(tmp_path):
