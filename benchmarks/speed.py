@@ -113,7 +113,7 @@ def main(folder):
     for state in ("empty", "filled"):
         label = f"30 years with catches, 2 models by NUTS, cache {state}"
         report(label, *hunted, repeats=1, environment=empty_caches(folder))
-    report("report from a table", "report", WEDDELL, "--out", "table.html")
+    report("report from a table", "report", WEDDELL, "--out", folder / "table.html")
     report("Weddell, trend", "trend", WEDDELL, "--species", "weddell")
     report("run harp, 8 models", "run", "harp", repeats=1)
     report("harp seals, the priors alone", "fit", "--model", "harp", repeats=1)
