@@ -3,7 +3,6 @@
 import pytest
 
 import sealbayes as sb
-from sealbayes.common.sheets import earned
 from sealbayes.report.ranking import ranked
 from tests.conftest import ROOT, WEDDELL
 from tests.test_die_offs import FIXTURES, SAVED
@@ -14,19 +13,6 @@ HISTORIES = ROOT / "data" / "weddell_histories_simulated.csv"
 
 def lines_of(done):
     return (done.out + done.err).splitlines()
-
-
-@pytest.mark.parametrize(
-    ("band", "shown"),
-    [
-        ((45_673, 41_987, 49_212), ["45,700", "42,000", "49,200"]),
-        ((0.11712, 0.0851, 0.1672), ["0.117", "0.085", "0.167"]),
-        ((446.2, 445.9, 446.6), ["446", "446", "447"]),
-        ((0.5, 0.5, 0.5), ["0.5", "0.5", "0.5"]),
-    ],
-)
-def test_figures_have_the_digits_that_they_earn(band, shown):
-    assert earned(*band) == shown
 
 
 def test_the_gravest_warning_comes_first_and_notes_apart():

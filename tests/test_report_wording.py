@@ -4,8 +4,8 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.checks.run import CHECKS
+from sealbayes.common.digits import earned, headcount
 from sealbayes.report import plain_names
-from sealbayes.report.digits import earned, headcount
 from sealbayes.report.objects import brief_object
 from tests.conftest import ROOT
 

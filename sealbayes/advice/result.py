@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.wording import BELOW_THE_LIMIT, GRADES, NOT_FOR_USE, USABLE, animals, percent
+from sealbayes.common.digits import headcount, spread
 from sealbayes.common.names import year_name
 from sealbayes.common.rows import Rows, frame
-from sealbayes.common.sheets import BAND, earned
 from sealbayes.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -196,10 +196,9 @@ def _answer(advice: Advice) -> str:
 
 def _status(advice: Advice) -> str:
     rule, stock = advice.rule, advice._stock
-    median, lower, upper = earned(*(float(stock[key]) for key in BAND))
-    size = f"{median} animals"
+    size = f"{headcount(stock['median'], stock)} animals"
     if stock["upper"] - stock["lower"] >= 1:
-        size += f" (95% interval {lower} to {upper})"
+        size += f" (95% interval {spread(stock)})"
     return (
         f"N70 ({advice.n70:,.0f}) and N30 ({advice.n30:,.0f}) are 70% and 30% of "
         f"{_REFERENCES.get(rule['reference'], 'the reference size given')}. In "

@@ -18,6 +18,7 @@ from sealbayes.common.sheets import Result
 _QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 # Beyond this probability of a fall or a rise, the sentence says so; beyond the next, probably.
 _SURE, _LIKELY = 0.975, 0.8
+_RECENT = 10
 _PERCENTILES = (np.arange(200) + 0.5) / 200
 
 
@@ -87,9 +88,7 @@ class Question:
     ) -> Result:
         """Return the keys of ``--json``, given paths (draw, year) and the years of the counts."""
         (start, end), logs = windows.trend, np.log(np.maximum(paths, 1e-300))
-        inside = (start <= years) & (years <= end)
-        apart = years[inside] - years[inside].mean()
-        yearly = 100 * np.expm1(logs[:, inside] @ apart / (apart @ apart))
+        yearly = _percent_a_year(years, logs, start, end)
         trend = {
             "from": start,
             "to": end,
@@ -110,12 +109,31 @@ class Question:
             decline |= {"percentiles": np.quantile(lost, _PERCENTILES).round(1).tolist()}
         shown = (min(start, counted[0]) <= years) & (years <= max(end, counted[1]))
         abundance = {"year": years[shown].tolist(), **_limits(paths[:, shown])}
+        answer = list(_sentences(trend, decline))
+        if end - start > 1.5 * _RECENT:
+            answer[0] += _turn(trend, _percent_a_year(years, logs, end - _RECENT, end))
         return {
-            "answer": list(_sentences(trend, decline)),
+            "answer": answer,
             "trend": trend,
             "decline": decline,
             "abundance": abundance,
         }
+
+
+def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
+    inside = (start <= years) & (years <= end)
+    apart = years[inside] - years[inside].mean()
+    return 100 * np.expm1(logs[:, inside] @ apart / (apart @ apart))
+
+
+def _turn(trend: Result, recent: Array) -> str:
+    """Say so if the last years surely went another way than the whole window."""
+    chance, rate = np.mean(recent < 0), np.median(recent)
+    overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]
+    if max(chance, 1 - chance) < _SURE or overall >= _LIKELY or abs(rate) < 1:
+        return ""
+    verb = "fell" if rate < 0 else "rose"
+    return f" But since {trend['to'] - _RECENT} it {verb} by about {abs(rate):.1f}% a year."
 
 
 def _limits(draws: Array) -> dict[str, Any]:

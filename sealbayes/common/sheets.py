@@ -80,17 +80,6 @@ def figure(value: Any) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.4g}"
 
 
-def earned(centre: float | None, lower: float, upper: float) -> list[str]:
-    """Return an estimate and its limits, to two digits of the distance to the nearer limit."""
-    values = centre, lower, upper
-    if centre is None or not all(map(math.isfinite, (centre, lower, upper))) or upper >= 1e12:
-        return [figure(value) for value in values]
-    if (spread := min(centre - lower, upper - centre)) <= 1e-9 * abs(centre):
-        return [figure(value) for value in values]
-    places = min(1 - math.floor(math.log10(spread)), 0 if abs(centre) >= 100 else 8)
-    return [f"{round(value, places) + 0:,.{max(places, 0)}f}" for value in (centre, lower, upper)]
-
-
 def unrounded(value: Any) -> str:
     """Return a value with every digit, as data and years need."""
     is_number = isinstance(value, Real) and type(value).__name__ != "bool"

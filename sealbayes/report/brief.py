@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
+from sealbayes.common.digits import earned, headcount, spread
 from sealbayes.common.names import listed, year_name
-from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, earned, named, sheet
+from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
 from sealbayes.report import popan
 from sealbayes.report.sheets import OPEN, projection_sheets
 from sealbayes.report.status import status_sheets
@@ -20,12 +21,8 @@ def _unconverged(result: Result) -> Blocks:
 
 
 def _size(band: Result) -> str:
-    centre, lower, upper = earned(band.get("median", band.get("estimate")), *_limits(band))
-    return f"about {centre} animals" + f" (95% interval {lower} to {upper})" * (lower != upper)
-
-
-def _limits(band: Result) -> list[float]:
-    return [math.nan if band.get(key) is None else band[key] for key in ("lower", "upper")]
+    size = f"about {headcount(band.get('median', band.get('estimate', math.nan)), band)} animals"
+    return f"{size} (95% interval {spread(band)})" if band["lower"] < band["upper"] else size
 
 
 def _first_sheets(blocks: Iterable[str | Sheet], most: int) -> Blocks:
@@ -80,9 +77,8 @@ def _support(result: Result) -> Blocks:
 def _parameters(result: Result) -> Sheet:
     rows = []
     for row in named(result["parameters"])[:_PARAMETERS_SHOWN]:
-        cells = dict(
-            zip(BAND, earned(row.get("median", row.get("estimate")), *_limits(row)), strict=True)
-        )
+        row["median"] = row.get("median", row.get("estimate"))
+        cells = {key: earned(row[key], row) for key in BAND}
         is_open = row["name"] in ("capacity", "mnpl")
         rows.append(row | cells | dict.fromkeys(result.get("open") or () if is_open else (), OPEN))
     more = len(result["parameters"]) > _PARAMETERS_SHOWN
@@ -147,7 +143,7 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
         chances = {"p_objective": "rule met", "p_below_n30": "below N30"}
         yield sheet(
             "Yearly catches, and the chance of each outcome",
-            [own | {"size": earned(own["median"], *_limits(own))[0]} for own in rows],
+            [own | {"size": headcount(own["median"], own)} for own in rows],
             {"name": "harvest", "quota": ("animals", animals)}
             | {key: (heading, percent) for key, heading in chances.items()}
             | {"size": f"stock in {end}"},

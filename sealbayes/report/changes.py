@@ -1,8 +1,9 @@
 """The changes between two assessments as the object that ``--json`` prints, and as text."""
 
 from sealbayes.advice.update.noise import FIGURES
-from sealbayes.advice.update.result import Changes, median_stock, rounded, stands_out
+from sealbayes.advice.update.result import Changes, rounded, stands_out
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE, animals
+from sealbayes.common.digits import headcount, spread
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import Blocks, Result, Sheet
 from sealbayes.report.advice import advice_object
@@ -58,9 +59,9 @@ def _column(advice: Result) -> dict[str, str]:
     return {
         "grade": GRADES[advice["grade"]],
         "last year": year_name(advice["rule"]["last_year"]),
-        "stock": median_stock(stock),
-        "95% interval": f"{median_stock(stock, 'lower')} to {median_stock(stock, 'upper')}",
-        "N70": median_stock(stock | {"median": advice["n70"]}),
+        "stock": headcount(stock["median"], stock),
+        "95% interval": spread(stock),
+        "N70": headcount(advice["n70"], stock),
     } | (dict.fromkeys(catches, "withheld") if advice["grade"] == NOT_FOR_USE else catches)
 
 

@@ -14,9 +14,9 @@ from sealbayes.advice.harvest import Quota
 from sealbayes.advice.result import Advice
 from sealbayes.advice.wording import animals, percent
 from sealbayes.common.arrays import Array
+from sealbayes.common.digits import headcount, spread
 from sealbayes.common.errors import InputError
 from sealbayes.common.names import year_name
-from sealbayes.report.digits import headcount, spread
 
 # The 95% limits, the 50% limits and the median, from the outside in.
 QUANTILES = (0.025, 0.975, 0.25, 0.75, 0.5)

@@ -10,10 +10,10 @@ from sealbayes.advice.project import is_projectable, projectable
 from sealbayes.advice.result import Advice
 from sealbayes.advice.trends import Question
 from sealbayes.advice.wording import percent
+from sealbayes.common.digits import earned, headcount, spread
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet
 from sealbayes.report import plain_names
-from sealbayes.report.digits import earned, headcount, spread
 from sealbayes.report.sheets import OPEN
 from sealbayes.results.base import BaseFit
 

@@ -30,6 +30,7 @@ from sealbayes.report.choices import choices
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
 from sealbayes.report.outlook import outlook
+from sealbayes.report.ranking import ranked
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
@@ -197,7 +198,9 @@ def _cautions(
         "problems": problems,
         "notes": notes,
         "messages": messages,
-        "warnings": once(text for part in parts if part is not None for text in part.warnings),
+        "warnings": once(
+            ranked((t for own in parts if own is not None for t in own.warnings), ())[0]
+        ),
         "scenario_warnings": once(projection.warnings if projection else ()),
     }
 

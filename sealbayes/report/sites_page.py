@@ -7,10 +7,10 @@ from typing import Any
 
 from sealbayes.advice.status import ALL, Status
 from sealbayes.advice.wording import animals, percent
+from sealbayes.common.digits import headcount, spread
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Sheet, at
 from sealbayes.report import plain_names, status_plots
-from sealbayes.report.digits import headcount, spread
 from sealbayes.report.findings import RECENT_YEARS, Once
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.status import status_object, status_sheets

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sealbayes.advice.result import Advice
 from sealbayes.advice.update.noise import FIGURES, figures
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE, USABLE, animals
+from sealbayes.common.digits import headcount
 from sealbayes.common.names import year_name
 
 if TYPE_CHECKING:
@@ -100,11 +101,6 @@ def rounded(value: float, error: float, sign: str = "") -> str:
     return f"{near:{sign},.{max(digits, 0)}f}" if near else "0"
 
 
-def median_stock(stock: Mapping[str, float], key: str = "median") -> str:
-    """Write a stock, or one of its limits, to about a tenth of its SD."""
-    return rounded(stock[key], (stock["upper"] - stock["lower"]) / 20)
-
-
 def _grades(changes: Changes) -> Iterator[str]:
     both = {"old": changes.old, "new": changes.new}
     for name, advice in both.items():
@@ -129,7 +125,10 @@ def _moves(changes: Changes) -> Iterator[str]:
             said += " None means that not even zero meets the rule, and counts as 0 in the steps."
         yield said
         yield _moved(changes, "pbr", "The PBR", animals(old.pbr), animals(new.pbr))
-    was, now = (f"{median_stock(a._stock)} in {year_name(a.rule['last_year'])}" for a in (old, new))
+    was, now = (
+        f"{headcount(a._stock['median'], a._stock)} in {year_name(a.rule['last_year'])}"
+        for a in (old, new)
+    )
     yield _moved(changes, "stock", "The stock", was, now)
     parts = (f"{_cause(step)} ({'; '.join(step['what'])})" for step in made)
     yield f"The fits differ by {', and by '.join(parts)}."
@@ -168,7 +167,7 @@ def _foreseen(changes: Changes) -> Iterator[str]:
         said.append(f"Of the {len(rows)} new counts, {inside} fell inside the old 95% forecast.")
     for row in rows if len(rows) == 1 else outside[:3]:
         where = "inside" if row["inside"] else "below" if row["p_below"] < 0.5 else "above"
-        lower, upper, median = (median_stock(row, key) for key in ("lower", "upper", "median"))
+        lower, upper, median = (headcount(row[key], row) for key in ("lower", "upper", "median"))
         said.append(
             f"The count of {row['year']}, {row['observed']:,.0f}, fell {where} the old forecast "
             f"of {median} (95% interval {lower} to {upper})."
