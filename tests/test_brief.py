@@ -90,10 +90,10 @@ def test_a_report_from_a_table_says_what_has_changed(cli, tmp_path):
     (tmp_path / "old.csv").write_text("".join(WEDDELL.read_text().splitlines(True)[:-1]))
     cli("fit", tmp_path / "old.csv", "--seed", 1, "--out", tmp_path / "old.nc")
     options = "--since", tmp_path / "old.nc", "--only", "residuals", "--out", tmp_path / "r.html"
-    found = cli("report", WEDDELL, *options, "--seed", 1, "--json").json
+    found = cli("report", WEDDELL, *options, "--from", 1990, "--seed", 1, "--json").json
     page = (tmp_path / "r.html").read_text("utf-8")
     assert ("Since the last assessment" in page, "new data" in page) == (True, True)
-    assert found["trend"] == sb.trend(WEDDELL, seed=1).trend
+    assert found["trend"] == sb.trend(WEDDELL, first_year=1990, seed=1).trend
 
 
 def test_a_report_of_many_sites(cli, tmp_path):
@@ -105,6 +105,7 @@ def test_a_report_of_many_sites(cli, tmp_path):
         "--out",
         tmp_path / "r.html",
     )
-    assert cli(*arguments, briefly=True).out.startswith("The total of 2 sites")
+    assert cli(*arguments, briefly=True).out.startswith("The total of 3 sites")
     assert "\u00cele \u00d8r\u00f8" in (tmp_path / "r.html").read_text("utf-8")
+    assert cli(*arguments, "--generation-time", 4, "--json").json["decline"]["years"] == 12
     assert "drop --probability" in cli(*arguments, "--probability", 0.7).err

@@ -113,6 +113,7 @@ def report(
     out: Path,
     rule: Result,
     chosen: Result,
+    question: Result,
     data: Result,
     model: Result,
     fields: Result,
@@ -130,7 +131,7 @@ def report(
     if total_by or (given.study and "by" in given.study.data):
         from sealbayes.cli.trend import report_of_sites
 
-        asked = rule | chosen | {"since": since, "seed": seed} | model
+        asked = rule | chosen | question | {"since": since, "seed": seed} | model
         return report_of_sites(source, asked, data, fields, total_by, folder, out, json, details)
     if given.study:
         check_study(replace(given.study, advice=rule, checks=chosen))
@@ -138,7 +139,8 @@ def report(
     future = None if scenarios is None else Scenarios.checked(scenarios)
     earlier, fitted = since and load(since), given.fit(seed)
     projection = future.project(fitted) if future else None
-    advice, checks, status = _write_page(out, fitted, projection, rule, chosen, seed, earlier)
+    status = _trend(fitted, question, seed)
+    advice, checks = _write_page(out, fitted, projection, rule, chosen, seed, status, earlier)
     result = {
         "report": str(out),
         "grade": advice.grade if advice else None,
@@ -172,7 +174,8 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
     """Write a study's report; in a folder, with the tables of its advice and checks."""
     in_folder, *tables, verdicts = (out / name for name in outputs.REPORT_FILES)
     path = out if outputs.is_page(out) else in_folder
-    advice, checks, _ = _write_page(path, fit, future, study.advice, study.checks, None)
+    status = _trend(fit, {}, None)
+    advice, checks = _write_page(path, fit, future, study.advice, study.checks, None, status)
     if path == in_folder:
         if advice is not None:
             outputs.of_advice(advice, advice_object(advice)).write(tables)
@@ -188,15 +191,16 @@ def _write_page(
     rule: Result,
     chosen: Result,
     seed: int | None,
+    status: Any,
     earlier: Any = None,
-) -> tuple[Advice | None, Checks, Any]:
+) -> tuple[Advice | None, Checks]:
     # The page brings the plots with it, which advise and check do not need.
     from sealbayes.report.page import page
 
     checking.planned(**chosen)
     # A rule given for a fit that cannot be projected is refused, and not ignored.
     advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
-    checks, status = checking.check(fit, **chosen, seed=seed), _trend(fit, seed)
+    checks = checking.check(fit, **chosen, seed=seed)
     since = []
     if earlier is not None:
         from sealbayes.advice.update.steps import changes
@@ -204,17 +208,23 @@ def _write_page(
 
         since = list(changes_sheets(changes_object(changes(earlier, fit, **rule, seed=seed))))
     outputs.write(path, page(fit, advice, checks, future, status, since))
-    return advice, checks, status
+    return advice, checks
 
 
-def _trend(fit: Any, seed: int | None) -> Any:
-    """Return the trend of plain counts by the trend model, which forecasts them best."""
+def _trend(fit: Any, question: Result, seed: int | None) -> Any:
+    """Return the trend of plain counts by the trend model, which forecasts them best.
+
+    With None, the page gives the trend of the fit itself.
+    """
     from sealbayes.batch.trend import trend
 
     if not (is_projectable(fit) and fit.series._is_plain):
-        return None
+        return trend(fit, **question, seed=seed) if question else None
     try:
-        return trend(fit.series, seed=getattr(fit, "seed", None) if seed is None else seed)
+        return trend(
+            fit.series, **question, seed=seed if seed is not None else getattr(fit, "seed", None)
+        )
     except InputError:
-        # The page then gives the trend of the fit itself.
+        if question:
+            raise
         return None

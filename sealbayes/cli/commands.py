@@ -91,6 +91,8 @@ _TREND = (
     ),
     o.SEED,
 )
+# The integrated model has a --species of its own.
+_QUESTION = tuple(own for own in _TREND if own.panel == "Question" and own.key != "species")
 _OF_COUNTS = {own.key for own in _DATA if own.panel in ("Columns", "Table", o.COVARIATES, o.SITES)}
 _OF_COUNTS -= {"age", "columns"}
 
@@ -226,7 +228,13 @@ COMMANDS = (
             _DETAILS,
             _JSON,
         ),
-        {"rule": o.ADVICE, "chosen": o.CHECKS, "data": _DATA, "model": _MODEL},
+        {
+            "rule": o.ADVICE,
+            "chosen": o.CHECKS,
+            "question": _QUESTION,
+            "data": _DATA,
+            "model": _MODEL,
+        },
     ),
     Command(
         "changes",

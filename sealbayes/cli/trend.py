@@ -1,12 +1,14 @@
 """The ``trend`` command."""
 
 from collections.abc import Sequence
+from dataclasses import fields as parts_of
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sealbayes.advice.status import Status
+from sealbayes.advice.trends import Question
 from sealbayes.batch import trend as working
 from sealbayes.cli import model_flags, outputs
 from sealbayes.cli.data_flags import flag_of, with_covariate_tables
@@ -22,6 +24,7 @@ from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets
 
 _FILES = ("trends.csv", "result.json", "trends.png")
+_OF_A_REPORT = {"seed", "recovery_factor", "rmax", *(own.name for own in parts_of(Question))}
 _KIND = KINDS["trend"]
 
 
@@ -65,7 +68,7 @@ def report_of_sites(
     from sealbayes.report.sites_page import sites_page
 
     asked = {key: value for key, value in asked.items() if value is not None}
-    if needless := asked.keys() - {"seed", "recovery_factor", "rmax"}:
+    if needless := asked.keys() - _OF_A_REPORT:
         flag = "--model" if min(needless) == "kind" else flag_of(min(needless))
         raise InputError(f"The report of many sites is of their trends, so drop {flag}.")
     if "species" in fields:

@@ -21,7 +21,7 @@ def _unconverged(result: Result) -> Blocks:
 
 
 def _size(band: Result) -> str:
-    size = f"about {headcount(band.get('median', band.get('estimate', math.nan)), band)} animals"
+    size = f"about {headcount(band['median' if 'median' in band else 'estimate'], band)} animals"
     return f"{size} (95% interval {spread(band)})" if band["lower"] < band["upper"] else size
 
 

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 _GRAVE = re.compile(
     r"(?i)\bsimulated\b|a slip|die-off|looks like logs|all but exact|far above the rest|an index|"
     r"misfit|disagree|not converge|do not rely|leave out|are of pups|faster than|fail the test|"
-    r"would end the stock|single animals|counted once|live-dead|Columns not used: [^.]*(catch|bag|harvest|hunt)"
+    r"would end the stock|single animals|counted once|live-dead|"
+    r"Columns not used: [^.]*(catch|bag|harvest|hunt)"
 )
 # What only explains a figure, or repeats the answer.
 _SLIGHT = re.compile(
