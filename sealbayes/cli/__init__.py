@@ -39,6 +39,7 @@ def _run(arguments: list[str]) -> int:
         with warnings.catch_warnings(), progress_on_stderr():
             # The commands print each problem themselves, and exit with status 3.
             warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             run = application(arguments)
             return run(arguments, prog_name="sealbayes", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
