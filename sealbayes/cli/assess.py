@@ -16,7 +16,7 @@ from sealbayes.checks.result import Checks
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import is_fit, study_of
+from sealbayes.cli.sources import fit_study, is_fit, study_of
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.fits import load
@@ -57,8 +57,6 @@ class Source(NamedTuple):
         """Return the fit, loaded or made."""
         if self.study is None:
             return load(self.name)
-        from sealbayes.cli.fit import fit_study
-
         if "by" in self.study.data:
             raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
         seeded = self.study.fit | ({} if seed is None else {"seed": seed})

@@ -34,7 +34,7 @@ def _out(text: str, usage: str = "--out FILE", read: object = list[Path]) -> Opt
 _JSON = Option("--json", bool, "Print one JSON object.", panel="Output")
 _DETAILS = Option("--details", bool, "Print every table and warning.", panel="Output")
 _TOTAL_BY = Option("--total-by COLUMN", str, "Sum the sites of each region.", panel=o.SITES)
-_ANY_SOURCE = Option("DATA", str, "A saved fit; or a table or a study, to fit first.", "source")
+_ANY_SOURCE = Option("FIT", str, "A saved fit; or a table or a study, to fit first.", "source")
 _FOLDER = Option(
     "--data FOLDER", Path, "Where a study's files are (default: beside the study).", "folder"
 )

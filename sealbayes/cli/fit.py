@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.advice.scenarios import Scenarios
-from sealbayes.batch.recipe import Recipe
 from sealbayes.cli import outputs, popan
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import OF_SITES, study_of
+from sealbayes.cli.sources import OF_SITES, fit_study, study_of
 from sealbayes.common.bundled import bundled_studies
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
@@ -98,13 +97,6 @@ def run(
     if reported:
         assess.write_study_report(reported, fitted, future, study)
     return status
-
-
-def fit_study(study: Study) -> tuple[Any, Result]:
-    """Return the fit of one series or of capture histories, and its JSON object."""
-    if study.kind.data == "histories":
-        return popan.fit(study)
-    return Recipe.of(study).fit(study.series())
 
 
 def _brief(fitted: Any, details: bool) -> Brief | None:

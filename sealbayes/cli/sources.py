@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from sealbayes.cli import model_flags
 from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
@@ -52,3 +53,13 @@ def is_fit(source: str, of_tables: Result) -> bool:
         flag = names.get(key) or flag_of(key)
         raise InputError(f"{flag} is for a table, and {source} is a saved fit. Drop it.")
     return True
+
+
+def fit_study(study: Study) -> tuple[Any, Result]:
+    """Return the fit of one series or of capture histories, and its JSON object."""
+    from sealbayes.batch.recipe import Recipe
+    from sealbayes.cli import popan
+
+    if study.kind.data == "histories":
+        return popan.fit(study)
+    return Recipe.of(study).fit(study.series())
