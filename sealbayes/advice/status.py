@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.advice.wording import UNCONVERGED
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.results.solution import Diagnostics
@@ -52,7 +53,7 @@ class Status:
         return f"<Status of {self.title}: {self.trend['median']:+.1f}% a year{state}>"
 
     def __str__(self) -> str:
-        failed = ["The fit did not converge, so do not rely on this."] * (not self.diagnostics.ok)
+        failed = [UNCONVERGED] * (not self.diagnostics.ok)
         return "\n".join([*failed, *self._result["answer"]])
 
     @property

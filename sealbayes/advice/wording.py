@@ -4,6 +4,7 @@ import math
 
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}
+UNCONVERGED = "The fit did not converge, so do not rely on this."
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
 
 

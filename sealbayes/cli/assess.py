@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 from sealbayes.advice import advise as advising
 from sealbayes.advice.project import is_projectable
@@ -16,7 +16,7 @@ from sealbayes.checks.result import Checks
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import fit_study, is_fit, study_of
+from sealbayes.cli.sources import Source
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.fits import load
@@ -27,40 +27,6 @@ from sealbayes.report.checks import check_sheets, checks_object
 from sealbayes.report.objects import diagnostics_object
 
 _ADVICE_LINES = 30
-
-
-class Source(NamedTuple):
-    """What ``advise`` and ``report`` were given: a saved fit, or else a study to fit."""
-
-    name: str
-    study: Study | None
-
-    @classmethod
-    def of(
-        cls, name: str, folder: Path | None, data: Result, model: Result, fields: Result
-    ) -> Self:
-        """Tell which it is, and complete a study with its flags."""
-        if is_fit(name, data | model | fields | {"folder": folder}):
-            return cls(name, None)
-        return cls(name, study_of(name, folder, data, {}, model, fields))
-
-    @property
-    def inputs(self) -> list[Path | None]:
-        """The files that no output may replace."""
-        return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
-
-    def with_own(self, section: str, given: Result) -> Result:
-        """Return a study's options of advice or of checks, under those that were typed."""
-        return getattr(self.study, section) | given if self.study else given
-
-    def fit(self, seed: int | None) -> Any:
-        """Return the fit, loaded or made."""
-        if self.study is None:
-            return load(self.name)
-        if "by" in self.study.data:
-            raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
-        seeded = self.study.fit | ({} if seed is None else {"seed": seed})
-        return fit_study(replace(self.study, fit=seeded))[0]
 
 
 def advise(

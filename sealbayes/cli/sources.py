@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from sealbayes.cli import model_flags
 from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit
+from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.kinds import is_mark_file
 from sealbayes.io.study import Study, find_study, read_study, table_study
 from sealbayes.models import reading
@@ -63,3 +63,37 @@ def fit_study(study: Study) -> tuple[Any, Result]:
     if study.kind.data == "histories":
         return popan.fit(study)
     return Recipe.of(study).fit(study.series())
+
+
+class Source(NamedTuple):
+    """What a command was given: a saved fit, or else a study to fit."""
+
+    name: str
+    study: Study | None
+
+    @classmethod
+    def of(
+        cls, name: str, folder: Path | None, data: Result, model: Result, fields: Result
+    ) -> Self:
+        """Tell which it is, and complete a study with its flags."""
+        if is_fit(name, data | model | fields | {"folder": folder}):
+            return cls(name, None)
+        return cls(name, study_of(name, folder, data, {}, model, fields))
+
+    @property
+    def inputs(self) -> list[Path | None]:
+        """The files that no output may replace."""
+        return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
+
+    def with_own(self, section: str, given: Result) -> Result:
+        """Return a study's options of advice or of checks, under those that were typed."""
+        return getattr(self.study, section) | given if self.study else given
+
+    def fit(self, seed: int | None) -> Any:
+        """Return the fit, loaded or made."""
+        if self.study is None:
+            return load(self.name)
+        if "by" in self.study.data:
+            raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
+        seeded = self.study.fit | ({} if seed is None else {"seed": seed})
+        return fit_study(replace(self.study, fit=seeded))[0]

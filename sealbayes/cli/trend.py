@@ -14,7 +14,7 @@ from sealbayes.cli import model_flags, outputs
 from sealbayes.cli.data_flags import flag_of, with_covariate_tables
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import is_fit
+from sealbayes.cli.sources import Source, is_fit
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.fits import load
@@ -41,7 +41,7 @@ def trend(
 ) -> int:
     """Give the trend of a table, a study or a saved fit."""
     study = _study(source, data, fields, total_by, folder)
-    inputs = [*study.inputs, study.path] if study else [Path(source)]
+    inputs = Source(source, study).inputs
     files = outputs.in_folders(out, _FILES, outputs.PROJECTION_SUFFIXES, inputs)
     if study and "by" in study.data and out:
         folders = [path for path in out if outputs.is_folder(path)]

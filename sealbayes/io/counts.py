@@ -107,27 +107,29 @@ class Plan:
                 f"{table.source}: column {table.header[count_column]!r} has no counts. "
                 "Fill it in, or name another with --count."
             )
-        kept = row_year[counted], counts[counted], errors[counted]
+        count_year, counts, errors = row_year[counted], counts[counted], errors[counted]
         if self.yearly:
-            kept = repeats.one_a_year(table, self.yearly, kept[1], kept[2], kept[0])
+            count_year, counts, errors = repeats.one_a_year(
+                table, self.yearly, counts, errors, count_year
+            )
         else:
             # The years' own column may hold dates.
             taken = {*used, *chosen, *named} - {year_column}
             free = [at for at, title in enumerate(table.header) if title and at not in taken]
             with_counts = replace(table, rows=[table.rows[at] for at in counted])
-            repeats.check(with_counts, free, kept[1], kept[0], self.repeats)
-        require_few_rows(table, kept[0].size)
+            repeats.check(with_counts, free, counts, count_year, self.repeats)
+        require_few_rows(table, count_year.size)
         years = np.arange(row_year.min(), row_year.max() + 1)
-        catches = self._catches(table, catch_columns, row_year)
+        catches = self._catches(table, catch_columns, row_year, years)
         covariates, faults = further_columns(table, {*used, *chosen}, row_year)
         notes = join(self.joined, years, covariates, faults)
         caught = set(map(column_key, self.catch))
         covariates = {k: own for k, own in covariates.items() if column_key(k) not in caught}
         return Series(
             frozen(years, int),
-            frozen(kept[0], int),
-            frozen(kept[1]),
-            frozen(kept[2]),
+            frozen(count_year, int),
+            frozen(counts),
+            frozen(errors),
             catches,
             covariates,
             table.source,
@@ -137,10 +139,11 @@ class Plan:
             _count_name=table.header[count_column],
         )
 
-    def _catches(self, table: Table, columns: Sequence[int], row_year: Array) -> Array | None:
+    def _catches(
+        self, table: Table, columns: Sequence[int], row_year: Array, years: Array
+    ) -> Array | None:
         """Return the yearly sum of the catches, of which some may be in further tables."""
         parts = [*yearly_catches(table, columns, row_year)] if columns else []
-        years = np.arange(row_year.min(), row_year.max() + 1)
         for name in self.catch if len(columns) < len(self.catch) else ():
             if table.find(name) is None:
                 parts.append(_joined_catch(self.joined, name, years))

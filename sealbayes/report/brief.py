@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
+from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, percent
 from sealbayes.common.digits import earned, headcount, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
@@ -17,7 +17,7 @@ _SUPPORTED = 3
 
 def _unconverged(result: Result) -> Blocks:
     if not result["diagnostics"]["ok"]:
-        yield "The fit did not converge, so do not rely on this."
+        yield UNCONVERGED
 
 
 def _size(band: Result) -> str:

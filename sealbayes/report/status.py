@@ -2,6 +2,7 @@
 
 from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
 from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.wording import UNCONVERGED
 from sealbayes.common.sheets import BAND, Blocks, Columns, Result, at, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 
@@ -33,7 +34,7 @@ def _own(status: Status) -> Result:
 def status_sheets(result: Result) -> Blocks:
     """Yield the answer in words, and then its tables."""
     if not result["diagnostics"]["ok"]:
-        yield "The fit did not converge, so do not rely on this."
+        yield UNCONVERGED
     if "groups" in result:
         yield f"The total of {result['sites']:,} sites: {result['answer'][0]}"
         yield from result["answer"][1:]

@@ -61,9 +61,10 @@ class TapeSampler(Sampler):
         if not self.low_rank and attempt.earlier:
             # Tuning hardly shortens the steps of a chain that already accepts nearly all.
             return attempt._replace(step_size=float(np.median(run.draws["step_size"])) / _AGAIN)
-        if self.low_rank and len(run.diagnostics.problems) == 1 == bool(diverged):
+        accept = 1 - (1 - attempt.target_accept) / (_SHORTER if diverged else _SOMEWHAT)
+        if self.low_rank and diverged and len(run.diagnostics.problems) == 1:
             # Its scales mixed well, so only its steps need mending.
-            return attempt._replace(target_accept=1 - (1 - attempt.target_accept) / _SHORTER)
+            return attempt._replace(target_accept=accept)
         frame, points, size = self.frame, self._earlier, self.frame.centre.size
         if len(points) > 4 * size and np.isfinite(points).all():
             covariance = 0.9 * np.atleast_2d(np.cov(points.T)) + 0.1 * frame.axes @ frame.axes.T
@@ -72,6 +73,5 @@ class TapeSampler(Sampler):
             axes = np.linalg.cholesky(covariance) @ turn
             self.frame = Frame(frame.density, points.mean(axis=0), axes, frame.ridge)
             self.low_rank = False
-        accept = 1 - (1 - attempt.target_accept) / (_SHORTER if diverged else _SOMEWHAT)
         *earlier, thin = (own for own in _THINNINGS if own <= max(_HELD // size, 2))
         return Attempt(accept, attempt.tune if self.low_rank else 200, thin, tuple(earlier))
