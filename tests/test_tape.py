@@ -1,11 +1,16 @@
 """Each operation of the tape, against NumPy's and SciPy's values and known derivatives."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy import special
 
 from sealbayes.inference.tape import kernel
+from sealbayes.inference.tape.frame import Frame
+from sealbayes.inference.tape.sampler import TapeSampler
 from sealbayes.inference.tape.tracing import Tape
+from sealbayes.results.settings import Settings
 
 POSITIVE = np.array([1e-6, 0.03, 0.9, 1.0, 5.99, 6.01, 40.0])
 REAL = np.array([-30.0, -1.5, -1e-9, 0.4, 25.0])
@@ -87,3 +92,23 @@ def test_a_root_and_its_slope_are_found_from_far_away(start):
 def test_a_branch_on_a_value_is_refused_and_not_frozen():
     with pytest.raises(TypeError, match="cannot branch"):
         Tape(lambda x: [x if x[0] > 0 else -x], 1)
+
+
+@pytest.mark.nuts
+def test_a_repeated_run_solves_for_its_starts_outside_the_samplers_threads(monkeypatch):
+    # With some hundreds of unknowns, OpenBLAS overflows the stack of such a thread.
+    threads, solve = [], np.linalg.solve
+
+    def watched(*arguments):
+        threads.append(threading.current_thread())
+        return solve(*arguments)
+
+    monkeypatch.setattr(np.linalg, "solve", watched)
+    tape = Tape(lambda x: [-(x**2).sum() / 2], 2)
+    sampler = TapeSampler(Frame(tape, np.zeros(2), np.eye(2), None), weighed=False)
+    # So few draws cannot pass, and the run is repeated.
+    sampler.attempts, settings = 2, Settings.checked(draws=100, seed=1)
+    run = sampler.run("Normal", {}, settings, np.random.default_rng(1))
+    assert not sampler.low_rank
+    assert set(threads) == {threading.main_thread()}
+    assert run.draws["point"].std(axis=0) == pytest.approx(1, abs=0.15)

@@ -28,23 +28,28 @@ class TapeSampler(Sampler):
 
     def __init__(self, frame: Frame, weighed: bool) -> None:
         self.frame, self.weighed, self.from_mode, self.low_rank = frame, weighed, True, True
-        # The last run's draws, before any shift along the ridge.
-        self._earlier = np.zeros((0, frame.centre.size))
+        # The last run's draws, before any shift along the ridge; and as the next run samples them.
+        self._earlier = self._starts = np.zeros((0, frame.centre.size))
 
     def _density(self, compiled: Any = None) -> Density:
         return self.frame
 
     def _start(self, seed: int) -> Array:
-        """Pick an earlier draw; or draw about the mode, nearer where a ridge bends away from it."""
+        """Pick an earlier draw; or draw about the mode, nearer where a ridge bends away from it.
+
+        nutpie calls this from its own threads, whose small stacks a large LAPACK call overflows.
+        """
         frame, rng = self.frame, np.random.default_rng(seed)
         if not self.low_rank:
-            return np.linalg.solve(frame.axes, rng.choice(self._earlier) - frame.centre)
+            return rng.choice(self._starts)
         offset = rng.standard_normal(frame.centre.size)
         while offset.any() and not frame(offset)[0] > frame(0 * offset)[0] - offset.size - 10:
             offset /= 2
         return offset
 
     def _with(self, data: Mapping[str, Array]) -> Any:
+        if not self.low_rank:
+            self._starts = np.linalg.solve(self.frame.axes, (self._earlier - self.frame.centre).T).T
         return self.frame.for_nutpie(self._start)
 
     def _kept(self, trace: Any, free: Array, rows: slice) -> tuple[Draws, Array]:
