@@ -105,7 +105,7 @@ def test_a_report_of_many_sites(cli, tmp_path):
         "--out",
         tmp_path / "r.html",
     )
-    assert cli(*arguments, briefly=True).out.startswith("The total of 3 sites")
+    assert cli(*arguments, briefly=True).out.startswith("All 3 sites together")
     assert "\u00cele \u00d8r\u00f8" in (tmp_path / "r.html").read_text("utf-8")
     assert cli(*arguments, "--generation-time", 4, "--json").json["decline"]["years"] == 12
     assert "drop --probability" in cli(*arguments, "--probability", 0.7).err

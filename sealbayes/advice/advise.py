@@ -23,6 +23,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
+from sealbayes.common.sheets import words
 from sealbayes.data.screening import left_open
 from sealbayes.inference.averaging import announce
 from sealbayes.results import ask
@@ -203,7 +204,8 @@ def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:
     if chosen.name == "production" and ask.traits(asked.model).basis != "production":
         yield (
             "This advice is from the production model, fitted to the same data, whose growth a "
-            "seal's life history bounds. The basis 'fit' gives that of the model that you fitted."
+            f"seal's life history bounds. The basis 'fit' gives that of the "
+            f"{words(ask.traits(asked.model).kind)} model."
         )
 
 

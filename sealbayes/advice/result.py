@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.wording import BELOW_THE_LIMIT, GRADES, NOT_FOR_USE, USABLE, animals, percent
-from sealbayes.common.digits import headcount, spread
+from sealbayes.common.digits import earned_band, headcount, spread
 from sealbayes.common.names import year_name
 from sealbayes.common.rows import Rows, frame
 from sealbayes.results.fit import Fit
@@ -199,8 +199,9 @@ def _status(advice: Advice) -> str:
     size = f"{headcount(stock['median'], stock)} animals"
     if stock["upper"] - stock["lower"] >= 1:
         size += f" (95% interval {spread(stock)})"
+    n70, n30 = (headcount(level, stock) for level in (advice.n70, advice.n30))
     return (
-        f"N70 ({advice.n70:,.0f}) and N30 ({advice.n30:,.0f}) are 70% and 30% of "
+        f"N70 ({n70}) and N30 ({n30}) are 70% and 30% of "
         f"{_REFERENCES.get(rule['reference'], 'the reference size given')}. In "
         f"{year_name(rule['last_year'])} the stock was {size}. The probability that it was above "
         f"N70 is {percent(advice.zones['healthy'])}, and below N30 "
@@ -236,7 +237,7 @@ def _productivity(advice: Advice) -> Iterator[str]:
     msy, mnpl, capacity = (advice._yields[name] for name in ("msy", "mnpl", "capacity"))
     level, chance = "the maximum net productivity level (MNPL)", percent(advice.p_above_mnpl)
     if "median" in advice._open:
-        known = f"they say only that it is over about {capacity['lower']:,.0f}"
+        known = f"they say only that it is over about {headcount(capacity['lower'], capacity)}"
         if "lower" in advice._open:
             known = "the model puts it far above any size that the stock has had"
         yield (
@@ -245,11 +246,12 @@ def _productivity(advice: Advice) -> Iterator[str]:
             "on the priors."
         )
         return
-    limits = f"95% interval {animals(msy['lower'])} to {animals(msy['upper'])}"
+    yields, size = earned_band(msy, headcount), headcount(mnpl["median"], mnpl)
+    limits = f"95% interval {spread(msy)}"
     if advice._open:
-        limits = f"95% lower limit {animals(msy['lower'])}; the data leave the upper one open"
+        limits = f"95% lower limit {yields['lower']}; the data leave the upper one open"
     yield (
-        f"Given density dependence, the maximum sustainable yield is {animals(msy['median'])} a "
-        f"year ({limits}), and {level} is {mnpl['median']:,.0f} animals. The probability that the "
-        f"stock is above MNPL is {chance}."
+        f"Given density dependence, the maximum sustainable yield is about {yields['median']} a "
+        f"year ({limits}), and {level} is about {size} animals. The probability that the stock is "
+        f"above MNPL is {chance}."
     )

@@ -13,6 +13,16 @@ def animals(catch: float) -> str:
     return f"{math.floor(catch):,}" if catch < 1e12 else f"{catch:.2g}"
 
 
+def quota(catch: float) -> str:
+    """Write a catch for a table, never rounded up. In whole animals two small ones look alike."""
+    return f"{math.floor(10 * catch + 1e-9) / 10:g}" if catch < 100 else animals(catch)
+
+
+def catch_taken(mean: float) -> str:
+    """Write a mean catch as `quota` does. The error of summing must not cost a whole animal."""
+    return quota(mean * (1 + 1e-9))
+
+
 def percent(probability: float) -> str:
     """Write a probability, never as a certainty that simulation cannot show."""
     if 0.005 <= probability <= 0.995:

@@ -35,6 +35,11 @@ from sealbayes.results.solution import Diagnostics
 # Sites in one job, which returns only their sum, so that memory does not grow with their paths.
 _BLOCK = 20
 _THIN = 0.5
+_EVENTS = {
+    "die-off": "Die-offs are likely at {}.",
+    "slip": "Some counts look like slips, and have little weight. Check {}.",
+    "jump": "The counts jumped at {}. If the method changed, say so with --method-changes.",
+}
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,10 @@ def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run)
         for region, own in by_region.items()
     }
     said = [*_cautions(totals, errors, of_pups, is_index)]
-    said += gathered({site: own.warnings for site, own in groups.items()})
+    said += _events(groups)
+    said += gathered(
+        {site: own.warnings[: len(own.warnings) - len(own.events)] for site, own in groups.items()}
+    )
     whole, about = totals[ALL], {"model": ask.traits(model).kind, "seed": seed}
     return Status(
         shared_title(ready),
@@ -207,6 +215,16 @@ def _total(
         f"At {len(failed):,} of {len(sites):,} sites the fit did not converge: {some_of(failed)}."
     )
     return Status(name, result, Diagnostics((problem,) * bool(failed)))
+
+
+def _events(groups: Mapping[str, Status]) -> Iterator[str]:
+    """Name the sites' events in one sentence for each kind, the likeliest first."""
+    found = [(site, event) for site, own in groups.items() for event in own.events]
+    found.sort(key=lambda pair: -pair[1]["probability"])
+    for kind, sentence in _EVENTS.items():
+        likely = (pair for pair in found if pair[1]["probability"] >= 0.5)
+        if places := [f"{site} in {own['year']}" for site, own in likely if own["kind"] == kind]:
+            yield sentence.format(some_of(places))
 
 
 def _cautions(

@@ -1,24 +1,29 @@
 """Figures with the digits that their uncertainty earns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
-from sealbayes.common.sheets import absent, figure
+from sealbayes.common.sheets import BAND, absent, figure
 
+# What stands for a figure that the data do not bound.
+OPEN = "open"
 _FINEST, _LARGEST = -6, 1e12
 
 
 def earned(value: float, limits: Mapping[str, Any]) -> str:
     """Write a value to the second digit of the width of its interval, `lower` to `upper`."""
     lower, upper = limits.get("lower"), limits.get("upper")
-    if lower is None or upper is None or absent(value) or not abs(value) < _LARGEST:
+    if lower is None or upper is None or absent(value):
         return figure(value)
+    if not abs(value) < _LARGEST:
+        return OPEN
     width = upper - lower
     if not 0 < width < math.inf:
         return figure(value)
     place = math.floor(math.log10(width)) - 1
-    if lower > 0 and value > 0:
+    if lower > 0 and value > min(10.0**_FINEST, 10.0 ** (place + _FINEST)):
         # A long upper tail must not round the rest of a positive quantity away.
         place = min(place, math.floor(math.log10(value)) - 1)
     if place < _FINEST:
@@ -30,6 +35,12 @@ def headcount(value: float, limits: Mapping[str, Any]) -> str:
     """Write a number of animals as `earned` does, but never in fractions of one."""
     text = earned(value, limits)
     return f"{value:,.0f}" if "." in text and value < _LARGEST else text
+
+
+def earned_band(row: Mapping[str, Any], write: Callable[..., str] = earned) -> dict[str, Any]:
+    """Return a row with its centre and limits as text, by `earned` or `headcount`."""
+    keys = (key for key in ("estimate", *BAND) if isinstance(row.get(key), Real))
+    return {**row, **{key: write(row[key], row) for key in keys}}
 
 
 def spread(limits: Mapping[str, Any]) -> str:

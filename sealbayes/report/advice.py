@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from sealbayes.advice.result import ZONES, Advice
-from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, quota
+from sealbayes.common.digits import OPEN, earned_band, headcount
 from sealbayes.common.names import year_name
-from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, figure, named, sheet, styled
+from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, named, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
-from sealbayes.report.sheets import OPEN
 
 _BELOW = {"p_below_n70": "Pr(<N70)", "p_below_n50": "Pr(<N50)", "p_below_n30": "Pr(<N30)"}
 _RISKS = styled({"p_objective": "Pr(rule met)", **_BELOW, "p_decline": "Pr(decline)"}, ".3f")
@@ -53,7 +53,7 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
     rule, withheld = result["rule"], result["grade"] == NOT_FOR_USE
     end = year_name(rule["last_year"] + rule["years"])
     yield Sheet("The rule", ["option", "value"], [[*row] for row in _rule_rows(result)])
-    edges = [f"{result[name]:,.0f}" for name in ("n70", "n50", "n30")] + ["0"]
+    edges = [headcount(result[name], result["stock"]) for name in ("n70", "n50", "n30")] + ["0"]
     yield Sheet(
         f"Where the stock was in {year_name(rule['last_year'])}",
         ["zone", "from, animals", "probability"],
@@ -66,13 +66,13 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
         return
     is_capped = rule["max_growth"] is not None and result["basis"] == "fit"
     capped = {"cap_share": ("cap acted", ".3f")} if is_capped else {}
-    stock = styled(BAND | {"median": f"{end} median"}, _animals)
-    catch = {"mean_catch": ("mean catch", _animals)}
+    stock = BAND | {"median": f"{end} median"}
+    catch = {"mean_catch": ("mean catch", catch_taken)}
     yield _sheet(
         "Decision table. Pr(<N70), Pr(<N50) and Pr(<N30) are for any year"
         + "; Pr(decline) is of animals aged 1+" * (rule["steady_stage"] == "1+"),
         result["decision_table"],
-        {"name": "harvest", "quota": ("quota", _animals), **catch, **_RISKS, **stock, **capped},
+        {"name": "harvest", "quota": ("quota", quota), **catch, **_RISKS, **stock, **capped},
     )
     if result["control_rules"]:
         years = "year" if rule["survey_every"] == 1 else f"{rule['survey_every']} years"
@@ -83,9 +83,7 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
             | {"catch_variation": ("yearly change", ".3f"), **_RISKS, "median": stock["median"]},
         )
     if result["msy"]:
-        # A dying stock's yield is no better for being written as 3e-11.
-        band = styled(BAND, lambda value: figure(round(value, 6)))
-        yield sheet("Given density dependence", _yields(result), {"name": "quantity"} | band)
+        yield sheet("Given density dependence", _yields(result), {"name": "quantity"} | BAND)
     if len(result["forms"]) > 1:
         advised = "no catch" if result["n70_catch"] is None else "the N70 catch above"
         catches = {"n70_catch": "N70 catch", "equilibrium_catch": "equilibrium catch"}
@@ -94,9 +92,9 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
         yield _sheet(
             f"By form of density dependence. Pr(rule met) is for {advised}",
             [row | unknown for row in result["forms"]],
-            {"name": "form", "probability": ("probability", ".3f"), **styled(catches, _animals)}
+            {"name": "form", "probability": ("probability", ".3f"), **styled(catches, quota)}
             | {"p_objective": _RISKS["p_objective"]}
-            | styled(yields | {"msy_stock": "stock at MSY"}, _animals),
+            | styled(yields | {"msy_stock": "stock at MSY"}, quota),
         )
 
 
@@ -114,17 +112,15 @@ def _yields(result: Result) -> Iterator[Result]:
         limits = result["mnpl_interval" if name == "mnpl" else name]
         # A share does not grow with the capacity, so it is never open.
         unknown = () if name == "msy_rate" else result["open"]
-        yield limits | {"name": text} | dict.fromkeys(unknown, OPEN)
+        # A dying stock's yield is no better for being written as 3e-11.
+        limits = {key: round(limits[key], 6) for key in BAND}
+        yield earned_band(limits) | {"name": text} | dict.fromkeys(unknown, OPEN)
 
 
 def _sheet(title: str, rows: list[Result], columns: dict[str, Any]) -> Sheet:
     """Return a table in which a catch that does not exist reads "none"."""
     filled = ({key: "none" if v is None else v for key, v in row.items()} for row in rows)
-    return sheet(title, filled, columns)
-
-
-def _animals(value: float) -> str:
-    return f"{value:,.{int(value < 100)}f}" if value < 1e12 else f"{value:.2g}"
+    return sheet(title, (earned_band(row, headcount) for row in filled), columns)
 
 
 def _rule_rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:

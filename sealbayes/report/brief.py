@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, percent
-from sealbayes.common.digits import earned, headcount, spread
+from sealbayes.common.digits import OPEN, earned_band, headcount, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
 from sealbayes.report import popan
-from sealbayes.report.sheets import OPEN, projection_sheets
+from sealbayes.report.sheets import projection_sheets
 from sealbayes.report.status import status_sheets
 
 _MODELS_SHOWN, _PARAMETERS_SHOWN = 5, 12
 _SUPPORTED = 3
+_TERMS = {"density": "density dependence"}
 
 
 def _unconverged(result: Result) -> Blocks:
@@ -65,8 +66,12 @@ def _support(result: Result) -> Blocks:
     against = [k for k, own in known.items() if own["bayes_factor"] <= 1 / _SUPPORTED]
     undecided = [name for name in terms if name not in (*found, *against)]
     verdicts = {"support": found, "count against": against, "leave open": undecided}
+    chances = {
+        name: f"{_TERMS.get(name, name)} ({percent(own['probability'])})"
+        for name, own in terms.items()
+    }
     said = [
-        f"The data {verb} " + listed([f"{n} ({percent(terms[n]['probability'])})" for n in names])
+        f"The data {verb} {listed([chances[name] for name in names])}"
         for verb, names in verdicts.items()
         if names
     ]
@@ -78,9 +83,9 @@ def _parameters(result: Result) -> Sheet:
     rows = []
     for row in named(result["parameters"])[:_PARAMETERS_SHOWN]:
         row["median"] = row.get("median", row.get("estimate"))
-        cells = {key: earned(row[key], row) for key in BAND}
         is_open = row["name"] in ("capacity", "mnpl")
-        rows.append(row | cells | dict.fromkeys(result.get("open") or () if is_open else (), OPEN))
+        unknown = result.get("open") or () if is_open else ()
+        rows.append(earned_band(row) | dict.fromkeys(unknown, OPEN))
     more = len(result["parameters"]) > _PARAMETERS_SHOWN
     title = f"Parameters{f' (the first {_PARAMETERS_SHOWN})' * more}"
     is_point = "estimate" in next(iter(result["parameters"].values()), ())
@@ -115,7 +120,7 @@ def projection(result: Result) -> Blocks:
 
 def trend(result: Result) -> Blocks:
     """Yield the trend, with its first two tables."""
-    return _first_sheets(status_sheets(result), 2)
+    return _first_sheets(status_sheets(result, every_year=False), 2)
 
 
 def checks(result: Result) -> Blocks:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.result import Advice
-from sealbayes.advice.wording import animals, percent
+from sealbayes.advice.wording import percent, quota
 from sealbayes.common.arrays import Array
 from sealbayes.common.digits import headcount, spread
 from sealbayes.common.errors import InputError
@@ -78,15 +77,10 @@ def _same_futures(advice: Advice) -> Futures | None:
     return futures if np.array_equal(again, unhunted.abundance) else None
 
 
-def _catch(quota: float) -> str:
-    """Write a catch, never rounded up. In whole animals two small ones would look alike."""
-    return f"{math.floor(10 * quota) / 10:g}" if quota < 100 else animals(quota)
-
-
 def _choice(advice: Advice, name: str, fan: Array, is_start: bool) -> Choice:
     rule = advice.rule
     row: Any = advice._decisions[name]
-    meets, catch = row["p_objective"] >= rule["probability"], _catch(row["quota"])
+    meets, catch = row["p_objective"] >= rule["probability"], quota(row["quota"])
     chance, risk = percent(row["p_objective"]), percent(row["p_below_n30"])
     if not meets and chance == percent(rule["probability"]):
         chance = f"just under {chance}"

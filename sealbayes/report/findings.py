@@ -10,11 +10,10 @@ from sealbayes.advice.project import is_projectable, projectable
 from sealbayes.advice.result import Advice
 from sealbayes.advice.trends import Question
 from sealbayes.advice.wording import percent
-from sealbayes.common.digits import earned, headcount, spread
+from sealbayes.common.digits import OPEN, earned, headcount, spread
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet
 from sealbayes.report import plain_names
-from sealbayes.report.sheets import OPEN
 from sealbayes.results.base import BaseFit
 
 RECENT_YEARS = 10
@@ -118,18 +117,3 @@ def plain_parameters(
                 cells[at] = earned(own[key], own)
         rows.append([name.text, symbol, name.unit, *cells])
     return Sheet(table.title, ["quantity", "symbol", "unit", *table.header[1:]], rows, (1, 2))
-
-
-def with_earned_stocks(result: Result) -> Result:
-    """Return an advice object whose sizes of the stock are rounded as their intervals allow."""
-
-    def rounded(row: Result) -> Result:
-        return row | {key: float(headcount(row[key], row).replace(",", "")) for key in BAND}
-
-    tables = ("decision_table", "control_rules")
-    sizes = ("msy_stock", "capacity", "mnpl_interval")
-    return (
-        result
-        | {name: [rounded(row) for row in result[name]] for name in tables}
-        | {name: rounded(result[name]) for name in sizes if result[name]}
-    )

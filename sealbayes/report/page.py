@@ -30,7 +30,7 @@ from sealbayes.report.choices import choices
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
 from sealbayes.report.outlook import outlook
-from sealbayes.report.ranking import ranked
+from sealbayes.report.ranking import is_grave, ranked
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
@@ -132,6 +132,7 @@ def page(
         fit=fit,
         data=data,
         description=[f"methods/{kind}.html", "methods/custom.html"],
+        model_name=f"{words(kind)} model",
         is_production=is_production,
         methods=fit.method.split("+"),
         models=len(fitted["models"]),
@@ -174,7 +175,7 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         "further": [text for text in further if not text.startswith("N70 (")],
         "choices": own,
         "outlook": outlook(advice, own),
-        "advice_sheets": list(advice_sheets(findings.with_earned_stocks(result))),
+        "advice_sheets": list(advice_sheets(result)),
     }
 
 
@@ -193,14 +194,16 @@ def _cautions(
     # Several checks may pass, or not apply, for one reason; only a failure is a warning.
     messages |= {own.name: _beyond(own, fit, once) for own in checks.failed}
     parts = (advice, fit, checks, status)
+    warnings = once(ranked((t for own in parts if own is not None for t in own.warnings), ())[0])
+    # A first screen that says only "usable" would hide that the catch cannot be kept up.
+    gravest = warnings.pop(0) if advice and not reasons and any(map(is_grave, warnings)) else ""
     return {
+        "gravest": gravest,
         "reasons": reasons,
         "problems": problems,
         "notes": notes,
         "messages": messages,
-        "warnings": once(
-            ranked((t for own in parts if own is not None for t in own.warnings), ())[0]
-        ),
+        "warnings": warnings,
         "scenario_warnings": once(projection.warnings if projection else ()),
     }
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from sealbayes.advice.wording import catch_taken
+from sealbayes.common.digits import OPEN, earned_band, headcount
 from sealbayes.common.sheets import (
     BAND,
     LIMITS,
@@ -21,7 +23,6 @@ from sealbayes.common.sheets import (
 )
 from sealbayes.results.solution import telling
 
-OPEN = "open"
 _MODELS_SHOWN = 16
 _POINT_TITLES = {"ml": "Maximum likelihood", "map": "Posterior mode"}
 _SUPPORT: Columns = {"bayes_factor": "Bayes factor", "label": ("evidence", WORDS)}
@@ -107,7 +108,7 @@ def projection_sheets(result: Result) -> Blocks:
     years, catch_years = first["year"], first["catch"]["year"]
     stride = 1 if len(years) <= 5 else 5 * math.ceil(len(years) / 30)
     rows = [
-        {"name": "" if i else own["name"], **at(own, i)}
+        {"name": "" if i else own["name"], **earned_band(at(own, i), headcount)}
         | {name: stage["median"][i] for name, stage in own.get("stages", {}).items()}
         for own in scenarios
         for i in sorted({0, *range(stride - 1, len(years), stride), len(years) - 1})
@@ -120,7 +121,7 @@ def projection_sheets(result: Result) -> Blocks:
     risks["p_extinct"] = "Pr(extinct)"
     title, catch = f"Risk in any year of {years[0]}-{years[-1]}", {}
     if first["kind"] != "none":
-        risks["p_shortfall"], catch = "Pr(catch short)", {"mean_catch": "catch"}
+        risks["p_shortfall"], catch = "Pr(catch short)", {"mean_catch": ("catch", catch_taken)}
         title += f", and mean catch of {catch_years[0]}-{catch_years[-1]}"
     columns = {"name": "scenario"} | styled(risks, ".3f")
     capped = {} if result["max_growth"] is None else {"cap_share": ("cap acted", ".3f")}
@@ -128,6 +129,9 @@ def projection_sheets(result: Result) -> Blocks:
     if "production" in first:
         yield sheet(
             "The same risks by the production model, fitted to the same data",
-            [own | own["production"] | at(own["production"], -1) for own in scenarios],
+            [
+                own | own["production"] | earned_band(at(own["production"], -1), headcount)
+                for own in scenarios
+            ],
             columns | catch | BAND | {"median": f"{years[-1]} median"},
         )

@@ -3,7 +3,8 @@
 from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
 from sealbayes.advice.status import ALL, Status
 from sealbayes.advice.wording import UNCONVERGED
-from sealbayes.common.sheets import BAND, Blocks, Columns, Result, at, sheet, styled
+from sealbayes.common.digits import earned_band, headcount
+from sealbayes.common.sheets import BAND, WORDS, Blocks, Columns, Result, at, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 
 _SITES_SHOWN = 100
@@ -31,14 +32,14 @@ def _own(status: Status) -> Result:
     return result | {"diagnostics": diagnostics_object(status), "warnings": list(status.warnings)}
 
 
-def status_sheets(result: Result) -> Blocks:
-    """Yield the answer in words, and then its tables."""
+def status_sheets(result: Result, every_year: bool = True) -> Blocks:
+    """Yield the answer in words, and then its tables; of sites, `every_year`'s share counted."""
     if not result["diagnostics"]["ok"]:
         yield UNCONVERGED
     if "groups" in result:
-        yield f"The total of {result['sites']:,} sites: {result['answer'][0]}"
+        yield f"All {result['sites']:,} sites together. {result['answer'][0]}"
         yield from result["answer"][1:]
-        yield from _of_sites(result)
+        yield from _of_sites(result, every_year)
     else:
         yield from result["answer"]
         yield from _of_one(result)
@@ -53,7 +54,7 @@ def _of_one(result: Result) -> Blocks:
     kept = [
         i for i, year in enumerate(years) if year in (*ends, years[0], years[-1]) or not year % 10
     ]
-    yield sheet("Animals", [at(yearly, i) for i in kept], {**_YEAR, **BAND})
+    yield sheet("Animals", [earned_band(at(yearly, i), headcount) for i in kept], {**_YEAR, **BAND})
     if decline := result["decline"]:
         limits = THRESHOLDS[decline["criterion"]]
         rows = [
@@ -66,14 +67,14 @@ def _of_one(result: Result) -> Blocks:
         yield sheet(title, rows, columns | {"p": ("probability", ".3f")})
 
 
-def _of_sites(result: Result) -> Blocks:
+def _of_sites(result: Result, every_year: bool) -> Blocks:
     totals, groups = result["totals"], result["groups"]
     rows = [{"name": name, **own, **own["trend"]} for name, own in totals.items()]
     yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
     for row in rows:
         yearly = row["abundance"]
-        row |= at(yearly, -1) | {"counted": yearly["counted"][-1]}
-    columns = {"name": "total", **_YEAR, **styled(BAND, ",.0f"), "counted": ("counted", ".0%")}
+        row |= earned_band(at(yearly, -1), headcount) | {"counted": yearly["counted"][-1]}
+    columns = {"name": "total", **_YEAR, **BAND, "counted": ("counted", ".0%")}
     yield sheet(
         f"Animals, with the Nmin and PBR of {result['nmin_year']}",
         rows,
@@ -92,9 +93,15 @@ def _of_sites(result: Result) -> Blocks:
         yield sheet(f"{title} under {result['decline']['criterion']}", declines, columns)
     shares = totals[ALL]["abundance"]
     counted = (f"{y} {s:.0%}" for y, s in zip(shares["year"], shares["counted"], strict=True) if s)
-    yield f"\nShare of the whole total that was counted: {', '.join(counted)}."
+    if every_year:
+        yield f"\nShare of the whole total that was counted: {', '.join(counted)}."
     title = "Trends of the sites"
     if len(groups) > _SITES_SHOWN:
         title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
     sites = [{"name": name, **own["trend"]} for name, own in list(groups.items())[:_SITES_SHOWN]]
     yield sheet(title, sites, {"name": "site", **_TREND})
+    shown = list(groups.items())[:_SITES_SHOWN]
+    if events := [{"name": name, **event} for name, own in shown for event in own["events"]]:
+        columns = {"name": "site", "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
+        columns["probability"] = ("probability", ".2f")
+        yield sheet("Die-offs, jumps and slips at those sites", events, columns)

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 def peak(design: AgeDesign, last_year: float = np.inf) -> mode.Mode:
     """Find the mode, and refuse catches that not even it can bear."""
-    log.info("Finding the mode of %s. The first run compiles for some seconds.", design.spec.name)
+    log.info("Finding the mode of model %r. The first run compiles.", design.spec.name)
     found = mode.find(Density(design.coordinates(), last_year))
     values = found.density.coordinates.values(found.peak.point[:, None])[0]
     design.require_bearable(design.run(np, values), last_year)
@@ -53,7 +53,7 @@ def sample(
         from sealbayes.inference.tape.sampler import TapeSampler
 
         found = mode.straightened(peak(design, last_year))
-        log.info("Sampling %d unknowns of %s.", found.peak.point.size, design.spec.name)
+        log.info("Sampling %d unknowns of model %r.", found.peak.point.size, design.spec.name)
         run = TapeSampler(_frame(found), weighed).run(label, {}, settings, rng)
         values = flipped(found.density.coordinates.values(run.draws["point"].T)[0])
     statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}

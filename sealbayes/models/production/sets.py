@@ -40,4 +40,4 @@ def cautions(design: Design, draws: Draws) -> Iterator[str]:
     remedy = "Look for a wrong count, a catch left out, or animals that came or left."
     yield from conflict(design.parameters, draws, remedy)
     if "median" in left_open(draws["capacity"], np.median(draws["abundance"], axis=0).max()):
-        yield "The counts show no ceiling, so the capacity and mnpl are open: mostly prior."
+        yield "The counts show no ceiling, so the capacity and MNPL are open, and rest on priors."

@@ -252,4 +252,7 @@ def _cautions(design: Design, draws: Draws) -> Iterator[str]:
     if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
         yield f"Only {counted} years have a count, so the result rests much on the priors."
     if series.catch is not None and np.nansum(series.catch):
-        yield "The trend is what the catches left, so a forecast assumes that such hunting goes on."
+        yield (
+            "The trend is what the catches left, and not the growth of an unhunted stock. The "
+            "trend model's own forecast assumes that such hunting goes on."
+        )

@@ -28,7 +28,10 @@ _UNLIKE = 0.02
 
 
 class Drawn(NamedTuple):
-    """A site's animals (draw, year) in all of the region's years, and what its fit found."""
+    """A site's animals (draw, year) in all of the region's years, and what its fit found.
+
+    The `warnings` end with a sentence for each of the `events`.
+    """
 
     paths: Array
     events: list[dict[str, Any]]
