@@ -5,7 +5,7 @@ import pytest
 import sealbayes as sb
 from sealbayes.checks.run import CHECKS
 from sealbayes.common.digits import earned, headcount
-from sealbayes.report import plain_names
+from sealbayes.report import findings, plain_names
 from sealbayes.report.objects import brief_object
 from tests.conftest import ROOT
 
@@ -16,6 +16,24 @@ SAVED = sorted((ROOT / "tests" / "fixtures").glob("*.nc"))
 def test_every_parameter_has_a_name_and_a_unit(path):
     names = brief_object(sb.load(path))["parameters"]
     assert [name for name in names if not plain_names.parameter(name).unit] == []
+
+
+def test_an_effect_on_deaths_is_not_told_as_one_on_growth():
+    effect = {"median": 0.5, "lower": 0.2, "upper": 0.8}
+    fitted = {"models": [{}], "parameters": {"beta_pups_ice": effect}}
+    fitted["inclusion"] = {"pups_ice": {"prior": 1.0, "probability": 1.0}}
+    assert list(findings.drivers(fitted, ["ice"])) == [
+        "Ice: higher values go with higher mortality of pups (95% interval of the effect 0.20 to "
+        "0.80)."
+    ]
+
+
+def test_a_warning_gains_the_plain_names_of_its_symbols():
+    said = "The data do not inform pup_mortality, capacity: see my_file.csv."
+    assert plain_names.explained(said, ["pup_mortality", "capacity"], []) == (
+        'The data do not inform "Natural mortality of pups" (pup_mortality), capacity: see '
+        "my_file.csv."
+    )
 
 
 def test_every_check_is_a_question():
@@ -61,6 +79,8 @@ def test_titles(given, source, title):
         (-0.0004, -0.3, 0.3, "0.00"),
         (312, 280, 9e6, "310"),
         (5.25, 5.25, 5.25, "5.25"),
+        (1.8e-11, 1.8e-11, 93_617, "0"),
+        (1.9e16, 38_000, 1.9e16, "open"),
         (5.25, float("nan"), float("inf"), "5.25"),
     ],
 )

@@ -15,10 +15,12 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
 from sealbayes.results import ask
+from sealbayes.results.fit import Fit
 from sealbayes.results.model_set import ModelSet
 
 _OFTEN = 0.1
 _FORMS_DIFFER = 1.2
+_UNSEEN_YEARS = 10
 
 
 def advice_warnings(
@@ -35,6 +37,7 @@ def advice_warnings(
         yield "There is no equilibrium catch: even with none, the stock is more likely to fall."
     if yields is None:
         yield "There is no MSY or carrying capacity, since this fit has no density dependence."
+    yield from _about_the_reference(fit, rule)
     if advice.grade == NOT_FOR_USE:
         # The rest would name catches, or weigh one against another.
         return
@@ -48,6 +51,19 @@ def advice_warnings(
     if yields is not None:
         yield from _about_yields(advice, futures, yields)
     yield from _about_forms(advice, futures)
+
+
+def _about_the_reference(fit: Fit, rule: Rule) -> Iterator[str]:
+    series = fit.series
+    if rule.reference != "largest" or not series.count_year.size:
+        return
+    peak = int(series.years[np.median(fit._draws["abundance"], axis=0).argmax()])
+    if (unseen := int(series.count_year.min()) - peak) > _UNSEEN_YEARS:
+        yield (
+            f"N70 and N30 are shares of the stock of {peak}, {unseen} years before the first "
+            "count, so they rest on the model and its priors. To use a size that was seen, give it "
+            "with --reference."
+        )
 
 
 def _about_growth(advice: Advice, futures: Futures, rule: Rule) -> Iterator[str]:

@@ -36,9 +36,11 @@ def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
     seen = ask.scaled_counts(fit, "all")
     observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
     smallest, largest = observed.min(), observed.max()
+    # A fitted size earns three digits at most; a count is quoted as it is.
+    low, high = (x if seen else float(f"{x:.3g}") for x in (smallest, largest))
     sides = {
-        f"below the smallest size seen ({smallest:,.0f})": lambda paths: paths < smallest,
-        f"above the largest size seen ({largest:,.0f})": lambda paths: paths > largest,
+        f"below the smallest size seen ({low:,.0f})": lambda paths: paths < smallest,
+        f"above the largest size seen ({high:,.0f})": lambda paths: paths > largest,
     }
     for side, is_outside in sides.items():
         worst = {s.name: is_outside(s.abundance).mean(axis=0).max() for s in scenarios}

@@ -242,8 +242,8 @@ def _productivity(advice: Advice) -> Iterator[str]:
             known = "the model puts it far above any size that the stock has had"
         yield (
             f"The data leave the carrying capacity open: {known}. So the maximum sustainable yield "
-            f"and {level} are open too, and the probability of being above MNPL ({chance}) rests "
-            "on the priors."
+            f"and {level} are open too. Any figure for the three rests on the priors, as does the "
+            f"probability of being above MNPL ({chance})."
         )
         return
     yields, size = earned_band(msy, headcount), headcount(mnpl["median"], mnpl)

@@ -152,11 +152,11 @@ def _sentences(trend: Result, decline: Result | None) -> Iterator[str]:
     sure, verb = max(chance, 1 - chance), "fell" if chance > 0.5 else "rose"
     what = f"{'probably ' * (sure < _SURE)}{verb} by about {size}"
     if sure < _LIKELY:
-        what = f"showed no clear change: {trend['median']:+.1f}% a year"
+        what = f"showed no clear change: {trend['median']:+z.1f}% a year"
     unseen = trend["projected_years"]
     yield (
         f"From {trend['from']} to {trend['to']} the population {what} (95% interval "
-        f"{trend['lower']:+.1f}% to {trend['upper']:+.1f}%; probability of decline "
+        f"{trend['lower']:+z.1f}% to {trend['upper']:+z.1f}%; probability of decline "
         f"{percent(chance)})."
         + f" Of those years, {unseen} are projected and not seen."
         * bool(unseen)

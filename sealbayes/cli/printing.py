@@ -3,6 +3,7 @@
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from itertools import filterfalse
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -10,7 +11,7 @@ from rich.cells import cell_len
 from sealbayes.cli.messages import printable, say
 from sealbayes.common.sheets import Result, Sheet
 from sealbayes.report.objects import to_json
-from sealbayes.report.ranking import ranked
+from sealbayes.report.ranking import ranked, repeats_the_answer
 
 NOT_CONVERGED, WIDTH = 3, 80
 # Gives a result's lines and tables; or None, having printed it in a form of its own.
@@ -68,7 +69,7 @@ def _print_result(result: Result, as_json: bool, show: Show) -> None:
 def _print_briefly(result: Result, brief: Brief) -> None:
     shown = list(brief.show(result))
     blocks = [_narrow(block) for block in shown]
-    warnings, notes = ranked(_unsaid(result), brief.notes)
+    warnings, notes = ranked(filterfalse(repeats_the_answer, _unsaid(result)), brief.notes)
     kinds = {"Not converged": _unsaid(result, "problems"), "Warning": warnings, "Note": notes}
     said = [_wrapped(f"{kind}: {text}", "  ") for kind, own in kinds.items() for text in own]
     more = "--details has the rest."

@@ -1,5 +1,6 @@
 """The tables of a fit to many kinds of observation, from the object that ``--json`` prints."""
 
+from sealbayes.common.digits import earned_band, headcount
 from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet
 
 _REFERENCE_POINTS = {
@@ -14,14 +15,20 @@ _REFERENCE_POINTS = {
 def sheets(result: Result) -> Blocks:
     """Yield any regions, how many observations the fit's bands hold, and the reference points."""
     if regions := result.get("regions"):
-        rows = [{"name": name} | at(own, -1) for name, own in regions.items()]
+        rows = [
+            {"name": name} | earned_band(at(own, -1), headcount) for name, own in regions.items()
+        ]
         yield sheet(f"Animals by region in {rows[0]['year']}", rows, {"name": "region"} | BAND)
     if rows := [_tally(name, own) for name, own in result.get("observations", {}).items()]:
         columns = {"name": "observation", "kind": ("kind", WORDS), "years": "years"}
         counts = {"items": "items", "inside": "in their 95% band"}
         yield sheet("Fit to the observations", rows, columns | counts)
     found = result["parameters"]
-    rows = [found[key] | {"name": name} for key, name in _REFERENCE_POINTS.items() if key in found]
+    rows = [
+        earned_band(found[key]) | {"name": name}
+        for key, name in _REFERENCE_POINTS.items()
+        if key in found
+    ]
     centre = "median" if "median" in rows[0] else "estimate"
     title = "Reference points under average conditions (sizes include the pups)"
     yield sheet(title, rows, {"name": "quantity", centre: centre} | LIMITS)

@@ -12,7 +12,7 @@ from sealbayes.advice.trends import Question
 from sealbayes.advice.wording import percent
 from sealbayes.common.digits import OPEN, earned, headcount, spread
 from sealbayes.common.names import year_name
-from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet
+from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
 from sealbayes.report import plain_names
 from sealbayes.results.base import BaseFit
 
@@ -93,9 +93,11 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
             found = f"higher values go with {'higher' if row['lower'] > 0 else 'lower'} {rate}"
         found = found.replace("er the ", "er ")
         limits = " to ".join(earned(row[end], row) for end in LIMITS)
-        text = f"{name}: {found} (95% interval of the effect {limits})."
+        text = f"{words(name)}: {found} (95% interval of the effect {limits})."
         terms = fitted.get("inclusion", {})
-        if term := terms.get(name) or terms.get(symbol.removeprefix("beta_")):
+        term = terms.get(name) or terms.get(symbol.removeprefix("beta_"))
+        # A term that every model has was never weighed.
+        if term and term["prior"] < 1 - 1e-9:
             text += (
                 f" The probability that it belongs in the model is {percent(term['probability'])},"
                 f" from {percent(term['prior'])} before the data."

@@ -30,7 +30,7 @@ from sealbayes.report.choices import choices
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
 from sealbayes.report.outlook import outlook
-from sealbayes.report.ranking import is_grave, ranked
+from sealbayes.report.ranking import is_grave, ranked, repeats_the_answer
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
@@ -119,11 +119,11 @@ def page(
     kind, is_production = ask.traits(fit.model).kind, ask.traits(fit.model).basis == "production"
     has_more = is_production or "observations" in figures
     fitted = brief_object(fit) | (ask.derived(fit.model, fit) if has_more else {})
-    covariates = tuple(getattr(fit.model, "covariates", None) or ())
-    # A set's best model need not have every covariate.
-    covariates += tuple(fitted.get("inclusion", ()))
+    # The data's own, since a set's best model need not have every one.
+    covariates = tuple(getattr(fit._data, "covariates", ()))
     tables = _of_the_fit(fit, fitted)
     parameters = findings.plain_parameters(tables.pop("parameters"), fitted, covariates, withheld)
+    explain = partial(plain_names.explained, symbols=fitted["parameters"], covariates=covariates)
     future = shown and projection_object(shown, None)
     data, pictured = fit._data, advice.projection.fit if advice else fit
     return render(
@@ -151,7 +151,7 @@ def page(
         checks=checks,
         check_sheets={own.name: details_sheet(own) for own in checks},
         not_run=[name for name in CHECKS if name not in checks],
-        **_cautions(fit, advice, checks, shown, status),
+        **_cautions(fit, advice, checks, shown, status, explain),
         figures=figures,
     )
 
@@ -185,6 +185,7 @@ def _cautions(
     checks: Checks,
     projection: Projection | None,
     status: Status | None,
+    explain: Callable[[str], str],
 ) -> dict[str, Any]:
     """Give each warning one place on the page: the first at which it could be said."""
     once = findings.Once()
@@ -195,14 +196,15 @@ def _cautions(
     messages |= {own.name: _beyond(own, fit, once) for own in checks.failed}
     parts = (advice, fit, checks, status)
     warnings = once(ranked((t for own in parts if own is not None for t in own.warnings), ())[0])
+    warnings = [explain(text) for text in warnings if not repeats_the_answer(text)]
     # A first screen that says only "usable" would hide that the catch cannot be kept up.
     gravest = warnings.pop(0) if advice and not reasons and any(map(is_grave, warnings)) else ""
     return {
         "gravest": gravest,
-        "reasons": reasons,
+        "reasons": [*map(explain, reasons)],
         "problems": problems,
         "notes": notes,
-        "messages": messages,
+        "messages": {name: explain(text) for name, text in messages.items()},
         "warnings": warnings,
         "scenario_warnings": once(projection.warnings if projection else ()),
     }

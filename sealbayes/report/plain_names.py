@@ -72,6 +72,14 @@ _PARAMETERS = {
     "birth_midpoint": ("Conditions at which births are halfway up", "units of the covariate"),
     "density_fade": ("How fast the effect of crowding fades with age", _NONE),
     "juvenile_shape": ("How fast mortality falls to that of adults", _NONE),
+    "young_slope": ("Rise in mortality for each year below the prime age", "log of the hazard"),
+    "old_slope": ("Rise in mortality with old age", "log of the hazard"),
+    "male_pup_excess": ("Extra mortality of male pups", "log of the hazard"),
+    "male_adult_excess": ("Extra mortality of adult males", "log of the hazard"),
+    "animals_per_female": ("Animals aged 1 and over for each such female", "ratio"),
+    "carried_to_term": ("Pregnancies that end in a birth", _SHARE),
+    "pregnancy_loss": ("Failures to give birth that are lost pregnancies", _SHARE),
+    "sigma_log_hazard": ("Yearly variation in the pressure of removals", _SD),
     "pregnancy_level": ("Pregnancy rate at the reference stock", _SHARE),
     "pregnancy_slope": ("Effect of crowding on pregnancy", _LINK),
     "whelping_level": ("Mean age at first birth at the reference stock", _YEARS),
@@ -116,14 +124,20 @@ _RATES = {
     "fecundity": "births",
     "births": "births",
 }
-# The first that fits is taken.
+# The first that fits is taken. {rate} is for a part that names one of those rates.
 _FAMILIES = (
     (r"sigma_obs_(.+)", "Error of the counts of {}", _SD),
     (r"sigma_(.+)", "Yearly variation: {}", "SD, log or logit scale"),
+    (r"rho_(.+)", "Part of a good or bad year for {rate} that carries over", "correlation"),
+    (r"density_size_(.+)", "Size at which crowding tells on {rate}", _ANIMALS),
+    (r"mix_(.+)", "Weight of the first of two covariates, in {}", _SHARE),
+    (r"scar_seen_(.+)", "Births that leave a scar that is seen, in '{}'", _SHARE),
+    (r"corpus_seen_(.+)", "Births that leave a corpus albicans that is seen, in '{}'", _SHARE),
+    (r"corpus_without_birth_(.+)", "Corpora albicantia without a birth, in '{}'", _SHARE),
     (r"initial_size_(.+)", "Stock in the first year, in {}", _ANIMALS),
     (r"capacity_(.+)", "Carrying capacity of {}", _ANIMALS),
     (r"growth_rate_in_(.+)", "Growth in {}", _FACTOR),
-    (r"theta_(.+)", "Curvature of the effect of crowding on {}", _NONE),
+    (r"theta_(.+)", "Curvature of the effect of crowding on {rate}", _NONE),
     (r"method_(.+)", "Change in the counts with the new method of {}", "log of the ratio"),
     (r"precision_(.+)", "Precision of the data '{}'", _NONE),
     (r"cv_(.+)", "Error of the data '{}'", "CV"),
@@ -133,6 +147,8 @@ _FAMILIES = (
     (r"(pup|adult)_slope", "Effect of crowding on {} survival", "for each animal"),
     (r"(pup|adult)_steepness", "Steepness of the fall in {} survival", "for each animal"),
     (r"(pup|adult)_limit", "Size at which {} survival ends", _ANIMALS),
+    (r"level_(.+)", "Danger to pups from '{}' where its covariate is 0", "logit scale"),
+    (r"slope_(.+)", "How fast the danger from '{}' grows as its covariate falls", "logit scale"),
 )
 _CHECKS = {
     "convergence": "Did the computation settle?",
@@ -179,8 +195,21 @@ def parameter(symbol: str, covariates: Collection[str] = ()) -> Name:
         return Name(f"Spread of the {text[:1].lower()}{text[1:]}", "SD, on the prior's scale")
     for pattern, text, unit in (*_FAMILIES, (r"beta_(.+)", "Effect: {}", "coefficient")):
         if found := re.fullmatch(pattern, symbol):
-            return Name(text.format(found[1].replace("_", " ")), unit)
+            part = found[1].replace("_", " ")
+            return Name(text.format(part, rate=_RATES.get(found[1], part)), unit)
     return Name(words(symbol), "")
+
+
+def explained(text: str, symbols: Collection[str], covariates: Collection[str]) -> str:
+    """Put its plain name before each parameter's symbol in a sentence."""
+
+    def named(found: re.Match[str]) -> str:
+        if found[0] not in symbols or not (name := parameter(found[0], covariates)).unit:
+            return found[0]
+        return f'"{name.text}" ({found[0]})'
+
+    # A symbol of one word, such as "capacity", already reads as one.
+    return re.sub(r"(?<![\w'(-])\w+_\w+", named, text)
 
 
 def check(name: str) -> str:

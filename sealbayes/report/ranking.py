@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-# That the advised catch is for a few years only.
-_UNSUSTAINABLE = re.compile(r"would end the stock|cannot be kept up")
+# That the advised catch is for a few years only, or is set against a size that nobody saw.
+_UNSOUND = re.compile(r"would end the stock|cannot be kept up|years before the first count")
 # Signs that the data, or the model's fit to them, are not what the answer takes them for.
 _GRAVE = re.compile(
     r"(?i)\bsimulated\b|a slip|like slips|die-off|looks like logs|all but exact|"
@@ -21,13 +21,18 @@ _SLIGHT = re.compile(
 
 def _rank(text: str) -> int:
     """Return 0 for an ordinary warning, and less for a graver one."""
-    kinds = (-2, _UNSUSTAINABLE), (-1, _GRAVE), (1, _SLIGHT)
+    kinds = (-2, _UNSOUND), (-1, _GRAVE), (1, _SLIGHT)
     return next((rank for rank, signs in kinds if signs.search(text)), 0)
 
 
 def is_grave(text: str) -> bool:
     """Tell whether a warning could overturn the answer."""
     return _rank(text) < 0
+
+
+def repeats_the_answer(text: str) -> bool:
+    """Tell whether a warning is only for a program, which reads no sentence of the answer."""
+    return text.startswith("There is no N70 catch")
 
 
 def ranked(warnings: Iterable[str], notes: Iterable[str]) -> tuple[list[str], list[str]]:

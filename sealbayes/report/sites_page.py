@@ -94,7 +94,7 @@ def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:
         rows.append(
             [
                 name + " (not converged)" * (not own.diagnostics.ok),
-                f"{rate['median']:+.1f} ({rate['lower']:+.1f} to {rate['upper']:+.1f})",
+                f"{rate['median']:+z.1f} ({rate['lower']:+z.1f} to {rate['upper']:+z.1f})",
                 percent(rate["p_decline"]),
                 f"{rate['from']}-{rate['to']}",
                 f"{headcount(last['median'], last)} ({spread(last)})",

@@ -12,7 +12,7 @@ _YEAR: Columns = {"year": ("year", str)}
 _TREND: Columns = {"from": ("from", str), "to": ("to", str)}
 _TREND = {
     **_TREND,
-    **styled(BAND | {"median": "% a year"}, "+.1f"),
+    **styled(BAND | {"median": "% a year"}, "+z.1f"),
     "p_decline": ("Pr(fall)", ".2f"),
 }
 

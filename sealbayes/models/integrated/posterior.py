@@ -51,7 +51,8 @@ def warnings(design: Any, draws: Draws) -> Iterator[str]:
     yield from design.series.notes
     yield from conflict(design.parameters, draws, "Check those priors' sources, and the data.")
     if names := list(uninformed(design.parameters, draws)):
-        yield f"The data do not inform {', '.join(names)}: the fit repeats their priors."
+        theirs = "their priors" if names[1:] else "its prior"
+        yield f"The data do not inform {', '.join(names)}: the fit repeats {theirs}."
     yield from thin_priors(
         design.spec.species, design.parameters.keys() - design.spec.priors.keys()
     )
