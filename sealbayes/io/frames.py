@@ -6,6 +6,7 @@ import bz2
 import contextlib
 import gzip
 import io
+import json
 import lzma
 import math
 import re
@@ -32,6 +33,9 @@ _R = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23
 # The parser makes an object of some 500 bytes for each text or list, so there may be only so many.
 _MOST_OBJECTS = 1_000_000
 _OBJECT = rb"(?s)\0[\0-\4].[\x09\x0a\x0d\x0e\x10\x13\xee\xfe]\0\0|\0\0\0\xfe|\0\x09\xff{4}"
+# What stands for a cell that holds a list or a shape, so that the other columns can be read.
+_NESTED = "(list)"
+_NEEDED = {b"names", b"row.names", b"class"}
 _MOST_UNPACKED = 2 * MAX_FILE_BYTES
 
 
@@ -85,13 +89,17 @@ def _parquet(name: str, raw: bytes) -> list[Row]:
     if sum(group.total_byte_size for group in groups) > _MOST_UNPACKED:
         raise _too_large(name, f"{_MOST_UNPACKED // 10**6} MB unpacked")
     # A text that many rows share is then held once.
-    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=about.schema.names)
+    paths = [about.schema.column(at).path for at in range(about.num_columns)]
+    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=paths)
     table = file.read(use_threads=False)
 
     def cells(part: Any) -> list[str]:
+        part = getattr(part, "storage", part)
         if pa.types.is_dictionary(part.type):
             texts = cells(part.dictionary)
             return ["" if at is None else texts[at] for at in part.indices.to_pylist()]
+        if pa.types.is_nested(part.type) or pa.types.is_binary(part.type):
+            return [_NESTED] * len(part)
         if pa.types.is_float32(part.type) or pa.types.is_decimal(part.type):
             # Through text, so that 0.1 gains no digits.
             part = part.cast(pa.string()).cast(pa.float64())
@@ -99,11 +107,33 @@ def _parquet(name: str, raw: bytes) -> list[Row]:
             part = part.cast(pa.timestamp("us", part.type.tz), safe=False)
         return list(map(_text, part.to_pylist()))
 
-    # pandas writes an index without a name last.
+    columns = [[cell for part in own.chunks for cell in cells(part)] for own in table.columns]
+    for at, field in enumerate(table.schema):
+        if unit := _period_of(field):
+            import pandas as pd
+
+            ordinals = (
+                pd.Period(ordinal=int(own), freq=unit) if own else "" for own in columns[at]
+            )
+            columns[at] = list(map(str, ordinals))
+    # pandas writes an index without a name last, and of one that counts up, only its ends.
     is_index = [bool(re.fullmatch(r"__index_level_\d+__", own)) for own in table.column_names]
     order = sorted(range(len(is_index)), key=lambda at: not is_index[at])
     titles = ["" if is_index[at] else table.column_names[at] for at in order]
-    return _rows(name, titles, [[c for p in table[at].chunks for c in cells(p)] for at in order])
+    columns = [columns[at] for at in order]
+    for index in (table.schema.pandas_metadata or {}).get("index_columns", [])[:1]:
+        if isinstance(index, dict) and (index["name"] or 1800 < index["start"] < 2200):
+            steps = range(index["start"], index["stop"], index["step"])[: table.num_rows]
+            titles, columns = [str(index["name"] or ""), *titles], [[*map(str, steps)], *columns]
+    return _rows(name, titles, columns)
+
+
+def _period_of(field: Any) -> str | None:
+    """Return the unit of a column of pandas' periods, which are stored as steps since 1970."""
+    about = field.metadata or {}
+    if about.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(about[b"ARROW:extension:metadata"])["freq"])
+    return getattr(field.type, "freq", None)
 
 
 class _Frame:
@@ -116,10 +146,16 @@ class _Frame:
         titles, labels = list(map(str, self.attributes["names"])), self.attributes["row.names"]
         if len(set(titles)) < len(titles):
             raise InputError(f"{name}: two columns have one name. Rename one.")
-        columns = list(self.columns.values())
-        for title, column in zip(titles, columns, strict=True):
-            if not isinstance(column, np.ndarray) or column.ndim != 1:
-                raise InputError(f"{name}: column {title!r} holds lists or a table. Drop it.")
+        # R's scale() returns a matrix of one column.
+        columns = [
+            np.ravel(own) if getattr(own, "shape", ())[1:] == (1,) else own
+            for own in self.columns.values()
+        ]
+        for at, column in enumerate(columns):
+            if isinstance(column, list):
+                columns[at] = np.full(len(column), _NESTED, object)
+            elif not isinstance(column, np.ndarray) or column.ndim != 1:
+                raise InputError(f"{name}: column {titles[at]!r} holds a table. Drop it.")
         require_size(name, len(columns[0]), len(columns))
         # Numbers are those of the rows, unless they could be years.
         if np.asarray(labels).dtype.kind in "OU" or (
@@ -133,13 +169,20 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
     return np.array([None, *attributes["levels"].tolist()], object)[np.ma.filled(codes, 0)]
 
 
+def _integer64(values: Any, attributes: Mapping[str, Any]) -> Any:
+    return np.ma.masked_equal(np.array(np.ma.getdata(values), float).view("i8"), -(2**63))
+
+
 def _dates(unit: str) -> Callable[[Any, Mapping[str, Any]], Any]:
     def converted(values: Any, attributes: Mapping[str, Any]) -> Any:
         import pandas as pd
 
         times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit=unit, utc=True)
-        zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-        return np.array(times.tz_convert(zone).strftime("%Y-%m-%d"), object)
+        zone = str(attributes.get("tzone", [""])[0])
+        if not zone and np.unique(times.dropna().time).size <= 2:
+            # These are midnights in a zone that the file does not name, from UTC-10 to UTC+13.
+            times += pd.Timedelta(hours=13.5)
+        return np.array(times.tz_convert(zone or "UTC").strftime("%Y-%m-%d"), object)
 
     return converted
 
@@ -149,7 +192,7 @@ def _parsed(name: str, raw: bytes) -> Any:
 
     if len(raw) > MAX_FILE_BYTES:
         raise _too_large(name, f"{MAX_FILE_BYTES // 10**6} MB unpacked")
-    objects = _OBJECT if b"X\n" in raw[:8] else rb"\n|\x09\0\4\0"
+    objects = _OBJECT if b"X\n" in raw[:8] else rb"\n|\x09\x00\x04\x00"
     if any(at > _MOST_OBJECTS for at, _ in enumerate(re.finditer(objects, raw))):
         raise _too_large(name, f"{_MOST_OBJECTS:,} texts in a file of R")
     stored = 0
@@ -168,7 +211,7 @@ def _parsed(name: str, raw: bytes) -> Any:
         key: bounded(expand) if key.startswith(b"compact") else expand
         for key, expand in parser.DEFAULT_ALTREP_MAP.items()
     }
-    classes: Any = {"data.frame": _Frame, "factor": _factor}
+    classes: Any = {"data.frame": _Frame, "factor": _factor, "integer64": _integer64}
     classes |= {"Date": _dates("D"), "POSIXct": _dates("s")}
     with warnings.catch_warnings():
         # It warns of each class that it does not know, such as a tibble's, and takes the next.
@@ -178,22 +221,29 @@ def _parsed(name: str, raw: bytes) -> Any:
         return conversion.convert(content, classes)
 
 
-def _keep_data(first: Any) -> None:
-    """Empty what a workspace holds beside its tables, such as functions."""
+def _links(first: Any) -> list[Any]:
+    """Return the links of one of R's paired lists, and then its end."""
     links = [first]
-    while links[-1].info.type.name == "LIST":
+    while links[-1] is not None and links[-1].info.type.name == "LIST":
         links.append(links[-1].value[1])
-    for link in links[:-1]:
-        if not _is_table(link.value[0]):
-            link.value = links[-1], link.value[1]
+    return links
 
 
-def _is_table(stored: Any) -> bool:
-    link, tags = stored.attributes, set()
-    while link is not None and link.info.type.name == "LIST":
-        tags.add((link.tag.referenced_object or link.tag).value.value)
-        link = link.value[1]
-    return bool(tags & {b"row.names", b"dim"})
+def _tag(link: Any) -> bytes:
+    return bytes((link.tag.referenced_object or link.tag).value.value)
+
+
+def _keep_data(first: Any) -> None:
+    """Empty what a workspace holds beside its tables, and a data frame beside its columns."""
+    *objects, end = _links(first)
+    for link in objects:
+        if not {b"row.names", b"dim"} & set(map(_tag, _links(link.value[0].attributes)[:-1])):
+            link.value = end, link.value[1]
+    for stored in [link.value[0] for link in objects] or [first]:
+        *attributes, end = _links(stored.attributes)
+        for link in attributes if b"row.names" in map(_tag, attributes) else ():
+            if _tag(link) not in _NEEDED:
+                link.value = end, link.value[1]
 
 
 def _of_r(name: str, raw: bytes) -> dict[str, list[Row]]:
