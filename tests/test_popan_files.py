@@ -49,7 +49,7 @@ def test_a_dot_drops_an_occasion_and_joins_its_intervals(tmp_path):
         ("a.csv", "ch\n101.0\n110.0\n", "turned into a number"),
         ("a.csv", "ch\n0120\n0110\n", "is not a history"),
         ("a.csv", "ch,sex\n0110,f\nO110,f\n", "'O110' is not a history"),
-        ("a.csv", "ch\n0110\nO110\n", "row 3: 'O110' could be a history"),
+        ("a.csv", "ch\n0110\nO110\n", "row 3, column 'ch': 'O110' is not a history"),
         ("a.csv", "ch\n01.0\n0110\n", "A dot must be in all"),
         ("a.csv", "ch,freq\n0110,-2\n", "is negative"),
         ("a.csv", "ch,freq\n0110,2.5\n", "not a whole number"),

@@ -67,7 +67,8 @@ def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
         names = [f"{n} row {line}".strip() if uses[n] > 1 or not n else n for n, line in own]
         notes.append("No column names each row apart, so some are named by their row's number.")
     for at in labels:
-        if all(map(numbers.is_number, table.cells(at))):
+        is_named = by and column_key(table.header[at]) == column_key(by)
+        if not is_named and all(map(numbers.is_number, table.cells(at))):
             notes.append(f"Column {at + 1} has no year above it, so its numbers are read as names.")
     if left := [table.header[at] for at in sides if at not in labels and table.header[at]]:
         notes.append(f"Columns not used: {listed(left)}.")

@@ -134,7 +134,8 @@ def _likely_tally(table: Table, age_column: int) -> int | None:
 
 
 def _aged_animals(table: Table, age_column: int) -> Table:
-    table = animals.each_once(table, None, may_return=True)
+    years = (at for at, title in enumerate(table.header) if YEAR.rank(title))
+    table = animals.each_once(table, next(years, None), may_return=True)
     codes = {*MISSING, *(code.lower() for code in table.missing)}
     aged = [at for at, cell in enumerate(table.cells(age_column)) if cell.lower() not in codes]
     if 0 < len(aged) < len(table.rows):
@@ -172,6 +173,7 @@ def _check_repeats(table: Table, age_column: int, ages: Array, columns: Sequence
     others.remove(age_column)
     keys = [(a, *(row[at] for at in others)) for a, row in zip(ages, table.rows, strict=True)]
     text = "comes twice. Give each age one row, or add a column that tells the samples apart."
+    text += " If each row is one animal, say --catch none."
     table.refuse(repeats(codes(keys)), age_column, text)
     names = ", ".join(table.header[at] for at in others)
     table.notes.append(f"Rows of the same age are summed, whatever their {names}.")

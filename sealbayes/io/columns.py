@@ -12,8 +12,8 @@ from sealbayes.io.numbers import MISSING, is_number, is_word
 from sealbayes.io.table import Table, TableFault
 
 _LARGEST = 1e15
-_NINES = {10**nines - 1 for nines in range(2, 9)}
-_CODES = [-float("9" * nines + end) for nines in range(2, 7) for end in ("", ".9", ".99", ".999")]
+_NINES = [float("9" * nines + end) for nines in range(2, 9) for end in ("", ".9", ".99", ".999")]
+_CODES = [-code for code in _NINES]
 
 
 def amounts(
@@ -34,20 +34,25 @@ def amounts(
 
 
 def _require_no_nines(table: Table, column: int, values: Array) -> None:
-    """Refuse a repeated 999 or its like that lies far above the rest, and note a lone one."""
-    largest = np.fmax.reduce(values, initial=0)
-    if largest not in _NINES:
+    """Refuse a repeated 999 or its like that lies far above the rest, and note a doubtful one."""
+    known = values[~np.isnan(values)]
+    if "none" in table.missing or set(_NINES).isdisjoint(known.tolist()):
         return
-    coded = values == largest
-    rest, hint = np.fmax.reduce(np.abs(values[~coded]), initial=0), f"--missing {largest:.0f}"
-    if coded.sum() > 1 and largest > 3 * rest > 0:
-        text = f"comes {coded.sum()} times, far above the rest. If it means missing, say {hint}"
-        raise TableFault(*table.fault(int(coded.argmax()), column, text).args)
-    if largest > 5 * rest > 0:
-        table.note(
-            f"In column {table.header[column]!r}, {largest:.0f} lies far above the rest. If it "
-            f"means missing, say {hint}."
-        )
+    coded = np.isin(known, _NINES)
+    for code, times in zip(*np.unique(known[coded], return_counts=True), strict=True):
+        # A 99 beside a 999 is likely a true value.
+        rest = np.abs(known[(known != code) & ~(coded & (known >= 999))])
+        if not rest.any():
+            continue
+        above, hint = code / rest.max(), f"If it means missing, say --missing {code:.12g}"
+        if times > 1 and above > 3:
+            text = f"comes {times} times, far above the rest. {hint}; if not, --missing none"
+            raise TableFault(*table.fault(int(np.argmax(values == code)), column, text).args)
+        is_commonest = times > 2 * np.unique(rest, return_counts=True)[1].max()
+        is_odd = is_commonest or (times > 1 and max(above, rest.min() / code) > 1.2)
+        if above > 5 or (code >= 999 and (is_odd or above > 3)):
+            how = f"comes {times} times" if times > 1 else "lies far above the rest"
+            table.note(f"In column {table.header[column]!r}, {code:.12g} {how}. {hint}.")
 
 
 def measures(table: Table, column: int) -> Array:
@@ -57,6 +62,11 @@ def measures(table: Table, column: int) -> Array:
     values = table.numbers(column, percent, cells, signed=True)
     if np.fmax.reduce(values, initial=0) > 99:
         _require_no_nines(table, column, values)
+    if np.sum(values == -9) > 1 and np.nanmin(values[values != -9], initial=0) > -3:
+        table.note(
+            f"In column {table.header[column]!r}, -9 lies far below the rest. If it means "
+            "missing, say --missing=-9."
+        )
     if (values <= -99).any():
         coded = np.isin(values, _CODES)
         # -99 is believable among values of its own size.

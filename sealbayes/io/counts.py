@@ -108,15 +108,21 @@ class Plan:
                 "Fill it in, or name another with --count."
             )
         count_year, counts, errors = row_year[counted], counts[counted], errors[counted]
+        # The years' own column may hold dates.
+        taken = {*used, *chosen, *named} - {year_column}
+        free = [at for at in range(len(table.header)) if at not in taken]
+        with_counts = replace(
+            table,
+            rows=[table.rows[at] for at in counted],
+            lines=[table.lines[at] for at in counted],
+        )
+        repeats.note_split_seasons(with_counts, year_column)
         if self.yearly:
+            repeats.note_pooled(with_counts, free, count_year, self.yearly)
             count_year, counts, errors = repeats.one_a_year(
                 table, self.yearly, counts, errors, count_year
             )
         else:
-            # The years' own column may hold dates.
-            taken = {*used, *chosen, *named} - {year_column}
-            free = [at for at, title in enumerate(table.header) if title and at not in taken]
-            with_counts = replace(table, rows=[table.rows[at] for at in counted])
             repeats.check(with_counts, free, counts, count_year, self.repeats)
         require_few_rows(table, count_year.size)
         years = np.arange(row_year.min(), row_year.max() + 1)

@@ -21,6 +21,7 @@ from sealbayes.io.addresses import file_of
 from sealbayes.io.columns import further_columns, measures, repeats
 from sealbayes.io.layout import TABLE_OPTIONS, Layout
 from sealbayes.io.names import MONTH, YEAR, Role, column_key
+from sealbayes.io.numbers import is_number
 from sealbayes.io.reader import read_table
 from sealbayes.io.table import Table
 
@@ -130,7 +131,8 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
         spec = {**spec, "name": spec.get("name") or file_of(spec["file"]).stem}
     if not columns:
         empty = f"{table.source}: has no column of numbers beside its years. Add the covariates."
-        raise InputError(next(iter(faults.values()), empty))
+        numeric = [name for name in faults if name in _with_numbers(table)]
+        raise InputError(faults[(numeric or [*faults])[0]] if faults else empty)
     if spec.get("name") is not None:
         if len(columns) > 1:
             raise InputError(
@@ -144,6 +146,10 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
         table.note(f"Each year is given the value of {which}.")
     notes = [note for note in table.notes if not note.startswith("No row lies")]
     return Yearly(table.source, first + lag, columns, faults, notes)
+
+
+def _with_numbers(table: Table) -> set[str]:
+    return {name for at, name in enumerate(table.header) if any(map(is_number, table.cells(at)))}
 
 
 def _yearly(

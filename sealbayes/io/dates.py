@@ -72,7 +72,7 @@ def is_calendar_year(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def year_of(cell: str) -> tuple[int, str] | None:
     """Return a cell's year (a season's first), and its form: "", season, date or footnote."""
-    if len(cell) > 40:
+    if len(cell) > 60:
         return None
     value = numbers.parse(cell.replace(",", "."), ".")
     if value is not None and value % 1 == 0 and 0 <= value <= 9999 and "%" not in cell:
@@ -81,6 +81,10 @@ def year_of(cell: str) -> tuple[int, str] | None:
         is_next = str(int(match["year"]) + 1).endswith(match[2])
         return (int(match["year"]), "season") if is_next else None
     if date := date_of(cell):
+        return date[0], "date"
+    # Darwin Core writes a survey of several days as 2003-08-01/2003-08-15, or as 2003-08-01/15.
+    start, _, end = cell.partition("/")
+    if (date := date_of(start)) and re.fullmatch(rf"({date[0]}-)?(\d\d-)?\d\d{_TIME}", end):
         return date[0], "date"
     bare, mark = numbers.split_footnote(cell)
     # 1990s is a decade.

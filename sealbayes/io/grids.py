@@ -183,14 +183,24 @@ def is_remark(cells: list[str]) -> bool:
     return bool(_REMARK.match(next(cell for cell in cells if cell)[:100]))
 
 
-def is_shaped_like(cells: list[str], others: Sequence[Row], key: int) -> bool:
+def is_mistyped(cell: str, like: str) -> bool:
+    """Tell whether a cell is a slip for digits such as these, as 1O01 is."""
+    return len(cell) == len(like) > 2 and 2 * sum(map(str.isdigit, cell)) >= len(cell)
+
+
+def is_shaped_like(
+    cells: list[str], others: Sequence[Row], key: int, loosely: bool = False
+) -> bool:
     """Tell whether a row is of the data, whatever is in its key's column.
 
-    It then has words and numbers where they do, and some name of theirs or a missing key.
+    It then has words and numbers where they do; and unless `loosely`, some name of theirs or a
+    missing key.
     """
     rows = [own for _, own in others if len(own) == len(cells)]
     if not rows or key >= len(cells) or is_remark(cells) or any(map(TOTAL.match, cells)):
         return False
+    if is_mistyped(cells[key], rows[-1][key]):
+        return True
     rest = [
         at for at, cell in enumerate(cells) if at != key and cell.lower() not in numbers.MISSING
     ]
@@ -199,7 +209,8 @@ def is_shaped_like(cells: list[str], others: Sequence[Row], key: int) -> bool:
         for at in rest
     )
     names = {cell for own in rows for cell in own if numbers.is_word(cell)}
-    is_known = any(cells[at] in names for at in rest)
+    is_full = bool(rest) and all(cell or not own for cell, own in zip(cells, rows[-1], strict=True))
+    is_known = any(cells[at] in names for at in rest) or (loosely and is_full)
     return is_alike and (is_known or (len(rest) > 1 and cells[key].lower() in numbers.MISSING))
 
 

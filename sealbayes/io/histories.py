@@ -129,6 +129,8 @@ def read_histories(
     spacing = table.find("intervals")
     if spacing is not None and intervals is not None:
         raise InputError(f"{table.source}: has a column of intervals. Drop it, or --intervals.")
+    if names is None:
+        _require_no_tally(table, column)
     frequency, lost = _frequencies(table), _losses(table)
     labels = _group_labels(table, names)
     table.note_unused()
@@ -232,6 +234,24 @@ def _surveyed(table: Table, column: int, rows: Array) -> Array:
         text = "has a dot where others have a survey. A dot must be in all histories or in none."
         raise table.fault(rows[faulty][0], column, text)
     return surveyed[0]
+
+
+def _require_no_tally(table: Table, column: int) -> None:
+    """Refuse a list of distinct histories whose frequencies go by some other name."""
+    histories = table.cells(column)
+    # So many single animals would hardly all differ.
+    is_tally = len(set(histories)) == len(histories) > max(3 * 2 ** (len(histories[0]) / 2), 6)
+    if not is_tally or any(column_key(title) in _FREQUENCY for title in table.header):
+        return
+    for at, title in enumerate(table.header):
+        cells = table.cells(at)
+        is_free = title and at not in (*table.found, animals.id_column(table))
+        if is_free and all(map(str.isdecimal, cells)) and len(set(cells)) > 2:
+            raise InputError(
+                f"{table.source}: no history comes twice, so column {title!r} seems to count "
+                "their animals. If so, name it freq, and give each group its own rows. If each "
+                "row is one animal, name the columns of groups, or say --groups none."
+            )
 
 
 def _frequencies(table: Table) -> Array:

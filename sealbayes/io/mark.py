@@ -1,10 +1,12 @@
 """Program MARK's .inp files, restated as a table of ch, freq, lost and group."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
 from sealbayes.io.delimited import require_size
 from sealbayes.io.table import Table
 from sealbayes.io.text import read_text
@@ -20,6 +22,8 @@ def read_inp(path: Path, names: Sequence[str] | None, encoding: str | None) -> T
     require_size(path.name, text.count(";"), 0, text.count(" ") // 4)
     records = _records(path.name, text)
     width = len(records[0][1]) - 1
+    if twice := _named_twice(text):
+        notes.append(f"The comments name some animals twice, and each row counts: {listed(twice)}.")
     if not names:
         _require_no_covariates(path.name, records)
         names = [str(column + 1) for column in range(width)] if width > 1 else ["all"]
@@ -70,15 +74,35 @@ def _records(name: str, text: str) -> list[_Record]:
     return records
 
 
+def is_measure(cells: Sequence[str]) -> bool:
+    """Tell a weight or a length, which stays near its mean, from the frequencies of histories."""
+    values = [int(cell) if _WHOLE.fullmatch(cell) else 0 for cell in cells]
+    return len(values) > 3 and 2 < min(values) < max(values) < 3 * min(values)
+
+
+def _named_twice(text: str) -> list[str]:
+    """Return the animals that come twice, where a comment beside each history names its own."""
+    lines = (line for line in text.splitlines() if ";" in line)
+    found = (re.search(r"/\*([^*]{1,40})\*/", line) for line in lines)
+    names = Counter(own[1].strip() for own in found if own)
+    is_named = len(names) >= 0.75 * max(names.total(), text.count(";"))
+    return sorted(name for name, times in names.items() if times > 1 and is_named)
+
+
 def _require_no_covariates(name: str, records: Sequence[_Record]) -> None:
     """Refuse rows of single animals with a further number, which no mark tells from a group."""
     released = [cells for _, cells in records if not any(c.startswith("-") for c in cells)]
     repeated = len({cells[0] for cells in released}) < len(released)
-    # Histories are of very unequal frequency, whereas a weight or a length stays near its mean.
-    last = [int(cells[-1]) if cells[-1].isdecimal() else 0 for _, cells in records]
-    is_measure = len(last) > 3 and max(last) < 3 * min(last) and min(last) > 2
-    is_measure = is_measure and any("0" in cells[1:] for _, cells in records)
-    if not (repeated or is_measure or all(cells[1] == "1" for cells in released)):
+    first, *others = list(zip(*(cells for _, cells in records), strict=True))[1:]
+    most = max(abs(int(cell)) if _WHOLE.fullmatch(cell) else 0 for cell in first)
+    has_zeros = any("0" in cells[1:] for _, cells in records)
+    # No group outnumbers, in its rarest history, the commonest of another.
+    has_measure = len(records) > 3 and any(
+        (is_measure(own) and has_zeros)
+        or all(_WHOLE.fullmatch(cell) and int(cell) > most for cell in own)
+        for own in others
+    )
+    if not (repeated or has_measure or all(cells[1] == "1" for cells in released)):
         return
     for line, cells in records:
         if sum(cell != "0" for cell in cells[1:]) > 1:

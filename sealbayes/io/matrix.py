@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from pathlib import Path
 from typing import Unpack
 
@@ -90,8 +91,12 @@ def read_matrices(
     try:
         table = table_in(grids, roles, layout)
     except MissingColumn as fault:
-        by_stage = " Rates by stage are no life table: give their matrix, one row a class."
-        raise MissingColumn(f"{fault}{by_stage * by_age}") from None
+        if not by_age:
+            raise
+        raise MissingColumn(
+            f"{str(fault).rpartition(' Rename one')[0]} Head the ages age, or add them. Rates by "
+            "stage are no life table: give their matrix, one row a class."
+        ) from None
     column = table.find("matrix")
     groups = {"": range(len(table.rows))} if column is None else group_rows(table, column, None)
     parts = {key: table.part(own) for key, own in groups.items()}
@@ -126,10 +131,16 @@ def _require_each_draw_whole(table: Table, draw: Array, cell: Array, column: int
 
 def _from_ages(table: Table, plus_group: bool) -> tuple[Array, tuple[str, ...]]:
     at = table.pick(CLASS_AGE)
+    for row in table.rows:
+        span = re.fullmatch(r"(\d\d?) ?[-\u2013] ?(\d\d?)", row[at])
+        row[at] = span[1] if span and int(span[2]) == int(span[1]) + 1 else row[at]
     ages = complete(table, at, whole_ages(table, at)).astype(int)
     (draw, shape), place = _draws(table), ages - ages.min()
     if (absent := np.flatnonzero(np.bincount(place) == 0)).size:
-        raise InputError(f"{table.source}: has no row for age {ages.min() + absent[0]}. Add it.")
+        raise InputError(
+            f"{table.source}: has no row for age {ages.min() + absent[0]}. Add it; or if the "
+            "classes are wider than a year, number them 0, 1, 2, and growth is then by the step."
+        )
     _require_each_draw_whole(table, draw, place, at)
     marked, last = np.array([row[at].endswith("+") for row in table.rows]), place == place.max()
     table.refuse(marked & ~last, at, "is a plus group, which only the last age can be.")

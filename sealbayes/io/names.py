@@ -24,6 +24,8 @@ _OF_SOMETHING_ELSE = {"log", "ln", "error", "var", "variance", "rate", "per", "i
 _OF_SOMETHING_ELSE |= {"catch", "harvest", "harvested", "killed", "dead", "bycatch", "removals"}
 _OF_SOMETHING_ELSE |= {"quota", "surveys", "sites", "days", "flights", "observers", "sampled"}
 
+_NUMBERING = {"id", "no", "nr", "num", "number", "code", "name", "key", "group", "unit"}
+
 
 @lru_cache(maxsize=2**16)
 def column_key(name: str) -> str:
@@ -131,15 +133,20 @@ SITE = Role(
             *("site", "subsite", "sitename", "colony", "location", "locality", "place", "region"),
             *("subregion", "area", "island", "rookery", "haulout", "beach", "stock", "subunit"),
             *("population", "subpopulation", "species", "country", "zone", "sector", "station"),
+            *("scientific", "vernacular", "binomial", "taxon", "taxa"),
             *("stage", "sex", "age", "class", "category"),
         ),
     ),
 )
 
 
-def is_site_column(title: str) -> bool:
-    """Tell whether a header is that of sites, or of other groups whose counts are no repeats."""
-    return bool(set(words_of(title)) & set(SITE.words[0]))
+def is_site_column(title: str, of_numbers: bool = False) -> bool:
+    """Tell whether a header is that of sites, or of other groups whose counts are no repeats.
+
+    Numbers under a name that goes on, such as area_surveyed, are measurements.
+    """
+    words = [word for word in words_of(title) if word not in _NUMBERING]
+    return not set(SITE.words[0]).isdisjoint(words[-1:] if of_numbers else words)
 
 
 def is_other_measure(title: str) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from sealbayes.common.errors import InputError
@@ -14,13 +14,14 @@ from sealbayes.io import dates, numbers
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, require_one_sheet
 from sealbayes.io.layout import Layout
-from sealbayes.io.names import Role, column_key
+from sealbayes.io.mark import is_measure
+from sealbayes.io.names import TOTAL, Role, column_key, is_site_column
 from sealbayes.io.reader import read_table, table_in
 from sealbayes.io.table import Table
 
 _FEWEST = 3
 _HISTORY = re.compile(r"'?(?=.*1)[01.]{3,}")
-_MARK = re.compile(r"([01])(?:[.,]0+)?|(true|false)", re.IGNORECASE)
+_MARK = re.compile(r"([01])(?:[.,]0+)?|(true|yes|y|x)|false|no|n", re.IGNORECASE)
 _NO_OCCASION = re.compile(r"freq\w*|count|n|lost|loss\w*|sex|(fe)?male|group\d*|adult|age|dead")
 
 
@@ -28,15 +29,38 @@ def _is_mark(cell: str) -> bool:
     return bool(_MARK.fullmatch(cell))
 
 
-def _occasion_columns(titles: Sequence[str]) -> list[int]:
+def _family(title: str) -> str:
+    dated = dates.date_of(title) or (title.isalpha() and dates.month_of(title))
+    return "#" if dated else re.sub(r"\d+", "#", title.lower())
+
+
+def _named_alike(titles: Sequence[str]) -> list[int]:
     """Return the columns that are named alike, as y1, y2, y3; or else as months."""
     families: dict[str, list[int]] = {}
     for at, title in enumerate(titles):
         if not _NO_OCCASION.fullmatch(column_key(title)):
-            dated = dates.date_of(title) or (title.isalpha() and dates.month_of(title))
-            families.setdefault("#" if dated else re.sub(r"\d+", "#", title.lower()), []).append(at)
+            families.setdefault(_family(title), []).append(at)
     found = max((own for name, own in families.items() if "#" in name), key=len, default=[])
     return found if len(found) >= _FEWEST else []
+
+
+def _occasion_columns(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
+    """Return the columns named alike, or the longest run of marks if only it has every animal."""
+
+    def holds_marks(at: int) -> bool:
+        cells = {row[at] for row in rows if row[at].lower() not in numbers.MISSING}
+        is_other = _NO_OCCASION.fullmatch(column_key(titles[at]))
+        return bool(cells) and not is_other and all(map(_is_mark, cells))
+
+    def are_all_seen(columns: list[int]) -> bool:
+        found = ((_MARK.fullmatch(row[at]) for at in columns) for row in rows)
+        return all(any(mark and (mark[1] == "1" or mark[2]) for mark in own) for own in found)
+
+    if (alike := _named_alike(titles)) and are_all_seen(alike):
+        return alike
+    runs = (list(own) for is_so, own in groupby(range(len(titles)), holds_marks) if is_so)
+    run = max(runs, key=len, default=[])
+    return run if len(run) >= _FEWEST and (not alike or are_all_seen(run)) else alike
 
 
 def _shape(grid: Grid) -> tuple[int, int] | None:
@@ -44,10 +68,14 @@ def _shape(grid: Grid) -> tuple[int, int] | None:
     rows = [row for row in grid.head if not is_comment(row[1])]
     for at, (line, cells) in enumerate(rows[:-2]):
         below = [own for _, own in rows[at + 1 : at + 6]]
-        is_marks = all(_is_mark(cell) or cell == "." for cell in cells[-_FEWEST:])
+        last = cells[-_FEWEST:]
+        is_marks = all(_is_mark(c) or c == "." for c in last) and not {"x", "y"} <= set(last)
         if is_marks and len(cells) >= _FEWEST and len(set(map(len, [cells, *below]))) == 1:
             return 0, len(cells) - 1
-        if (columns := _occasion_columns(cells)) and not is_marks:
+        columns = _named_alike(cells)
+        if not columns and sum(map(numbers.is_word, cells)) >= max(len(cells) - 1, _FEWEST):
+            columns = _occasion_columns(cells, [own for own in below if len(own) == len(cells)])
+        if columns and not is_marks:
             marks = [
                 cell for own in below for cell in own[columns[0] + 1 : columns[-1] + 1] if cell
             ]
@@ -68,14 +96,27 @@ def _shape(grid: Grid) -> tuple[int, int] | None:
 
 def are_in(grids: Sequence[Grid]) -> bool:
     """Tell whether a file seems to hold such histories."""
-    return any(map(_shape, grids))
+    return any(
+        shape and not _has_counts(grid, shape[0]) for grid in grids for shape in [_shape(grid)]
+    )
+
+
+def _has_counts(grid: Grid, line: int) -> bool:
+    """Tell the counts of sites, of which the first few have hardly an animal, from histories."""
+    if not line:
+        return False
+    titles, *rows = (cells for at, cells in grid.head if at >= line)
+    columns = _named_alike(titles)
+    cells = [row[at] for row in rows if not TOTAL.match(row[0]) for at in columns if row[at:]]
+    larger = sum(numbers.is_number(cell) and not _is_mark(cell) for cell in cells)
+    return larger > (not is_site_column(titles[0]))
 
 
 def read(source: Any, grids: Sequence[Grid], layout: Layout) -> Table | None:
     """Return the table of a DataFrame, or of a file's `grids`, if it holds such histories."""
     if not grids:
         table = read_table(source, [Role("1", given=True)], layout)
-        return _joined(table, own) if (own := _occasion_columns(table.header)) else None
+        return _joined(table, own) if (own := _occasion_columns(table.header, table.rows)) else None
     found = [(grid, shape) for grid in grids if (shape := _shape(grid))]
     if not found or (";" in found[0][0].text and re.search(r"\d;\s*$", found[0][0].text)):
         return None
@@ -84,13 +125,21 @@ def read(source: Any, grids: Sequence[Grid], layout: Layout) -> Table | None:
     role = Role(str(column + 1), holds=lambda c: _is_mark(c) or bool(_HISTORY.fullmatch(c)))
     table = table_in([grid], [replace(role, given=True)], replace(layout, header_row=line))
     if line:
-        return _joined(table, _occasion_columns(table.header))
+        return _joined(table, own) if (own := _occasion_columns(table.header, table.rows)) else None
     is_marks = [all(_is_mark(c) or c == "." for c in own) for own in zip(*table.rows, strict=True)]
     if is_marks[column]:
         first = next((at + 1 for at in range(column, -1, -1) if not is_marks[at]), 0)
         table = _joined(table, list(range(first, column + 1)))
         column = len(table.header) - 1
     return _headed(table, column)
+
+
+def _are_frequencies(table: Table, column: int) -> bool:
+    is_last = not any(map(numbers.is_number, table.rows[0][column + 1 :]))
+    is_listed = len({(row[column - 1], *row[column + 1 :]) for row in table.rows}) == len(
+        table.rows
+    )
+    return is_last and (is_listed or not is_measure(table.cells(column)))
 
 
 def _headed(table: Table, column: int) -> Table:
@@ -102,7 +151,7 @@ def _headed(table: Table, column: int) -> Table:
             table.header[at] = "id"
         elif not any(map(numbers.is_number, cells)):
             table.header[at] = f"column {at + 1}"
-        elif at == column + 1 and not any(map(numbers.is_number, table.rows[0][at + 1 :])):
+        elif at == column + 1 and _are_frequencies(table, at):
             table.header[at] = "freq"
             table.note(f"Column {at + 1} is read as each history's animals.")
         else:
@@ -118,17 +167,22 @@ def _joined(table: Table, columns: list[int]) -> Table:
     """Return the table with these columns made into one, the last, in order of time."""
     titles = [table.header[at] for at in columns]
     times = [[int(own) for own in re.findall(r"\d+", title)] for title in titles]
-    if all(len(own) == 1 for own in times):
+    if days := dates.days_of(titles):
+        columns = [at for _, at in sorted(zip(days, columns, strict=True))]
+    elif all(len(own) == 1 for own in times) and len(set(map(_family, titles))) == 1:
         columns = [at for _, at in sorted(zip(times, columns, strict=True))]
-    blank = "." if any(row[at][:1] == "0" for row in table.rows for at in columns) else "0"
+    starts = {row[at][:1].lower() for row in table.rows for at in columns if _is_mark(row[at])}
+    blank = "." if starts & {"0", "f", "n"} else "0"
     if blank == "0" and not all(row[at] for row in table.rows for at in columns):
         table.note("An empty occasion is read as not caught.")
 
     surveyed = {at for at in columns if any(map(_is_mark, table.cells(at)))}
 
     def mark(row: int, at: int) -> str:
-        if found := _MARK.fullmatch(cell := table.rows[row][at]):
-            return found[1] or str(int(found[2].lower() == "true"))
+        # Among ones, an x is as likely a gap.
+        found = _MARK.fullmatch(cell := table.rows[row][at])
+        if found and (len(cell) > 1 or found[1] or "1" not in starts):
+            return found[1] or str(int(bool(found[2])))
         if (value := numbers.parse(cell, ".")) in (0, 1):
             return f"{value:.0f}"
         if cell.lower() not in numbers.MISSING and cell not in table.missing:
@@ -146,7 +200,9 @@ def _joined(table: Table, columns: list[int]) -> Table:
     table.note(f"These {len(columns)} columns are read as occasions: {listed(titles, 4)}.")
     years = sorted(own[0] for own in times if len(own) == 1 and own[0] > 1800)
     steps = [after - before for before, after in pairwise(years)]
-    if len(years) == len(columns) and set(steps) != {1}:
+    if days:
+        table.note("The occasions are taken as evenly spaced; --intervals changes that.")
+    elif len(years) == len(columns) and all(steps) and set(steps) != {1}:
         table.note(f"The years are uneven, so give --intervals {','.join(map(str, steps))}.")
     return replace(table, header=header, rows=rows, found=set())
 
@@ -154,9 +210,15 @@ def _joined(table: Table, columns: list[int]) -> Table:
 def without_recoveries(table: Table, column: int) -> None:
     """Keep the live captures of MARK's live-dead pairs, in which nothing follows a death."""
     kinds = {cell.replace(".", "0") for cell in table.cells(column) if "1" in cell}
-    if len(kinds) < 6 or not all(
+    if len(kinds) < 3 or not all(
         re.fullmatch(r"(00)*(11|10([01]0)*([01]1)?)(00)*", k) for k in kinds
     ):
+        return
+    if len(kinds) < 6:
+        table.note(
+            "Each mark is read as an occasion, but so few histories could also be MARK's "
+            "live-dead pairs. If they are, keep the first mark of each pair."
+        )
         return
     for row in table.rows:
         row[column] = row[column][::2]

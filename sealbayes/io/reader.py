@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
-from itertools import dropwhile, pairwise
+from itertools import pairwise
 from typing import Any
 
 from sealbayes.common.errors import InputError
@@ -18,6 +18,7 @@ from sealbayes.io.delimited import is_comment, require_size
 from sealbayes.io.grids import (
     Grid,
     is_footer,
+    is_mistyped,
     is_shaped_like,
     lacks_titles,
     note_skipped,
@@ -152,7 +153,7 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
         header = titles_of(every[len(above)][1], grid.delimiter)
         header = _with_spaces(header, found, below)
     else:
-        below = list(dropwhile(lambda row: not any(map(numbers.is_number, row[1])), below))
+        below = _without_titles(below)
         header = [str(at + 1) for at in range(len(below[0][1]) if below else 0)]
         if not set(layout.titles.values()) <= set(header):
             raise lacks_titles(grid.source, layout)
@@ -189,6 +190,15 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     return table, found.key is None
 
 
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Drop what stands above the data of a table with no header."""
+    start = next((at for at, r in enumerate(rows) if any(map(numbers.is_number, r[1]))), len(rows))
+    if 0 < start < len(rows):
+        above, first = rows[start - 1][1], rows[start][1]
+        start -= len(above) == len(first) and any(map(is_mistyped, above, first))
+    return rows[start:]
+
+
 def _with_spaces(header: list[str], found: Header, below: list[Row]) -> list[str]:
     """In columns aligned by spaces, keep a title such as "Pup count" whole if that fits."""
     if found.grid.delimiter != " " or found.key or not below or len(header) <= len(below[0][1]):
@@ -215,7 +225,9 @@ def _take_footers(rows: list[Row], header: Header, role: Role, width: int) -> li
         else:
             own = cells[header.key : header.key + 1 + (len(cells) == width + 1 and not spaced)]
             ended = not any(map(role.holds, own)) and is_footer(cells, header.key, spaced)
-            ended = ended and not is_shaped_like(cells, rows[-200:-1], header.key)
+            # Words are never a year, but they may well be an age.
+            loosely = role.holds is not YEAR.holds and not spaced
+            ended = ended and not is_shaped_like(cells, rows[-200:-1], header.key, loosely)
             # Under a list of animals, the sum of the ages could pass for an age.
             is_sum = role.holds is not YEAR.holds and TOTAL.fullmatch(cells[0])
             ended = ended or bool(is_sum and all(own[0] != cells[0] for _, own in rows[:-1]))

@@ -13,15 +13,16 @@ from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
 from sealbayes.io.columns import codes
 from sealbayes.io.labels import likeness
-from sealbayes.io.names import is_site_column
+from sealbayes.io.names import is_site_column, words_of
 from sealbayes.io.table import Table
 
 RULES = ("peak", "mean", "sum")
-# Series differ clearly if their sizes lie so far apart, and the F statistic of that is so large.
+# Two series differ clearly if their sizes lie so far apart, and the F statistic is so large.
 _RATIO, _SURE = 1.5, 12.0
 # With nothing to tell them apart, a year's counts are no repeats if they usually differ so much.
 _UNLIKE = 3.0
 _AS_REPEATS = "say that they are of one population with --repeats"
+_DAYS = {"day", "doy", "yday", "jday", "julian", "week"}
 
 
 def parted(counts: Array, years: Array, labels: Array) -> float:
@@ -32,25 +33,61 @@ def parted(counts: Array, years: Array, labels: Array) -> float:
     logs, year, label = np.log(counts[several] + 5), codes(year[several]), codes(labels[several])
     if not logs.size or not label.any() or label.max() + 1 > logs.size / 2:
         return 0.0
+    time = years[several] - _means(years[several], label)
+    # One series that rises and one that falls may be alike on average, so trends are tried too.
+    is_long = np.bincount(label).min() >= 6 and _means(time**2, label).all()
+    return _surety(logs, year, label) or (_surety(logs, year, label, time) if is_long else 0.0)
 
-    def means(values: Array, group: Array) -> Array:
-        return np.bincount(group, values) / np.bincount(group)
 
-    sizes = np.zeros(label.max() + 1)
+def _means(values: Array, group: Array) -> Array:
+    return (np.bincount(group, values) / np.bincount(group))[group]
+
+
+def _surety(logs: Array, year: Array, label: Array, time: Array | None = None) -> float:
+    """Return the F statistic of each label's own size, or also its trend; 0 unless it is clear."""
+    sizes, each = np.zeros(logs.size), 1 if time is None else 2
     for _ in range(10):
-        levels = means(logs - sizes[label], year)
-        sizes = means(logs - levels[year], label)
-    left = np.sum((logs - levels[year] - sizes[label]) ** 2)
-    explained = np.sum((logs - means(logs, year)[year]) ** 2) - left
-    freedom = logs.size - levels.size - label.max()
-    surety = explained / label.max() * freedom / max(left, 1e-12)
-    return surety if np.ptp(sizes) > np.log(_RATIO) and surety > _SURE else 0.0
+        rest = logs - _means(logs - sizes, year)
+        sizes = _means(rest, label)
+        if time is not None:
+            sizes += time * _means(rest * time, label) / _means(time**2, label)
+    left, fitted = np.sum((rest - sizes) ** 2), each * label.max()
+    explained = np.sum((logs - _means(logs, year)) ** 2) - left
+    surety = explained / fitted * (logs.size - year.max() - 1 - fitted) / max(left, 1e-12)
+    # Among many labels, chance gives an F nearer to 1.
+    least = 1 + (_SURE - 1) / np.sqrt(label.max())
+    return surety if np.ptp(sizes) > each * np.log(_RATIO) and surety > least else 0.0
+
+
+def _take_turns(counts: Array, years: Array, labels: Array) -> bool:
+    """Tell whether the counts leap when their label changes, and only then."""
+    leaps, changes = np.abs(np.diff(np.log(counts + 5))), np.diff(labels) != 0
+    if labels.max() + 1 > labels.size / 3 or np.ptp(years) < 4:
+        return False
+    return bool(leaps[changes].min() > max(np.log(_UNLIKE), 2 * leaps[~changes].max(initial=0)))
 
 
 def _places_in_year(order: Sequence[int], years: Array) -> Array:
     by_year, places = np.lexsort((np.array(order), years)), np.empty(years.size, int)
     places[by_year] = np.arange(years.size) - np.searchsorted(years[by_year], years[by_year])
     return places
+
+
+def _days(title: str, cells: list[str]) -> list[int] | None:
+    if _DAYS & set(words_of(title)) and all(map(str.isdecimal, cells)):
+        return list(map(int, cells))
+    return dates.days_of(cells)
+
+
+def _name(table: Table, column: int) -> str:
+    return table.header[column] or str(column + 1)
+
+
+def _is_site(table: Table, column: int) -> bool:
+    title = table.header[column]
+    return is_site_column(title) and is_site_column(
+        title, not any(map(numbers.is_word, set(table.cells(column))))
+    )
 
 
 def check(
@@ -63,8 +100,8 @@ def check(
     held, times = np.unique(years, return_counts=True)
     repeated, telling, sureties, seasonal = held[times > 1], [], {}, None
     for at in free:
-        title, is_site = table.header[at], is_site_column(table.header[at])
-        if not (is_site or repeated.size):
+        title, is_site = _name(table, at), _is_site(table, at)
+        if not (is_site or repeated.size or numbers.is_word(table.rows[0][at])):
             continue
         cells = table.cells(at)
         spelled = {cell: likeness(cell) for cell in set(cells)}
@@ -74,24 +111,25 @@ def check(
         # A covariate such as ice_area may be filled in on only one of a year's rows.
         pairs = {pair for pair in zip(years.tolist(), labels, strict=True) if has_words or pair[1]}
         if len(pairs) == len({year for year, _ in pairs}):
-            if is_site and has_words:
+            if has_words and (is_site or _take_turns(counts, years, codes(labels))):
                 table.note(
                     f"The rows differ in {title!r} ({listed(sorted(spelled), 4)}), but are one "
                     "series here."
                     + f" To keep them apart, use --by {quote(title)}."
                     * ("" not in spelled)
                 )
-        elif days := dates.days_of(cells):
+        elif days := _days(title, cells):
             seasonal = at if parted(counts, years, _places_in_year(days, years)) else seasonal
         else:
             if surety := np.inf if is_site else parted(counts, years, codes(labels)):
                 sureties[at] = surety
-            if len(set(labels)) < len(labels) and not any(map(numbers.is_number, spelled)):
+            if len(set(labels)) <= len(labels) / 2 and not any(map(numbers.is_number, spelled)):
                 telling.append(title)
     if not repeated.size:
         return
     if not as_repeats:
         _refuse(table, sureties, seasonal, counts, years)
+        _refuse_by_order(table, counts, years)
     remedy = f"use --by {quote(telling[0])}" if telling else "add them with --yearly sum"
     table.note(
         f"{repeated.size} of the years ({repeated[0]} first) have several counts, taken as "
@@ -104,7 +142,7 @@ def _refuse(
 ) -> None:
     if sureties:
         at = max(sureties, key=lambda at: sureties[at])
-        title, cells = table.header[at], table.cells(at)
+        title, cells = _name(table, at), table.cells(at)
         name, example = quote(title), quote(f"{title}={next(filter(None, cells))[:40]}")
         each = f"Take each with --by {name}, add" if all(cells) else "Add"
         visits = (
@@ -118,7 +156,7 @@ def _refuse(
     if seasonal is not None:
         raise InputError(
             f"{table.source}: a year's counts rise or fall through the season, by "
-            f"{table.header[seasonal]!r}, so they are no repeats. Take one number a year with "
+            f"{_name(table, seasonal)!r}, so they are no repeats. Take one number a year with "
             f"--yearly peak, --yearly mean or --yearly sum; or {_AS_REPEATS}."
         )
     by_year = np.split(counts + 5, np.flatnonzero(np.diff(years)) + 1)
@@ -130,6 +168,49 @@ def _refuse(
             f"{table.source}: a year's counts usually differ {np.median(ratios):.0f}-fold, so they "
             f"seem to be of different series. Add them with --yearly sum, name each in a column, "
             f"or {_AS_REPEATS}."
+        )
+
+
+def _refuse_by_order(table: Table, counts: Array, years: Array) -> None:
+    """Refuse counts whose size goes by their place among the year's rows, whatever the cause."""
+    lines, within = np.array(table.lines), np.diff(years) == 0
+    steps = np.diff(lines)[within & (np.diff(counts) > 0)]
+    is_stacked = np.count_nonzero(np.diff(years[np.argsort(lines)])) >= np.unique(years).size
+    is_sorted = not is_stacked and ((steps > 0).all() or (steps < 0).all())
+    # Repeats that were sorted by size look the same, but their gaps are far less regular.
+    least = (
+        0 if not is_sorted else 10 * years.size if np.unique(years[1:][within]).size > 5 else np.inf
+    )
+    if parted(counts, years, _places_in_year(table.lines, years)) > least:
+        raise InputError(
+            f"{table.source}: the size of a count goes by its place among the rows of its year, "
+            "so they are no repeats. If they are a season's visits, use --yearly peak; if they "
+            f"are of different sites, --yearly sum; or {_AS_REPEATS}."
+        )
+
+
+def note_pooled(table: Table, free: Collection[int], years: Array, rule: str) -> None:
+    """Note a peak or a mean that runs over sites, and a sum that has some site twice."""
+    sites = [at for at in free if _is_site(table, at)]
+    rows = zip(years.tolist(), table.rows, strict=True)
+    seen = len({(year, *(row[at] for at in sites)) for year, row in rows})
+    if seen == np.unique(years).size or (rule == "sum" and seen == years.size):
+        return
+    title = table.header[max(sites, key=lambda at: len(set(table.cells(at))))]
+    fault = f"has some {title} more than once" if rule == "sum" else f"runs over each {title}"
+    table.note(f"A year's {rule} {fault}. To keep them apart, add --by {quote(title)}.")
+
+
+def note_split_seasons(table: Table, column: int) -> None:
+    """Note dates whose season New Year cuts in two."""
+    cells = table.cells(column)
+    days = [] if cells[0].isdecimal() and len(cells[0]) < 8 else dates.days_of(cells) or []
+    months = {divmod(day // 100, 100) for day in days}
+    winters = sorted({y for y, m in months if m >= 11} & {y - 1 for y, m in months if m <= 2})
+    if winters and not any(5 <= month <= 8 for _, month in months):
+        table.note(
+            f"The dates run across New Year, so the season of {winters[0]}/{winters[0] + 1} is "
+            "cut in two. To keep each whole, give the seasons a column, and name it with --year."
         )
 
 

@@ -1,5 +1,7 @@
 """A square table of numbers, whose labels may be above it, beside it, both or absent."""
 
+import re
+
 import numpy as np
 
 from sealbayes.common.errors import InputError
@@ -8,6 +10,7 @@ from sealbayes.io.columns import amounts
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, is_remark, note_skipped
 from sealbayes.io.layout import Layout
+from sealbayes.io.life_tables import names_rates
 from sealbayes.io.names import TOTAL
 from sealbayes.io.numbers import is_number, is_word
 from sealbayes.io.table import Table
@@ -47,6 +50,8 @@ def square(table: Table) -> Matrices:
     spare = min(spare, max(max(map(len, rows)) - size, 0))
     rows = [row[spare : max(used, spare + size)] for row in rows]
     side, top = [row[0] for row in rows], rows[0]
+    if names_rates(side):
+        raise InputError(f"{table.source}: is a life table on its side. Give each age a row.")
     # Ages as labels, above and beside, under a corner that is no number.
     framed = not is_number(top[0]) and top[1:] == side[1:] and _counts_up(top[1:])
     above = framed or any(map(is_word, top[1:])) or all(map(is_word, top))
@@ -66,6 +71,8 @@ def square(table: Table) -> Matrices:
                 f"{table.source}, row {line}: has {width} entries, and another row has "
                 f"{max(widths)}. A matrix must be square: write 0 where there is no transition."
             )
+    if not beside and size > 2 and widths[0] != size + 1:
+        _require_no_ages(table, columns)
     if widths[0] != size or not size:
         raise InputError(
             f"{table.source}: has {size} rows and {widths[0]} columns of entries. A matrix must "
@@ -82,7 +89,27 @@ def square(table: Table) -> Matrices:
     # R and pandas number whichever side has no names.
     stages = side if beside and not (above and _counts_up(side)) else columns or numbered(size)
     table.header = columns or [*numbered(size)]
-    return Matrices(_entries(table), tuple(stages), tuple(dict.fromkeys(table.notes)))
+    entries = _entries(table)
+    if not beside and (living := entries[1:].sum(axis=0)).max() > 2:
+        table.note(
+            f"Below the top row, column {table.header[living.argmax()]!r} sums to "
+            f"{living.max():g}, which survival cannot. Check that the table is a matrix."
+        )
+    return Matrices(entries, tuple(stages), tuple(dict.fromkeys(table.notes)))
+
+
+def _require_no_ages(table: Table, titles: list[str]) -> None:
+    """Refuse a column that rises by even steps, as ages and years do and no matrix's entries."""
+    for at, cells in enumerate(zip(*table.rows, strict=True)):
+        ages = [re.fullmatch(r"(\d{1,4})([.,]0+|\+)?", cell) for cell in cells]
+        steps = np.diff([int(age[1]) for age in ages if age])
+        if all(ages) and steps[0] > 0 and not np.ptp(steps):
+            name = repr(titles[at]) if at < len(titles) else at + 1
+            raise InputError(
+                f"{table.source}: column {name} counts up as ages do, so this is no matrix. Head a "
+                "life table with age, lx or survival, and mx or fecundity. If it is a matrix, "
+                "start each row with its class's name."
+            )
 
 
 def _entries(table: Table) -> np.ndarray:

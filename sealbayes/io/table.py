@@ -257,8 +257,10 @@ class Table:
         """Return a column of calendar years, from numbers, seasons or dates."""
         cells = self.cells(column)
         found = list(map(dates.year_of, cells))
-        if None in found and all(map(dates.YEAR_MONTH.fullmatch, cells)):
-            found = [(int(cell[:4]), "date") for cell in cells]
+        months = list(map(dates.YEAR_MONTH.fullmatch, cells)) if None in found else [None]
+        if all(months) or (any(months) and "date" in self.header[column].lower()):
+            both = zip(months, found, strict=True)
+            found = [(int(month["year"]), "date") if month else own for month, own in both]
         elif all(map(dates.GROUPED_YEAR.fullmatch, cells)) and None in found:
             found = [(int(cell[0] + cell[2:]), "") for cell in cells]
         if None in found:

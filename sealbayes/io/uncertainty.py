@@ -119,8 +119,9 @@ def counts_and_errors(
 
 def _note_logs(table: Table, column: int, counts: Array) -> None:
     title, known = table.header[column], counts[~np.isnan(counts)]
-    # The log of 7 animals is 2, and that of 60 million is 18.
-    is_like = known.size > 3 and 2 < known.min() < known.max() < 18 and np.mean(known % 1 > 0) > 0.9
+    # The log10 of 20 animals is 1.3, and the natural log of 60 million is 18.
+    is_like = known.size > 3 and 1.3 < known.min() < known.max() < 18
+    is_like = is_like and np.mean(known % 1 > 0) > 0.7
     if is_like or {"log", "ln", "logn"} & set(names.words_of(title)):
         table.note(
             f"Column {title!r} looks like logs, but is read as animals, so any growth or catch "
@@ -130,11 +131,18 @@ def _note_logs(table: Table, column: int, counts: Array) -> None:
 
 def _note_relative(table: Table, column: int, counts: Array, errors: Array) -> None:
     given = (errors > 0) & (counts > 0)
-    if given.any() and errors[given].max() < 1.5 and np.median(counts[given]) > 30:
-        title = table.header[column]
+    if not given.any():
+        return
+    title, largest, usual = table.header[column], errors[given].max(), np.median(counts[given])
+    if largest < 1.5 and usual > 30:
         table.note(
             f"Every {title!r} is under 1.5 animals, which makes the counts all but exact. If they "
             f"are SEs of the logs, or CVs, say --cv {quote(title)}."
+        )
+    elif largest < min(100, usual / 1000):
+        table.note(
+            f"Every {title!r} is under a thousandth of the usual count, which makes the counts "
+            f"all but exact. If they are in percent, say --cv {quote(title + '%')}."
         )
 
 
