@@ -9,6 +9,7 @@ import pytest
 
 from sealbayes.batch import cluster, jobs
 from sealbayes.batch.worker import Outcome
+from sealbayes.cli import main
 from sealbayes.common.version import library_versions
 from sealbayes.io.checkpoint import Checkpoint
 from tests.conftest import ROOT, WEDDELL
@@ -27,6 +28,13 @@ def test_a_closed_pipe_costs_no_file_and_no_warning(tmp_path, both):
     os.close(writing)
     assert (done.returncode, len(list(tmp_path.iterdir()))) == (0, 2)
     assert both or (b"Columns not used" in done.stderr and b"Broken pipe" not in done.stderr)
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_stream_that_was_never_open_costs_no_file(tmp_path, monkeypatch, stream):
+    monkeypatch.setattr(sys, stream, None)
+    assert main(["fit", str(WEDDELL), "--out", str(tmp_path / "a.json")]) == 0
+    assert (tmp_path / "a.json").exists()
 
 
 def test_the_libraries_load_and_cache_without_a_home(tmp_path):

@@ -1,6 +1,7 @@
 """Standard streams that outlast a closed pipe, so that no file or warning is lost with it."""
 
 import errno
+import io
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -39,8 +40,9 @@ def forgiving_streams() -> Iterator[None]:
         # A name that the terminal cannot show must not cost the result.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    out: Any = _Forgiving(sys.stdout)
-    errors: Any = _Forgiving(sys.stderr)
+    # A stream that was closed before the start, as a scheduler may leave it, is None.
+    out: Any = _Forgiving(sys.stdout or io.StringIO())
+    errors: Any = _Forgiving(sys.stderr or io.StringIO())
     with redirect_stdout(out), redirect_stderr(errors):
         yield
         out.flush()
