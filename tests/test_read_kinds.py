@@ -237,6 +237,25 @@ def test_weights_and_frequencies_are_not_confused(table, name, header, form, mes
         sb.read_histories(table(header, *rows, name=name))
 
 
+def test_a_title_hides_no_row_names_and_no_histories(table):
+    series = sb.read_series(table("Pup counts,,", ",count,", "2001,5,", "2002,8,", "2003,7,"))
+    assert (series.years[0], series.count.tolist()) == (2001, [5, 8, 7])
+    found = sb.read_histories(table("Our seals", "", *(f"{ch} F" for ch in HISTORIES)))
+    assert histories_of(found) == HISTORIES
+
+
+def test_a_row_of_dashes_under_years_is_no_site(table):
+    path = table("ID,2001,2002,2003", ",-,-,-", "101,5,6,7", "102,50,60,70")
+    assert list(sb.read_sites(path, by="ID")) == ["101", "102"]
+
+
+def test_a_thousands_point_between_tabs_is_asked_about(table):
+    path = table("eventdate\tcount", "2001\t902", "2002\t986", "2003\t1.012")
+    with pytest.raises(sb.InputError, match="--decimal ,"):
+        sb.read_series(path)
+    assert sb.read_series(path, decimal=",").count.tolist() == [902, 986, 1012]
+
+
 def test_a_tibble_with_local_dates_long_integers_and_a_list():
     series = sb.read_series(ROOT / "tests" / "cases" / "simulated_tibble.rds")
     assert series.count_year.tolist() == [2001, 2002, 2003, 2004]

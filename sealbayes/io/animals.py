@@ -7,7 +7,7 @@ from collections import Counter
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
-from sealbayes.io.names import column_key, words_of
+from sealbayes.io.names import YEAR, column_key, words_of
 from sealbayes.io.table import Table
 
 _ID = re.compile(r"(animal|seal|tag|individual|ind)?(id|no|number)?|ring|band|brand|specimen|name")
@@ -25,7 +25,7 @@ def id_column(table: Table) -> int | None:
     for at, title in enumerate(table.header):
         cells = [cell for cell in table.cells(at) if cell]
         share = len(names := set(cells)) / max(len(cells), 1)
-        if at in table.found or not title or len(names) < 2:
+        if at in table.found or not title or YEAR.rank(title) or len(names) < 2:
             continue
         if share >= 0.5 and _is_named(title):
             return at

@@ -49,12 +49,14 @@ def with_years_named(grids: Sequence[Grid], role: Role) -> list[Grid]:
     named = []
     for grid in grids if role.holds is YEAR.holds and not role.given else ():
         rows = [row for row in grid.head if not is_comment(row[1])]
+        first = next((at for at, (_, own) in enumerate(rows) if is_calendar_year(own[0])), 0)
+        rows = rows[max(first - 1, 0) :]
         if len(rows) < 3 or not all(is_calendar_year(cells[0]) for _, cells in rows[1:4]):
             continue
         (line, titles), width = rows[0], len(rows[1][1])
         if len(titles) == width and re.fullmatch(r"|X|V1|\.\.\.1|Unnamed: 0", titles[0]):
             titles = titles[1:]
-        if len(titles) == width - 1 and all(map(numbers.is_word, titles)):
+        if len(titles) == width - 1 and any(titles) and not any(map(numbers.is_number, titles)):
             grid = replace(grid, notes=[*grid.notes, "The rows' names are read as years."])
             named.append(grid.with_row(line, [role.name, *titles]))
     return named

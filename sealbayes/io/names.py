@@ -104,7 +104,11 @@ YEAR = Role(
     "year",
     "--year",
     ("years", "yr", "yyyy", "\u00e5r", "aar", "jahr", "jaar", "ann\u00e9e", "a\u00f1o", "vuosi"),
-    (("year", "yr", "\u0433\u043e\u0434"), ("season", "winter", "summer"), ("date", "time")),
+    (
+        ("year", "yr", "\u0433\u043e\u0434"),
+        ("season", "winter", "summer"),
+        ("date", "time", "eventdate"),
+    ),
     is_year,
 )
 COUNT = Role(

@@ -87,6 +87,7 @@ def _shape(grid: Grid) -> tuple[int, int] | None:
             ):
                 # A row of words right above would be a header, which must then say ch.
                 is_headed = at and len(rows[at - 1][1]) == len(cells) and len(cells) > 1
+                is_headed = is_headed and rows[at - 1][0] == line - 1
                 return None if is_headed else (0, column)
         if len(cells) > 1 and all(map(numbers.is_number, cells)):
             # The data have begun, and are something else.

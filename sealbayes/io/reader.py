@@ -172,7 +172,7 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     if found.line and found.key is not None:
         second = below.pop(0) if _is_second_header(below, found.key, roles[0]) else None
         header = joined(above[-1] if above else None, header, second and second[1])
-    elif found.key is None and len(below) > 1 and all(map(numbers.is_word, below[0][1][-2:])):
+    elif found.key is None and len(below) > 1 and _could_be_units(below[0][1]):
         second = None if any(map(numbers.is_number, below[0][1])) else below.pop(0)
     if (key := found.key) is not None:
         # A long table may close each site with its subtotal.
@@ -188,6 +188,10 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     if found.key is not None and roles[0].holds is YEAR.holds:
         _fill_years_down(table, found.key)
     return table, found.key is None
+
+
+def _could_be_units(cells: list[str]) -> bool:
+    return all(map(numbers.is_word, cells[-2:])) or not any(map(numbers.is_word, cells))
 
 
 def _without_titles(rows: list[Row]) -> list[Row]:

@@ -234,9 +234,12 @@ class Table:
         if not unsure:
             return "."
         example, marks = min(cells[row] for row in unsure), self._habits.decimal_marks
+        # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
+        mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
+        has_points = self.delimiter not in ";" and "." in example and not (marks or mixed)
         if len(marks) == 1:
             (mark,) = marks
-        elif self.delimiter == "," or (self.delimiter not in ";" and "." in example and not marks):
+        elif self.delimiter == "," or has_points:
             mark = "."
         else:
             text = (
@@ -244,8 +247,6 @@ class Table:
                 "Name the decimal mark with --decimal . or --decimal ,"
             )
             raise TableFault(*self.fault(unsure[0], column, text).args)
-        # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
-        mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
         if "," in example or mark == "," or marks != {"."} or mixed:
             self.note(
                 f"In column {self.header[column]!r}, {example} was read as "
