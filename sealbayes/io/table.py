@@ -234,9 +234,12 @@ class Table:
         if not unsure:
             return "."
         example, marks = min(cells[row] for row in unsure), self._habits.decimal_marks
+        # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
+        mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
+        has_points = self.delimiter not in ";" and "." in example and not (marks or mixed)
         if len(marks) == 1:
             (mark,) = marks
-        elif self.delimiter == "," or (self.delimiter not in ";" and "." in example and not marks):
+        elif self.delimiter == "," or has_points:
             mark = "."
         else:
             text = (
@@ -244,8 +247,6 @@ class Table:
                 "Name the decimal mark with --decimal . or --decimal ,"
             )
             raise TableFault(*self.fault(unsure[0], column, text).args)
-        # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
-        mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
         if "," in example or mark == "," or marks != {"."} or mixed:
             self.note(
                 f"In column {self.header[column]!r}, {example} was read as "
@@ -257,8 +258,10 @@ class Table:
         """Return a column of calendar years, from numbers, seasons or dates."""
         cells = self.cells(column)
         found = list(map(dates.year_of, cells))
-        if None in found and all(map(dates.YEAR_MONTH.fullmatch, cells)):
-            found = [(int(cell[:4]), "date") for cell in cells]
+        months = list(map(dates.YEAR_MONTH.fullmatch, cells)) if None in found else [None]
+        if all(months) or (any(months) and "date" in self.header[column].lower()):
+            both = zip(months, found, strict=True)
+            found = [(int(month["year"]), "date") if month else own for month, own in both]
         elif all(map(dates.GROUPED_YEAR.fullmatch, cells)) and None in found:
             found = [(int(cell[0] + cell[2:]), "") for cell in cells]
         if None in found:
