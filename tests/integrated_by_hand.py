@@ -169,7 +169,9 @@ class Stock:
         if not links:
             return 0
         region = self.regions[0]
-        return self.born(self.per_pup(region, 0, "mean", 1), region, 0, "mean") ** (1 / links) - 1
+        lifetime = self.born(self.per_pup(region, 0, "mean", 1), region, 0, "mean")
+        surplus = lifetime ** (1 / links) - 1
+        return surplus if surplus > 0.2 else 0.2 * exp((surplus - 0.2) / 0.2)
 
     def size(self, stock, region, stage):
         low, high = {"all": (0, self.A), "1+": (1, self.A), "pups": (0, 0)}[stage]

@@ -76,8 +76,10 @@ def stock(rng, truth):
     ageing = matrix(truth, truth["pup_survival"], 0 * usual)
     lifetime_pups = usual @ np.linalg.inv(np.eye(OLDEST + 1) - ageing)[:, 0]
 
+    strength = lifetime_pups - 1 if lifetime_pups > 1.2 else 0.2 * np.exp(5 * lifetime_pups - 6)
+
     def crowded(size):
-        return 1 + max(lifetime_pups - 1, 0) * (size / truth["capacity"]) ** truth["theta_pups"]
+        return 1 + strength * (size / truth["capacity"]) ** truth["theta_pups"]
 
     size, hardship = truth["initial_size"], 0.0
     shares = heads * leading(matrix(truth, truth["pup_survival"] / crowded(size), usual))[1]
@@ -122,8 +124,8 @@ def simulate(rng):
     return tables, truth | futures(animals[YEARS:].sum(axis=1))
 
 
-def fit(tables, seed):
-    return MODEL.fit(tables, seed=seed, **RUN)
+def fit(tables, seed, run=RUN):
+    return MODEL.fit(tables, seed=seed, **run)
 
 
 def draws(fit, tables):
@@ -132,4 +134,7 @@ def draws(fit, tables):
     return fit._draws | found | projected(fit, sb.Quota(quota, pup_share=PUP_CATCH / quota))
 
 
-TRIALS = {"integrated": Trial(simulate, fit, draws, 100)}
+TRIALS = {
+    "integrated": Trial(simulate, fit, draws, 100),
+    "integrated-default": Trial(simulate, partial(fit, run={}), draws, 25),
+}

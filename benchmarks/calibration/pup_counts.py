@@ -8,12 +8,15 @@ import numpy as np
 import sealbayes as sb
 from benchmarks.calibration import field
 
-# The species, the source and name of its series, and the first year. Cape Shirreff's earlier
-# counts are of a colony being founded by immigrants.
+# The species, the source and name of its series, and the first year. The earlier counts of Cape
+# Shirreff and Point Reyes are of colonies being founded by immigrants.
 CASES = (
     ("grey-seal", "grey seal, Britain", "Orkney", 1984),
     ("steller-sea-lion", "Steller sea lion", "MARMOT", 1973),
     ("antarctic-fur-seal", "fur seal, South Shetlands", "CS", 1992),
+    ("grey-seal", "grey seal, Britain", "North.Sea", 1984),
+    ("antarctic-fur-seal", "fur seal, Bird Island", "pups_born", 1985),
+    ("northern-elephant-seal", "elephant seal, Point Reyes", "max_pups_plus_weaners", 1995),
 )
 replicates = len(CASES)
 

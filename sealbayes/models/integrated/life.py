@@ -23,6 +23,9 @@ Params = Mapping[str, Any]
 _OGIVE_SPREAD = 0.4
 # A crowded stock's logit or log hazard moves no further than this, so nothing overflows.
 _MOST_CROWDING = 3.0
+# Below this R0 - 1, crowding fades away smoothly. To end at R0 = 1 would put a cliff in the
+# posterior of every stock that may be unable to grow.
+_LEAST_SURPLUS = 0.2
 
 
 class Conditions(NamedTuple):
@@ -69,7 +72,9 @@ class Life(NamedTuple):
             hazard, reaching, fecundity = empty.schedule(Conditions(usual, np.zeros(3), 0.0))
             lifetime = dynamics.lifetime_pups(xp, hazard, reaching, fecundity)
             # At the capacity, the rates with this link together undo R0.
-            p["_strength"] = xp.maximum(lifetime, 1.0) ** (1 / np.maximum(sharing, 1)) - 1
+            surplus = (lifetime + TRACE) ** (1 / np.maximum(sharing, 1)) - 1
+            fading = xp.exp(xp.minimum(surplus / _LEAST_SURPLUS - 1, 0.0))
+            p["_strength"] = xp.maximum(surplus, _LEAST_SURPLUS) * fading
         return Life(spec, xp, p)
 
     def hazard(self, given: Conditions) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,22 @@ from sealbayes.priors.prior import Prior
 
 _YEARLY_SD = {"births": 0.5, "pups": 0.5, "adults": 0.3}
 _OF_BIRTHS = {"pregnancy", "fecundity", "birth-signs"}
+_GAMMA_2_MEDIAN = 1.678
 _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
 
 
 def by_region(spec: Spec, name: str) -> list[str]:
     """Name a parameter of which each region has its own."""
     return [f"{name}_{'_'.join(own.lower().split())}" for own in spec.regions] or [name]
+
+
+def _ceiling(median: float) -> Prior:
+    """Return a prior that reaches from a third of its median to seven times it.
+
+    Its lower tail is short. With a long one, any collapse could be read as crowding in a stock that
+    began at ten times its capacity.
+    """
+    return Prior("InverseGamma", alpha=2, beta=_GAMMA_2_MEDIAN * median)
 
 
 def add_life_history(
@@ -51,17 +61,17 @@ def add_life_history(
     table.usual_size = np.median(sizes[spec.density_on], axis=0)[:, None]
     greatest, first = sizes[spec.density_on].max(axis=0), sizes[spec._start.stage][0]
 
-    def add_sizes(name: str, values: Array, sd: float) -> None:
+    def add_sizes(name: str, values: Array, about: Callable[[float], Prior]) -> None:
         for own, value in zip(by_region(spec, name), values, strict=True):
-            table.add(own, Prior("LogNormal", mu=math.log(value), sigma=sd), typical=value)
+            table.add(own, about(float(value)), typical=value)
             table.sizes.append(own)
 
-    add_sizes("initial_size", first, 1.5)
+    add_sizes("initial_size", first, lambda size: Prior("LogNormal", mu=math.log(size), sigma=1.5))
     if any(rate.density == "capacity" for rate in spec._rates.values()):
-        add_sizes("capacity", 1.5 * greatest, 1.0)
+        add_sizes("capacity", 1.5 * greatest, _ceiling)
     for name, rate in spec._rates.items():
         if rate.density == "power":
-            add_sizes(f"density_size_{name}", 1.5 * greatest, 1.0)
+            add_sizes(f"density_size_{name}", 1.5 * greatest, _ceiling)
         if rate.density:
             table.add(f"theta_{name}", _SHAPE, typical=2.0)
         for covariate in rate.covariates:
