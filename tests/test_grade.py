@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pytest
 import sealbayes as sb
 from benchmarks.advice_trial import trial
 from benchmarks.advice_trial.stocks import CAPACITY, Stock, World, history
+from sealbayes.advice.advice_warnings import _about_the_reference
+from sealbayes.advice.rule import Rule
 from sealbayes.data.screening import names_pups, screen
 from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
@@ -164,6 +167,26 @@ def test_pups_are_not_the_stock():
     assert grades == ["not_for_use", "caution"]
     assert all(map(names_pups, ("Pup count", "pup_production", "nPups", "births")))
     assert not any(map(names_pups, ("non-pups", "total incl. pups", "Osborne Island", "count")))
+
+
+def test_two_die_offs_fail_the_residuals_though_they_hide_each_other():
+    fit = sb.Gompertz().fit(sb.read_series(ROOT / "tests/cases/p5-two-die-offs.csv"), seed=1)
+    found = sb.check(fit, only="residuals")["residuals"]
+    assert (found.ok, found.value > 0.05) == (False, True)
+    assert re.findall(r"by (\d{4})", found.message) == ["1989", "2003"]
+    assert sb.advise(fit).reasons.count(found.message) == 1
+
+
+def test_a_reference_size_from_before_the_counts_is_warned_of():
+    series = SimpleNamespace(years=np.arange(1950, 2010), count_year=np.array([1998, 2005]))
+    falling = np.linspace(9, 1, 60)
+    shrunk = SimpleNamespace(series=series, _draws={"abundance": falling[None]})
+    rule = Rule.of_pbr()
+    (said,) = _about_the_reference(shrunk, rule)
+    assert "of 1950, 48 years before" in said
+    assert not list(_about_the_reference(shrunk, replace(rule, reference=5000)))
+    shrunk._draws["abundance"] = falling[None, ::-1]
+    assert not list(_about_the_reference(shrunk, rule))
 
 
 def test_die_offs_are_named():

@@ -173,3 +173,16 @@ def test_a_changed_ices_step_is_fitted():
     assert changed.log_evidence == pytest.approx(plain.log_evidence, abs=0.15)
     ours, theirs = (sb.project(own, 5).bands()["median"].to_numpy() for own in (changed, plain))
     assert ours == pytest.approx(theirs, rel=0.03)
+
+
+@pytest.mark.nuts
+@pytest.mark.slow
+def test_a_fit_that_cannot_follow_a_changed_step_says_so():
+    @dataclass(frozen=True)
+    class Changed(sb.HoodedSeal):
+        def step(self, xp, state, params, year):
+            return super().step(xp, state, params, year)
+
+    ages = sb.load(ROOT / "tests" / "fixtures" / "format2_simulated_hooded_seal.nc").series
+    assert "not in this fit" in Changed().fit(ages, seed=1).warnings[0]
+    assert not PoorIce._about_changes

@@ -180,6 +180,19 @@ def test_every_site_counts_and_a_thin_one_follows_its_region():
     assert status.trend["median"] == pytest.approx(-8, abs=0.5)
 
 
+def test_the_slips_of_many_sites_make_one_warning():
+    rng, years = np.random.default_rng(1), np.arange(2000, 2016)
+    counts = rng.poisson(2000, (6, years.size))
+    counts[[1, 4], [5, 9]] *= 10
+    rows = [
+        (f"s{n}", y, c) for n, own in enumerate(counts) for y, c in zip(years, own, strict=True)
+    ]
+    status = sb.trend(pd.DataFrame(rows, columns=["site", "year", "count"]), by="site", seed=1)
+    (said,) = (text for text in status.warnings if "slip" in text)
+    assert ("s1 in 2005" in said, "s4 in 2009" in said) == (True, True)
+    assert "The count of 2005 looks like a slip" in status.groups["s1"].warnings[-1]
+
+
 def test_a_change_of_method_is_shared_by_the_sites():
     table = TABLE.assign(count=TABLE["count"] * np.where(TABLE.year >= 2003, 2, 1))
     status = sb.trend(table, **SITES, model=sb.Trend(method_changes=[2003]))

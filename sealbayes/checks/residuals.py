@@ -5,6 +5,9 @@ import numpy as np
 from sealbayes.checks.checked_fit import CheckedFit
 from sealbayes.checks.result import Finding, records
 from sealbayes.common.arrays import Array
+from sealbayes.data.screening import DieOffs
+from sealbayes.data.series import Series
+from sealbayes.results import ask
 from sealbayes.results.model_checks import NotApplicable
 
 _LEVEL = 0.05
@@ -57,7 +60,16 @@ def residuals(checked: CheckedFit) -> Finding:
     found, remedy = finding.split(". ")
     message = f"The {n} one-step-ahead residuals {found}. {figures} {remedy}."
     rows = records(group=group, year=year, observed=seen.count[known], residual=z)
+    if p >= _LEVEL and (die_offs := _die_offs(checked)):
+        # Two of them widen the fitted noise so much that neither is an outlier.
+        return Finding(False, p, str(die_offs), rows)
     return Finding(p >= _LEVEL, p, message, rows)
+
+
+def _die_offs(checked: CheckedFit) -> DieOffs | None:
+    fit = checked.fit
+    is_plain = isinstance(fit._data, Series) and fit._data._is_plain
+    return ask.screening(fit.model, fit._data).die_offs if is_plain else None
 
 
 def _autocorrelation(z: Array, neighbours: Array) -> tuple[float, float]:

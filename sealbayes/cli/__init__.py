@@ -30,7 +30,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _is_out_of_memory(error: Exception) -> bool:
     # A library that no longer fits in memory fails to load, or to start its threads.
-    signs = "failed to map segment", "cannot allocate memory", "can't start new thread"
+    signs = ["failed to map segment", "cannot allocate memory", "can't start new thread"]
+    if isinstance(error, SystemError):
+        # Compiled code whose allocation failed may say no more than this.
+        signs += ["without exception set", "without setting an exception"]
     return isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs)
 
 

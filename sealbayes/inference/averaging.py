@@ -13,7 +13,7 @@ from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
 from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.data.series import Series
-from sealbayes.inference.per_model_draws import own_draws
+from sealbayes.inference.per_model_draws import per_model_draws
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.results.base import Member
 from sealbayes.results.estimate import POINT_METHODS, Estimate
@@ -232,7 +232,7 @@ def _average(
     ranked = np.argsort(-log_weights, kind="stable")[:_DETAILED_MODELS]
     own_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
     listed = list(models.values())
-    details = own_draws(
+    details = per_model_draws(
         solution, {at: listed[at]._parameter_names(series) for at in ranked.tolist()}, own_slots
     )
     members = []

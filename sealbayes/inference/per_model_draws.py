@@ -9,7 +9,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.results.solution import Solution
 
 
-def own_draws(
+def per_model_draws(
     solution: Solution, names: Mapping[int, Sequence[str]], slots: Array
 ) -> dict[int, Any]:
     """Return the named parameters of the models at these positions.

@@ -141,10 +141,10 @@ class ModelSet(Fit):
         return list(pool.values()), normalise(self._log_weights[list(pool)]) if pool else np.ones(0)
 
     def _if_included(self, parameter: str, rng: np.random.Generator) -> Array:
-        own_draws, weights = self._having(parameter)
-        if not own_draws:
+        by_model, weights = self._having(parameter)
+        if not by_model:
             return self._draws[parameter][self._draws[parameter] != 0]
-        own = np.array([draws[parameter] for draws in own_draws])
+        own = np.array([draws[parameter] for draws in by_model])
         slots = np.arange(own.shape[1])
         return own[rng.choice(len(own), slots.size, p=weights), slots]
 
@@ -152,14 +152,14 @@ class ModelSet(Fit):
         averaged = super()._where_defined(parameter)
         if averaged[parameter].size >= min(_ENOUGH_DRAWS, self._settings.total):
             return averaged
-        own_draws, weights = self._having(parameter)
-        if not own_draws:
+        by_model, weights = self._having(parameter)
+        if not by_model:
             return averaged
-        size = own_draws[0][parameter].size
+        size = by_model[0][parameter].size
         rng = random_stream(self.seed, "conditional")
-        source = rng.choice(len(own_draws), size, p=weights)
+        source = rng.choice(len(by_model), size, p=weights)
         mixed = {name: np.full(size, self.model._when_omitted(name)) for name in averaged}
-        for index, draws in enumerate(own_draws):
+        for index, draws in enumerate(by_model):
             for name, values in draws.items():
                 mixed[name][source == index] = values[source == index]
         return {name: values[~np.isnan(mixed[parameter])] for name, values in mixed.items()}

@@ -155,7 +155,7 @@ class Tape:
         runs = np.column_stack(
             [operation[starts], starts, np.r_[starts[1:], kept.size][: starts.size]]
         )
-        self.size, self.shapes, self.operations = size, [own.shape for own in nodes], kept.size
+        self.size, self.shapes = size, [own.shape for own in nodes]
         self.words = kernel.packed(
             runs[runs[:, 0] > kernel.CONSTANT].astype(np.uint32),
             *(place[own] for own in (left[kept], right[kept], outputs)),

@@ -34,6 +34,10 @@ from sealbayes.results.solution import Solution
 OWN_KIND = "custom"
 _RECENT_COUNTS = 5
 _EQUATIONS = ("build", "step")
+_UNFITTED = (
+    "The changed step acts in projections and advice, but not in this fit, whose growth rate and "
+    "yields are those of the original model. To fit the change, override build too."
+)
 _SHORTCUTS = (
     "_methods",
     "_solve",
@@ -73,6 +77,9 @@ class Model(Options):
     # Members that are quick because they know a model's equations. A subclass that changes the
     # equations gets the general ones in their place.
     _shortcuts: ClassVar[tuple[str, ...]] = _SHORTCUTS
+    # False where `build` rests on the equilibrium of the model's own equations.
+    _builds_from_step: ClassVar[bool] = True
+    _about_changes: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         ours = next(base for base in cls.__mro__ if base.__module__.startswith("sealbayes.models"))
@@ -80,6 +87,7 @@ class Model(Options):
         changed = {name for name in _EQUATIONS if getattr(cls, name) is not getattr(ours, name)}
         if changed and ours is not Model:
             cls._kind = OWN_KIND
+            cls._about_changes = (_UNFITTED,) * (changed == {"step"} and not ours._builds_from_step)
             for name in cls._shortcuts:
                 if next(base for base in cls.__mro__ if name in vars(base)) in ours.__mro__:
                     setattr(cls, name, inspect.getattr_static(Model, name))
@@ -286,7 +294,7 @@ class Model(Options):
         run = self._graph(series).sample(settings, rng, self._climbs_first)
         draws = self._from_graph(series, run.draws)
         require_yearly(self.name, draws, series)
-        return run.solution(draws, series.notes)
+        return run.solution(draws, (*self._about_changes, *series.notes))
 
     def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         return {"count": self._graph(series).pointwise(draws, rng)}

@@ -67,6 +67,7 @@ class HoodedSeal(Spec):
     """
 
     _kind: ClassVar[str] = "hooded-seal"
+    _builds_from_step: ClassVar[bool] = False
     _by_age: ClassVar[tuple[str, ...]] = (
         "numbers_at_age",
         "survival_at_age",

@@ -79,6 +79,7 @@ class TwoSex(Spec):
     """
 
     _kind: ClassVar[str] = "two-sex"
+    _builds_from_step: ClassVar[bool] = False
     _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "ml")
     _panels: ClassVar[tuple[str, ...]] = SEX_STAGES
 

@@ -84,6 +84,7 @@ class WeddellHarvest(Spec):
     """
 
     _kind: ClassVar[str] = "weddell-harvest"
+    _builds_from_step: ClassVar[bool] = False
     _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
     _methods: ClassVar[tuple[str, ...]] = ("auto",)
     _panels: ClassVar[tuple[str, ...]] = ("all",)
