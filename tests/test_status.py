@@ -59,8 +59,8 @@ def test_a_window_takes_its_own_years_and_a_short_series_is_projected():
     assert [early.trend["median"], late.trend["median"]] == pytest.approx([5.1, -6.8], abs=0.6)
     turned = steady(40, 0.1)
     turned["count"] *= np.exp(-0.2 * (turned.year - 2028).clip(0))
-    assert "But since 2029 it fell by about" in str(sb.trend(turned, seed=1))
-    assert "But since" not in str(sb.trend(steady(40, 0.1), seed=1))
+    assert str(sb.trend(turned, seed=1)).startswith("The trend has turned: after 2029 the pop")
+    assert "turned" not in str(sb.trend(steady(40, 0.1), seed=1))
     decline = sb.trend(table, species="grey-seal", seed=1).decline
     assert (decline["from"], decline["to"], decline["projected_years"]) == (2000, 2042, 13)
     assert "5 are projected" in str(sb.trend(table, first_year=2020, last_year=2034, seed=1))

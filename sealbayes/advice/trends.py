@@ -111,7 +111,7 @@ class Question:
         abundance = {"year": years[shown].tolist(), **_limits(paths[:, shown])}
         answer = list(_sentences(trend, decline))
         if end - start > 1.5 * _RECENT:
-            answer[0] += _turn(trend, _percent_a_year(years, logs, end - _RECENT, end))
+            answer[0] = _turn(trend, _percent_a_year(years, logs, end - _RECENT, end)) + answer[0]
         return {
             "answer": answer,
             "trend": trend,
@@ -127,13 +127,13 @@ def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
 
 
 def _turn(trend: Result, recent: Array) -> str:
-    """Say so if the last years surely went another way than the whole window."""
+    """Say first if the last years surely went another way than the whole window."""
     chance, rate = np.mean(recent < 0), np.median(recent)
     overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]
     if max(chance, 1 - chance) < _SURE or overall >= _LIKELY or abs(rate) < 1:
         return ""
-    verb = "fell" if rate < 0 else "rose"
-    return f" But since {trend['to'] - _RECENT} it {verb} by about {abs(rate):.1f}% a year."
+    verb, since = "fell" if rate < 0 else "rose", trend["to"] - _RECENT
+    return f"The trend has turned: after {since} the population {verb} by {abs(rate):.1f}% a year. "
 
 
 def _limits(draws: Array) -> dict[str, Any]:

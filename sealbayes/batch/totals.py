@@ -223,7 +223,8 @@ def _events(groups: Mapping[str, Status]) -> Iterator[str]:
     found.sort(key=lambda pair: -pair[1]["probability"])
     for kind, sentence in _EVENTS.items():
         likely = (pair for pair in found if pair[1]["probability"] >= 0.5)
-        if places := [f"{site} in {own['year']}" for site, own in likely if own["kind"] == kind]:
+        when = "in" if kind == "slip" else "by"
+        if places := [f"{at} {when} {own['year']}" for at, own in likely if own["kind"] == kind]:
             yield sentence.format(some_of(places))
 
 

@@ -61,17 +61,22 @@ def posterior_predictive(checked: CheckedFit) -> Finding:
                 roughness := dict(_shape(seen.year[own], logs[:, own])).get("roughness")
             ) is not None:
                 tests[f"roughness of {_label(group)}"] = _tail(roughness, two_sided=True)
+    behind = dict.fromkeys(tests, rows.copy())
     for kind, (observed, replicates) in replicated.items():
         # The root evens out the variance of small frequencies.
         roots = np.sqrt(np.vstack([observed, replicates]).clip(0))
         misfits = dict(_misfits(f"the {kind.replace('_', ' ')} data", roots))
         tests |= misfits
         lesser |= misfits.keys() if kind in checked.model_checks.of_structure else set()
-        rows += _bands([kind] * observed.size, [np.nan] * observed.size, observed, replicates)
+        own_rows = _bands([kind] * observed.size, [np.nan] * observed.size, observed, replicates)
+        rows += own_rows
+        behind |= dict.fromkeys(misfits, own_rows)
     if not tests:
         raise NotApplicable("This fit has no observations to replicate.")
     worst, p = _least_likely(tests)
-    inside = f"{sum(row['inside'] for row in rows)} of {len(rows)} lie in their 95% bands"
+    # A misfit of one kind would be lost among the other kinds.
+    told = rows if p >= _POSTERIOR_LEVEL else behind[worst]
+    inside = f"{sum(row['inside'] for row in told)} of {len(told)} lie in their 95% bands"
     message = (
         f"The fitted model reproduces the observations: {inside} (p = {p:.2g}). "
         "Nothing needs doing."

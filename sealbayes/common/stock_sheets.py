@@ -30,7 +30,7 @@ def sheets(result: Result) -> Blocks:
         if key in found
     ]
     centre = "median" if "median" in rows[0] else "estimate"
-    title = "Reference points under average conditions (sizes include the pups)"
+    title = "Reference points in average years, with no other removals (sizes include the pups)"
     yield sheet(title, rows, {"name": "quantity", centre: centre} | LIMITS)
 
 

@@ -11,7 +11,7 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.trends import Question
 from sealbayes.advice.wording import percent
 from sealbayes.common.digits import OPEN, earned, headcount, spread
-from sealbayes.common.names import year_name
+from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
 from sealbayes.report import plain_names
 from sealbayes.results.base import BaseFit
@@ -103,6 +103,11 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
                 f" from {percent(term['prior'])} before the data."
             )
         yield text
+    if hazards := plain_names.hazards(fitted["parameters"]):
+        yield (
+            f"Further deaths of pups ({listed(hazards)}) are assumed to rise as their covariates "
+            "fall. The parameters say how steeply."
+        )
 
 
 def plain_parameters(
@@ -116,6 +121,8 @@ def plain_parameters(
             continue
         for at, key in enumerate(map(_KEYS.get, table.header[1:])):
             if key and cells[at] not in (OPEN, "-"):
-                cells[at] = earned(own[key], own)
+                # What rounding leaves of a fixed parameter's spread.
+                is_nil = key == "sd" and own["lower"] == own["upper"] and own[key] < 1e-12
+                cells[at] = "0" if is_nil else earned(own[key], own)
         rows.append([name.text, symbol, name.unit, *cells])
     return Sheet(table.title, ["quantity", "symbol", "unit", *table.header[1:]], rows, (1, 2))

@@ -180,6 +180,12 @@ def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
     return None
 
 
+def hazards(symbols: Collection[str]) -> list[str]:
+    """Return the further causes of pups' deaths, each of which has a level and a slope."""
+    names = (own.removeprefix("slope_") for own in symbols if own.startswith("slope_"))
+    return [name for name in names if f"level_{name}" in symbols]
+
+
 def parameter(symbol: str, covariates: Collection[str] = ()) -> Name:
     """Return a parameter's plain name. One of a user's own model keeps the name it was given."""
     if symbol in _PARAMETERS:

@@ -15,7 +15,7 @@ _GRAVE = re.compile(
 # What only explains a figure, or repeats the answer.
 _SLIGHT = re.compile(
     r"^There is no |does not meet the rule|assume density dependence|one form of density|"
-    r"^Control rules"
+    r"^Control rules|^Columns not used"
 )
 
 
