@@ -11,7 +11,9 @@ from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import Feedbacks, Response, ogive
 from sealbayes.models.ages import posterior
 from sealbayes.models.ages.density import Density, excess, log_posterior
+from sealbayes.models.ages.mode import _slopes
 from sealbayes.models.harp import design as harp
+from sealbayes.models.harp.coordinates import OnTheLogit
 from sealbayes.models.ices import design as ices
 from tests import stocks
 from tests.graphs import assert_gradient, by_scan, evaluator, jittered
@@ -196,3 +198,14 @@ def test_a_thin_ridge_is_straightened_with_an_exact_jacobian():
         for points in (frame.points(far), mode.peak.point + far @ mode.root.T)
     ]
     assert gaps[0] < 0.2 < gaps[1]
+
+
+def test_the_harp_coordinates_report_their_jacobian():
+    model, data = MODELS["wide"]
+    coordinates = model._design(data()).coordinates()
+    assert isinstance(coordinates, OnTheLogit)
+    point = coordinates.start() + np.random.default_rng(1).normal(0, 0.5, coordinates.size)
+    slopes = _slopes(coordinates, point, 1e-5 * np.eye(point.size)) / 2e-5
+    assert coordinates.values(point[:, None])[1][0] == pytest.approx(
+        np.linalg.slogdet(slopes)[1], abs=1e-5
+    )

@@ -15,11 +15,14 @@ from numba import carray, cfunc, njit, types
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
-from sealbayes.inference.tape.kernel import compiled, packed, part, root, with_slopes
+from sealbayes.inference.tape.kernel import approach, compiled, packed, part, root, with_slopes
 from sealbayes.inference.tape.tracing import Tape
 
 _DENSITY, _GAP, _LINES, _CENTRE, _AXES, _NUMBERS = range(6)
 _STEP = 1e-3
+# Of the gap. A shift by any function of the other entries leaves the posterior as it is, so the
+# root need only be good beside the ridge's width. The last step about squares this.
+_NEAR_ENOUGH = 2e-3
 _summing = njit(cache=True, fastmath=True, nogil=True)
 
 
@@ -27,12 +30,14 @@ class Ridge(NamedTuple):
     """Where `gap` is 0 in the entry `at`.
 
     `lines` has two rows, each to be multiplied by (the point, 1). The first is where the search
-    starts. The second is the log of the ridge's width, against that at the point it was made for.
+    starts. The second is the log of the ridge's width, against that at the point it was made for,
+    where the gap's slope is `steep`.
     """
 
     gap: Tape
     at: int
     lines: Array
+    steep: float
 
     @classmethod
     def through(cls, gap: Tape, at: int, point: Array) -> tuple[Ridge, float]:
@@ -45,7 +50,7 @@ class Ridge(NamedTuple):
         )
         widening = -(bends + bends[at] * slopes) * (1 - step)
         lines = [np.r_[slopes, found - slopes @ point], np.r_[widening, -widening @ point]]
-        return cls(gap, at, np.array(lines)), found
+        return cls(gap, at, np.array(lines), steep), found
 
 
 @_summing
@@ -80,7 +85,9 @@ def _point(sampled: Array, words: Array) -> tuple[Array, Array, float]:
     widening = lines[size + 1 : -1]
     log_width = lines[-1] + (widening * point).sum()
     offset, point[at] = point[at] * math.exp(log_width), lines[size] + (lines[:size] * point).sum()
-    found, slopes = root(point, at, part(words, _GAP))
+    steep = part(words, _NUMBERS).view(np.float64)[2]
+    approach(point, at, part(words, _GAP), steep * math.exp(-log_width))
+    found, slopes = root(point, at, part(words, _GAP), _NEAR_ENOUGH)
     point[at] = found + offset
     slopes += offset * widening
     slopes[at] = math.exp(log_width)
@@ -133,8 +140,8 @@ class Frame:
 
     @cached_property
     def _words(self) -> Array:
-        gap, at, lines = self.ridge or (self.density, 0, np.zeros(0))
-        numbers = np.array([at, np.linalg.slogdet(self.axes)[1]])
+        gap, at, lines, steep = self.ridge or (self.density, 0, np.zeros(0), 1.0)
+        numbers = np.array([at, np.linalg.slogdet(self.axes)[1], steep])
         axes = self.axes.astype(np.float32)
         return packed(self.density.words, gap.words, lines, self.centre, axes, numbers)
 

@@ -232,16 +232,17 @@ def with_slopes(point: Array, tape: Array) -> tuple[float, Array]:
 
 
 @compiled
-def root(point: Array, at: int, tape: Array) -> tuple[float, Array]:
+def root(point: Array, at: int, tape: Array, near_enough: float = 0.0) -> tuple[float, Array]:
     """Return the input `at` for which a rising output is 0, and its slopes in the other inputs.
 
     Newton's method starts from the point, and is kept in a bracket. It gives NaN if it fails.
+    An output that is `near_enough` to 0 takes one last step.
     """
     point, low, high, last = point.copy(), -np.inf, np.inf, np.inf
     for _ in range(_MOST_ROOT_STEPS):
         (gap, slopes), now = with_slopes(point, tape), point[at]
         step = -gap / slopes[at]
-        if abs(step) < _ROOT_STEP and slopes[at] > 0:
+        if (abs(step) < _ROOT_STEP or abs(gap) < near_enough) and slopes[at] > 0:
             slopes /= -slopes[at]
             slopes[at] = 0
             return now + step, slopes
@@ -255,6 +256,18 @@ def root(point: Array, at: int, tape: Array) -> tuple[float, Array]:
             point[at] += step if is_sound else _ROOT_STRIDE if gap < 0 else -_ROOT_STRIDE
         last = 0.9 * abs(point[at] - now)
     return np.nan, point * np.nan
+
+
+@compiled
+def approach(point: Array, at: int, tape: Array, slope: float) -> None:
+    """Move the input `at` nearer its `root`, from a guess at the slope, with no reverse pass."""
+    start, gap = point[at], evaluate(point, tape)[0]
+    step = -gap / slope
+    if not _ROOT_STEP < abs(step) < _ROOT_STRIDE:
+        return
+    point[at] = start + step
+    secant = step * gap / (gap - evaluate(point, tape)[0])
+    point[at] = start + secant if 0.2 < secant / step < 5 else start
 
 
 @compiled

@@ -16,9 +16,11 @@ from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import AGES, Feedbacks, Response
 from sealbayes.models.ages.base import unused
+from sealbayes.models.ages.coordinates import Coordinates
 from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.stock import StockDesign
 from sealbayes.models.harp import priors, tables
+from sealbayes.models.harp.coordinates import OnTheLogit
 from sealbayes.models.harp.pregnancy import Samples
 from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
@@ -109,6 +111,10 @@ class Design(StockDesign):
     def smooth(self) -> bool:
         """Whether the responses are curves, and the oldest age a plus group."""
         return self.prior == "wide"
+
+    def coordinates(self) -> Coordinates:
+        """Return those that suit its curve of pregnancy, if samples inform one."""
+        return OnTheLogit(self) if self.smooth and self.samples else super().coordinates()
 
     @property
     def oldest_sampled(self) -> int:
