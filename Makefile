@@ -17,7 +17,9 @@ demo: $(VENV)/installed
 	@echo
 	@echo "Open demo-output/report.html, which is of simulated counts."
 
+# Many tests start the command, which without bytecode would compile the package each time.
 test: $(VENV)/installed
+	@$(BIN)/python -m compileall -q sealbayes
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python -m pytest -m "not slow" --numprocesses auto --maxprocesses 4 --dist loadfile
 

@@ -230,3 +230,11 @@ def test_the_bundled_stock_is_recovered(cli):
     truth, found = pd.read_csv(SIMULATED / "truth.csv"), result.json["abundance"]
     assert truth["total"].between(found["lower"], found["upper"]).mean() > 0.8
     assert list(result.json["stages"]) == ["pups", "1+"]
+
+
+def test_a_wrong_fleet_is_refused_before_the_fit(cli, study):
+    hunt = "\nremovals.nets = { ages = [0, 0] }\n[projection]\nharvest = 5\nfleets = { net = 1 }\n"
+    found = cli("run", study(PLAIN, more=hunt))
+    assert (found.status, len(found.err.splitlines())) == (2, 1)
+    assert "projection.fleets" in found.err
+    assert "nets" in found.err

@@ -40,6 +40,7 @@ def test_a_set_agrees_with_exact_from_one_compile(caplog, tmp_path):
     assert sb.project(loaded).paths().equals(sb.project(sampled).paths())
 
 
+@pytest.mark.slow
 def test_growth_is_recovered_from_a_hunted_stock():
     series = sb.read_series(hunted_table(1), catch="catch")
     fit = sb.Gompertz(density_dependent=False, counted_share=0.5).fit(series, method="nuts", seed=1)

@@ -86,6 +86,7 @@ def test_the_evidence_is_the_mean_likelihood_over_the_prior():
 
 
 @pytest.mark.nuts
+@pytest.mark.slow
 def test_importance_sampling_equals_nuts_on_the_built_model(series):
     model = sb.Production(
         ["ice"],

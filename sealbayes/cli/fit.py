@@ -12,7 +12,7 @@ from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import OF_SITES, fit_study, study_of
 from sealbayes.common.bundled import bundled_studies
-from sealbayes.common.errors import InputError
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.study import Study, find_study, read_study
 from sealbayes.models import own_sheets
@@ -20,6 +20,7 @@ from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.popan import popan_sheets
 from sealbayes.report.sheets import fit_sheets, projection_sheets
+from sealbayes.results import ask
 from sealbayes.results.popan_fit import NO_PROJECTION
 
 
@@ -71,6 +72,10 @@ def run(
     scenarios = None if study.projection is None else Scenarios.checked(study.projection)
     if scenarios and study.fit.get("method") == "ml":
         raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
+    if named := (study.projection or {}).get("fleets"):
+        sources = ask.fleets(study.population_model())
+        for fleet in named if sources else ():
+            require_choice(f"{path}: projection.fleets", fleet, sources)
     if out is not None:
         outputs.check_study(out, [*study.inputs, path, *(scenarios.files if scenarios else ())])
     reported = out if out and (out.is_dir() or out.suffix.lower() != ".nc") else None

@@ -71,6 +71,11 @@ def tables(model: Any) -> Mapping[str, Wanted]:
     return getattr(model, "_tables", {})
 
 
+def fleets(model: Any) -> Sequence[str]:
+    """Return the sources among which a model's own options divide a quota, if they name any."""
+    return getattr(model, "_fleets", ())
+
+
 def columns(model: PopulationModel) -> dict[str, Any]:
     """Return a model's own columns of a table of weights."""
     return model._describe()

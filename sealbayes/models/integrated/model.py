@@ -140,6 +140,10 @@ class Integrated(Spec):
     def _tables(self) -> dict[str, Wanted]:
         return wanted_tables(self)
 
+    @property
+    def _fleets(self) -> list[str]:
+        return [name for name, source in self._removals.items() if source.quota]
+
     def _design(self, series: Any) -> Design:
         return _designed(self, series)
 
