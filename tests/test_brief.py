@@ -109,3 +109,14 @@ def test_a_report_of_many_sites(cli, tmp_path):
     assert "\u00cele \u00d8r\u00f8" in (tmp_path / "r.html").read_text("utf-8")
     assert cli(*arguments, "--generation-time", 4, "--json").json["decline"]["years"] == 12
     assert "drop --probability" in cli(*arguments, "--probability", 0.7).err
+
+
+def test_the_trend_on_a_report_follows_the_options_of_its_fit(cli, tmp_path):
+    rows = (f"{year},{1000 if year < 2010 else 2000},{year % 3}" for year in range(2000, 2020))
+    (tmp_path / "c.csv").write_text("\n".join(["year,count,ice", *rows]))
+    command = "report", tmp_path / "c.csv", "--only", "convergence", "--seed", 1, "--json"
+    new_method = "--model", "trend", "--method-changes", 2010, "--out", tmp_path / "t.html"
+    assert abs(cli(*command, *new_method).json["trend"]["median"]) < 1
+    with_ice = cli(*command, "--covariates", "ice", "--out", tmp_path / "g.html")
+    assert with_ice.json["trend"]["median"] > 3
+    assert "Columns not used" not in (tmp_path / "g.html").read_text("utf-8")

@@ -115,7 +115,7 @@ def _of_what_was_counted(fit: Fit) -> Iterator[Reason]:
     series = fit.series
     if series._tables:
         return
-    if (counted := np.unique(series.count_year).size) < _FEW_YEARS:
+    if 0 < (counted := np.unique(series.count_year).size) < _FEW_YEARS:
         yield Reason(f"Only {counted} years have a count, so the advice rests on the priors.")
     in_header = names_pups(series._count_name)
     if not in_header and not names_pups(series.source):
