@@ -132,7 +132,7 @@ def events(fit: Fit) -> list[dict[str, Any]]:
     return model._events(fit) if hasattr(model, "_events") else []
 
 
-def trend_model(fit: Fit) -> Any:
+def trend_model(fit: Any) -> Any:
     """Return the trend model of the same counts as a fit's."""
     model: Any = fit.model
     return model._trend_model()
