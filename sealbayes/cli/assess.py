@@ -163,15 +163,17 @@ def _write_page(
     from sealbayes.report.page import page
 
     checking.planned(**chosen)
-    # A rule given for a fit that cannot be projected is refused, and not ignored.
-    advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
-    checks = checking.check(fit, **chosen, seed=seed)
-    since = []
-    if earlier is not None:
+    if earlier is None:
+        # A rule given for a fit that cannot be projected is refused, and not ignored.
+        advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
+        since = []
+    else:
         from sealbayes.advice.update.steps import changes
         from sealbayes.report.changes import changes_object, changes_sheets
 
-        since = list(changes_sheets(changes_object(changes(earlier, fit, **rule, seed=seed))))
+        found = changes(earlier, fit, **rule, seed=seed)
+        advice, since = found.new, list(changes_sheets(changes_object(found)))
+    checks = checking.check(fit, **chosen, seed=seed)
     outputs.write(path, page(fit, advice, checks, future, status, since))
     return advice, checks
 
