@@ -28,29 +28,27 @@ class TapeSampler(Sampler):
 
     def __init__(self, frame: Frame, weighed: bool) -> None:
         self.frame, self.weighed, self.from_mode, self.low_rank = frame, weighed, True, True
-        # The last run's draws, before any shift along the ridge; and as the next run samples them.
-        self._earlier = self._starts = np.zeros((0, frame.centre.size))
+        # The last run's draws, before any shift along the ridge.
+        self._earlier = np.zeros((0, frame.centre.size))
 
     def _density(self, compiled: Any = None) -> Density:
         return self.frame
 
-    def _start(self, seed: int) -> Array:
-        """Pick an earlier draw; or draw about the mode, nearer where a ridge bends away from it.
-
-        nutpie calls this from its own threads, whose small stacks a large LAPACK call overflows.
-        """
+    def _about_the_mode(self, seed: int) -> Array:
+        """Draw a start, nearer to the mode where a ridge bends away from it."""
         frame, rng = self.frame, np.random.default_rng(seed)
-        if not self.low_rank:
-            return rng.choice(self._starts)
         offset = rng.standard_normal(frame.centre.size)
         while offset.any() and not frame(offset)[0] > frame(0 * offset)[0] - offset.size - 10:
             offset /= 2
         return offset
 
     def _with(self, data: Mapping[str, Array]) -> Any:
-        if not self.low_rank:
-            self._starts = np.linalg.solve(self.frame.axes, (self._earlier - self.frame.centre).T).T
-        return self.frame.for_nutpie(self._start)
+        frame = self.frame
+        if self.low_rank:
+            return frame.for_nutpie(self._about_the_mode)
+        # Solved here: nutpie asks for starts from threads whose small stacks LAPACK overflows.
+        starts = np.linalg.solve(frame.axes, (self._earlier - frame.centre).T).T
+        return frame.for_nutpie(lambda seed: np.random.default_rng(seed).choice(starts))
 
     def _kept(self, trace: Any, free: Array, rows: slice) -> tuple[Draws, Array]:
         frame, points = self.frame, self.frame.points(free)
