@@ -194,15 +194,20 @@ def _answer(advice: Advice) -> str:
     )
 
 
+def reference_levels(advice: Advice) -> tuple[str, str, str]:
+    """Write N70 and N30, and name the size of which they are shares."""
+    n70, n30 = (headcount(level, advice._stock) for level in (advice.n70, advice.n30))
+    return n70, n30, _REFERENCES.get(advice.rule["reference"], "the reference size given")
+
+
 def _status(advice: Advice) -> str:
     rule, stock = advice.rule, advice._stock
     size = f"{headcount(stock['median'], stock)} animals"
     if stock["upper"] - stock["lower"] >= 1:
         size += f" (95% interval {spread(stock)})"
-    n70, n30 = (headcount(level, stock) for level in (advice.n70, advice.n30))
+    n70, n30, whole = reference_levels(advice)
     return (
-        f"N70 ({n70}) and N30 ({n30}) are 70% and 30% of "
-        f"{_REFERENCES.get(rule['reference'], 'the reference size given')}. In "
+        f"N70 ({n70}) and N30 ({n30}) are 70% and 30% of {whole}. In "
         f"{year_name(rule['last_year'])} the stock was {size}. The probability that it was above "
         f"N70 is {percent(advice.zones['healthy'])}, and below N30 "
         f"{percent(advice.zones['critical'])}."

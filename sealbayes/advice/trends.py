@@ -18,7 +18,7 @@ from sealbayes.common.sheets import Result
 _QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 # Beyond this probability of a fall or a rise, the sentence says so; beyond the next, probably.
 _SURE, _LIKELY = 0.975, 0.8
-_RECENT = 10
+RECENT_YEARS = 10
 _PERCENTILES = (np.arange(200) + 0.5) / 200
 
 
@@ -110,8 +110,10 @@ class Question:
         shown = (min(start, counted[0]) <= years) & (years <= max(end, counted[1]))
         abundance = {"year": years[shown].tolist(), **_limits(paths[:, shown])}
         answer = list(_sentences(trend, decline))
-        if end - start > 1.5 * _RECENT:
-            answer[0] = _turn(trend, _percent_a_year(years, logs, end - _RECENT, end)) + answer[0]
+        if end - start > 1.5 * RECENT_YEARS:
+            answer[0] = (
+                _turn(trend, _percent_a_year(years, logs, end - RECENT_YEARS, end)) + answer[0]
+            )
         return {
             "answer": answer,
             "trend": trend,
@@ -132,7 +134,7 @@ def _turn(trend: Result, recent: Array) -> str:
     overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]
     if max(chance, 1 - chance) < _SURE or overall >= _LIKELY or abs(rate) < 1:
         return ""
-    verb, since = "fell" if rate < 0 else "rose", trend["to"] - _RECENT
+    verb, since = "fell" if rate < 0 else "rose", trend["to"] - RECENT_YEARS
     return f"The trend has turned: after {since} the population {verb} by {abs(rate):.1f}% a year. "
 
 

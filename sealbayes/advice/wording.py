@@ -1,11 +1,18 @@
 """How advice writes its grades, catches and probabilities."""
 
 import math
+from collections.abc import Sequence
 
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}
 UNCONVERGED = "The fit did not converge, so do not rely on this."
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
+
+
+def grade_lines(sentence: str, reasons: Sequence[str]) -> list[str]:
+    """Part the sentence of a grade, which ends with its reasons, into a line for each reason."""
+    further = reasons[1:]
+    return [sentence.removesuffix(" ".join(["", *further])), *(f"- {own}" for own in further)]
 
 
 def animals(catch: float) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sealbayes.advice.result import ZONES, Advice
-from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, quota
+from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
 from sealbayes.common.digits import OPEN, earned_band, headcount
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, named, sheet, styled
@@ -100,9 +100,8 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
 
 def advice_in_words(result: Result) -> Blocks:
     """Yield the grade and its reasons, the answer, and then the tables."""
-    (grade, *answer), further = result["answer"], result["reasons"][1:]
-    yield grade.removesuffix(" ".join(["", *further]))
-    yield from (f"- {reason}" for reason in further)
+    grade, *answer = result["answer"]
+    yield from grade_lines(grade, result["reasons"])
     yield from (f"\n{sentence}" for sentence in (f"Advice. {result['title']}", *answer))
     yield from advice_sheets(result)
 

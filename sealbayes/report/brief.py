@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, percent
+from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, grade_lines, percent
 from sealbayes.common.digits import OPEN, earned_band, headcount, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
@@ -135,9 +135,8 @@ def checks(result: Result) -> Blocks:
 
 def advice(result: Result, every_harvest: bool) -> Blocks:
     """Yield the grade, the answer and the choice of catches; then what there may be room for."""
-    (grade, answer, *rest), further = result["answer"], result["reasons"][1:]
-    yield grade.removesuffix(" ".join(["", *further]))
-    yield from (f"- {reason}" for reason in further)
+    grade, answer, *rest = result["answer"]
+    yield from grade_lines(grade, result["reasons"])
     yield f"\n{answer}"
     yield from rest[:1]
     yield f"{result['title']} (seed {result['rule']['seed']})"

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from sealbayes.advice.project import is_projectable, projectable
-from sealbayes.advice.result import Advice
-from sealbayes.advice.trends import Question
+from sealbayes.advice.result import Advice, reference_levels
+from sealbayes.advice.trends import RECENT_YEARS, Question
 from sealbayes.advice.wording import percent
 from sealbayes.common.digits import OPEN, earned, headcount, spread
 from sealbayes.common.names import listed, year_name
@@ -16,8 +16,6 @@ from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
 from sealbayes.report import plain_names
 from sealbayes.results.base import BaseFit
 
-RECENT_YEARS = 10
-_REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
 _KEYS = {text: key for key, text in (BAND | LIMITS | MOMENTS).items()}
 _KEYS |= {"estimate": "estimate", "se": "se"}
 
@@ -50,8 +48,7 @@ def how_many(advice: Advice) -> str:
 
 def reference_points(advice: Advice) -> str:
     """Say what N70 and N30 are."""
-    n70, n30 = (headcount(level, advice._stock) for level in (advice.n70, advice.n30))
-    whole = _REFERENCES.get(advice.rule["reference"], "the reference size given")
+    n70, n30, whole = reference_levels(advice)
     return (
         f"N70 (about {n70}) is the precautionary level and N30 (about {n30}) the limit: 70% and "
         f"30% of {whole}."

@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.trends import RECENT_YEARS
 from sealbayes.advice.wording import animals, percent
 from sealbayes.common.digits import headcount, spread
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Sheet, at
 from sealbayes.report import plain_names, status_plots
-from sealbayes.report.findings import RECENT_YEARS, Once
+from sealbayes.report.findings import Once
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.status import status_object, status_sheets
 from sealbayes.report.style import new_axes, set_title

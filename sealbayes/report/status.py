@@ -98,9 +98,9 @@ def _of_sites(result: Result, every_year: bool) -> Blocks:
     title = "Trends of the sites"
     if len(groups) > _SITES_SHOWN:
         title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
-    sites = [{"name": name, **own["trend"]} for name, own in list(groups.items())[:_SITES_SHOWN]]
-    yield sheet(title, sites, {"name": "site", **_TREND})
     shown = list(groups.items())[:_SITES_SHOWN]
+    sites = [{"name": name, **own["trend"]} for name, own in shown]
+    yield sheet(title, sites, {"name": "site", **_TREND})
     if events := [{"name": name, **event} for name, own in shown for event in own["events"]]:
         columns = {"name": "site", "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
         columns["probability"] = ("probability", ".2f")

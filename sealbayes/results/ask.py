@@ -134,8 +134,7 @@ def events(fit: Fit) -> list[dict[str, Any]]:
 
 def trend_model(fit: Any) -> Any:
     """Return the trend model of the same counts as a fit's."""
-    model: Any = fit.model
-    return model._trend_model()
+    return fit.model._trend_model()
 
 
 def regions(model: Any, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
