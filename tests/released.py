@@ -20,6 +20,8 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 _WEDDELL, _SET = ROOT / "data" / "weddell_simulated.csv", FIXTURES / "format1_simulated_set.nc"
 _ICES, _AGES = FIXTURES / "format1_simulated_ices_fit.nc", ROOT / "data" / "flipse"
+_PRODUCTION = FIXTURES / "format3_simulated_production.nc"
+_INTEGRATED = FIXTURES / "format4_simulated_integrated.nc"
 COMMANDS = {
     "read": ["read", _WEDDELL],
     "fit": ["fit", _WEDDELL, "--covariates", "soi", "--seed", 1],
@@ -34,6 +36,16 @@ COMMANDS = {
     "advise": ["advise", _SET],
     "advise ices": ["advise", _ICES, "--years", 3],
     "check": ["check", _SET, "--only", "convergence,residuals,density_null"],
+    "fit trend": ["fit", _WEDDELL, "--model", "trend", "--seed", 1],
+    "fit integrated": ["fit", FIXTURES / "format4_study.toml"],
+    "project integrated": ["project", _INTEGRATED, "--harvest", 200, "--years", 3],
+    "advise production": ["advise", _PRODUCTION, "--years", 3],
+    "trend": ["trend", _WEDDELL, "--generation-time", 5, "--seed", 1],
+    "trend sites": [
+        *("trend", FIXTURES / "simulated_sites.csv", "--by", "site", "--generation-time", 3),
+        *("--missing=-1", "--workers", 1, "--seed", 1),
+    ],
+    "changes": ["changes", _PRODUCTION, _PRODUCTION, "--years", 3],
     "catch-curve": ["catch-curve", _AGES / "table1_age_sample.csv"],
 }
 
