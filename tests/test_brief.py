@@ -3,7 +3,6 @@
 import pytest
 
 import sealbayes as sb
-from sealbayes.report.ranking import ranked
 from tests.conftest import ROOT, WEDDELL
 from tests.test_die_offs import FIXTURES, SAVED
 
@@ -13,16 +12,6 @@ HISTORIES = ROOT / "data" / "weddell_histories_simulated.csv"
 
 def lines_of(done):
     return (done.out + done.err).splitlines()
-
-
-def test_the_gravest_warning_comes_first_and_notes_apart():
-    said = [
-        "Column 'n' is read as the count.",
-        "There is no MSY.",
-        "Other.",
-        "Check it for a slip.",
-    ]
-    assert ranked([*said, "Other."], [said[0], said[3]]) == (said[:0:-1], said[:1])
 
 
 @pytest.mark.parametrize(

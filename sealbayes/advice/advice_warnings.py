@@ -14,6 +14,7 @@ from sealbayes.advice.project import MAX_GROWTH
 from sealbayes.advice.result import Advice
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
+from sealbayes.common.findings import Finding
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
 from sealbayes.results.model_set import ModelSet
@@ -29,9 +30,10 @@ def advice_warnings(
     """Yield why a figure is missing, and where one rests on an assumption."""
     fit, chance = futures.fit, advice._decisions["no catch"]["p_objective"]
     if advice.n70_catch is None:
-        yield (
+        yield Finding(
+            "no_n70_catch",
             f"There is no N70 catch: even with no catch, the probability of being above N70 "
-            f"{advice.rule['when']} is {chance:.3f}, and the rule asks for {rule.probability:g}."
+            f"{advice.rule['when']} is {chance:.3f}, and the rule asks for {rule.probability:g}.",
         )
     if advice.equilibrium_catch is None:
         yield "There is no equilibrium catch: even with none, the stock is more likely to fall."

@@ -13,6 +13,7 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.wording import BELOW_THE_LIMIT, CAUTION, NOT_FOR_USE, USABLE
 from sealbayes.checks.predictive import GROSS
 from sealbayes.checks.run import check
+from sealbayes.common.findings import is_at_least
 from sealbayes.data.screening import FASTEST, names_pups
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
@@ -157,3 +158,5 @@ def _of_the_model(fit: Fit) -> Iterator[Reason]:
             "This model takes the last counts as exact, so PBR and the zones hold no error."
         )
     yield from (Reason(text) for text in ask.reservations(fit))
+    for text in filter(lambda text: is_at_least(text, "caution"), fit.warnings):
+        yield Reason(text, is_at_least(text, "not_for_use"))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}
 UNCONVERGED = "The fit did not converge, so do not rely on this."
+# The codes of warnings that are only for a program, which reads no sentence of the answer.
+IN_THE_ANSWER = ("no_n70_catch",)
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Finding, records
+from sealbayes.checks.result import Verdict, records
 from sealbayes.common.arrays import band
 from sealbayes.results.model_checks import NotApplicable
 
@@ -16,7 +16,7 @@ _GROSS = 2
 _LEVEL = 0.025
 
 
-def retrospective(checked: CheckedFit) -> Finding:
+def retrospective(checked: CheckedFit) -> Verdict:
     """Compute Mohn's rho of abundance."""
     peels, note = checked.peels()
     years, whole = checked.fit._data.years, checked.fit._band("all", 0.95)
@@ -46,10 +46,10 @@ def retrospective(checked: CheckedFit) -> Finding:
             f"Later data have revised the latest estimate {'down' if rho > 0 else 'up'}. Look for "
             "a change in the counts' method, the catches or the vital rates"
         ) + (", and until then set the catch lower." if rho > 0 else ".")
-    return Finding(ok, rho, message + note, rows)
+    return Verdict(ok, rho, message + note, rows)
 
 
-def hindcast(checked: CheckedFit) -> Finding:
+def hindcast(checked: CheckedFit) -> Verdict:
     """Compute the mean absolute scaled error of forecasts of the held-out counts."""
     from scipy.special import stdtr
 
@@ -94,4 +94,4 @@ def hindcast(checked: CheckedFit) -> Finding:
             "the forecasts are clearly worse than 'same as last time'. Do not rely on projections "
             "until the model follows the recent years."
         )
-    return Finding(ok, mase, message + note, rows)
+    return Verdict(ok, mase, message + note, rows)

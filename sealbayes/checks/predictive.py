@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Finding, records
+from sealbayes.checks.result import Verdict, records
 from sealbayes.common.arrays import Array, band
 from sealbayes.results.model_checks import NotApplicable
 
@@ -16,7 +16,7 @@ _PRIOR_LEVEL, _POSTERIOR_LEVEL = 0.02, 0.05
 GROSS = 0.005
 
 
-def prior_predictive(checked: CheckedFit) -> Finding:
+def prior_predictive(checked: CheckedFit) -> Verdict:
     """Set the counts' level, trend and roughness among those of series drawn from the prior."""
     seen, replicates = checked.seen, checked.prior().get("replicates")
     if replicates is None or not replicates.size:
@@ -37,10 +37,10 @@ def prior_predictive(checked: CheckedFit) -> Finding:
         "Check their units and sources, and widen any that claims more than is known."
     )
     rows = _bands(seen.group, seen.year, seen.count, replicates)
-    return Finding(p >= _PRIOR_LEVEL, p, message, rows)
+    return Verdict(p >= _PRIOR_LEVEL, p, message, rows)
 
 
-def posterior_predictive(checked: CheckedFit) -> Finding:
+def posterior_predictive(checked: CheckedFit) -> Verdict:
     """Set the misfit of each kind of observation among the misfits of its replicates."""
     fit = checked.posterior()
     replicated, seen = (
@@ -86,7 +86,7 @@ def posterior_predictive(checked: CheckedFit) -> Finding:
     )
     graver = {name: own for name, own in tests.items() if name not in lesser}
     is_grave = worst in graver or (bool(graver) and _least_likely(graver)[1] < GROSS)
-    return Finding(p >= _POSTERIOR_LEVEL, p, message, rows, grave=is_grave)
+    return Verdict(p >= _POSTERIOR_LEVEL, p, message, rows, grave=is_grave)
 
 
 def _label(group: str) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Finding, records
+from sealbayes.checks.result import Verdict, records
 from sealbayes.common import compat
 from sealbayes.common.arrays import Draws, band
 from sealbayes.priors.bounded import SAME_PLACE, SAME_WIDTH
@@ -16,7 +16,7 @@ _NOTICEABLE = 0.05
 _SENSITIVE = 3 * _NOTICEABLE
 
 
-def prior_to_posterior(checked: CheckedFit) -> Finding:
+def prior_to_posterior(checked: CheckedFit) -> Verdict:
     """Measure how far each free parameter moved from its prior, and how much it narrowed."""
     from scipy.special import ndtri
 
@@ -59,10 +59,10 @@ def prior_to_posterior(checked: CheckedFit) -> Finding:
         f"The data narrow or move every parameter. The widest, {widest['parameter']}, keeps "
         f"{widest['width']:.0%} of its prior's width. Nothing needs doing."
     )
-    return Finding(not faults, widest["width"], message, rows, kept)
+    return Verdict(not faults, widest["width"], message, rows, kept)
 
 
-def power_scaling(checked: CheckedFit) -> Finding:
+def power_scaling(checked: CheckedFit) -> Verdict:
     """Measure each posterior's response to a power of the prior, and of the likelihood."""
     checked.posterior()
     draws, log_prior, log_likelihood = checked.model_checks.power_scaling(checked.rng("power"))
@@ -91,4 +91,4 @@ def power_scaling(checked: CheckedFit) -> Finding:
             "Nothing needs doing." if worst < _NOTICEABLE else "State its prior when citing it."
         )
     rows = records(parameter=draws, prior=prior, likelihood=likelihood, diagnosis=diagnosis)
-    return Finding(worst <= _SENSITIVE, worst, message, rows)
+    return Verdict(worst <= _SENSITIVE, worst, message, rows)

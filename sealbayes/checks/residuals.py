@@ -3,7 +3,7 @@
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Finding, records
+from sealbayes.checks.result import Verdict, records
 from sealbayes.common.arrays import Array
 from sealbayes.data.screening import DieOffs
 from sealbayes.data.series import Series
@@ -23,7 +23,7 @@ _REMEDIES = {
 }
 
 
-def residuals(checked: CheckedFit) -> Finding:
+def residuals(checked: CheckedFit) -> Verdict:
     """Test the residuals for bias, spread, an outlier, autocorrelation and runs."""
     from scipy import special
 
@@ -62,8 +62,8 @@ def residuals(checked: CheckedFit) -> Finding:
     rows = records(group=group, year=year, observed=seen.count[known], residual=z)
     if p >= _LEVEL and (die_offs := _die_offs(checked)):
         # Two of them widen the fitted noise so much that neither is an outlier.
-        return Finding(False, p, str(die_offs), rows)
-    return Finding(p >= _LEVEL, p, message, rows)
+        return Verdict(False, p, str(die_offs), rows)
+    return Verdict(p >= _LEVEL, p, message, rows)
 
 
 def _die_offs(checked: CheckedFit) -> DieOffs | None:

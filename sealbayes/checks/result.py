@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Records = Sequence[Mapping[str, Any]]
 
 
-class Finding(NamedTuple):
+class Verdict(NamedTuple):
     """What a check returns. `draws` holds any that its plot needs beyond the records.
 
     A failure that is not `grave` calls for caution with advice, however small its p.

@@ -10,7 +10,7 @@ from sealbayes.checks import peels as peeled
 from sealbayes.checks import predictive, priors, weights
 from sealbayes.checks.checked_fit import CheckedFit
 from sealbayes.checks.residuals import residuals
-from sealbayes.checks.result import Check, Checks, Finding, records
+from sealbayes.checks.result import Check, Checks, Verdict, records
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
 from sealbayes.common.limits import require_whole
 from sealbayes.results.base import BaseFit
@@ -21,7 +21,7 @@ from sealbayes.results.solution import telling
 MAX_PEELS = 50
 
 
-def _convergence(checked: CheckedFit) -> Finding:
+def _convergence(checked: CheckedFit) -> Verdict:
     problems = checked.fit.diagnostics.problems
     measures = telling(checked.fit.diagnostics.measures, checked.fit.method)
     figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
@@ -29,15 +29,15 @@ def _convergence(checked: CheckedFit) -> Finding:
     if problems:
         message = f"Use no result of this fit until it converges. {' '.join(problems)}"
     details = records(measure=measures.keys(), value=measures.values())
-    return Finding(not problems, len(problems), message, details)
+    return Verdict(not problems, len(problems), message, details)
 
 
-def _goodness_of_fit(checked: CheckedFit) -> Finding:
+def _goodness_of_fit(checked: CheckedFit) -> Verdict:
     p, message, tests = checked.model_checks.goodness_of_fit()
-    return Finding(p >= 0.05, p, message, [{"test": name} | row for name, row in tests.items()])
+    return Verdict(p >= 0.05, p, message, [{"test": name} | row for name, row in tests.items()])
 
 
-CHECKS: dict[str, Callable[[CheckedFit], Finding]] = {
+CHECKS: dict[str, Callable[[CheckedFit], Verdict]] = {
     "convergence": _convergence,
     "prior_predictive": predictive.prior_predictive,
     "posterior_predictive": predictive.posterior_predictive,

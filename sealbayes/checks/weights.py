@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Finding, records
+from sealbayes.checks.result import Verdict, records
 from sealbayes.common.arrays import normalise
 from sealbayes.common.progress import progress
 from sealbayes.results.model_checks import NotApplicable
@@ -18,7 +18,7 @@ _NULL_SERIES, _ENOUGH_AS_LARGE, _NULL_LEVEL = 99, 15, 0.05
 _POSITIVE = math.log(3)
 
 
-def weight_sensitivity(checked: CheckedFit) -> Finding:
+def weight_sensitivity(checked: CheckedFit) -> Verdict:
     """Weigh the models again with the priors' scales halved, and doubled."""
     fit, rng = checked.rivals(), checked.rng("rescaled")
     log_prior = np.log([member.prior_weight for member in fit._members])
@@ -47,10 +47,10 @@ def weight_sensitivity(checked: CheckedFit) -> Finding:
         for kind, table in (("term", by_term), ("model", by_model))
         for name, own in table.items()
     ]
-    return Finding(ok, moves[name], message, rows)
+    return Verdict(ok, moves[name], message, rows)
 
 
-def leave_future_out(checked: CheckedFit) -> Finding:
+def leave_future_out(checked: CheckedFit) -> Verdict:
     """Score each model's forecasts of the last years, and set the scores beside the weights."""
     fit = checked.rivals()
     peels, note = checked.peels()
@@ -87,10 +87,10 @@ def leave_future_out(checked: CheckedFit) -> Finding:
         )
     columns = {"name": names, "weight": weights, "log_score": total, "behind_best": gap, "se": se}
     rows = records(**{key: values[np.argsort(-weights)] for key, values in columns.items()})
-    return Finding(ok, gap[favoured], message + note, rows)
+    return Verdict(ok, gap[favoured], message + note, rows)
 
 
-def density_null(checked: CheckedFit) -> Finding:
+def density_null(checked: CheckedFit) -> Verdict:
     """Ask how often series without density dependence give as much evidence for it."""
     fit, rng = checked.rivals(), checked.rng("null")
     dependent = np.array([member.model.density_dependent for member in fit._members])
@@ -129,4 +129,4 @@ def density_null(checked: CheckedFit) -> Finding:
         series=["observed", *["simulated"] * len(simulated)],
         log_bayes_factor=[observed, *simulated],
     )
-    return Finding(claimed <= _POSITIVE or p <= _NULL_LEVEL, p, message, rows)
+    return Verdict(claimed <= _POSITIVE or p <= _NULL_LEVEL, p, message, rows)

@@ -48,11 +48,11 @@ def advise(
     outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, rule.get("covariates")])
     if given.study:
         advising.require_options(rule)
-    advice = advising.advise(fit := given.fit(seed), **rule, seed=seed)
+    advice = advising.advise(given.fit(seed), **rule, seed=seed)
     result = advice_object(advice)
     save = partial(outputs.of_advice(advice, result).write, out)
     show = partial(brief.advice, every_harvest="harvest" in rule)
-    short = None if details else Brief(show, fit._data.notes, _ADVICE_LINES - len(out))
+    short = None if details else Brief(show, _ADVICE_LINES - len(out))
     return deliver(result, json, advice_in_words, save, short)
 
 
@@ -69,7 +69,7 @@ def check(
     checks = checking.check(load(fit), **chosen, seed=seed)
     result = checks_object(checks)
     save = partial(outputs.Forms(result, checks.table).write, out)
-    short = None if details else Brief(brief.checks, checks.fit._data.notes)
+    short = None if details else Brief(brief.checks)
     return deliver(result, json, check_sheets, save, short)
 
 
@@ -116,7 +116,7 @@ def report(
         "diagnostics": diagnostics_object(fitted),
         "warnings": list((advice or fitted).warnings),
     }
-    short = None if details else Brief(partial(_answer, most=3), fitted._data.notes)
+    short = None if details else Brief(partial(_answer, most=3))
     return deliver(result, json, _answer, None, short)
 
 

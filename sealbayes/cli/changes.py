@@ -27,5 +27,5 @@ def changes(
     grades = {"old_grade": found.old.grade, "new_grade": found.new.grade}
     forms = outputs.Forms(result, lambda: found.table().reset_index().assign(**grades))
     save = partial(forms.write, out)
-    short = None if details else Brief(changes_sheets, found.new.projection.fit.series.notes)
+    short = None if details else Brief(changes_sheets)
     return deliver(result, json, changes_sheets, save, short)

@@ -105,7 +105,7 @@ def run(
 
 
 def _brief(fitted: Any, details: bool) -> Brief | None:
-    return None if details else Brief(brief.fit, fitted._data.notes)
+    return None if details else Brief(brief.fit)
 
 
 def _show(result: Result) -> Blocks:

@@ -3,15 +3,15 @@
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from itertools import filterfalse
 from typing import NamedTuple
 
 from rich.cells import cell_len
 
+from sealbayes.advice.wording import IN_THE_ANSWER
 from sealbayes.cli.messages import printable, say
+from sealbayes.common.findings import gravest_first
 from sealbayes.common.sheets import Result, Sheet
 from sealbayes.report.objects import to_json
-from sealbayes.report.ranking import ranked, repeats_the_answer
 
 NOT_CONVERGED, WIDTH = 3, 80
 # Gives a result's lines and tables; or None, having printed it in a form of its own.
@@ -19,13 +19,9 @@ Show = Callable[[Result], Iterable[str | Sheet] | None]
 
 
 class Brief(NamedTuple):
-    """How to print a result without ``--details``, in at most so many `lines`, if that is set.
-
-    `notes` are those of its warnings that say how a file was read.
-    """
+    """How to print a result without ``--details``, in at most so many `lines`, if that is set."""
 
     show: Callable[[Result], Iterable[str | Sheet]]
-    notes: Sequence[str] = ()
     lines: int | None = None
 
 
@@ -60,7 +56,7 @@ def _print_result(result: Result, as_json: bool, show: Show) -> None:
     else:
         for block in show(result) or ():
             print(*(_laid_out(block) if isinstance(block, Sheet) else [_line(block)]), sep="\n")
-    for warning in ranked(result.get("warnings", ()) if as_json else _unsaid(result), ())[0]:
+    for warning in gravest_first(result.get("warnings", ()) if as_json else _unsaid(result)):
         say("Warning", warning)
     for problem in result.get("diagnostics", {}).get("problems", ()):
         say("Not converged", problem)
@@ -69,8 +65,14 @@ def _print_result(result: Result, as_json: bool, show: Show) -> None:
 def _print_briefly(result: Result, brief: Brief) -> None:
     shown = list(brief.show(result))
     blocks = [_narrow(block) for block in shown]
-    warnings, notes = ranked(filterfalse(repeats_the_answer, _unsaid(result)), brief.notes)
-    kinds = {"Not converged": _unsaid(result, "problems"), "Warning": warnings, "Note": notes}
+    ranked = [one for one in gravest_first(_unsaid(result)) if one.code not in IN_THE_ANSWER]
+    warnings = [one for one in ranked if one.severity != "note"]
+    notes = ranked[len(warnings) :]
+    kinds: dict[str, Sequence[str]] = {
+        "Not converged": _unsaid(result, "problems"),
+        "Warning": warnings,
+        "Note": notes,
+    }
     said = [_wrapped(f"{kind}: {text}", "  ") for kind, own in kinds.items() for text in own]
     more = "--details has the rest."
     if brief.lines:

@@ -40,7 +40,7 @@ def project(
     result = projection_object(future, scenarios.below)
     result["warnings"] = [*scenarios.notes, *result["warnings"]]
     save = partial(outputs.of_projection(future, result).write, out)
-    short = None if details else Brief(brief.projection, future.fit.series.notes)
+    short = None if details else Brief(brief.projection)
     return deliver(result, json, projection_sheets, save, short)
 
 

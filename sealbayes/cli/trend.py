@@ -46,10 +46,10 @@ def trend(
     if study and "by" in study.data and out:
         folders = [path for path in out if outputs.is_folder(path)]
         asked["out"] = folders[0] if folders else Path(f"{out[0]}.sites")
-    status, notes = _status(study, source, asked)
+    status = _status(study, source, asked)
     result = status_object(status)
     forms = outputs.Forms(result, status.table, lambda plot: plot.trend(status))
-    short = None if details else Brief(brief.trend, notes)
+    short = None if details else Brief(brief.trend)
     return deliver(result, json, status_sheets, partial(forms.write_anew, files), short)
 
 
@@ -73,7 +73,7 @@ def report_of_sites(
         raise InputError(f"The report of many sites is of their trends, so drop {flag}.")
     if "species" in fields:
         asked["species"] = fields.pop("species")[-1]
-    status, _ = _status(_study(source, data, fields, total_by, folder), source, asked)
+    status = _status(_study(source, data, fields, total_by, folder), source, asked)
     result = {"report": str(out)} | status_object(status)
     short = None if details else Brief(brief.trend)
     return deliver(
@@ -104,10 +104,10 @@ def _study(
     return replace(study, data=data, model=options)
 
 
-def _status(study: Study | None, source: str, asked: Result) -> tuple[Status, Sequence[str]]:
-    """Return the trend, and the notes on how its table was read."""
+def _status(study: Study | None, source: str, asked: Result) -> Status:
+    """Return the trend of a study, or else of a saved fit."""
     if study is None:
-        return working.trend(load(source), **asked), ()
+        return working.trend(load(source), **asked)
     asked = {key: study.fit[key] for key in ("seed", "draws") if key in study.fit} | asked
     given: Any = study.sites() if "by" in study.data else study.series()
     try:
@@ -117,5 +117,5 @@ def _status(study: Study | None, source: str, asked: Result) -> tuple[Status, Se
             say("Interrupted", f"Finished sites are in {asked['out']}. The same command resumes.")
         raise
     if "by" in study.data:
-        return replace(status, title=study.title or status.title), ()
-    return status, given.notes
+        return replace(status, title=study.title or status.title)
+    return status

@@ -7,7 +7,8 @@ from collections import Counter
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
-from sealbayes.io.names import YEAR, column_key, words_of
+from sealbayes.data.headers import words_of
+from sealbayes.io.names import YEAR, column_key
 from sealbayes.io.table import Table
 
 _ID = re.compile(r"(animal|seal|tag|individual|ind)?(id|no|number)?|ring|band|brand|specimen|name")

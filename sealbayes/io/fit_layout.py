@@ -6,6 +6,7 @@ from typing import Any
 
 from sealbayes.common.arrays import Array, Draws, frozen
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import as_records, from_records
 from sealbayes.common.names import safe_name
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.data.histories import Histories
@@ -13,6 +14,7 @@ from sealbayes.data.series import Series
 from sealbayes.data.stage_counts import StageCounts
 from sealbayes.data.stock import StockData
 from sealbayes.data.stock_tables import StockTables
+from sealbayes.io.old_warnings import recognised
 from sealbayes.models import restored
 from sealbayes.results import ask, datasets
 from sealbayes.results.base import BaseFit, Member
@@ -56,6 +58,7 @@ def taken_apart(fit: BaseFit) -> Parts:
     manifest |= {"type": type(fit).__name__, "model": ask.stored(fit.model)}
     manifest |= {name.lstrip("_"): vars(fit)[name] for name in _PLAIN if name in vars(fit)}
     manifest["diagnostics"] = asdict(fit.diagnostics)
+    manifest["findings"] = as_records(dict.fromkeys((*fit._data.notes, *fit.warnings)))
     if fit._settings:
         manifest["settings"] = asdict(fit._settings)
         draws = {safe_name(name): values for name, values in fit._draws.items()}
@@ -149,6 +152,7 @@ def put_together(manifest: Mapping[str, Any], tree: Any, offered: Sequence[Any])
         fields["_rates"] = _draws(tree, "rates")[0]
     else:
         fields["series"] = _series(tree, manifest["series"])
+    _restore_findings(fields, "histories" if kind is PopanFit else "series", manifest)
     if kind is ModelSet:
         rows, members = iter(tree["members"]["draws"].to_numpy()), []
         for entry in manifest["members"]:
@@ -157,6 +161,21 @@ def put_together(manifest: Mapping[str, Any], tree: Any, offered: Sequence[Any])
             members.append(Member(**entry | {"model": model, "draws": own}))
         fields["_members"] = tuple(members)
     return kind(**fields)
+
+
+def _restore_findings(fields: dict[str, Any], data: str, manifest: Mapping[str, Any]) -> None:
+    """Give the warnings of a fit, and the notes of its data, their codes and severities."""
+    notes, warnings = fields[data].notes, fields["warnings"]
+    if "findings" in manifest:
+        found = from_records(manifest["findings"])
+    else:
+        found = (
+            *(recognised(t, "warning") for t in warnings),
+            *(recognised(t, "note") for t in notes),
+        )
+    by_text = {str(finding): finding for finding in found}
+    fields["warnings"] = tuple(by_text[text] for text in warnings)
+    fields[data] = replace(fields[data], notes=tuple(by_text[text] for text in notes))
 
 
 def _tuples(fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from sealbayes.results.base import BaseFit
 from sealbayes.results.site_fits import SiteFits
 
 FIT_SUFFIXES = (".nc", ".nc4", ".netcdf", ".h5", ".fit")
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The file's own checksum follows its NetCDF content, where other readers do not look.
 _SEAL = b"\nsealbayes sha256 "
 _MAGIC = b"\x89HDF\r\n\x1a\n"

@@ -9,8 +9,9 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.data.headers import words_of
 from sealbayes.io.columns import amounts, complete
-from sealbayes.io.names import AGE, Role, column_key, words_of
+from sealbayes.io.names import AGE, Role, column_key
 from sealbayes.io.numbers import is_number, is_word
 from sealbayes.io.table import Row, Table
 

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from unicodedata import normalize
 
 from sealbayes.common.errors import InputError
+from sealbayes.data.headers import words_of
 from sealbayes.io.dates import is_year
 
 EXACT, USUAL = 10, 9
@@ -31,16 +32,6 @@ _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name", "key", "group",
 def column_key(name: str) -> str:
     """Return a header as it is matched: without case, spaces, brackets or joining marks."""
     return re.sub(r"[\s_()\[\].-]", "", normalize("NFKC", name).casefold())
-
-
-@lru_cache(maxsize=2**16)
-def words_of(title: str) -> tuple[str, ...]:
-    """Return the words of a header, whether spaces, underscores or capitals part them."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", title[:200])).casefold()
-    spaced = re.sub(r"\b([sc])\.([edvi])\b", r"\1\2", spaced)
-    spaced = re.sub(r"(standard|std)[ ._]+(?=err|dev)|(coefficient) of ", r"\1\2", spaced)
-    spaced = spaced.replace("coefficientvariation", "cv")
-    return tuple(re.findall(r"\b[lu]95\b|\bq\d{3}\b|[^\W\d_]+|\d+(?:\.\d+)?", spaced))
 
 
 def _starts_with_digit(cell: str) -> bool:

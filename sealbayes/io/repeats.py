@@ -10,10 +10,11 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
+from sealbayes.data.headers import words_of
 from sealbayes.io import dates, numbers
 from sealbayes.io.columns import codes
 from sealbayes.io.labels import likeness
-from sealbayes.io.names import is_site_column, words_of
+from sealbayes.io.names import is_site_column
 from sealbayes.io.table import Table
 
 RULES = ("peak", "mean", "sum")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.bundled import bundled, bundled_studies
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_STUDY_BYTES
 from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import StockTables, Wanted
@@ -262,7 +264,7 @@ def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study
         content.get("fit", {}),
         projection,
         str(content.get("title", "")),
-        " ".join(str(content.get("note", "")).split()),
+        _note(" ".join(str(content.get("note", "")).split())),
         advice,
         content.get("checks", {}),
         content.get("format", FORMAT_VERSION),
@@ -271,6 +273,13 @@ def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study
     )
     study.population_model()
     return study
+
+
+def _note(text: str) -> Finding:
+    """Return a study's note. That its data are simulated must not be missed."""
+    if re.search(r"\bsimulated\b", text, re.IGNORECASE):
+        return Finding("simulated_data", text, "serious")
+    return Finding("study_note", text, "note")
 
 
 def _has_files(content: dict[str, Any]) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, Severity
 from sealbayes.common.limits import MAX_YEARS
 from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
@@ -88,10 +89,10 @@ class Table:
         """Return a column's text."""
         return [row[column] for row in self.rows]
 
-    def note(self, text: str) -> None:
-        """Record an assumption, once."""
+    def note(self, text: str, code: str = "read_as", severity: Severity = "note") -> None:
+        """Record an assumption or a doubt, once."""
         if text not in self.notes:
-            self.notes.append(text)
+            self.notes.append(Finding(code, text, severity))
 
     def find(self, name: str) -> int | None:
         """Return the position of the column of this name or number, or None if there is none."""

@@ -11,10 +11,11 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COVARIATES
 from sealbayes.common.names import listed
+from sealbayes.data.headers import words_of
 from sealbayes.io import numbers
 from sealbayes.io.counts import Plan
 from sealbayes.io.labels import label_of, likeness, matching
-from sealbayes.io.names import COUNT, TOTAL, USUAL, YEAR, column_key, words_of
+from sealbayes.io.names import COUNT, TOTAL, USUAL, YEAR, column_key
 from sealbayes.io.table import Habits, Table, TableFault, missing_column
 from sealbayes.io.uncertainty import error_kind, stems_of
 

@@ -13,7 +13,6 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.screening import Screening, screen
 from sealbayes.data.series import Series
-from sealbayes.models.sampling import CONFLICT
 from sealbayes.priors.bounded import Bounded, prior_quantile
 from sealbayes.priors.prior import OutsidePrior, Prior
 from sealbayes.results.model_checks import ModelChecks
@@ -112,7 +111,7 @@ class Options:
         return killed
 
     def _reservations(self, fit: Any) -> Iterable[str]:
-        return [text for text in fit.warnings if text.startswith(CONFLICT)]
+        return ()
 
     def _checks(self, fit: Any) -> ModelChecks:
         # Imported on demand, since no fit needs it.

@@ -7,10 +7,9 @@ import numpy as np
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import safe_name
 from sealbayes.priors.bounded import Bounded, Parameters, conflicts, prior_quantile
-
-CONFLICT = "The priors conflict with the data"
 
 
 def free(parameters: Parameters) -> dict[str, Bounded]:
@@ -47,7 +46,8 @@ def conflict(
 ) -> Iterator[str]:
     """Warn if the data have moved any parameter further than its prior allowed for."""
     if moved := list(conflicts(parameters, draws)):
-        yield f"{CONFLICT}: {'; '.join(moved)}. {remedy}"
+        text = f"The priors conflict with the data: {'; '.join(moved)}. {remedy}"
+        yield Finding("prior_conflict", text, "caution")
 
 
 def add_known(known: Mapping[str, Array], peelable: bool) -> dict[str, Any]:

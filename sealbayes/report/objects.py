@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.advice.projection import Projection
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import as_records
 from sealbayes.common.rows import unlabelled
 from sealbayes.common.sheets import named
 from sealbayes.data.stages import stage_names
@@ -37,10 +38,18 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in _with_findings(value).items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _with_findings(part: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Set the codes and severities beside any warnings, or else beside any notes on reading."""
+    said = part.get("warnings", part.get("notes"))
+    if isinstance(said, list | tuple) and all(isinstance(text, str) for text in said):
+        return {**part, "findings": as_records(said)}
+    return part
 
 
 def _by_stage(

@@ -14,11 +14,12 @@ from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
 from sealbayes.advice.status import Status
-from sealbayes.advice.wording import GRADES, NOT_FOR_USE
+from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE
 from sealbayes.checks.result import Check, Checks
 from sealbayes.checks.run import CHECKS, check
 from sealbayes.common import stock_sheets
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import gravest_first, is_at_least
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import Result, Sheet, figure, words
 from sealbayes.data.age_sample import AgeSample
@@ -30,7 +31,6 @@ from sealbayes.report.choices import choices
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
 from sealbayes.report.outlook import outlook
-from sealbayes.report.ranking import is_grave, ranked, repeats_the_answer
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
@@ -190,15 +190,18 @@ def _cautions(
     """Give each warning one place on the page: the first at which it could be said."""
     once = findings.Once()
     reasons = once(advice.reasons if advice else ())
-    problems, notes = once(fit.diagnostics.problems), once(getattr(fit._data, "notes", ()))
+    problems = once(fit.diagnostics.problems)
+    notes = once(text for text in fit._data.notes if not is_at_least(text, "serious"))
     messages = {own.name: own.message for own in checks}
     # Several checks may pass, or not apply, for one reason; only a failure is a warning.
     messages |= {own.name: _beyond(own, fit, once) for own in checks.failed}
     parts = (advice, fit, checks, status)
-    warnings = once(ranked((t for own in parts if own is not None for t in own.warnings), ())[0])
-    warnings = [explain(text) for text in warnings if not repeats_the_answer(text)]
+    found = gravest_first(text for part in parts if part is not None for text in part.warnings)
+    unsaid = once(finding for finding in found if finding.code not in IN_THE_ANSWER)
+    warnings = [explain(text) for text in unsaid]
     # A first screen that says only "usable" would hide that the catch cannot be kept up.
-    gravest = warnings.pop(0) if advice and not reasons and any(map(is_grave, warnings)) else ""
+    is_grave = any(is_at_least(text, "serious") for text in unsaid)
+    gravest = warnings.pop(0) if advice and not reasons and is_grave else ""
     return {
         "gravest": gravest,
         "reasons": [*map(explain, reasons)],
@@ -212,11 +215,10 @@ def _cautions(
 
 def _own_sheets(fitted: Result, withheld: bool) -> list[Sheet]:
     """Return the tables of a model of a stock. The MSY is a catch, and is withheld as one."""
-    return [
-        own._replace(rows=[row for row in own.rows if not (withheld and row[0].startswith("MSY"))])
-        for own in stock_sheets.sheets(fitted)
-        if isinstance(own, Sheet)
-    ]
+    if withheld:
+        kept = {name: row for name, row in fitted["parameters"].items() if name != "msy"}
+        fitted = fitted | {"parameters": kept}
+    return [block for block in stock_sheets.sheets(fitted) if isinstance(block, Sheet)]
 
 
 def _beyond(failed: Check, fit: BaseFit, once: findings.Once) -> str:

@@ -1,0 +1,27 @@
+"""The warnings of fits saved in formats 1 to 4, which held their sentences alone."""
+
+import re
+
+from sealbayes.common.findings import OTHER, Finding, Severity
+
+# The wording of those releases is fixed, so these patterns never need to change.
+_KINDS: tuple[tuple[str, str, Severity], ...] = (
+    (r"^The priors conflict with the data", "prior_conflict", "caution"),
+    (r"^Columns not used", "columns_not_used", "note"),
+    (r"(?i)\bsimulated\b", "simulated_data", "serious"),
+    (
+        r"(?i)a slip|like slips|die-off|looks like logs|all but exact|far above the rest|an index|"
+        r"misfit|disagree|not converge|do not rely|leave out|are of pups|faster than|"
+        r"fail the test|single animals|counted once|live-dead",
+        OTHER,
+        "serious",
+    ),
+)
+
+
+def recognised(text: str, otherwise: Severity) -> Finding:
+    """Give an old sentence the code and severity that its wording shows."""
+    for pattern, code, severity in _KINDS:
+        if re.search(pattern, text):
+            return Finding(code, text, severity)
+    return Finding(OTHER, text, otherwise)
