@@ -12,6 +12,7 @@ from sealbayes.checks.checked_fit import CheckedFit
 from sealbayes.checks.residuals import residuals
 from sealbayes.checks.result import Check, Checks, Verdict, records
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_whole
 from sealbayes.results.base import BaseFit
 from sealbayes.results.model_checks import NotApplicable
@@ -104,7 +105,9 @@ def check(
             results[name] = Check(name, None, message=str(reason))
         except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
             cause = (str(error) or type(error).__name__).splitlines()[0]
-            faults.append(f"The {name} check could not be computed: {cause}")
+            faults.append(
+                Finding("check_not_computed", f"The {name} check could not be computed: {cause}")
+            )
             results[name] = Check(name, None, message=faults[-1])
     return Checks(fit, seed, tuple(faults), results)
 

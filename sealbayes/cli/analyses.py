@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
+from sealbayes.common.findings import reworded
 from sealbayes.common.sheets import Result
 from sealbayes.io.options import CELLS, keys
 
@@ -33,7 +34,9 @@ def matrix(
         key: matrix_object(analyse_matrix(own, births=fertile), own.notes)
         for key, own in read_matrices(table, name, plus_group, checked).items()
     }
-    said = [f"{key}: {text}" for key, own in found.items() for text in own["warnings"]]
+    said = [
+        reworded(text, f"{key}: {text}") for key, part in found.items() for text in part["warnings"]
+    ]
     result = found.popitem()[1] if len(found) == 1 else {"matrices": found, "warnings": said}
     return deliver(result, json, matrix_sheets)
 

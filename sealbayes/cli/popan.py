@@ -13,6 +13,7 @@ from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, reworded
 from sealbayes.common.sheets import Result, absent
 from sealbayes.data.histories import Histories
 from sealbayes.io.study import Study
@@ -57,16 +58,18 @@ def _each_object(fits: Mapping[str, PopanFit | InputError], by: str) -> Result:
     errors = [fit for fit in fits.values() if isinstance(fit, InputError)]
     if len(errors) == len(fits):
         raise InputError(f"No {by} could be fitted. The first: {errors[0]}")
-    groups, warnings, problems = {}, [], []
+    groups, problems = {}, []
+    warnings: list[Finding] = []
     for value, fit in fits.items():
         if isinstance(fit, InputError):
             groups[value] = {"error": str(fit)}
-            warnings.append(f"{by} {value} has no count. {fit}")
+            warnings.append(Finding("group_not_fitted", f"{by} {value} has no count. {fit}"))
             continue
         groups[value] = fit_object(fit)
         if absent(_count(groups[value])["count"]):
-            warnings.append(f"{by} {value} has no count, since that is confounded.")
-        warnings += [f"{by} {value}: {warning}" for warning in fit.warnings]
+            text = f"{by} {value} has no count, since that is confounded."
+            warnings.append(Finding("count_confounded", text))
+        warnings += [reworded(text, f"{by} {value}: {text}") for text in fit.warnings]
         problems += [f"{by} {value}: {problem}" for problem in fit.diagnostics.problems]
     diagnostics = {"ok": not problems, "problems": problems}
     return {

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, band, frozen, normalise
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_whole
 from sealbayes.common.rows import Rows, frame
 from sealbayes.data.age_sample import AgeSample, require_ages
@@ -176,8 +177,11 @@ def catch_curve(
     if dropped:
         draws = _draw_between_ages(limb, rng)
         warnings.append(
-            f"The {dropped:,.0f} animals older than {last} are left out, which biases both "
-            "classical estimates of survival down. The posterior allows for it."
+            Finding(
+                "ages_left_out",
+                f"The {dropped:,.0f} animals older than {last} are left out, which biases both "
+                "classical estimates of survival down. The posterior allows for it.",
+            )
         )
     else:
         draws = rng.beta(limb.years_lived + 1, limb.exact_ages + 1, _DRAWS)
@@ -248,24 +252,28 @@ def _doubts(
     sample: AgeSample, first: int, peak: int, test: dict[str, Any], chosen: bool
 ) -> Iterator[str]:
     if not test["passed"] and not chosen:
-        yield (
+        yield Finding(
+            "first_age_untested",
             f"No age passes the test of full recruitment, so the most caught, {first}, is taken "
-            "as the first. Check it, and set the first age yourself."
+            "as the first. Check it, and set the first age yourself.",
         )
     elif test["chi_square"] > CRITICAL:
-        yield (
+        yield Finding(
+            "not_fully_recruited",
             f"Age {first} fails the test of full recruitment (chi-square "
-            f"{test['chi_square']:.3g}, above {CRITICAL}), so survival may be biased."
+            f"{test['chi_square']:.3g}, above {CRITICAL}), so survival may be biased.",
         )
     elif not chosen and test["animals"] < sample.caught[sample.ages >= peak].sum() / 3:
-        yield (
+        yield Finding(
+            "first_age_late",
             f"The test first passes at age {first}, perhaps by chance, and leaves out most of the "
-            f"animals from the most caught age, {peak}, on. Consider setting the first age."
+            f"animals from the most caught age, {peak}, on. Consider setting the first age.",
         )
     if test["animals"] < _FEW_ANIMALS:
-        yield (
+        yield Finding(
+            "age_sample_small",
             f"Only {test['animals']:.0f} animals are aged {first} or more, too few for the test "
-            "and the SEs to be trusted. Go by the posterior."
+            "and the SEs to be trusted. Go by the posterior.",
         )
 
 
@@ -315,7 +323,10 @@ def scatter(limb: Limb, survival: float, truncated: bool = False) -> tuple[float
     if chdtrc(single - 1, statistic) >= 0.05:
         return dispersion, []
     return dispersion, [
-        f"The ages scatter about the catch curve more than chance allows (chi-square "
-        f"{statistic:,.1f} on {single - 1} degrees of freedom), as if recruitment or survival "
-        f"varied. Survival is about {math.sqrt(dispersion):.1f} times as uncertain as shown."
+        Finding(
+            "ages_overdispersed",
+            f"The ages scatter about the catch curve more than chance allows (chi-square "
+            f"{statistic:,.1f} on {single - 1} degrees of freedom), as if recruitment or survival "
+            f"varied. Survival is about {math.sqrt(dispersion):.1f} times as uncertain as shown.",
+        )
     ]

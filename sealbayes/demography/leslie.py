@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, band
 from sealbayes.common.errors import InputError, require_flag
+from sealbayes.common.findings import Finding
 from sealbayes.common.rows import Rows, frame
 from sealbayes.data.matrices import Matrices, nonnegative
 from sealbayes.demography.life_cycle import dominant
@@ -203,8 +204,12 @@ def _orientation(stack: Array) -> list[str]:
     inner = stack.max(axis=0)[1:, 1:]
     if np.diag(inner, 1).any() and not np.tril(inner, -1).any():
         return [
-            "Animals move only to earlier classes, so the matrix looks transposed. Each column "
-            "must be a class now, and each row a class next year, with births in the top row."
+            Finding(
+                "matrix_transposed",
+                "Animals move only to earlier classes, so the matrix looks transposed. Each column "
+                "must be a class now, and each row a class next year, with births in the top row.",
+                "serious",
+            )
         ]
     return []
 
@@ -217,8 +222,11 @@ def _top_row(stack: Array, notes: list[str]) -> Array:
         fertile[:, 0, 0] *= not stays
         meaning = "animals that stay in the first stage" if stays else "births"
         notes.append(
-            f"For the generation time, the first entry is taken as {meaning}. "
-            "If it is not, give the matrix of births (--births)."
+            Finding(
+                "births_assumed",
+                f"For the generation time, the first entry is taken as {meaning}. "
+                "If it is not, give the matrix of births (--births).",
+            )
         )
     return fertile
 
@@ -237,13 +245,21 @@ def _lifetime_daughters(
     sound = survival.max(axis=1) <= 1 + _ROUNDING
     if not sound.all():
         notes.append(
-            f"Without the births, column {stages[survival.max(axis=0).argmax()]!r} sums to "
-            f"{survival.max():.4g}, which no survival can. So there is no generation time: "
-            "check that column, or give the matrix of births (--births)."
+            Finding(
+                "no_generation_time",
+                f"Without the births, column {stages[survival.max(axis=0).argmax()]!r} sums to "
+                f"{survival.max():.4g}, which no survival can. So there is no generation time: "
+                "check that column, or give the matrix of births (--births).",
+            )
         )
     mortal = np.abs(np.linalg.eigvals(living)).max(axis=1) < 1 - 1e-12
     if (sound & ~mortal).any():
-        notes.append("Some animals never die, so there is no generation time. Check the survivals.")
+        notes.append(
+            Finding(
+                "no_generation_time",
+                "Some animals never die, so there is no generation time. Check the survivals.",
+            )
+        )
     usable, lifetime = sound & mortal, np.full(len(living), np.nan)
     years_lived = np.linalg.inv(np.eye(len(stages)) - living[usable])
     lifetime[usable] = np.abs(np.linalg.eigvals(fertile[usable] @ years_lived)).max(axis=1)

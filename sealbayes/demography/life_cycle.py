@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding
 
 _TIE = 1e-9
 
@@ -30,7 +31,12 @@ def dominant(
         rates = np.column_stack([values.real.max(axis=1) for values in spectra])
         growth[rows] = rates.max(axis=1)
         if not rates.any():
-            notes.append("No class leads back to itself, so the population dies out entirely.")
+            notes.append(
+                Finding(
+                    "matrix_without_cycle",
+                    "No class leads back to itself, so the population dies out entirely.",
+                )
+            )
             continue
         moduli = np.sort(np.abs(np.column_stack([np.zeros(rows.size), *spectra])), axis=1)
         with np.errstate(divide="ignore"):
@@ -39,8 +45,12 @@ def dominant(
         single = leads.sum(axis=1) == 1
         if not single.all():
             notes.append(
-                "The matrix is reducible, and separate parts of it grow at the same rate, so it "
-                "has no one stable distribution or sensitivity. Analyse each part by itself."
+                Finding(
+                    "matrix_reducible",
+                    "The matrix is reducible, and separate parts of it grow at the same rate, so "
+                    "it has no one stable distribution or sensitivity. Analyse each part by "
+                    "itself.",
+                )
             )
         for position in np.flatnonzero(leads[single].any(axis=0)):
             loop, own = loops[position], rows[single & leads[:, position]]
@@ -86,17 +96,27 @@ def _remarks(stages: Array, arcs: Array, loop: Array, fed: Array, feeds: Array) 
     remarks = []
     if not feeds.all():
         remarks.append(
-            "The matrix is reducible. These classes have no reproductive value, and a population "
-            f"of them alone would not grow at this rate: {named(~feeds)}."
+            Finding(
+                "matrix_reducible",
+                "The matrix is reducible. These classes have no reproductive value, and a "
+                f"population of them alone would not grow at this rate: {named(~feeds)}.",
+            )
         )
     if not fed.all():
         remarks.append(
-            f"The matrix is reducible. The growth rate is that of {named(loop)} alone, and these "
-            f"classes dwindle to no share of the stable population: {named(~fed)}."
+            Finding(
+                "matrix_reducible",
+                f"The matrix is reducible. The growth rate is that of {named(loop)} alone, and "
+                f"these classes dwindle to no share of the stable population: {named(~fed)}.",
+            )
         )
     if (period := _period(arcs[np.ix_(loop, loop)])) > 1:
         remarks.append(
-            f"The matrix is imprimitive: the structure cycles every {period} steps, and never "
-            "settles. The growth rate and the stable distribution are averages over that cycle."
+            Finding(
+                "matrix_imprimitive",
+                f"The matrix is imprimitive: the structure cycles every {period} steps, and never "
+                "settles. The growth rate and the stable distribution are averages over that "
+                "cycle.",
+            )
         )
     return remarks

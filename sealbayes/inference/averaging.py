@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.data.series import Series
 from sealbayes.inference.per_model_draws import per_model_draws
@@ -131,7 +132,10 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
-        unused = "tune and target_accept had no effect: they apply to method nuts only."
+        unused = Finding(
+            "option_without_effect",
+            "tune and target_accept had no effect: they apply to method nuts only.",
+        )
         return replace(solution, warnings=(*solution.warnings, unused))
     return solution
 

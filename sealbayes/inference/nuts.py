@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.inference.bridge import Evidence, bridge
 from sealbayes.inference.convergence import MIN_ESS, check_chains
 from sealbayes.inference.evidence import require_proper
@@ -22,6 +23,7 @@ from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
 log = logging.getLogger(__name__)
 
+EVIDENCE_NOT_CONVERGED = "evidence_not_converged"
 # Of the draws between those kept, the bridge takes at most this many.
 _MOST_BRIDGED = 4
 _NUTPIE_NAMES = {"lp": "logp", "tree_depth": "depth"}
@@ -205,8 +207,12 @@ class Sampler:
             if not is_last:
                 return None
             problems += (
-                f"{label}: bridge sampling did not converge (error {evidence.error:.2g} in the "
-                "log evidence), so its weight is unreliable. Take more draws.",
+                Finding(
+                    EVIDENCE_NOT_CONVERGED,
+                    f"{label}: bridge sampling did not converge (error {evidence.error:.2g} in the "
+                    "log evidence), so its weight is unreliable. Take more draws.",
+                    "serious",
+                ),
             )
         for name in SAMPLER_STATISTICS:
             kept[name] = statistics[_NUTPIE_NAMES.get(name, name)].to_numpy()[:, rows]

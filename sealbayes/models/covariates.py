@@ -7,6 +7,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_COVARIATES
 from sealbayes.data.series import Series
 from sealbayes.results.protocol import Future
@@ -60,7 +61,12 @@ def standardise(
                     "or pick a rule with --fill (interpolate, mean or previous)."
                 )
             values = _filled(series, name, fill, first)
-            warnings.append(f"The covariate {name!r} was filled by rule {fill!r} in {years}.")
+            warnings.append(
+                Finding(
+                    "covariate_filled",
+                    f"The covariate {name!r} was filled by rule {fill!r} in {years}.",
+                )
+            )
         if np.ptp(values[first:]) <= 1e-12 * np.abs(values[first:]).max():
             raise InputError(
                 f"{series.source}: the covariate {name!r} is constant from {series.years[first]} "

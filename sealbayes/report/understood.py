@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import reworded
 from sealbayes.common.names import listed
 from sealbayes.common.sheets import Blocks, Result, Sheet, absent, figure, unrounded, words
 from sealbayes.data.histories import Histories
@@ -53,7 +54,7 @@ def sites_object(sites: Mapping[str, Series | InputError], by: str) -> dict[str,
             said.setdefault(note, []).append(name)
     read = sum("error" not in own for own in lines)
     notes = [
-        note if len(names) == read else f"{by} {listed(names, 3)}: {note}"
+        note if len(names) == read else reworded(note, f"{by} {listed(names, 3)}: {note}")
         for note, names in said.items()
     ]
     return {"by": by, "sites": lines, "rows": rows, "notes": notes}

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed, year_name
 from sealbayes.data.series import Columns, Series
 from sealbayes.results.joint_fit import SiteCounts
@@ -45,7 +46,13 @@ def require_same_stock(old: Series, new: Series) -> list[str]:
             "Give the earlier fit first."
         )
     if same.sum() < shared.size / 2:
-        return [f"Most counts differ between {both}. Make sure that they are of the same stock."]
+        return [
+            Finding(
+                "stocks_may_differ",
+                f"Most counts differ between {both}. Make sure that they are of the same stock.",
+                "serious",
+            )
+        ]
     return []
 
 

@@ -28,6 +28,7 @@ from sealbayes.advice.update.result import (
 from sealbayes.advice.wording import NOT_FOR_USE
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.progress import progress
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
@@ -150,7 +151,12 @@ def _walked(
         try:
             advice = new if stop is stops[-1] else _advised(stop, options, is_graded)
         except InputError as fault:
-            said.append(f"The effect of {CAUSES[stop.cause]} is joined to the next step. {fault}")
+            said.append(
+                Finding(
+                    "steps_joined",
+                    f"The effect of {CAUSES[stop.cause]} is joined to the next step. {fault}",
+                )
+            )
             continue
         after, own = figures(advice), standard_errors(advice, options)
         cause = "+".join(dict.fromkeys(one.cause for one in waiting))

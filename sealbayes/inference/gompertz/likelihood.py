@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding
 from sealbayes.inference import optimise
 from sealbayes.inference.optimise import Objective, Peak
 from sealbayes.results.solution import Diagnostics
@@ -127,15 +128,19 @@ class Likelihood(ABC):
     def _warnings(self, peaks: Sequence[Peak], flat: bool) -> Iterator[str]:
         for name, at_bound in zip(self.searched, self.at_bound(peaks[0].point), strict=True):
             if at_bound:
-                yield (
+                yield Finding(
+                    "estimate_at_bound",
                     f"The estimate of {name} {_AT_ZERO.get(name, self.slope_at_bound)}. It has no "
-                    "SE, and the other SEs are too small."
+                    "SE, and the other SEs are too small.",
                 )
         if flat:
-            yield "The likelihood is flat in some direction, so there are no SEs."
+            yield Finding(
+                "likelihood_flat", "The likelihood is flat in some direction, so there are no SEs."
+            )
         if len(peaks) > 1:
-            yield (
+            yield Finding(
+                "likelihood_peaks",
                 f"The likelihood has {len(peaks)} peaks, the second "
                 f"{abs(peaks[0].log_likelihood - peaks[1].log_likelihood):.2f} log units lower. "
-                "The highest is reported, but it need not be the right one."
+                "The highest is reported, but it need not be the right one.",
             )

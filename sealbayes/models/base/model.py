@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple
 from sealbayes.data.series import Series
 from sealbayes.data.stages import stage_names
@@ -34,9 +35,11 @@ from sealbayes.results.solution import Solution
 OWN_KIND = "custom"
 _RECENT_COUNTS = 5
 _EQUATIONS = ("build", "step")
-_UNFITTED = (
+_UNFITTED = Finding(
+    "step_not_fitted",
     "The changed step acts in projections and advice, but not in this fit, whose growth rate and "
-    "yields are those of the original model. To fit the change, override build too."
+    "yields are those of the original model. To fit the change, override build too.",
+    "serious",
 )
 _SHORTCUTS = (
     "_methods",
@@ -87,7 +90,8 @@ class Model(Options):
         changed = {name for name in _EQUATIONS if getattr(cls, name) is not getattr(ours, name)}
         if changed and ours is not Model:
             cls._kind = OWN_KIND
-            cls._about_changes = (_UNFITTED,) * (changed == {"step"} and not ours._builds_from_step)
+            is_unfitted = changed == {"step"} and not ours._builds_from_step
+            cls._about_changes = (_UNFITTED,) if is_unfitted else ()
             for name in cls._shortcuts:
                 if next(base for base in cls.__mro__ if name in vars(base)) in ours.__mro__:
                     setattr(cls, name, inspect.getattr_static(Model, name))
@@ -228,7 +232,12 @@ class Model(Options):
             )
         models, series, notes = model_class("production")._standing_in_for(self, fit.series)
         if fit._is_outside or self._kind == OWN_KIND:
-            notes += ("The production model has the counts alone, and nothing that you added.",)
+            notes += (
+                Finding(
+                    "additions_not_in_advice",
+                    "The production model has the counts alone, and nothing that you added.",
+                ),
+            )
         return models, series, notes
 
     def _trend_model(self) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.inference.gompertz.kalman import Record
@@ -64,8 +65,12 @@ class Design(CountDesign):
         warnings = counts.warnings + covariates.warnings + check_catches(series, np.exp(log_count))
         if "beta_dd" in tied:
             warnings += (
-                "The link-barker prior centres beta_dd on -1, so it finds strong density "
-                "dependence even in a random walk. Use it to repeat the paper, not for advice.",
+                Finding(
+                    "prior_not_for_advice",
+                    "The link-barker prior centres beta_dd on -1, so it finds strong density "
+                    "dependence even in a random walk. Use it to repeat the paper, not for advice.",
+                    "serious",
+                ),
             )
         own = log_count, ref, catch, tied
         return cls(spec, series, counts, covariates, parameters, warnings, *own)
@@ -186,7 +191,12 @@ def observe(spec: Spec, series: Series) -> Counts:
         family = "normal" if natural else "lognormal"
     if family in COUNT_FAMILIES or spec.error == "estimated":
         if given.any():
-            warnings.append("The SEs in the table are not used, as the error options ask.")
+            warnings.append(
+                Finding(
+                    "errors_overridden",
+                    "The SEs in the table are not used, as the error options ask.",
+                )
+            )
         given[:] = False
     elif spec.error != "auto":
         observation.refuse(
@@ -194,7 +204,10 @@ def observe(spec: Spec, series: Series) -> Counts:
         )
     elif given.any() and not given.all():
         warnings.append(
-            f"{np.sum(~given)} of {given.size} counts have no SE, so their error is estimated."
+            Finding(
+                "errors_missing",
+                f"{np.sum(~given)} of {given.size} counts have no SE, so their error is estimated.",
+            )
         )
     estimated = estimated_counts(spec, series)
     observation.require_describable(series, family, given & ~estimated)
@@ -214,8 +227,10 @@ def data_warnings(spec: Spec, series: Series) -> Iterator[str]:
     yield from unused(spec.covariates, series)
     alternate = not np.any(np.diff(series.count_year) % 2)
     if alternate and spec.density_dependent and "beta_dd" not in spec.priors:
-        yield (
+        yield Finding(
+            "counts_even_years",
             "All counts are an even number of years apart, so they cannot tell a slow return "
             "(beta_dd -0.2) from a yearly seesaw (-1.8), which would make a harvest look safer. "
-            "Rule the seesaw out with the prior beta_dd=Uniform(lower=-1,upper=0)."
+            "Rule the seesaw out with the prior beta_dd=Uniform(lower=-1,upper=0).",
+            "serious",
         )

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self, overload
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.inference.averaging import fit_by
@@ -218,8 +219,12 @@ class Gompertz(Spec):
         if future.harvest is not None and (cap is None or cap > _BEYOND_SEALS):
             state = "not capped" if cap is None else "all but uncapped (0.12 is about 12%)"
             said.append(
-                f"Growth is {state}. The model may then refill a hunted stock faster than seals "
-                "can breed, and make an unsafe harvest look safe."
+                Finding(
+                    "growth_uncapped",
+                    f"Growth is {state}. The model may then refill a hunted stock faster than "
+                    "seals can breed, and make an unsafe harvest look safe.",
+                    "serious",
+                )
             )
         return said
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, as_tuple
 from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
@@ -144,10 +145,11 @@ def _about_density(
     draws = solution.draw(np.full(slots.size, evidence.argmax()), slots, False)
     counting = design.counts.log_variance.mean() + np.nan_to_num(draws.get("sigma_obs", 0.0)) ** 2
     if np.median(np.sqrt(counting) / draws["sigma_process"]) > 0.5:
-        yield (
+        yield Finding(
+            "density_dependence_doubtful",
             "Counting error is large beside the real yearly change, and then even a random walk "
             "often seems density dependent. Treat that support with caution, and compare the "
-            "harvest under the prior beta_dd=0."
+            "harvest under the prior beta_dd=0.",
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Draws
+from sealbayes.common.findings import Finding
 from sealbayes.dynamics.hooded_seal import CLASSES, life_of
 from sealbayes.models.hooded_seal import classical, paper
 from sealbayes.models.hooded_seal.classical import Hunt, Row
@@ -40,9 +41,11 @@ def derived_quantities(design: Design, draws: Draws) -> dict[str, Any]:
 
 def _gaps(tables: dict[str, list[Row]]) -> Iterator[str]:
     if any(math.isnan(row["growth_rate"]) for k in ("growth", "by_mortality") for row in tables[k]):
-        yield (
+        yield Finding(
+            "growth_rate_undefined",
             "A classical growth rate is blank where natural survival is not between 0 and 1, or "
-            "where no steady age structure could supply a catch of the sample's ages."
+            "where no steady age structure could supply a catch of the sample's ages.",
+            "note",
         )
 
 

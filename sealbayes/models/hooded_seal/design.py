@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.rows import Rows
 from sealbayes.data.age_sample import AgeSample, require_ages
 from sealbayes.demography.catch_curve import choose_first_age
@@ -36,8 +37,11 @@ def hunted_ages(spec: Spec, series: Any) -> AgeSample:
     notes = sample.notes
     if younger := sample.caught[sample.ages < youngest].sum():
         notes += (
-            f"The {younger:,.0f} animals younger than {youngest} are left out: the model takes "
-            "the sample to be of breeding females, and hunts no age between them and the pups.",
+            Finding(
+                "ages_left_out",
+                f"The {younger:,.0f} animals younger than {youngest} are left out: the model takes "
+                "the sample to be of breeding females, and hunts no age between them and the pups.",
+            ),
         )
     # Every plot and table carries the title, and none may pass for a count of both sexes.
     title = sample.title + " (females only)" * ("female" not in sample.title.lower())

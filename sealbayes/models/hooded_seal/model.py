@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from sealbayes.common.arrays import Draws
+from sealbayes.common.findings import Finding
 from sealbayes.data.age_sample import AgeSample, require_ages
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import (
@@ -208,17 +209,27 @@ class HoodedSeal(Spec):
 
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said = [
-            "The hooded seal model has no density dependence or yearly variation: its bands hold "
-            "only the uncertainty in its parameters, and a growing stock grows without limit."
+            Finding(
+                "model_scope",
+                "The hooded seal model has no density dependence or yearly variation: its bands "
+                "hold only the uncertainty in its parameters, and a growing stock grows without "
+                "limit.",
+            )
         ]
         if future.harvest is not None:
             said.append(
-                "A harvest is of females killed, any that are struck and lost included. Those that "
-                "are not pups are of breeding age, in the sample's proportions."
+                Finding(
+                    "females_only",
+                    "A harvest is of females killed, any that are struck and lost included. "
+                    "Those that are not pups are of breeding age, in the sample's proportions.",
+                )
             )
         if leaves_pup_share_open(future.harvest):
             said.append(
-                f"Pups are taken to be {self._pup_share:.0%} of a quota, as in the model's own "
-                "catches. Set it with --pup-share."
+                Finding(
+                    "pup_share_assumed",
+                    f"Pups are taken to be {self._pup_share:.0%} of a quota, as in the model's own "
+                    "catches. Set it with --pup-share.",
+                )
             )
         return said

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.demography.catch_curve import Limb, scatter
 from sealbayes.dynamics.hooded_seal import CLASSES, Life, step_at_rates
@@ -136,18 +137,22 @@ def _warnings(design: Design, draws: Draws, possible: float) -> Iterator[str]:
     limb = Limb.of(design.sample, design.first_age)
     yield from scatter(limb, float(draws["apparent_survival"].mean()))[1]
     assumed = (name + " (fixed)" * (not isinstance(b, Bounded)) for name, b in table.items())
-    yield (
+    yield Finding(
+        "priors_stand_for_data",
         f"Only the ages are data. These are priors: {', '.join(assumed)}. The yearly catch is "
         f"taken as {spec.adult_catch:,.10g} adult females and {spec.pup_catch:,.10g} female pups. "
-        "All numbers are of females alone."
+        "All numbers are of females alone.",
     )
     if "breeding_females" not in spec.priors:
-        yield (
+        yield Finding(
+            "default_stock_size",
             f"breeding_females has its default prior, about {paper.BREEDING_FEMALES[1]:,.0f}, a "
-            "guess for the West Ice in the 1970s. For another stock, set it and the catches."
+            "guess for the West Ice in the 1970s. For another stock, set it and the catches.",
+            "serious",
         )
     if 1 - possible > _NOTABLE_IMPOSSIBLE:
-        yield (
+        yield Finding(
+            "draws_impossible",
             f"{1 - possible:.0%} of the draws were rejected for a natural survival above 1, and "
-            "those kept lean towards 1. Check breeding_females, adult_catch and cohort_trend."
+            "those kept lean towards 1. Check breeding_females, adult_catch and cohort_trend.",
         )

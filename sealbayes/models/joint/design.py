@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, log_sum_exp
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.sites import some_of
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import standardise
@@ -93,9 +94,10 @@ class Design:
         """Warn of a typical density dependence among pooled sites that random walks also give."""
         spans = self.series._tables["spans"]
         if -beta_dd * np.mean(spans["stop"] - spans["start"]) < _SLOW_RETURN:
-            yield (
+            yield Finding(
+                "density_dependence_doubtful",
                 "Density dependence this weak is also found among random walks of this length, "
-                "and the prior excludes none at all. Compare the fit under the prior beta_dd=0."
+                "and the prior excludes none at all. Compare the fit under the prior beta_dd=0.",
             )
 
     def drifting(self, states: Array, log_share: Array, sigma_obs: Any) -> Iterator[str]:
@@ -108,9 +110,11 @@ class Design:
         apart = np.abs(score) > limit * np.sqrt(np.bincount(site, weight * year**2)) + 1e-6
         if apart.any():
             names = some_of(np.array(self.series.sites)[apart].tolist())
-            yield (
+            yield Finding(
+                "sites_diverge",
                 f"The counts of {names} trend away from the shared population, so the sites may "
-                "not be one. Compare the pooled model."
+                "not be one. Compare the pooled model.",
+                "serious",
             )
 
 
@@ -123,10 +127,17 @@ def _counts(spec: Spec, series: SiteCounts) -> Counts:
     given, estimated = ~np.isnan(series.se), estimated_counts(spec._alone(), series)
     warnings: tuple[str, ...] = ()
     if spec.error == "estimated" and given.any():
-        warnings = ("The SEs in the table are not used, as the error options ask.",)
+        warnings = (
+            Finding(
+                "errors_overridden", "The SEs in the table are not used, as the error options ask."
+            ),
+        )
     elif given.any() and not given.all():
         warnings = (
-            f"{np.sum(~given)} of {given.size} counts have no SE; their error is estimated.",
+            Finding(
+                "errors_missing",
+                f"{np.sum(~given)} of {given.size} counts have no SE; their error is estimated.",
+            ),
         )
     if "sigma_obs" in spec.priors and not estimated.any():
         raise InputError("Every count has an SE, so drop sigma_obs's prior, or use --error extra.")

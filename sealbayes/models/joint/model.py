@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites
@@ -24,9 +25,10 @@ from sealbayes.results.joint_fit import JointFit, SiteCounts
 from sealbayes.results.protocol import Axis, Dimensions, Future, Paths, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, require_no_draws
 
-_SUMMED = (
+_SUMMED = Finding(
+    "sites_summed",
     "The population is the sum over the sites fitted. That is too many if they are counts of the "
-    "same animals, and too few if a site was left out."
+    "same animals, and too few if a site was left out.",
 )
 
 

@@ -6,11 +6,12 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from sealbayes.common.findings import as_finding
 from sealbayes.common.limits import require_cells
 from sealbayes.common.names import safe_name
 from sealbayes.dynamics.gompertz import LARGEST_LOG
 from sealbayes.inference.bridge import Evidence
-from sealbayes.inference.nuts import Run, Sampler
+from sealbayes.inference.nuts import EVIDENCE_NOT_CONVERGED, Run, Sampler
 from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
 from sealbayes.results.joint_fit import BY_SITE
@@ -25,7 +26,8 @@ class _Unweighed(Sampler):
         run = super()._attempt(*arguments)
         if run.evidence.converged:
             return run
-        problems = tuple(p for p in run.diagnostics.problems if "bridge sampling" not in p)
+        found = map(as_finding, run.diagnostics.problems)
+        problems = tuple(problem for problem in found if problem.code != EVIDENCE_NOT_CONVERGED)
         checks = Diagnostics(problems, run.diagnostics.measures)
         return Run(run.draws, Evidence(math.nan, math.nan, False), checks)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, normalise
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.ml import Maximum, Surface
@@ -121,13 +122,19 @@ def average(fits: Sequence[Maximum], scores: Array, wanted: Quantities, c_hat: f
     warnings = list(averaging_warnings(fits, weights, wanted))
     if at_bound.any():
         warnings.append(
-            f"At the end of their range: {listed(named(wanted, at_bound), 8)}. Such a rate has no "
-            "SE, and the other SEs take it as known, so they may be too small."
+            Finding(
+                "estimate_at_bound",
+                f"At the end of their range: {listed(named(wanted, at_bound), 8)}. Such a rate "
+                "has no SE, and the other SEs take it as known, so they may be too small.",
+            )
         )
     if se[0] > mean[0] / 2:
         warnings.append(
-            "The superpopulation is barely determined: its SE is over half of it. See which "
-            "models cause that, and pool small groups."
+            Finding(
+                "estimate_imprecise",
+                "The superpopulation is barely determined: its SE is over half of it. See which "
+                "models cause that, and pool small groups.",
+            )
         )
     return {
         "confounded": tuple(named(wanted, withheld)),
@@ -147,19 +154,24 @@ def averaging_warnings(
     if withheld.any():
         untied = any(fit.design.structure.capture.endswith("time") for fit in fits[:1])
         remedy = "--capture tied assumes enough" if untied else "Simpler models may be able"
-        yield (
+        for_total = f" {remedy} to estimate the total." if withheld[0] else ""
+        yield Finding(
+            "parameters_confounded",
             f"Confounded, so not reported: {listed(named(wanted, withheld), 8)}. Other values fit "
-            "the data equally well." + f" {remedy} to estimate the total." * bool(withheld[0])
+            f"the data equally well.{for_total}",
         )
     if not withheld[0] and held[0] < 0.99:
-        yield (
+        yield Finding(
+            "superpopulation_confounded",
             f"The superpopulation is confounded in models with {1 - held[0]:.0%} of the weight, "
-            "and is averaged over the others alone."
+            "and is averaged over the others alone.",
         )
     tied = weights @ [fit.design.structure.is_tied for fit in fits]
     if tied >= 0.05:
-        yield (
+        yield Finding(
+            "capture_tied",
             f"Models with tied capture have {tied:.0%} of the weight. The first capture is "
             "confounded with the first entry (and the last with the last survival, if that "
-            "varies), so they assume that it equals its neighbour. The errors leave that doubt out."
+            "varies), so they assume that it equals its neighbour. The errors leave that doubt "
+            "out.",
         )

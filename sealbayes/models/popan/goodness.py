@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding
 from sealbayes.data.histories import Histories
 
 MEANINGS = {
@@ -76,13 +77,18 @@ def goodness_of_fit(histories: Histories) -> dict[str, Any]:
 def misfit(found: dict[str, Any], c_hat: float) -> Iterator[str]:
     """Say what a failed or impossible test means for the estimates."""
     if not found["df"]:
-        yield "There are too few recaptures or occasions to test the goodness of fit."
+        yield Finding(
+            "fit_not_testable",
+            "There are too few recaptures or occasions to test the goodness of fit.",
+        )
     elif found["p_value"] < 0.05:
         tests = {name: test for name, test in found["tests"].items() if test["df"]}
         worst = min(tests, key=lambda name: tests[name]["p_value"])
         remedy = "" if c_hat > 1 else " With method ml, --c-hat auto widens the errors."
-        yield (
+        yield Finding(
+            "histories_misfit",
             f"The histories fail the test of fit (p = {found['p_value']:.2g}, c-hat "
             f"{found['c_hat']:.2f}), most of all {worst}: {MEANINGS[worst]}. That can bias the "
-            f"numbers, which wider errors do not mend; finer groups may.{remedy}"
+            f"numbers, which wider errors do not mend; finer groups may.{remedy}",
+            "serious",
         )

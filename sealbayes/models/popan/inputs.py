@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
 from sealbayes.data.histories import Histories
 from sealbayes.models.popan.quantities import Shares
@@ -61,4 +62,7 @@ def gap_warnings(data: Histories, groups: Iterable[str]) -> Iterator[str]:
             "survey, write a dot there in every history, not 0."
         )
     if absent := [group for group in groups if group not in data.groups]:
-        yield f"No animal of group {', '.join(absent)} was seen, so none is counted."
+        yield Finding(
+            "group_not_seen",
+            f"No animal of group {', '.join(absent)} was seen, so none is counted.",
+        )

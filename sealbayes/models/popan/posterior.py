@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, normalise
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.inference.nuts import Sampler
 from sealbayes.models.popan import graph
@@ -70,8 +71,11 @@ def sample(
     warnings = list(averaging_warnings(leading, weights, wanted))
     if len(fits) > len(leading):
         warnings.append(
-            f"Of {len(fits)} models, the {len(leading)} with the best AICc were sampled and "
-            "weighed. Choose others with --survival, --capture and --entry."
+            Finding(
+                "models_not_sampled",
+                f"Of {len(fits)} models, the {len(leading)} with the best AICc were sampled and "
+                "weighed. Choose others with --survival, --capture and --entry.",
+            )
         )
     draws = dict(zip(wanted.names, mixed.T.copy(), strict=True))
     return {

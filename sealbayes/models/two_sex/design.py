@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.stage_counts import StageCounts, with_scored
 from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
@@ -220,20 +221,35 @@ class Design:
         yield from data.notes
         unknown = np.isnan(data._grid("harem_size")).all(axis=0)
         if spec.harem_size is None and unknown.any():
-            yield "The harem size is taken as 26, as at Peninsula Valdes. Set it with --harem-size."
+            yield Finding(
+                "harem_size_assumed",
+                "The harem size is taken as 26, as at Peninsula Valdes. Set it with --harem-size.",
+            )
         if spec.male_recruitment is None and spec.subadult_male_age != 6:
-            yield (
+            yield Finding(
+                "male_survival_assumed",
                 f"Male survival to age {spec.subadult_male_age} is taken as "
-                f"{self.cycle.male_recruitment:.3f}, from 0.241 to age 6 and subadult survival."
+                f"{self.cycle.male_recruitment:.3f}, from 0.241 to age 6 and subadult survival.",
             )
         if spec.mating == "male-only":
-            yield "Under male-only mating, critical_harem_size has no meaning."
+            yield Finding(
+                "harem_size_meaningless",
+                "Under male-only mating, critical_harem_size has no meaning.",
+                "note",
+            )
         if self.form == "state-space" and spec.form == "auto":
-            yield "Some counts are missing, so the state-space form is used."
+            yield Finding(
+                "state_space_used",
+                "Some counts are missing, so the state-space form is used.",
+                "note",
+            )
         lag = max(self.cycle.subadult_female_age + 1, self.cycle.subadult_male_age)
         if (lost := data.years[lag:][~data._grid("scored")[lag:].all(axis=1)]).size:
             years = ", ".join(map(str, lost[:10])) + " and more" * (lost.size > 10)
-            yield f"Not predicted, for want of counts: {years}. The state-space form uses them."
+            yield Finding(
+                "years_not_predicted",
+                f"Not predicted, for want of counts: {years}. The state-space form uses them.",
+            )
 
 
 def _capacity(counts: Array, harem: Array, usual: Array) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.data.stages import SEX_STAGES
 from sealbayes.models.two_sex.design import FEMALES, PUPS, Design
 
@@ -21,9 +22,11 @@ def warning(
 ) -> Iterator[str]:
     """Yield one warning if there is any sign, beside those given."""
     if found := [*signs, *_rates(design, draws), *_patterns(surprises)]:
-        yield (
+        yield Finding(
+            "model_misfit",
             f"The model does not fit these counts: {'; '.join(found)}. Immigration, or rates that "
-            "changed over the years, would do this. Do not rely on its estimates or projections."
+            "changed over the years, would do this. Do not rely on its estimates or projections.",
+            "serious",
         )
 
 

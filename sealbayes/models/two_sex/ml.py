@@ -8,6 +8,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.inference.irls import Problem, fit, profile
@@ -173,7 +174,9 @@ def _cautions(search: _Search, point: Array, reported: Draws) -> Iterator[str]:
         nearest = (
             "harmonic mean" if reported["mating_exponent"][0] == -1 else "minimum (minus infinity)"
         )
-        yield f"mating_exponent is at the end of its range, the {nearest}."
+        yield Finding(
+            "estimate_at_bound", f"mating_exponent is at the end of its range, the {nearest}."
+        )
     stages = design.counts[..., None].copy()
     stages[SUBADULTS] *= reported["subadult_expansion"]
     yield from misfit.warning(design, reported, states.surprises(design, reported, stages), signs)

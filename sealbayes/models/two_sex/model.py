@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_YEARS, as_tuple, require_number, require_whole
 from sealbayes.data.series import Series
 from sealbayes.data.stage_counts import StageCounts
@@ -35,9 +36,10 @@ if TYPE_CHECKING:
 
 # An explosive draw would otherwise overflow, and spoil the quantiles.
 _LARGEST = 1e100
-_WHICH_ANIMALS = (
+_WHICH_ANIMALS = Finding(
+    "model_scope",
     "Animals here are pups, adult females and males, and subadult males; juveniles at sea are "
-    "left out. The model has no density dependence, so a hunted stock does not recover faster."
+    "left out. The model has no density dependence, so a hunted stock does not recover faster.",
 )
 
 
@@ -362,6 +364,10 @@ class TwoSex(Spec):
             return [_WHICH_ANIMALS]
         return [
             _WHICH_ANIMALS,
-            f"In {needless:.0%} of the draws births need no males (female-only or maximum), which "
-            "makes a hunt of males look safer. To rule that out, give those a prior weight of 0.",
+            Finding(
+                "births_without_males",
+                f"In {needless:.0%} of the draws births need no males (female-only or maximum), "
+                "which makes a hunt of males look safer. To rule that out, give those a prior "
+                "weight of 0.",
+            ),
         ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.dynamics.harvest import is_plain_rate
 from sealbayes.models.base.model import OWN_KIND
@@ -38,15 +39,19 @@ def derived_quantities(spec: Spec, fit: Fit) -> dict[str, Any]:
 
 def _warnings(columns: dict[str, Array], fatal: list[int] | None) -> Iterator[str]:
     if fatal:
-        yield (
+        yield Finding(
+            "printed_msy_fatal",
             f"{len(fatal)} of the paper's printed MSYs drive the population extinct (cases "
-            f"{', '.join(map(str, fatal))}). Do not set a quota from them."
+            f"{', '.join(map(str, fatal))}). Do not set a quota from them.",
+            "serious",
         )
     unsettled = (columns["harvest"] == "none") & np.isnan(columns["return_time"])
     if unsettled.any():
-        yield (
+        yield Finding(
+            "equilibrium_unstable",
             f"At these rates cases {', '.join(map(str, columns['case'][unsettled]))} have no "
-            "equilibrium, or do not return to it. An MSY with the same survival forms may not last."
+            "equilibrium, or do not return to it. An MSY with the same survival forms may not "
+            "last.",
         )
 
 
@@ -84,17 +89,31 @@ def harvest_notes(spec: Spec, draws: Draws, harvest: HarvestRule) -> Iterator[st
     """Say which females a harvest takes, and how it stands to the MSY."""
     share = harvest.split.pup_share
     if is_plain_rate(harvest):
-        yield "A rate falls on females of every age. For pups or adults alone, set --pup-share."
+        yield Finding(
+            "rate_on_all_ages",
+            "A rate falls on females of every age. For pups or adults alone, set --pup-share.",
+        )
         return
     if share is None:
-        yield f"The catch is all {spec.harvest}, as in the model. Set it with --pup-share."
+        yield Finding(
+            "pup_share_assumed",
+            f"The catch is all {spec.harvest}, as in the model. Set it with --pup-share.",
+        )
     if spec._kind == OWN_KIND:
-        yield "The fit's equilibrium and MSY are those of the package's own step."
+        yield Finding(
+            "msy_of_other_step",
+            "The fit's equilibrium and MSY are those of the package's own step.",
+        )
     elif share not in (None, spec._pup_share):
-        yield f"The fit's MSY is for a catch of {spec.harvest} alone, and not for this one."
+        yield Finding(
+            "msy_of_other_catch",
+            f"The fit's MSY is for a catch of {spec.harvest} alone, and not for this one.",
+        )
     elif harvest.kind == "quota" and (quota := harvest.wanted(0, draws["equilibrium"])):
-        yield (
+        yield Finding(
+            "quota_above_msy",
             f"A quota of {quota:,.10g} exceeds the MSY with probability "
             f"{np.mean(quota > draws['msy']):.3f}. It then cannot last, though the collapse may "
-            "come after the projected years."
+            "come after the projected years.",
+            "serious",
         )

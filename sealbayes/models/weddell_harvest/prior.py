@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages.females import as_draws
@@ -17,9 +18,10 @@ from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics, Solution
 
 DERIVED = ("growth_rate", "equilibrium", "mean_age", "msy", "msy_population", "msy_rate")
-_FEMALES_ONLY = (
+_FEMALES_ONLY = Finding(
+    "females_only",
     "The model counts females only, in every population, catch and MSY. A catch of both sexes "
-    "must be cut to its females before it is compared with these."
+    "must be cut to its females before it is compared with these.",
 )
 # Priors of which a smaller share has an equilibrium are refused.
 _LEAST_REGULATED = 0.05
@@ -60,21 +62,27 @@ def _implied(spec: Spec, values: Draws) -> Draws:
 
 def _cautions(spec: Spec, settings: Settings, draws: Draws, regulated: float) -> Iterator[str]:
     if regulated < 0.9995:
-        yield (
+        yield Finding(
+            "prior_without_equilibrium",
             f"{1 - regulated:.1%} of the prior has no equilibrium even unhunted, and is left out. "
-            "The MSY and the risks assume a population that can sustain itself."
+            "The MSY and the risks assume a population that can sustain itself.",
         )
     some = {name: values[:_CHECKED_FOR_CYCLES] for name, values in draws.items()}
     cycling = np.mean(exact.damping(spec._life(np, some), spec.last_state(some)) > 1)
     if cycling >= 0.01:
-        yield (
+        yield Finding(
+            "equilibrium_unstable",
             f"In {cycling:.0%} of the draws the unhunted equilibrium is unstable, and a disturbed "
-            "population cycles. A catch below the MSY can then fail: go by the projected risk."
+            "population cycles. A catch below the MSY can then fail: go by the projected risk.",
         )
     if spec.stopping_rule:
-        yield (
+        yield Finding(
+            "stopping_rule_imitated",
             "The stopping rule also fires on runs that are collapsing, so it serves only to "
-            "imitate the paper's tables. The MSY's distribution and the risks are exact."
+            "imitate the paper's tables. The MSY's distribution and the risks are exact.",
         )
     if settings.tune or settings.target_accept:
-        yield "tune and target_accept had no effect: these draws need no sampler."
+        yield Finding(
+            "option_without_effect",
+            "tune and target_accept had no effect: these draws need no sampler.",
+        )
