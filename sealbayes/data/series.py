@@ -58,6 +58,8 @@ class Series:
     _count_name: str = ""
     # Of a site among many, the region in whose total it counts.
     _region: str = ""
+    # 1 if each count follows its year's hunt. `catch` then holds that of the next calendar year.
+    _catch_lag: int = 0
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -71,8 +73,12 @@ class Series:
     @property
     def first_open_year(self) -> int:
         """The first year whose catch is not in the data."""
-        known = self.catch is not None and not np.isnan(self.catch[-1])
-        return int(self.years[-1]) + known
+        return int(self.years[-1]) + self._has_last_catch + self._catch_lag
+
+    @property
+    def _has_last_catch(self) -> bool:
+        """Whether the catch that follows the last year's count is in the data."""
+        return self.catch is not None and not np.isnan(self.catch[-1])
 
     @property
     def _is_plain(self) -> bool:

@@ -169,7 +169,7 @@ class Takings:
     def take(self, ahead: int, census: Census) -> tuple[Array, Stages]:
         """Return the catch this many years after the data, and the kill of any stages."""
         series, harvest, division = self._series, self._harvest, self._division
-        step = int(series.years[-1]) + ahead - series.first_open_year
+        step = ahead - series._has_last_catch
         if step < 0:
             assert series.catch is not None
             catch = np.minimum(series.catch[-1], census.total)

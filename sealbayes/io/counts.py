@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.arrays import frozen
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
 from sealbayes.io import numbers, repeats
 from sealbayes.io.columns import further_columns, require_few_rows, yearly_catches
-from sealbayes.io.covariates import Yearly, aligned, join, read_covariates
+from sealbayes.io.covariates import Yearly, join, read_covariates
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import (
     COUNT,
@@ -26,6 +26,7 @@ from sealbayes.io.names import (
     column_key,
     is_other_measure,
 )
+from sealbayes.io.removals import Removals
 from sealbayes.io.table import Table, TableFault
 from sealbayes.io.uncertainty import ErrorColumns, counts_and_errors, error_kind
 
@@ -37,7 +38,7 @@ class Plan:
     year: Role = YEAR
     count: Role = COUNT
     errors: ErrorColumns = field(default_factory=ErrorColumns)
-    catch: tuple[str, ...] = ()
+    removals: Removals = field(default_factory=Removals)
     joined: list[Yearly] = field(default_factory=list)
     not_counts: tuple[str, ...] = ()
     repeats: bool = False
@@ -50,7 +51,7 @@ class Plan:
         year: str | None,
         count: str | None,
         errors: ErrorColumns,
-        catch: Any,
+        removals: Removals,
         covariates: Any,
         not_counts: Sequence[str],
         as_repeats: bool,
@@ -61,17 +62,21 @@ class Plan:
             require_choice("yearly", yearly, repeats.RULES)
             if as_repeats:
                 raise InputError("--yearly leaves no repeats to take. Drop it, or --repeats.")
-        several = isinstance(catch, Sequence | None) and not isinstance(catch, str)
         return cls(
             YEAR.named(year),
             COUNT.named(count),
             errors,
-            tuple(catch or ()) if several else (catch,),
+            removals,
             read_covariates(covariates, layout.for_further_tables(), year),
             (not_counts,) if isinstance(not_counts, str) else tuple(not_counts),
             require_flag("repeats", as_repeats),
             yearly,
         )
+
+    @property
+    def catch(self) -> tuple[str, ...]:
+        """The names of the columns of catches."""
+        return self.removals.names
 
     def columns(self, table: Table) -> tuple[int, int, list[int]]:
         """Return the columns of the years, the counts and the catches."""
@@ -126,17 +131,18 @@ class Plan:
             repeats.check(with_counts, free, counts, count_year, self.repeats)
         require_few_rows(table, count_year.size)
         years = np.arange(row_year.min(), row_year.max() + 1)
-        catches = self._catches(table, catch_columns, row_year, years)
+        titles = _titles(table, catch_columns)
+        catches = yearly_catches(table, catch_columns, row_year) if catch_columns else ()
         covariates, faults = further_columns(table, {*used, *chosen}, row_year)
         notes = join(self.joined, years, covariates, faults)
         caught = set(map(column_key, self.catch))
         covariates = {k: own for k, own in covariates.items() if column_key(k) not in caught}
-        return Series(
+        series = Series(
             frozen(years, int),
             frozen(count_year, int),
             frozen(counts),
             frozen(errors),
-            catches,
+            None,
             covariates,
             table.source,
             table.source,
@@ -144,29 +150,17 @@ class Plan:
             faults,
             _count_name=table.header[count_column],
         )
-
-    def _catches(
-        self, table: Table, columns: Sequence[int], row_year: Array, years: Array
-    ) -> Array | None:
-        """Return the yearly sum of the catches, of which some may be in further tables."""
-        parts = [*yearly_catches(table, columns, row_year)] if columns else []
-        for name in self.catch if len(columns) < len(self.catch) else ():
-            if table.find(name) is None:
-                parts.append(_joined_catch(self.joined, name, years))
-        return frozen(np.sum(parts, axis=0)) if parts else None
+        by_title = dict(zip(titles, catches, strict=True))
+        return self.removals.added_to(series, table, by_title, self.joined)
 
 
-def _joined_catch(joined: Sequence[Yearly], name: str, years: Array) -> Array:
-    own, title = next((own, title) for own in joined if (title := own.column(name)))
-    if title in own.faults:
-        raise InputError(own.faults[title])
-    catch = aligned(own.columns[title], own.first, years)
-    if (faulty := (catch < 0) | (np.isnan(catch) & (years < years[-1]))).any():
-        raise InputError(
-            f"{own.source}: column {title!r} has no catch for {years[faulty][0]}. Give every "
-            "year's catch, with 0 where none was taken."
-        )
-    return catch
+def _titles(table: Table, columns: Sequence[int]) -> list[str]:
+    """Return the headers of some columns, with the number of any that is not unique."""
+    titles = [table.header[at] for at in columns]
+    return [
+        title if titles.count(title) == 1 else f"{title} (column {at + 1})"
+        for at, title in zip(columns, titles, strict=True)
+    ]
 
 
 def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = ()) -> int:

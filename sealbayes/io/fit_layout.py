@@ -86,6 +86,7 @@ def _of_series(series: Series) -> Parts:
         "notes": series.notes,
         "faults": dict(series._faults),
         "count_name": series._count_name,
+        "catch_lag": series._catch_lag,
     }
     if isinstance(series, StockTables):
         # A user's names may hold anything, so they stay out of NetCDF's own.
@@ -214,6 +215,7 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         tuple(about["notes"]),
         about["faults"],
         _count_name=about.get("count_name", ""),
+        _catch_lag=about.get("catch_lag", 0),
     )
     if "tables" not in about:
         return series

@@ -100,7 +100,12 @@ _COLUMNS = panel(
     Option("--interval COLUMN", str, "Both limits in one cell, such as 400-600."),
     Option("--level PERCENT", float, "The coverage of the limits (default: 95)."),
     Option(
-        "--catch A,B", values.names, "Past catches; several are summed. Of a stock: pups,older."
+        "--catch A,B",
+        values.names,
+        "Past catches, or none; several are summed. Of a stock: pups,older.",
+    ),
+    Option(
+        "--catch-timing before|after", str, "The hunt against its year's count (default: after)."
     ),
     Option("--age COLUMN", str, f"For {_models('ages')}: the ages."),
     Option(

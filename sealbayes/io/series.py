@@ -16,6 +16,7 @@ from sealbayes.io.counts import Plan
 from sealbayes.io.layout import Layout, TableOptions
 from sealbayes.io.names import YEAR, Role
 from sealbayes.io.reader import read_table
+from sealbayes.io.removals import Removals
 from sealbayes.io.table import Table
 from sealbayes.io.uncertainty import ErrorColumns
 
@@ -39,6 +40,7 @@ def read_series(
     not_counts: Sequence[str] = (),
     repeats: bool = False,
     yearly: str | None = None,
+    catch_timing: str | None = None,
     **options: Unpack[TableOptions],
 ) -> Series:
     """Read counts by year from a text file, a workbook, an R or Parquet file, or a DataFrame.
@@ -62,7 +64,9 @@ def read_series(
         (95, unless the header says otherwise). At 95, the SE is their width over 3.92.
     catch
         The column of animals removed after each year's count, in this table or in one of
-        `covariates`. Several columns are summed.
+        `covariates`. Several columns are summed. ``"none"`` says that no column is a catch.
+    catch_timing
+        ``"before"`` if each year's hunt comes before its count; by default ``"after"``.
     covariates
         A further table to join by year, or a list of them. Each is a path, a DataFrame, or a dict
         with ``file`` and any of ``months`` (to average, as ``"9-11"``), ``lag`` (years),
@@ -96,7 +100,8 @@ def read_series(
     """
     layout = Layout.of(options)
     errors = ErrorColumns(se, cv, lower, upper, interval, level)
-    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats, yearly)
+    removals = Removals.of(catch, catch_timing)
+    plan = Plan.of(layout, year, count, errors, removals, covariates, not_counts, repeats, yearly)
     table = read_table(source, [plan.year, plan.count], layout, wide=True, is_one_series=True)
     if table.unmet:
         picked = list(wide.sites_of(table, next(iter(table.unmet)), plan).values())

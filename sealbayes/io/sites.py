@@ -17,6 +17,7 @@ from sealbayes.io.labels import group_rows
 from sealbayes.io.layout import TABLE_OPTIONS, Layout, TableOptions
 from sealbayes.io.names import AGE, YEAR, Role
 from sealbayes.io.reader import read_table
+from sealbayes.io.removals import Removals
 from sealbayes.io.table import Table, TableFault
 from sealbayes.io.uncertainty import ErrorColumns
 
@@ -42,6 +43,7 @@ def read_sites(
     not_counts: Sequence[str] = (),
     repeats: bool = False,
     yearly: str | None = None,
+    catch_timing: str | None = None,
     **options: Unpack[TableOptions],
 ) -> dict[str, Series | InputError]:
     """Read the counts of many sites from one table. The other arguments are `read_series`'s.
@@ -69,7 +71,8 @@ def read_sites(
     """
     layout = Layout.of(options)
     errors = ErrorColumns(se, cv, lower, upper, interval, level)
-    plan = Plan.of(layout, year, count, errors, catch, covariates, not_counts, repeats, yearly)
+    removals = Removals.of(catch, catch_timing)
+    plan = Plan.of(layout, year, count, errors, removals, covariates, not_counts, repeats, yearly)
     table = read_table(source, [plan.year, plan.count, _BY.named(by)], layout, by=by, wide=True)
     if table.turned or table.unmet or (column := table.find(by)) is None:
         if total_by is not None:

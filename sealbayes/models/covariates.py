@@ -47,9 +47,16 @@ def standardise(
     if len(names) > MAX_COVARIATES:
         raise InputError(f"A model has at most {MAX_COVARIATES} covariates. Use fewer.")
     raw = np.empty((series.years.size, len(names)))
-    warnings = []
+    warnings: list[str] = []
     for column, name in enumerate(names):
         values = series.covariate(name)
+        if fill is None and (unseen := _after_the_counts(series, values)).any():
+            values = np.where(unseen, np.nanmean(values), values)
+            text = (
+                f"The covariate {name!r} is taken as average from {series.years[unseen][0]} on, "
+                "where the data have catches and no counts."
+            )
+            warnings.append(Finding("covariate_filled", text))
         gaps = series.years[first:][np.isnan(values[first:])]
         if gaps.size:
             years = ", ".join(map(str, gaps[:6])) + (
@@ -77,6 +84,13 @@ def standardise(
     standard = np.nan_to_num((raw - mean) / sd)
     _require_distinct(series, names, standard[first:])
     return Covariates(standard, mean, sd, tuple(warnings))
+
+
+def _after_the_counts(series: Series, values: Array) -> Array:
+    """Tell where a covariate has gaps in the years for which only the catches go on."""
+    if not series._is_plain or series.catch is None or np.isnan(values).all():
+        return np.zeros(values.size, bool)
+    return np.isnan(values) & (series.years > series.count_year[-1])
 
 
 def as_they_are(series: Series) -> tuple[list[str], Covariates]:

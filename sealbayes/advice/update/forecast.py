@@ -32,7 +32,8 @@ def against_forecast(advice: Advice, old: Series, new: Series) -> tuple[list[dic
         )
     years, counts = new.count_year[later], new.count[later]
     ahead, first = max(int(years.max()) - last, 1), fit.series.first_open_year
-    taken = {} if new.catch is None else dict(zip(new.years, new.catch, strict=True))
+    hunts = new.years + new._catch_lag
+    taken = {} if new.catch is None else dict(zip(hunts, new.catch, strict=True))
     schedule = Schedule([np.nan_to_num(taken.get(first + n, 0.0)) for n in range(ahead)])
     futures = Futures(
         fit, fit._draws, ahead, told.max_growth, told.seed, Drivers(), die_off=told.die_off

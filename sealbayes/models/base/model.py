@@ -245,7 +245,7 @@ class Model(Options):
         return model_class("trend")(counted_share=self._typical_share)
 
     def _span(self, series: Series) -> Series:
-        return span.from_first_count(series)
+        return span.from_first_count(series, share=self._typical_share)
 
     def _observations(self, series: Series) -> object:
         return self._graph(series).observations()

@@ -7,12 +7,18 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MIN_COUNTED_YEARS
+from sealbayes.data.removals import (
+    before_the_counts,
+    errors_left_out,
+    further_columns,
+)
 from sealbayes.data.series import Series
 
 
-def from_first_count(series: Series, noted: bool = True) -> Series:
-    """Drop the years before the first count.
+def from_first_count(series: Series, noted: bool = True, share: float = 1.0) -> Series:
+    """Drop the years before the first count, which covers this share of the stock.
 
     The first state's prior is centred on that count. Placed decades earlier, it would act as one
     more observation, and bend the growth rate.
@@ -25,13 +31,16 @@ def from_first_count(series: Series, noted: bool = True) -> Series:
     if not start:
         return series
     year = series.count_year[0]
-    note = f"The fit starts with the first count, in {year}; earlier rows are not used."
+    text = f"The fit starts with the first count, in {year}; earlier rows are not used."
+    notes = [Finding("rows_not_used", text, "note")] if start > series._catch_lag else []
+    if series.catch is not None and series.catch[:start].any():
+        notes.append(before_the_counts(series, series.years[:start], series.catch[:start], share))
     return replace(
         series,
         years=series.years[start:],
         catch=None if series.catch is None else series.catch[start:],
         covariates={name: values[start:] for name, values in series.covariates.items()},
-        notes=(*series.notes, *[note] * noted),
+        notes=(*series.notes, *notes) if noted else series.notes,
     )
 
 
@@ -70,16 +79,19 @@ def require_years(series: Series) -> None:
 def unused(covariates: Sequence[str], series: Series) -> Iterator[str]:
     """Yield what the reader assumed, and the columns left out."""
     yield from series.notes
-    yield from columns_left_out([*series.covariates, *series._faults], covariates)
+    yield from errors_left_out(series, covariates)
+    yield from columns_left_out(further_columns(series), covariates)
 
 
 def columns_left_out(columns: Sequence[str], covariates: Sequence[str]) -> Iterator[str]:
     """Yield a warning of those of a series' further columns that are not among the covariates."""
     used = {name.lower() for name in covariates}
     if left := [name for name in columns if name.lower() not in used]:
-        yield (
+        yield Finding(
+            "columns_not_used",
             f"Columns not used: {', '.join(left)}. "
-            "Name any that should be with --covariates, --catch, --se or --cv."
+            "Name any that should be with --covariates, --catch, --se or --cv.",
+            "note",
         )
 
 
@@ -95,4 +107,7 @@ def check_catches(series: Series, animals: Array) -> tuple[str, ...]:
                 f"size seen ({animals.max():,.0f}). {remedy}"
             )
     heavy = series.count_year[series.catch[series.count_index] >= animals]
-    return (f"The catch of {heavy[0]} exceeds that year's count. {remedy}",) if heavy.size else ()
+    if not heavy.size:
+        return ()
+    text = f"The catch of {heavy[0]} exceeds that year's count. {remedy}"
+    return (Finding("catch_exceeds_count", text, "serious"),)

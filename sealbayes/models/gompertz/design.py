@@ -12,6 +12,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
+from sealbayes.data.removals import removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.inference.gompertz.kalman import Record
@@ -225,6 +226,7 @@ def observe(spec: Spec, series: Series) -> Counts:
 def data_warnings(spec: Spec, series: Series) -> Iterator[str]:
     """Yield what the reader assumed, the columns left out, and what the years cannot show."""
     yield from unused(spec.covariates, series)
+    yield from removals_left_out(series)
     alternate = not np.any(np.diff(series.count_year) % 2)
     if alternate and spec.density_dependent and "beta_dd" not in spec.priors:
         yield Finding(

@@ -11,6 +11,8 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, through
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
+from sealbayes.data.removals import removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.inference.state_space import StateSpace
@@ -53,6 +55,7 @@ class Design(CountDesign):
         least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
         warnings = counts.warnings + covariates.warnings
         warnings += span.check_catches(series, counts.positive / least_share)
+        warnings += (*removals_left_out(series, [] if bycatch is None else [model.bycatch]),)
         return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
 
     def first_state(self, xp: Any, values: Mapping[str, Any]) -> tuple[Any, float]:
@@ -166,15 +169,16 @@ def family_of(model: Any, series: Series) -> str:
 def _counts(model: Any, series: Series) -> tuple[Counts, Array]:
     family, warnings = family_of(model, series), []
     if family != model.observation and family == "negative-binomial":
-        warnings.append("Some counts are zero, so all are taken as negative binomial.")
+        text = "Some counts are zero, so all are taken as negative binomial."
+        warnings.append(Finding("zero_counts", text))
         if np.any(series.count % 1) and np.median(series.count) >= _ROUNDABLE:
             series = replace(series, count=series.count.round())
-            warnings.append("The counts are rounded to whole animals for that.")
+            text = "The counts are rounded to whole animals for that."
+            warnings.append(Finding("counts_rounded", text))
     has_se = ~np.isnan(series.se) & (series.count > 0)
     if has_se.any() and not has_se.all():
-        warnings.append(
-            f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
-        )
+        text = f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
+        warnings.append(Finding("some_errors_missing", text))
     require_describable(series, family, np.zeros(has_se.size, bool))
     se = np.where(has_se, series.se, 0.0)
     if family != "negative-binomial" and not isinstance(model.priors.get("sigma_obs"), float):
@@ -209,8 +213,9 @@ def _parameters(model: Any, log_count: Array, has_se: Array) -> dict[str, Bounde
 
 def _bycatch(series: Series, column: str) -> Array:
     values = series.covariate(column).copy()
-    # The last year's acts on no count, so it may be unknown yet.
-    values[-1] = values[-2] if math.isnan(values[-1]) else values[-1]
+    # From the last count on it acts on no count, so it may be unknown yet.
+    for at in range(series.count_index[-1], values.size):
+        values[at] = values[at - 1] if math.isnan(values[at]) else values[at]
     if (years := series.years[~(values >= 0)]).size:
         raise InputError(
             f"{series.source}: the bycatch of {years[0]} is missing or negative. Give the "
