@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
 from sealbayes.io.names import Role, column_key, is_other_measure, is_site_column
-from sealbayes.io.table import Habits, Table
+from sealbayes.io.table import Table
 
 
 def _bare(title: str) -> str:
@@ -46,48 +46,51 @@ def has_years(titles: Sequence[str], told: bool) -> bool:
 def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
     """Return the table with one row a year, and one column for each of its rows."""
     numeric = [at for at, title in enumerate(table.header) if _bare(title)[:1].isdigit()]
-    span = [
-        at
-        for at in range(numeric[0], numeric[-1] + 1)
-        if table.header[at] or any(row[at] for row in table.rows)
-    ]
-    sides = [at for at in range(len(table.header)) if not numeric[0] <= at <= numeric[-1]]
+    filled = [at for at, title in enumerate(table.header) if title or any(table.cells(at))]
+    span = [at for at in filled if numeric[0] <= at <= numeric[-1]]
+    sides = [at for at in filled if not numeric[0] <= at <= numeric[-1]]
+    table.note("The years run across, so each row is read as a column.", "layout")
     labels = _label_columns(table, [at for at in sides if any(table.cells(at))], by)
-    names = [" ".join(row[at] for at in labels).strip() for row in table.rows]
-    notes = [*table.notes, "The years run across, so each row is read as a column."]
-    value = roles[1] if len(names) == 1 and len(roles) > 1 and not by else None
-    # The one row's label is that of its site, unless it says what else the numbers are.
-    if value and (not labels or (value.words and not is_other_measure(names[0]))):
-        notes.append(f"The one row of numbers is read as the {value.name}.")
-        names = [value.name]
-    elif not labels:
-        names = [f"row {line}" for line in table.lines]
-    elif len(set(names)) < len(names) or not all(names):
-        uses, own = Counter(names), zip(names, table.lines, strict=True)
-        names = [f"{n} row {line}".strip() if uses[n] > 1 or not n else n for n, line in own]
-        notes.append("No column names each row apart, so some are named by their row's number.")
+    names = _row_names(table, labels, roles[1] if len(roles) > 1 and not by else None)
     for at in labels:
-        is_named = by and column_key(table.header[at]) == column_key(by)
-        if not is_named and all(map(numbers.is_number, table.cells(at))):
-            notes.append(f"Column {at + 1} has no year above it, so its numbers are read as names.")
-    if left := [table.header[at] for at in sides if at not in labels and table.header[at]]:
-        notes.append(f"Columns not used: {listed(left)}.")
+        if at not in table.found and all(map(numbers.is_number, table.cells(at))):
+            text = f"Column {at + 1} has no year above it, so its numbers are read as names."
+            table.note(text, "column_read_as")
+    table.found.update(span, labels)
+    table.note_unused()
     return replace(
         table,
         header=[roles[0].name, *names],
         rows=[[_bare(table.header[at]), *table.cells(at)] for at in span],
         lines=[at + 1 for at in span],
-        notes=notes,
         found=set(),
         turned=True,
-        habits=table.habits or Habits(table.rows),
+        habits=table.own_habits,
     )
+
+
+def _row_names(table: Table, labels: list[int], value: Role | None) -> list[str]:
+    names = [" ".join(row[at] for at in labels).strip() for row in table.rows]
+    # The one row's label is that of its site, unless it says what else the numbers are.
+    if value and len(names) == 1 and (not labels or (value.words and not is_other_measure(*names))):
+        table.note(f"The one row of numbers is read as the {value.name}.", "layout")
+        return [value.name]
+    uses = Counter(names)
+    if labels and (len(uses) < len(names) or "" in uses):
+        text = "No column names each row apart, so some are named by their row's number."
+        table.note(text, "layout")
+    return [
+        name if name and uses[name] == 1 else f"{name} row {line}".strip()
+        for name, line in zip(names, table.lines, strict=True)
+    ]
 
 
 def _label_columns(table: Table, sides: list[int], by: str | None) -> list[int]:
     """Return the fewest columns beside the years that tell the rows apart."""
     named = [at for at in sides if by and column_key(table.header[at]) == column_key(by)]
-    could_serve = any(len(set(table.cells(at))) == len(table.rows) for at in sides)
+    distinct = {at: len(set(table.cells(at))) for at in sides}
+    table.found.update(named)
+    could_serve = len(table.rows) in distinct.values()
     if by and not named and could_serve and sum(bool(table.header[at]) for at in sides) > 1:
         table.require(by, "--by")
     # A site's name comes before row numbers, coordinates and remarks.
@@ -95,21 +98,14 @@ def _label_columns(table: Table, sides: list[int], by: str | None) -> list[int]:
         sides,
         key=lambda at: (not is_site_column(table.header[at]), table.rows[0][at][:1].isdigit()),
     )
-    singles = [[at] for at in named or order]
-    pairs = [sorted((a, b)) for a in named or order[:1] for b in order if a != b]
-    for columns in (*singles, *pairs):
+    pairs = [
+        [a, b] if named else sorted((a, b)) for a in named or order[:1] for b in order if a != b
+    ]
+    for columns in (*([at] for at in named or order), *pairs):
         keys = {tuple(row[at] for at in columns) for row in table.rows}
         if len(keys) == len(table.rows) and all(map(any, keys)):
-            if named and len(columns) > 1:
-                return [*named, *(at for at in columns if at not in named)]
             return columns
-    if sides and len(table.rows) > 1:
-        return named or _most_telling(table, order)
-    return []
-
-
-def _most_telling(table: Table, columns: list[int]) -> list[int]:
-    return [max(columns, key=lambda at: len(set(table.cells(at))))]
+    return named or [max(order, key=distinct.__getitem__)] if sides and table.rows[1:] else []
 
 
 def ages_down(table: Table, value: str, bare: bool) -> Table:
@@ -119,7 +115,7 @@ def ages_down(table: Table, value: str, bare: bool) -> Table:
     """
     pattern = r"(?:ages?|a|x|mature)?[ _.]?(\d\d?)(?:[.,]0)? ?(\+|plus)?"
     ages = {
-        at: match[1] + "+" * bool(match[2])
+        at: f"{match[1]}+" if match[2] else match[1]
         for at, title in enumerate(table.header)
         if (match := re.fullmatch(pattern, title, re.IGNORECASE))
     }
@@ -130,9 +126,13 @@ def ages_down(table: Table, value: str, bare: bool) -> Table:
     values = {at: table.numbers(at, percent=True) for at in ages}
     cells = [(row, at) for row in range(len(table.rows)) for at in ages]
     filled = [(row, at) for row, at in cells if not math.isnan(values[at][row])]
-    table.note(f"The columns {listed([table.header[at] for at in ages], 3)} are read as ages.")
+    table.note(
+        f"The columns {listed([table.header[at] for at in ages], 3)} are read as ages.", "layout"
+    )
     if len(filled) < len(cells):
-        table.note(f"Empty cells among the ages are left out: {len(cells) - len(filled):,}.")
+        table.note(
+            f"Empty cells among the ages are left out: {len(cells) - len(filled):,}.", "empty_cells"
+        )
     if not filled:
         raise InputError(f"{table.source}: has no numbers under its ages. Add the data.")
     return replace(

@@ -56,7 +56,9 @@ def each_once(table: Table, within: int | None, may_return: bool) -> Table:
             if within is None and _is_named(title) and at not in table.found and len(names) > 5:
                 table.note(
                     f"Each row is taken as other animals, though the {len(table.rows):,} rows "
-                    f"have {len(names):,} values of {title!r}. Give each animal one row."
+                    f"have {len(names):,} values of {title!r}. Give each animal one row.",
+                    "animals_repeated",
+                    "warning",
                 )
         return table
     titled = [at for at, title in enumerate(table.header) if title]
@@ -77,12 +79,16 @@ def each_once(table: Table, within: int | None, may_return: bool) -> Table:
     if twice:
         table.note(
             f"{len(twice):,} of the animals come again in unlike rows, and each row counts: "
-            f"{name} {listed(twice, 12)}."
+            f"{name} {listed(twice, 12)}.",
+            "animals_repeated",
+            "warning",
         )
     if again := sorted({row[column] for at, row in enumerate(table.rows) if at not in kept}):
         table = table.part(sorted(kept))
         table.note(
             f"{len(again):,} of the animals were entered more than once, and each is counted "
-            f"once: {name} {listed(again, 12)}."
+            f"once: {name} {listed(again, 12)}.",
+            "duplicates_dropped",
+            "serious",
         )
     return table

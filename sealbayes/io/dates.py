@@ -28,6 +28,10 @@ YEAR_MONTH = re.compile(rf"{_YEAR}[-/](0[1-9]|1[0-2])")
 GROUPED_YEAR = re.compile(r"(1[.,][5-9]|2[.,][01])\d\d")
 
 
+class NearNewYear(str):
+    """The date of a time whose year depends on a zone that its file does not name."""
+
+
 def month_of(cell: str) -> int | None:
     """Return the month, 1 to 12, that a number or an English name stands for."""
     name = cell.lower().rstrip(".")

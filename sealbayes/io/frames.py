@@ -11,13 +11,15 @@ import lzma
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_FILE_BYTES
+from sealbayes.io.dates import NearNewYear
 from sealbayes.io.delimited import require_size
 from sealbayes.io.table import Row
 from sealbayes.io.workbook import as_input_error, cell_text, named_sheet
@@ -49,9 +51,15 @@ def read_frames(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row
             tables = _of_r(name, _unpacked(raw, MAX_FILE_BYTES + 1, whole=True))
     else:
         return None
-    if wanted is not None:
-        wanted = named_sheet(name, list(tables), wanted)
-    return {title: rows for title, rows in tables.items() if wanted in (None, title)}
+    titles = list(tables) if wanted is None else _named(name, list(tables), wanted)
+    return {title: tables[title] for title in titles}
+
+
+def _named(name: str, titles: list[str], wanted: str) -> list[str]:
+    """Return the table of this name; or else those of R's lists that have it in their path."""
+    inside = [title for title in titles if f"${wanted}$".casefold() in f"${title}$".casefold()]
+    is_whole = wanted.casefold() in map(str.casefold, titles)
+    return inside if inside and not is_whole else [named_sheet(name, titles, wanted)]
 
 
 def _unpacked(raw: bytes, most: int, whole: bool = False) -> bytes:
@@ -70,7 +78,7 @@ def _rows(name: str, titles: Sequence[str], columns: Sequence[Sequence[str]]) ->
 
 def _text(value: Any) -> str:
     is_missing = value is None or (isinstance(value, float) and math.isnan(value))
-    return "" if is_missing else cell_text(value)
+    return "" if is_missing else value if isinstance(value, NearNewYear) else cell_text(value)
 
 
 def _too_large(name: str, limit: str) -> InputError:
@@ -179,10 +187,14 @@ def _dates(unit: str) -> Callable[[Any, Mapping[str, Any]], Any]:
 
         times = pd.to_datetime(np.ma.filled(values.astype(float), np.nan), unit=unit, utc=True)
         zone = str(attributes.get("tzone", [""])[0])
-        if not zone and np.unique(times.dropna().time).size <= 2:
-            # These are midnights in a zone that the file does not name, from UTC-10 to UTC+13.
-            times += pd.Timedelta(hours=13.5)
-        return np.array(times.tz_convert(zone or "UTC").strftime("%Y-%m-%d"), object)
+        if zone or unit == "D":
+            return np.array(times.tz_convert(zone or "UTC").strftime("%Y-%m-%d"), object)
+        clock, hour = {f"{time:%H:%M}" for time in times.dropna()}, pd.Timedelta(hours=1)
+        # One or two times of day are midnights in a zone from UTC-10 to UTC+13, unless noon in UTC.
+        local = times + 13.5 * hour if len(clock) <= 2 and clock != {"12:00"} else times
+        is_near = ((times - 11 * hour).year < (times + 13 * hour).year) & (clock != {"00:00"})
+        days = zip(local.strftime("%Y-%m-%d"), is_near, strict=True)
+        return np.array([NearNewYear(day) if near else day for day, near in days], object)
 
     return converted
 
@@ -234,28 +246,51 @@ def _tag(link: Any) -> bytes:
 
 
 def _keep_data(first: Any) -> None:
-    """Empty what a workspace holds beside its tables, and a data frame beside its columns."""
+    """Empty what a workspace holds beside its tables and their lists."""
     *objects, end = _links(first)
     for link in objects:
-        if not {b"row.names", b"dim"} & set(map(_tag, _links(link.value[0].attributes)[:-1])):
+        if not _holds_tables(link.value[0]):
             link.value = end, link.value[1]
-    for stored in [link.value[0] for link in objects] or [first]:
-        *attributes, end = _links(stored.attributes)
-        for link in attributes if b"row.names" in map(_tag, attributes) else ():
-            if _tag(link) not in _NEEDED:
-                link.value = end, link.value[1]
+    if not objects:
+        _holds_tables(first)
+
+
+def _holds_tables(stored: Any) -> bool:
+    """Tell whether an object is a table or a list with one, and empty it of anything else."""
+    *attributes, end = _links(stored.attributes)
+    tags = set(map(_tag, attributes))
+    is_frame, is_list = b"row.names" in tags, stored.info.type.name == "VEC"
+    if not is_frame and not is_list:
+        return b"dim" in tags
+    for link in attributes:
+        if _tag(link) not in (_NEEDED if is_frame else {b"names"}):
+            link.value = end, link.value[1]
+    if is_frame:
+        return True
+    # A fitted model is a list too, and its tables are no data.
+    held = [b"class" not in tags and _holds_tables(item) for item in stored.value]
+    nothing = replace(stored, info=replace(stored.info, object=False), value=[], attributes=None)
+    stored.value = [
+        item if kept else nothing for item, kept in zip(stored.value, held, strict=True)
+    ]
+    return any(held)
 
 
 def _of_r(name: str, raw: bytes) -> dict[str, list[Row]]:
-    content, tables = _parsed(name, raw), {}
-    for title, own in content.items() if isinstance(content, dict) else [(name, content)]:
-        if isinstance(own, _Frame) and len(own.columns):
-            tables[str(title)] = own.rows(name)
-        elif getattr(own, "ndim", 0) == 2:
-            tables[str(title)] = _matrix(name, own)
-    if not tables:
-        raise InputError(f"{name}: holds no data frame or matrix. Save one, as with saveRDS.")
-    return tables
+    if tables := dict(_tables_in(name, _parsed(name, raw), ())):
+        return tables
+    raise InputError(f"{name}: holds no data frame or matrix. Save one, as with saveRDS.")
+
+
+def _tables_in(name: str, content: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Row]]]:
+    """Yield each table under its path as R writes it, such as seals$north."""
+    if isinstance(content, _Frame) and len(content.columns):
+        yield "$".join(path) or name, content.rows(name)
+    elif getattr(content, "ndim", 0) == 2:
+        yield "$".join(path) or name, _matrix(name, content)
+    elif isinstance(content, dict | list):
+        for key, item in content.items() if isinstance(content, dict) else enumerate(content, 1):
+            yield from _tables_in(name, item, (*path, str(key)))
 
 
 def _matrix(name: str, matrix: Any) -> list[Row]:

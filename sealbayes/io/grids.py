@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
 from sealbayes.io import delimited, numbers
 from sealbayes.io.addresses import opened
@@ -38,6 +39,11 @@ class Grid:
     rows: Callable[[], list[Row]]
     notes: list[str]
     text: str = ""
+
+    @property
+    def is_in_list(self) -> bool:
+        """Whether this is a data frame inside one of R's lists, which gives way to any outside."""
+        return "$" in (self.sheet or "")
 
     def has_over(self, rows: int) -> bool:
         """Tell whether a text has more rows than this, without splitting the rest of it."""
@@ -126,7 +132,7 @@ def _views(path: Path, layout: Layout) -> list[Grid]:
                 "",
                 rows[:depth],
                 rows.copy,
-                [f"Sheet {title!r} is read, of {listed(sheets)}; --sheet changes that."] * several,
+                [_note_of_sheets(title, sheets)] if several else [],
             )
             for title, rows in sheets.items()
         ]
@@ -148,6 +154,11 @@ def _views(path: Path, layout: Layout) -> list[Grid]:
         delimited.all_rows(name, text, ",")
     # Spaces would only cut up the prose in a table that another mark parts evenly.
     return [grid for grid in grids if grid.delimiter != " " or not any(map(_is_even, grids[:-1]))]
+
+
+def _note_of_sheets(title: str, titles: Iterable[str]) -> Finding:
+    text = f"Sheet {title!r} is read, of {listed(titles, 30)}; --sheet changes that."
+    return Finding("sheets_not_used", text, "note")
 
 
 def _is_even(grid: Grid) -> bool:
@@ -174,6 +185,7 @@ def most_numeric(grids: Sequence[Grid]) -> Grid:
         # "0,5;0,9" has two numbers by either mark, but a comma cannot be the separator.
         return sum(found), grid.delimiter != "," and any(len(cells) > 1 for cells in rows)
 
+    grids = [grid for grid in grids if not grid.is_in_list] or grids
     require_one_sheet([grid for grid in grids if grid.sheet and score(grid)[0] >= 4])
     return max(grids, key=score)
 
@@ -237,5 +249,6 @@ def note_skipped(table: Table, lines: Sequence[int]) -> None:
     """Note the rows that are no part of the table."""
     if lines:
         table.note(
-            f"Rows skipped as titles, comments, totals or footers: {listed(sorted(lines), 10)}."
+            f"Rows skipped as titles, comments, totals or footers: {listed(sorted(lines), 10)}.",
+            "rows_skipped",
         )

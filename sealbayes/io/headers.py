@@ -9,12 +9,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_COLUMNS
+from sealbayes.data.headers import names_removals, unit_of
 from sealbayes.io import across, numbers
 from sealbayes.io.dates import is_calendar_year
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, most_numeric, require_one_sheet
-from sealbayes.io.names import EXACT, USUAL, YEAR, Role
+from sealbayes.io.names import COUNT, EXACT, USUAL, YEAR, Role
 from sealbayes.io.table import MissingColumn, Row, missing_column
 
 THOUSANDS = re.compile(r"thousand|million|1[ ,.]?000|['\u2019]000|\b000s|10\^?[36\u00b3]", re.I)
@@ -37,6 +39,7 @@ def find_header(grids: Sequence[Grid], roles: Sequence[Role], line: int | None) 
     found = [best for grid in grids if (best := _best_in(grid, roles, line))]
     if not found:
         raise _no_header(grids, roles[0], line)
+    found = [one for one in found if one.score[0] and not one.grid.is_in_list] or found
     best = max(found, key=lambda header: header.score)
     named = any(role.given for role in roles[1:])
     rivals = [h for h in found if h.score[: 1 + named] == best.score[: 1 + named]]
@@ -57,7 +60,8 @@ def with_years_named(grids: Sequence[Grid], role: Role) -> list[Grid]:
         if len(titles) == width and re.fullmatch(r"|X|V1|\.\.\.1|Unnamed: 0", titles[0]):
             titles = titles[1:]
         if len(titles) == width - 1 and any(titles) and not any(map(numbers.is_number, titles)):
-            grid = replace(grid, notes=[*grid.notes, "The rows' names are read as years."])
+            note = Finding("years_read_as", "The rows' names are read as years.", "note")
+            grid = replace(grid, notes=[*grid.notes, note])
             named.append(grid.with_row(line, [role.name, *titles]))
     return named
 
@@ -67,7 +71,7 @@ def titles_of(cells: list[str], delimiter: str) -> list[str]:
     if not cells[0].startswith("#") or (cells[0] == "#" and delimiter != " "):
         return cells
     first = cells[0].lstrip("#").strip()
-    return [first] * bool(first or len(cells) == 1) + cells[1:]
+    return [first, *cells[1:]] if first or len(cells) == 1 else cells[1:]
 
 
 def _numbered(role: Role) -> int | None:
@@ -136,10 +140,8 @@ def _no_header(grids: Sequence[Grid], role: Role, line: int | None) -> InputErro
     header = rows[max(start - 1, 0)]
     fault = missing_column(grid.source, role.name, header, role.option)
     if start == 0 and role.option:
-        columns = f"{role.option} 1"
         years = [at + 1 for at, cell in enumerate(rows[0]) if is_calendar_year(cell)]
-        if role.holds is YEAR.holds and years:
-            columns = f"{role.option} {years[0]}"
+        columns = f"{role.option} {years[0] if years and role.holds is YEAR.holds else 1}"
         advice = f"If there is no header, add --header-row 0 and number the columns: {columns}."
         return MissingColumn(f"{fault} {advice}")
     return fault
@@ -152,17 +154,20 @@ def joined(above: Row | None, header: list[str], below: list[str] | None) -> lis
         below = below + [""] * (len(header) - len(below))
         if any(lower and not upper for upper, lower in zip(header, below, strict=True)):
             return _stacked(header, below)
-        # Of a row of units, only these change what a number means.
-        return [
-            f"{title} ({unit.strip('()[]')})" if "%" in unit or THOUSANDS.search(unit) else title
-            for title, unit in zip(header, below, strict=True)
-        ]
+        return list(map(_with_unit, header, below))
     uses = Counter(filter(None, header))
     if above and len(uses) < uses.total() and sum(map(bool, above[1])) > 1:
         groups = (above[1] + [""] * len(header))[: len(header)]
         stacked = _stacked(groups, header)
         return [s if uses[t] > 1 else t for s, t in zip(stacked, header, strict=True)]
     return header
+
+
+def _with_unit(title: str, unit: str) -> str:
+    """Add the unit to a header, if it changes what the numbers mean."""
+    is_of_animals = COUNT.rank(title) or names_removals(title)
+    matters = "%" in unit or THOUSANDS.search(unit) or (is_of_animals and unit_of(f"({unit})"))
+    return f"{title} ({unit.strip('()[]')})" if matters else title
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:

@@ -136,7 +136,7 @@ def read_histories(
     table.note_unused()
     unseen = np.array(["1" not in row[column] for row in table.rows])
     if never := frequency[unseen].sum():
-        table.notes.append(f"{never:,} histories have no capture, and are not used.")
+        table.note(f"{never:,} histories have no capture, and are not used.", "rows_skipped")
     frequency[unseen] = 0
 
     def gather(rows: Array, title: str) -> Histories:
@@ -257,7 +257,9 @@ def _require_no_tally(table: Table, column: int) -> None:
 def _frequencies(table: Table) -> Array:
     column = table.find("freq")
     if column is None and (column := table.find_any(_FREQUENCY)) is not None:
-        table.notes.append(f"Column {table.header[column]!r} is read as each history's animals.")
+        table.note(
+            f"Column {table.header[column]!r} is read as each history's animals.", "column_read_as"
+        )
     if column is None:
         return np.ones(len(table.rows), dtype=int)
     values = complete(table, column, table.numbers(column))
@@ -287,7 +289,7 @@ def _labels(table: Table, column: int) -> list[str]:
     for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
         spelled[cell] = usual.setdefault(likeness(cell), label_of(cell))
         if spelled[cell] != label_of(cell):
-            table.note(f"{cell!r} is taken as a spelling of {spelled[cell]!r}.")
+            table.note(f"{cell!r} is taken as a spelling of {spelled[cell]!r}.", "spellings_merged")
     return [spelled[cell] for cell in cells]
 
 
@@ -299,7 +301,7 @@ def _group_labels(table: Table, names: Sequence[str] | None) -> list[str]:
         table.found.update(columns)
         if columns:
             titles = ", ".join(table.header[at] for at in columns)
-            table.notes.append(f"Groups are taken from {titles}; --groups changes that.")
+            table.note(f"Groups are taken from {titles}; --groups changes that.", "column_read_as")
     else:
         taken = set(table.found)
         columns = [table.require(name, "--groups") for name in names]

@@ -76,6 +76,7 @@ def from_limits(
     width = 2 * NormalDist().inv_cdf(0.5 + level / 200)
     table.note(
         f"The limits in {' and '.join(map(repr, titles))} are read as {level:g}% limits, so "
-        f"SE = (upper - lower) / {width:.2f}; --level changes that."
+        f"SE = (upper - lower) / {width:.2f}; --level changes that.",
+        "errors_read_as",
     )
     return (upper - lower) / width

@@ -36,9 +36,9 @@ def select(table: Table, where: Mapping[str, tuple[str, ...]]) -> Table:
         table = table.part(
             rows, f"{table.source}, {name} {listed(values, 3)}" if len(values) == 1 else None
         )
-        table.note(f"Only the rows with {name} {listed(sorted(wanted))} are read.")
+        table.note(f"Only the rows with {name} {listed(sorted(wanted))} are read.", "rows_selected")
         if blank := cells.count("") * ("" not in wanted):
-            table.note(f"Rows with an empty {name} are left out too: {blank:,}.")
+            table.note(f"Rows with an empty {name} are left out too: {blank:,}.", "rows_selected")
     table.unmet = unmet
     return table
 
@@ -80,9 +80,11 @@ def group_rows(table: Table, column: int, key: int | None) -> dict[str, list[int
                 family = {names[0]: [at for rows in family.values() for at in rows]}
         groups |= family
     if merged:
-        table.note(f"Spellings taken as one name: {listed(sorted(merged), 5)}.")
+        table.note(f"Spellings taken as one name: {listed(sorted(merged), 5)}.", "spellings_merged")
     if apart:
         table.note(
-            f"Spellings taken as different names, so check them: {listed(sorted(apart), 5)}."
+            f"Spellings taken as different names, so check them: {listed(sorted(apart), 5)}.",
+            "spellings_apart",
+            "warning",
         )
     return dict(sorted(groups.items(), key=lambda group: min(group[1])))

@@ -86,7 +86,10 @@ def rates(table: Table, draw: Array, ages: Array, plus_group: bool) -> tuple[Arr
     is_blank &= is_barren | ((values == 0) & (lives in _ALIVE))
     if births in _BIRTHS and is_blank.any():
         daughters[is_blank] = 0
-        table.note(f"An empty {table.header[born]!r} of the youngest or the dead is read as 0.")
+        table.note(
+            f"An empty {table.header[born]!r} of the youngest or the dead is read as 0.",
+            "empty_cells",
+        )
     top = by_age(born, daughters)
     if lives in _ALIVE:
         alive = by_age(column, values)
@@ -95,7 +98,7 @@ def rates(table: Table, draw: Array, ages: Array, plus_group: bool) -> tuple[Arr
         survival = np.pad(alive[:, 1:] / np.maximum(alive[:, :-1], 1e-300), ((0, 0), (0, 1)))
         if plus_group and place.any():
             survival[:, -1] = survival[:, -2]
-            table.note("The plus group is given the survival of the age before it.")
+            table.note("The plus group is given the survival of the age before it.", "plus_group")
         first_year = np.minimum(alive[:, :1], 1)
     else:
         table.refuse(values > 1, column, "is above 1. Give survival as a share, or as nx.")
@@ -108,11 +111,16 @@ def rates(table: Table, draw: Array, ages: Array, plus_group: bool) -> tuple[Arr
         if place.max() > 1 and (survival[:, 0] == 1).all() and (np.diff(survival) < 0).all():
             table.note(
                 f"Column {table.header[column]!r} is read as each age's survival, but it starts "
-                "at 1 and only falls. If it is the share left alive, name it lx."
+                "at 1 and only falls. If it is the share left alive, name it lx.",
+                "looks_like_survivorship",
+                "serious",
             )
     if births in _TOP_ROW and (births == "fx" or lives not in _ALIVE):
         if lives in _ALIVE:
-            table.note("'fx' is read as the matrix's top row. If it is births by age, name it mx.")
+            table.note(
+                "'fx' is read as the matrix's top row. If it is births by age, name it mx.",
+                "column_read_as",
+            )
         return top, survival
     title = table.header[born]
     if ages.min() > 1 or (not ages.min() and top[:, 0].any()):
@@ -122,7 +130,13 @@ def rates(table: Table, draw: Array, ages: Array, plus_group: bool) -> tuple[Arr
         )
     if ages.min():
         if (first_year == 1).all():
-            table.note(f"With no age 0, {title!r} is read as the daughters that live to age 1.")
+            table.note(
+                f"With no age 0, {title!r} is read as the daughters that live to age 1.",
+                "column_read_as",
+            )
         return top * first_year, survival
-    table.note(f"{title!r} is read as daughters born at each age, and counted just after birth.")
+    table.note(
+        f"{title!r} is read as daughters born at each age, and counted just after birth.",
+        "column_read_as",
+    )
     return survival * np.hstack([top[:, 1:], top[:, -1:]]), survival

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
 from sealbayes.io.delimited import require_size
 from sealbayes.io.table import Table
@@ -23,19 +24,37 @@ def read_inp(path: Path, names: Sequence[str] | None, encoding: str | None) -> T
     records = _records(path.name, text)
     width = len(records[0][1]) - 1
     if twice := _named_twice(text):
-        notes.append(f"The comments name some animals twice, and each row counts: {listed(twice)}.")
+        notes.append(
+            Finding(
+                "animals_repeated",
+                f"The comments name some animals twice, and each row counts: {listed(twice)}.",
+                "warning",
+            )
+        )
     if not names:
         _require_no_covariates(path.name, records)
         names = [str(column + 1) for column in range(width)] if width > 1 else ["all"]
         if width > 1:
-            notes.append(f"The {width} numbers after each history are read as groups' frequencies.")
+            notes.append(
+                Finding(
+                    "column_read_as",
+                    f"The {width} numbers after each history are read as groups' frequencies.",
+                    "note",
+                )
+            )
     elif len(names) > width:
         raise InputError(
             f"{path.name}: has {width} frequency columns, but {len(names)} groups are named. "
             "Give one name for each."
         )
     elif len(names) < width:
-        notes.append(f"The last {width - len(names)} columns are taken as covariates, not used.")
+        notes.append(
+            Finding(
+                "columns_not_used",
+                f"The last {width - len(names)} columns are taken as covariates, not used.",
+                "note",
+            )
+        )
     table = Table(path.name, ["ch", "freq", "lost", "group"], [], [], decimal=".", notes=notes)
     for line, (history, *cells) in records:
         for name, cell in zip(names, cells, strict=False):

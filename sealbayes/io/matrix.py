@@ -174,12 +174,12 @@ def _from_entries(table: Table) -> tuple[Array, tuple[str, ...]]:
         stages = list(dict.fromkeys(labels[1] + labels[0]))
         order = {stage: position for position, stage in enumerate(stages)}
         to, origin = (np.array([order[label] for label in side]) for side in labels)
-        table.notes.append(f"The classes are taken in this order: {', '.join(stages)}.")
+        table.note(f"The classes are taken in this order: {', '.join(stages)}.", "layout")
     (draw, shape), size, value = _draws(table), len(stages), table.require_any(["value"])
     Matrices.require_size(draw.max() + 1, size)
     _require_each_draw_whole(table, draw, to * size + origin, value)
     values = np.zeros((draw.max() + 1, size, size))
     values[draw, to, origin] = complete(table, value, amounts(table, value, "entry"))
     if len(table.rows) < values.size:
-        table.notes.append("Entries that are not listed are 0.")
+        table.note("Entries that are not listed are 0.", "empty_cells")
     return values.reshape(*shape, size, size), tuple(stages)

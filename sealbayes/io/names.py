@@ -144,6 +144,13 @@ def is_site_column(title: str, of_numbers: bool = False) -> bool:
     return not set(SITE.words[0]).isdisjoint(words[-1:] if of_numbers else words)
 
 
+def is_total(label: str) -> bool:
+    """Tell whether a site's name says that it is the sum of others."""
+    if TOTAL.fullmatch(label) or {"total", "totals", "subtotal"} & set(words_of(label)):
+        return True
+    return column_key(label) in ("all", "allsites", "combined")
+
+
 def is_other_measure(title: str) -> bool:
     """Tell whether a header is that of an error, a catch or the like, and so of no count."""
     return bool(set(words_of(title)) & (_OF_SOMETHING_ELSE | {"se", "sd", "cv"}))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from typing import Any
 
 from sealbayes.common.errors import InputError
@@ -27,6 +27,10 @@ _NO_OCCASION = re.compile(r"freq\w*|count|n|lost|loss\w*|sex|(fe)?male|group\d*|
 
 def _is_mark(cell: str) -> bool:
     return bool(_MARK.fullmatch(cell))
+
+
+def _is_mark_or_gap(cell: str) -> bool:
+    return cell == "." or _is_mark(cell)
 
 
 def _family(title: str) -> str:
@@ -67,72 +71,74 @@ def _shape(grid: Grid) -> tuple[int, int] | None:
     """Return the line of the header (0 for none), and a column of marks or of histories."""
     rows = [row for row in grid.head if not is_comment(row[1])]
     for at, (line, cells) in enumerate(rows[:-2]):
-        below = [own for _, own in rows[at + 1 : at + 6]]
-        last = cells[-_FEWEST:]
-        is_marks = all(_is_mark(c) or c == "." for c in last) and not {"x", "y"} <= set(last)
-        if is_marks and len(cells) >= _FEWEST and len(set(map(len, [cells, *below]))) == 1:
-            return 0, len(cells) - 1
-        columns = _named_alike(cells)
-        if not columns and sum(map(numbers.is_word, cells)) >= max(len(cells) - 1, _FEWEST):
-            columns = _occasion_columns(cells, [own for own in below if len(own) == len(cells)])
-        if columns and not is_marks:
-            marks = [
-                cell for own in below for cell in own[columns[0] + 1 : columns[-1] + 1] if cell
-            ]
-            if marks and sum(map(_is_mark, marks)) > 0.6 * len(marks):
-                return line, columns[-1]
+        below, last = [row for _, row in rows[at + 1 : at + 6]], cells[-_FEWEST:]
+        if all(map(_is_mark_or_gap, last)) and not {"x", "y"} <= set(last):
+            if len(cells) >= _FEWEST and all(len(row) == len(cells) for row in below):
+                return 0, len(cells) - 1
+        elif columns := _headed_marks(cells, below):
+            return line, columns[-1]
         for column, cell in enumerate(cells[:3]):
-            if _HISTORY.fullmatch(cell) and all(
-                _HISTORY.fullmatch(own[column]) for own in below[:2] if own[column:]
+            if all(
+                map(_HISTORY.fullmatch, [cell, *(row[column] for row in below[:2] if row[column:])])
             ):
                 # A row of words right above would be a header, which must then say ch.
-                is_headed = at and len(rows[at - 1][1]) == len(cells) and len(cells) > 1
-                is_headed = is_headed and rows[at - 1][0] == line - 1
-                return None if is_headed else (0, column)
+                is_headed = at and len(rows[at - 1][1]) == len(cells) > 1
+                return None if is_headed and rows[at - 1][0] == line - 1 else (0, column)
         if len(cells) > 1 and all(map(numbers.is_number, cells)):
             # The data have begun, and are something else.
             return None
     return None
 
 
+def _headed_marks(titles: list[str], below: list[list[str]]) -> list[int]:
+    """Return the occasions that a row is the header of, if most cells under them are marks."""
+    columns = _named_alike(titles)
+    if not columns and sum(map(numbers.is_word, titles)) >= max(len(titles) - 1, _FEWEST):
+        columns = _occasion_columns(titles, [row for row in below if len(row) == len(titles)])
+    cells = [c for row in below if columns for c in row[columns[0] + 1 : columns[-1] + 1] if c]
+    return columns if sum(map(_is_mark, cells)) > 0.6 * len(cells) else []
+
+
 def are_in(grids: Sequence[Grid]) -> bool:
     """Tell whether a file seems to hold such histories."""
-    return any(
-        shape and not _has_counts(grid, shape[0]) for grid in grids for shape in [_shape(grid)]
-    )
+    return any((shape := _shape(grid)) and not _has_counts(grid, *shape) for grid in grids)
 
 
-def _has_counts(grid: Grid, line: int) -> bool:
-    """Tell the counts of sites, of which the first few have hardly an animal, from histories."""
-    if not line:
+def _has_counts(grid: Grid, line: int, last: int) -> bool:
+    """Tell counts, of which the first few have hardly an animal, from histories."""
+    top, *rows = (cells for at, cells in grid.head if at >= line and not is_comment(cells))
+    if not line and any(_HISTORY.fullmatch(row[last]) for row in rows[:2] if row[last:]):
         return False
-    titles, *rows = (cells for at, cells in grid.head if at >= line)
-    columns = _named_alike(titles)
+    columns = _named_alike(top) if line else range(last + 1)[-_FEWEST:]
     cells = [row[at] for row in rows if not TOTAL.match(row[0]) for at in columns if row[at:]]
     larger = sum(numbers.is_number(cell) and not _is_mark(cell) for cell in cells)
-    return larger > (not is_site_column(titles[0]))
+    return larger > (not is_site_column(top[0]))
 
 
 def read(source: Any, grids: Sequence[Grid], layout: Layout) -> Table | None:
     """Return the table of a DataFrame, or of a file's `grids`, if it holds such histories."""
     if not grids:
-        table = read_table(source, [Role("1", given=True)], layout)
-        return _joined(table, own) if (own := _occasion_columns(table.header, table.rows)) else None
+        return _with_occasions(read_table(source, [Role("1", given=True)], layout))
     found = [(grid, shape) for grid in grids if (shape := _shape(grid))]
-    if not found or (";" in found[0][0].text and re.search(r"\d;\s*$", found[0][0].text)):
+    if not found or re.search(r"\d;\s*$", found[0][0].text):
         return None
     require_one_sheet([grid for grid, _ in found])
-    grid, (line, column) = max(found, key=lambda own: len(own[0].head[-1][1]))
+    grid, (line, column) = max(found, key=lambda view: len(view[0].head[-1][1]))
     role = Role(str(column + 1), holds=lambda c: _is_mark(c) or bool(_HISTORY.fullmatch(c)))
     table = table_in([grid], [replace(role, given=True)], replace(layout, header_row=line))
     if line:
-        return _joined(table, own) if (own := _occasion_columns(table.header, table.rows)) else None
-    is_marks = [all(_is_mark(c) or c == "." for c in own) for own in zip(*table.rows, strict=True)]
-    if is_marks[column]:
-        first = next((at + 1 for at in range(column, -1, -1) if not is_marks[at]), 0)
-        table = _joined(table, list(range(first, column + 1)))
-        column = len(table.header) - 1
-    return _headed(table, column)
+        return _with_occasions(table)
+    run = [*takewhile(lambda at: all(map(_is_mark_or_gap, table.cells(at))), range(column, -1, -1))]
+    return (
+        _headed(_joined(table, run[::-1]), len(table.header) - len(run))
+        if run
+        else _headed(table, column)
+    )
+
+
+def _with_occasions(table: Table) -> Table | None:
+    columns = _occasion_columns(table.header, table.rows)
+    return _joined(table, columns) if columns else None
 
 
 def _are_frequencies(table: Table, column: int) -> bool:
@@ -154,28 +160,45 @@ def _headed(table: Table, column: int) -> Table:
             table.header[at] = f"column {at + 1}"
         elif at == column + 1 and _are_frequencies(table, at):
             table.header[at] = "freq"
-            table.note(f"Column {at + 1} is read as each history's animals.")
+            table.note(f"Column {at + 1} is read as each history's animals.", "column_read_as")
         else:
             raise InputError(
                 f"{table.source}: has no header, so column {at + 1} could be animals, groups or a "
                 "measurement. Add one, such as ch,freq,sex; or end a MARK file in .inp."
             )
-    table.note("There is no header, so each row is read as a capture history.")
+    table.note("There is no header, so each row is read as a capture history.", "layout")
     return table
 
 
-def _joined(table: Table, columns: list[int]) -> Table:
-    """Return the table with these columns made into one, the last, in order of time."""
+def _in_order(table: Table, columns: list[int]) -> list[int]:
+    """Return the occasions in order of time, and note if their headers space them unevenly."""
     titles = [table.header[at] for at in columns]
-    times = [[int(own) for own in re.findall(r"\d+", title)] for title in titles]
+    table.note(
+        f"These {len(columns)} columns are read as occasions: {listed(titles, 4)}.", "layout"
+    )
+    found = [re.findall(r"\d+", title) for title in titles]
+    times = [int(digits[0]) for digits in found if len(digits) == 1]
+    steps = [after - before for before, after in pairwise(sorted(times))]
     if days := dates.days_of(titles):
-        columns = [at for _, at in sorted(zip(days, columns, strict=True))]
-    elif all(len(own) == 1 for own in times) and len(set(map(_family, titles))) == 1:
-        columns = [at for _, at in sorted(zip(times, columns, strict=True))]
+        text = "The occasions are taken as evenly spaced; --intervals changes that."
+        table.note(text, "uneven_occasions", "warning")
+    elif len(times) < len(columns):
+        return columns
+    elif min(times) > 1800 and all(steps) and set(steps) != {1}:
+        text = f"The years are uneven, so give --intervals {','.join(map(str, steps))}."
+        table.note(text, "uneven_occasions", "warning")
+    if not days and len(set(map(_family, titles))) > 1:
+        return columns
+    return [at for _, at in sorted(zip(days or times, columns, strict=True))]
+
+
+def _joined(table: Table, columns: list[int]) -> Table:
+    """Return the table with these columns made into one, the last."""
+    columns = _in_order(table, columns)
     starts = {row[at][:1].lower() for row in table.rows for at in columns if _is_mark(row[at])}
     blank = "." if starts & {"0", "f", "n"} else "0"
     if blank == "0" and not all(row[at] for row in table.rows for at in columns):
-        table.note("An empty occasion is read as not caught.")
+        table.note("An empty occasion is read as not caught.", "empty_cells")
 
     surveyed = {at for at in columns if any(map(_is_mark, table.cells(at)))}
 
@@ -198,13 +221,6 @@ def _joined(table: Table, columns: list[int]) -> Table:
         [*(cells[at] for at in others), "".join(mark(row, at) for at in columns)]
         for row, cells in enumerate(table.rows)
     ]
-    table.note(f"These {len(columns)} columns are read as occasions: {listed(titles, 4)}.")
-    years = sorted(own[0] for own in times if len(own) == 1 and own[0] > 1800)
-    steps = [after - before for before, after in pairwise(years)]
-    if days:
-        table.note("The occasions are taken as evenly spaced; --intervals changes that.")
-    elif len(years) == len(columns) and all(steps) and set(steps) != {1}:
-        table.note(f"The years are uneven, so give --intervals {','.join(map(str, steps))}.")
     return replace(table, header=header, rows=rows, found=set())
 
 
@@ -218,12 +234,16 @@ def without_recoveries(table: Table, column: int) -> None:
     if len(kinds) < 6:
         table.note(
             "Each mark is read as an occasion, but so few histories could also be MARK's "
-            "live-dead pairs. If they are, keep the first mark of each pair."
+            "live-dead pairs. If they are, keep the first mark of each pair.",
+            "live_dead_pairs",
+            "serious",
         )
         return
     for row in table.rows:
         row[column] = row[column][::2]
     table.note(
         f"The histories are MARK's live-dead pairs, of {len(table.rows[0][column])} occasions. "
-        "Only the live captures are used, since POPAN has no place for dead recoveries."
+        "Only the live captures are used, since POPAN has no place for dead recoveries.",
+        "live_dead_pairs",
+        "serious",
     )

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import with_code
 from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.io import across, labels, numbers
 from sealbayes.io.addresses import for_further_table, opened
@@ -182,7 +183,7 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     kept = {found.line, *table.lines, second and second[0]}
     note_skipped(table, [line for line, _ in every if line not in kept])
     if second:
-        table.note(f"Row {second[0]} is read as part of the header.")
+        table.note(f"Row {second[0]} is read as part of the header.", "layout")
     _square(table)
     _restore_percentages(table)
     if found.key is not None and roles[0].holds is YEAR.holds:
@@ -285,9 +286,12 @@ def _square(table: Table) -> None:
                 "Look for a missing cell, or a separator inside a number or a name."
             )
         if beyond:
-            table.note("Remarks to the right of the table are not used.")
-        if any(table.header[len(cells) :]) and not any("fewer cells" in n for n in table.notes):
-            table.note(f"Row {line} has fewer cells than the header; the rest count as missing.")
+            table.note("Remarks to the right of the table are not used.", "columns_not_used")
+        if any(table.header[len(cells) :]) and not with_code(table.notes, "short_rows"):
+            table.note(
+                f"Row {line} has fewer cells than the header; the rest count as missing.",
+                "short_rows",
+            )
         table.rows[at] = cells[:width] + [""] * (width - len(cells))
 
 
@@ -306,7 +310,7 @@ def _fill_years_down(table: Table, column: int) -> None:
         for block in blocks:
             for row in block:
                 row[column] = block[0][column]
-        table.note("An empty year is taken as the one above it.")
+        table.note("An empty year is taken as the one above it.", "years_read_as")
 
 
 def _restore_percentages(table: Table) -> None:

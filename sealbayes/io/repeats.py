@@ -117,7 +117,9 @@ def check(
                     f"The rows differ in {title!r} ({listed(sorted(spelled), 4)}), but are one "
                     "series here."
                     + f" To keep them apart, use --by {quote(title)}."
-                    * ("" not in spelled)
+                    * ("" not in spelled),
+                    "mixed_series",
+                    "serious",
                 )
         elif days := _days(title, cells):
             seasonal = at if parted(counts, years, _places_in_year(days, years)) else seasonal
@@ -134,7 +136,8 @@ def check(
     remedy = f"use --by {quote(telling[0])}" if telling else "add them with --yearly sum"
     table.note(
         f"{repeated.size} of the years ({repeated[0]} first) have several counts, taken as "
-        f"repeat counts of one population. If they are of different sites, {remedy}."
+        f"repeat counts of one population. If they are of different sites, {remedy}.",
+        "repeat_counts",
     )
 
 
@@ -199,7 +202,11 @@ def note_pooled(table: Table, free: Collection[int], years: Array, rule: str) ->
         return
     title = table.header[max(sites, key=lambda at: len(set(table.cells(at))))]
     fault = f"has some {title} more than once" if rule == "sum" else f"runs over each {title}"
-    table.note(f"A year's {rule} {fault}. To keep them apart, add --by {quote(title)}.")
+    table.note(
+        f"A year's {rule} {fault}. To keep them apart, add --by {quote(title)}.",
+        "pooled_over_sites",
+        "warning",
+    )
 
 
 def note_split_seasons(table: Table, column: int) -> None:
@@ -211,7 +218,9 @@ def note_split_seasons(table: Table, column: int) -> None:
     if winters and not any(5 <= month <= 8 for _, month in months):
         table.note(
             f"The dates run across New Year, so the season of {winters[0]}/{winters[0] + 1} is "
-            "cut in two. To keep each whole, give the seasons a column, and name it with --year."
+            "cut in two. To keep each whole, give the seasons a column, and name it with --year.",
+            "season_split",
+            "warning",
         )
 
 
@@ -220,12 +229,14 @@ def one_a_year(
 ) -> tuple[Array, Array, Array]:
     """Return the years, counts and SEs by one of the `RULES`. They come by year, then by size."""
     held, first, times = np.unique(years, return_index=True, return_counts=True)
-    table.note(f"Each year has the {rule} of its counts.")
+    table.note(f"Each year has the {rule} of its counts.", "yearly_summary")
     if np.ptp(times):
         usual = np.bincount(times).argmax()
         table.note(
             f"Most years have {usual} counts, but not these: {listed(held[times != usual])}. "
-            f"Check that their {rule} is of the same places and dates."
+            f"Check that their {rule} is of the same places and dates.",
+            "uneven_coverage",
+            "warning",
         )
     if rule == "peak":
         return held, counts[first + times - 1], errors[first + times - 1]

@@ -15,7 +15,7 @@ from sealbayes.io.ages import CAUGHT, read_ages
 from sealbayes.io.counts import Plan
 from sealbayes.io.labels import group_rows
 from sealbayes.io.layout import TABLE_OPTIONS, Layout, TableOptions
-from sealbayes.io.names import AGE, YEAR, Role
+from sealbayes.io.names import AGE, YEAR, Role, is_total
 from sealbayes.io.reader import read_table
 from sealbayes.io.removals import Removals
 from sealbayes.io.table import Table, TableFault
@@ -132,7 +132,7 @@ def split_sites(reader: Callable[..., Series], source: Any, *, by: str, **option
 
 def _parts(table: Table, column: int, key: int) -> dict[str, Table]:
     groups, by = group_rows(table, column, key), table.header[column]
-    totals = [name for name in groups if wide.is_total(name)]
+    totals = [name for name in groups if is_total(name)]
     if totals and len(totals) < len(groups):
         table.note(f"Left out as totals, by their names: {listed(totals)}. --where picks any.")
         groups = {name: rows for name, rows in groups.items() if name not in totals}

@@ -41,61 +41,75 @@ def grid_table(grid: Grid, layout: Layout) -> Table:
 
 def square(table: Table) -> Matrices:
     """Return the matrix in a grid of cells."""
-    rows = table.rows
-    Matrices.require_size(1, max(len(rows) - 1, 1))
-    # Empty columns at the edges are margins, as long as the rest could still be square.
-    spare = min(next((at for at, cell in enumerate(row) if cell), 0) for row in rows)
-    used = max(at + 1 for row in rows for at, cell in enumerate(row) if cell)
-    size = len(rows) - (not any(map(is_number, rows[0])))
-    spare = min(spare, max(max(map(len, rows)) - size, 0))
-    rows = [row[spare : max(used, spare + size)] for row in rows]
-    side, top = [row[0] for row in rows], rows[0]
-    if names_rates(side):
+    Matrices.require_size(1, max(len(table.rows) - 1, 1))
+    rows = _without_margins(table.rows)
+    if names_rates([row[0] for row in rows]):
         raise InputError(f"{table.source}: is a life table on its side. Give each age a row.")
-    # Ages as labels, above and beside, under a corner that is no number.
-    framed = not is_number(top[0]) and top[1:] == side[1:] and _counts_up(top[1:])
-    above = framed or any(map(is_word, top[1:])) or all(map(is_word, top))
-    above = above or (_counts_up(top) and len(rows) == len(top) + 1)
-    columns: list[str] = []
-    if above:
-        columns, rows, side, table.lines = top, rows[1:], side[1:], table.lines[1:]
-    size = len(rows)
-    wider = bool(rows) and len(rows[0]) == size + 1
-    beside = framed or (any(map(is_word, side)) and not any(map(is_number, side)))
-    beside = beside or (wider and (_counts_up(side) or any(map(is_word, side))))
-    table.rows = [row[beside:] for row in rows]
-    widths = [len(row) for row in table.rows] or [0]
-    for line, width in zip(table.lines, widths, strict=False):
-        if width != max(widths):
-            raise InputError(
-                f"{table.source}, row {line}: has {width} entries, and another row has "
-                f"{max(widths)}. A matrix must be square: write 0 where there is no transition."
-            )
-    if not beside and size > 2 and widths[0] != size + 1:
-        _require_no_ages(table, columns)
-    if widths[0] != size or not size:
-        raise InputError(
-            f"{table.source}: has {size} rows and {widths[0]} columns of entries. A matrix must "
-            "be square: give one row and one column for each class."
-        )
-    if above and len(columns) not in (size, size + beside):
-        raise InputError(f"{table.source}: has {len(columns)} labels for {size} columns.")
-    Matrices.require_size(1, size)
-    columns = columns[-size:]
+    above, beside = _has_labels(rows)
+    top, side = rows[0] if above else [], [row[0] for row in rows[above:] if beside]
+    table.rows, table.lines = [row[beside:] for row in rows[above:]], table.lines[above:]
+    size = _size(table, top, beside)
     if above and beside:
-        require_same_order(table.source, side, columns)
-    if (above and not beside and _counts_up(top)) or (beside and not above and _counts_up(side)):
-        table.notes.append(f"The first {'row' if above else 'column'} is read as labels.")
-    # R and pandas number whichever side has no names.
-    stages = side if beside and not (above and _counts_up(side)) else columns or numbered(size)
-    table.header = columns or [*numbered(size)]
+        require_same_order(table.source, side, top[-size:])
+    elif _counts_up(top or side):
+        table.note(f"The first {'row' if above else 'column'} is read as labels.", "layout")
+    table.header = top[-size:] or [*numbered(size)]
     entries = _entries(table)
     if not beside and (living := entries[1:].sum(axis=0)).max() > 2:
         table.note(
             f"Below the top row, column {table.header[living.argmax()]!r} sums to "
-            f"{living.max():g}, which survival cannot. Check that the table is a matrix."
+            f"{living.max():g}, which survival cannot. Check that the table is a matrix.",
+            "survival_above_one",
+            "serious",
         )
-    return Matrices(entries, tuple(stages), tuple(dict.fromkeys(table.notes)))
+    # R and pandas number whichever side has no names.
+    stages = side if beside and not (above and _counts_up(side)) else table.header
+    return Matrices(entries, tuple(stages), tuple(table.notes))
+
+
+def _without_margins(rows: list[list[str]]) -> list[list[str]]:
+    """Drop empty columns at the edges, as long as the rest could still be square."""
+    spare = min(next((at for at, cell in enumerate(row) if cell), 0) for row in rows)
+    used = max(at + 1 for row in rows for at, cell in enumerate(row) if cell)
+    size = len(rows) - (not any(map(is_number, rows[0])))
+    spare = min(spare, max(max(map(len, rows)) - size, 0))
+    return [row[spare : max(used, spare + size)] for row in rows]
+
+
+def _has_labels(rows: list[list[str]]) -> tuple[bool, bool]:
+    """Tell whether the first row holds labels, and whether the first column does."""
+    side, top = [row[0] for row in rows], rows[0]
+    # Ages as labels, above and beside, under a corner that is no number.
+    if not is_number(top[0]) and top[1:] == side[1:] and _counts_up(top[1:]):
+        return True, True
+    above = any(map(is_word, top[1:] or top)) or (_counts_up(top) and len(rows) == len(top) + 1)
+    side = side[above:]
+    is_wider, has_words = bool(side) and len(rows[above]) == len(side) + 1, any(map(is_word, side))
+    return above, (
+        is_wider or not any(map(is_number, side))
+    ) if has_words else is_wider and _counts_up(side)
+
+
+def _size(table: Table, top: list[str], has_side: bool) -> int:
+    """Return the number of classes, of a table that must be square."""
+    size, width = len(table.rows), max(map(len, table.rows), default=0)
+    for line, row in zip(table.lines, table.rows, strict=True):
+        if len(row) != width:
+            raise InputError(
+                f"{table.source}, row {line}: has {len(row)} entries, and another row has "
+                f"{width}. A matrix must be square: write 0 where there is no transition."
+            )
+    if not has_side and size > 2 and width != size + 1:
+        _require_no_ages(table, top)
+    if width != size or not size:
+        raise InputError(
+            f"{table.source}: has {size} rows and {width} columns of entries. A matrix must "
+            "be square: give one row and one column for each class."
+        )
+    if top and len(top) not in (size, size + has_side):
+        raise InputError(f"{table.source}: has {len(top)} labels for {size} columns.")
+    Matrices.require_size(1, size)
+    return size
 
 
 def _require_no_ages(table: Table, titles: list[str]) -> None:
@@ -114,7 +128,7 @@ def _require_no_ages(table: Table, titles: list[str]) -> None:
 
 def _entries(table: Table) -> np.ndarray:
     if any("" in row for row in table.rows):
-        table.notes.append("Empty cells are read as 0.")
+        table.note("Empty cells are read as 0.", "empty_cells")
         table.rows = [[cell or "0" for cell in row] for row in table.rows]
     columns = [amounts(table, column, "entry") for column in range(len(table.header))]
     for column, values in enumerate(columns):

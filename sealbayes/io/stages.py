@@ -74,14 +74,15 @@ def read_stages(
         table.refuse(values["harem_size"] == 0, found["harem_size"], "is no harem. Empty the cell.")
     if "weanlings" in values:
         values["pups"] = values["adult_females"] + values.pop("weanlings")
-        table.notes.append("Births are taken as adult females plus weanlings.")
+        table.note("Births are taken as adult females plus weanlings.", "column_read_as")
     stages = {"year": np.repeat(years, names.size), "subunit": np.tile(names, years.size)}
     for role in (*SEX_STAGES, "harem_size"):
         stages[role] = np.full(years.size * names.size, np.nan)
         stages[role][cell] = values.get(role, np.nan)
     if never := [stage for stage in SEX_STAGES if np.isnan(stages[stage]).all()]:
-        table.notes.append(
-            f"Never counted: {', '.join(never)}. Name any such column with --column."
+        table.note(
+            f"Never counted: {', '.join(never)}. Name any such column with --column.",
+            "stage_not_counted",
         )
     if {"pups", "adult_females"} <= set(never):
         raise InputError(
@@ -145,5 +146,9 @@ def _subunits(table: Table, column: int | None) -> tuple[Array, Array]:
         raise InputError(f"{table.source}: two subunits differ only in case. Spell them alike.")
     if np.ptp(rows := np.bincount(position)):
         listed = ", ".join(f"{name} {count}" for name, count in zip(names, rows, strict=True))
-        table.notes.append(f"The subunits differ in their rows ({listed}): check the spelling.")
+        table.note(
+            f"The subunits differ in their rows ({listed}): check the spelling.",
+            "spellings_apart",
+            "warning",
+        )
     return names, position

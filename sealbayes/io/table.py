@@ -75,7 +75,6 @@ class Table:
 
     def part(self, rows: Sequence[int], source: str | None = None) -> Table:
         """Return some of the rows, whose numbers are read by the habits of the whole."""
-        self.habits = self.habits or Habits(self.rows)
         return replace(
             self,
             source=source or self.source,
@@ -83,11 +82,16 @@ class Table:
             lines=[self.lines[at] for at in rows],
             notes=[*self.notes],
             found={*self.found},
+            habits=self.own_habits,
         )
 
     def cells(self, column: int) -> list[str]:
         """Return a column's text."""
         return [row[column] for row in self.rows]
+
+    def name(self, column: int) -> str:
+        """Return a column's header, or its number if it has none."""
+        return self.header[column] or f"column {column + 1}"
 
     def note(self, text: str, code: str = "read_as", severity: Severity = "note") -> None:
         """Record an assumption or a doubt, once."""
@@ -112,8 +116,14 @@ class Table:
 
     def note_unused(self) -> None:
         """Note the columns that nothing has asked for."""
-        if left := [name for at, name in enumerate(self.header) if name and at not in self.found]:
-            self.note(f"Columns not used: {listed(left, 30)}.")
+        free = (at for at in range(len(self.header)) if at not in self.found)
+        if left := [self.name(at) for at in free if self.header[at] or self.holds_data(at)]:
+            self.note(f"Columns not used: {listed(left, 30)}.", "columns_not_used")
+
+    def holds_data(self, column: int) -> bool:
+        """Tell whether a column has anything in it but the rows' numbers, as R and pandas write."""
+        cells = self.cells(column)
+        return any(cells) and (column > 0 or not all(map(str.isdecimal, cells)))
 
     def find_any(self, names: Sequence[str]) -> int | None:
         """Return the position of the one column that has any of these names."""
@@ -161,7 +171,7 @@ class Table:
             )
         self.found.add(columns[0])
         if role.rank(title := self.header[columns[0]]) != EXACT:
-            self.note(f"Column {title!r} is read as the {role.name}.")
+            self.note(f"Column {title!r} is read as the {role.name}.", "column_read_as")
         return columns[0]
 
     def fault(self, row: int, column: int, text: str) -> InputError:
@@ -196,10 +206,16 @@ class Table:
                 continue
             others = values[~coded & (values < 0)]
             if signed and others.size and 3 * others.min() < values[coded][0] < 0:
-                self.note(f"In column {self.header[column]!r}, {code} is a value like its others.")
+                self.note(
+                    f"In column {self.header[column]!r}, {code} is a value like its others.",
+                    "missing_values",
+                )
             else:
                 values[coded] = np.nan
-                self.note(f"In column {self.header[column]!r}, {code} is read as missing.")
+                self.note(
+                    f"In column {self.header[column]!r}, {code} is read as missing.",
+                    "missing_values",
+                )
         return values
 
     def _parsed(self, column: int, cells: Sequence[str], percent: bool) -> list[float]:
@@ -210,7 +226,7 @@ class Table:
         for row, (bare, mark) in enumerate(parts):
             value = numbers.parse(bare, decimal) if percent or "%" not in bare else None
             if value is None or (
-                mark in _DOUBTFUL_MARKS and not self._habits.has_lettered_footnotes
+                mark in _DOUBTFUL_MARKS and not self.own_habits.has_lettered_footnotes
             ):
                 text = "is not a number. Correct it; if it means missing, say so with --missing."
                 raise self.fault(row, column, text)
@@ -218,12 +234,14 @@ class Table:
         if marked := [cell for cell, (_, mark) in zip(cells, parts, strict=True) if mark]:
             self.note(
                 f"Footnote marks are dropped from column {self.header[column]!r}: "
-                f"{listed(sorted(marked), 5)}."
+                f"{listed(sorted(marked), 5)}.",
+                "footnotes_dropped",
             )
         return values
 
     @property
-    def _habits(self) -> Habits:
+    def own_habits(self) -> Habits:
+        """The habits of the file that these rows are from."""
         self.habits = self.habits or Habits(self.rows)
         return self.habits
 
@@ -234,7 +252,7 @@ class Table:
         unsure = [row for row, cell in enumerate(cells) if numbers.is_ambiguous(cell)]
         if not unsure:
             return "."
-        example, marks = min(cells[row] for row in unsure), self._habits.decimal_marks
+        example, marks = min(cells[row] for row in unsure), self.own_habits.decimal_marks
         # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
         mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
         has_points = self.delimiter not in ";" and "." in example and not (marks or mixed)
@@ -251,7 +269,8 @@ class Table:
         if "," in example or mark == "," or marks != {"."} or mixed:
             self.note(
                 f"In column {self.header[column]!r}, {example} was read as "
-                f"{numbers.parse(example, mark):g}; --decimal changes that."
+                f"{numbers.parse(example, mark):g}; --decimal changes that.",
+                "decimal_mark",
             )
         return mark
 
@@ -281,7 +300,11 @@ class Table:
         if present[-1] < 100 and gap > 40:
             self.refuse(years == present[0], column, "lacks its century. Write years in full.")
         if gap > 40:
-            self.note(f"No row lies between {before} and {before + gap}: check those years.")
+            self.note(
+                f"No row lies between {before} and {before + gap}: check those years.",
+                "gap_in_years",
+                "warning",
+            )
         return years
 
     def _note_forms(self, cells: Sequence[str], forms: Sequence[str], years: Sequence[int]) -> None:
@@ -293,7 +316,14 @@ class Table:
         }
         for form, rule in rules.items():
             if own := [(y, c) for y, c, f in zip(years, cells, forms, strict=True) if f == form]:
-                self.note(rule.format("{1} is {0}".format(*min(own))))
+                self.note(rule.format("{1} is {0}".format(*min(own))), "years_read_as")
+        if unsure := [cell for cell in cells if isinstance(cell, dates.NearNewYear)]:
+            self.note(
+                f"The file names no time zone, so times near New Year may fall in the wrong year. "
+                f"They are read as {listed(unsure, 3)}; if that is wrong, save them as dates.",
+                "time_zone_unknown",
+                "warning",
+            )
 
 
 def missing_column(

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_FILE_BYTES
 
 ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -64,7 +65,7 @@ def decode(path: Path, raw: bytes, given: str | None) -> tuple[str, list[str]]:
     encoding = marked or given or "utf-8"
     if not (marked or given) and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"
-    notes = []
+    notes: list[str] = []
     try:
         text = raw.decode(encoding)
     except UnicodeError:
@@ -73,7 +74,13 @@ def decode(path: Path, raw: bytes, given: str | None) -> tuple[str, list[str]]:
                 f"{path}: is not text in {encoding}. Check --encoding, or save it as CSV in UTF-8."
             ) from None
         text, encoding = _guess(raw)
-        notes.append(f"The file is not UTF-8, and was read as {encoding}; --encoding changes that.")
+        notes.append(
+            Finding(
+                "encoding_guessed",
+                f"The file is not UTF-8, and was read as {encoding}; --encoding changes that.",
+                "note",
+            )
+        )
     # Database exports pad a text with NULs; a binary file is full of them.
     if text.count("\0") > len(text) // 10 or re.search("\0[\1-\10]", text):
         raise InputError(f"{path}: is not a text file. Save it as CSV in UTF-8.")

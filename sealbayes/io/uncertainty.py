@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from shlex import quote
@@ -12,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.names import listed
+from sealbayes.data.headers import unit_of
 from sealbayes.io import names, numbers
 from sealbayes.io.columns import amounts
 from sealbayes.io.headers import THOUSANDS
@@ -28,6 +29,11 @@ _KINDS = {
 }
 _FILLERS = {"ci", "cl", "cri", "conf", "confidence", "credible", "limit", "limits", "bound", "of"}
 _FILLERS |= {"interval", "percent", "pct", "the", "x", "50", "80", "90", "95", "99"}
+_KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words}
+_SHORT = "se|sd|cv|stderr|lcl|ucl|lci|uci|lwr|upr|lower|upper"
+_GLUED = re.compile(rf"(?P<head>.+)(?P<last>{_SHORT})|(?P<first>se|sd|cv)(?P<tail>..+)")
+# What follows a site's name in the header of its counts.
+COUNT_ENDINGS = "n|counts?|est|estimate|abun|abund|abundance|nhat"
 _BESIDE = re.compile(r"(.*?\d\D?)\s*(?:[(\[](.+)[)\]]|((?:\u00b1|\+/?-).+))")
 
 
@@ -58,6 +64,24 @@ def error_kind(title: str) -> tuple[str, str] | None:
     return None
 
 
+@lru_cache(maxsize=16)
+def errors_in(header: tuple[str, ...]) -> Mapping[int, tuple[str, str]]:
+    """Return the `error_kind` of each column that has one.
+
+    NOse is an error only beside NOabun or NO, since Rose is a name like any other.
+    """
+    found = {at: kind for at, title in enumerate(header) if (kind := error_kind(title))}
+    keys = {at: "".join(names.words_of(t)) for at, t in enumerate(header) if at not in found}
+    if glued := {at: match for at, key in keys.items() if (match := _GLUED.fullmatch(key))}:
+        bare = rf"^({COUNT_ENDINGS})(?=.)", rf"(?<=.)({COUNT_ENDINGS})$", "^$"
+        counts = {re.sub(word, "", key): key for word in bare for key in keys.values()}
+        for at, match in glued.items():
+            word, stem = match["last"] or match["first"], match["head"] or match["tail"]
+            if stem in counts and counts[stem] != keys[at]:
+                found[at] = _KIND_OF[word], counts[stem]
+    return found
+
+
 def stems_of(title: str) -> set[str]:
     """Return the first and last words of a count's header, by which its error may be named."""
     words = names.words_of(title)
@@ -76,7 +100,9 @@ def counts_and_errors(
     if THOUSANDS.search(title):
         table.note(
             f"Column {title!r} seems not to be in single animals. It is read as it stands, so "
-            "errors, catches and results are all in its unit."
+            "errors, catches and results are all in its unit.",
+            "count_in_thousands",
+            "serious",
         )
     beside = None
     if re.search(r"[(\[\u00b1+]", "".join(cells)):
@@ -89,7 +115,9 @@ def counts_and_errors(
     if beside and list(found.values()) == [column]:
         return counts, _from_beside(table, column, counts, beside, given.level, *found), []
     if beside and (found or given.se == "none"):
-        table.note(f"What stands beside the counts in column {title!r} is not used.")
+        table.note(
+            f"What stands beside the counts in column {title!r} is not used.", "errors_not_used"
+        )
     if beside and not found and given.se != "none":
         return counts, _from_beside(table, column, counts, beside, given.level), []
     if given.level is not None and not found.keys() & {"lower", "interval"}:
@@ -113,19 +141,22 @@ def counts_and_errors(
         errors = amounts(table, at, "SE")
         _note_relative(table, at, counts, errors)
     if (np.isnan(counts) & ~np.isnan(errors)).any():
-        table.note(f"An entry of {table.header[at]!r} has no count, and is not used.")
+        table.note(
+            f"An entry of {table.header[at]!r} has no count, and is not used.", "errors_not_used"
+        )
     return counts, errors, list(found.values())
 
 
 def _note_logs(table: Table, column: int, counts: Array) -> None:
     title, known = table.header[column], counts[~np.isnan(counts)]
-    # The log10 of 20 animals is 1.3, and the natural log of 60 million is 18.
-    is_like = known.size > 3 and 1.3 < known.min() < known.max() < 18
-    is_like = is_like and np.mean(known % 1 > 0) > 0.7
-    if is_like or {"log", "ln", "logn"} & set(names.words_of(title)):
+    # The natural log of 60 million is 18.
+    is_like = known.size > 3 and known.max() < 18 and np.mean(known % 1 > 0) > 0.7
+    if (is_like and not unit_of(title)) or {"log", "ln", "logn"} & set(names.words_of(title)):
         table.note(
-            f"Column {title!r} looks like logs, but is read as animals, so any growth or catch "
-            "would be wrong. If it is of logs, give the counts themselves."
+            f"Column {title!r} looks like logs or an index, but is read as animals. Any catch "
+            "would be wrong, and from logs so would the growth. Give the counts themselves.",
+            "looks_like_logs",
+            "caution",
         )
 
 
@@ -137,12 +168,16 @@ def _note_relative(table: Table, column: int, counts: Array, errors: Array) -> N
     if largest < 1.5 and usual > 30:
         table.note(
             f"Every {title!r} is under 1.5 animals, which makes the counts all but exact. If they "
-            f"are SEs of the logs, or CVs, say --cv {quote(title)}."
+            f"are SEs of the logs, or CVs, say --cv {quote(title)}.",
+            "errors_too_small",
+            "caution",
         )
     elif largest < min(100, usual / 1000):
         table.note(
             f"Every {title!r} is under a thousandth of the usual count, which makes the counts "
-            f"all but exact. If they are in percent, say --cv {quote(title + '%')}."
+            f"all but exact. If they are in percent, say --cv {quote(title + '%')}.",
+            "errors_too_small",
+            "caution",
         )
 
 
@@ -201,17 +236,22 @@ def _columns(
             )
         if kinds[0] in ("se", "sd", "cv") and names.column_key(title) not in ("se", "cv", "cv%"):
             what = "CV" if kinds == ["cv"] else "SE"
-            table.note(f"Column {title!r} is read as each count's {what}; --se none leaves it out.")
+            table.note(
+                f"Column {title!r} is read as each count's {what}; --se none leaves it out.",
+                "errors_read_as",
+            )
         return columns
     stems = {"".join(names.words_of(title)) for title in table.header}
     doubtful = [
-        repr(title)
-        for at, title in enumerate(table.header)
-        if at not in taken and (own := error_kind(title)) and own[1] not in stems
+        repr(table.header[at])
+        for at, (_, stem) in errors_in(tuple(table.header)).items()
+        if at not in taken and stem not in stems
     ]
     if doubtful:
         table.note(
-            f"No column is read as the error. Name any with --se or --cv: {listed(doubtful)}."
+            f"No column is read as the error. Name any with --se or --cv: {listed(doubtful)}.",
+            "errors_not_used",
+            "warning",
         )
     return {}
 
@@ -222,12 +262,10 @@ def _related(table: Table, count: int, taken: Collection[int]) -> dict[str, list
     stems = {"", "n", "est", "count", *stems_of(table.header[count])}
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[int]] = {}
-    for at, title in enumerate(table.header):
-        if at in taken or not (found := error_kind(title)):
-            continue
-        kind, stem = found
+    for at, (kind, stem) in errors_in(tuple(table.header)).items():
+        title = table.header[at]
         # Plain numbers under "interval" are days between surveys, or the like.
-        if kind == "interval" and not any(map(is_interval, table.cells(at))):
+        if at in taken or (kind == "interval" and not any(map(is_interval, table.cells(at)))):
             continue
         if stem == own:
             exact.setdefault(kind, []).append(at)
@@ -250,10 +288,16 @@ def _cvs(table: Table, column: int, cells: Sequence[str]) -> Array:
     if np.any(plain > 0.5):
         table.note(
             f"A CV of {plain.max():g} is read as {plain.max():.0%}. "
-            f"If the column is in percent, say so with --cv {quote(title + '%')}."
+            f"If the column is in percent, say so with --cv {quote(title + '%')}.",
+            "cv_scale",
+            "warning",
         )
     if in_percent and 0 < (largest := np.nan_to_num(values).max()) < 1:
-        table.note(f"A CV of {largest:g} is read as {largest:g}%. If it is a fraction, name it cv.")
+        table.note(
+            f"A CV of {largest:g} is read as {largest:g}%. If it is a fraction, name it cv.",
+            "cv_scale",
+            "serious",
+        )
     return np.where(percent, values / 100, values)
 
 
@@ -271,7 +315,9 @@ def _from_beside(
     bare = [re.sub(r"^(\u00b1|\+/?-)?\s*(s\.?[ed]\.?|cv)?[ :=]*", "", c, flags=re.I) for c in cells]
     has_limits = any(limits_in(cell, expected=False) for cell in bare)
     if "cv" in words:
-        table.note(f"The number beside each count in column {title!r} is read as its CV.")
+        table.note(
+            f"The number beside each count in column {title!r} is read as its CV.", "errors_read_as"
+        )
         return counts * _cvs(table, column, bare)
     if not words & {*names.SE_WORDS, *names.SD_WORDS}:
         if level or words & {*names.INTERVAL_WORDS, "confidence"} or has_limits:
@@ -284,7 +330,8 @@ def _from_beside(
         table.refuse(np.array(plain), column, text)
     table.note(
         f"The number beside each count in column {title!r} is read as its SE. If it is half of a "
-        "95% interval, add --level 95."
+        "95% interval, add --level 95.",
+        "errors_read_as",
     )
     if level:
         return from_intervals(table, column, counts, cells, level)
