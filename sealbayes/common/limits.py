@@ -10,6 +10,11 @@ from sealbayes.common.errors import InputError
 MAX_FILE_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 MAX_STUDY_BYTES = 10_000_000
+# Of a study's TOML: its words, numbers, strings and signs; its dots and brackets, one within
+# another; and the characters of one number or bare key.
+MAX_STUDY_PIECES = 200_000
+MAX_STUDY_DEPTH = 32
+MAX_STUDY_WORD = 300
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 20_000
 MAX_TABLE_CELLS = 10_000_000

@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_NUMBERS = re.compile(r"([-+]?[\d.]+([eE][-+]?\d+)?|[, ])+")
+_NUMBERS = re.compile(r"([-+]?[\d.]++([eE][-+]?\d++)?|[, ])+")
 
 
 def _number(flag: str, text: str) -> float | int:
@@ -143,33 +143,39 @@ def codes(flag: str, texts: list[str]) -> list[str]:
     ]
 
 
-def settings(flag: str, texts: list[str]) -> dict[str, Any]:
-    """Read KEY=VALUE pairs as a study file would hold them; a bare word is text."""
+def _toml(flag: str, text: str) -> Any:
+    """Return the value that TOML text stands for, or None if it is not TOML."""
     import tomllib
 
-    def value(text: str) -> Any:
-        try:
-            return tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            return text
+    from sealbayes.io.toml_text import parse
 
-    return {key: value(text) for key, text in assignments(flag, texts).items()}
+    try:
+        return parse(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return None
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def settings(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read KEY=VALUE pairs as a study file would hold them; a bare word is text."""
+    return {
+        key: text if (value := _toml(flag, text)) is None else value
+        for key, text in assignments(flag, texts).items()
+    }
 
 
 def section(flag: str, texts: list[str]) -> Any:
     """Read a section of a study, written on one line; or else a list of names."""
-    import tomllib
-
     if not any("=" in text or "{" in text for text in texts):
         return names(flag, texts)
     inner = (text.strip()[1:-1] if re.fullmatch(r"\s*{.*}\s*", text) else text for text in texts)
-    try:
-        return tomllib.loads(f"value = {{{', '.join(inner)}}}")["value"]
-    except tomllib.TOMLDecodeError:
+    if (value := _toml(flag, f"{{{', '.join(inner)}}}")) is None:
         raise InputError(
             f"{flag}: cannot read {texts[-1]!r}. Write its keys as in a study, each once and with "
             f"words in double quotes: {flag} 'KEY=5, KEY=\"word\"'."
-        ) from None
+        )
+    return value
 
 
 def priors(flag: str, texts: list[str]) -> dict[str, Any]:
@@ -187,7 +193,8 @@ def _prior(flag: str, text: str) -> Any:
                     "kwargs": {str(k.arg): ast.literal_eval(k.value) for k in keywords},
                 }
         return float(text)
-    except (SyntaxError, ValueError, TypeError):
+    # Python's parser answers text that nests too deep with either of the last two.
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         raise InputError(
             f"{flag}: cannot read {text!r}. Write a number, or a distribution with named "
             "arguments, such as Normal(mu=0.05,sigma=0.05)."

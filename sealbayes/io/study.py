@@ -16,6 +16,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_STUDY_BYTES
 from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import StockTables, Wanted
+from sealbayes.io import toml_text
 from sealbayes.io.covariates import covariate_files
 from sealbayes.io.kinds import DATA_KINDS, kind_of
 from sealbayes.io.layout import Layout
@@ -206,7 +207,7 @@ def read_study(path: Path, folder: Path | None = None) -> Study:
         if folder and path.parent == bundled("models"):
             # The bundled studies reach their own data from beside them.
             text = text.replace('"../data/', '"')
-        return _study(tomllib.loads(text), path, folder)
+        return _study(toml_text.parse(text), path, folder)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML ({error}). Correct that line.") from None
     except InputError as error:
