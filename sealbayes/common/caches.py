@@ -1,9 +1,12 @@
-"""A private place for the libraries' caches, where the home folder cannot be written to."""
+"""The libraries' caches: a private place if home cannot be written to, and repair after damage."""
 
 import os
 import stat
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+_SEAL = b"sealbayes sha256 "
 
 
 def _is_writable(folder: str) -> bool:
@@ -64,3 +67,64 @@ def use_writable_caches() -> None:
     except OSError:
         # With no temporary folder either, what needs no cache can still run.
         pass
+
+
+@cache
+def rebuild_damaged_code() -> None:
+    """Have Numba compile again whatever it cannot load from its cache, or from PyTensor's.
+
+    Numba has no setting for this, so three of its methods are wrapped.
+    """
+    import hashlib
+    import logging
+
+    from numba.core.caching import Cache, IndexDataCacheFile
+
+    dump, load_data = IndexDataCacheFile._dump, IndexDataCacheFile._load_data
+    load_overload = Cache.load_overload
+
+    def seal(content: bytes) -> bytes:
+        return _SEAL + hashlib.sha256(content).digest()
+
+    def sealed(self: Any, value: Any) -> bytes:
+        # Other programs share the cache, and unpickling ignores what follows the pickle.
+        content = dump(self, value)
+        return content + seal(content)
+
+    def checked(self: Any, name: str) -> Any:
+        # Damaged machine code would unpickle, and then crash the process.
+        content, size = Path(self._data_path(name)).read_bytes(), len(seal(b""))
+        if content[-size:].startswith(_SEAL) and content[-size:] != seal(content[:-size]):
+            raise ValueError("The seal differs.")
+        return load_data(self, name)
+
+    @cache
+    def say_once() -> None:
+        logging.getLogger(__name__).info("The compile cache is damaged, and is being rebuilt.")
+
+    def loaded(self: Any, *arguments: Any) -> Any:
+        try:
+            return load_overload(self, *arguments)
+        # Unpickling damaged bytes can raise any error.
+        except Exception:
+            say_once()
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    for owner, name, method in (
+        (IndexDataCacheFile, "_dump", sealed),
+        (IndexDataCacheFile, "_load_data", checked),
+        (Cache, "load_overload", loaded),
+    ):
+        setattr(owner, name, method)
+
+
+def cached_kernel(**options: Any) -> Any:
+    """Return Numba's ``njit`` with these options, and a cache that is rebuilt if damaged."""
+    from numba import njit
+
+    rebuild_damaged_code()
+    return njit(cache=True, **options)

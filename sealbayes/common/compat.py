@@ -16,11 +16,13 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.caches import rebuild_damaged_code
 from sealbayes.common.names import safe_name
 
 
 def arviz() -> Any:
     """Import ArviZ, without the daily notice that 0.23 prints about its successor."""
+    rebuild_damaged_code()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         import arviz
@@ -101,6 +103,7 @@ def without_c_compiler() -> Iterator[None]:
     """Keep PyMC from compiling its one-off helper graphs: with C that takes most of a minute."""
     import pytensor
 
+    rebuild_damaged_code()
     with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), warnings.catch_warnings():
         # Both concern speed alone, and neither is anything that a user can act on.
         warnings.filterwarnings("ignore", "(?s).*(Cannot cache compiled|Loop fusion failed)")

@@ -11,10 +11,11 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray, cfunc, njit, types
+from numba import carray, cfunc, types
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
+from sealbayes.common.caches import cached_kernel
 from sealbayes.inference.tape.kernel import approach, compiled, packed, part, root, with_slopes
 from sealbayes.inference.tape.tracing import Tape
 
@@ -23,7 +24,7 @@ _STEP = 1e-3
 # Of the gap. A shift by any function of the other entries leaves the posterior as it is, so the
 # root need only be good beside the ridge's width. The last step about squares this.
 _NEAR_ENOUGH = 2e-3
-_summing = njit(cache=True, fastmath=True, nogil=True)
+_summing = cached_kernel(fastmath=True, nogil=True)
 
 
 class Ridge(NamedTuple):

@@ -7,9 +7,9 @@ one array of words (see `packed`), so that PyTensor and nutpie can each pass it 
 import math
 
 import numpy as np
-from numba import njit
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.caches import cached_kernel
 
 # A GATE passes its right operand where its left one is above 0, and is otherwise 0.
 INPUT, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, MAXIMUM, GATE = range(8)
@@ -17,8 +17,8 @@ EXP, EXPM1, LOG, LOG1P, SQRT, LOGISTIC, LOG_GAMMA, SINE = range(8, 16)
 # The parts of a finished tape. Each of the runs is (operation, first node, last node + 1).
 RUNS, LEFT, RIGHT, OUTPUTS, CONSTANTS = range(5)
 _ROOT_STEP, _ROOT_STRIDE, _MOST_ROOT_STEPS = 1e-7, 1.0, 100
-compiled = njit(cache=True, error_model="numpy", nogil=True)
-_inlined = njit(cache=True, error_model="numpy", forceinline=True)
+compiled = cached_kernel(error_model="numpy", nogil=True)
+_inlined = cached_kernel(error_model="numpy", forceinline=True)
 
 
 def packed(*parts: Array) -> Array:

@@ -10,17 +10,17 @@ The last term, which is 0 in the Gompertz form, keeps a path on the true step wh
 is small. Written as a PyTensor graph, the same recursions take minutes to compile.
 """
 
-import numba
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.caches import cached_kernel
 from sealbayes.dynamics.gompertz import LARGEST_EXPONENT
 
 OFFSET, SCALE, BY_LEVEL, BY_SURVIVORS, BY_BEND, THETA, BY_LAG = range(7)
 # The imaginary step of complex-step differentiation, which has no rounding error to trade against.
 _STEP = 1e-30
 
-_kernel = numba.njit(cache=True, error_model="numpy")
+_kernel = cached_kernel(error_model="numpy")
 
 
 @_kernel

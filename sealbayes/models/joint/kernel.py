@@ -11,11 +11,11 @@ first count, the end of its counts, and the mean of its first state, whose varia
 import math
 
 import numpy as np
-from numba import njit
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.caches import cached_kernel
 
-_kernel = njit(cache=True, error_model="numpy")
+_kernel = cached_kernel(error_model="numpy")
 
 
 @_kernel
