@@ -101,7 +101,7 @@ def test_yearly_counts_go_straight_into_the_gompertz_fit(cli, tmp_path):
     arguments = ("fit", marks, *QUICK, "--by", "year", "--share", "unknown=0.38,0.03")
     result = cli(*arguments, "--out", tmp_path / "counts.csv")
     assert result.status == 0
-    assert result.out == (tmp_path / "counts.csv").read_text()
+    assert result.out == (tmp_path / "counts.csv").read_text("utf-8-sig")
     assert result.out.startswith("year,count,se\n")
     assert "year 2007 has no count" in result.err
     series = sb.read_series(tmp_path / "counts.csv")

@@ -98,5 +98,5 @@ def _frame(rows: Sequence[Result]) -> Any:
 
 
 def _print_csv(rows: Sequence[Result], _: Result) -> None:
-    sys.stdout.write(export.spreadsheet(_frame(rows)).decode())
+    sys.stdout.write(export.csv_text(_frame(rows)))
     sys.stdout.flush()

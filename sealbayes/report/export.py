@@ -49,7 +49,7 @@ def image(draw: Callable[[], Any], suffix: str) -> bytes:
     return content.getvalue()
 
 
-def spreadsheet(frame: Any) -> bytes:
+def csv_text(frame: Any) -> str:
     """Return a table as CSV, in which no text can be taken for a formula."""
 
     def as_text(cell: Any) -> Any:
@@ -58,4 +58,9 @@ def spreadsheet(frame: Any) -> bytes:
         risky = isinstance(cell, str) and cell.lstrip()[:1] in ("=", "+", "-", "@")
         return f"'{cell}" if risky else cell
 
-    return frame.map(as_text).to_csv(index=False, lineterminator="\n").encode()
+    return frame.map(as_text).rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+
+
+def spreadsheet(frame: Any) -> bytes:
+    """Return a CSV file, with the byte-order mark by which Excel knows UTF-8."""
+    return csv_text(frame).encode("utf-8-sig")
