@@ -10,6 +10,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_whole
 from sealbayes.common.progress import progress
 from sealbayes.io.checkpoint import Checkpoint
+from sealbayes.io.run_folder import clear_for
 from sealbayes.report.objects import to_json
 
 log = logging.getLogger(__name__)
@@ -48,12 +49,15 @@ def finished(
             "%s of %s %s are kept from an earlier run.", f"{resumed:,}", f"{len(jobs):,}", what
         )
     if not todo:
+        if kept and kept.strangers():
+            clear_for(kept, jobs)
         return
     tasks, processes = ((name, task(jobs[name])) for name in todo), int(workers or local.cores())
     ending = (
         cluster.run(tasks, scheduler) if scheduler else local.run(tasks, min(processes, len(todo)))
     )
     unlike: set[str] = set()
+    is_first = True
     with closing(ending), closing(progress(ending, what.capitalize(), len(todo))) as shown:
         for name, outcome in shown:
             if outcome.unlike and outcome.unlike not in unlike:
@@ -64,8 +68,10 @@ def finished(
                     outcome.unlike,
                 )
             if kept and outcome.result:
-                if seed is not None:
-                    kept.keep_seed(seed)
-                    seed = None
+                if is_first:
+                    clear_for(kept, jobs.keys() - set(todo))
+                    if seed is not None:
+                        kept.keep_seed(seed)
+                is_first = False
                 kept.keep(name, keys[name] + outcome.unlike, outcome.result, outcome.fit)
             yield name, outcome

@@ -77,7 +77,8 @@ def run(
         for fleet in named if sources else ():
             require_choice(f"{path}: projection.fleets", fleet, sources)
     if out is not None:
-        outputs.check_study(out, [*study.inputs, path, *(scenarios.files if scenarios else ())])
+        inputs = [*study.inputs, path, *(scenarios.files if scenarios else ())]
+        outputs.check_study(out, inputs, projects=scenarios is not None)
     reported = out if out and (out.is_dir() or out.suffix.lower() != ".nc") else None
     if reported:
         from sealbayes.cli import assess

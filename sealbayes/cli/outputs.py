@@ -13,7 +13,8 @@ from sealbayes.common.rows import frame
 from sealbayes.common.sheets import Result
 from sealbayes.io.addresses import file_of
 from sealbayes.io.atomic import require_new_folder, require_writable, write_atomically
-from sealbayes.io.fits import FIT_SUFFIXES, to_netcdf
+from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, to_netcdf
+from sealbayes.io.run_folder import RunFolder
 from sealbayes.report import export
 from sealbayes.report.objects import to_json
 from sealbayes.results.base import BaseFit
@@ -24,9 +25,6 @@ TABLE_SUFFIXES = (".csv", ".json")
 PROJECTION_SUFFIXES = (*export.IMAGE_SUFFIXES, *TABLE_SUFFIXES)
 PAGE_SUFFIXES = (".html", ".htm")
 _FIT_SUFFIXES = (*FIT_SUFFIXES, "")
-_FIT_FILES = ("fit.nc", "result.json", "fit.png")
-_WEIGHTS_FILES = ("weights.csv", "weights.png")
-_PROJECTION_FILES = ("projection.csv", "projection.png")
 REPORT_FILES = ("report.html", "decisions.csv", "advice.json", "checks.csv")
 
 
@@ -41,30 +39,44 @@ class Forms(NamedTuple):
     draw: Callable[[Any], Any] | None = None
     netcdf: Callable[[], bytes] | None = None
 
-    def write_anew(self, paths: Sequence[Path]) -> None:
-        """Write them, into folders that may be still to make."""
-        for path in paths:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        self.write(paths)
+    def write_anew(self, places: Sequence[RunFolder | Path]) -> None:
+        """Write every file of each folder, in place of an earlier run's; then the single files."""
+        for folder in places:
+            if isinstance(folder, RunFolder):
+                self.start(folder, folder.files)
+        self.write([path for path in places if isinstance(path, Path)])
+
+    def start(self, folder: RunFolder, files: Sequence[Path]) -> None:
+        """Write a run's first files. The plots come last, since the fit must not wait for them."""
+        plots = [path for path in files if path.suffix in export.IMAGE_SUFFIXES]
+        contents = {path: self._content(path.suffix) for path in files if path not in plots}
+        folder.start(contents)
+        for path in contents:
+            say("Saved", str(path))
+        self.write(plots)
 
     def write(self, paths: Sequence[Path]) -> None:
         """Write to each path the form that its ending names."""
         for path in paths:
             suffix = path.suffix.lower()
-            if suffix == ".csv":
-                write(path, export.spreadsheet(self.table()))
-            elif suffix == ".json":
-                write(path, (self.json() if callable(self.json) else to_json(self.json)).encode())
-            elif suffix not in export.IMAGE_SUFFIXES:
-                assert self.netcdf
-                write(path, self.netcdf())
-            elif self.draw:
-                # The plots bring the checks with them, which most runs never need.
-                from sealbayes.report import plot
-
-                write(path, export.image(partial(self.draw, plot), suffix))
+            if self.draw or suffix not in export.IMAGE_SUFFIXES:
+                write(path, self._content(suffix))
             else:
                 say("Note", f"{path} is not written, since this fit has no profiles to plot.")
+
+    def _content(self, suffix: str) -> bytes:
+        if suffix == ".csv":
+            return export.spreadsheet(self.table())
+        if suffix == ".json":
+            return (self.json() if callable(self.json) else to_json(self.json)).encode()
+        if suffix not in export.IMAGE_SUFFIXES:
+            assert self.netcdf
+            return self.netcdf()
+        # The plots bring the checks with them, which most runs never need.
+        from sealbayes.report import plot
+
+        assert self.draw
+        return export.image(partial(self.draw, plot), suffix)
 
 
 def of_fit(fit: BaseFit, result: Result) -> Forms:
@@ -122,25 +134,27 @@ def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path 
 
 
 def in_folders(
-    out: Sequence[Path],
-    in_folder: Sequence[str],
-    suffixes: Sequence[str],
-    inputs: Sequence[Path | None],
-) -> list[Path]:
-    """Check ``--out`` before the work, and return its files; a folder stands for `in_folder`."""
-    files = []
-    for path in out:
-        own = [path / name for name in in_folder] if is_folder(path) else [path]
-        if is_folder(path) and not path.is_dir():
-            if path.exists():
-                raise InputError(
-                    f"{path}: is a file. Name a folder, or add an ending such as .csv."
-                )
-            require_new_folder(path)
-        else:
-            check(own, suffixes, inputs)
-        files += own
-    return files
+    out: Sequence[Path], kind: str, suffixes: Sequence[str], inputs: Sequence[Path | None]
+) -> list[RunFolder | Path]:
+    """Check ``--out`` before the work; a folder is for all the files of this `kind` of run."""
+    check([path for path in out if not is_folder(path)], suffixes, inputs)
+    return [_checked_folder(path, kind, inputs) if is_folder(path) else path for path in out]
+
+
+def _checked_folder(
+    path: Path, kind: str, inputs: Sequence[Path | None], unwritten: str = ""
+) -> RunFolder:
+    """Check a run's folder. Files with the stem `unwritten` will not be written."""
+    fits = (file.resolve() for file in inputs if file and is_saved_fit(file))
+    folder = RunFolder(path, kind, any(path.resolve() in file.parents for file in fits))
+    if path.is_dir():
+        check(folder.files, (*fit_suffixes(), *PAGE_SUFFIXES), inputs)
+        folder.require_free(file for file in folder.files if file.stem != unwritten)
+    elif path.exists():
+        raise InputError(f"{path}: is a file. Name a folder, or add an ending such as .csv.")
+    else:
+        require_new_folder(path)
+    return folder
 
 
 def is_folder(path: Path) -> bool:
@@ -148,37 +162,36 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() or not path.suffix
 
 
-def check_study(out: Path, inputs: Sequence[Path]) -> None:
+def check_study(out: Path, inputs: Sequence[Path], projects: bool) -> None:
     """Check the destination of a study: a folder, or a file for the fit alone."""
-    if out.is_dir():
-        names = (*_FIT_FILES, *_WEIGHTS_FILES, *_PROJECTION_FILES, *REPORT_FILES)
-        check([out / name for name in names], (*fit_suffixes(), *PAGE_SUFFIXES), inputs)
+    if out.is_dir() or not (out.suffix or out.exists()):
+        _checked_folder(out, "study", inputs, "" if projects else "projection")
     elif out.suffix.lower() in (".nc", *PAGE_SUFFIXES):
         check([out], (".nc", *PAGE_SUFFIXES), inputs)
-    elif out.suffix or out.exists():
-        raise InputError(f"{out}: give a folder for all results, or a name ending in .nc or .html.")
     else:
-        require_new_folder(out)
+        raise InputError(f"{out}: give a folder for all results, or a name ending in .nc or .html.")
 
 
 def write_study(out: Path | None, fit: BaseFit, future: Projection | None, result: Result) -> None:
-    """Write everything that a study produced."""
+    """Write everything that a study produced, in place of an earlier run's files."""
     if out is None or is_page(out):
         return
     forms = of_fit(fit, result)
     if out.suffix.lower() == ".nc" and not out.is_dir():
         forms.write([out])
         return
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be made ({error.strerror}). Choose another.") from None
-    forms.write([out / name for name in _FIT_FILES[: 3 if forms.draw else 2]])
+    folder = RunFolder(out, "study")
+
+    def files(stem: str) -> list[Path]:
+        return [file for file in folder.files if file.stem == stem]
+
+    saved, plot_file = files("fit")
+    forms.start(folder, [saved, *files("result"), *([plot_file] if forms.draw else [])])
     if isinstance(fit, ModelSet | PopanFit):
         weights = forms._replace(table=partial(_weights, fit), draw=lambda plot: plot.weights(fit))
-        weights.write([out / name for name in _WEIGHTS_FILES])
+        weights.write(files("weights"))
     if future is not None:
-        of_projection(future, result).write([out / name for name in _PROJECTION_FILES])
+        of_projection(future, result).write(files("projection"))
 
 
 def is_page(out: Path) -> bool:

@@ -22,9 +22,6 @@ from sealbayes.report.joint import joint_object, joint_table
 from sealbayes.report.site_sheets import joint_sheets, site_sheets
 from sealbayes.report.sites import sites_json, sites_object
 
-_FILES = ("sites.csv", "result.json", "sites.png")
-_JOINT_FILES = ("fit.nc", "result.json", "sites.csv", "fit.png")
-
 
 def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_json: bool) -> int:
     """Fit each site, keep it under `out`, and print the table of all."""
@@ -32,7 +29,7 @@ def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_js
     how = dict(study.fit)
     workers, scheduler = how.pop("workers", None), how.pop("scheduler", None)
     recipe = Recipe.of(replace(study, fit=how))
-    files = outputs.in_folders(out, _FILES, (".nc", *outputs.PROJECTION_SUFFIXES), inputs)
+    files = outputs.in_folders(out, "sites", (".nc", *outputs.PROJECTION_SUFFIXES), inputs)
     folder, with_fits = _kept_in(out)
     try:
         fits = sites.run(recipe, study.sites(), folder, with_fits, workers, scheduler)
@@ -55,7 +52,7 @@ def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_js
         lambda plot: plot.sites(fits),
         lambda: sites_to_netcdf(fits),
     )
-    return deliver(sites_object(fits), False, show, partial(forms.write, files))
+    return deliver(sites_object(fits), False, show, partial(forms.write_anew, files))
 
 
 def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_json: bool) -> int:
@@ -70,7 +67,7 @@ def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as
             f"A joint model is one fit of one model: drop {min(needless)}, or drop joint."
         )
     model = joint_model(form, study.model, growth)
-    files = outputs.in_folders(out, _JOINT_FILES, outputs.fit_suffixes(), inputs)
+    files = outputs.in_folders(out, "joint", outputs.fit_suffixes(), inputs)
     fitted = model.fit(study.sites(), **how)
     notes = tuple(filter(None, dict.fromkeys([study.note, *fitted.warnings])))
     series: Any = replace(fitted.series, title=study.title or fitted.series.title)

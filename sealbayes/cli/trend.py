@@ -23,7 +23,6 @@ from sealbayes.models import KINDS
 from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets
 
-_FILES = ("trends.csv", "result.json", "trends.png")
 _OF_A_REPORT = {"seed", "recovery_factor", "rmax", *(own.name for own in parts_of(Question))}
 _KIND = KINDS["trend"]
 
@@ -42,7 +41,8 @@ def trend(
     """Give the trend of a table, a study or a saved fit."""
     study = _study(source, data, fields, total_by, folder)
     inputs = Source(source, study).inputs
-    files = outputs.in_folders(out, _FILES, outputs.PROJECTION_SUFFIXES, inputs)
+    kind = "trends" if study and "by" in study.data else "trend"
+    files = outputs.in_folders(out, kind, outputs.PROJECTION_SUFFIXES, inputs)
     if study and "by" in study.data and out:
         folders = [path for path in out if outputs.is_folder(path)]
         asked["out"] = folders[0] if folders else Path(f"{out[0]}.sites")

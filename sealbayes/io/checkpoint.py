@@ -6,7 +6,7 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
-from sealbayes.io.atomic import require_writable, write_atomically
+from sealbayes.io.atomic import remove_drafts, require_writable, write_atomically
 from sealbayes.results.settings import MAX_SEED
 
+_SEED_FILE = "_seed.txt"
 _PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}")
 # Windows takes these for devices, whatever their ending.
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -62,7 +63,7 @@ class Checkpoint:
     ) -> None:
         self._suffix = suffix
         self.folder, self.with_fits, self._names = folder, with_fits, file_names(sites)
-        self._seed_file = folder / "_seed.txt"
+        self._seed_file = folder / _SEED_FILE
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -127,11 +128,27 @@ class Checkpoint:
         )
 
     def _record(self, site: str) -> dict[str, Any]:
-        try:
-            record = json.loads(self._record_file(site).read_bytes())
-        except (OSError, ValueError, RecursionError):
-            return {}
-        return record if isinstance(record, dict) else {}
+        return _record_in(self._record_file(site))
+
+
+def discard_kept(folder: Path, but: Collection[str] = ()) -> None:
+    """Remove all that a checkpoint holds, `but` for the files of these stems and their seed."""
+    remove_drafts(folder)
+    stale = [path for path in folder.glob("*.json") if path.stem not in but]
+    stale = [path for path in stale if "result_sha256" in _record_in(path)]
+    for record in stale:
+        for suffix in ".nc", ".npy", ".json":
+            record.with_suffix(suffix).unlink(missing_ok=True)
+    if stale and not but:
+        (folder / _SEED_FILE).unlink(missing_ok=True)
+
+
+def _record_in(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) else {}
 
 
 def _sha(content: bytes) -> str:
