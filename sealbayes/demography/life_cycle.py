@@ -93,7 +93,7 @@ def _remarks(stages: Array, arcs: Array, loop: Array, fed: Array, feeds: Array) 
     def named(chosen: Array) -> str:
         return ", ".join(stages[chosen][:6]) + ", ..." * int(chosen.sum() > 6)
 
-    remarks = []
+    remarks: list[str] = []
     if not feeds.all():
         remarks.append(
             Finding(

@@ -138,7 +138,7 @@ def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
 
 def _walked(
     stops: Sequence[_Stop], old: Advice, new: Advice, options: Mapping[str, Any]
-) -> tuple[list[Step], list[str]]:
+) -> tuple[list[Step], list[Finding]]:
     """Return the steps, and why any causes had to be taken together."""
     if not stops:
         return [], []

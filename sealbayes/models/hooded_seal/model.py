@@ -208,7 +208,7 @@ class HoodedSeal(Spec):
         return Division(refused, self._pup_share, {OLDER: by_age})
 
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        said = [
+        said: list[str] = [
             Finding(
                 "model_scope",
                 "The hooded seal model has no density dependence or yearly variation: its bands "
