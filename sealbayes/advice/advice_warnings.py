@@ -36,9 +36,17 @@ def advice_warnings(
             f"{advice.rule['when']} is {chance:.3f}, and the rule asks for {rule.probability:g}.",
         )
     if advice.equilibrium_catch is None:
-        yield "There is no equilibrium catch: even with none, the stock is more likely to fall."
+        yield Finding(
+            "no_equilibrium_catch",
+            "There is no equilibrium catch: even with none, the stock is more likely to fall.",
+            "note",
+        )
     if yields is None:
-        yield "There is no MSY or carrying capacity, since this fit has no density dependence."
+        yield Finding(
+            "no_msy",
+            "There is no MSY or carrying capacity, since this fit has no density dependence.",
+            "note",
+        )
     yield from _about_the_reference(fit, rule)
     if advice.grade == NOT_FOR_USE:
         # The rest would name catches, or weigh one against another.
@@ -46,9 +54,17 @@ def advice_warnings(
     for name in ("PBR", "equilibrium catch"):
         row = advice._decisions.get(name)
         if row and advice.n70_catch is not None and row["p_objective"] < rule.probability:
-            yield f"The {name} does not meet the rule: its probability is {row['p_objective']:.3f}."
+            yield Finding(
+                "rule_not_met",
+                f"The {name} does not meet the rule: its probability is {row['p_objective']:.3f}.",
+                "note",
+            )
     if fit.method == "map":
-        yield "Control rules are tested on a posterior, and so not for a fit by map."
+        yield Finding(
+            "no_control_rules",
+            "Control rules are tested on a posterior, and so not for a fit by map.",
+            "note",
+        )
     yield from _about_growth(advice, futures, rule)
     if yields is not None:
         yield from _about_yields(advice, futures, yields)
@@ -61,10 +77,12 @@ def _about_the_reference(fit: Fit, rule: Rule) -> Iterator[str]:
         return
     peak = int(series.years[np.median(fit._draws["abundance"], axis=0).argmax()])
     if (unseen := int(series.count_year.min()) - peak) > _UNSEEN_YEARS:
-        yield (
+        yield Finding(
+            "reference_not_seen",
             f"N70 and N30 are shares of the stock of {peak}, {unseen} years before the first "
             "count, so they rest on the model and its priors. To use a size that was seen, give it "
-            "with --reference."
+            "with --reference.",
+            "serious",
         )
 
 
@@ -74,52 +92,65 @@ def _about_growth(advice: Advice, futures: Futures, rule: Rule) -> Iterator[str]
         if share > _OFTEN:
             halved = futures.max_growth / 2
             catch = catches.safe_catch(replace(futures, max_growth=halved), rule, advice.n70)
-            yield (
+            yield Finding(
+                "catch_rests_on_cap",
                 f"The N70 catch rests on the cap on growth, which acts in {share:.0%} of years and "
                 f"is a bound for seals, not an estimate for this stock. Under a cap of {halved:g} "
-                f"{'no catch meets the rule' if catch is None else f'it is {animals(catch)}'}."
+                f"{'no catch meets the rule' if catch is None else f'it is {animals(catch)}'}.",
             )
     elif not ask.traits(futures.fit.model).needs_growth_cap:
         paths = advice.projection._scenarios[0].abundance
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = np.log(paths[:, -1] / futures.draws["abundance"][:, -1]) / futures.years
         if (share := np.mean(growth > MAX_GROWTH)) > _OFTEN / 2:
-            yield (
+            yield Finding(
+                "fast_unhunted_growth",
                 f"In {share:.0%} of the draws the unhunted stock grows by over {MAX_GROWTH:g} a "
-                "year, faster than seals are known to breed. Check the priors, and for immigration."
+                "year, faster than seals are known to breed. Check the priors, or for immigrants.",
+                "serious",
             )
 
 
 def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[str]:
     fit = futures.fit
     if isinstance(fit, ModelSet) and (chance := fit.probability_of_density_dependence) < 0.95:
-        yield f"MSY and capacity assume density dependence, whose probability is {chance:.2f}."
+        yield Finding(
+            "density_dependence_assumed",
+            f"MSY and capacity assume density dependence, whose probability is {chance:.2f}.",
+            "note",
+        )
     cap = futures.max_growth
     if (
         cap
         and ask.traits(fit.model).needs_growth_cap
         and np.median(yields.msy_rate) > 0.95 * -np.expm1(-cap)
     ):
-        yield (
+        yield Finding(
+            "msy_rests_on_cap",
             f"The MSY is set by the cap on growth of {cap:g}: it takes all that the cap allows, "
-            "and would fall in proportion under a lower one."
+            "and would fall in proportion under a lower one.",
         )
     if yields.unsettled > _OFTEN:
-        yield (
+        yield Finding(
+            "msy_unsettled",
             f"In {yields.unsettled:.0%} of the draws the stock has not settled after {YEARS} "
-            "years, so MSY and capacity are poorly defined."
+            "years, so MSY and capacity are poorly defined.",
         )
     below_mnpl = advice.p_above_mnpl is not None and advice.p_above_mnpl < 0.5
     if advice.n70_catch and (above := float(np.mean(advice.n70_catch > yields.msy))) > 0.5:
-        yield (
+        yield Finding(
+            "catch_not_sustainable",
             f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
-            "by running the stock down, and cannot be kept up after the horizon."
+            "by running the stock down, and cannot be kept up after the horizon.",
+            "serious",
         )
     elif advice.n70_catch and below_mnpl and advice._decisions["N70 catch"]["p_decline"] > 0.5:
-        yield (
+        yield Finding(
+            "catch_not_sustainable",
             "The N70 catch is more than the stock adds, and a smaller stock would add less "
             "still. It meets the rule, but would end the stock if kept up: set it anew after "
-            "each survey."
+            "each survey.",
+            "serious",
         )
 
 
@@ -130,12 +161,18 @@ def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:
     if len(advice._forms) < 2:
         doubt = "This advice is for one form of density dependence, which counts rarely decide."
         remedy = " To compare the forms, fit again with --growth all, under the default prior."
-        yield doubt + remedy * (not model.advises_itself)
+        yield Finding("one_growth_form", doubt if model.advises_itself else doubt + remedy, "note")
         return
     if failed := [form for form, row in advice._forms.items() if not row["converged"]]:
-        yield f"Do not rely on the advice by form for {', '.join(failed)}: it did not converge."
+        yield Finding(
+            "not_converged",
+            f"Do not rely on the advice by form for {', '.join(failed)}: it did not converge.",
+            "serious",
+        )
     for key, name in ("n70_catch", "N70 catch"), ("msy", "median MSY"):
         values = {form: row[key] or 0 for form, row in advice._forms.items()}
         if max(values.values()) > max(_FORMS_DIFFER * min(values.values()), 1):
             listed = ", ".join(f"{animals(value)} if {form}" for form, value in values.items())
-            yield f"The {name} depends on the form of density dependence: {listed}."
+            yield Finding(
+                "forms_disagree", f"The {name} depends on the form of density dependence: {listed}."
+            )

@@ -18,9 +18,10 @@ from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, growth_cap, projectable
 from sealbayes.advice.result import ZONES, Advice
 from sealbayes.advice.rule import Rule
-from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.advice.wording import CAUTION, NOT_FOR_USE
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding, as_finding, is_at_least
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import words
@@ -68,8 +69,8 @@ def advise(
         The size of which N70, N50 and N30 are percentages: the ``"largest"`` posterior median of
         any past year, the median carrying ``"capacity"``, or a number of animals.
     probability, years, every_year
-        The N70 catch keeps the stock above N70 with this probability, this many years after the
-        data, or in every year up to then.
+        The N70 catch keeps the stock above N70 with this probability, after it has been
+        taken for this many years, or in every year up to then.
     pup_share
         As in `Quota`.
     recovery_factor, rmax
@@ -109,23 +110,23 @@ def advise(
         futures = Futures(
             asked, asked._draws, rule.years, cap, seed, drivers, rule.pup_share, die_off
         )
-        futures = futures.resampled(chosen.fit)
+        futures = futures.resampled(chosen.fit).testing_every_catch()
         unhunted = futures.paths(futures.quota(0))
         next(steps)
         yields = sustainable_yields(futures)
         next(steps)
         advice = _worked_out(futures, unhunted, yields, rule, listed, survey)
         next(steps)
-        against = [*grade.reasons(fit, chosen, advice.zones["critical"], seed)]
+        doubts = [*grade.of_the_fit(fit, chosen, seed)]
     finally:
         steps.close()
-    against += grade.of_the_numbers(advice, drivers)
-    verdict, reasons = grade.graded(against)
+    verdict, reasons = grade.graded(grade.of_the_advice(advice, drivers, doubts))
     premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
     premises += (f"{die_off} The catches allow for that, but PBR and MSY do not.",) * bool(die_off)
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
     announce(asked.diagnostics)
     said = [
+        *reasons,
         *advice_warnings(advice, futures, rule, yields),
         *chosen.screening.warnings,
         *chosen.notes,
@@ -135,7 +136,16 @@ def advise(
         # Advice that is withheld speaks of no catch but none.
         told = futures.projection(told._scenarios[:1], unhunted.notes)
     said += [*drivers.notes, *told.warnings]
-    return replace(advice, warnings=tuple(dict.fromkeys(said)), _premises=premises, _asked=asked)
+    return replace(advice, warnings=_each_once(said, reasons), _premises=premises, _asked=asked)
+
+
+def _each_once(warnings: Iterable[str], reasons: Sequence[Finding]) -> tuple[Finding, ...]:
+    """Return the warnings. Only the grade's reasons keep a severity that would lower it."""
+    findings = map(as_finding, dict.fromkeys(warnings))
+    return tuple(
+        one if one in reasons or not is_at_least(one, CAUTION) else Finding(one.code, one)
+        for one in findings
+    )
 
 
 def _worked_out(
@@ -167,8 +177,10 @@ def _worked_out(
     if fit.method != "map":
         controls = decisions.control_rules(futures, rule, levels, survey)
     last_year = int(fit.series.years[-1])
-    used = {"reference_size": size, "last_year": last_year, "when": rule.when(last_year)}
-    used |= {"first_catch_year": fit.series.first_open_year, "nmin": nmin}
+    first_catch, end = fit.series.first_open_year, last_year + futures.years
+    used = {"reference_size": size, "last_year": last_year, "when": rule.when(last_year, end)}
+    used |= {"first_catch_year": first_catch, "last_catch_year": first_catch + rule.years - 1}
+    used |= {"end_year": end, "nmin": nmin}
     used |= {"max_growth": futures.max_growth, **timing, "seed": futures.seed}
     used |= {"covariate_years": futures.drivers.past}
     used |= {"die_off": futures.die_off and asdict(futures.die_off)}

@@ -56,6 +56,13 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
     return _REFITTED[fit]
 
 
+def production_fit(model: Any, series: Series, seed: int | None) -> Fit:
+    """Fit the production models that advise in place of a model of counts, and not that model."""
+    models, series, notes = ask.stand_in(model, series)
+    fit = _fitted(models, series, None, seed)
+    return replace(fit, warnings=(*fit.warnings, *notes))
+
+
 def screened(fit: Fit) -> Screening:
     """Look over a fit's counts."""
     return ask.screening(fit.model, fit.series)
@@ -70,8 +77,11 @@ def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...
     )
     alike = isinstance(fit, ModelSet) and [member.model for member in fit._members] == models
     weights = [member.prior_weight for member in fit._members] if alike else None
+    return Basis("production", _fitted(models, own, weights, fit.seed), found, slips, notes)
+
+
+def _fitted(models: list[Any], series: Series, weights: Any, seed: int | None) -> Fit:
     with warnings.catch_warnings():
         # The grade says so.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        refit = compare(models, own, prior_weights=weights, method="importance", seed=fit.seed)
-    return Basis("production", refit, found, slips, notes)
+        return compare(models, series, prior_weights=weights, method="importance", seed=seed)

@@ -50,14 +50,12 @@ def p_steady(futures: Futures, harvest: Quota | ControlRule, paths: Paths | None
     `paths` are the harvest's own, if they are at hand.
     """
     fit = futures.fit
-    # It is measured from the year of the first catch, which may be the one after the data.
-    late = fit.series.first_open_year - int(fit.series.years[-1])
-    if paths is None or late:
-        paths = futures.lasting(futures.years + late).paths(harvest)
+    paths = futures.paths(harvest) if paths is None else paths
     stage = steady_stage(fit, paths)
     later = of_stage(paths.abundance, paths.stages, stage)
     past = of_stage(futures.draws["abundance"], futures.draws, stage)
-    first = later[:, 0] if late else past[:, -1]
+    # It is measured from the year of the first catch, which may be the one after the data.
+    first = later[:, 0] if fit.series._has_last_catch else past[:, -1]
     return _taken(later[:, -1] >= first * (1 - 1e-9), paths.short)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number, require_whole
 from sealbayes.io.series import read_yearly
 from sealbayes.results import ask
@@ -55,7 +56,7 @@ class Drivers(NamedTuple):
             means[name] = float(np.nanmean(self.given.get(name, past[known])))
         return means
 
-    def shifts(self, fit: Fit) -> Iterator[str]:
+    def shifts(self, fit: Fit) -> Iterator[Finding]:
         """Warn of a covariate that is drawn from all years, though its recent ones are unusual."""
         for name in () if self.past else self._drawn(fit):
             values = fit.series.covariate(name)
@@ -65,10 +66,12 @@ class Drivers(NamedTuple):
             before, recent = values[:-size], values[-size:]
             error = values.std(ddof=1) * np.sqrt(1 / before.size + 1 / size)
             if abs(recent.mean() - before.mean()) > _SHIFT_SES * error:
-                yield (
+                yield Finding(
+                    "covariate_shift",
                     f"The covariate {name!r} has been unlike its past since "
                     f"{years[-size]}, yet the advice assumes that its earlier values return. "
-                    f"Compare --covariate-years {years[-size]}-{years[-1]}."
+                    f"Compare --covariate-years {years[-size]}-{years[-1]}.",
+                    "caution",
                 )
 
     def beyond_the_data(self, fit: Fit) -> dict[str, float]:
@@ -83,13 +86,18 @@ class Drivers(NamedTuple):
     def assumptions(self, fit: Fit) -> Iterator[str]:
         """Say where the future's covariates come from."""
         if self.given:
-            yield f"The future values of {', '.join(self.given)} are those given."
+            yield Finding(
+                "future_covariates",
+                f"The future values of {', '.join(self.given)} are those given.",
+                "note",
+            )
         if drawn := self._drawn(fit):
             first, last = self.past or fit.series.years[[0, -1]]
             remedy = " If they will not, give --future-covariates or --covariate-years."
-            yield (
+            yield Finding(
+                "future_covariates",
                 f"Future values of {', '.join(drawn)} are drawn from {first}-{last}, which assumes "
-                f"that the conditions of those years return.{remedy * (not self.past)}"
+                f"that the conditions of those years return.{remedy * (not self.past)}",
             )
 
     def _drawn(self, fit: Fit) -> list[str]:
@@ -122,7 +130,9 @@ def _future_values(
         unused = [name for name in given if name.lower() not in known]
         if len(unused) < len(given):
             given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
-            notes += [f"Future columns not used: {', '.join(unused)}."] * bool(unused)
+            if unused:
+                text = f"Future columns not used: {', '.join(unused)}."
+                notes.append(Finding("columns_not_used", text, "note"))
     future = {}
     for name, values in (given or {}).items():
         if name not in columns:

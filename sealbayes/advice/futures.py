@@ -34,6 +34,13 @@ class Futures:
     drivers: Drivers
     pup_share: float | None = None
     die_off: DieOff | None = None
+    # The years of catches that are kept, if not all.
+    hunted_years: int | None = None
+
+    def testing_every_catch(self) -> Futures:
+        """Return futures that run on to the count after the last of their years of catches."""
+        longer = self.lasting(self.years + self.fit.series._has_last_catch)
+        return replace(longer, hunted_years=self.years)
 
     def resampled(self, fit: Fit) -> Futures:
         """Return the same futures of a fit's draws, repeated or thinned to `PATHS`."""
@@ -54,7 +61,8 @@ class Futures:
         future = Future(
             self.years, started, given, self.max_growth, self.seed, past, False, self.die_off
         )
-        return ask.simulate(self.fit, self.draws, future)
+        paths, kept = ask.simulate(self.fit, self.draws, future), slice(self.hunted_years)
+        return paths._replace(catch=paths.catch[:, kept], short=paths.short[:, kept])
 
     def projection(
         self,
@@ -69,7 +77,7 @@ class Futures:
         return Projection(
             fit=fit,
             years=fit.series.years[-1] + 1 + ahead,
-            catch_years=fit.series.first_open_year + ahead,
+            catch_years=fit.series.first_open_year + ahead[: self.hunted_years],
             max_growth=self.max_growth,
             seed=self.seed,
             warnings=tuple(dict.fromkeys([*first, *own, *notes])),

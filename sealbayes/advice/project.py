@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeGuard
 
@@ -15,7 +15,9 @@ from sealbayes.advice.harvest import Schedule
 from sealbayes.advice.projection import Harvest, Projection, Scenario
 from sealbayes.advice.second_opinion import disagreement, other_trend
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_HORIZON, require_cells, require_number, require_whole
+from sealbayes.data.series import Series
 from sealbayes.inference.averaging import announce
 from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
@@ -101,7 +103,7 @@ def project(
         said = (
             f"The production model could not be fitted, so this risk stands alone. {basis.failure}"
         )
-        return replace(own, warnings=(said, *own.warnings))
+        return replace(own, warnings=(Finding("no_production_model", said), *own.warnings))
     cap = cap_for(basis.fit, max_growth, hunted=True)
     futures = replace(futures, fit=basis.fit, draws=basis.fit._draws, max_growth=cap)
     other = _projected(futures, harvests, is_list)
@@ -117,7 +119,22 @@ def _projected(futures: Futures, harvests: Sequence[Harvest | None], is_list: bo
         seen[name] += 1
         scenarios.append(Scenario.of(name + f" ({seen[name]})" * (seen[name] > 1), one, paths))
         notes += paths.notes
+    notes += _about_the_last_catch(fit.series, scenarios)
     return futures.projection(scenarios, notes, is_list, first=screened(fit).warnings)
+
+
+def _about_the_last_catch(series: Series, scenarios: Sequence[Scenario]) -> Iterator[Finding]:
+    """Warn of a catch that follows the last projected count, and so has no effect."""
+    hunted = [scenario for scenario in scenarios if scenario.catch[:, -1].any()]
+    if not (series._has_last_catch and hunted):
+        return
+    year = series.first_open_year + hunted[0].catch.shape[1] - 1
+    text = f"The catch of {year} follows the last projected count, so it changes no stock or risk."
+    if any(isinstance(scenario.harvest, Schedule) for scenario in hunted):
+        text += " To see its effect, end the schedule with one more year, of 0."
+        yield Finding("last_catch_untested", text, "serious")
+    else:
+        yield Finding("last_catch_untested", f"{text} To see its effect, project a year more.")
 
 
 def is_projectable(fit: BaseFit) -> TypeGuard[Fit | Estimate]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.projection import Scenario
+from sealbayes.common.findings import Finding
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
 
@@ -21,15 +22,24 @@ def projection_warnings(
 ) -> Iterator[str]:
     """Yield the fit's warnings, how often the cap acted, and where the paths extrapolate."""
     if not fit.diagnostics.ok:
-        yield "The fit did not converge, so do not rely on this projection."
+        yield Finding(
+            "not_converged",
+            "The fit did not converge, so do not rely on this projection.",
+            "serious",
+        )
     yield from fit.warnings
     if max_growth is not None and ask.traits(fit.model).needs_growth_cap:
         shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
-        yield f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}."
+        yield Finding(
+            "growth_capped",
+            f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}.",
+        )
     if fit.series.years.size > 1:
         yield from _extrapolation(fit, scenarios)
     for name in drivers.beyond_the_data(fit):
-        yield f"The future values of {name!r} leave the range of the data."
+        yield Finding(
+            "covariate_beyond_data", f"The future values of {name!r} leave the range of the data."
+        )
 
 
 def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
@@ -46,7 +56,8 @@ def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
         worst = {s.name: is_outside(s.abundance).mean(axis=0).max() for s in scenarios}
         listed = [f"{share:.0%} under {name}" for name, share in worst.items() if share > _OUTSIDE]
         if listed:
-            yield (
+            yield Finding(
+                "extrapolation",
                 f"Paths leave the range of the data, where the model is untested. Share {side} "
-                f"in the worst year: {'; '.join(listed)}."
+                f"in the worst year: {'; '.join(listed)}.",
             )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.wording import BELOW_THE_LIMIT, GRADES, NOT_FOR_USE, USABLE, animals, percent
 from sealbayes.common.digits import earned_band, headcount, spread
-from sealbayes.common.names import year_name
+from sealbayes.common.names import year_name, year_span
 from sealbayes.common.rows import Rows, frame
 from sealbayes.results.fit import Fit
 
@@ -190,8 +190,13 @@ def _answer(advice: Advice) -> str:
     pups = "" if share is None else f", {round(100 * share, 1):g}% of them pups"
     return (
         f"The largest constant catch that keeps the stock {objective} is "
-        f"{animals(advice.n70_catch)} animals a year{pups}."
+        f"{animals(advice.n70_catch)} animals a year in {catch_years(rule)}{pups}."
     )
+
+
+def catch_years(rule: Mapping[str, Any]) -> str:
+    """Write the years in which the advised catch is taken."""
+    return year_span(rule["first_catch_year"], rule["last_catch_year"])
 
 
 def reference_levels(advice: Advice) -> tuple[str, str, str]:

@@ -53,7 +53,7 @@ class Rule:
         """Tell which paths (draw, year) are above a level when the rule looks."""
         return (abundance.min(axis=1) if self.every_year else abundance[:, -1]) > level
 
-    def when(self, last_year: int) -> str:
-        """Say in which years the rule looks, given the last year of the data."""
-        end, several = last_year + self.years, self.every_year and self.years > 1
+    def when(self, last_year: int, end: int) -> str:
+        """Say in which years the rule looks, given the last of the data and of the horizon."""
+        several = self.every_year and end > last_year + 1
         return f"in every year of {last_year + 1}-{end}" if several else f"in {year_name(end)}"

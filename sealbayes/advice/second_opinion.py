@@ -8,7 +8,10 @@ import numpy as np
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.wording import percent
 from sealbayes.common.errors import ConvergenceWarning, InputError
+from sealbayes.common.findings import Finding
+from sealbayes.data.series import Series
 from sealbayes.results import ask
+from sealbayes.results.fit import Fit
 from sealbayes.results.protocol import Future
 
 # Of the largest past stock, which gives N30, N50 and N70; and of the last.
@@ -23,7 +26,8 @@ _AHEAD, _FACTOR = 5, 1.25
 def disagreement(own: Projection, other: Projection) -> Iterator[str]:
     """Warn where the two give a harvest different risks of a low stock."""
     if not other.fit.diagnostics.ok:
-        yield "The production model did not converge, so do not rely on its risks."
+        text = "The production model did not converge, so do not rely on its risks."
+        yield Finding("not_converged", text, "serious")
     past, clauses = np.median(other.fit._draws["abundance"], axis=0), []
     sizes = sorted(level * size for level in _LEVELS for size in (past.max(), past[-1]))
     for ours, theirs in zip(own._scenarios, other._scenarios, strict=True):
@@ -36,28 +40,38 @@ def disagreement(own: Projection, other: Projection) -> Iterator[str]:
                 )
                 break
     if clauses:
-        yield (
+        yield Finding(
+            "production_disagrees",
             f"The production model disagrees on the risk: {'; '.join(clauses)}. Set a catch by the "
-            "production model, whose growth a seal's life history bounds."
+            "production model, whose growth a seal's life history bounds.",
+            "serious",
         )
+
+
+def trend_fit(fit: Fit, series: Series, seed: int) -> Fit | None:
+    """Fit the trend model to a fit's counts, quickly; or return None where that fails."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            trend = ask.trend_model(fit).fit(series, method="importance", draws=250, seed=seed)
+    except InputError:
+        return None
+    return trend if trend.diagnostics.ok else None
 
 
 def other_trend(own: Projection) -> Iterator[str]:
     """Warn where the trend model forecasts something else from the same counts."""
     ahead = min(own.years.size, _AHEAD)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            model = ask.trend_model(own.fit)
-            fit = model.fit(own.fit.series, method="importance", draws=250, seed=own.seed)
-    except InputError:
+    if (fit := trend_fit(own.fit, own.fit.series, own.seed)) is None:
         return
     paths = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, own.seed)).abundance
     low, theirs, high = np.quantile(paths[:, -1], [0.25, 0.5, 0.75])
     ours = np.median(own._scenarios[0].abundance[:, ahead - 1])
-    if fit.diagnostics.ok and not min(low, theirs / _FACTOR) <= ours <= max(high, theirs * _FACTOR):
-        yield (
+    if not min(low, theirs / _FACTOR) <= ours <= max(high, theirs * _FACTOR):
+        yield Finding(
+            "trend_disagrees",
             f"The trend model disagrees: for {own.years[ahead - 1]} it forecasts about "
             f"{theirs:,.0f} animals, against this fit's {ours:,.0f}. It forecasts real counts "
-            "better, so for where they are heading, fit --model trend."
+            "better, so for where they are heading, fit --model trend.",
+            "serious",
         )

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Final
 
-USABLE, CAUTION, NOT_FOR_USE = "usable", "caution", "not_for_use"
+USABLE = "usable"
+CAUTION: Final = "caution"
+NOT_FOR_USE: Final = "not_for_use"
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}
 UNCONVERGED = "The fit did not converge, so do not rely on this."
 # The codes of warnings that are only for a program, which reads no sentence of the answer.

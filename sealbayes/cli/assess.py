@@ -48,7 +48,7 @@ def advise(
     outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, rule.get("covariates")])
     if given.study:
         advising.require_options(rule)
-    advice = advising.advise(given.fit(seed), **rule, seed=seed)
+    advice = advising.advise(given.fit_for_advice(seed, rule.get("basis")), **rule, seed=seed)
     result = advice_object(advice)
     save = partial(outputs.of_advice(advice, result).write, out)
     show = partial(brief.advice, every_harvest="harvest" in rule)

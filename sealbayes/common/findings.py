@@ -39,6 +39,11 @@ class Finding(str):
         return Finding, (self.code, str(self), self.severity)
 
 
+def reason(code: str, text: str, forbids: bool = False) -> Finding:
+    """Return a finding that lowers the grade of advice: to caution, or if it `forbids`, further."""
+    return Finding(code, text, "not_for_use" if forbids else "caution")
+
+
 def as_finding(text: str) -> Finding:
     """Return a finding as it is, and a plain sentence as an ordinary warning."""
     return text if isinstance(text, Finding) else Finding(OTHER, text)

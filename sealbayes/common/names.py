@@ -15,6 +15,13 @@ def year_name(year: int) -> str:
     return str(year) if year >= 1000 else f"year {year}"
 
 
+def year_span(first: int, last: int) -> str:
+    """Write a run of years, or the one year."""
+    if first == last:
+        return year_name(first)
+    return f"{first}-{last}" if first >= 1000 else f"years {first}-{last}"
+
+
 def safe_name(name: str) -> str:
     """Percent-encode what PyMC and NetCDF would read as a path. `unquote` reverses it."""
     return re.sub(r"[%/:\x00-\x1f\x7f]", lambda match: f"%{ord(match[0]):02X}", name)

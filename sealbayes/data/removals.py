@@ -6,7 +6,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.findings import Finding, Severity, with_code
-from sealbayes.common.names import listed
+from sealbayes.common.names import listed, year_span
 from sealbayes.data.headers import (
     names_bycatch,
     names_error,
@@ -102,7 +102,7 @@ def before_the_counts(series: Series, years: Array, catch: Array, share: float =
         animals = animals / (1 + _MODEST_GROWTH) + taken
         peak = max(peak, animals)
     first, last = years[catch > 0][[0, -1]] + series._catch_lag
-    span = f"{first}-{last}" if first < last else f"{first}"
+    span = year_span(first, last)
     text = f"The catches of {span} ({catch.sum():,.0f} animals) precede the first count"
     if peak < _MOVES_N70 * sizes.max():
         return Finding(EARLY, f"{text}. They are not used, and are too few to move N70.", "note")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 
@@ -35,6 +36,7 @@ class Slip(NamedTuple):
     year: int
     factor: float
     may_be_real: bool
+    code: str = "slip"
 
     def __str__(self) -> str:
         size = f"{self.factor:.0f} times" if self.factor > 1 else f"1/{1 / self.factor:.0f} of"
@@ -51,6 +53,7 @@ class Fall(NamedTuple):
     until: int
     lost: float
     unexplained: float
+    code: str = "fall"
 
     def __str__(self) -> str:
         fell = f"The counts fell by about {self.lost:.0%} from {self.since} to {self.until}"
@@ -74,6 +77,7 @@ class Growth(NamedTuple):
     until: int
     rate: float
     for_catches: float
+    code: str = "fast_growth"
 
     @property
     def is_impossible(self) -> bool:
@@ -87,6 +91,12 @@ class Growth(NamedTuple):
                 f"To bear these removals the stock would have to grow by {rate}, and no seal does. "
                 "The counts may be an index of a larger stock: set --counted-share."
             )
+        if self.for_catches > self.rate - FASTEST:
+            return (
+                f"From {self.since} to {self.until} the counts and the catches together imply a "
+                f"growth of {rate}, faster than seals breed. The counts may cover only a part of "
+                "the stock (see --counted-share), or animals may have arrived."
+            )
         return (
             f"The counts rose by {rate} from {self.since} to {self.until}, faster than seals "
             "breed. Animals may have arrived, or the method changed, and a model takes that for "
@@ -98,6 +108,7 @@ class DieOffs(NamedTuple):
     """The years of counts that lie far below the one before, with the shares lost."""
 
     lost: dict[int, float]
+    code: str = "die_off"
 
     def __str__(self) -> str:
         falls = " and ".join(f"{share:.0%} by {year}" for year, share in self.lost.items())
@@ -116,9 +127,13 @@ class Screening(NamedTuple):
     die_offs: DieOffs | None = None
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Finding]:
         """A sentence for each finding."""
-        return [str(found) for found in (*self.slips, *self[1:]) if found]
+        found = filter(None, (*self.slips, *self[1:]))
+        return [
+            Finding(one.code, str(one), "warning" if one is self.fall else "serious")
+            for one in found
+        ]
 
 
 def screen(series: Series, share: float = 1.0) -> Screening:

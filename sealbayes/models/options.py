@@ -66,6 +66,10 @@ class Options:
         return not getattr(self, "_needs_growth_cap", False) or self._kind == "custom"
 
     @property
+    def _removal_columns(self) -> Sequence[str]:
+        return ()
+
+    @property
     def _draws_past_rates(self) -> bool:
         return False
 

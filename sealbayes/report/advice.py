@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sealbayes.advice.result import ZONES, Advice
+from sealbayes.advice.result import ZONES, Advice, catch_years
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
 from sealbayes.common.digits import OPEN, earned_band, headcount
 from sealbayes.common.names import year_name
@@ -51,7 +51,7 @@ def advice_object(advice: Advice) -> dict[str, Any]:
 def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
     """Yield the tables of an advice object, in reading order; none with a catch if not for use."""
     rule, withheld = result["rule"], result["grade"] == NOT_FOR_USE
-    end = year_name(rule["last_year"] + rule["years"])
+    end = year_name(rule["end_year"])
     yield Sheet("The rule", ["option", "value"], [[*row] for row in _rule_rows(result)])
     edges = [headcount(result[name], result["stock"]) for name in ("n70", "n50", "n30")] + ["0"]
     yield Sheet(
@@ -125,11 +125,11 @@ def _sheet(title: str, rows: list[Result], columns: dict[str, Any]) -> Sheet:
 def _rule_rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     rule = result["rule"]
     meaning = {"largest": "largest past posterior median", "capacity": "median carrying capacity"}
-    first, share, cap = year_name(rule["first_catch_year"]), rule["pup_share"], rule["max_growth"]
+    share, cap = rule["pup_share"], rule["max_growth"]
     yield "basis", "the production model" if result["basis"] == "production" else "the fit itself"
     yield "reference", f"{meaning.get(rule['reference'], 'given')}: {rule['reference_size']:,.0f}"
     yield "probability", f"{rule['probability']:g}"
-    yield "horizon", f"{rule['years']} year{'s' * (rule['years'] > 1)}, with catches from {first}"
+    yield "horizon", f"catches in {catch_years(rule)}"
     yield "tested", rule["when"] + " (the last year only)" * (not rule["every_year"])
     yield "pup share", "all animals alike" if share is None else f"{share:.3g}"
     yield "cap on growth", "none" if cap is None else f"{cap:g}"

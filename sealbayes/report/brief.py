@@ -143,7 +143,7 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
     if result["grade"] != NOT_FOR_USE:
         wanted = ("no catch", "N70 catch", "PBR", "equilibrium catch")
         rows = [own for own in result["decision_table"] if own["name"] in wanted or every_harvest]
-        end = year_name(result["rule"]["last_year"] + result["rule"]["years"])
+        end = year_name(result["rule"]["end_year"])
         chances = {"p_objective": "rule met", "p_below_n30": "below N30"}
         yield sheet(
             "Yearly catches, and the chance of each outcome",

@@ -72,6 +72,7 @@ def _same_futures(advice: Advice) -> Futures | None:
         return None
     futures = Futures(asked, asked._draws, rule["years"], future.max_growth, future.seed, drivers)
     futures = replace(futures, pup_share=share, die_off=future.die_off).resampled(future.fit)
+    futures = futures.testing_every_catch()
     # Advice does not keep covariates given for the future, and no fan may belie its risks.
     again = futures.paths(futures.quota(0)).abundance
     return futures if np.array_equal(again, unhunted.abundance) else None
@@ -89,7 +90,7 @@ def _choice(advice: Advice, name: str, fan: Array, is_start: bool) -> Choice:
     sentence = (
         f"With {taken}, the chance of being above N70 {rule['when']} is {chance}, which "
         f"{'meets' if meets else 'does not meet'} the rule. The risk of falling below N30 is "
-        f"{risk}. The stock in {year_name(rule['last_year'] + rule['years'])} would be about "
+        f"{risk}. The stock in {year_name(rule['end_year'])} would be about "
         f"{stock} ({spread(row)})."
     )
     label = _LABELS.get(name, "")

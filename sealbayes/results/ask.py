@@ -28,6 +28,7 @@ class Traits(NamedTuple):
     # The stages that a plot of the fit shows.
     panels: tuple[str, ...]
     covariates: Sequence[str]
+    removal_columns: Sequence[str]
     counted_share: float
     has_step: bool
     # Whether past years can be chosen for the future of its vital rates, covariates or not.
@@ -46,6 +47,7 @@ def traits(model: PopulationModel) -> Traits:
         model._methods,
         model._panels,
         model._covariate_columns,
+        model._removal_columns,
         model._typical_share,
         model._has_step,
         model._draws_past_rates,
@@ -160,6 +162,11 @@ def yields(fit: Fit, draws: Draws, max_growth: float | None) -> Draws | None:
 def by_form(fit: Fit) -> dict[str, tuple[Fit, float]]:
     """Return the fit under each form of density dependence, with that form's probability."""
     return fit.model._by_form(fit)
+
+
+def stand_in(model: Any, series: Series) -> tuple[list[Any], Series, tuple[str, ...]]:
+    """Return the same as `production_models`, for a model of counts that is not fitted."""
+    return model._stand_in(model._span(series))
 
 
 def production_models(fit: Fit) -> tuple[list[Any], Series, tuple[str, ...]]:

@@ -160,6 +160,10 @@ class PopulationModel(Protocol):
         """The covariates that the model reads."""
 
     @property
+    def _removal_columns(self) -> Sequence[str]:
+        """The further columns that the model takes as animals killed."""
+
+    @property
     def _typical_share(self) -> float:
         """The share of the stock that a count covers, or the median of its prior."""
 

@@ -42,7 +42,7 @@ def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
         seed = int(rng.integers(2**31))
         futures = Futures(
             fit, draws, rule.years, told.max_growth, seed, drivers, share, told.die_off
-        )
+        ).testing_every_catch()
         pbr = np.quantile(own[:, -1], catches.PERCENTILE) * catches.pbr_rate(rule)
         found.append([np.median(own[:, -1]), pbr, catches.safe_catch(futures, rule, level) or 0.0])
     return np.std(found, axis=0, ddof=1) / np.sqrt(_BATCHES)

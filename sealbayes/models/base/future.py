@@ -1,12 +1,13 @@
 """The one projection loop: posterior draws run forward by a model's own step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import Census, Takings
 from sealbayes.models.base.year import Year
@@ -66,7 +67,7 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     takings.take(future.years, census)
     notes = (
         *model._assumptions(series, draws, future),
-        *[str(future.die_off)] * bool(future.die_off),
+        *([Finding("die_off_assumed", str(future.die_off))] if future.die_off else []),
     )
     return Paths(abundance, takings.catch, takings.short, stages, capped, notes, division.pup_share)
 
@@ -97,19 +98,21 @@ def _census(model: Any, state: Any, size: int) -> Census:
     return Census.of(animals)
 
 
-def assumptions(series: Series, future: Future, counts_all: bool) -> list[str]:
+def assumptions(series: Series, future: Future, counts_all: bool) -> Iterator[Finding]:
     """Say what a projection takes for granted of the table."""
-    last_count, last_row, said = series.count_year[-1], series.years[-1], []
+    last_count, last_row = series.count_year[-1], series.years[-1]
     if last_row > last_count:
-        said.append(
+        yield Finding(
+            "data_run_on",
             f"The last count is of {last_count}, but the table runs to {last_row}, so the "
-            "projection and any harvest start from there. Remove those rows to start earlier."
+            "projection and any harvest start from there. Remove those rows to start earlier.",
         )
     if future.harvest is not None and counts_all:
-        said.append(
+        yield Finding(
+            "counted_share_is_one",
             "The counted share is 1: counts are taken as the whole population. If they are an "
-            "index (pups, or animals hauled out), fit again with --counted-share."
+            "index (pups, or animals hauled out), fit again with --counted-share.",
         )
     if future.harvest is not None and series.catch is None:
-        said.append("No past catches were given, so each harvest comes on top of any past hunting.")
-    return said
+        text = "No past catches were given, so each harvest comes on top of any past hunting."
+        yield Finding("no_past_catches", text)

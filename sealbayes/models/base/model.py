@@ -230,7 +230,7 @@ class Model(Options):
                 f"The production model is for counts of a whole stock, and {self.name} has a life "
                 "history of its own. Leave basis out."
             )
-        models, series, notes = model_class("production")._standing_in_for(self, fit.series)
+        models, series, notes = self._stand_in(fit.series)
         if fit._is_outside or self._kind == OWN_KIND:
             notes += (
                 Finding(
@@ -239,6 +239,9 @@ class Model(Options):
                 ),
             )
         return models, series, notes
+
+    def _stand_in(self, series: Series) -> Any:
+        return model_class("production")._standing_in_for(self, series)
 
     def _trend_model(self) -> Any:
         """Return the trend model that gives a second opinion on a forecast of the same counts."""
@@ -341,7 +344,7 @@ class Model(Options):
 
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         """Say what a projection takes for granted."""
-        return assumptions(series, future, getattr(self, "counted_share", None) == 1)
+        return [*assumptions(series, future, getattr(self, "counted_share", None) == 1)]
 
     def _thinned(self, state: Any, kept: Array) -> Any:
         """Return a state of which each draw keeps this share of its animals."""

@@ -55,7 +55,7 @@ class Design(CountDesign):
         least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
         warnings = counts.warnings + covariates.warnings
         warnings += span.check_catches(series, counts.positive / least_share)
-        warnings += (*removals_left_out(series, [] if bycatch is None else [model.bycatch]),)
+        warnings += (*removals_left_out(series, model._removal_columns),)
         return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
 
     def first_state(self, xp: Any, values: Mapping[str, Any]) -> tuple[Any, float]:

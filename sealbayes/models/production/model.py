@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice, require_flag
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.data.screening import FASTEST, Screening, left_open
 from sealbayes.data.series import Series
@@ -178,6 +179,10 @@ class Production(CountModel):
         }
         return {name: prior for name, prior in found.items() if prior != _NEUTRAL[name]}
 
+    @property
+    def _removal_columns(self) -> Sequence[str]:
+        return [self.bycatch] if isinstance(self.bycatch, str) else []
+
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)
 
@@ -235,9 +240,14 @@ class Production(CountModel):
         return {"open": left_open(fit._draws["capacity"], largest)}
 
     def _reservations(self, fit: Any) -> Iterable[str]:
-        yield from super()._reservations(fit)
+        if "bycatch" in fit._draws and not isinstance(self.bycatch, str):
+            yield from sets.constant_bycatch(fit.series, fit._draws)
         if (rmax := np.median(fit._draws["rmax"])) > FASTEST:
-            yield f"Its prior lets rmax be {rmax:.2f}, and no seal is known to pass about 0.12."
+            yield Finding(
+                "rmax_too_high",
+                f"Its prior lets rmax be {rmax:.2f}, and no seal is known to pass about 0.12.",
+                "caution",
+            )
 
     _standing_in_for = classmethod(for_advice)
 
@@ -258,10 +268,16 @@ class Production(CountModel):
     def _removals(self, draws: Draws, future: Future) -> Iterator[str]:
         if "bycatch" in draws:
             yearly = np.median(draws["bycatch"])
-            yield f"A bycatch of about {yearly:,.0f} a year goes on, on top of any harvest."
+            yield Finding(
+                "bycatch_goes_on",
+                f"A bycatch of about {yearly:,.0f} a year goes on, on top of any harvest.",
+            )
         if "struck_and_lost" in draws and future.harvest is not None:
             killed = np.median(draws["struck_and_lost"])
-            yield f"A harvest is of animals landed. For each, about {killed:.3g} are killed."
+            yield Finding(
+                "struck_and_lost",
+                f"A harvest is of animals landed. For each, about {killed:.3g} are killed.",
+            )
 
     def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
