@@ -76,7 +76,7 @@ def read_ages(
         raise missing_column(table.source, "catch", table.header, "--catch")
     else:
         caught = np.ones(ages.size)
-        table.notes.append("With no column of animals, each row is taken as one animal.")
+        table.note("With no column of animals, each row is taken as one animal.", "row_per_animal")
     if not 0 < caught.sum() <= _MOST_ANIMALS:
         raise InputError(
             f"{table.source}: holds {caught.sum():g} animals, and a sample has from 1 to "
@@ -85,7 +85,7 @@ def read_ages(
     every = np.arange(ages.min(), ages.max() + 1)
     if columns and (absent := np.setdiff1d(every, ages)).size:
         listed = ", ".join(map(str, absent[:10])) + ", ..." * (absent.size > 10)
-        table.notes.append(f"Ages with no row, and so taken to have no animals: {listed}.")
+        table.note(f"Ages with no row, and so taken to have no animals: {listed}.", "empty_ages")
     years = frozen([_year(table, sample_year)], int)
     table.note_unused()
     return AgeSample(
@@ -139,7 +139,9 @@ def _aged_animals(table: Table, age_column: int) -> Table:
     codes = {*MISSING, *(code.lower() for code in table.missing)}
     aged = [at for at, cell in enumerate(table.cells(age_column)) if cell.lower() not in codes]
     if 0 < len(aged) < len(table.rows):
-        table.note(f"Animals with no age are left out: {len(table.rows) - len(aged):,}.")
+        table.note(
+            f"Animals with no age are left out: {len(table.rows) - len(aged):,}.", "rows_not_used"
+        )
         return table.part(aged)
     return table
 
@@ -176,7 +178,7 @@ def _check_repeats(table: Table, age_column: int, ages: Array, columns: Sequence
     text += " If each row is one animal, say --catch none."
     table.refuse(repeats(codes(keys)), age_column, text)
     names = ", ".join(table.header[at] for at in others)
-    table.notes.append(f"Rows of the same age are summed, whatever their {names}.")
+    table.note(f"Rows of the same age are summed, whatever their {names}.", "rows_summed")
 
 
 def _year(table: Table, given: int | None) -> int:

@@ -65,9 +65,10 @@ def at_age(table: Table) -> Columns:
     text = "is an open class that includes the pups or other rows. Give single ages."
     table.refuse(is_open & (below_oldest | (age == 0)), age_column, text)
     if is_open.any():
-        table.notes.append(
+        table.note(
             f"An open class such as {age[is_open][0]:g}+ is spread over the ages to {AGES}, with "
-            "a tenth fewer at each."
+            "a tenth fewer at each.",
+            "open_age_class",
         )
     rows = []
     for at in np.argsort(cell):
@@ -103,9 +104,11 @@ def scaled_to(aged: Columns, catches: Columns, table: Table) -> Columns:
         (s > 0) & ~np.isclose(s, catches[k], 0.01) for s, k in ((pups, "pups"), (older, "older"))
     ]
     if np.any(differs):
-        table.notes.append(
+        table.note(
             f"The sums differ from the catches ({years[np.any(differs, axis=0)][0]} first). "
-            "The catches stand, and this table only divides the 1+ catch among the ages."
+            "The catches stand, and this table only divides the 1+ catch among the ages.",
+            "catch_sums_differ",
+            "warning",
         )
     at = aged["year"] - years[0]
     kept = (aged["age"] > 0) & (older[at] > 0)

@@ -24,11 +24,16 @@ def pregnancy(table: Table, years: Array) -> Columns:
     none = np.full(first.size, np.nan)
     age, age_column = none, table.find("age")
     if age_column is None:
-        table.notes.append("With no column age, each row is taken as a sample of mature females.")
+        table.note(
+            "With no column age, each row is taken as a sample of mature females.",
+            "taken_as_mature",
+        )
     else:
         age = whole_ages(table, age_column)
         if np.isnan(age).any():
-            table.notes.append("A row with no age is taken as a sample of mature females.")
+            table.note(
+                "A row with no age is taken as a sample of mature females.", "taken_as_mature"
+            )
         table.refuse(age == 0, age_column, "is the age of a pup. Give ages from 1.")
         text = "starts a period, but a sample by age must be of one year. Give that year."
         table.refuse((first < last) & ~np.isnan(age), year_column, text)
@@ -42,14 +47,19 @@ def pregnancy(table: Table, years: Array) -> Columns:
     if not kept.any():
         raise InputError(f"{table.source}: has no pregnancy samples. Add them, or leave it out.")
     if not kept.all():
-        table.notes.append(f"Rows with no females sampled, and so not used: {np.sum(~kept)}.")
+        table.note(
+            f"Rows with no females sampled, and so not used: {np.sum(~kept)}.", "rows_not_used"
+        )
     if not np.isnan(age[kept]).all():
         oldest = np.nanmax(age[kept])
         assert age_column is not None
         marked = np.array([row[age_column].endswith("+") for row in table.rows])
         text = f"is an open age class below the oldest, {oldest:g}. Only the oldest may be open."
         table.refuse(kept & marked & (age < oldest), age_column, text)
-        table.notes.append(f"The oldest age sampled, {oldest:g}, is taken as {oldest:g} and over.")
+        table.note(
+            f"The oldest age sampled, {oldest:g}, is taken as {oldest:g} and over.",
+            "open_age_class",
+        )
     columns = {"first_year": first, "last_year": last, "age": age}
     columns |= {"sampled": sampled, "rate": rate, "se": se}
     return _sorted({name: values[kept] for name, values in columns.items()})
@@ -79,12 +89,16 @@ def _errors_of_rates(table: Table, rate: Array) -> Array:
         column = _sample_sizes(table)
         size = amounts(table, column, "count")
         table.refuse(~np.isnan(rate) & ~(size > 0), column, "cannot be a sample's size.")
-        table.notes.append("Each rate's SE is taken as binomial, from its sample size.")
+        table.note("Each rate's SE is taken as binomial, from its sample size.", "errors_assumed")
         # Half a female of each kind keeps a rate of 0 or 1 from being exact.
         eased = (rate * size + 0.5) / (size + 1)
         return np.sqrt(eased * (1 - eased) / np.where(size > 0, size, np.nan))
     if column is None:
-        table.notes.append(f"The rates have no SE or sample size, so each gets SE {_USUAL_SE}.")
+        table.note(
+            f"The rates have no SE or sample size, so each gets SE {_USUAL_SE}.",
+            "errors_assumed",
+            "warning",
+        )
         return np.full(rate.size, _USUAL_SE)
     se = _shares(table, column)
     table.refuse(~np.isnan(rate) & ~(se > 0), column, "cannot be a rate's SE. Give one above 0.")

@@ -234,7 +234,7 @@ def _surveys(
     )
     if np.any(bare := (pups > 0) & np.isnan(errors)):
         listed = ", ".join(map(str, np.unique(year[bare])))
-        table.notes.append(f"Surveys with no error are left out: {listed}.")
+        table.note(f"Surveys with no error are left out: {listed}.", "rows_not_used", "warning")
     kept = np.flatnonzero((pups > 0) & ~bare)
     first, last = catches["year"][0], catches["year"][~np.isnan(catches["pups"])].max(initial=0)
     if (outside := year[kept][(year[kept] < first - 1) | (year[kept] > last + 1)]).size:
@@ -243,9 +243,11 @@ def _surveys(
             "Add the catches between, with 0 if none was taken, or remove that survey."
         )
     if repeated := [str(y) for y in np.unique(year[kept]) if np.sum(year[kept] == y) > 1]:
-        table.notes.append(
+        table.note(
             f"Each survey of {', '.join(repeated[:6])} is taken as one of the whole stock. "
-            "If they are of different areas, sum them first."
+            "If they are of different areas, sum them first.",
+            "repeat_counts",
+            "warning",
         )
     kept = kept[np.lexsort((errors[kept], pups[kept], year[kept]))]
     return year[kept], pups[kept], errors[kept]

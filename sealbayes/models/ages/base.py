@@ -8,6 +8,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import WHELPING_LAG, KnownCatch, State, advance
@@ -167,12 +168,22 @@ class AgeStructured(Model):
         if future.harvest is None:
             return []
         (share, basis), (pups, older) = _recent_pup_share(series), self.struck_and_lost
-        divided = f"Pups are taken to be {share:.0%} of a quota, {basis}. Set it with --pup-share."
-        losses = "A harvest is of all animals killed, any that are struck and lost included."
+        divided = Finding(
+            "pup_share_assumed",
+            f"Pups are taken to be {share:.0%} of a quota, {basis}. Set it with --pup-share.",
+            "note",
+        )
+        losses = Finding(
+            "struck_and_lost",
+            "A harvest is of all animals killed, any that are struck and lost included.",
+            "note",
+        )
         if (pups, older) != (1, 1):
-            losses = (
+            losses = Finding(
+                "struck_and_lost",
                 f"A harvest is of animals landed. For each, {pups:g} pups or {older:g} older "
-                "animals are killed."
+                "animals are killed.",
+                "note",
             )
         return [divided, losses] if leaves_pup_share_open(future.harvest) else [losses]
 
@@ -211,7 +222,7 @@ def require_stock(series: Any) -> StockData:
 def unused(data: StockData, tables: Iterable[str], covariates: Iterable[str]) -> Iterator[str]:
     """Name the tables and columns that a model does not read."""
     if left := [name for name in data._tables if name not in ("catches", "catch_at_age", *tables)]:
-        yield f"Tables that this model does not use: {', '.join(left)}."
+        yield Finding("tables_not_used", f"Tables that this model does not use: {', '.join(left)}.")
     used = {name.lower() for name in covariates}
     if left := [name for name in (*data.covariates, *data._faults) if name.lower() not in used]:
         yield f"Columns not used: {', '.join(left)}."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sealbayes.common.arrays import Draws
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 
 _MUCH = 0.2
@@ -27,8 +28,9 @@ def unseen(data: Series, draws: Draws, whelping_age: float, varies: bool) -> Ite
         "poor ice, that total is too high and its interval too narrow. Compare a fit with "
         "pup_mortality in --variation, or with --pup-mortality-covariates."
     )
-    yield (
+    yield Finding(
+        "unseen_cohorts",
         f"Only pups are counted, and {share:.0%} of the total in {last} is cohorts that no survey "
         f"has seen survive: those born from {last - oldest} on, mostly too young to whelp by the "
-        f"last survey ({surveyed}). {meaning}"
+        f"last survey ({surveyed}). {meaning}",
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import LEAST_LEFT, OVERCATCH_SD
@@ -77,9 +78,10 @@ class Removals:
         ):
             if rates.max() > limit:
                 years = ", ".join(map(str, self.data.years[rates > limit][:8]))
-                yield (
+                yield Finding(
+                    "heavy_catch",
                     f"The catch takes over {limit:.0%} of the fitted {stage} in {years}, so it "
-                    "forces the stock to be this large. Check those catches."
+                    "forces the stock to be this large. Check those catches.",
                 )
 
     def _rates(self, run: Draws) -> dict[str, Array]:

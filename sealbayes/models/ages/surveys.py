@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding
 from sealbayes.data.stock import StockData
 
 # The chance of so poor a fit, below which the model is said to misfit.
@@ -47,10 +48,12 @@ def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
     if not chance >= _MISFIT:
         scores = residuals(data, family, np.median(expected, axis=0))
         far = ", ".join(map(str, np.unique(data.count_year[np.abs(scores) > 3])))
-        yield (
+        yield Finding(
+            "survey_misfit",
             f"The model misfits the pup surveys: chi-square is {math.fsum(scores**2):.0f} on "
             f"{scores.size} surveys{f', and it misses by over 3 SD in {far}' * bool(far)}. Its "
             "intervals are too narrow, and any projection or quota from it may be far off. To "
             "allow for more error in the surveys and the vital rates, use --error extra and "
-            "--variation."
+            "--variation.",
+            "serious",
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import frozen
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import AGES, Feedbacks, Response
@@ -172,25 +173,43 @@ class Design(StockDesign):
         yield from (*data.notes, *self.covariates.warnings)
         yield from unused(data, ("pregnancy",), self.spec._covariate_columns)
         if not has_data(data):
-            yield "No data were given, so this is what the priors alone imply."
+            yield Finding(
+                "priors_only", "No data were given, so this is what the priors alone imply."
+            )
             return
         if data.count.size == 0:
-            yield "There are no pup surveys, so the size of the stock rests on its prior."
+            yield Finding(
+                "no_surveys",
+                "There are no pup surveys, so the size of the stock rests on its prior.",
+            )
         elif data.count_year[0] < data.years[0]:
-            yield f"The survey of {data.count_year[0]} is taken as one of the first year's pups."
+            yield Finding(
+                "survey_year_moved",
+                f"The survey of {data.count_year[0]} is taken as one of the first year's pups.",
+                "note",
+            )
         if np.any(data._tables.get("catch_at_age", {"age": np.zeros(0)})["age"] > AGES):
-            yield f"The catch of ages above {AGES} is taken from age {AGES}."
+            yield Finding(
+                "ages_pooled", f"The catch of ages above {AGES} is taken from age {AGES}.", "note"
+            )
         if self.spec.prior == "default" and self.smooth:
-            yield f"The data run past {PAPER_YEAR}, so priors are wide and responses smooth."
+            yield Finding(
+                "wide_priors",
+                f"The data run past {PAPER_YEAR}, so priors are wide and responses smooth.",
+                "note",
+            )
         if not self.smooth and data.years[0] < PAPER_YEAR:
-            yield (
+            yield Finding(
+                "priors_reuse_data",
                 "The paper's priors lean on its own Northwest Atlantic data to 1977, so weights "
-                "from those data only illustrate the method."
+                "from those data only illustrate the method.",
             )
         if not self.smooth and _reuses_samples(data):
-            yield (
+            yield Finding(
+                "wide_priors",
                 "The paper's pregnancy prior comes from samples of these same years. They are in "
-                "the likelihood, so pregnancy has the wide prior instead."
+                "the likelihood, so pregnancy has the wide prior instead.",
+                "note",
             )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
@@ -30,13 +31,16 @@ from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
-_INFERRED = (
+_INFERRED = Finding(
+    "older_animals_inferred",
     "The older animals are inferred from pups and pregnancy rates, with no samples of ages. For "
     "the Northwest Atlantic that gives a total a third or more above the agency's, so the catch "
-    "may be far too large."
+    "may be far too large.",
+    "caution",
 )
-_NO_VARIATION = (
-    "No rate was fitted with yearly variation, so the bands leave that source of risk out."
+_NO_VARIATION = Finding(
+    "no_yearly_variation",
+    "No rate was fitted with yearly variation, so the bands leave that source of risk out.",
 )
 
 

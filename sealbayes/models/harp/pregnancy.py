@@ -11,6 +11,7 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.harp import AGES, ogive
@@ -126,9 +127,11 @@ class Samples:
             for rate in (self.observed, self.replicate(chance, None, rng))
         )
         if np.mean(replicated >= seen) < _MISFIT:
-            yield (
+            yield Finding(
+                "pregnancy_misfit",
                 f"The model misfits the pregnancy samples: chi-square is {np.median(seen):.0f} on "
-                f"{len(chance)} samples, so its intervals and weights overstate what they show."
+                f"{len(chance)} samples, so its intervals and weights overstate what they show.",
+                "serious",
             )
 
     def _variance(self, chance: Array) -> Array:

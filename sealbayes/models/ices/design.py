@@ -12,6 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
@@ -205,11 +206,23 @@ def _notes(data: StockData) -> Iterator[str]:
             outside = f"{name} of {first[gap.argmax()]} lies outside the catches"
             if gap.max() > _FARTHEST_SAMPLE:
                 raise InputError(f"{data.source}: the {outside} by {gap.max()} years. Correct it.")
-            yield f"The {outside}, and is used all the same."
+            yield Finding("sample_outside_years", f"The {outside}, and is used all the same.")
     periods = np.unique(maturity["first_year"]).size
     if np.sum((maturity["age"] >= 1) & (maturity["age"] <= AGES)) < periods * AGES:
-        yield "Maturity is taken as 0 below the ages given, and as that of the oldest above them."
+        yield Finding(
+            "maturity_extended",
+            "Maturity is taken as 0 below the ages given, and as that of the oldest above them.",
+            "note",
+        )
     if maturity["age"].max() > AGES:
-        yield f"Age {AGES} is a plus group, so the maturity of older ages is not used."
+        yield Finding(
+            "rows_not_used",
+            f"Age {AGES} is a plus group, so the maturity of older ages is not used.",
+            "note",
+        )
     if "catch_at_age" in data._tables:
-        yield "The ICES model hunts all ages alike, so it uses only the sums of the catch at age."
+        yield Finding(
+            "ages_pooled",
+            "The ICES model hunts all ages alike, so it uses only the sums of the catch at age.",
+            "note",
+        )

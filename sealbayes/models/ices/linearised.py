@@ -7,6 +7,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.models.ices import mode
 from sealbayes.models.ices.design import Design
@@ -39,7 +40,10 @@ class _Linearised:
         if future.die_off:
             raise InputError("A die-off is projected from a posterior. Fit again with method auto.")
         paths, normals = self.model._simulate(series, self.runs, future), draws["_normals"]
-        note = "This is a fit by map, so its bands and risks are Normal, by the delta method."
+        note = Finding(
+            "approximate_intervals",
+            "This is a fit by map, so its bands and risks are Normal, by the delta method.",
+        )
         return Paths(
             _spread(paths.abundance, normals),
             _spread(paths.catch, normals),

@@ -8,6 +8,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.data.stages import of_stage
 from sealbayes.inference import optimise
 from sealbayes.models.ages import surveys
@@ -148,15 +149,17 @@ def _starts(design: Design) -> Array:
 
 def _too_vague(estimates: dict[str, PointEstimate]) -> Iterator[str]:
     if vague := [name for name, estimate in estimates.items() if estimate.se > estimate.value]:
-        yield (
+        yield Finding(
+            "vague_mode",
             f"The SE exceeds the estimate for {', '.join(vague)}, so the mode says little about "
-            "the posterior. Use method nuts."
+            "the posterior. Use method nuts.",
         )
 
 
 def _at_bounds(estimates: dict[str, PointEstimate], names: Iterable[str]) -> Iterator[str]:
     for name in names:
-        yield (
+        yield Finding(
+            "mode_at_bound",
             f"The mode of {name} is at its bound ({round(estimates[name].value, 3):g}), so it has "
-            "no SE and the other SEs are too small. Use method nuts."
+            "no SE and the other SEs are too small. Use method nuts.",
         )

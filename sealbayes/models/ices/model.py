@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_flag
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.harvest import Division
@@ -175,9 +176,15 @@ class Ices(AgeStructured):
 
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said = (
-            "The ICES model has no density dependence, so a growing stock grows without limit."
+            Finding(
+                "no_density_dependence",
+                "The ICES model has no density dependence, so a growing stock grows without limit.",
+            )
             if self.variation
-            else "The ICES model has no density dependence or yearly variation: its bands hold "
-            "only the uncertainty in its parameters, and a growing stock grows without limit."
+            else Finding(
+                "no_density_dependence",
+                "The ICES model has no density dependence or yearly variation: its bands hold "
+                "only the uncertainty in its parameters, and a growing stock grows without limit.",
+            )
         )
         return [*super()._assumptions(series, draws, future), said]

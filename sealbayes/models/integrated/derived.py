@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Draws, band
+from sealbayes.common.findings import Finding
 from sealbayes.data.screening import FASTEST
 from sealbayes.models.ages import posterior
 from sealbayes.models.ages.likelihoods import Classified
@@ -92,11 +93,21 @@ def scaled_counts(design: Design, draws: Draws, stage: str) -> ScaledCounts | No
 def reservations(design: Design, draws: Draws) -> Iterator[str]:
     """Yield this model's own reasons for caution with advice."""
     if (counted := np.unique(design.series.count_year).size) < _FEW_YEARS:
-        yield f"Only {counted} years have a count, so the advice rests on the priors."
+        yield Finding(
+            "few_counts",
+            f"Only {counted} years have a count, so the advice rests on the priors.",
+            "caution",
+        )
     if design.spec.species is None and len(design.observations) == 1 and not design.spec.priors:
-        yield "The life history is that of no seal in particular. Name the species with --species."
+        yield Finding(
+            "no_species",
+            "The life history is that of no seal in particular. Name the species with --species.",
+            "caution",
+        )
     if (rmax := np.median(draws["rmax"])) > FASTEST:
-        yield (
+        yield Finding(
+            "fast_growth",
             f"The fitted stock could grow by {rmax:.0%} a year, and no seal is known to pass about "
-            "12%. Check the priors, and for immigration."
+            "12%. Check the priors, and for immigration.",
+            "caution",
         )

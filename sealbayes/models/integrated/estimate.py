@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sealbayes.common.findings import Finding
 from sealbayes.data.stages import of_stage
 from sealbayes.inference.optimise import DELTA_STEP, point_estimate
 from sealbayes.models.ages import posterior
@@ -42,7 +43,10 @@ def estimate(design: Design) -> dict[str, Any]:
     values = density.coordinates.values(peak.point[:, None])[0]
     past = design.run(np, values)
     scores = (seen.log_density(*seen.predict(np, values, past)) for seen in design.observations)
-    quick = "A mode is a quick look, whose intervals are approximate. For advice use method auto."
+    quick = Finding(
+        "approximate_intervals",
+        "A mode is a quick look, whose intervals are approximate. For advice use method auto.",
+    )
     return {
         "log_likelihood": float(sum(own.sum() for own in scores)),
         "peaks": (

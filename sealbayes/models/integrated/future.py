@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.dynamics.harvest import OLDER, PUPS, Census, Division, Stages, in_shares, pooled
 from sealbayes.dynamics.integrated import TRACE, spread
 from sealbayes.models.ages.design import flipped
@@ -47,19 +48,30 @@ def assumptions(design: Design, future: Future) -> Iterator[str]:
     if others := held(design):
         sources = dict.fromkeys(take.source for take in others)
         yearly = (f"{s} {sum(t.lately for t in others if t.source == s):,.0f}" for s in sources)
-        yield f"These removals go on each year, on top of any harvest: {', '.join(yearly)}."
+        yield Finding(
+            "removals_continue",
+            f"These removals go on each year, on top of any harvest: {', '.join(yearly)}.",
+        )
     if future.harvest is not None and not design.takes:
-        yield "No past catches were given, so each harvest comes on top of any past hunting."
+        yield Finding(
+            "no_past_catches",
+            "No past catches were given, so each harvest comes on top of any past hunting.",
+        )
     if any(rate.variation for rate in design.spec._rates.values()):
         if future.covariate_years:
-            yield "The vital rates vary about their means of {}-{}.".format(*future.covariate_years)
+            text = "The vital rates vary about their means of {}-{}."
+            yield Finding("future_vital_rates", text.format(*future.covariate_years), "note")
         elif any(rate.variation == "autocorrelated" for rate in design.spec._rates.values()):
-            yield (
+            yield Finding(
+                "future_vital_rates",
                 "The vital rates return to their long-run means. If recent ones will last, give "
-                "those years with --covariate-years."
+                "those years with --covariate-years.",
             )
     if not design.spec.density_dependent:
-        yield "This model has no density dependence, so a growing stock grows without limit."
+        yield Finding(
+            "no_density_dependence",
+            "This model has no density dependence, so a growing stock grows without limit.",
+        )
 
 
 @dataclass

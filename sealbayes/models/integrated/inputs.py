@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, through
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_YEARS, as_tuple
 from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock import StockData
@@ -104,7 +105,12 @@ def taken_as_pups(spec: Spec, data: StockTables) -> list[str]:
     name = data._count_name
     if spec.observations or spec.counted != "pups" or re.search("^$|pup|birth|born", name.lower()):
         return []
-    return [f"Column {name!r} is taken as pups. If it is not, add --counted all or --counted 1+."]
+    return [
+        Finding(
+            "taken_as_pups",
+            f"Column {name!r} is taken as pups. If it is not, add --counted all or --counted 1+.",
+        )
+    ]
 
 
 def years_of(
@@ -145,7 +151,12 @@ def covariates(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> di
             )
         if isinstance(own.fill, float) and gaps.any():
             values[gaps] = own.fill
-            notes.append(f"{rows.place} was taken as {own.fill:g} in {gaps.sum()} years.")
+            notes.append(
+                Finding(
+                    "covariate_filled",
+                    f"{rows.place} was taken as {own.fill:g} in {gaps.sum()} years.",
+                )
+            )
     return found
 
 
@@ -210,8 +221,11 @@ def _maturity(rows: Rows, own: sections.Maturity, oldest: int, notes: list[str])
             rows.fail(f"no female is mature by the plus group of {oldest}. Raise that")
         if mature[first == period].max() > mature[kept].max():
             notes.append(
-                f"births.maturity still rises beyond age {oldest}, whose share holds for all "
-                "older females. Raise plus_group to use the rest."
+                Finding(
+                    "maturity_beyond_plus_group",
+                    f"births.maturity still rises beyond age {oldest}, whose share holds for all "
+                    "older females. Raise plus_group to use the rest.",
+                )
             )
     return [first, last, ages, mature]
 
@@ -228,7 +242,12 @@ def unused(spec: Spec, tables: Tables, sources: Sequence[sections.Source]) -> li
     left = [name for name in tables if name not in read]
     remedies = "".join(stock.TO_USE.get(name, "") for name in left)
     if left:
-        notes.append(f"Tables that this model does not use: {', '.join(left)}.{remedies}")
+        notes.append(
+            Finding(
+                "tables_not_used",
+                f"Tables that this model does not use: {', '.join(left)}.{remedies}",
+            )
+        )
     return notes
 
 

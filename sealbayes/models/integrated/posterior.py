@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Draws
+from sealbayes.common.findings import Finding
 from sealbayes.models.ages.likelihoods import History
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.integrated.equilibrium import reference_points
@@ -52,12 +53,16 @@ def warnings(design: Any, draws: Draws) -> Iterator[str]:
     yield from conflict(design.parameters, draws, "Check those priors' sources, and the data.")
     if names := list(uninformed(design.parameters, draws)):
         theirs = "their priors" if names[1:] else "its prior"
-        yield f"The data do not inform {', '.join(names)}: the fit repeats {theirs}."
+        yield Finding(
+            "prior_not_updated",
+            f"The data do not inform {', '.join(names)}: the fit repeats {theirs}.",
+        )
     yield from thin_priors(
         design.spec.species, design.parameters.keys() - design.spec.priors.keys()
     )
     if all(seen.label == "Pups" for seen in design.counts):
-        yield (
+        yield Finding(
+            "only_pups_counted",
             "Only pups were counted, so the total is pups times what the life history implies. "
-            "An estimate of the older animals would test that."
+            "An estimate of the older animals would test that.",
         )

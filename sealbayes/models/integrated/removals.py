@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
 from sealbayes.data.series import Columns
 from sealbayes.models.ages.table import Latent, Table
@@ -144,7 +145,9 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
             raise InputError(
                 f'{place} has no catch for {listed}. Add it, or set fill = 0 or fill = "nearest".'
             )
-        notes.append(f"{place}: the catch of {listed} was filled as {section.fill}.")
+        notes.append(
+            Finding("catch_filled", f"{place}: the catch of {listed} was filled as {section.fill}.")
+        )
         if section.fill != "nearest":
             landed[gaps] = require_number(f"{place}.fill", section.fill, 0)
     landed[-1] = np.nan if gaps[-1] else landed[-1]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from sealbayes.common.bundled import table_rows
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.priors.prior import Prior
 
 # The yearly factor that a stock with room to grow reaches at least, at the priors' centres.
@@ -77,15 +78,17 @@ def thin_priors(species: str | None, used: Iterable[str]) -> Iterator[str]:
     if not by_basis:
         return
     if species is None:
-        yield (
+        yield Finding(
+            "thin_priors",
             f"The priors on {', '.join(by_basis[_BORROWED])} are those of seals at large. "
-            "Name the species, or set your own."
+            "Name the species, or set your own.",
         )
         return
     parts = "; ".join(f"{', '.join(names)} ({basis})" for basis, names in by_basis.items())
-    yield (
+    yield Finding(
+        "thin_priors",
         f"These priors of the {_names()[species]['species']} rest on little: {parts}. "
-        "Set your own where this stock has been studied."
+        "Set your own where this stock has been studied.",
     )
 
 

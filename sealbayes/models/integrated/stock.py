@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
@@ -36,13 +37,23 @@ def samples(stock: StockData) -> tuple[dict[str, Columns], list[str]]:
 
     def leave_out(what: str, years: Any) -> None:
         if years.size:
-            notes.append(f"Not used, {what}: {listed(np.unique(years).astype(int))}.")
+            notes.append(
+                Finding(
+                    "rows_not_used", f"Not used, {what}: {listed(np.unique(years).astype(int))}."
+                )
+            )
 
     if given := tables.pop("pregnancy", None):
         first, last, sampled = given["first_year"], given["last_year"], given["sampled"]
         year = ((first + last) // 2).clip(stock.years[0], stock.years[-1])
         if (first < last).any():
-            notes.append("A pregnancy sample of several years is taken as of its middle year.")
+            notes.append(
+                Finding(
+                    "sample_year_assumed",
+                    "A pregnancy sample of several years is taken as of its middle year.",
+                    "note",
+                )
+            )
         counted, aged = ~np.isnan(sampled), ~np.isnan(given["age"])
         females = {"year": year, "sampled": sampled, "pregnant": np.round(given["rate"] * sampled)}
         keep("pregnancy", females | {"age": given["age"]}, counted & aged)
