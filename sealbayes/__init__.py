@@ -6,6 +6,7 @@ Each name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.common import frame_reader as _frame_reader
 from sealbayes.common.caches import use_writable_caches as _use_writable_caches
 from sealbayes.common.version import __version__ as __version__
 
@@ -156,6 +157,15 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'sealbayes' has no attribute {name!r}")
     module = import_module(f"sealbayes.{_HOMES[name]}")
     return module if name in ("lett", "plot") else getattr(module, name)
+
+
+def _read_frames(*arguments: Any) -> Any:
+    from sealbayes.io.named_tables import read_frames
+
+    return read_frames(*arguments)
+
+
+_frame_reader.read_frames = _read_frames
 
 
 def __dir__() -> list[str]:

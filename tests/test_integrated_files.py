@@ -75,7 +75,7 @@ def test_a_sheet_and_percentages(study, tmp_path):
 def test_a_word_is_a_fault_only_in_a_row_that_is_used(study):
     table = "# Flights\nyear;site;pups\n2001;1a;1,5\n2002;1b;fog\n2003;1a;2.000\n2004;1a;7\n"
     assert read_study(study(table, ', where.site = "1a"')).series().count.tolist() == [1.5, 2000, 7]
-    with pytest.raises(sb.InputError, match="fog, in column 'pups' of row 4, is not a number"):
+    with pytest.raises(sb.InputError, match="row 4, column 'pups': 'fog' is not a number"):
         read_study(study(table)).series()
 
 

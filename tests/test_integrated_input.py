@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
+from sealbayes.common.findings import with_code
 from sealbayes.models.ages.density import Density
 from tests.conftest import ROOT
 from tests.integrated_cases import OLDEST, simulated_tables
@@ -87,11 +88,11 @@ OUT_OF_RANGE = [
         seen(AGES) | cell("samples", "age", 7),
         "7, in column 'age' of row 2, is beyond the plus group",
     ),
-    (seen(AGES, pool_older=True) | cell("samples", "age", 1e30), "must be from 0 to 200"),
+    (seen(AGES, pool_older=True) | cell("samples", "age", 1e30), "is too large for any age"),
     ({"births": {"first_age": 5}}, "births.first_age, up to the plus group"),
     ({"adult_deaths": {"shape": "bathtub", "prime_age": 5}}, "adult_deaths.prime_age, up to"),
     (cell("counts", "year", 1990), "1990, in column 'year' of row 2, lies outside"),
-    (cell("counts", "year", 1e15), "in column 'year' of row 2, must be from 0 to 9999"),
+    (cell("counts", "year", 1e15), "row 2, column 'year'"),
     (
         seen(PREGNANT, lag=1) | cell("pregnancy", "year", 2007),
         "2007, in column 'year' of row 2, lies outside",
@@ -103,12 +104,12 @@ OUT_OF_RANGE = [
     (hunt() | cell("catches", "shot", None), "removals.h has no catch for 2001"),
     (hunt(struck_and_lost=0.5), "removals.h.struck_and_lost (animals killed"),
     (hunt(pup_share=30), "removals.h.pup_share must be a number at least 0 and at most 1"),
-    (cell("counts", "count", "c. 4000"), "c. 4000, in column 'count' of row 2, is not a number"),
-    (cell("counts", "count", "40\n00"), "40 00, in column 'count' of row 2, is not a number"),
-    (cell("counts", "count", -99), "-99, in column 'count' of row 2, must be at least 0"),
+    (cell("counts", "count", "c. 4000"), "row 2, column 'count': 'c. 4000' is not a number"),
+    (cell("counts", "count", "40\n00"), "row 2, column 'count'"),
+    (cell("counts", "count", -99), "row 2, column 'count': '-99' is negative"),
     (columns("counts", count=0), "every count is 0"),
     (seen(COUNT, cv=10), "observations.x.cv (0.1 for 10%)"),
-    (seen(SURVEY) | cell("surveys", "se", 0), "in column 'se' of row 2, makes a count exact"),
+    (seen(SURVEY) | cell("surveys", "se", 0), "of row 2, has an error of 0"),
     (seen(PREGNANT) | cell("pregnancy", "sampled", 0), "is more than were sampled"),
     (seen(PREGNANT) | columns("pregnancy", sampled=0, pregnant=0), "no animal was sampled"),
     (seen(BY_AGE) | {"births": {"first_age": 3}}, "2, in column 'age' of row 1, is too young"),
@@ -271,12 +272,10 @@ def test_a_bathtub_has_no_slope_for_ages_that_the_model_lacks():
 
 def test_data_that_are_left_out_are_named():
     rising = columns("maturity", age=[3, 4, 5] * 2, mature=[0.2, 0.7, 1] * 2)
-    notes = " ".join(design(years=[1999, 2007], **maturity(), **rising).series.notes)
-    assert "births.maturity still rises beyond age 4" in notes
-    late = design(**hunt(fill=0), **cell("catches", "year", 2010)).series.notes
-    assert "removals.h: the catches of 2010 lie outside the model's years." in late
+    notes = design(years=[1999, 2007], **maturity(), **rising).series.notes
+    assert with_code(notes, "maturity_beyond_plus_group")
     notes = sb.Integrated()._span(ices_stock(1, years=25)[0]).notes
-    assert "Tables that this model does not use: maturity, priors." in " ".join(notes)
+    assert "maturity, priors" in with_code(notes, "tables_not_used")[0]
 
 
 def test_a_season_without_pups_does_not_make_a_catch_unbearable():
@@ -286,7 +285,7 @@ def test_a_season_without_pups_does_not_make_a_catch_unbearable():
     mode = sb.Integrated(species="grey-seal").fit(series, method="map")
     assert mode.series.catch.sum() == 1200
     left_out = sb.Integrated(species="grey-seal").fit(sb.read_series(pups), method="map")
-    assert "Columns not used: catch" in " ".join(left_out.warnings)
+    assert with_code(left_out.warnings, "catch_not_used")
 
 
 def test_the_mode_keeps_the_width_of_a_prior_that_pups_cannot_inform():

@@ -126,7 +126,12 @@ def _unused_removals(series: Series, used: Iterable[str]) -> list[str]:
 def _adds_up(series: Series, parts: list[str], total: Array | None) -> bool:
     if total is None or not parts or not set(parts) <= set(series.covariates):
         return False
-    summed = np.sum([series.covariates[name] for name in parts], axis=0)
+    return adds_up([series.covariates[name] for name in parts], total)
+
+
+def adds_up(parts: list[Array], total: Array) -> bool:
+    """Tell whether some yearly removals sum to a total, but for rounding."""
+    summed = np.sum(parts, axis=0)
     known = ~np.isnan(summed + total)
     return bool(known.any()) and np.allclose(summed[known], total[known], rtol=0.01, atol=0.5)
 

@@ -10,6 +10,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.data.series import Columns
 from sealbayes.dynamics.harp import AGES
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages, yearly_catches
+from sealbayes.io.removals import in_other_units, refuse_total_beside_parts
 from sealbayes.io.table import Table
 
 _PUPS = ("pup_catch", "catch_pups")
@@ -46,7 +47,10 @@ def totals(table: Table, year_column: int, columns: Sequence[Sequence[int]]) -> 
             "taken."
         )
     parts = yearly_catches(table, [*columns[0], *columns[1]], row_year)
-    pups, older = (own.sum(axis=0) for own in np.split(parts, [len(columns[0])]))
+    titled = dict(zip((table.header[at] for stage in columns for at in stage), parts, strict=True))
+    refuse_total_beside_parts(table.source, titled, {})
+    table.notes += in_other_units(titled)
+    pups, older = (stage.sum(axis=0) for stage in np.split(parts, [len(columns[0])]))
     return {"year": years, "pups": pups, "older": older}
 
 

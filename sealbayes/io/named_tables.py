@@ -2,48 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from unicodedata import normalize
+from typing import Any
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.bundled import bundled
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, reworded, with_code
 from sealbayes.common.names import listed
-from sealbayes.data.series import Columns
-from sealbayes.data.stock_tables import LINE, Wanted
-from sealbayes.io import numbers
+from sealbayes.data.headers import names_removals, unit_of, words_of
+from sealbayes.data.removals import adds_up, errors_left_out
+from sealbayes.data.series import Columns, Series
+from sealbayes.data.stock_tables import LINE, Use, Wanted, errors_name, matching, rows_in_words
+from sealbayes.io import named_columns
 from sealbayes.io.addresses import file_of
-from sealbayes.io.columns import require_few_rows
-from sealbayes.io.headers import THOUSANDS
+from sealbayes.io.columns import codes, repeats, require_few_rows
 from sealbayes.io.layout import Layout
-from sealbayes.io.names import YEAR, Role, column_key
+from sealbayes.io.named_columns import COUNTS
+from sealbayes.io.names import TOTAL, YEAR, Role
+from sealbayes.io.numbers import parse
+from sealbayes.io.pasted import note_pasted
 from sealbayes.io.reader import read_table
-from sealbayes.io.table import Table, TableFault
+from sealbayes.io.removals import refuse_total_beside_parts
+from sealbayes.io.table import Table
 
 _MOST_ROWS = 200_000
+# The readers' messages name flags, for which a section has keys.
+_KEYS = {
+    r"--(se|cv) (none|'[^']*'|[^\s.]+%)": lambda flag: f'`{flag[1]} = "{flag[2].strip(chr(39))}"`',
+    r"--level (\d+)": r"`level = \1`",
+    r"use --by ('[^']*'|[^\s.]+)": "give each a section, with `where`",
+    r"add them with --yearly sum": "add them up",
+    r"--(count|catch)\b": "the key `column`",
+    r"--(year|sheet|se|cv|lower|upper|interval|level|age)\b(?!-)": r"the key `\1`",
+}
+# In a table of catches, these columns are catches too.
+_STAGES = {"pups", "pup", "older", "adults", "adult", "juveniles", "subadults", "yearlings"}
+_STAGES |= {"males", "females", "plus"}
+# The yearly catch of each section of removals.
+Catches = dict[str, dict[float, float]]
 
 
 def read_named(
     wanted: Mapping[str, Wanted], folder: Path, layout: Layout
 ) -> tuple[dict[str, Columns], list[str]]:
-    """Return the columns of each table, and what the reader assumed."""
-    tables, notes = {}, []
-    for name, own in wanted.items():
-        _require_file(own, folder)
+    """Return the columns of each file that a model names, and what the reader assumed."""
+    for table in wanted.values():
+        _require_file(table, folder)
+    return _read(wanted, {name: folder / table.file for name, table in wanted.items()}, layout)
+
+
+def read_frames(
+    wanted: Mapping[str, Wanted], frames: Mapping[str, Any]
+) -> tuple[dict[str, Columns], list[str]]:
+    """Do the same for DataFrames, or dicts of columns, by name."""
+    import pandas as pd
+
+    sources = {name: pd.DataFrame(frames[name]).reset_index(drop=True) for name in wanted}
+    return _read(wanted, sources, Layout.of({}))
+
+
+def _read(
+    wanted: Mapping[str, Wanted], sources: Mapping[str, Any], layout: Layout
+) -> tuple[dict[str, Columns], list[str]]:
+    tables, notes, catches = {}, [], Catches()
+    for name, one in wanted.items():
         try:
-            table = _table(own, folder / own.file, layout)
-            tables[name] = _columns(table, own)
+            table = _table(name, one, sources[name], layout)
+            tables[name] = _columns(table, one.uses, catches)
         except InputError as error:
-            text = str(error).replace("--year", "the key `year`")
-            raise InputError(f"{own.place}: {text.replace('--sheet', 'the key `sheet`')}") from None
-        # Surveys and samples are often decades apart.
-        said = (note for note in table.notes if not note.startswith("No row lies"))
-        notes += [f"{name}: {note.replace('--sheet', 'the key `sheet`')}" for note in said]
+            raise InputError(f"{one.uses[0].place}: {_with_keys(str(error))}") from None
+        # Surveys and samples are often decades apart, so the model looks for gaps in them all.
+        said = (note for note in table.notes if not with_code([note], "gap_in_years"))
+        notes += [reworded(note, f"{name}: {_with_keys(note)}") for note in said]
+    refuse_total_beside_parts("removals", _aligned(catches), {})
     return tables, notes
+
+
+def _with_keys(text: str) -> str:
+    for flag, key in _KEYS.items():
+        text = re.sub(flag, key, text)  # type: ignore[call-overload]
+    return text
 
 
 def _require_file(wanted: Wanted, folder: Path) -> None:
@@ -56,8 +100,8 @@ def _require_file(wanted: Wanted, folder: Path) -> None:
             "with --data FOLDER; docs/integrated.md says where to get them."
         )
     raise InputError(
-        f"{wanted.place} reads {path}, and there is no such file. Correct that section's table, "
-        "or give the folder with --data."
+        f"{wanted.uses[0].place} reads {path}, and there is no such file. Correct that section's "
+        "table, or give the folder with --data."
     )
 
 
@@ -65,79 +109,186 @@ def _year_role(name: str) -> Role:
     return YEAR if name == YEAR.name else YEAR.named(name)
 
 
-def _table(wanted: Wanted, path: Path, layout: Layout) -> Table:
-    roles = [_year_role(name) for name in wanted.years[:1]]
-    roles += [Role(name, given=True) for name in (*wanted.numbers, *wanted.labels)]
-    table = read_table(path, roles, replace(layout, sheet=wanted.sheet))
+def _table(name: str, wanted: Wanted, source: Any, layout: Layout) -> Table:
+    roles = [_year_role(use.year) for use in wanted.uses if use.is_yearly][:1]
+    titles = dict.fromkeys(title for use in wanted.uses for title in use.columns)
+    roles += [Role(title, given=True) for title in titles]
+    table = read_table(source, roles, replace(layout, sheet=wanted.sheet))
+    table.source = table.source if isinstance(source, Path) else name
     require_few_rows(table, len(table.rows), _MOST_ROWS)
     return table
 
 
-def _columns(table: Table, wanted: Wanted) -> Columns:
-    """Return each column: one that the model names under that name, and checked at once."""
+def _columns(table: Table, uses: Sequence[Use], catches: Catches) -> Columns:
+    """Return every column. Those that a section reads have its names, and are checked in its rows.
+
+    The catches of its sections of removals are added to `catches`.
+    """
+    dated = {use.year: table.pick(_year_role(use.year)) for use in uses if use.is_yearly}
+    found = named_columns.find_columns(table, uses) | dated
     columns = {LINE: np.array(table.lines)}
-    for name in wanted.years:
-        columns[name] = table.years(table.pick(_year_role(name))).astype(float)
-    for name in (*wanted.numbers, *wanted.labels):
-        # A number would be taken for a column's place; the model says if a column is missing.
-        if name not in columns and _has(table, name) and (at := table.find(name)) is not None:
-            if name in wanted.numbers:
-                columns[name] = _numbers(table, at, has_unit=name not in wanted.covariates)
-            else:
-                columns[name] = _labels(table, at)
-    # Nothing is said of the others, since no number in them may ever be used.
-    quiet, taken = table.part(range(len(table.rows))), set(map(str.lower, columns))
+    columns |= {name: table.years(at).astype(float) for name, at in dated.items()}
+    for use in uses:
+        for name, meaning in use.columns.items():
+            if meaning == "label" and name in found and name not in dated:
+                columns[name] = named_columns.labels(table, found[name])
+    is_used = np.zeros(len(table.rows), bool)
+    for use in uses:
+        is_used |= (picked := _picked(table, use, columns, found))
+        if not picked.any():
+            continue
+        part = replace(table.part(np.flatnonzero(picked).tolist()), notes=table.notes)
+        values = named_columns.read_values(part, use, found)
+        table.found |= part.found
+        for name, numbers in values.items():
+            if name not in columns or columns[name].dtype.kind != "f":
+                columns[name] = _numbers(table, found.get(name))
+            columns[name][picked] = numbers
+        _screen(part, use, {name: column[picked] for name, column in columns.items()}, found)
+        for name in _named(use, columns, "catch"):
+            title = f"{table.header[found[name]]} of {use.place}"
+            catches[title] = _by_year(columns[use.year][picked], values[name])
+    if not is_used.all():
+        rows = rows_in_words(columns[LINE][~is_used])
+        is_of_catches = any(_named(use, columns, "catch") for use in uses)
+        text = f"Rows not used, as no section's `where` and `years` pick them: {rows}."
+        table.note(text, "rows_not_used", "warning" if is_of_catches else "note")
+    _note_unused(table, uses, columns, is_used)
+    return {
+        name: frozen(values, values.dtype) for name, values in _with_rest(table, columns, found)
+    }
+
+
+def _named(use: Use, columns: Columns, *meanings: str) -> list[str]:
+    return [name for name, kind in use.columns.items() if kind in meanings and name in columns]
+
+
+def _picked(table: Table, use: Use, columns: Columns, found: Mapping[str, int]) -> Array:
+    """Tell which rows a section reads. If its keys make no sense, the model says so."""
+    picked = np.ones(len(table.rows), bool)
+    for name, wanted in use.where.items():
+        picked &= name in columns and matching(columns[name], wanted)
+    if use.years and use.year in found:
+        years = table.years(found[use.year])
+        picked &= (use.years[0] <= years) & (years <= use.years[1])
+    return picked
+
+
+def _numbers(table: Table, column: int | None) -> Array:
+    """Return a column without a word on it, or else NaN: no section reads these numbers."""
+    try:
+        if column is not None:
+            return table.part(range(len(table.rows))).numbers(column)
+    except InputError:
+        pass
+    return np.full(len(table.rows), np.nan)
+
+
+def _with_rest(
+    table: Table, columns: Columns, found: Mapping[str, int]
+) -> Iterator[tuple[str, Array]]:
+    """Yield these columns, and then the others as they stand."""
+    yield from columns.items()
+    read = {at for name, at in found.items() if name in columns}
+    taken = set(map(str.lower, columns))
     for at, title in enumerate(table.header):
-        if title and at not in table.found:
+        if title and at not in read:
             name = f"{title} ({at + 1})" if title.lower() in taken else title
             taken.add(name.lower())
-            try:
-                columns[name] = quiet.numbers(at)
-            except InputError:
-                columns[name] = np.array(table.cells(at))
-    return {name: frozen(values, values.dtype) for name, values in columns.items()}
+            values = _numbers(table, at)
+            is_text = np.isnan(values).all() and any(cells := table.cells(at))
+            yield name, np.array(cells) if is_text else values
 
 
-def _has(table: Table, name: str) -> bool:
-    return column_key(name) in map(column_key, table.header)
+def _screen(table: Table, use: Use, columns: Columns, found: Mapping[str, int]) -> None:
+    """Look over one section's rows for copies, repeat counts, and totals among their parts."""
+    observed = _named(use, columns, *COUNTS, "rate", "catch", "animals", "share")
+    if _named(use, columns, "covariate"):
+        return
+    note_pasted(table, {found[name] for name in observed})
+    places = [found[name] for name in use.columns if name in found]
+    for name in _named(use, columns, *COUNTS):
+        regions = [columns[label] for label in _named(use, columns, "label")]
+        groups = codes(zip(*regions, strict=True)) if regions else np.zeros(len(table.rows))
+        for group in np.unique(groups):
+            counts = np.where(groups == group, columns[name], np.nan)
+            taken = table.found - {found[use.year]}
+            named_columns.check_repeats(table, counts, columns[use.year], {*taken, *places})
+    if _named(use, columns, "catch") and (again := repeats(columns[use.year])).any():
+        shares_year = np.isin(columns[use.year], columns[use.year][again])
+        for at in range(len(table.header)):
+            is_total = np.array([bool(TOTAL.fullmatch(cell)) for cell in table.cells(at)])
+            if not is_total.all():
+                text = "would be added to its own parts. Pick the one or the others with `where`."
+                table.refuse(is_total & shares_year, at, text)
+        table.note(f"Each year's rows are summed for {use.place}.", "rows_summed")
 
 
-def _labels(table: Table, column: int) -> Array:
-    """Return what picks out rows. Site 1a is no 1 with a footnote, but 1,0 is 1."""
-    cells = [" ".join(cell.split()) for cell in table.cells(column)]
-    if "" in cells:
-        empty = listed(line for line, cell in zip(table.lines, cells, strict=True) if not cell)
-        table.note(f"Column {table.header[column]!r} is empty in these rows: {empty}.")
-    if not any(cell and (numbers.is_word(cell) or not numbers.is_number(cell)) for cell in cells):
-        return table.numbers(column)
-    # A row that is spelt a little differently would be passed over without a word.
-    first: dict[str, str] = {}
-    for row, cell in enumerate(cells):
-        usual = first.setdefault(normalize("NFKC", cell).casefold().strip(" .,;:*"), cell)
-        if cell and usual and usual.lower() != cell.lower():
-            raise table.fault(row, column, f"is nearly {usual!r}. Spell them alike, or apart.")
-    return np.array(cells)
+def _by_year(years: Array, values: Array) -> dict[float, float]:
+    held, at = np.unique(years, return_inverse=True)
+    return dict(zip(held, np.bincount(at, np.nan_to_num(values)), strict=True))
 
 
-def _numbers(table: Table, column: int, has_unit: bool) -> Array:
-    """Return numbers; or text if some cell is a word, which is a fault only in a row in use."""
-    title, cells = table.header[column], table.cells(column)
-    if has_unit and THOUSANDS.search(title):
-        raise TableFault(
-            f"{table.source}: column {title!r} seems not to be in single animals. Multiply it "
-            "out, and take the unit from its name."
+def _aligned(catches: Catches) -> dict[str, Array]:
+    years = sorted(set().union(*catches.values()))
+    return {name: np.array([of.get(year, 0) for year in years]) for name, of in catches.items()}
+
+
+def _note_unused(table: Table, uses: Sequence[Use], columns: Columns, rows: Array) -> None:
+    """Note the columns that no section reads. Removals and errors among them lower the grade."""
+    left = {at: title for at, title in enumerate(table.header) if at not in table.found}
+    left = {at: title or f"column {at + 1}" for at, title in left.items() if any(table.cells(at))}
+    said = [*_catches_left(table, uses, columns, left, rows)]
+    if bare := [name for use in uses if not use.errors for name in _bare_counts(use, columns)]:
+        none, titles = np.zeros(0), dict.fromkeys(left.values(), "")
+        errors = [*errors_left_out(Series(none, none, none, columns[bare[0]], _faults=titles))]
+        # That finding stands for the reader's slighter doubt about the same columns.
+        doubts = with_code(table.notes, "errors_not_used") if errors else []
+        table.notes = [note for note in table.notes if note not in doubts]
+        said += errors
+    table.notes += said
+    if left:
+        table.note(f"Columns not used: {listed(left.values(), 30)}.", "columns_not_used")
+
+
+def _bare_counts(use: Use, columns: Columns) -> list[str]:
+    """Name the SEs of a section's counts, if there are none."""
+    names = [errors_name(name, {}) for name in _named(use, columns, *COUNTS)]
+    return [name for name in names if name in columns and np.isnan(columns[name]).all()]
+
+
+def _catches_left(
+    table: Table,
+    uses: Sequence[Use],
+    columns: Columns,
+    left: Iterable[int],
+    rows: Array,
+) -> Iterator[Finding]:
+    """Warn of columns of removals, but for the total of those in use or the parts of that."""
+    caught = {name for use in uses for name in _named(use, columns, "catch")}
+    taken = np.nansum([np.zeros(rows.sum()), *(columns[name][rows] for name in caught)], axis=0)
+    among_catches = all(_named(use, columns, "catch") for use in uses)
+    further = {
+        table.header[at]: _roughly(table.cells(at))[rows]
+        for at in left
+        if _is_removal(table.header[at], among_catches)
+    }
+    further = {title: v for title, v in further.items() if v.any() and not adds_up([v], taken)}
+    if further and not adds_up(list(further.values()), taken):
+        yield Finding(
+            "catch_not_used",
+            f"Removals are not used: {listed(further)}. Give each a section under `removals`.",
+            "caution",
         )
-    codes = {code.casefold() for code in table.missing}
-    is_word = [
-        numbers.is_word(numbers.split_footnote(cell)[0]) and cell.casefold() not in codes
-        for cell in cells
-    ]
-    bare = ["" if word else cell for cell, word in zip(cells, is_word, strict=True)]
-    values = table.numbers(column, percent=True, cells=bare, signed=not has_unit)
-    if has_unit and (percent := np.array(["%" in title or "%" in cell for cell in bare])).any():
-        values[percent] /= 100
-        table.note(f"The percentages in column {title!r} are read as shares of 1.")
-    if not any(is_word):
-        return values
-    texts = ["" if np.isnan(value) else repr(value) for value in values.tolist()]
-    return np.where(is_word, cells, texts)
+
+
+def _is_removal(title: str, among_catches: bool) -> bool:
+    if names_removals(title):
+        return unit_of(title) != "percent"
+    words = set(words_of(title)) - {"1"}
+    return among_catches and (title == "1+" or (bool(words) and words <= _STAGES))
+
+
+def _roughly(cells: Sequence[str]) -> Array:
+    """Return the numbers among some cells, with 0 for any other entry."""
+    return np.nan_to_num([parse(cell, ".") or parse(cell, ",") or 0 for cell in cells])

@@ -1,15 +1,20 @@
 """Tables of pregnancy samples, fecundity and maturity."""
 
+import re
+
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Columns
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages
+from sealbayes.io.pasted import note_pasted
 from sealbayes.io.table import Table
 
 YEAR_NAMES = ("year", "first_year", "year_start")
-_SAMPLE_SIZES = ("sample_size", "n_sampled", "examined")
+SAMPLE_SIZES = ("sample_size", "n_sampled", "examined")
+PREGNANT = ("pregnant", "n_pregnant", "number_pregnant", "no_pregnant")
+MATURE = ("mature", "proportion_mature", "maturity")
 _ERROR_NAMES = ("se", "sd")
 # The scatter of Lett, Mohn and Gray's nine rates about their line.
 _USUAL_SE = 0.04
@@ -37,12 +42,13 @@ def pregnancy(table: Table, years: Array) -> Columns:
         table.refuse(age == 0, age_column, "is the age of a pup. Give ages from 1.")
         text = "starts a period, but a sample by age must be of one year. Give that year."
         table.refuse((first < last) & ~np.isnan(age), year_column, text)
-    if table.find("pregnant") is None:
+    if table.find_any(PREGNANT) is None:
         rate_column = table.require_any(("rate", "rate%", "pregnancy_rate", "pregnancy"))
         sampled, rate = none, _shares(table, rate_column)
         se = _errors_of_rates(table, rate)
     else:
         se, (sampled, rate) = none, _counted_rates(table)
+    note_pasted(table, table.found - {year_column, age_column})
     kept = ~np.isnan(rate)
     if not kept.any():
         raise InputError(f"{table.source}: has no pregnancy samples. Add them, or leave it out.")
@@ -67,11 +73,11 @@ def pregnancy(table: Table, years: Array) -> Columns:
 
 def _sample_sizes(table: Table) -> int:
     found = table.find_any(("sampled", "n"))
-    return table.require_any(("sampled", *_SAMPLE_SIZES)) if found is None else found
+    return table.require_any(("sampled", *SAMPLE_SIZES)) if found is None else found
 
 
 def _counted_rates(table: Table) -> tuple[Array, Array]:
-    columns = _sample_sizes(table), table.require_any(("pregnant",))
+    columns = _sample_sizes(table), table.require_any(PREGNANT)
     sampled, pregnant = (amounts(table, column, "count") for column in columns)
     for column, values in zip(columns, (sampled, pregnant), strict=True):
         table.refuse(values % 1 > 0, column, "is not a whole number of females. Correct it.")
@@ -84,7 +90,7 @@ def _counted_rates(table: Table) -> tuple[Array, Array]:
 def _errors_of_rates(table: Table, rate: Array) -> Array:
     column = table.find_any(_ERROR_NAMES)
     if column is None and any(
-        table.find(name) is not None for name in ("sampled", "n", *_SAMPLE_SIZES)
+        table.find(name) is not None for name in ("sampled", "n", *SAMPLE_SIZES)
     ):
         column = _sample_sizes(table)
         size = amounts(table, column, "count")
@@ -124,7 +130,7 @@ def maturity(table: Table) -> Columns:
     first, last, year_column = _periods(table)
     age_column = table.require_any(("age",))
     age = complete(table, age_column, whole_ages(table, age_column))
-    column = table.require_any(("mature", "proportion_mature", "maturity"))
+    column = table.require_any(MATURE)
     mature = complete(table, column, _shares(table, column))
     table.refuse(repeats(first * 1000 + age), age_column, "comes twice in its period.")
     periods = np.unique(np.column_stack([first, last]), axis=0)
@@ -151,10 +157,19 @@ def _periods(table: Table) -> tuple[Array, Array, int]:
     return first, last, column
 
 
-def _shares(table: Table, column: int) -> Array:
+def fractions(table: Table, column: int) -> Array:
+    """Return a column in which a percentage, marked in its cell or header, is a share of 1."""
     values = amounts(table, column, "share", percent=True)
-    percent = np.array(["%" in table.header[column] + row[column] for row in table.rows])
-    values = np.where(percent, values / 100, values)
+    # The 95% of a limit's header is its coverage.
+    title = re.sub(r"\d ?%", "", table.header[column])
+    percent = np.array(["%" in title + row[column] for row in table.rows])
+    if percent.any():
+        table.note(f"The percentages in column {table.header[column]!r} are read as shares of 1.")
+    return np.where(percent, values / 100, values)
+
+
+def _shares(table: Table, column: int) -> Array:
+    values = fractions(table, column)
     table.refuse(values > 1, column, "is above 1. Write a share as a fraction, or with %.")
     return values
 

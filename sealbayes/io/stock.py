@@ -12,7 +12,9 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import reworded, with_code
 from sealbayes.common.limits import MAX_COUNTS
+from sealbayes.data.headers import unit_in_words, unit_of
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.io import catches as catch_tables
@@ -23,6 +25,7 @@ from sealbayes.io.counts import count_column
 from sealbayes.io.covariates import aligned, join, read_covariates
 from sealbayes.io.layout import Layout, TableOptions
 from sealbayes.io.names import COUNT, YEAR, Role, column_key
+from sealbayes.io.pasted import note_pasted
 from sealbayes.io.reader import read_table
 from sealbayes.io.stock_folder import folder_tables
 from sealbayes.io.table import Table
@@ -30,7 +33,7 @@ from sealbayes.io.uncertainty import ErrorColumns, counts_and_errors
 
 TABLES = ("surveys", "pregnancy", "catch_at_age", "fecundity", "maturity", "priors", "covariates")
 _PUPS_BORN = ("pups", "count", "pup_production", "estimate")
-_PUPS = Role("pups", "--count", (*_PUPS_BORN, *COUNT.names), COUNT.words)
+PUPS = Role("pups", "--count", (*_PUPS_BORN, *COUNT.names), COUNT.words)
 _FIRST_YEAR = Role(
     "year", "--year", (*reproduction.YEAR_NAMES, *YEAR.names), YEAR.words, YEAR.holds
 )
@@ -115,7 +118,7 @@ def read_stock(
     sources |= {kind: given for kind, given in zip(TABLES, named, strict=True) if given is not None}
     joined = sources.pop("covariates", None)
     pair = Role("pup_catch,catch_1plus", "--catch", ("pup_catch", "catch_1plus"), given=True)
-    seconds = {"catches": pair, "surveys": _PUPS.named(count)}
+    seconds = {"catches": pair, "surveys": PUPS.named(count)}
     tables = {
         kind: _table(kind, given, year, seconds.get(kind), layout if kind == "catches" else further)
         for kind, given in sources.items()
@@ -157,8 +160,8 @@ def read_stock(
         if kind != "catches":
             table.note_unused()
         # Surveys and samples are often decades apart.
-        own = [n for n in table.notes if kind == "catches" or not n.startswith("No row lies")]
-        notes += [f"{table.source}: {note}" for note in dict.fromkeys(own)]
+        said = [n for n in table.notes if kind == "catches" or not with_code([n], "gap_in_years")]
+        notes += [reworded(note, f"{table.source}: {note}") for note in dict.fromkeys(said)]
     name = Path(source).resolve().name if is_path else "the table"
     return StockData(
         frozen(years, int),
@@ -200,7 +203,7 @@ def _table(kind: str, given: Any, year: str | None, second: Role | None, layout:
 
 
 def _surveys(
-    own: Table | None,
+    surveys: Table | None,
     main: Table | None,
     used: list[int],
     catches: Columns,
@@ -208,20 +211,22 @@ def _surveys(
     named: ErrorColumns,
 ) -> tuple[Array, Array, Array]:
     """Return years, pups and SEs, from their own table or else from beside the catches."""
-    table, asked = own or main, count or named != ErrorColumns()
-    names = [name for name in _PUPS_BORN if own or (main and main.find(name) not in used)]
-    if table is None or not (own or asked or table.find_any(names) is not None):
+    table, asked = surveys or main, count or named != ErrorColumns()
+    names = [name for name in _PUPS_BORN if surveys or (main and main.find(name) not in used)]
+    if table is None or not (surveys or asked or table.find_any(names) is not None):
         if asked:
             raise InputError("There is no table of surveys for count, se or cv to name: add one.")
         return np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
-    year_column = table.require_any(("year",)) if own else used[0]
-    if own and not count and table.find_any(names) is None:
-        column = count_column(table, _PUPS, "")
+    year_column = table.require_any(("year",)) if surveys else used[0]
+    if surveys and not count and table.find_any(names) is None:
+        column = count_column(table, PUPS, "")
     else:
         column = table.require_any([count] if count else names or _PUPS_BORN[1:], "--count")
     year = table.years(year_column)
+    note_unit(table, column)
     pups, errors, error_column = counts_and_errors(table, column, named)
-    if not own:
+    note_pasted(table, [column])
+    if not surveys:
         used += [column, *error_column]
     if np.isnan(errors[~np.isnan(pups)]).all():
         raise InputError(
@@ -251,6 +256,17 @@ def _surveys(
         )
     kept = kept[np.lexsort((errors[kept], pups[kept], year[kept]))]
     return year[kept], pups[kept], errors[kept]
+
+
+def note_unit(table: Table, column: int) -> None:
+    """Bar advice from counts whose header says that they are not single animals."""
+    if unit := unit_of(title := table.header[column]):
+        table.note(
+            f"By its header, column {title!r} is {unit_in_words(unit)}, yet it is taken as single "
+            "animals. Convert it to animals, and rename the column.",
+            "count_not_animals",
+            "not_for_use",
+        )
 
 
 def _priors(table: Table) -> Columns:

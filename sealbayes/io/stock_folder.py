@@ -1,12 +1,16 @@
 """A stock's folder: the ICES working group's files, or plain tables named for their content."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, reworded
+from sealbayes.common.names import listed
+from sealbayes.data.headers import names_removals
 from sealbayes.io import numbers
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import is_footer, most_numeric, note_skipped, read_grids
@@ -69,8 +73,16 @@ def folder_tables(folder: Path, layout: Layout) -> tuple[dict[str, Any], list[st
             tables[kind] = found[0]
     if not tables.keys() & {"catches", "catch_at_age"}:
         raise InputError(f"{folder}: has no catch_data.dat or catches.csv. Add the catches.")
-    unused = [path.name for path in plain if path not in tables.values()]
-    return tables, [f"Files not used: {', '.join(unused)}."] * bool(unused)
+    return tables, list(_not_used([path for path in plain if path not in tables.values()]))
+
+
+def _not_used(paths: list[Path]) -> Iterator[Finding]:
+    catches = [path.name for path in paths if names_removals(path.stem)]
+    if catches:
+        text = f"Removals are not used: {listed(catches)}. Add them to the table of catches."
+        yield Finding("catch_not_used", text, "caution")
+    if others := [path.name for path in paths if path.name not in catches]:
+        yield Finding("tables_not_used", f"Files not used: {', '.join(others)}.", "note")
 
 
 def _working_group(folder: Path, files: dict[str, Path], layout: Layout) -> dict[str, Table]:
@@ -181,7 +193,10 @@ def _maturity(ogive_path: Path, period_path: Path, layout: Layout) -> Table:
         for row in ogives.rows
     ]
     header = ["first_year", "last_year", "age", "mature"]
-    notes = [*ogives.notes, *(f"({periods.source}) {note}" for note in periods.notes)]
+    notes = [
+        *ogives.notes,
+        *(reworded(note, f"({periods.source}) {note}") for note in periods.notes),
+    ]
     return replace(
         ogives, header=header, rows=rows, lines=ogives.lines * len(periods.rows), notes=notes
     )

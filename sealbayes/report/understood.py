@@ -22,7 +22,7 @@ _MOST_ROWS = 2_000
 def series_object(series: Series) -> dict[str, Any]:
     """Return one series' rows and notes."""
     if isinstance(series, StockTables):
-        tables = {name: _records(columns) for name, columns in series.named.items()}
+        tables = {name: _records(columns) for name, columns in series.shown.items()}
         return {"rows": _rows(series), "notes": list(series.notes), "tables": tables}
     result = {"rows": _rows(series), "notes": list(series.notes)}
     if isinstance(series, StockData):

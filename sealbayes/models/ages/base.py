@@ -9,6 +9,8 @@ import numpy as np
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
+from sealbayes.common.names import listed
+from sealbayes.data.removals import further_columns, removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import WHELPING_LAG, KnownCatch, State, advance
@@ -223,9 +225,9 @@ def unused(data: StockData, tables: Iterable[str], covariates: Iterable[str]) ->
     """Name the tables and columns that a model does not read."""
     if left := [name for name in data._tables if name not in ("catches", "catch_at_age", *tables)]:
         yield Finding("tables_not_used", f"Tables that this model does not use: {', '.join(left)}.")
-    used = {name.lower() for name in covariates}
-    if left := [name for name in (*data.covariates, *data._faults) if name.lower() not in used]:
-        yield f"Columns not used: {', '.join(left)}."
+    yield from removals_left_out(data, covariates)
+    if left := further_columns(data, covariates):
+        yield Finding("columns_not_used", f"Columns not used: {listed(left, 30)}.", "note")
 
 
 def completed(name: str, draws: Draws, run: Draws) -> Draws:

@@ -79,6 +79,8 @@ def check_section(spec: Any, place: str, section: Any) -> None:
             require_choice(f"{place}.region", region, spec.regions)
     if isinstance(section, sections.Selective):
         _check_selectivity(spec, place, section)
+    if isinstance(section, sections.Uncertain):
+        _check_errors(place, section)
     if isinstance(section, sections.Removal):
         _check_removal(place, section)
     if isinstance(section, sections.Pregnancy):
@@ -91,6 +93,13 @@ def check_section(spec: Any, place: str, section: Any) -> None:
             raise InputError(f"{place} takes sex or by_sex, not both: drop one.")
         if section.pool_older and not section.age:
             raise InputError(f"{place}.pool_older needs a column of ages. Name it with age.")
+
+
+def _check_errors(place: str, section: sections.Uncertain) -> None:
+    if section.cv is not None and section.se not in (None, "none"):
+        raise InputError(f"{place} takes se or cv, not both: drop one.")
+    if isinstance(section.cv, float):
+        require_number(f"{place}.cv (0.1 for 10%)", section.cv, 0, 2, above=True)
 
 
 def _check_selectivity(spec: Any, place: str, section: sections.Selective) -> None:

@@ -21,7 +21,7 @@ from sealbayes.models.ages.table import ANY, Latent, Table
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
-from sealbayes.models.integrated import inputs, posterior, removals
+from sealbayes.models.integrated import inputs, posterior, removals, screening
 from sealbayes.models.integrated.coordinates import Straightened
 from sealbayes.models.integrated.life import Life
 from sealbayes.models.integrated.observations import READERS
@@ -97,6 +97,8 @@ class Design(AgeDesign):
         yearly, ages = inputs.yearly(spec, tables, years, notes), inputs.first_ages(spec, tables)
         read = [*(own for _, own in (*spec._sources(), *observed.values())), *sources.values()]
         notes += [
+            *(note for read_rows in rows.values() for note in read_rows.notes),
+            *screening.findings(spec, observations, rows, takes, table, years),
             *scaling.warnings,
             *inputs.unused(spec, tables, read),
             *inputs.taken_as_pups(spec, data),

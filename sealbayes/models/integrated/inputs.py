@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from sealbayes.common import frame_reader
 from sealbayes.common.arrays import Array, through
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_YEARS, as_tuple
+from sealbayes.common.names import listed
+from sealbayes.data.headers import names_removals
+from sealbayes.data.removals import errors_left_out, removals_left_out
 from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock import StockData
-from sealbayes.data.stock_tables import LINE, StockTables
+from sealbayes.data.stock_tables import LINE, StockTables, rows_in_words
 from sealbayes.dynamics.integrated import ROUGH_SHARES
 from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.ages.maturity import by_year
@@ -22,11 +27,33 @@ from sealbayes.models.ages.table import Table
 from sealbayes.models.counts.span import columns_left_out
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.integrated import sections, stock
+from sealbayes.models.integrated.outside import wanted_tables
 from sealbayes.models.integrated.rows import Rows, table_name
 from sealbayes.models.integrated.spec import Spec, observed
 
 Tables = Mapping[str, Columns]
 _AGES = {"pups": (0, 0), "1+": (1, None), "all": (0, None)}
+
+
+def read_tables(spec: Spec, data: Any) -> StockTables:
+    """Take any data. DataFrames are read by the same rules as a study's files."""
+    given = as_tables(data)
+    if isinstance(data, StockTables):
+        return given
+    if isinstance(data, Series):
+        used = [getattr(section, "column", None) or "" for _, section in spec._sources()]
+        used += spec._drivers
+        left = (*removals_left_out(data, used), *errors_left_out(data, used))
+        return replace(given, notes=(*given.notes, *left))
+    observations, removals = described(spec, given.named)
+    sources = dict(spec._sources())
+    sources |= {f"observations.{name}": section for name, (_, section) in observations.items()}
+    sources |= {f"removals.{name}": section for name, section in removals.items()}
+    # A table that has its rows' numbers has been read already.
+    frames = {str(name): table for name, table in data.items() if LINE not in table}
+    wanted = {n: w for n, w in wanted_tables(spec, sources.items()).items() if n in frames}
+    tables, notes = frame_reader.read_frames(wanted, frames)
+    return replace(given, notes=tuple(notes), _tables=given.named | tables)
 
 
 def as_tables(data: Any) -> StockTables:
@@ -54,6 +81,7 @@ def as_tables(data: Any) -> StockTables:
     tables = {name: _columns(name, table) for name, table in (given | dict(further)).items()}
     about: dict[str, Any] = {"source": data.source, "title": data.title}
     about |= {"notes": (*data.notes, *notes), "_count_name": data._count_name}
+    about["_catch_lag"] = data._catch_lag
     return StockTables(data.years, none, none, none, _tables=tables, **about)
 
 
@@ -144,6 +172,10 @@ def covariates(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> di
         rows.refuse(repeated, own.year, "is there twice. Pick one row a year with `where`")
         known = dict(zip(rows.year + own.lag, rows.numbers(column, -np.inf), strict=True))
         found[name] = values = np.array([known.get(year, np.nan) for year in years])
+        if (outside := ~np.isin(rows.year + own.lag, years)).any():
+            text = f"{rows.place}: values that act outside the model's years are not used"
+            text = f"{text}: {rows_in_words(rows.year[outside])}."
+            notes.append(Finding("rows_not_used", text, "note"))
         if (gaps := np.isnan(values)).any() and own.fill is None:
             raise InputError(
                 f"{rows.place} has no value for {years[gaps][0] - own.lag}. Add it, or set fill "
@@ -240,6 +272,10 @@ def unused(spec: Spec, tables: Tables, sources: Sequence[sections.Source]) -> li
         notes += columns_left_out(columns, [*spec._drivers, *used])
         read.add("covariates")
     left = [name for name in tables if name not in read]
+    if catches := [name for name in left if names_removals(name) and name not in stock.TO_USE]:
+        text = f"Removals are not used: {listed(catches)}. Give each a section under `removals`."
+        notes.append(Finding("catch_not_used", text, "caution"))
+    left = [name for name in left if name not in catches]
     remedies = "".join(stock.TO_USE.get(name, "") for name in left)
     if left:
         notes.append(
@@ -258,12 +294,21 @@ def first_ages(spec: Spec, tables: Tables) -> Array | None:
     rows = Rows(tables, own, "start.ages").with_values(own.column)
     ages = rows.ages("age")
     rows.refuse(ages == 0, "age", "is of pups, which follow from the births. Remove that row")
+    fault = f"is an open class below the plus group of {spec.plus_group}. Lower that to it"
+    rows.refuse(rows.open_ages("age") & (ages < spec.plus_group), "age", fault)
     shares = np.bincount(
         ages.clip(max=spec.plus_group), rows.numbers(own.column), spec.plus_group + 1
     )
     if not shares.any():
         raise InputError("start.ages: every share is 0. Correct the table.")
     return shares[1:] / shares.sum()
+
+
+def implied_totals(spec: Spec, section: sections.Count, seen: Observation, table: Table) -> Array:
+    """Return roughly how many animals of all ages each count stands for."""
+    classes = spec._classes(section).max(axis=2).mean(axis=(1, 2))
+    covered = classes[0] * ROUGH_SHARES["pups"] + classes[1:].mean() * ROUGH_SHARES["1+"]
+    return np.maximum(seen.observed, 0.5) / covered / table.usual_share(seen.name)
 
 
 def rough_sizes(
@@ -276,13 +321,11 @@ def rough_sizes(
     """Guess each stage's animals (year, region) from the counts, to scale priors and starts."""
     regions = spec.regions or [""]
     guesses: list[tuple[Any, ...]] = []
-    for own in observations:
-        if isinstance(section := rows[own.name].source, sections.Count):
-            classes = spec._classes(section).max(axis=2).mean(axis=(1, 2))
-            covered = classes[0] * ROUGH_SHARES["pups"] + classes[1:].mean() * ROUGH_SHARES["1+"]
-            total = np.maximum(own.observed, 0.5) / covered / table.usual_share(own.name)
-            where = own.group if own.group is not None else np.full(total.size, "")
-            guesses += zip(own.year - years[0], np.log(total), where, strict=True)
+    for seen in observations:
+        if isinstance(section := rows[seen.name].source, sections.Count):
+            total = implied_totals(spec, section, seen, table)
+            where = seen.group if seen.group is not None else np.full(total.size, "")
+            guesses += zip(seen.year - years[0], np.log(total), where, strict=True)
     if not guesses:
         raise InputError(
             "observations holds no count, and nothing else tells a stock's size. Add one."

@@ -113,7 +113,7 @@ class Integrated(Spec):
             It holds the parameters, ``abundance`` (all ages) and ``pups`` in animals by ``year``,
             and each observation as ``observed_`` and its name.
         """
-        design = self._design(inputs.as_tables(data))
+        design = self._design(inputs.read_tables(self, data))
         from sealbayes.models.ages.graph import build
 
         return build(design)
@@ -138,7 +138,7 @@ class Integrated(Spec):
 
     @property
     def _tables(self) -> dict[str, Wanted]:
-        return wanted_tables(self)
+        return wanted_tables(self, self._sources())
 
     @property
     def _fleets(self) -> list[str]:
@@ -148,7 +148,7 @@ class Integrated(Spec):
         return _designed(self, series)
 
     def _span(self, series: Any) -> Series:
-        return Design.of(replace(self, omit=()), inputs.as_tables(series)).series
+        return Design.of(replace(self, omit=()), inputs.read_tables(self, series)).series
 
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         return self._covariate_columns, self._design(series).covariates
@@ -243,7 +243,7 @@ class Integrated(Spec):
         return {"observations": derived.observation_fits(fit)} | derived.regions(fit)
 
     def _screen(self, series: Series) -> Screening:
-        # Counts of different animals and places are no one series.
+        # Counts of different animals and places are no one series, so the design screens each.
         return Screening()
 
     def _landed(self, fit: Any, killed: float) -> float:

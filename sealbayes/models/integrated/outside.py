@@ -2,56 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple
-from sealbayes.data.stock_tables import Wanted
+from sealbayes.data.stock_tables import Use, Wanted
 from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.rows import table_name
 from sealbayes.models.integrated.spec import _USUAL, Spec
 
-# The keys of a section whose values may name columns.
-_NUMBERS = ("column", "columns", "se", "cv", "pup_share", "sampled", "pregnant", "age")
-_LABELS = ("by_sex", "region")
 
-
-def wanted_tables(spec: Spec) -> dict[str, Wanted]:
-    """Return each table that the sections name, with the columns that they read."""
+def wanted_tables(spec: Spec, sources: Iterable[tuple[str, Any]]) -> dict[str, Wanted]:
+    """Return each table that these sections name, with what they read of it."""
     found: dict[str, Wanted] = {}
-    for place, own in spec._sources():
-        if not own.table:
+    for place, section in sources:
+        if not section.table:
             continue
-        is_by_age = isinstance(own, sections.Maturity) or place == "start.ages"
-        numbers = [*_named(own, _NUMBERS), *_implied(own, place)]
-        columns = {
-            "years": [] if is_by_age else [own.year],
-            "numbers": numbers,
-            "labels": [*own.where, *_named(own, _LABELS), *["region"] * bool(spec.regions)],
-            "covariates": numbers if isinstance(own, sections.Covariate) else [],
-        }
-        first = found.get(name := table_name(own), Wanted(own.table, own.sheet, place))
-        both: Any = {k: tuple(dict.fromkeys((*getattr(first, k), *v))) for k, v in columns.items()}
-        found[name] = first._replace(**both)
+        labels = [*section.where, *_labels(spec, section)]
+        columns = dict.fromkeys(labels, "label") | _numbers(section, place)
+        is_yearly = not (isinstance(section, sections.Maturity) or place == "start.ages")
+        rows = section.where, section.year, section.years, is_yearly
+        use = Use(place, columns, *rows, getattr(section, "errors", {}))
+        table = found.get(name := table_name(section), Wanted(section.table, section.sheet))
+        found[name] = table._replace(uses=(*table.uses, use))
     return found
 
 
-def _implied(section: Any, place: str) -> tuple[str, ...]:
-    """Name the columns that a section reads, if they are there, without a key to say so."""
+def _labels(spec: Spec, section: Any) -> list[str]:
+    named = [getattr(section, key, None) for key in ("by_sex", "region")]
+    implied = ["region" if spec.regions else None, "sex" if getattr(section, "sex", None) else None]
+    return [name for name in (*named, *implied) if name]
+
+
+def _numbers(section: Any, place: str) -> dict[str, str]:
+    """Return the meaning of each column of numbers that a section reads, if it is there."""
+    found: dict[Any, str]
     match section:
-        case sections.Covariate(column=None):
-            return (place.partition(".")[2],)
-        case sections.Count(se=None, cv=None):
-            return "se", "cv"
+        case sections.Count():
+            is_of_pups = section.ages == (0, 0)
+            found = {section.column: "pups" if is_of_pups else "count"}
+        case sections.Estimates():
+            found = {section.column: "rate"}
+        case sections.Removal():
+            found = {section.column: "catch", section.pup_share: "share"}
+        case sections.Pregnancy():
+            found = dict.fromkeys((section.sampled, section.pregnant), "animals")
+            found[section.age or "age"] = "age"
+        case sections.BirthSigns():
+            found = dict.fromkeys(section.columns, "animals")
+        case sections.Composition():
+            found = {section.column: "animals", section.age: "age"}
+        case sections.Covariate():
+            found = {section.column or place.partition(".")[2]: "covariate"}
         case sections.Maturity():
-            return "first_year", "last_year", section.year
-    return ("age",) * (place == "start.ages" or isinstance(section, sections.Pregnancy))
-
-
-def _named(section: Any, keys: tuple[str, ...]) -> tuple[str, ...]:
-    values = (name for key in keys for name in as_tuple(getattr(section, key, None)))
-    return tuple(name for name in values if isinstance(name, str))
+            found = {section.column: "share", section.age: "age"}
+            found |= dict.fromkeys(("first_year", "last_year", section.year), "year")
+        case _:
+            found = {section.column: "share", "age" if place == "start.ages" else None: "age"}
+    return {name: meaning for name, meaning in found.items() if isinstance(name, str)}
 
 
 def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:

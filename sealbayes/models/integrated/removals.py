@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
 from sealbayes.data.series import Columns
+from sealbayes.data.stock_tables import rows_in_words
 from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.sections import Removal, Selective
@@ -118,13 +119,11 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
     )
     rows.with_values(section.column)
     year, animals, place = rows.year, rows.numbers(section.column), rows.place
-    if (outside := year[(year < years[0]) | (year > years[-1])]).size:
-        span = f"{outside.min()}" + f"-{outside.max()}" * (outside.size > 1)
-        if outside.size == year.size:
-            rows.fail(
-                f"every catch lies outside the model's years, {years[0]}-{years[-1]}. Widen those"
-            )
-        notes.append(f"{place}: the catches of {span} lie outside the model's years.")
+    if not np.isin(year, years).any():
+        rows.fail(
+            f"every catch lies outside the model's years, {years[0]}-{years[-1]}. Widen those"
+        )
+    notes += _outside(place, year, animals, years)
     known, at = np.unique(year, return_inverse=True)
     nearest = np.abs(years[:, None] - known).argmin(axis=1)
     landed, gaps, shares = np.bincount(at, animals)[nearest], ~np.isin(years, known), None
@@ -152,6 +151,20 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
             landed[gaps] = require_number(f"{place}.fill", section.fill, 0)
     landed[-1] = np.nan if gaps[-1] else landed[-1]
     return landed, shares
+
+
+def _outside(place: str, year: Array, animals: Array, years: Array) -> Iterator[Finding]:
+    """Name the catches before and after the model's years. Advice needs the later ones."""
+    if (early := year[year < years[0]]).size:
+        text = f"{place}: the catches of {rows_in_words(early)} are before the model's years"
+        yield Finding("rows_not_used", f"{text}, and are not used.")
+    if (late := year > years[-1]).any():
+        text = f"{place}: the catches of {rows_in_words(year[late])} are after the model's years"
+        if animals[late].any():
+            remedy = "Widen those; or to leave them out on purpose, set `years` in this section."
+            yield Finding("catch_not_used", f"{text}, and are not used. {remedy}", "caution")
+        else:
+            yield Finding("rows_not_used", f"{text}, and are all 0.", "note")
 
 
 def _losses(section: Removal, place: str, years: Array) -> Array:

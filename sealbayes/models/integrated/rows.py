@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_COUNTS, as_tuple
 from sealbayes.common.names import listed
 from sealbayes.data.series import Columns
-from sealbayes.data.stock_tables import LINE
-from sealbayes.models.integrated.sections import SEXES, Source
+from sealbayes.data.stock_tables import (
+    LINE,
+    as_label,
+    errors_name,
+    matching,
+    open_ages_name,
+    rows_in_words,
+)
+from sealbayes.models.integrated.sections import SEXES, Source, Uncertain
 
 _LAST_YEAR, _OLDEST = 9999, 200
 
@@ -28,13 +36,13 @@ class Rows:
             have = ", ".join(tables) or "none"
             raise InputError(f"{place}: there is no table {name!r} (the tables: {have}). Add it.")
         self._columns = dict(tables[name])
+        self.notes: list[str] = []
         for column, wanted in source.where.items():
             values = self._column(column)
-            allowed = [_as_text(own) for own in as_tuple(wanted)]
-            found = np.array([_as_text(own) for own in values.tolist()], dtype=str)
-            if absent := [own for own in allowed if own not in found]:
-                self.fail(f"no row has {column} = {absent[0]}. Correct `where`")
-            self.keep(np.isin(found, allowed))
+            for value in as_tuple(wanted):
+                if not matching(values, value).any():
+                    self.fail(f"no row has {column} = {as_label(value)}. Correct `where`")
+            self.keep(matching(values, wanted))
         if source.years is not None:
             self.keep((source.years[0] <= self.year) & (self.year <= source.years[1]))
         if not len(self):
@@ -51,6 +59,14 @@ class Rows:
         """Drop the other rows."""
         self._columns = {name: values[rows] for name, values in self._columns.items()}
 
+    def leave_out(self, rows: Array, why: str) -> None:
+        """Drop these rows, and say so."""
+        if rows.any():
+            lines = rows_in_words(self._columns[LINE][rows])
+            text = f"{self.place}, in {table_name(self.source)}: rows not used, {why}: {lines}."
+            self.notes.append(Finding("rows_not_used", text, "note"))
+            self.keep(~rows)
+
     @property
     def year(self) -> Array:
         """Each row's year."""
@@ -58,7 +74,7 @@ class Rows:
 
     def text(self, column: str) -> Array:
         """Return a column as lower-case text."""
-        return np.array([_as_text(own) for own in self._column(column).tolist()], dtype=str)
+        return np.array([as_label(own) for own in self._column(column).tolist()], dtype=str)
 
     def numbers(self, column: str, least: float = 0.0, most: float = math.inf) -> Array:
         """Return a column of numbers in a range, with NaN for an empty cell."""
@@ -76,6 +92,27 @@ class Rows:
     def ages(self, column: str) -> Array:
         """Return a column of ages in years."""
         return self.whole(column, _OLDEST).astype(int)
+
+    def open_ages(self, column: str) -> Array:
+        """Tell which rows have an age such as 8+."""
+        return self._columns.get(open_ages_name(column), np.zeros(len(self))) == 1
+
+    def standard_errors(self, section: Uncertain, column: str) -> Array:
+        """Return the SEs of a column, NaN where there is none."""
+        values = self.numbers(column)
+        if isinstance(section.cv, float):
+            return section.cv * values
+        if self.has(found := errors_name(column, section.errors)):
+            return self.numbers(found)
+        # The tables of a series, a stock or an older saved fit have a plain column se or cv.
+        if section.errors.keys() - {"se", "cv"}:
+            self.fail("its limits have not been read. Give the model the tables themselves")
+        se = None if section.se == "none" else section.se
+        if se or (section.cv is None and self.has("se")):
+            return self.numbers(se or "se")
+        if section.cv or self.has("cv"):
+            return self.numbers(section.cv or "cv", 0, 2) * values
+        return np.full(len(self), np.nan)
 
     def sexes(self, column: str) -> Array:
         """Return 0 for a female, 1 for a male and -1 for any other cell."""
@@ -103,7 +140,8 @@ class Rows:
 
     def with_animals(self, *columns: str) -> Rows:
         """Drop the samples in which these columns hold no animal."""
-        self.keep(np.any([self.whole(column) for column in columns], axis=0))
+        is_empty = ~np.any([self.whole(column) for column in columns], axis=0)
+        self.leave_out(is_empty, "as they hold no animal")
         if not len(self):
             self.fail("no animal was sampled. Name other columns, or drop this section")
         return self
@@ -141,14 +179,14 @@ class Rows:
         if faulty.any():
             row = int(faulty.argmax())
             value = self._column(column)[row].item()
-            cell = " ".join(value.split())[:60] if isinstance(value, str) else _as_text(value)
+            cell = " ".join(value.split())[:60] if isinstance(value, str) else as_label(value)
             cell = cell or "an empty cell"
             self.fail(f"{cell}, in column {column!r} of row {self._columns[LINE][row]}, {fault}")
 
     def _column(self, name: str) -> Array:
         alike = [own for own in self._columns if own.lower() == name.lower()]
         if not alike:
-            have = listed((own for own in self._columns if own != LINE), 30)
+            have = listed((title for title in self._columns if title[:1] != "_"), 30)
             self.fail(f"there is no column {name!r} (the columns: {have}). Name the right one")
         return self._columns[name if name in alike else alike[0]]
 
@@ -160,12 +198,6 @@ class Rows:
 def table_name(source: Source) -> str:
     """Return the name under which the data hold a source's table."""
     return source.table if source.sheet is None else f"{source.table} [{source.sheet}]"
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.12g}"
-    return str(value).strip().lower()
 
 
 def _is_number(text: str) -> bool:

@@ -144,12 +144,29 @@ class Removal(Selective):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Count(Classes):
+class Uncertain(Source):
+    """Numbers with errors, whose columns are found by their names unless they are given."""
+
+    se: str | Literal["none"] | None = None
+    cv: str | float | None = None
+    lower: str | None = None
+    upper: str | None = None
+    interval: str | None = None
+    level: float | None = None
+
+    @property
+    def errors(self) -> dict[str, Any]:
+        """Those of these keys that are given."""
+        keys = ("se", "cv", "lower", "upper", "interval", "level")
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        return {key: v for key, v in given.items() if v != "none" or len(given) == 1}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(Uncertain, Classes):
     """Counts or estimates of abundance."""
 
     column: str = "count"
-    se: str | None = None
-    cv: str | float | None = None
     max_cv: float | None = None
     error: Literal["lognormal", "normal", "negative-binomial"] | None = None
     extra_error: bool | None = None
@@ -170,11 +187,10 @@ class Pregnancy(Source):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimates(Source):
+class Estimates(Uncertain):
     """Estimates of a yearly rate, with their SEs."""
 
     column: str = "estimate"
-    se: str = "se"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,7 +240,8 @@ def checked(kind: Any, given: Any, place: str) -> Any:
     """Turn what a user gave into a type of this module, or name the place of the fault."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin in (Union, types.UnionType):
-        if type(None) in parts and (given is None or (isinstance(given, str) and given == "none")):
+        is_none = isinstance(given, str) and given == "none" and Literal["none"] not in parts
+        if type(None) in parts and (given is None or is_none):
             return None
         return checked(next((p for p in parts if _suits(p, given)), parts[0]), given, place)
     if not _suits(kind, given) and origin is not Literal and kind not in (int, float, bool):

@@ -68,19 +68,12 @@ def _errors(reader: Reader, section: Count) -> Counts:
 
 
 def _standard_errors(rows: Rows, section: Count, count: Array) -> Array:
-    """Return the SEs, or 0 without. A column named se or cv serves unless another is named."""
-    se, cv = section.se, section.cv
-    if se and cv is not None:
-        raise InputError(f"{rows.place} takes se or cv, not both: drop one.")
-    if not se and cv is None:
-        se, cv = ("se", None) if rows.has("se") else (None, "cv" if rows.has("cv") else None)
-    found = np.zeros(count.size)
-    if isinstance(cv, float):
-        found = require_number(f"{rows.place}.cv (0.1 for 10%)", cv, 0, 2, above=True) * count
-    elif column := se or cv:
-        found = np.nan_to_num(rows.numbers(se) if se else rows.numbers(column, 0, 2) * count)
-        is_exact = (rows.numbers(column) == 0) & (count > 0) & (not section.extra_error)
-        rows.refuse(is_exact, column, "makes a count exact. Empty it, or set extra_error = true")
+    """Return the SEs, or 0 without."""
+    found = rows.standard_errors(section, section.column)
+    is_exact = (found == 0) & (count > 0) & (not section.extra_error)
+    fault = "has an error of 0, which makes it exact. Empty that, or set extra_error = true"
+    rows.refuse(is_exact, section.column, fault)
+    found = np.nan_to_num(found)
     if section.max_cv is not None:
         most = require_number(
             f"{rows.place}.max_cv (0.2 for 20%)", section.max_cv, 0, 2, above=True

@@ -25,23 +25,28 @@ def samples(reader: Reader, section: Composition) -> Classified:
     takes = [take for take in reader.takes if take.source == section.of]
     animals = _animals(reader, section, low, high)
     _require_possible(reader, section, animals, selectivity, takes, slice(low, high + 1))
+    # A class such as 8+ may hold several of the model's ages.
+    last = _oldest_class(reader, section, high)
+    pooled = slice(last - low, None) if last < high else None
+    animals = _pooled(np, animals, pooled)
     at, (ages, sexes) = np.flatnonzero(animals.any(axis=(1, 2))), animals.shape[1:]
     if is_loose := section.error == "dirichlet-multinomial":
         reader.table.add(f"precision_{name}", _PRECISION, typical=100.0)
 
     def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
         found = _sampled_from(xp, p, past, at, section.of, takes) * selectivity.at(xp, p)
-        found = _by_class(section, found[:, low : high + 1])
+        found = _pooled(xp, _by_class(section, found[:, low : high + 1]), pooled)
         by_class = xp.concatenate([found[:, :, sex] for sex in range(sexes)], axis=1)
         return by_class, p[f"precision_{name}"] if is_loose else None
 
-    labels = [f"{age}{'+' * (age == spec.plus_group)}" for age in range(low, high + 1)]
+    labels = [str(age) for age in range(low, last + 1)]
+    labels[-1] += "+" if high == spec.plus_group else ""
     classes = tuple(
         " ".join([*[sex] * bool(section.by_sex), *[age] * bool(section.age)])
         for sex in SEXES[:sexes]
         for age in labels[:ages]
     )
-    scores = np.tile(np.arange(low, high + 1.0), sexes) if section.age else np.array([1.0, 0])
+    scores = np.tile(np.arange(low, last + 1.0), sexes) if section.age else np.array([1.0, 0])
     sample = animals[at].swapaxes(1, 2).reshape(at.size, -1), classes, scores, predict
     label = "Mean age" if section.age else "Share female"
     return Classified(name, reader.kind, label, reader.years[at], *sample)
@@ -54,7 +59,8 @@ def _animals(reader: Reader, section: Composition, low: int, high: int) -> Array
     ages = sexes = np.zeros(len(rows), int)
     if section.age:
         ages = reader.ages(section.age, section.pool_older)
-        rows.keep(kept := (low <= ages) & (ages <= high))
+        kept = (low <= ages) & (ages <= high)
+        rows.leave_out(~kept, f"as they are outside its ages, {low}-{high}")
         ages, sexes = ages[kept] - low, sexes[kept]
     if section.by_sex:
         sexes = rows.sexes(section.by_sex)
@@ -68,6 +74,24 @@ def _animals(reader: Reader, section: Composition, low: int, high: int) -> Array
     if not animals.any():
         rows.fail("no animal of these ages was sampled. Correct ages")
     return animals
+
+
+def _oldest_class(reader: Reader, section: Composition, high: int) -> int:
+    """Return the age from which the sample tells no ages apart."""
+    if not section.age or not (is_open := reader.rows.open_ages(section.age)).any():
+        return high
+    fault = f"is an open class, and this section's ages end at {high}. End them below it"
+    reader.rows.refuse(is_open & (high < reader.spec.plus_group), section.age, fault)
+    return min(high, int(reader.rows.ages(section.age)[is_open].min()))
+
+
+def _pooled(xp: Any, animals: Any, older: slice | None) -> Any:
+    """Sum the older ages, which lie along the second axis, into one class."""
+    if older is None:
+        return animals
+    return xp.concatenate(
+        [animals[:, : older.start], animals[:, older].sum(axis=1)[:, None]], axis=1
+    )
 
 
 def _by_class(section: Composition, animals: Any) -> Any:

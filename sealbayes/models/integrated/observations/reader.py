@@ -34,6 +34,10 @@ class Reader(NamedTuple):
         """Return each row's age, up to the plus group."""
         rows, oldest = self.rows, self.spec.plus_group
         ages = rows.ages(column)
+        fault = "is an open class that includes other rows. Only a year's oldest age may be open"
+        years = np.unique(rows.year, return_inverse=True)[1]
+        np.maximum.at(most := np.zeros(years.max() + 1), years, ages)
+        rows.refuse(rows.open_ages(column) & (ages < most[years].clip(max=oldest)), column, fault)
         if not pool_older:
             fault = f"is beyond the plus group of {oldest}. Raise that, or set pool_older = true"
             rows.refuse(ages > oldest, column, fault)
@@ -42,6 +46,8 @@ class Reader(NamedTuple):
     def rates(self, section: sections.Estimates) -> Counts:
         """Return estimates of a yearly rate, with their Normal errors."""
         rows = self.rows.observing(section.column)
-        value, se = rows.numbers(section.column, 0, 1), rows.numbers(section.se, 0, 1)
-        rows.refuse(~(se > 0), section.se, "must be an SE above 0. Give one")
+        value = rows.numbers(section.column, 0, 1)
+        se = rows.standard_errors(section, section.column)
+        fault = "needs an SE above 0 and at most 1. Give one, in a column se"
+        rows.refuse(~((se > 0) & (se <= 1)), section.column, fault)
         return Counts("normal", value, se, np.zeros(se.size), ())

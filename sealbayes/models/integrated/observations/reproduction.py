@@ -27,10 +27,12 @@ def pregnancy(reader: Reader, section: Pregnancy) -> Classified:
     sampled, pregnant = rows.whole(section.sampled), rows.whole(section.pregnant)
     ages, group = None, None
     if column := section.age or ("age" if rows.has("age") else None):
-        own = reader.ages(column, section.pool_older)
-        group = np.array([f"age {age}{'+' * int(age == own.max())}" for age in own])
+        given = reader.ages(column, section.pool_older)
+        fault = f"is an open class below the oldest, {given.max()}. Pool the older females into it"
+        rows.refuse(rows.open_ages(column) & (given < given.max()), column, fault)
+        group = np.array([f"age {age}{'+' * int(age == given.max())}" for age in given])
         # A female that gives birth in the year after the sample is a year older by then.
-        ages = (own + section.lag).clip(max=reader.spec.plus_group)
+        ages = (given + section.lag).clip(max=reader.spec.plus_group)
         youngest = reader.spec._rates["births"].first_age or 1
         fault = f"is too young to give birth, which starts at {youngest}. Correct that, or the row"
         rows.refuse((ages < youngest) & ((pregnant > 0) | (ages == 0)), column, fault)
