@@ -86,7 +86,7 @@ def stems_of(title: str) -> set[str]:
     """Return the first and last words of a count's header, by which its error may be named."""
     words = names.words_of(title)
     ends = {"".join(part) for at in range(len(words)) for part in (words[: at + 1], words[at:])}
-    return ends | {end.removesuffix("s") for end in ends}
+    return ends | {end.removesuffix("s") + plural for end in ends for plural in ("", "s")}
 
 
 def counts_and_errors(
