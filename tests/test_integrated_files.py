@@ -189,7 +189,7 @@ def test_a_saved_set_keeps_its_names_and_can_be_used(saved, tmp_path):
     futures = (sb.project(own, years=3, harvest=sb.Quota(50)).bands() for own in (saved, again))
     pd.testing.assert_frame_equal(*futures)
     with xr.open_datatree(tmp_path / "again.nc", engine="h5netcdf") as tree:
-        assert tree.attrs["sealbayes_format"] == 4
+        assert tree.attrs["sealbayes_format"] == 5
 
 
 def test_arviz_gets_each_observation(saved):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -138,10 +139,10 @@ def _require_no_multiples(table: Table, column: int) -> None:
 
 
 def _with_errors(
-    table: Table, column: int, meaning: str, keys: Mapping[str, object], taken: Collection[int]
+    table: Table, column: int, meaning: str, keys: Mapping[str, Any], taken: Collection[int]
 ) -> tuple[Array, Array]:
     """Return counts or rates with their SEs. Several sections may share a column of errors."""
-    given = ErrorColumns(**keys)  # type: ignore[arg-type]
+    given = ErrorColumns(**keys)
     titles = list(map(column_key, table.header))
     if isinstance(given.cv, float):
         given = replace(given, cv=None, se="none")
@@ -150,7 +151,8 @@ def _with_errors(
     reading = replace(table, found=set(taken), header=[*table.header])
     if meaning == "rate":
         reading = _in_fractions(reading, column)
-        given = replace(given, **{k: _unsigned(v) for k, v in given.named.items() if k != "cv"})
+        named: dict[str, Any] = {k: _unsigned(v) for k, v in given.named.items() if k != "cv"}
+        given = replace(given, **named)
     try:
         values, errors, columns = counts_and_errors(reading, column, given)
     finally:

@@ -63,14 +63,13 @@ def read_frames(
     """Do the same for DataFrames, or dicts of columns, by name."""
     import pandas as pd
 
-    sources = {name: pd.DataFrame(frames[name]).reset_index(drop=True) for name in wanted}
-    return _read(wanted, sources, Layout.of({}))
+    return _read(wanted, {name: pd.DataFrame(frames[name]) for name in wanted}, Layout.of({}))
 
 
 def _read(
     wanted: Mapping[str, Wanted], sources: Mapping[str, Any], layout: Layout
 ) -> tuple[dict[str, Columns], list[str]]:
-    tables, notes, catches = {}, [], Catches()
+    tables, notes, catches = {}, list[str](), Catches()
     for name, one in wanted.items():
         try:
             table = _table(name, one, sources[name], layout)

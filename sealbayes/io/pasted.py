@@ -30,11 +30,11 @@ def note_pasted(table: Table, values: Collection[int]) -> None:
     has_row_per_class = not repeats(classes[~is_copy]).any()
     if not values or sizes.max() == 1:
         # Only a column that names each animal makes most rows differ.
-        has_row_per_class = is_copy.mean() <= 0.02 and np.bincount(rows).max() == 2
+        has_row_per_class = bool(is_copy.mean() <= 0.02 and np.bincount(rows).max() == 2)
     is_copy &= (sizes > 0) & (has_row_per_class | (sizes >= _MANY) | _in_block(rows))
     if is_copy.any():
         table.note(
-            f"These rows are exact copies of earlier ones, and count twice: "
+            "These rows are exact copies of earlier ones, and count twice: "
             f"{listed(np.array(table.lines)[is_copy], 8)}. Remove them; or if they are true, add "
             "a column that tells them apart.",
             "duplicate_rows",

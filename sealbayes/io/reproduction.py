@@ -6,6 +6,8 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.names import listed
+from sealbayes.data.headers import names_error
 from sealbayes.data.series import Columns
 from sealbayes.io.columns import amounts, complete, repeats, whole_ages
 from sealbayes.io.pasted import note_pasted
@@ -89,6 +91,9 @@ def _counted_rates(table: Table) -> tuple[Array, Array]:
 
 def _errors_of_rates(table: Table, rate: Array) -> Array:
     column = table.find_any(_ERROR_NAMES)
+    if column is None and (left := [title for title in table.header if names_error(title)]):
+        text = f"Errors are not used: {listed(left)}. Give the rates' SEs in a column se."
+        table.note(text, "errors_not_used", "caution")
     if column is None and any(
         table.find(name) is not None for name in ("sampled", "n", *SAMPLE_SIZES)
     ):

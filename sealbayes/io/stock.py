@@ -14,7 +14,8 @@ from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import reworded, with_code
 from sealbayes.common.limits import MAX_COUNTS
-from sealbayes.data.headers import unit_in_words, unit_of
+from sealbayes.common.names import listed
+from sealbayes.data.headers import names_removals, unit_in_words, unit_of
 from sealbayes.data.series import Columns
 from sealbayes.data.stock import StockData
 from sealbayes.io import catches as catch_tables
@@ -158,7 +159,7 @@ def read_stock(
     assumed = join(read_covariates(joined, further, year, each_month=True), years, columns, faults)
     for kind, table in tables.items():
         if kind != "catches":
-            table.note_unused()
+            _note_unused(table)
         # Surveys and samples are often decades apart.
         said = [n for n in table.notes if kind == "catches" or not with_code([n], "gap_in_years")]
         notes += [reworded(note, f"{table.source}: {note}") for note in dict.fromkeys(said)]
@@ -176,6 +177,14 @@ def read_stock(
         faults,
         {kind: {k: frozen(v, v.dtype) for k, v in table.items()} for kind, table in read.items()},
     )
+
+
+def _note_unused(table: Table) -> None:
+    left = (title for at, title in enumerate(table.header) if at not in table.found)
+    if catches := [title for title in left if names_removals(title) and not unit_of(title)]:
+        text = f"Removals are not used: {listed(catches)}. Add them to the table of catches."
+        table.note(text, "catch_not_used", "caution")
+    table.note_unused()
 
 
 def _table(kind: str, given: Any, year: str | None, second: Role | None, layout: Layout) -> Table:
@@ -238,8 +247,11 @@ def _surveys(
         (pups > 0) & (errors == 0), [*error_column, column][0], "would make the survey exact."
     )
     if np.any(bare := (pups > 0) & np.isnan(errors)):
-        listed = ", ".join(map(str, np.unique(year[bare])))
-        table.note(f"Surveys with no error are left out: {listed}.", "rows_not_used", "warning")
+        table.note(
+            f"Surveys with no error are left out: {listed(np.unique(year[bare]), 30)}.",
+            "rows_not_used",
+            "warning",
+        )
     kept = np.flatnonzero((pups > 0) & ~bare)
     first, last = catches["year"][0], catches["year"][~np.isnan(catches["pups"])].max(initial=0)
     if (outside := year[kept][(year[kept] < first - 1) | (year[kept] > last + 1)]).size:

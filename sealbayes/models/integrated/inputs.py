@@ -51,6 +51,9 @@ def read_tables(spec: Spec, data: Any) -> StockTables:
     sources |= {f"removals.{name}": section for name, section in removals.items()}
     # A table that has its rows' numbers has been read already.
     frames = {str(name): table for name, table in data.items() if LINE not in table}
+    for name, table in frames.items():
+        if isinstance(table, Mapping):
+            frames[name] = {title: v for title, v in given.named[name].items() if title != LINE}
     wanted = {n: w for n, w in wanted_tables(spec, sources.items()).items() if n in frames}
     tables, notes = frame_reader.read_frames(wanted, frames)
     return replace(given, notes=tuple(notes), _tables=given.named | tables)

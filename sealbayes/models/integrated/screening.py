@@ -34,7 +34,7 @@ class _Counts(NamedTuple):
     region: str
     section: sections.Count
     year: Array
-    count: Array
+    observed: Array
     se: Array
     total: Array
 
@@ -77,7 +77,7 @@ def _by_region(seen: Any, section: sections.Count, total: Array) -> Iterator[_Co
 
 def _slips(counts: _Counts) -> Iterator[Finding]:
     years = np.arange(counts.year[0], counts.year[-1] + 1)
-    for slip in screen(Series(years, counts.year, counts.count, counts.se)).slips:
+    for slip in screen(Series(years, counts.year, counts.observed, counts.se)).slips:
         # Advice starts from the last count.
         is_last = slip.year == counts.year[-1]
         yield Finding("slip", f"{counts.place}: {slip}", "not_for_use" if is_last else "caution")
@@ -91,7 +91,7 @@ def _beside_pups(counts: _Counts, counted: Sequence[_Counts]) -> Iterator[Findin
     alike = [other for other in surveys if other.region == counts.region]
     if oldest - youngest < 2 or not surveys or (counts.region and not alike):
         return
-    for year, count, total in zip(counts.year, counts.count, counts.total, strict=True):
+    for year, count, total in zip(counts.year, counts.observed, counts.total, strict=True):
         by_region: dict[str, list[float]] = {}
         for pups in alike or surveys:
             if (near := np.abs(pups.year - year) <= _NEAR_YEARS).any():

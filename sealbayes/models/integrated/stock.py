@@ -29,7 +29,7 @@ TO_USE = {
 
 def samples(stock: StockData) -> tuple[dict[str, Columns], list[str]]:
     """Return the stock's tables with its samples sorted by their form, and what was assumed."""
-    tables, notes = dict(stock._tables), []
+    tables, notes = dict(stock._tables), list[str]()
 
     def keep(name: str, columns: Columns, rows: Any) -> None:
         if rows.any():
