@@ -70,6 +70,7 @@ def test_the_cases_use_every_key_that_changes_a_sum():
     parts = *rates, sections.Start, sections.Covariate, sections.Removal
     every = {f.name for own in (*parts, *sections.OBSERVATIONS.values()) for f in fields(own)}
     of_reading = {"sheet", "year", "fill", "se", "sampled", "pregnant", "columns"}
+    of_reading |= {"lower", "upper", "interval", "level"}
     assert every - keys(OPTIONS) == of_reading
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import with_code
 from sealbayes.common.names import listed
 from sealbayes.data.headers import names_removals, names_the_catch, unit_of, words_of
 from sealbayes.data.screening import names_pups
@@ -153,10 +154,10 @@ def _with_errors(
         reading = _in_fractions(reading, column)
         named: dict[str, Any] = {k: _unsigned(v) for k, v in given.named.items() if k != "cv"}
         given = replace(given, **named)
-    try:
-        values, errors, columns = counts_and_errors(reading, column, given)
-    finally:
-        table.notes = reading.notes
+    values, errors, columns = counts_and_errors(reading, column, given)
+    if meaning == "rate":
+        # Small fractions are suspect only among counts.
+        table.notes[:] = [note for note in table.notes if not with_code([note], "looks_like_logs")]
     table.found.update(columns)
     return values, errors
 
