@@ -1,4 +1,4 @@
-"""How often regional totals' 95% intervals hold the truth, with a third of site-years surveyed.
+"""How near regional totals lie to the truth, in ordinary regions and in very uneven ones.
 
 python -m benchmarks.regions [TABLES]
 """
@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 import sealbayes as sb
-from tests.region_simulation import WORLDS, percent_a_year, region_table
+from tests.region_simulation import (
+    UPHEAVALS,
+    WORLDS,
+    interpolated,
+    percent_a_year,
+    region_table,
+    uneven_table,
+)
 
 REGIONS = 5
 
@@ -32,13 +39,27 @@ def held(seed, world):
         }
 
 
+def beside_interpolation(seed, upheaval):
+    table, truth = uneven_table(seed, upheaval)
+    yearly = sb.trend(table, by="site", seed=seed).abundance()
+    found = {"held": truth.between(yearly["lower"], yearly["upper"]).mean()}
+    for name, total in ("model", yearly["median"]), ("interpolation", interpolated(table)):
+        found[f"{name}, worst year"] = np.expm1(np.abs(np.log(total / truth)).max())
+        found[f"{name}, trend"] = abs(percent_a_year(total) - percent_a_year(truth))
+    return found
+
+
+def show(name, rows):
+    means = pd.DataFrame(rows).mean()
+    print(f"{name}: " + ", ".join(f"{key} {mean:.3f}" for key, mean in means.items()), flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.ConvergenceWarning)
     tables = int(sys.argv[1]) if len(sys.argv) > 1 else 30
     print(f"{tables * REGIONS} simulated regions a world, each of 12 sites over 25 years")
     for name in WORLDS:
-        found = pd.DataFrame([row for seed in range(tables) for row in held(seed, name)]).mean()
-        print(
-            f"{name}: " + ", ".join(f"{key} {value:.3f}" for key, value in found.items()),
-            flush=True,
-        )
+        show(name, [row for seed in range(tables) for row in held(seed, name)])
+    print(f"{tables} simulated uneven regions of each kind: mean errors")
+    for name in UPHEAVALS:
+        show(name, [beside_interpolation(seed, name) for seed in range(tables)])

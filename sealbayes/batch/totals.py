@@ -162,7 +162,7 @@ def _block(
 ) -> Outcome:
     """Fit some sites. The outcome's file holds the two rows of medians, and then the paths."""
     years, results = region.years, {}
-    rows = np.zeros((2 + len(region.path), years.size))
+    rows = np.zeros((2 + region.counted_share.size, years.size))
     for site, series in sites.items():
         drawn, counted = (
             region.draw(series, random_stream(seed, f"site {site}")),

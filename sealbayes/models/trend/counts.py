@@ -10,8 +10,12 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.data.series import Series
+from sealbayes.data.units import why_not_animals
 from sealbayes.models.trend.priors import slip_variance
 from sealbayes.priors.densities import normal
+
+# A zero is never taken for less than about this share of the least value that was seen.
+_FINEST = 1e-3
 
 
 class Errors(NamedTuple):
@@ -39,8 +43,9 @@ class HeavyCounts:
     @classmethod
     def of(cls, series: Series) -> HeavyCounts:
         """Read the counts of a series."""
-        count, is_whole = series.count, not np.any(series.count % 1)
-        least = 0.5 if is_whole else float(count[count > 0].min() / 2)
+        count = series.count
+        is_whole = not np.any(count % 1) and why_not_animals(series) is None
+        least = 0.5 if is_whole or not count.any() else _step(count[count > 0]) / 2
         seen = np.maximum(count, least)
         given = np.log1p((series.se / seen) ** 2)
         by_chance = np.where(count > 0, is_whole / seen, 1.0)
@@ -104,3 +109,14 @@ class HeavyCounts:
 
         seen = {"observed": self.count, "dims": "observation"}
         pm.CustomDist("count", log_expected, *errors, logp=logp, random=random, **seen)
+
+
+def _step(values: Array) -> float:
+    """Return the greatest step of which all the values are multiples, whatever their unit."""
+    steps = values.min() / np.arange(1, round(1 / _FINEST) + 1)
+    for value in np.unique(values):
+        multiples = value / steps
+        steps = steps[np.abs(multiples - np.round(multiples)) < 1e-6]
+        if not steps.size:
+            return float(_FINEST * values.min())
+    return float(steps[0])

@@ -2,7 +2,8 @@
 
 A site's log abundance is its region's path plus one of its own, and each is a trend model. Here
 both are taken as Normal, with outlying counts and restless sites given less weight. That yields
-draws of each region's path, and the SDs that are usual among the sites.
+draws of each region's path, and the SDs that are usual among the sites. Where the sites differ
+greatly in size, each class of size has a path: see `peers`.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,10 +20,10 @@ from sealbayes.common.arrays import Array, normalise
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.optimise import climb_roughly
-from sealbayes.models.trend import priors
+from sealbayes.models.trend import peers, priors
 from sealbayes.models.trend.counts import HeavyCounts
 from sealbayes.models.trend.design import require_inside
-from sealbayes.models.trend.site import Region
+from sealbayes.models.trend.site import Region, Shared
 from sealbayes.priors.prior import Prior, normal_moments
 
 _MOST_YEARS, _FEWEST_SITES = 300, 3
@@ -47,7 +49,7 @@ class _Sites:
     """Some sites' yearly means of their positive counts, each padded to one length (site, count).
 
     `effects` (site, count, unknown) says which of the region's unknowns each one sees: its path in
-    that year, and the changes of method after it.
+    that year, and the changes of method after it. A site's likelihood counts by its `say`.
     """
 
     year: Array
@@ -58,9 +60,12 @@ class _Sites:
     effects: Array
     scale: Array
     outlying: Array
+    say: Array
 
     @classmethod
-    def of(cls, sites: Sequence[Series], years: Array, changes: Sequence[int]) -> _Sites:
+    def of(
+        cls, sites: Sequence[Series], years: Array, changes: Sequence[int], say: Array
+    ) -> _Sites:
         longest = max(np.unique(own.count_year).size for own in sites)
         year, logs, known, repeats = np.zeros((4, len(sites), longest))
         for row, series in enumerate(sites):
@@ -76,7 +81,7 @@ class _Sites:
         effects = np.concatenate([positions == np.arange(years.size), earlier], axis=-1)
         effects = (effects * is_real[..., None]).astype(np.float32)
         own = year.astype(int), logs, known, repeats.clip(1), is_real, effects
-        return cls(*own, np.ones(len(sites)), np.zeros(year.shape))
+        return cls(*own, np.ones(len(sites)), np.zeros(year.shape), say)
 
     def covariances(self, sds: Array) -> Array:
         """Return that of each site's counts about the region's path."""
@@ -90,11 +95,11 @@ class _Sites:
 
     def told(self, sds: Array) -> _Told:
         """Return what these sites say of the region's unknowns."""
-        own = self.covariances(sds)
-        inverse, size = np.linalg.inv(own), self.effects.shape[-1]
+        covariances, size = self.covariances(sds), self.effects.shape[-1]
+        inverse = self.say[:, None, None] * np.linalg.inv(covariances)
         pull = (inverse @ self.logs[..., None])[..., 0]
         rows = self.effects.reshape(-1, size).T.astype(float)
-        constant = np.linalg.slogdet(own)[1].sum() + np.sum(pull * self.logs)
+        constant = self.say @ np.linalg.slogdet(covariances)[1] + np.sum(pull * self.logs)
         return _Told(
             rows @ (inverse @ self.effects).reshape(-1, size), rows @ pull.ravel(), constant
         )
@@ -182,17 +187,20 @@ def share(
         # So few cannot tell what is shared from what is not.
         methods = rng.normal(prior.methods[0], prior.methods[1], (draws, len(changes)))
         flat = np.zeros((draws, years.size))
-        apart = Region(unlike, unlike, years, flat, methods, changes, counted_share)
+        apart = Region(unlike, unlike, years, [Shared(0.0, flat, methods)], changes, counted_share)
         return dict.fromkeys(regions, apart)
-    sample = [_Sites.of(sites, counted, changes) for sites in _sampled(regions)]
+    settled = [list(compress(sites, peers.settled(sites))) or sites for sites in regions.values()]
+    sample = [_Sites.of(part, counted, changes, np.ones(len(part))) for part in _sampled(settled)]
     sds = _learnt(sample, prior)
     alike, found = replace(alone, priors=_site_priors(sds, sample) | given), {}
     for name, sites in regions.items():
-        told = _weighed(sites, counted, changes, sds, prior)
-        unknowns = _drawn(told, prior, sds[_COMMON], years.size - counted.size, draws, rng)
-        path, methods, future = np.split(unknowns, [counted.size, counted.size + len(changes)], 1)
-        path = np.hstack([path, future]).astype(np.float32)
-        found[name] = Region(alike, unlike, years, path, methods, changes, counted_share)
+        classes = []
+        for least, say in peers.size_classes(sites):
+            told = _weighed(sites, say, counted, changes, sds, prior)
+            unknowns = _drawn(told, prior, sds[_COMMON], years.size - counted.size, draws, rng)
+            past, methods, future = np.split(unknowns, counted.size + np.r_[0, len(changes)], 1)
+            classes.append(Shared(least, np.hstack([past, future]).astype(np.float32), methods))
+        found[name] = Region(alike, unlike, years, classes, changes, counted_share)
     return found
 
 
@@ -207,8 +215,8 @@ def _methods(model: Any) -> Array:
     return np.reshape(np.array(moments, float), (-1, 2)).T
 
 
-def _sampled(regions: Mapping[str, Sequence[Series]]) -> list[Sequence[Series]]:
-    largest = sorted(regions.values(), key=len, reverse=True)[:_SAMPLED_REGIONS]
+def _sampled(regions: Sequence[Sequence[Series]]) -> list[Sequence[Series]]:
+    largest = sorted(regions, key=len, reverse=True)[:_SAMPLED_REGIONS]
     longest = max(np.unique(own.count_year).size for sites in largest for own in sites)
     most = min(_SAMPLED_SITES, max(_SAMPLED_CELLS / longest**3, 2 * len(largest)))
     return [sites[:: math.ceil(sum(map(len, largest)) / most)] for sites in largest]
@@ -262,11 +270,19 @@ def _site_priors(sds: Array, sample: Sequence[_Sites]) -> dict[str, Any]:
 
 
 def _weighed(
-    sites: Sequence[Series], years: Array, changes: Sequence[int], sds: Array, prior: _Prior
+    sites: Sequence[Series],
+    say: Array,
+    years: Array,
+    changes: Sequence[int],
+    sds: Array,
+    prior: _Prior,
 ) -> _Told:
-    """Return what all of a region's sites say, once each has its weight."""
-    starts = range(0, len(sites), _AT_ONCE)
-    parts = [_Sites.of(sites[start : start + _AT_ONCE], years, changes) for start in starts]
+    """Return what a region's sites tell of a path, once each has its weight."""
+    heard = np.flatnonzero(say) if say.any() else np.arange(1)
+    parts = [
+        _Sites.of([sites[at] for at in part], years, changes, say[part])
+        for part in np.array_split(heard, math.ceil(heard.size / _AT_ONCE))
+    ]
     for left in (2, 1, 0):
         told = _Told(*map(sum, zip(*(part.told(sds) for part in parts), strict=True)))  # type: ignore[arg-type]
         for part in parts if left else ():

@@ -16,6 +16,7 @@ from sealbayes.models.counts import span
 from sealbayes.models.trend import events
 from sealbayes.models.trend.design import Design
 from sealbayes.models.trend.importance import ENGINE, Posterior
+from sealbayes.models.trend.peers import Course
 from sealbayes.results.solution import Diagnostics
 
 # Each draw has a path of its own, so fewer effective draws of the parameters will do.
@@ -28,10 +29,7 @@ _UNLIKE = 0.02
 
 
 class Drawn(NamedTuple):
-    """A site's animals (draw, year) in all of the region's years, and what its fit found.
-
-    The `warnings` end with a sentence for each of the `events`.
-    """
+    """A site's animals (draw, year) in all of the region's years, and what its fit found."""
 
     paths: Array
     events: list[dict[str, Any]]
@@ -60,29 +58,40 @@ def _fit(model: Any, series: Series, shared: Array, rng: np.random.Generator) ->
     return _Fitted(design, found, draws, events.found(replace(design, shared=shared), draws))
 
 
-class Region(NamedTuple):
-    """The `model` of a site about its region, and draws of what the sites share.
+class Shared(NamedTuple):
+    """Draws of what a region's sites share, down to those whose size is `least`.
 
-    `unlike` is that model with the priors of a lone series. `path` (draw, year) is in logs, and
-    `methods` (draw, change) are those of the `changes`.
+    `path` (draw, year) is in logs, and `methods` (draw, change) are the changes of method.
+    """
+
+    least: float
+    path: Array
+    methods: Array
+
+
+class Region(NamedTuple):
+    """The `model` of a site about its region, and what its `classes` of size share, largest first.
+
+    `unlike` is that model with the priors of a lone series.
     """
 
     model: Any
     unlike: Any
     years: Array
-    path: Array
-    methods: Array
+    classes: Sequence[Shared]
     changes: Sequence[int]
     counted_share: Array
 
     def draw(self, series: Series, rng: np.random.Generator) -> Drawn:
         """Fit a site about the region's mean path, and then draw its own about each of those."""
+        course = Course.of(series)
+        _, path, methods = next(shared for shared in self.classes if course.size >= shared.least)
         series = span.up_to(span.from_first_count(series, noted=False), self.years[-1])
-        size, first = len(self.path), int(series.years[0] - self.years[0])
+        size, first = len(path), int(series.years[0] - self.years[0])
         earlier = series.count_year < np.reshape(self.changes, (-1, 1))
-        shared = self.path[:, first + series.count_index] - self.methods @ earlier
+        shared = path[:, first + series.count_index] - methods @ earlier
         fitted = _fit(self.model, series, shared, rng)
-        if len(fitted.events) > 1 or not series.count.all():
+        if len(fitted.events) > 1 or not series.count.all() or course.surged or course.collapsed:
             # A new colony, or a dying one, may be nothing like the others.
             loose = _fit(self.unlike, series, shared, rng)
             if loose.found.log_evidence + np.log(_UNLIKE) > fitted.found.log_evidence:
@@ -100,5 +109,5 @@ class Region(NamedTuple):
             *design.warnings,
             *events.in_words(named),
         )
-        paths *= np.exp(self.path) / self.counted_share[:, None]
+        paths *= np.exp(path) / self.counted_share[:, None]
         return Drawn(paths, named, found.diagnostics(self.model.name), said)
