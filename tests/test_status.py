@@ -9,6 +9,7 @@ import pytest
 import sealbayes as sb
 from sealbayes.advice import red_list
 from sealbayes.batch import local
+from sealbayes.common.findings import with_code
 from tests.conftest import ROOT
 from tests.region_simulation import percent_a_year, region_table
 from tests.test_trend import steady
@@ -188,9 +189,9 @@ def test_the_slips_of_many_sites_make_one_warning():
         (f"s{n}", y, c) for n, own in enumerate(counts) for y, c in zip(years, own, strict=True)
     ]
     status = sb.trend(pd.DataFrame(rows, columns=["site", "year", "count"]), by="site", seed=1)
-    (said,) = (text for text in status.warnings if "slip" in text)
+    (said,) = with_code(status.warnings, "slip")
     assert ("s1 in 2005" in said, "s4 in 2009" in said) == (True, True)
-    assert "The count of 2005 looks like a slip" in status.groups["s1"].warnings[-1]
+    assert status.groups["s1"].warnings[-1].code == "slip"
 
 
 def test_a_change_of_method_is_shared_by_the_sites():
@@ -228,7 +229,7 @@ def test_a_site_that_cannot_be_read_or_lies_in_two_regions_is_named():
     table.loc[table.site == "R0 S1", "count"] = -4
     status = sb.trend(table, **SITES)
     assert list(status.errors) == ["R0 S1"]
-    assert status.warnings[0].startswith("The totals leave out 1 of the sites")
+    assert status.warnings[0].code == "sites_left_out"
     with pytest.raises(sb.InputError, match="has more than one region"):
         sb.trend(TABLE.assign(site=TABLE.site.str[3:]), **SITES)
 

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ALL = "all"
+# The values of the key ``unit``.
+ANIMALS, INDEX = "animals", "index"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,7 +24,7 @@ class Status:
     """The trend and decline of a population, a site or a total of sites. `trend` makes these.
 
     ``print`` it for the answer in words. Of many sites it is their total, and `groups` and `totals`
-    hold the rest.
+    hold the rest. Several surveys of one stock have no total, but only their `groups`.
 
     Attributes
     ----------
@@ -50,7 +52,8 @@ class Status:
 
     def __repr__(self) -> str:
         state = "" if self.diagnostics.ok else ", NOT CONVERGED"
-        return f"<Status of {self.title}: {self.trend['median']:+.1f}% a year{state}>"
+        what = f"{self.trend['median']:+.1f}% a year" if self.trend else "no total"
+        return f"<Status of {self.title}: {what}{state}>"
 
     def __str__(self) -> str:
         failed = [UNCONVERGED] * (not self.diagnostics.ok)
@@ -61,14 +64,16 @@ class Status:
         """The ``median``, ``lower`` and ``upper`` (95%), in percent a year.
 
         Also the years ``from`` and ``to``, the ``projected_years`` among them, and ``p_decline``.
+        Empty for several surveys of one stock.
         """
-        return self._result["trend"]
+        return self._result["trend"] or {}
 
     @property
     def decline(self) -> dict[str, Any] | None:
         """The percent lost in so many ``years``, and the probabilities of the ``categories``.
 
-        None without a generation time.
+        Also the median's ``category``, ``p_threatened``, and the loss ``if_rate_continues``. None
+        without a generation time.
         """
         return self._result["decline"]
 
@@ -84,16 +89,19 @@ class Status:
 
     @property
     def pbr(self) -> float | None:
-        """A total's potential biological removal, in animals a year; None if it is of pups."""
+        """A total's potential biological removal, in animals a year; None of pups or an index."""
         return self._of_total("pbr")
 
     def abundance(self) -> pd.DataFrame:
         """Return the animals by year: ``median``, ``lower`` and ``upper`` (95%).
 
-        A total also has ``counted``: the share of it that is at sites counted in that year.
+        A total also has ``counted``: the share of it that is at sites counted in that year. An
+        index keeps its own unit.
         """
         import pandas as pd
 
+        if not self.trend:
+            raise InputError("Surveys of one stock have no total. Take each one's from groups.")
         return pd.DataFrame(self._result["abundance"]).set_index("year")
 
     def table(self) -> pd.DataFrame:
@@ -101,6 +109,10 @@ class Status:
         import pandas as pd
 
         return pd.DataFrame(self._rows())
+
+    @property
+    def _is_of_animals(self) -> bool:
+        return self._result["unit"] == ANIMALS
 
     def _of_total(self, key: str) -> Any:
         if key not in self._result:
@@ -117,7 +129,16 @@ class Status:
                     keys = "from", "to", "median", "lower", "upper", "projected_years"
                     row |= {f"lost_{key}": decline[key] for key in keys}
                     row |= {f"p_{key}": value for key, value in decline["categories"].items()}
+                    row |= {key: decline[key] for key in ("criterion", "category", "p_threatened")}
+                    row["lost_if_rate_continues"] = (decline["if_rate_continues"] or {}).get(
+                        "median"
+                    )
                 last = {f"last_{key}": lists[-1] for key, lists in own._result["abundance"].items()}
                 totals = {key: own._result.get(key) for key in ("nmin", "pbr") if self.groups}
-                rows.append(row | last | totals | {"converged": own.diagnostics.ok})
+                rows.append(
+                    row
+                    | last
+                    | totals
+                    | {"converged": own.diagnostics.ok, "unit": own._result["unit"]}
+                )
         return rows

@@ -19,14 +19,17 @@ _QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 # Beyond this probability of a fall or a rise, the sentence says so; beyond the next, probably.
 _SURE, _LIKELY = 0.975, 0.8
 RECENT_YEARS = 10
+# A rate that is carried forward is taken over at least so many years, if there are as many.
+_FEWEST_FOR_A_RATE = 5
 _PERCENTILES = (np.arange(200) + 0.5) / 200
 
 
 class Windows(NamedTuple):
-    """The first and last year of the trend, and of any decline."""
+    """The first and last year of the trend, and of any decline, with that one's criterion."""
 
     trend: tuple[int, int]
-    decline: tuple[int, int] | None
+    decline: tuple[int, int] | None = None
+    criterion: str | None = None
 
     @property
     def end(self) -> int:
@@ -51,7 +54,12 @@ class Question:
             require_number(
                 "The generation time, in years,", self.generation_time, 0, 100, above=True
             )
-        require_choice("criterion", self.criterion, red_list.THRESHOLDS)
+        if self.criterion in red_list.THRESHOLDS.keys() - set(red_list.OF_THE_PAST):
+            raise InputError(
+                f"Criterion {self.criterion} follows from the years: it is A4 if they run past the "
+                "last count, and A3 if all lie after it. Drop the criterion, and set --to."
+            )
+        require_choice("criterion", self.criterion, red_list.OF_THE_PAST)
 
     def windows(self, first: int, last: int, limits: tuple[int, int] | None = None) -> Windows:
         """Settle the years, given the first and last that were counted.
@@ -77,11 +85,15 @@ class Question:
         if end > latest + MAX_HORIZON:
             raise InputError(f"{end} is over {MAX_HORIZON:,} years past the counts. End sooner.")
         if self.generation_time is None:
-            return Windows((start, end), None)
+            return Windows((start, end))
         years = red_list.span(self.generation_time)
         # Too short a series is carried forward, as JARA does.
-        since = max(end - years, min(first, start))
-        return Windows((start, end), (since, since + years))
+        furthest = latest + red_list.MOST_YEARS_AHEAD
+        since = max(min(end, furthest) - years, min(first, start))
+        decline = since, min(since + years, furthest)
+        return Windows(
+            (start, end), decline, red_list.criterion_of(decline, latest, self.criterion)
+        )
 
     def answer(
         self, years: Array, paths: Array, counted: tuple[int, int], windows: Windows
@@ -96,20 +108,12 @@ class Question:
             "p_decline": float(np.mean(yearly < 0)),
         }
         trend["projected_years"] = _unseen(windows.trend, counted)
-        decline: Result | None = None
-        if windows.decline:
-            since, until = (int(year - years[0]) for year in windows.decline)
-            lost = -100 * np.expm1(np.minimum(logs[:, until] - logs[:, since], 600))
-            unseen = _unseen(windows.decline, counted)
-            decline = {"years": until - since, "from": windows.decline[0], "to": windows.decline[1]}
-            decline |= _limits(lost) | {"criterion": self.criterion}
-            decline |= {"categories": red_list.categories(lost, self.criterion)}
-            decline |= {"projected_years": unseen, "projected_share": unseen / (until - since)}
-            decline |= {"generation_time": self.generation_time}
-            decline |= {"percentiles": np.quantile(lost, _PERCENTILES).round(1).tolist()}
+        decline = self._decline(years, logs, counted, windows)
         shown = (min(start, counted[0]) <= years) & (years <= max(end, counted[1]))
         abundance = {"year": years[shown].tolist(), **_limits(paths[:, shown])}
-        answer = list(_sentences(trend, decline))
+        answer = [_trend_in_words(trend)]
+        if decline:
+            answer.append(" ".join(_decline_in_words(decline, self.criterion)))
         if end - start > 1.5 * RECENT_YEARS:
             answer[0] = (
                 _turn(trend, _percent_a_year(years, logs, end - RECENT_YEARS, end)) + answer[0]
@@ -120,6 +124,44 @@ class Question:
             "decline": decline,
             "abundance": abundance,
         }
+
+    def _decline(
+        self, years: Array, logs: Array, counted: tuple[int, int], windows: Windows
+    ) -> Result | None:
+        """Return the loss; and if it runs past the counts, also that at an unfading rate."""
+        if windows.decline is None or windows.criterion is None:
+            return None
+        (since, until), criterion = windows.decline, windows.criterion
+        ends, unseen = np.array(windows.decline), _unseen(windows.decline, counted)
+        lost = _percent_lost(logs[:, ends - years[0]])
+        chances = red_list.categories(lost, criterion)
+        decline: Result = {"years": until - since, "from": since, "to": until}
+        decline |= _graded(lost, criterion) | {"criterion": criterion, "categories": chances}
+        decline |= {"projected_years": unseen, "projected_share": unseen / (until - since)}
+        decline |= {"generation_time": self.generation_time, "if_rate_continues": None}
+        decline |= {"percentiles": np.quantile(lost, _PERCENTILES).round(1).tolist()}
+        first, last = counted
+        if first < last < until:
+            if last - windows.trend[0] >= _FEWEST_FOR_A_RATE:
+                first = max(first, windows.trend[0])
+            rate = _percent_a_year(years, logs, first, last)
+            ahead = np.log1p(rate / 100)[:, None] * np.maximum(ends - last, 0)
+            carried = _percent_lost(logs[:, np.minimum(ends, last) - years[0]] + ahead)
+            seen = {"from": first, "to": last, "rate": float(np.median(rate))}
+            decline["if_rate_continues"] = seen | _graded(carried, criterion)
+        return decline
+
+
+def _percent_lost(ends: Array) -> Array:
+    """Return the loss between logs (draw, 2). A gain is negative."""
+    return -100 * np.expm1(np.minimum(ends[:, 1] - ends[:, 0], 600))
+
+
+def _graded(lost: Array, criterion: str) -> Result:
+    """Return a loss with its interval, its median's category, and the chance of any category."""
+    limits, least = _limits(lost), red_list.THRESHOLDS[criterion]["VU"]
+    category = red_list.category(limits["median"], criterion)
+    return limits | {"category": category, "p_threatened": float(np.mean(lost >= least))}
 
 
 def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
@@ -149,34 +191,57 @@ def _unseen(window: tuple[int, int], counted: tuple[int, int]) -> int:
     return window[1] - window[0] - max(min(window[1], counted[1]) - max(window[0], counted[0]), 0)
 
 
-def _sentences(trend: Result, decline: Result | None) -> Iterator[str]:
+def _trend_in_words(trend: Result) -> str:
     chance, size = trend["p_decline"], f"{abs(trend['median']):.1f}% a year"
     sure, verb = max(chance, 1 - chance), "fell" if chance > 0.5 else "rose"
-    what = f"{'probably ' * (sure < _SURE)}{verb} by about {size}"
+    what = f"{verb} by about {size}"
     if sure < _LIKELY:
         what = f"showed no clear change: {trend['median']:+z.1f}% a year"
-    unseen = trend["projected_years"]
-    yield (
+    elif sure < _SURE:
+        what = f"probably {what}"
+    text = (
         f"From {trend['from']} to {trend['to']} the population {what} (95% interval "
         f"{trend['lower']:+z.1f}% to {trend['upper']:+z.1f}%; probability of decline "
         f"{percent(chance)})."
-        + f" Of those years, {unseen} are projected and not seen."
-        * bool(unseen)
     )
-    if decline is None:
-        return
-    lost, unseen = decline["median"], decline["projected_years"]
-    change = f"a loss of {lost:.0f}%" if lost > 0 else f"a gain of {-lost:,.0f}%"
-    likeliest = max(decline["categories"], key=decline["categories"].get)
-    span = (
-        "three generations"
-        if decline["years"] < 3 * decline["generation_time"] + 1
-        else "the least span"
-    )
+    if unseen := trend["projected_years"]:
+        text += f" Of those years, {unseen} are projected and not seen."
+    return text
+
+
+def _decline_in_words(decline: Result, asked: str) -> Iterator[str]:
+    years, criterion = decline["years"], decline["criterion"]
+    is_cut = years < red_list.span(decline["generation_time"])
+    span = "three generations" if years < 3 * decline["generation_time"] + 1 else "the least span"
     yield (
-        f"Over {span} ({decline['from']}-{decline['to']}) the best estimate is {change}. "
-        f"Under Red List criterion {decline['criterion']} it is most probably "
-        f"{red_list.CATEGORIES[likeliest]} ({percent(decline['categories'][likeliest])})."
-        + f" Of those {decline['years']} years, {unseen} are projected and not seen."
-        * bool(unseen)
+        f"Over {f'{years} years' if is_cut else span} ({decline['from']}-{decline['to']}) the best "
+        f"estimate is {_change(decline['median'], criterion)}, which under Red List criterion "
+        f"{criterion} is {red_list.CATEGORIES[decline['category']]}. The chance of being "
+        f"threatened (a loss of {red_list.THRESHOLDS[criterion]['VU']}% or more) is "
+        f"{percent(decline['p_threatened'])}."
     )
+    if is_cut:
+        yield (
+            "The span is under three generations, as the Red List looks at most "
+            f"{red_list.MOST_YEARS_AHEAD} years ahead."
+        )
+    if asked == "A1" and criterion != asked:
+        yield "A1 is only for a decline that lies wholly in the past."
+    if unseen := decline["projected_years"]:
+        yield f"Of those {years} years, {unseen} are projected and not seen."
+    if carried := decline["if_rate_continues"]:
+        yield (
+            f"If instead the rate of {carried['from']}-{carried['to']} ({carried['rate']:+z.1f}% "
+            f"a year) goes on unchanged, there is {_change(carried['median'], criterion)}: "
+            f"{red_list.CATEGORIES[carried['category']]}."
+        )
+
+
+def _change(lost: float, criterion: str) -> str:
+    if lost <= 0:
+        return f"a gain of {-lost:,.0f}%" if lost > -1e4 else "a gain of over 100-fold"
+    if lost > 99.5:
+        return "a loss of over 99%"
+    # Rounding must not carry a loss into the next category.
+    is_at_limit = red_list.category(round(lost), criterion) != red_list.category(lost, criterion)
+    return f"a loss of {'just under ' if is_at_limit else ''}{lost:.0f}%"

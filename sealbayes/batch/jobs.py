@@ -1,5 +1,6 @@
 """Named jobs, done on this machine's cores or on a cluster, and kept so that a run resumes."""
 
+import json
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
@@ -11,7 +12,6 @@ from sealbayes.common.limits import require_whole
 from sealbayes.common.progress import progress
 from sealbayes.io.checkpoint import Checkpoint
 from sealbayes.io.run_folder import clear_for
-from sealbayes.report.objects import to_json
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def finished(
     todo = []
     for name in jobs:
         if kept and (result := kept.result(name, keys[name])):
-            yield name, Outcome(to_json(result))
+            yield name, Outcome(json.dumps(result, indent=2))
         else:
             todo.append(name)
     if resumed := len(jobs) - len(todo):

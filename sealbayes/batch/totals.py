@@ -15,18 +15,20 @@ import numpy as np
 
 from sealbayes.advice.catches import PERCENTILE, pbr_rate
 from sealbayes.advice.rule import Rule
-from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.status import ALL, ANIMALS, INDEX, Status
 from sealbayes.advice.trends import Question
 from sealbayes.batch.jobs import finished
 from sealbayes.batch.worker import Outcome
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, as_finding, as_records, from_records
 from sealbayes.common.limits import require_cells
 from sealbayes.common.sheets import Result
 from sealbayes.common.version import library_versions
 from sealbayes.data.screening import names_pups
 from sealbayes.data.series import Series
-from sealbayes.data.sites import Sites, gathered, none_fitted, shared_title, some_of
+from sealbayes.data.sites import are_named_like_methods, gathered, shared_title, some_of
+from sealbayes.data.units import in_steps, why_not_animals, without_place_names
 from sealbayes.io.checkpoint import Checkpoint, fingerprint
 from sealbayes.results import ask
 from sealbayes.results.settings import random_stream, resolve_seed
@@ -35,8 +37,9 @@ from sealbayes.results.solution import Diagnostics
 # Sites in one job, which returns only their sum, so that memory does not grow with their paths.
 _BLOCK = 20
 _THIN = 0.5
+# By the code of a site's own warning of it.
 _EVENTS = {
-    "die-off": "Die-offs are likely at {}.",
+    "die_off": "Die-offs are likely at {}.",
     "slip": "Some counts look like slips, and have little weight. Check {}.",
     "jump": "The counts jumped at {}. If the method changed, say so with --method-changes.",
 }
@@ -63,12 +66,20 @@ class _Sum(NamedTuple):
         return _Sum(self.paths + other.paths, self.medians + other.medians)
 
 
-def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run) -> Status:
-    """Fit each site about its region's path, and sum them."""
-    ready = {site: series for site, series in sites.items() if isinstance(series, Series)}
-    errors = {site: str(fault) for site, fault in sites.items() if site not in ready}
-    if not ready:
-        raise none_fitted(errors)
+def of_sites(
+    model: Any,
+    sites: Mapping[str, Series],
+    errors: Mapping[str, str],
+    question: Question,
+    rule: Rule,
+    run: Run,
+) -> Status:
+    """Fit each site about its region's path, and sum them. `errors` are of those not read."""
+    ready, step = without_place_names(sites), 1.0
+    # The largest site tells the unit, since the estimates of a small one may be fractions.
+    not_animals = why_not_animals(max(ready.values(), key=lambda series: series.count.max()))
+    if not_animals:
+        ready, step = in_steps(ready)
     regions: dict[str, dict[str, Series]] = {}
     for site, series in ready.items():
         regions.setdefault(series._region or ALL, {})[site] = series
@@ -85,10 +96,15 @@ def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run)
     seed = resolve_seed(kept.earlier_seed() if kept and run.seed is None else run.seed)
     listed = {region: list(own.values()) for region, own in regions.items()}
     shared = ask.regions(model, listed, years, run.draws, random_stream(seed, "regions"))
+    # The paths are divided by this share, which so gives an index its own unit back.
+    shared = {
+        name: region._replace(counted_share=region.counted_share / step)
+        for name, region in shared.items()
+    }
     jobs = {
         n: partial(_block, shared[r], own, question, limits, seed) for n, (r, own) in blocks.items()
     }
-    keys = dict.fromkeys(blocks, _key(model, ready, question, run.draws, seed) if kept else "")
+    keys = dict.fromkeys(blocks, _key(model, sites, question, run.draws, seed) if kept else "")
     results: dict[str, Result] = {}
     sums: dict[str, _Sum] = {}
     for name, outcome in finished(
@@ -107,10 +123,11 @@ def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run)
     for name, (region, _) in blocks.items():
         by_region[region] += sums.pop(name)
     by_region[ALL], regions[ALL] = sum(by_region.values(), _Sum(np.zeros(1), np.zeros(1))), ready
-    groups = {site: _site(site, results[site]) for site in ready}
+    unit = {"unit": INDEX if not_animals else ANIMALS}
+    groups = {site: _site(site, results[site] | unit) for site in ready}
     first = next(iter(ready.values()))
     of_pups = names_pups(first._count_name) or names_pups(first.source.partition(", ")[0])
-    is_index = ask.traits(model).counted_share == 1
+    has_share = ask.traits(model).counted_share != 1
     totals = {
         region: _total(
             region,
@@ -120,14 +137,17 @@ def of_sites(model: Any, sites: Sites, question: Question, rule: Rule, run: Run)
             groups,
             question,
             limits,
-            None if of_pups and is_index else rule,
+            None if not_animals or (of_pups and not has_share) else rule,
         )
         for region, own in by_region.items()
     }
-    said = [*_cautions(totals, errors, of_pups, is_index)]
+    said = [*_cautions(totals, errors), *_of_the_sum(ready, not_animals, of_pups, has_share)]
     said += _events(groups)
     said += gathered(
-        {site: own.warnings[: len(own.warnings) - len(own.events)] for site, own in groups.items()}
+        {
+            site: [text for text in status.warnings if as_finding(text).code not in _EVENTS]
+            for site, status in groups.items()
+        }
     )
     whole, about = totals[ALL], {"model": ask.traits(model).kind, "seed": seed}
     return Status(
@@ -178,7 +198,10 @@ def _block(
                 "count": (series.count / np.median(region.counted_share)).tolist(),
             }
         }
-        results[site] |= {"problems": drawn.diagnostics.problems, "warnings": drawn.warnings}
+        results[site] |= {
+            "problems": drawn.diagnostics.problems,
+            "findings": as_records(drawn.warnings),
+        }
         median = np.median(drawn.paths, axis=0)
         rows[:2] += median * np.isin(years, series.count_year), median
         rows[2:] += drawn.paths
@@ -188,7 +211,7 @@ def _block(
 
 
 def _site(name: str, result: Result) -> Status:
-    checks, said = Diagnostics(tuple(result.pop("problems"))), tuple(result.pop("warnings"))
+    checks, said = Diagnostics(tuple(result.pop("problems"))), from_records(result.pop("findings"))
     return Status(name, result, checks, said)
 
 
@@ -209,51 +232,83 @@ def _total(
     result["abundance"]["counted"] = (whole.medians[0] / whole.medians[1])[shown].tolist()
     nmin = float(np.quantile(whole.paths[:, limits[1] - years[0]], PERCENTILE))
     result |= {"sites": len(sites), "nmin": nmin, "nmin_year": limits[1]}
+    result["unit"] = groups[next(iter(sites))]._result["unit"]
     result["pbr"] = rule and nmin * pbr_rate(rule)
     failed = [site for site in sites if not groups[site].diagnostics.ok]
     problem = (
         f"At {len(failed):,} of {len(sites):,} sites the fit did not converge: {some_of(failed)}."
     )
-    return Status(name, result, Diagnostics((problem,) * bool(failed)))
+    return Status(name, result, Diagnostics((problem,) if failed else ()))
 
 
-def _events(groups: Mapping[str, Status]) -> Iterator[str]:
+def _events(groups: Mapping[str, Status]) -> Iterator[Finding]:
     """Name the sites' events in one sentence for each kind, the likeliest first."""
-    found = [(site, event) for site, own in groups.items() for event in own.events]
+    found = [(site, event) for site, status in groups.items() for event in status.events]
     found.sort(key=lambda pair: -pair[1]["probability"])
-    for kind, sentence in _EVENTS.items():
-        likely = (pair for pair in found if pair[1]["probability"] >= 0.5)
-        when = "in" if kind == "slip" else "by"
-        if places := [f"{at} {when} {own['year']}" for at, own in likely if own["kind"] == kind]:
-            yield sentence.format(some_of(places))
+    for code, sentence in _EVENTS.items():
+        when = "in" if code == "slip" else "by"
+        if places := [
+            f"{site} {when} {event['year']}"
+            for site, event in found
+            if event["kind"].replace("-", "_") == code and event["probability"] >= 0.5
+        ]:
+            yield Finding(code, sentence.format(some_of(places)), "serious")
 
 
-def _cautions(
-    totals: Mapping[str, Status], errors: Mapping[str, str], of_pups: bool, is_index: bool
-) -> Iterator[str]:
+def _cautions(totals: Mapping[str, Status], errors: Mapping[str, str]) -> Iterator[Finding]:
     if errors:
         site, reason = next(iter(errors.items()))
-        yield (
+        yield Finding(
+            "sites_left_out",
             f"The totals leave out {len(errors):,} of the sites, whose rows cannot be read: "
-            f"{some_of(list(errors))}. At {site}: {reason}"
+            f"{some_of(list(errors))}. At {site}: {reason}",
+            "serious",
         )
     thin = []
-    for name, own in totals.items():
-        yearly, trend = own._result["abundance"], own.trend
+    for name, total in totals.items():
+        yearly, trend = total._result["abundance"], total.trend
         years, shares = np.array(yearly["year"]), np.array(yearly["counted"])
         # A trend leans on its ends, so each needs a fair count within a few years.
-        near = (shares[np.abs(years - trend[end]) <= 3].sum() for end in ("from", "to"))
-        thin += [name] * bool(min(near) < _THIN)
+        if min(shares[np.abs(years - trend[end]) <= 3].sum() for end in ("from", "to")) < _THIN:
+            thin.append(name)
     if thin:
-        yield (
+        yield Finding(
+            "total_thinly_counted",
             f"Under half of the total was counted near one end of its trend, in: {some_of(thin)}. "
-            "The model fills in the rest. Choose better surveyed years with --from and --to."
+            "The model fills in the rest. Choose better surveyed years with --from and --to.",
+            "serious",
         )
-    if is_index:
-        yield (
+
+
+def _of_the_sum(
+    sites: Mapping[str, Series], not_animals: str | None, of_pups: bool, has_share: bool
+) -> Iterator[Finding]:
+    """Say what the total is a total of, where that may not be the stock."""
+    if are_named_like_methods(sites):
+        yield Finding(
+            "sites_may_be_surveys",
+            f"Are these places, or surveys of the same animals: {some_of(list(sites))}? They are "
+            "summed as places. If they are surveys, the total and its PBR are too large: call them "
+            "that, as in --by survey.",
+            "serious",
+        )
+    if not_animals:
+        yield Finding(
+            "not_animals",
+            f"There is no PBR, since {not_animals}. The total is an index too, and has a meaning "
+            "only if one unit stands for as many animals at every site.",
+            "serious",
+        )
+    elif of_pups and not has_share:
+        yield Finding(
+            "only_pups_counted",
             "The counts are of pups, so there is no PBR, and Nmin is of pups too. Give their share "
-            "of the stock with --counted-share."
-            if of_pups
-            else "Nmin and PBR take the counts as the whole population. If they are not, give "
-            "--counted-share."
+            "of the stock with --counted-share.",
+            "serious",
+        )
+    elif not has_share:
+        yield Finding(
+            "counts_taken_as_stock",
+            "Nmin and PBR take the counts as the whole population. If they are not, give "
+            "--counted-share.",
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,21 @@ import numpy as np
 
 from sealbayes.advice.project import projectable
 from sealbayes.advice.rule import Rule
-from sealbayes.advice.status import Status
+from sealbayes.advice.status import ANIMALS, INDEX, Status
 from sealbayes.advice.trends import Question
 from sealbayes.common.errors import ConvergenceWarning, InputError
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_DRAWS, require_cells, require_whole
 from sealbayes.data.series import Series
-from sealbayes.data.sites import checked_sites
+from sealbayes.data.sites import (
+    checked_sites,
+    gathered,
+    none_fitted,
+    shared_title,
+    some_of,
+    word_for_surveys,
+)
+from sealbayes.data.units import why_not_animals
 from sealbayes.inference.averaging import announce, compare
 from sealbayes.io.fits import is_saved_fit, load
 from sealbayes.io.series import read_series
@@ -27,6 +37,7 @@ from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import resolve_seed
+from sealbayes.results.solution import Diagnostics
 
 _SITE_DRAWS, _CHAINS = 250, 4
 KEPT_FOLDER = "trends"
@@ -65,8 +76,10 @@ def trend(
         share lost over three generations, up to the window's end.
     criterion
         ``"A2"`` by default; or ``"A1"``, if the causes are known, reversible and have ceased.
+        Years that run past the last count make it A4, and years wholly after it A3.
     by, total_by
-        For a table of many sites: the column that names them, and that of their regions.
+        For a table of many sites: the column that names them, and that of their regions. If
+        `by` is a word such as ``"survey"`` or ``"method"``, each has its trend, with no sum.
     model
         A `Trend`, for covariates, a change of method or a counted share.
     recovery_factor, rmax
@@ -110,12 +123,18 @@ def trend(
             **pbr,
         )
         if isinstance(data, Series):
-            # Before the fit, so that a faulty window is refused at once.
-            question.windows(*ask.covered(model, data).count_year[[0, -1]].tolist())
-            data = compare(model.subsets(), data, draws=draws, seed=seed)
-        else:
-            announce(data.diagnostics)
+            return _of_series(model, data, question, draws, seed)
+        announce(data.diagnostics)
         return _of_fit(data, question, seed)
+    ready = {
+        site: series for site, series in checked_sites(data).items() if isinstance(series, Series)
+    }
+    errors = {site: str(fault) for site, fault in data.items() if site not in ready}
+    if not ready:
+        raise none_fitted(errors)
+    if len(data) > 1 and (word := word_for_surveys(ready)):
+        _refuse(f"the total of places, and {word!r} names none", scheduler=scheduler, **pbr)
+        return _of_surveys(model, ready, errors, word, question, draws, resolve_seed(seed))
     # Only many sites need the workers.
     from sealbayes.batch import jobs, totals
 
@@ -124,7 +143,7 @@ def trend(
     size = _CHAINS * require_whole("draws", _SITE_DRAWS if draws is None else draws, 50, MAX_DRAWS)
     folder = None if out is None else Path(out) / KEPT_FOLDER
     run = totals.Run(size, seed, folder, workers, scheduler)
-    status = totals.of_sites(model, checked_sites(data), question, rule, run)
+    status = totals.of_sites(model, ready, errors, question, rule, run)
     for problem in status.diagnostics.problems:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return status
@@ -153,6 +172,54 @@ def _question(
     return Question(first, last, years, str(criterion or "A2").upper())
 
 
+def _of_series(
+    model: Any, series: Series, question: Question, draws: int | None, seed: int | None
+) -> Status:
+    # Before the fit, so that a faulty window is refused at once.
+    question.windows(*ask.covered(model, series).count_year[[0, -1]].tolist())
+    return _of_fit(compare(model.subsets(), series, draws=draws, seed=seed), question, seed)
+
+
+def _of_surveys(
+    model: Any,
+    surveys: Mapping[str, Series],
+    unread: Mapping[str, str],
+    word: str,
+    question: Question,
+    draws: int | None,
+    seed: int,
+) -> Status:
+    """Fit each survey alone. They count the same animals, so they have no sum."""
+    groups, errors = {}, dict(unread)
+    for name, series in surveys.items():
+        try:
+            groups[name] = replace(_of_series(model, series, question, draws, seed), title=name)
+        except InputError as fault:
+            errors[name] = str(fault)
+    if not groups:
+        raise none_fitted(errors)
+    asked = Finding(
+        "surveys_not_summed",
+        f"Do these count the same animals: {some_of([*surveys, *unread])}? The word {word!r} "
+        "suggests so, and they are not summed. If they are different places, use --by site (in a "
+        "long table, rename the column so).",
+        "serious",
+    )
+    said = [asked]
+    for name, reason in errors.items():
+        said.append(Finding("sites_left_out", f"{name} has no trend. {reason}", "serious"))
+    said += gathered({name: status.warnings for name, status in groups.items()})
+    answer = [f"Each {word} has its own trend. There is no total, and no PBR."]
+    answer += [f"{name}: {' '.join(status._result['answer'])}" for name, status in groups.items()]
+    absent = dict.fromkeys(("trend", "decline", "abundance", "unit", "nmin", "pbr"))
+    problems = [
+        f"{n}: {text}" for n, status in groups.items() for text in status.diagnostics.problems
+    ]
+    about = {"model": ask.traits(model).kind, "seed": seed}
+    result, checks = {"answer": answer} | absent, Diagnostics(tuple(problems))
+    return Status(shared_title(surveys), result, checks, tuple(said), groups, {}, errors, about)
+
+
 def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
     fit = projectable(given, "trend")
     series, paths, said = fit.series, fit._draws["abundance"], list(fit.warnings)
@@ -171,14 +238,20 @@ def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
         paths, traits = np.hstack([paths, future.abundance]), ask.traits(fit.model)
         said += future.notes
         if traits.takes_growth_cap or not series._is_plain:
-            said.append(
+            text = (
                 "The projected years are this model's, with no catch, and it may expect a recovery "
                 "that the counts do not show. For the trend model's, give trend the table itself."
             )
+            said.append(Finding("projected_by_other_model", text))
     years = series.years[0] + np.arange(paths.shape[1])
     result = question.answer(years, paths, counted, windows)
+    result["unit"] = ANIMALS
     if series._is_plain:
         result["events"] = ask.events(fit)
+        if reason := why_not_animals(series):
+            result["unit"] = INDEX
+            text = f"The sizes are shown as an index, and not as animals, since {reason}."
+            said.append(Finding("shown_as_index", text, "note"))
     if seen := ask.scaled_counts(fit, "all"):
         result["counts"] = {"year": seen.year.tolist(), "count": seen.animals.tolist()}
     about = {"source": series.source, "model": ask.traits(fit.model).kind, "seed": seed}

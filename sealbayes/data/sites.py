@@ -6,13 +6,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, gravest_first, reworded
 from sealbayes.common.names import listed
+from sealbayes.data.headers import words_of
 from sealbayes.data.series import Series
 
 # Each site's series, or the fault of its rows.
 Sites = Mapping[str, Series | InputError]
 _NAMED = 5
 _DISTINCT_WARNINGS = 20
+# Words for a way of counting: as the kind of thing that a table's series are, and as their names.
+_SURVEYS = {"survey", "surveys", "method", "methods", "index", "indices", "indexes", "platform"}
+_SURVEYS |= {"observer", "protocol", "technique", "gear", "source", "estimator", "metode", "metod"}
+_OF_A_COLUMN = {"name", "id", "type", "code", "no", "number", "used"}
+_METHODS = {"aerial", "air", "aircraft", "plane", "helicopter", "drone", "uav", "satellite"}
+_METHODS |= {"boat", "ship", "vessel", "ground", "shore", "land", "photo", "visual", "acoustic"}
+_METHODS |= {"cpue", "index", "camera", "thermal"}
+_OF_A_METHOD = {"count", "counts", "survey", "surveys", "based", "estimate"}
 
 
 def checked_sites(sites: Any) -> Sites:
@@ -33,30 +43,54 @@ def shared_title(sites: Mapping[str, Series]) -> str:
     return table if all(own.title.startswith(table) for own in sites.values()) else "The sites"
 
 
+def word_for_surveys(sites: Mapping[str, Series]) -> str | None:
+    """Return the word by which a table was split, if it means ways of counting and not places."""
+    name, first = next(iter(sites.items()))
+    # A reader gives each site the source "table, word name".
+    split = re.fullmatch(rf".*, ([^,]+) {re.escape(name)}", first.source)
+    if split is None or first._region:
+        return None
+    # The last word decides: a "survey area" is a place.
+    words = [word for word in words_of(split[1]) if word not in _OF_A_COLUMN]
+    return split[1] if words and words[-1] in _SURVEYS else None
+
+
+def are_named_like_methods(names: Iterable[str]) -> bool:
+    """Tell whether there are several names, and each is a way of counting, such as "aerial"."""
+    words = [set(words_of(name)) - _OF_A_METHOD for name in names]
+    return len(words) > 1 and all(name and name <= _METHODS for name in words)
+
+
 def some_of(sites: list[str]) -> str:
     """Name the first few sites, and count the rest."""
     return listed(sites, _NAMED)
 
 
-def gathered(warnings: Mapping[str, Iterable[str]]) -> list[str]:
-    """Say each of the sites' warnings once, with where it holds, the commonest first."""
+def at_sites(sites: list[str], warning: str) -> Finding:
+    """Say where a warning holds."""
+    return reworded(warning, f"At {some_of(sites)}: {warning}")
+
+
+def gathered(warnings: Mapping[str, Iterable[str]]) -> list[Finding]:
+    """Say each of the sites' warnings once, with where it holds: gravest, then commonest first."""
     where = defaultdict(list)
-    for site, own in warnings.items():
-        for warning in dict.fromkeys(own):
+    for site, found in warnings.items():
+        for warning in dict.fromkeys(found):
             where[warning].append(site)
-    said = [
-        text if len(sites) == len(warnings) else f"At {some_of(sites)}: {text}"
+    said = gravest_first(
+        text if len(sites) == len(warnings) else at_sites(sites, text)
         for text, sites in sorted(where.items(), key=lambda item: -len(item[1]))
-    ]
+    )
     if (rest := len(said) - _DISTINCT_WARNINGS) > 0:
-        said[-rest:] = [f"{rest:,} rarer warnings are not listed. Fit a site alone for its own."]
+        text = f"{rest:,} rarer warnings are not listed. Fit a site alone for its own."
+        said[-rest:] = [Finding("warnings_not_listed", text, said[-rest].severity)]
     return said
 
 
-def left_out(errors: Mapping[str, str], total: int) -> list[str]:
+def left_out(errors: Mapping[str, str], total: int) -> list[Finding]:
     """Return the warning that some sites were not fitted, if any were not."""
     said = f"{len(errors):,} of {total:,} sites could not be fitted: {some_of(list(errors))}."
-    return [said] * bool(errors)
+    return [Finding("sites_left_out", said, "serious")] if errors else []
 
 
 def none_fitted(errors: Mapping[str, str]) -> InputError:

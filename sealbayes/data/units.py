@@ -1,5 +1,8 @@
 """Whether a series' counts are numbers of animals."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from sealbayes.common.arrays import Array
@@ -10,6 +13,7 @@ from sealbayes.data.series import Series
 _SMALL = 10
 # A year's mean is of at most so many counts; one of the first few can also be a short decimal.
 _MOST_REPEATS, _FEW_REPEATS = 366, 8
+_MOST_STEPS = 1_000
 
 
 def why_not_animals(series: Series) -> str | None:
@@ -20,17 +24,53 @@ def why_not_animals(series: Series) -> str | None:
     """
     if unit := unit_of(series._count_name):
         return f"the column {series._count_name!r} is {unit_in_words(unit)}"
-    return why_not_by_values(series.count)
-
-
-def why_not_by_values(counts: Array) -> str | None:
-    """Say in a clause why these values are not numbers of animals, whatever their header."""
-    seen = counts[counts > 0]
+    seen = series.count[series.count > 0]
     fractions = seen[~_is_whole(seen)]
     if 2 * fractions.size <= seen.size or np.median(seen) >= _SMALL or _are_means(fractions):
         return None
     example = np.sort(fractions)[fractions.size // 2]
     return f"the counts are small fractions such as {example:.3g}, like an index or a density"
+
+
+def without_place_names(sites: Mapping[str, Series]) -> dict[str, Series]:
+    """Drop the headers that only seem to name a unit, as "Log Point" does in a wide table.
+
+    A unit is believed if every site's header has one.
+    """
+    if all(unit_of(series._count_name) for series in sites.values()):
+        return dict(sites)
+    return {
+        site: replace(series, _count_name="") if unit_of(series._count_name) else series
+        for site, series in sites.items()
+    }
+
+
+def common_step(counts: Array) -> float:
+    """Return the greatest step of which all counts are multiples: what one animal is to a census.
+
+    It scales with their unit, and is at least a thousandth of the least count above zero.
+    """
+    values = np.unique(counts[counts > 0])
+    if not values.size:
+        return 1.0
+    steps = values[0] / np.arange(1, _MOST_STEPS + 1)
+    for value in values:
+        steps = steps[_is_whole(value / steps)]
+        if not steps.size:
+            return float(values[0] / _MOST_STEPS)
+    return float(steps[0])
+
+
+def in_steps(sites: Mapping[str, Series]) -> tuple[dict[str, Series], float]:
+    """Return the sites of an index in their common step, and that step.
+
+    A site cannot tell the unit by itself if its values are all zeros, or happen to be whole.
+    """
+    step = common_step(np.concatenate([series.count for series in sites.values()]))
+    return {
+        site: replace(series, count=series.count / step, se=series.se / step, _count_name="index")
+        for site, series in sites.items()
+    }, step
 
 
 def _is_whole(values: Array) -> Array:

@@ -21,6 +21,8 @@ _SEED_FILE = "_seed.txt"
 _PLAIN = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}")
 # Windows takes these for devices, whatever their ending.
 _DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+# Work that was kept in another format is done again. Before 2, warnings had no codes.
+_FORMAT = 2
 
 
 def fingerprint(*parts: Any) -> str:
@@ -95,7 +97,9 @@ class Checkpoint:
         """Return a site's result if it is of this very work, and whole."""
         record = self._record(site)
         try:
-            if record["key"] != key or record["result_sha256"] != fingerprint(record["result"]):
+            if (record["format"], record["key"]) != (_FORMAT, key):
+                return None
+            if record["result_sha256"] != fingerprint(record["result"]):
                 return None
             if self.with_fits and record["fit_sha256"] != _sha(self.fit_file(site).read_bytes()):
                 return None
@@ -110,7 +114,7 @@ class Checkpoint:
         else:
             self.discard(site)
         parsed = json.loads(result)
-        record = {"site": site, "key": key, "fit_sha256": fit and _sha(fit)}
+        record = {"format": _FORMAT, "site": site, "key": key, "fit_sha256": fit and _sha(fit)}
         record |= {"result_sha256": fingerprint(parsed), "result": parsed}
         write_atomically(self._record_file(site), json.dumps(record).encode())
 

@@ -8,13 +8,13 @@ from typing import Any
 from sealbayes.advice.status import ALL, Status
 from sealbayes.advice.trends import RECENT_YEARS
 from sealbayes.advice.wording import animals, percent
-from sealbayes.common.digits import headcount, spread
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Sheet, at
+from sealbayes.data.sites import at_sites
 from sealbayes.report import plain_names, status_plots
 from sealbayes.report.findings import Once
 from sealbayes.report.rendering import Figure, render
-from sealbayes.report.status import status_object, status_sheets
+from sealbayes.report.status import loss_sheet, sizes_of, status_object
 from sealbayes.report.style import new_axes, set_title
 
 _MOST_PANELS = 12
@@ -28,45 +28,64 @@ def sites_page(status: Status) -> bytes:
             "sites, give trend a table with by."
         )
     regions = {name: own for name, own in status.totals.items() if name != ALL}
-    yearly, once = status._result["abundance"], Once()
+    years = [year for site in status.groups.values() for year in site._result["abundance"]["year"]]
+    once = Once()
     by_warning = _by_warning(status)
-    of_sites = {f"At {name}: {text}" for text, names in by_warning.items() for name in names}
-    blocks = status_sheets(status_object(status))
+    of_sites = {at_sites([name], text) for text, names in by_warning.items() for name in names}
     shown = list(regions.items())[:_MOST_PANELS]
     return render(
         "sites.html",
-        title=plain_names.title(status.title, status._about.get("source", ""), yearly["year"]),
+        title=plain_names.title(
+            status.title, status._about.get("source", ""), [min(years), max(years)]
+        ),
         status=status,
         problems=once(status.diagnostics.problems),
         warnings=once(text for text in status.warnings if text not in of_sites),
-        how_many=_how_many(status),
         answer=status._result["answer"],
-        total=[_panel(status, "All sites")],
         compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
         panels=[_panel(own, name) for name, own in shown],
         regions=len(regions),
-        totals=_table("total", {"All sites": status.totals[ALL]} | regions),
-        sites=_table("site", status.groups),
+        sites=_table("site" if status.totals else "survey", status.groups),
         removals=_removals(status),
-        declines=[b for b in blocks if isinstance(b, Sheet) and b.title.startswith("Loss in")],
+        declines=[loss_sheet(status_object(status))] if status.decline else [],
+        **_of_the_total(status, regions),
         site_warnings={text: names for text, names in by_warning.items() if once([text])},
     )
 
 
+def _of_the_total(status: Status, regions: Mapping[str, Status]) -> dict[str, Any]:
+    """Return what the page opens with: the total, or each survey if they have none."""
+    if not status.totals:
+        surveys = list(status.groups.items())[:_MOST_PANELS]
+        return {"total": [_panel(survey, name) for name, survey in surveys]}
+    return {
+        "how_many": _how_many(status),
+        "totals": _table("total", {"All sites": status.totals[ALL], **regions}),
+        "total": [_panel(status, "All sites")],
+    }
+
+
+def _size(status: Status, position: int) -> tuple[str, str]:
+    """Write one year's size, and its interval."""
+    band, (_, write) = at(status._result["abundance"], position), sizes_of(status._result)
+    median, lower, upper = (write(band[key], band) for key in ("median", "lower", "upper"))
+    return median, f"{lower} to {upper}"
+
+
 def _how_many(status: Status) -> str:
-    yearly = status._result["abundance"]
-    last, unit = at(yearly, -1), "pups" if status.totals[ALL].pbr is None else "animals"
+    yearly, (size, interval) = status._result["abundance"], _size(status, -1)
+    what = f"An index of about {size}"
+    if status._is_of_animals:
+        what = f"About {size} {'pups' if status.totals[ALL].pbr is None else 'animals'}"
     text = (
-        f"About {headcount(last['median'], last)} {unit} in {last['year']} (95% interval "
-        f"{spread(last)}), over {len(status.groups):,} sites. Of that total, "
-        f"{yearly['counted'][-1]:.0%} is at sites counted in that year; the model fills in the "
-        "rest."
+        f"{what} in {yearly['year'][-1]} (95% interval {interval}), over {len(status.groups):,} "
+        f"sites. Of that total, {yearly['counted'][-1]:.0%} is at sites counted in that year; the "
+        "model fills in the rest."
     )
     # A long decline can hide a recovery.
     if len(yearly["year"]) > RECENT_YEARS:
-        then = at(yearly, -1 - RECENT_YEARS)
-        size = headcount(then["median"], then)
-        text += f" In {then['year']} there were about {size} ({spread(then)})."
+        then, verb = -1 - RECENT_YEARS, "there were" if status._is_of_animals else "it was"
+        text += " In {} {} about {} ({}).".format(yearly["year"][then], verb, *_size(status, then))
     return text
 
 
@@ -84,7 +103,9 @@ def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable
 
 
 def _panel(status: Status, name: str) -> Figure:
-    caption = f"{name}: median and 95% interval. Bars are the part at sites counted that year."
+    caption = f"{name}: median and 95% interval."
+    if "counted" in status._result["abundance"]:
+        caption += " Bars are the part at sites counted that year."
     return Figure.of(_sized(status_plots.trend, status, name), caption)
 
 
@@ -98,11 +119,12 @@ def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:
                 f"{rate['median']:+z.1f} ({rate['lower']:+z.1f} to {rate['upper']:+z.1f})",
                 percent(rate["p_decline"]),
                 f"{rate['from']}-{rate['to']}",
-                f"{headcount(last['median'], last)} ({spread(last)})",
+                "{} ({})".format(*_size(own, -1)),
                 str(last["year"]),
             ]
         )
-    header = ["trend, % a year (95%)", "chance of decline", "over", "number (95%)", "in"]
+    size = "number" if all(part._is_of_animals for part in parts.values()) else "index"
+    header = ["trend, % a year (95%)", "chance of decline", "over", f"{size} (95%)", "in"]
     return Sheet("", [kind, *header], rows)
 
 

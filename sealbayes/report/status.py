@@ -1,10 +1,12 @@
 """A trend as the object that ``--json`` prints, and as text."""
 
+from collections.abc import Callable
+
 from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
-from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.status import ALL, ANIMALS, Status
 from sealbayes.advice.wording import UNCONVERGED
-from sealbayes.common.digits import earned_band, headcount
-from sealbayes.common.sheets import BAND, WORDS, Blocks, Columns, Result, at, sheet, styled
+from sealbayes.common.digits import earned, earned_band, headcount
+from sealbayes.common.sheets import BAND, WORDS, Blocks, Columns, Result, Sheet, at, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 
 _SITES_SHOWN = 100
@@ -36,16 +38,24 @@ def status_sheets(result: Result, every_year: bool = True) -> Blocks:
     """Yield the answer in words, and then its tables; of sites, `every_year`'s share counted."""
     if not result["diagnostics"]["ok"]:
         yield UNCONVERGED
-    if "groups" in result:
+    if result["trend"] is None:
+        yield from result["answer"]
+        yield from _of_groups(result["groups"], "survey")
+    elif "groups" in result:
         yield f"All {result['sites']:,} sites together. {result['answer'][0]}"
         yield from result["answer"][1:]
         yield from _of_sites(result, every_year)
     else:
         yield from result["answer"]
         yield from _of_one(result)
-    if result["decline"] is None:
+    if not any(part["decline"] for part in (result, *result.get("groups", {}).values())):
         yield "\nFor the Red List decline, add --generation-time or --species."
     yield f"\n{result['title']} (model {result['model']}, seed {result['seed']})"
+
+
+def sizes_of(result: Result) -> tuple[str, Callable[..., str]]:
+    """Return what a result's sizes are called, and how to write one beside its interval."""
+    return ("Animals", headcount) if result["unit"] == ANIMALS else ("Index", earned)
 
 
 def _of_one(result: Result) -> Blocks:
@@ -54,7 +64,8 @@ def _of_one(result: Result) -> Blocks:
     kept = [
         i for i, year in enumerate(years) if year in (*ends, years[0], years[-1]) or not year % 10
     ]
-    yield sheet("Animals", [earned_band(at(yearly, i), headcount) for i in kept], {**_YEAR, **BAND})
+    title, write = sizes_of(result)
+    yield sheet(title, [earned_band(at(yearly, i), write) for i in kept], {**_YEAR, **BAND})
     if decline := result["decline"]:
         limits = THRESHOLDS[decline["criterion"]]
         rows = [
@@ -68,40 +79,50 @@ def _of_one(result: Result) -> Blocks:
 
 
 def _of_sites(result: Result, every_year: bool) -> Blocks:
-    totals, groups = result["totals"], result["groups"]
+    totals, (title, write) = result["totals"], sizes_of(result)
     rows = [{"name": name, **own, **own["trend"]} for name, own in totals.items()]
     yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
     for row in rows:
         yearly = row["abundance"]
-        row |= earned_band(at(yearly, -1), headcount) | {"counted": yearly["counted"][-1]}
+        row |= earned_band(at(yearly, -1), write) | {"counted": yearly["counted"][-1]}
     columns = {"name": "total", **_YEAR, **BAND, "counted": ("counted", ".0%")}
-    yield sheet(
-        f"Animals, with the Nmin and PBR of {result['nmin_year']}",
-        rows,
-        columns | styled({"nmin": "Nmin", "pbr": "PBR"}, lambda value: f"{int(value):,}"),
-    )
+    if result["unit"] == ANIMALS:
+        title += f", with the Nmin and PBR of {result['nmin_year']}"
+        columns |= styled({"nmin": "Nmin", "pbr": "PBR"}, lambda value: f"{int(value):,}")
+    yield sheet(title, rows, columns)
     if result["decline"]:
-        declines = [
-            {"name": n, **t["decline"], **t["decline"]["categories"]} for n, t in totals.items()
-        ]
-        columns = {"name": "total", **styled(BAND | {"median": "% lost"}, ",.0f")}
-        columns |= {
-            "projected_share": ("projected", ".0%"),
-            **styled({k: k for k in CATEGORIES}, ".2f"),
-        }
-        title = f"Loss in {result['decline']['years']} years, and the probability of each category"
-        yield sheet(f"{title} under {result['decline']['criterion']}", declines, columns)
+        yield loss_sheet(result)
     shares = totals[ALL]["abundance"]
     counted = (f"{y} {s:.0%}" for y, s in zip(shares["year"], shares["counted"], strict=True) if s)
     if every_year:
         yield f"\nShare of the whole total that was counted: {', '.join(counted)}."
-    title = "Trends of the sites"
+    yield from _of_groups(result["groups"], "site")
+
+
+def loss_sheet(result: Result) -> Sheet:
+    """Return the decline of each total."""
+    declines = [
+        {"name": n, **t["decline"], **t["decline"]["categories"]}
+        for n, t in result["totals"].items()
+    ]
+    columns = {"name": "total", **styled(BAND | {"median": "% lost"}, ",.0f")}
+    columns |= {
+        "criterion": ("criterion", WORDS),
+        "projected_share": ("projected", ".0%"),
+        **styled({k: k for k in CATEGORIES}, ".2f"),
+    }
+    title = f"Loss in {result['decline']['years']} years, and the probability of each category"
+    return sheet(title, declines, columns)
+
+
+def _of_groups(groups: Result, kind: str) -> Blocks:
+    title = f"Trends of the {kind}s"
     if len(groups) > _SITES_SHOWN:
         title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
     shown = list(groups.items())[:_SITES_SHOWN]
     sites = [{"name": name, **own["trend"]} for name, own in shown]
-    yield sheet(title, sites, {"name": "site", **_TREND})
+    yield sheet(title, sites, {"name": kind, **_TREND})
     if events := [{"name": name, **event} for name, own in shown for event in own["events"]]:
-        columns = {"name": "site", "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
+        columns = {"name": kind, "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
         columns["probability"] = ("probability", ".2f")
-        yield sheet("Die-offs, jumps and slips at those sites", events, columns)
+        yield sheet(f"Die-offs, jumps and slips of those {kind}s", events, columns)

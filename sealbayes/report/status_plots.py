@@ -35,11 +35,12 @@ def trend(status: Status, ax: Any = None) -> Any:
     matplotlib.axes.Axes
         Those of the trajectory.
     """
-    _require(status)
+    if not _require(status).trend:
+        return _surveys(status, ax)
     if ax is not None:
         return _trajectory(ax, status, _title(status))
     parts = [own for name, own in status.totals.items() if name != ALL][:_MOST_PANELS]
-    further = [regions] * bool(status.groups) + [decline] * bool(status.decline)
+    further = [draw for draw, has in ((regions, status.groups), (decline, status.decline)) if has]
     axes = new_axes(1 + len(further) + len(parts))
     _trajectory(
         axes[0], status, "All sites" if status.groups else "" if further else _title(status)
@@ -68,7 +69,9 @@ def decline(status: Status, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    if not (found := _require(status).decline):
+    if not _require(status).trend:
+        raise InputError("Surveys of one stock have no total: plot one of the groups.")
+    if not (found := status.decline):
         raise InputError("This trend has no decline: give trend a generation time or a species.")
     ax, lost = ax or new_axes(1)[0], np.array(found["percentiles"])
     left = float(np.clip(lost[4], -_MOST_GAIN, -20))
@@ -127,13 +130,16 @@ def regions(status: Status, ax: Any = None) -> Any:
     largest = sorted(parts, key=lambda name: -parts[name]._result["abundance"]["median"][-1])
     most = _MOST_ROWS if ax is None else _MOST_PANELS
     shown = sorted(largest[:most], key=lambda name: parts[name].trend["median"])
-    trends, ax = [parts[name].trend for name in shown] + [status.trend], ax or new_axes(1)[0]
+    trends, ax = [parts[name].trend for name in shown], ax or new_axes(1)[0]
+    labels = shown
+    if status.trend:
+        trends, labels = [*trends, status.trend], [*shown, "All sites"]
     for row, own in enumerate(trends):
         colour = FITTED if row < len(shown) else "black"
         ax.plot([own["lower"], own["upper"]], [row, row], color=colour)
         ax.plot(own["median"], row, "o", color=colour)
     ax.axvline(0, color=THRESHOLD, linestyle="--", linewidth=1)
-    ax.set_yticks(range(len(trends)), [*shown, "All sites"], parse_math=False, fontsize="small")
+    ax.set_yticks(range(len(trends)), labels, parse_math=False, fontsize="small")
     ax.invert_yaxis()
     ax.set_xlabel("Percent a year: median, 95%")
     ax.spines[["top", "right"]].set_visible(False)
@@ -145,6 +151,21 @@ def regions(status: Status, ax: Any = None) -> Any:
     )
     set_title(ax, when + f" (the largest {most} of {len(parts):,})" * (len(parts) > most))
     return ax
+
+
+def _surveys(status: Status, ax: Any) -> Any:
+    """Plot each survey's trajectory, since they have no total."""
+    if ax is not None:
+        raise InputError(
+            "Surveys of one stock have no total: plot one of the groups on these axes."
+        )
+    shown = list(status.groups.values())[:_MOST_PANELS]
+    axes = new_axes(len(shown))
+    for panel, survey in zip(axes, shown, strict=True):
+        _trajectory(panel, survey, survey.title)
+    axes[0].legend(frameon=False, fontsize="small")
+    axes[0].figure.suptitle(_title(status), parse_math=False)
+    return axes[0]
 
 
 def _require(status: Any) -> Status:
@@ -181,7 +202,7 @@ def _trajectory(ax: Any, status: Status, name: str) -> Any:
             color=THRESHOLD,
         )
         ax.axvline(event["year"], color=THRESHOLD, linestyle=":", linewidth=1)
-    label_axes(ax)
+    label_axes(ax, "all" if status._is_of_animals else "index")
     # The upper tail of unsurveyed years would flatten everything else.
     ax.set_ylim(0, 1.08 * max(min(yearly["upper"].max(), 2 * median.max()), top))
     change = f"{rate['median']:+.1f}% a year ({rate['lower']:+.1f} to {rate['upper']:+.1f})"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.common.findings import from_records
 from sealbayes.data.sites import gathered, left_out, no_such_site, some_of
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # What is kept at hand of each site's result; the rest stays text until it is asked for.
-_BRIEF = ("method", "interval", "parameters", "p_density_dependence", "diagnostics", "warnings")
+_BRIEF = ("method", "interval", "parameters", "p_density_dependence", "diagnostics", "findings")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -122,8 +123,10 @@ class SiteFits:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """The sites not fitted, then the sites' own warnings, the commonest 20 first."""
-        said = gathered({site: brief["warnings"] for site, brief in self._briefs.items()})
+        """The sites not fitted, then the 20 gravest and commonest of the sites' warnings."""
+        said = gathered(
+            {site: from_records(brief["findings"]) for site, brief in self._briefs.items()}
+        )
         return (*left_out(self.errors, len(self.sites)), *said)
 
 

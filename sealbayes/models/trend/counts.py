@@ -10,12 +10,9 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.data.series import Series
-from sealbayes.data.units import why_not_animals
+from sealbayes.data.units import common_step, why_not_animals
 from sealbayes.models.trend.priors import slip_variance
 from sealbayes.priors.densities import normal
-
-# A zero is never taken for less than about this share of the least value that was seen.
-_FINEST = 1e-3
 
 
 class Errors(NamedTuple):
@@ -27,7 +24,7 @@ class Errors(NamedTuple):
 
 @dataclass(frozen=True)
 class HeavyCounts:
-    """`logs` holds the log of each count, and of `least` for a zero.
+    """`logs` holds the log of each count, and for a zero that of `least`: half of the least step.
 
     `variance` is what is known of each log's error: from its SE, or if the counts are whole animals
     and it has none, from chance alone.
@@ -45,7 +42,7 @@ class HeavyCounts:
         """Read the counts of a series."""
         count = series.count
         is_whole = not np.any(count % 1) and why_not_animals(series) is None
-        least = 0.5 if is_whole or not count.any() else _step(count[count > 0]) / 2
+        least = 0.5 if is_whole else common_step(count) / 2
         seen = np.maximum(count, least)
         given = np.log1p((series.se / seen) ** 2)
         by_chance = np.where(count > 0, is_whole / seen, 1.0)
@@ -109,14 +106,3 @@ class HeavyCounts:
 
         seen = {"observed": self.count, "dims": "observation"}
         pm.CustomDist("count", log_expected, *errors, logp=logp, random=random, **seen)
-
-
-def _step(values: Array) -> float:
-    """Return the greatest step of which all the values are multiples, whatever their unit."""
-    steps = values.min() / np.arange(1, round(1 / _FINEST) + 1)
-    for value in np.unique(values):
-        multiples = value / steps
-        steps = steps[np.abs(multiples - np.round(multiples)) < 1e-6]
-        if not steps.size:
-            return float(_FINEST * values.min())
-    return float(steps[0])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, log_sum_exp
+from sealbayes.common.findings import Finding
 from sealbayes.models.trend import priors
 from sealbayes.models.trend.design import Design
 from sealbayes.priors.densities import normal
@@ -65,7 +66,7 @@ def _event(kind: str, earliest: int, year: int, chance: Array, size: Array) -> d
     return {"kind": kind, **when, "probability": float(chance.mean()), "factor": factor}
 
 
-def in_words(events: list[dict[str, Any]]) -> Iterator[str]:
+def in_words(events: list[dict[str, Any]]) -> Iterator[Finding]:
     """Name each in a sentence."""
     for own in events:
         year, factor = own["year"], own["factor"]
@@ -75,17 +76,19 @@ def in_words(events: list[dict[str, Any]]) -> Iterator[str]:
             when = f"between the counts of {own['earliest'] - 1} and {year}"
         if own["kind"] == "slip":
             size = f"{factor:.2g} times" if factor < 9.5 else f"{factor:,.0f} times"
-            yield (
+            text = (
                 f"The count of {year} looks like a slip (probability {chance}): it is about {size} "
                 "what the others imply, and has little weight. Check it."
             )
         elif own["kind"] == "die-off":
-            yield f"A die-off took about {1 - factor:.0%} {when} (probability {chance})."
+            took = f"about {1 - factor:.0%}" if factor > 0.01 else "over 99%"
+            text = f"A die-off took {took} {when} (probability {chance})."
         else:
-            yield (
+            text = (
                 f"The population jumped by about {factor - 1:.0%} {when} (probability {chance}). "
                 "If the method changed, say so with --method-changes."
             )
+        yield Finding(own["kind"].replace("-", "_"), text, "serious")
 
 
 def left_out(design: Design, draws: Draws) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple, require_whole
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
@@ -213,7 +214,8 @@ class Trend(CountModel):
             return models, series, notes
         factor = np.exp(-np.median(self._design(series).offsets(fit._draws), axis=0))
         series = replace(series, count=series.count * factor, se=series.se * factor)
-        return models, series, (*notes, "The earlier counts were scaled to the latest method.")
+        scaled = Finding("counts_rescaled", "The earlier counts were scaled to the latest method.")
+        return models, series, (*notes, scaled)
 
     def _reservations(self, fit: Any) -> Iterable[str]:
         yield "The trend model knows nothing of what a stock can yield. Use the basis 'production'."
@@ -226,9 +228,8 @@ class Trend(CountModel):
     def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said = super()._assumptions(series, draws, future)
         if future.harvest is not None and series.catch is not None:
-            said.append(
-                "Each harvest comes on top of past hunting, which the trend takes to go on."
-            )
+            text = "Each harvest comes on top of past hunting, which the trend takes to go on."
+            said.append(Finding("harvest_on_top", text))
         return said
 
     def _regions(self, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
@@ -250,9 +251,11 @@ def _cautions(design: Design, draws: Draws) -> Iterator[str]:
     series = design.series
     yield from events.in_words(events.found(design, draws))
     if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
-        yield f"Only {counted} years have a count, so the result rests much on the priors."
+        text = f"Only {counted} years have a count, so the result rests much on the priors."
+        yield Finding("few_counts", text)
     if series.catch is not None and np.nansum(series.catch):
-        yield (
+        yield Finding(
+            "trend_net_of_catch",
             "The trend is what the catches left, and not the growth of an unhunted stock. The "
-            "trend model's own forecast assumes that such hunting goes on."
+            "trend model's own forecast assumes that such hunting goes on.",
         )

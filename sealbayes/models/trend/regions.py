@@ -280,7 +280,7 @@ def _weighed(
     """Return what a region's sites tell of a path, once each has its weight."""
     heard = np.flatnonzero(say) if say.any() else np.arange(1)
     parts = [
-        _Sites.of([sites[at] for at in part], years, changes, say[part])
+        _Sites.of([sites[at] for at in part.tolist()], years, changes, say[part])
         for part in np.array_split(heard, math.ceil(heard.size / _AT_ONCE))
     ]
     for left in (2, 1, 0):
