@@ -65,6 +65,11 @@ def with_code(findings: Iterable[str], *codes: str) -> list[Finding]:
     return [finding for finding in map(as_finding, findings) if finding.code in codes]
 
 
+def without_code(findings: Iterable[str], *codes: str) -> tuple[Finding, ...]:
+    """Return the findings that have none of these codes."""
+    return tuple(finding for finding in map(as_finding, findings) if finding.code not in codes)
+
+
 def gravest_first(findings: Iterable[str]) -> list[Finding]:
     """Return each text once, in order of severity. Equals keep their order."""
     ordered = sorted(map(as_finding, findings), key=lambda one: -SEVERITIES.index(one.severity))

@@ -22,7 +22,7 @@ _ERRORS |= {"stdev", "stddev", "standarddeviation", "variance", "var", "uncertai
 _ERRORS |= {"lower", "upper", "lcl", "ucl", "lci", "uci", "lwr", "upr", "l95", "u95"}
 _UNITS = {
     "thousands": r"thousands?|\bx ?1[ ,.]?000\b|\b1[ ,.]?000 ?s\b|(?<![\d,.])000 ?s?\b|\btusen\b|"
-    r"\b10 ?\^ ?3\b|\( ?(k|1[ ,.]?000) ?\)|\bin 1[ ,.]?000\b",
+    r"\b10 ?\^ ?3\b|\( ?(k|1[ ,.]?000) ?\)|\bin 1[ ,.]?000\b|\b1[ ,.]?000$|\bx ?103\b|\(103\)",
     "millions": r"millions?|\b10 ?\^ ?6\b",
     "hundreds": r"hundreds",
     "weight": r"\b(tonnes?|tons?|kg|kt|kilograms?|kilos?|lbs?|biomass|weight|barrels)\b|"

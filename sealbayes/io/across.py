@@ -13,6 +13,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.names import listed
 from sealbayes.io import dates, numbers
 from sealbayes.io.names import Role, column_key, is_other_measure, is_site_column
+from sealbayes.io.qualifiers import kind_of
 from sealbayes.io.table import Table
 
 
@@ -65,6 +66,10 @@ def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
         lines=[at + 1 for at in span],
         found=set(),
         turned=True,
+        beside={
+            name: {table.header[at]: row[at] for at in sides if kind_of(table.header[at])}
+            for name, row in zip(names, table.rows, strict=True)
+        },
         habits=table.own_habits,
     )
 

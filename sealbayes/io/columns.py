@@ -2,16 +2,20 @@
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_COUNTS
+from sealbayes.common.names import listed
 from sealbayes.io.numbers import MISSING, is_number, is_word
 from sealbayes.io.table import Table, TableFault
 
 _LARGEST = 1e15
+# From this many animals, a count does not fall to zero by chance.
+_MANY = 50
 _NINES = [float("9" * nines + end) for nines in range(2, 9) for end in ("", ".9", ".99", ".999")]
 _CODES = [-code for code in _NINES]
 
@@ -28,6 +32,8 @@ def amounts(
     if (negative := values < 0).any():
         code = f"--missing={values[negative][0]:g}"
         text = f"is negative, which no {what} can be. If it stands for missing, say so: {code}"
+        if what == "count" and np.unique(values[negative]).size > 2:
+            text = "is negative, as are others. If these are logs, give the counts themselves."
         table.refuse(negative, column, text)
     table.refuse(values > _LARGEST, column, f"is too large for any {what}. Correct it.")
     return values
@@ -52,7 +58,31 @@ def _require_no_nines(table: Table, column: int, values: Array) -> None:
         is_odd = is_commonest or (times > 1 and max(above, rest.min() / code) > 1.2)
         if above > 5 or (code >= 999 and (is_odd or above > 3)):
             how = f"comes {times} times" if times > 1 else "lies far above the rest"
-            table.note(f"In column {table.header[column]!r}, {code:.12g} {how}. {hint}.")
+            table.note(
+                f"In column {table.header[column]!r}, {code:.12g} {how}. {hint}.",
+                "looks_like_missing",
+                "serious",
+            )
+
+
+def note_zeros(table: Table, column: int, counts: Array, years: Array) -> None:
+    """Note zeros right beside counts of the usual size, which are likelier years with no survey."""
+    seen = np.flatnonzero(counts)
+    if "none" in table.missing or seen.size in (0, counts.size):
+        return
+    zeros, least = np.flatnonzero(counts == 0), max(_MANY, np.median(counts[seen]) / 3)
+    after = np.searchsorted(seen, zeros)
+    neighbours = counts[seen[np.clip([after - 1, after], 0, seen.size - 1)]]
+    if (is_sudden := neighbours.min(axis=0) >= least).any():
+        # A colony may be founded or lost at a stroke, but it seldom comes back at one.
+        is_inside = (is_sudden & (after > 0) & (after < seen.size)).any()
+        table.note(
+            f"Column {table.header[column]!r} is 0 right beside large counts, in "
+            f"{listed(np.unique(years[zeros[is_sudden]]), 4)}. That is read as no animals. If it "
+            "means no survey, say --missing 0; if not, --missing none.",
+            "zeros_as_gaps",
+            "caution" if is_inside else "warning",
+        )
 
 
 def measures(table: Table, column: int) -> Array:
@@ -65,7 +95,9 @@ def measures(table: Table, column: int) -> Array:
     if np.sum(values == -9) > 1 and np.nanmin(values[values != -9], initial=0) > -3:
         table.note(
             f"In column {table.header[column]!r}, -9 lies far below the rest. If it means "
-            "missing, say --missing=-9."
+            "missing, say --missing=-9.",
+            "looks_like_missing",
+            "serious",
         )
     if (values <= -99).any():
         coded = np.isin(values, _CODES)
@@ -108,11 +140,15 @@ def yearly_catches(table: Table, columns: Sequence[int], row_year: Array) -> Arr
     """Return the catches (column, year), which every year but the last must have."""
     parts = []
     for column in columns:
-        values = amounts(table, column, "catch")
+        # Where 0 stands for no survey, it still stands for no hunt.
+        missing = tuple(code for code in table.missing if code != "0")
+        values = amounts(replace(table, missing=missing), column, "catch")
         parts.append(by_year(table, column, values, row_year))
         if np.bincount(row_year[values > 0]).max(initial=0) > 1:
-            table.notes.append(
-                f"A {table.header[column]!r} repeated within a year is taken once, not summed."
+            table.note(
+                f"A {table.header[column]!r} repeated within a year is taken once, not summed.",
+                "catch_repeated",
+                "warning",
             )
     unknown = np.isnan(parts)
     # The last year's catch may be still to come; part of it cannot be.
@@ -135,8 +171,10 @@ def further_columns(
         if column in used:
             continue
         if not name:
-            if column and any(row[column] for row in table.rows):
-                table.note(f"Column {column + 1} has no header, and is not used.")
+            if table.holds_data(column):
+                table.note(
+                    f"Column {column + 1} has no header, and is not used.", "columns_not_used"
+                )
             continue
         try:
             if titles[name] > 1:

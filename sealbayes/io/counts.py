@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import frozen
+from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
-from sealbayes.io import numbers, repeats
-from sealbayes.io.columns import further_columns, require_few_rows, yearly_catches
+from sealbayes.io import numbers, qualifiers, repeats
+from sealbayes.io.columns import further_columns, note_zeros, require_few_rows, yearly_catches
 from sealbayes.io.covariates import Yearly, join, read_covariates
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import (
@@ -98,42 +98,27 @@ class Plan:
         table = _without_remarks(table, [year_column, count_column, *catch_columns])
         row_year = table.years(year_column)
         if table.season == "end" and all(map(str.isdecimal, table.cells(year_column))):
-            table.note("The years of the counts are no seasons, so --season end leaves them alone.")
+            text = "The years of the counts are no seasons, so --season end leaves them alone."
+            table.note(text, "years_read_as")
         keys = set(map(column_key, self.not_counts))
         named = [at for at, title in enumerate(table.header) if column_key(title) in keys]
         counts, errors, error_columns = counts_and_errors(table, count_column, self.errors, named)
         used = [year_column, count_column, *catch_columns, *error_columns]
         if len(set(used)) < len(used):
             raise TableFault(f"{table.source}: one column is named for two purposes. Name it once.")
-        counted = np.flatnonzero(~np.isnan(counts))
-        counted = counted[np.lexsort((errors[counted], counts[counted], row_year[counted]))]
-        if not counted.size:
-            raise InputError(
-                f"{table.source}: column {table.header[count_column]!r} has no counts. "
-                "Fill it in, or name another with --count."
-            )
-        count_year, counts, errors = row_year[counted], counts[counted], errors[counted]
         # The years' own column may hold dates.
         taken = {*used, *chosen, *named} - {year_column}
         free = [at for at in range(len(table.header)) if at not in taken]
-        with_counts = replace(
-            table,
-            rows=[table.rows[at] for at in counted],
-            lines=[table.lines[at] for at in counted],
+        count_year, counts, errors, name = self._counted(
+            table, (year_column, count_column), free, row_year, counts, errors
         )
-        repeats.note_split_seasons(with_counts, year_column)
-        if self.yearly:
-            repeats.note_pooled(with_counts, free, count_year, self.yearly)
-            count_year, counts, errors = repeats.one_a_year(
-                table, self.yearly, counts, errors, count_year
-            )
-        else:
-            repeats.check(with_counts, free, counts, count_year, self.repeats)
         require_few_rows(table, count_year.size)
         years = np.arange(row_year.min(), row_year.max() + 1)
         titles = _titles(table, catch_columns)
         catches = yearly_catches(table, catch_columns, row_year) if catch_columns else ()
-        covariates, faults = further_columns(table, {*used, *chosen}, row_year)
+        covariates, faults = further_columns(
+            table, {*used, *chosen, *qualifiers.read_columns(table)}, row_year
+        )
         notes = join(self.joined, years, covariates, faults)
         caught = set(map(column_key, self.catch))
         covariates = {k: own for k, own in covariates.items() if column_key(k) not in caught}
@@ -148,10 +133,48 @@ class Plan:
             table.source,
             (*table.notes, *notes),
             faults,
-            _count_name=table.header[count_column],
+            _count_name=name,
         )
         by_title = dict(zip(titles, catches, strict=True))
         return self.removals.added_to(series, table, by_title, self.joined)
+
+    def _counted(
+        self,
+        table: Table,
+        columns: tuple[int, int],
+        free: list[int],
+        years: Array,
+        counts: Array,
+        errors: Array,
+    ) -> tuple[Array, Array, Array, str]:
+        """Return the years, counts and SEs of the rows that have a count, and what was counted."""
+        year_column, count_column = columns
+        absent = qualifiers.absences(table, count_column, counts)
+        counts = np.where(absent, 0, counts)
+        if self.yearly == "sum":
+            counts[repeats.counted_twice(table, free, counts, years)] = np.nan
+        rows = np.flatnonzero(~np.isnan(counts))
+        rows = rows[np.lexsort((errors[rows], counts[rows], years[rows]))]
+        if not rows.size:
+            raise InputError(
+                f"{table.source}: column {table.header[count_column]!r} has no counts. "
+                "Fill it in, or name another with --count."
+            )
+        years, counts, errors = years[rows], counts[rows], errors[rows]
+        counted = replace(
+            table, rows=[table.rows[at] for at in rows], lines=[table.lines[at] for at in rows]
+        )
+        repeats.note_split_seasons(counted, year_column)
+        if not self.yearly:
+            repeats.check(counted, free, counts, years, self.repeats)
+        is_pooled, others = bool(self.yearly or self.repeats), set(free) - {year_column}
+        name = qualifiers.screened(counted, count_column, others, counts, years, is_pooled)
+        if self.yearly:
+            repeats.note_pooled(counted, free, years, self.yearly)
+            years, counts, errors = repeats.one_a_year(table, self.yearly, counts, errors, years)
+        if not absent.any():
+            note_zeros(table, count_column, counts, years)
+        return years, counts, errors, name
 
 
 def _titles(table: Table, columns: Sequence[int]) -> list[str]:
@@ -191,7 +214,8 @@ def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = 
     if rivals := [repr(table.header[at]) for at, rank in ranks.items() if USUAL <= rank < least]:
         table.note(
             f"Column {table.header[column]!r} is read as the {role.name}, and not "
-            f"{listed(rivals)}; {role.option} changes that."
+            f"{listed(rivals)}; {role.option} changes that.",
+            "column_read_as",
         )
     return column
 
@@ -213,6 +237,9 @@ def _without_remarks(table: Table, columns: Sequence[int]) -> Table:
         return table
     kept = [at for at, row in enumerate(table.rows) if any(row[column] for column in columns)]
     if 0 < len(kept) < len(table.rows):
-        table.note(f"Rows with no year and no count are skipped: {len(table.rows) - len(kept):,}.")
+        lines = sorted(set(table.lines) - {table.lines[at] for at in kept})
+        table.note(
+            f"Rows with no year and no count are skipped: {listed(lines, 10)}.", "rows_skipped"
+        )
         return table.part(kept)
     return table

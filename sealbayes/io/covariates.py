@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import reworded, without_code
 from sealbayes.common.limits import MAX_COVARIATES, as_tuple, int_if_whole, require_whole
 from sealbayes.common.names import listed
 from sealbayes.io import dates
@@ -38,7 +39,7 @@ class Yearly:
     first: int
     columns: dict[str, Array]
     faults: dict[str, str]
-    notes: list[str]
+    notes: Sequence[str]
 
     def column(self, name: str) -> str | None:
         """Return its own spelling of a column's name, if it has that column."""
@@ -69,7 +70,7 @@ def join(
     tables: list[Yearly], years: Array, columns: dict[str, Array], faults: dict[str, str]
 ) -> list[str]:
     """Add the tables' covariates on these years to `columns` and `faults`; return the notes."""
-    notes = []
+    notes: list[str] = []
     for table in tables:
         taken = {name.lower() for name in columns}
         for name, values in table.columns.items():
@@ -81,7 +82,7 @@ def join(
             columns[name] = aligned(values, table.first, years)
             faults.pop(name, None)
         faults |= {name: fault for name, fault in table.faults.items() if name not in columns}
-        notes += [f"{table.source}: {note}" for note in table.notes]
+        notes += [reworded(note, f"{table.source}: {note}") for note in table.notes]
     return notes
 
 
@@ -139,12 +140,12 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
                 f"{table.source}: one name cannot serve the columns {listed(columns)}. "
                 "Pick one with --covariate-name NAME=COLUMN."
             )
-        table.note(f"The covariate is named {spec['name']!r}.")
+        table.note(f"The covariate is named {spec['name']!r}.", "column_read_as")
         columns = {str(spec["name"]): columns.popitem()[1]}
     if lag:
         which = f"{abs(lag)} year{'s' * (abs(lag) > 1)} {'before' if lag > 0 else 'after'}"
-        table.note(f"Each year is given the value of {which}.")
-    notes = [note for note in table.notes if not note.startswith("No row lies")]
+        table.note(f"Each year is given the value of {which}.", "covariate_lagged")
+    notes = without_code(table.notes, "gap_in_years")
     return Yearly(table.source, first + lag, columns, faults, notes)
 
 
@@ -163,7 +164,9 @@ def _yearly(
     }
     wide = wide if len(wide) >= (6 if months is None else 2) else {}
     if wide and each_month:
-        table.note("Each month's column is a covariate of its own; --months averages some.")
+        table.note(
+            "Each month's column is a covariate of its own; --months averages some.", "layout"
+        )
         wide = {}
     month = None if wide else _row_months(table, year_column, months is not None)
     if month is None and not wide:
@@ -243,14 +246,15 @@ def _mean(table: Table, grid: Array, first: int, months: list[int]) -> Array:
     before = np.vstack([np.full(12, np.nan), grid[:-1]])
     values = np.array([(before if at < turn else grid)[:, m - 1] for at, m in enumerate(months)])
     rule = f"Each year has the mean of {', '.join(map(_name, months))}"
-    table.note(
-        rule
-        + f", with {', '.join(map(_name, months[:turn]))} of the year before" * bool(turn)
-        + "."
-    )
+    if turn:
+        rule += f", with {', '.join(map(_name, months[:turn]))} of the year before"
+    table.note(f"{rule}.", "months_averaged")
     gaps = np.isnan(values)
     if (partial := np.flatnonzero(gaps.any(axis=0) & ~gaps.all(axis=0))).size:
-        table.note(f"Years that lack one of those months have no value: {listed(partial + first)}.")
+        table.note(
+            f"Years that lack one of those months have no value: {listed(partial + first)}.",
+            "months_missing",
+        )
     return frozen(values.mean(axis=0))
 
 

@@ -11,6 +11,7 @@ import lzma
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -262,18 +263,32 @@ def _holds_tables(stored: Any) -> bool:
     is_frame, is_list = b"row.names" in tags, stored.info.type.name == "VEC"
     if not is_frame and not is_list:
         return b"dim" in tags
-    for link in attributes:
-        if _tag(link) not in (_NEEDED if is_frame else {b"names"}):
-            link.value = end, link.value[1]
     if is_frame:
+        for link in attributes:
+            if _tag(link) not in _NEEDED:
+                link.value = end, link.value[1]
         return True
-    # A fitted model is a list too, and its tables are no data.
-    held = [b"class" not in tags and _holds_tables(item) for item in stored.value]
-    nothing = replace(stored, info=replace(stored.info, object=False), value=[], attributes=None)
+    # A fitted model is a list too, which has its call. Its tables are no data.
+    is_model = any(item.info.type.name == "LANG" for item in stored.value)
+    held = [not is_model and _holds_tables(item) for item in stored.value]
+    stored.info = replace(stored.info, object=False)
+    nothing = replace(stored, value=[], attributes=None)
     stored.value = [
         item if kept else nothing for item, kept in zip(stored.value, held, strict=True)
     ]
+    named = [link for link in attributes if _tag(link) == b"names" and any(held)]
+    stored.attributes = replace(named[0], value=(named[0].value[0], end)) if named else None
+    if named and named[0].value[0].info.type.name == "STR":
+        _name_apart(named[0].value[0].value)
     return any(held)
+
+
+def _name_apart(names: list[Any]) -> None:
+    """Add its number to a list's name that is empty or shared, so that no item hides another."""
+    uses = Counter(name.value for name in names)
+    for at, name in enumerate(names):
+        if not name.value or uses[name.value] > 1:
+            names[at] = replace(name, value=(name.value or b"") + b"%d" % (at + 1))
 
 
 def _of_r(name: str, raw: bytes) -> dict[str, list[Row]]:

@@ -16,10 +16,8 @@ from sealbayes.io import across, numbers
 from sealbayes.io.dates import is_calendar_year
 from sealbayes.io.delimited import is_comment
 from sealbayes.io.grids import Grid, most_numeric, require_one_sheet
-from sealbayes.io.names import COUNT, EXACT, USUAL, YEAR, Role
+from sealbayes.io.names import COUNT, EXACT, MULTIPLES, USUAL, YEAR, Role
 from sealbayes.io.table import MissingColumn, Row, missing_column
-
-THOUSANDS = re.compile(r"thousand|million|1[ ,.]?000|['\u2019]000|\b000s|10\^?[36\u00b3]", re.I)
 
 
 class Header(NamedTuple):
@@ -165,8 +163,8 @@ def joined(above: Row | None, header: list[str], below: list[str] | None) -> lis
 
 def _with_unit(title: str, unit: str) -> str:
     """Add the unit to a header, if it changes what the numbers mean."""
-    is_of_animals = COUNT.rank(title) or names_removals(title)
-    matters = "%" in unit or THOUSANDS.search(unit) or (is_of_animals and unit_of(f"({unit})"))
+    named, is_of_animals = unit_of(f"({unit})"), COUNT.rank(title) or names_removals(title)
+    matters = "%" in unit or named in MULTIPLES or (named and is_of_animals)
     return f"{title} ({unit.strip('()[]')})" if matters else title
 
 

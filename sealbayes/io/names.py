@@ -19,6 +19,7 @@ CV_WORDS = ("cv", "coefficientofvariation")
 LOWER_WORDS = ("lower", "low", "lo", "lcl", "lci", "lwr", "ll", "lb", "l95", "q025", "2.5")
 UPPER_WORDS = ("upper", "high", "hi", "ucl", "uci", "upr", "ul", "ub", "u95", "q975", "97.5")
 INTERVAL_WORDS = ("ci", "cri", "interval", "limits", "cl")
+MULTIPLES = ("hundreds", "thousands", "millions")
 TOTAL = re.compile(r"(grand |sub-?)?(totals?|totalt|sum|mean|average):?", re.IGNORECASE)
 _STATISTICS = {*SE_WORDS, *SD_WORDS, *CV_WORDS, *LOWER_WORDS, *UPPER_WORDS, *INTERVAL_WORDS}
 _OF_SOMETHING_ELSE = {"log", "ln", "error", "var", "variance", "rate", "per", "id", "method"}

@@ -11,6 +11,7 @@ from typing import Any
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import with_code
 from sealbayes.common.limits import MAX_COUNTS
+from sealbayes.data.headers import words_of
 from sealbayes.io import across, labels, numbers
 from sealbayes.io.addresses import for_further_table, opened
 from sealbayes.io.columns import too_many_rows
@@ -28,12 +29,17 @@ from sealbayes.io.grids import (
 )
 from sealbayes.io.headers import Header, find_header, joined, titles_of, with_years_named
 from sealbayes.io.layout import Layout
-from sealbayes.io.names import TOTAL, USUAL, YEAR, Role, column_key
+from sealbayes.io.names import COUNT, TOTAL, USUAL, YEAR, Role, column_key
 from sealbayes.io.table import MissingColumn, Row, Table, missing_column
 from sealbayes.io.workbook import cell_text
 
 # How NA in a column of integers arrives from R.
 _R_NA_INTEGER = -(2**31)
+_OF_COUNTS = {*COUNT.words[0], "figures", "values"}
+_IN_THOUSANDS = re.compile(
+    r"(?i)(\bin |\()(thousands|['\u2019]000s?|[x\u00d7] ?1[ ,.]?000|1[ ,.]?000s)"
+    r"(?!s? ?(of )?(km|sq|ton))"
+)
 
 
 def read_table(
@@ -182,6 +188,8 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     table.footers = footers
     kept = {found.line, *table.lines, second and second[0]}
     note_skipped(table, [line for line, _ in every if line not in kept])
+    if not layout.inherited:
+        _note_thousands(table, [*above, *footers])
     if second:
         table.note(f"Row {second[0]} is read as part of the header.", "layout")
     _square(table)
@@ -189,6 +197,19 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     if found.key is not None and roles[0].holds is YEAR.holds:
         _fill_years_down(table, found.key)
     return table, found.key is None
+
+
+def _note_thousands(table: Table, skipped: Sequence[Row]) -> None:
+    """Note a title or a footer such as "Pup counts, in thousands"."""
+    for line, cells in skipped:
+        text = " ".join(filter(None, cells))[:200]
+        if _IN_THOUSANDS.search(text) and not _OF_COUNTS.isdisjoint(words_of(text)):
+            table.note(
+                f"Row {line} says that numbers are in thousands, but they are read as single "
+                "animals. Convert them, or remove that row.",
+                "count_in_thousands",
+                "caution",
+            )
 
 
 def _could_be_units(cells: list[str]) -> bool:

@@ -14,7 +14,7 @@ from sealbayes.data.headers import words_of
 from sealbayes.io import dates, numbers
 from sealbayes.io.columns import codes
 from sealbayes.io.labels import likeness
-from sealbayes.io.names import is_site_column
+from sealbayes.io.names import is_site_column, is_total
 from sealbayes.io.table import Table
 
 RULES = ("peak", "mean", "sum")
@@ -60,10 +60,10 @@ def _surety(logs: Array, year: Array, label: Array, time: Array | None = None) -
     return surety if np.ptp(sizes) > each * np.log(_RATIO) and surety > least else 0.0
 
 
-def _take_turns(counts: Array, years: Array, labels: Array) -> bool:
+def take_turns(counts: Array, years: Array, labels: Array) -> bool:
     """Tell whether the counts leap when their label changes, and only then."""
     leaps, changes = np.abs(np.diff(np.log(counts + 5))), np.diff(labels) != 0
-    if labels.max() + 1 > labels.size / 3 or np.ptp(years) < 4:
+    if not changes.any() or labels.max() + 1 > labels.size / 3 or np.ptp(years) < 4:
         return False
     return bool(leaps[changes].min() > max(np.log(_UNLIKE), 2 * leaps[~changes].max(initial=0)))
 
@@ -100,36 +100,23 @@ def check(
     """
     held, times = np.unique(years, return_counts=True)
     repeated, telling, sureties, seasonal = held[times > 1], [], {}, None
+    if not repeated.size:
+        return
     for at in free:
-        title, is_site = _name(table, at), _is_site(table, at)
-        if not (is_site or repeated.size or numbers.is_word(table.rows[0][at])):
-            continue
-        cells = table.cells(at)
+        title, cells = _name(table, at), table.cells(at)
         spelled = {cell: likeness(cell) for cell in set(cells)}
         labels, has_words = [spelled[cell] for cell in cells], any(map(numbers.is_word, spelled))
-        if len(set(labels)) < 2:
-            continue
         # A covariate such as ice_area may be filled in on only one of a year's rows.
         pairs = {pair for pair in zip(years.tolist(), labels, strict=True) if has_words or pair[1]}
         if len(pairs) == len({year for year, _ in pairs}):
-            if has_words and (is_site or _take_turns(counts, years, codes(labels))):
-                table.note(
-                    f"The rows differ in {title!r} ({listed(sorted(spelled), 4)}), but are one "
-                    "series here."
-                    + f" To keep them apart, use --by {quote(title)}."
-                    * ("" not in spelled),
-                    "mixed_series",
-                    "serious",
-                )
-        elif days := _days(title, cells):
+            continue
+        if days := _days(title, cells):
             seasonal = at if parted(counts, years, _places_in_year(days, years)) else seasonal
-        else:
-            if surety := np.inf if is_site else parted(counts, years, codes(labels)):
-                sureties[at] = surety
-            if len(set(labels)) <= len(labels) / 2 and not any(map(numbers.is_number, spelled)):
-                telling.append(title)
-    if not repeated.size:
-        return
+            continue
+        if surety := np.inf if _is_site(table, at) else parted(counts, years, codes(labels)):
+            sureties[at] = surety
+        if len(set(labels)) <= len(labels) / 2 and not any(map(numbers.is_number, spelled)):
+            telling.append(title)
     if not as_repeats:
         _refuse(table, sureties, seasonal, counts, years)
         _refuse_by_order(table, counts, years)
@@ -191,6 +178,24 @@ def _refuse_by_order(table: Table, counts: Array, years: Array) -> None:
             "so they are no repeats. If they are a season's visits, use --yearly peak; if they "
             f"are of different sites, --yearly sum; or {_AS_REPEATS}."
         )
+
+
+def counted_twice(table: Table, free: Collection[int], counts: Array, years: Array) -> Array:
+    """Tell which rows a year's sum must leave out: totals beside their parts, or a lone part."""
+    is_counted, is_sum = ~np.isnan(counts), np.zeros(counts.size, bool)
+    for at in (at for at in free if _is_site(table, at)):
+        totals = set(filter(is_total, set(table.cells(at))))
+        if len(totals) < len(set(table.cells(at))):
+            is_sum |= [cell in totals for cell in table.cells(at)]
+    year = years - years.min()
+    sums, parts = (np.bincount(year, is_counted & kind)[year] for kind in (is_sum, ~is_sum))
+    twice = is_counted & (sums > 0) & np.where(is_sum, parts > 1, parts == 1)
+    if twice.any():
+        lines = listed(np.array(table.lines)[twice], 10)
+        table.note(
+            f"Rows left out, so as not to add a total to its parts: {lines}.", "totals_left_out"
+        )
+    return twice
 
 
 def note_pooled(table: Table, free: Collection[int], years: Array, rule: str) -> None:

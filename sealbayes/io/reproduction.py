@@ -169,7 +169,10 @@ def fractions(table: Table, column: int) -> Array:
     title = re.sub(r"\d ?%", "", table.header[column])
     percent = np.array(["%" in title + row[column] for row in table.rows])
     if percent.any():
-        table.note(f"The percentages in column {table.header[column]!r} are read as shares of 1.")
+        table.note(
+            f"The percentages in column {table.header[column]!r} are read as shares of 1.",
+            "column_read_as",
+        )
     return np.where(percent, values / 100, values)
 
 

@@ -122,7 +122,7 @@ def read_yearly(
     for name, fault in faults.items():
         if not columns or any(map(numbers.is_number, table.cells(table.header.index(name)))):
             raise InputError(fault)
-        table.note(f"Column {name!r} has no numbers, and is not used.")
+        table.note(f"Column {name!r} has no numbers, and is not used.", "columns_not_used")
     first = int(row_year.min())
     by_year = {
         name: {first + at: float(value) for at, value in enumerate(values) if not np.isnan(value)}

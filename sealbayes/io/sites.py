@@ -134,7 +134,10 @@ def _parts(table: Table, column: int, key: int) -> dict[str, Table]:
     groups, by = group_rows(table, column, key), table.header[column]
     totals = [name for name in groups if is_total(name)]
     if totals and len(totals) < len(groups):
-        table.note(f"Left out as totals, by their names: {listed(totals)}. --where picks any.")
+        table.note(
+            f"Left out as totals, by their names: {listed(totals)}. --where picks any.",
+            "totals_left_out",
+        )
         groups = {name: rows for name, rows in groups.items() if name not in totals}
     return {name: table.part(rows, f"{table.source}, {by} {name}") for name, rows in groups.items()}
 

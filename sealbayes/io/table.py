@@ -72,6 +72,8 @@ class Table:
     # The conditions of `where` that name no column; they may name the sites of a wide table.
     unmet: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     habits: Habits | None = None
+    # By the header of a turned row, the cells that stood beside it, under their own headers.
+    beside: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     def part(self, rows: Sequence[int], source: str | None = None) -> Table:
         """Return some of the rows, whose numbers are read by the habits of the whole."""
@@ -93,7 +95,7 @@ class Table:
         """Return a column's header, or its number if it has none."""
         return self.header[column] or f"column {column + 1}"
 
-    def note(self, text: str, code: str = "read_as", severity: Severity = "note") -> None:
+    def note(self, text: str, code: str, severity: Severity = "note") -> None:
         """Record an assumption or a doubt, once."""
         if text not in self.notes:
             self.notes.append(Finding(code, text, severity))

@@ -15,7 +15,6 @@ from sealbayes.common.names import listed
 from sealbayes.data.headers import unit_of
 from sealbayes.io import names, numbers
 from sealbayes.io.columns import amounts
-from sealbayes.io.headers import THOUSANDS
 from sealbayes.io.intervals import from_intervals, from_limits, is_interval, limits_in
 from sealbayes.io.table import Table, TableFault
 
@@ -97,7 +96,7 @@ def counts_and_errors(
     No column of `covariates` is taken for an error by its name.
     """
     title, cells = table.header[column], table.cells(column)
-    if THOUSANDS.search(title):
+    if unit_of(title) in names.MULTIPLES:
         table.note(
             f"Column {title!r} seems not to be in single animals. It is read as it stands, so "
             "errors, catches and results are all in its unit.",
@@ -229,7 +228,7 @@ def _columns(
         columns = {kind: found[kind][0] for kind in kinds}
         table.found.update(columns.values())
         title = table.header[columns[kinds[0]]]
-        if THOUSANDS.search(title) and not THOUSANDS.search(table.header[count]):
+        if (unit := unit_of(title)) in names.MULTIPLES and unit != unit_of(table.header[count]):
             raise TableFault(
                 f"{table.source}: column {title!r} seems not to be in the unit of the counts. "
                 f"If it is, name it with --{kinds[0].replace('sd', 'se')}; else convert it."

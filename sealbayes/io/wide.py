@@ -18,6 +18,7 @@ from sealbayes.io import numbers
 from sealbayes.io.counts import Plan
 from sealbayes.io.labels import label_of, matching
 from sealbayes.io.names import COUNT, USUAL, YEAR, column_key, is_total
+from sealbayes.io.qualifiers import kind_of
 from sealbayes.io.table import Table, TableFault, missing_column
 from sealbayes.io.uncertainty import COUNT_ENDINGS, error_kind, errors_in, stems_of
 
@@ -39,7 +40,7 @@ _NO_SITES: dict[str, tuple[str, str, Severity]] = {
     ),
 }
 _ASIDE = re.compile(
-    r"notes?|comments?|remarks?|source|references?|observers?|method|date|month|day|id"
+    r"notes?|comments?|remarks?|source|references?|observers?|date|month|day|id"
     r"|quota|effort|surveys"
 )
 
@@ -55,6 +56,7 @@ def sites_of(table: Table, by: str, plan: Plan) -> dict[str, Table]:
         raise TableFault(
             f"{table.source}: most columns have negative values. Give counts, not logs."
         )
+    shared += kinds["qualifier"]
     errors = _errors_by_site(table, kinds["counts"], no_errors)
     sites = _named(table, errors)
     sites = _picked(table, by, sites) if table.unmet else _without_totals(table, by, sites)
@@ -117,6 +119,9 @@ def _classified(table: Table) -> dict[str, list[int]]:
 
 def _kind(title: str, cells: list[str], titles: set[tuple[str, ...]]) -> str:
     """Tell "counts" and their errors from "remarks", "removals" and "signed" measurements."""
+    # A column that says what was counted, or how, says so of every site.
+    if kind_of(title) and (column_key(title) == "method" or any(map(numbers.is_word, cells))):
+        return "qualifier"
     is_year = YEAR.rank(title) >= USUAL - 1 and all(map(YEAR.holds, cells))
     if not title or is_year or _ASIDE.fullmatch(column_key(title)):
         return "remarks"
