@@ -272,6 +272,18 @@ def test_ages_outside_a_section_are_named(read):
     assert "2, 10, 18" in with_code(notes, "rows_not_used")[0]
 
 
+def test_a_row_without_its_count_is_named(read):
+    ages = frame("ages").astype({"count": "Int64"})
+    ages.loc[3, "count"] = None
+    assert with_code(read(ages=ages).series.notes, "rows_not_used")[0].endswith(": 5.")
+
+
+def test_maturity_may_have_its_usual_names_and_an_open_age(read):
+    keys = "first_age = 5", 'maturity = { table = "maturity.csv" }'
+    table = "Age class,Proportion mature\n1,0\n2,0\n3,0\n4,0\n5+,100%\n"
+    assert density(read(keys, maturity=table)) == pytest.approx(density(read()))
+
+
 def test_a_mistyped_year_lowers_the_grade(read):
     edits = [(f"\n{name} = {{", f"\n# {name} = {{") for name in ("pups", "older")]
     assert "gap_in_years" in graded(read(*edits, total=frame("total").replace(2020, 2200)))

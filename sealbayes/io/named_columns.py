@@ -42,6 +42,11 @@ _USUAL = {
 _NOT_PUPS = {"adults", "nonpups", "non", "females", "males", "cows", "older"}
 
 
+def role_of(name: str, meaning: str) -> Role:
+    """Return the role by which a column helps to tell a table's header."""
+    return _USUAL.get((meaning, name)) or Role(name, given=True)
+
+
 def find_columns(table: Table, uses: Iterable[Use]) -> dict[str, int]:
     """Return the column of each name: the one with that title, or else one with a usual title.
 

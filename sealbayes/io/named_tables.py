@@ -23,8 +23,8 @@ from sealbayes.io import named_columns
 from sealbayes.io.addresses import file_of
 from sealbayes.io.columns import codes, repeats, require_few_rows
 from sealbayes.io.layout import Layout
-from sealbayes.io.named_columns import COUNTS
-from sealbayes.io.names import TOTAL, YEAR, Role
+from sealbayes.io.named_columns import COUNTS, role_of
+from sealbayes.io.names import AGE, TOTAL, YEAR, Role
 from sealbayes.io.numbers import parse
 from sealbayes.io.pasted import note_pasted
 from sealbayes.io.reader import read_table
@@ -110,8 +110,13 @@ def _year_role(name: str) -> Role:
 
 def _table(name: str, wanted: Wanted, source: Any, layout: Layout) -> Table:
     roles = [_year_role(use.year) for use in wanted.uses if use.is_yearly][:1]
-    titles = dict.fromkeys(title for use in wanted.uses for title in use.columns)
-    roles += [Role(title, given=True) for title in titles]
+    meanings = {title: meaning for use in wanted.uses for title, meaning in use.columns.items()}
+    if not roles:
+        # A table of maturity, or of the first year's ages, is known by its ages.
+        age = next(title for title, meaning in meanings.items() if meaning == "age")
+        roles = [AGE if age == AGE.name else AGE.named(age)]
+    titles = sorted(meanings, key=lambda title: meanings[title] == "label")
+    roles += [role_of(title, meanings[title]) for title in titles if title != roles[0].name]
     table = read_table(source, roles, replace(layout, sheet=wanted.sheet))
     table.source = table.source if isinstance(source, Path) else name
     require_few_rows(table, len(table.rows), _MOST_ROWS)

@@ -127,7 +127,8 @@ class Rows:
 
     def with_values(self, *columns: str) -> Rows:
         """Drop the rows in which all these columns are empty, as nothing was observed there."""
-        self.keep(np.any([~np.isnan(self.numbers(own, -math.inf)) for own in columns], axis=0))
+        is_empty = np.all([np.isnan(self.numbers(name, -math.inf)) for name in columns], axis=0)
+        self.leave_out(is_empty, f"as {columns[0]!r} is empty")
         if not len(self):
             self.fail(f"the column {columns[0]!r} is empty. Name another, or drop this section")
         return self
