@@ -113,7 +113,9 @@ def _keys(
             near = -held.index(True) if any(held) else 0
             # The title "Counts by year" may stand right above years that run across.
             near -= bool(below) and not any(named) and across.has_years(below[0], False)
-            sure = ranks[key] + sum(named) + EXACT * (len(titles) > 1)
+            # Spaces may part the words of a header, though they part none of its rows.
+            is_parted = len(titles) > 1 and max(map(len, below), default=2) > 1
+            sure = ranks[key] + sum(named) + EXACT * is_parted
             yield key, (any(held), 1 + sum(map(bool, named)), near, sure)
 
 
