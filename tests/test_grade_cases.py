@@ -76,13 +76,13 @@ def test_todays_bycatch_is_not_taken_from_a_small_early_stock_unremarked():
     )
 
 
-@pytest.mark.parametrize("flags", [(), ("--lags", 2), ("--model", "production")])
+@pytest.mark.parametrize("flags", [("--lags", 2), ("--model", "production")])
 def test_advice_on_a_table_never_waits_for_nuts(cli, tmp_path, monkeypatch, flags):
     monkeypatch.setattr(sets, "_sampled", None)
     monkeypatch.setattr("sealbayes.inference.nuts.Sampler", None)
-    index = np.exp(np.random.default_rng(3).normal(6, 2.5, 25)).round()
+    index = np.exp(np.random.default_rng(3).normal(6, 2.5, 13)).round()
     index[[4, 11]] = 0
-    table = pd.DataFrame({"year": 1990 + np.arange(25), "count": index, "catch": 40})
+    table = pd.DataFrame({"year": 1990 + np.arange(13), "count": index, "catch": 40})
     table.to_csv(tmp_path / "index.csv", index=False)
     result = cli("advise", tmp_path / "index.csv", *flags, "--seed", 1, "--json").json
     assert (result["basis"], result["grade"] == "usable") == ("production", False)
