@@ -60,6 +60,7 @@ if __name__ == "__main__":
     print(f"{tables * REGIONS} simulated regions a world, each of 12 sites over 25 years")
     for name in WORLDS:
         show(name, [row for seed in range(tables) for row in held(seed, name)])
-    print(f"{tables} simulated uneven regions of each kind: mean errors")
+    uneven = max(tables // 3, 1)
+    print(f"{uneven} simulated uneven regions of each kind: mean errors")
     for name in UPHEAVALS:
-        show(name, [beside_interpolation(seed, name) for seed in range(tables)])
+        show(name, [beside_interpolation(seed, name) for seed in range(uneven)])
