@@ -118,7 +118,10 @@ def test_a_set_of_several_blocks_agrees_with_single_fits():
 
 def test_density_dependence_from_noisy_counts_is_doubted(weddell_set):
     noisy = sb.read_series(gompertz_table(1, years=40, beta_dd=-1, sigma=0.02, cv=0.15))
-    assert "even a random walk" in sb.compare(sb.Gompertz().subsets(), noisy, seed=1).warnings[-1]
+    assert (
+        sb.compare(sb.Gompertz().subsets(), noisy, seed=1).warnings[-1].code
+        == "density_dependence_doubtful"
+    )
     assert weddell_set.warnings == ()
 
 
@@ -129,7 +132,7 @@ def test_the_seed_decides_the_draws(weddell):
 
 
 def test_an_option_that_has_no_effect_is_reported(weddell):
-    assert "no effect" in sb.Gompertz().fit(weddell, tune=500, seed=1).warnings[-1]
+    assert sb.Gompertz().fit(weddell, tune=500, seed=1).warnings[-1].code == "option_without_effect"
 
 
 def test_arviz_takes_the_fit(weddell):

@@ -30,7 +30,7 @@ def test_brook_trout_as_published_for_fsa(cli, field_data):
         assert found["first_age"] == 2
         figures = [found[key] for key in ("chapman_robson", "chapman_robson_se", "z", "z_se")]
         assert figures == pytest.approx([0.494600432, 0.023260749, 0.7018264, 0.1153428], abs=5e-8)
-        assert any("scatter" in text for text in found["warnings"])
+        assert "ages_overdispersed" in [finding["code"] for finding in found["findings"]]
 
 
 def test_hooded_seals_from_the_command_line(cli):
@@ -76,14 +76,14 @@ def test_the_posterior_allows_for_a_last_age():
     assert curve.posterior()["median"] == pytest.approx(0.8, abs=1e-3)
     assert curve.chapman_robson < 0.72
     assert len(curve.warnings) == 1
-    assert "biases" in curve.warnings[0]
+    assert curve.warnings[0].code == "ages_left_out"
 
 
 def test_with_no_age_passing_the_most_caught_is_taken():
     curve = catch_curve(sample_of([10, 900, 800, 700, 600]))
     assert curve.first_age == 1
     assert not curve.table()["passed"].any()
-    assert "No age passes" in curve.warnings[0]
+    assert curve.warnings[0].code == "first_age_untested"
 
 
 def test_any_small_sample_gives_numbers_or_a_clear_refusal():

@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.common.findings import with_code
 from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.gather import gather
@@ -141,7 +142,7 @@ def test_ml_recovers_one_population_and_saves_it(tmp_path):
         assert fit.summary(0.999).loc[name, "lower"] < truth < fit.summary(0.999).loc[name, "upper"]
     band = fit.abundance()
     assert np.mean((band.lower < 2 * animals) & (2 * animals < band.upper)) > 0.85
-    assert not any("trend away" in warning for warning in fit.warnings)
+    assert not with_code(fit.warnings, "sites_diverge")
     sb.save(fit, tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(sb.load(tmp_path / "fit.nc").summary(), fit.summary())
 
@@ -296,7 +297,7 @@ def test_a_saved_shared_fit_projects_the_sum_of_its_sites():
     assert np.log(future.bands()["median"].iloc[-1]) == pytest.approx(
         np.median(expected.to_numpy()), abs=0.05
     )
-    assert any("sum over the sites" in warning for warning in future.warnings)
+    assert with_code(future.warnings, "sites_summed")
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize
 
 import sealbayes as sb
+from sealbayes.common.findings import with_code
 
 SEAL = np.array([[0, 0.1, 0.45], [0.7, 0, 0], [0, 0.85, 0.9]])
 
@@ -51,7 +52,7 @@ def test_sensitivity_is_the_derivative_in_a_reducible_matrix_too():
         slope = (np.linalg.eigvals(nudged).real.max() - found.growth_rate) / 1e-7
         assert found.sensitivity[place] == pytest.approx(slope, abs=1e-5)
     assert found.reproductive_value[3] == 0
-    assert "reducible" in found.warnings[0]
+    assert found.warnings[0].code == "matrix_reducible"
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -65,7 +66,7 @@ def test_sparse_matrices_get_true_eigenvectors_or_a_reason(seed):
         assert matrix @ right == pytest.approx(growth * right)
         assert left @ matrix == pytest.approx(growth * left)
     else:
-        assert "dies out" in " ".join(found.warnings)
+        assert with_code(found.warnings, "matrix_without_cycle")
 
 
 def test_an_imprimitive_matrix_gives_the_average_of_its_cycle():
@@ -90,7 +91,7 @@ def test_a_steady_population_has_a_generation_time():
 
 
 def test_a_transposed_matrix_is_pointed_out():
-    assert "transposed" in sb.analyse_matrix(SEAL.T).warnings[0]
+    assert sb.analyse_matrix(SEAL.T).warnings[0].code == "matrix_transposed"
 
 
 def test_a_stack_is_its_matrices_one_by_one():

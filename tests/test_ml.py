@@ -21,7 +21,7 @@ def test_the_redstart_estimates_of_dennis_et_al(field_data):
     assert fit.log_likelihood == pytest.approx(-28.49593, abs=1e-5)
     assert fit.diagnostics.ok
     assert len(fit.peaks) > 1
-    assert "peaks" in fit.warnings[-1]
+    assert fit.warnings[-1].code == "likelihood_peaks"
 
 
 @pytest.mark.parametrize("seed", range(4))

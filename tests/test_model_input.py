@@ -77,7 +77,7 @@ def test_ses_that_are_missing_or_set_aside_are_mentioned():
     assert "1 of 7 counts have no SE" in partly.warnings[-1]
     assert "sigma_obs" in partly.summary().index
     aside = fit(TABLE.assign(se=2), error="estimated")
-    assert "SEs in the table are not used" in aside.warnings[-1]
+    assert aside.warnings[-1].code == "errors_overridden"
     assert aside.log_evidence == pytest.approx(fit(TABLE).log_evidence, abs=1e-3)
 
 
@@ -100,7 +100,7 @@ def test_an_unused_catch_column_is_mentioned():
 
 def test_counts_in_alternate_years_leave_the_sign_of_the_return_open():
     table = gompertz_table(1, years=60, beta_dd=-0.15, cv=0.02)[::2]
-    assert "seesaw" in fit(table).warnings[0]
+    assert fit(table).warnings[0].code == "counts_even_years"
     first, second = sb.Gompertz().fit(sb.read_series(table), method="ml").peaks[:2]
     assert first["c"] > 0.5
     assert second["c"] == pytest.approx(-first["c"], abs=1e-3)

@@ -124,7 +124,7 @@ def test_the_saturated_model_gives_jolly_seber_and_names_what_is_confounded():
     assert "--capture tied" in mixed.warnings[0]
     tied = Popan("time", "tied", "time").fit(data)
     assert not tied.confounded
-    assert "assume" in tied.warnings[0]
+    assert tied.warnings[0].code == "capture_tied"
 
 
 def test_an_occasion_without_captures_confounds_its_neighbours():

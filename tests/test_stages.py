@@ -184,5 +184,5 @@ def test_a_fit_that_cannot_follow_a_changed_step_says_so():
             return super().step(xp, state, params, year)
 
     ages = sb.load(ROOT / "tests" / "fixtures" / "format2_simulated_hooded_seal.nc").series
-    assert "not in this fit" in Changed().fit(ages, seed=1).warnings[0]
+    assert Changed().fit(ages, seed=1).warnings[0].code == "step_not_fitted"
     assert not PoorIce._about_changes

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.common.findings import with_code
 from sealbayes.models.two_sex import graph, states
 from sealbayes.models.two_sex.theory import TABLE_1
 from sealbayes.results.settings import Settings
@@ -391,7 +392,7 @@ def assert_recovered(fit, truth):
     assert np.all(
         (limits["lower"] < list(truth.values())) & (limits["upper"] > list(truth.values()))
     )
-    assert not any("does not fit" in warning for warning in fit.warnings)
+    assert not with_code(fit.warnings, "model_misfit")
 
 
 @pytest.mark.nuts

@@ -64,7 +64,7 @@ def test_risks_rise_with_the_quota_and_match_a_projection(fit):
     future = sb.project(fit, 100, sb.Quota(40))
     assert future.summary()["p_extinct"].item() == risk["p_extinct"][40] > 0
     assert f"probability {risk['p_above_msy'][40]:.3f}" in " ".join(future.warnings)
-    assert "females only" in future.warnings[0]
+    assert future.warnings[0].code == "females_only"
 
 
 def test_a_harvest_is_divided_as_asked(fit):
