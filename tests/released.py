@@ -93,10 +93,14 @@ def _paths(value, prefix=""):
             yield from _paths(item, prefix)
 
 
-def json_keys(command):
+def result_of(command):
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         cli.main([*map(str, COMMANDS[command]), "--json"])
-    return sorted(set(_paths(json.loads(printed.getvalue()))))
+    return json.loads(printed.getvalue())
+
+
+def json_keys(result):
+    return sorted(set(_paths(result)))
 
 
 def projected(file):
@@ -112,7 +116,7 @@ if __name__ == "__main__":
     parts = {
         "names": names(),
         "flags": flags(),
-        "json": {command: json_keys(command) for command in COMMANDS},
+        "json": {command: json_keys(result_of(command)) for command in COMMANDS},
         "projected": {path.name: projected(path.name) for path in sorted(FIXTURES.glob("*.nc"))},
     }
     lines = (

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+import sealbayes as sb
+from sealbayes.common.findings import OTHER
 from tests import released
 
 RECORDS = [
@@ -31,11 +33,24 @@ def test_every_command_keeps_its_flags(record):
         assert not set(flags) - set(now[command]), command
 
 
+def uncoded(part):
+    """Yield the text of each finding, at any depth of a result, that has no code of its own."""
+    if isinstance(part, dict):
+        yield from (one["text"] for one in part.get("findings", ()) if one["code"] == OTHER)
+        part = list(part.values())
+    for item in part if isinstance(part, list) else ():
+        yield from uncoded(item)
+
+
 @pytest.mark.parametrize("command", released.COMMANDS)
-def test_every_json_key_is_still_there(command):
-    now = set(released.json_keys(command))
+def test_every_json_key_is_still_there_and_every_warning_has_a_code(command):
+    result = released.result_of(command)
+    now = set(released.json_keys(result))
     for record in RECORDS:
         assert not set(record["json"].get(command, ())) - now
+    old_fits = [sb.load(word) for word in released.COMMANDS[command] if str(word).endswith(".nc")]
+    old_texts = {text for fit in old_fits for text in (*fit.warnings, *fit.series.notes)}
+    assert set(uncoded(result)) <= old_texts
 
 
 @pytest.mark.parametrize("file", sorted({f for record in RECORDS for f in record["projected"]}))
