@@ -1,5 +1,7 @@
 """Columns that say what was counted and how, and other signs that counts are not what they seem."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,6 +187,13 @@ def test_a_column_without_effect_is_seldom_taken_for_a_method():
     assert np.mean(alarms) < 0.02
 
 
+def test_a_change_of_method_is_printed_before_the_trend(cli, monkeypatch):
+    finding, *_ = sb.read_series(TWO_SURVEYS).notes
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    printed = cli("trend", TWO_SURVEYS, "--seed", 1, briefly=True).out
+    assert " ".join(printed.split()).startswith(f"Warning: {finding}")
+
+
 def test_a_trend_across_two_surveys_says_so_first_and_its_remedy_works(cli):
     plain = cli("trend", TWO_SURVEYS, "--json", "--seed", 1).json
     assert plain["findings"][0]["code"] == "method_changes"
@@ -219,6 +228,11 @@ def test_removals_in_a_wide_table_are_no_site_and_are_missed(title):
     assert {name: doubts(s) for name, s in sites.items()} == {
         "North": {"catch_not_used": "caution"}
     }
+
+
+def test_removals_in_a_wide_table_can_be_declined():
+    frame = pd.DataFrame({"year": YEARS, "North": STEADY, "bag": 20})
+    assert doubts(sb.read_series(frame, where={"site": "North"}, catch="none")) == {}
 
 
 def test_zeros_among_large_counts_are_doubted():

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from sealbayes.advice.wording import IN_THE_ANSWER
 from sealbayes.cli.messages import printable, say
-from sealbayes.common.findings import gravest_first
+from sealbayes.common.findings import gravest_first, is_at_least
 from sealbayes.common.sheets import Result, Sheet
 from sealbayes.report.objects import to_json
 
@@ -89,8 +89,13 @@ def _print_briefly(result: Result, brief: Brief) -> None:
             said.pop()
         if left := total - len(said):
             more = f"--details has the rest, with {left} more of the warnings and notes."
+    # What would lower a grade is said before an answer that has none.
+    grave = sum(is_at_least(one, "caution") for one in warnings)
+    first = len(kinds["Not converged"]) + grave if grave and "grade" not in result else 0
+    for lines in said[:first]:
+        print(*lines, sep="\n", file=sys.stderr, flush=True)
     print(*(line for block in blocks for line in block), more, sep="\n", flush=True)
-    for lines in said:
+    for lines in said[first:]:
         print(*lines, sep="\n", file=sys.stderr, flush=True)
 
 

@@ -50,7 +50,7 @@ def sites_of(table: Table, by: str, plan: Plan) -> dict[str, Table]:
     year = table.pick(plan.year)
     shared = [at for name in plan.not_counts if (at := table.find(name)) is not None]
     _require_wide(table, by, plan, year)
-    kinds, no_errors = _classified(table), bool(plan.errors.named)
+    kinds, no_errors = _classified(table, plan), bool(plan.errors.named)
     shared += kinds["signed"]
     if len(shared) > MAX_COVARIATES:
         raise TableFault(
@@ -105,12 +105,14 @@ def _is_long(table: Table, year: int) -> bool:
     return any(COUNT.rank(title) >= USUAL for title in titles) or len(set(years)) < 0.7 * len(years)
 
 
-def _classified(table: Table) -> dict[str, list[int]]:
+def _classified(table: Table, plan: Plan) -> dict[str, list[int]]:
     """Return the columns of each kind, and note those that are no sites."""
     kinds, titles = defaultdict(list), set(map(words_of, table.header))
     for at, title in enumerate(table.header):
         if at not in table.found and (title or table.holds_data(at)):
             kinds[_kind(title, table.cells(at), titles)].append(at)
+    if plan.removals.is_declined:
+        kinds["remarks"] += kinds.pop("removals", [])
     for kind, (text, code, severity) in _NO_SITES.items():
         if kinds[kind]:
             table.note(f"{text}: {listed(map(table.name, kinds[kind]), 30)}.", code, severity)
