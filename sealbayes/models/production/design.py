@@ -178,7 +178,7 @@ def _counts(model: Any, series: Series) -> tuple[Counts, Array]:
     has_se = ~np.isnan(series.se) & (series.count > 0)
     if has_se.any() and not has_se.all():
         text = f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
-        warnings.append(Finding("some_errors_missing", text))
+        warnings.append(Finding("errors_missing", text))
     require_describable(series, family, np.zeros(has_se.size, bool))
     se = np.where(has_se, series.se, 0.0)
     if family != "negative-binomial" and not isinstance(model.priors.get("sigma_obs"), float):
