@@ -220,7 +220,11 @@ class Trend(CountModel):
         return models, series, (*notes, scaled)
 
     def _reservations(self, fit: Any) -> Iterable[str]:
-        yield "The trend model knows nothing of what a stock can yield. Use the basis 'production'."
+        yield Finding(
+            "trend_basis",
+            "The trend model knows nothing of what a stock can yield. Use the basis 'production'.",
+            "caution",
+        )
 
     def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         # The growth that was seen is already net of the last year's catch, as of the others.
