@@ -299,7 +299,7 @@ def test_a_years_sum_leaves_out_its_total():
 def test_a_unit_outside_the_header_is_not_dropped(tmp_path):
     rows = [f"{year},{count},7" for year, count in zip(YEARS, STEADY, strict=True)]
     titled = written(tmp_path, "Seal counts (in thousands)", "year,count,ice", *rows)
-    assert doubts(sb.read_series(titled)) == {"count_in_thousands": "caution"}
+    assert doubts(sb.read_series(titled)) == {"not_animals": "caution"}
     titled = written(tmp_path, "Seal counts and ice (in thousands of km2)", "year,count,ice", *rows)
     assert doubts(sb.read_series(titled)) == {}
     series = sb.read_series(written(tmp_path, "year,count,ice", "AD,index,index", *rows), count="2")

@@ -195,7 +195,7 @@ def test_units_other_than_animals_are_named(read):
         with pytest.raises(sb.InputError, match="is in thousands"):
             read(total=frame("total").rename(columns={"count": title}))
     index = read(total=frame("total").rename(columns={"count": "abundance index"}))
-    assert graded(index) == {"count_not_animals"}
+    assert graded(index) == {"not_animals"}
     hunt = frame("hunt").rename(columns={"older": "tonnes"})
     assert graded(read(('n = "older"', 'n = "tonnes"'), hunt=hunt)) == {"catch_not_animals"}
 
@@ -306,7 +306,7 @@ def test_rows_pasted_into_a_stocks_table_lower_the_grade(name):
 
 def test_a_stocks_units_totals_and_unused_removals():
     tables = stock(surveys=lambda table: table.rename(columns={"pups": "pups (000s)"}))
-    assert "count_not_animals" in graded(sb.read_stock(**tables))
+    assert "not_animals" in graded(sb.read_stock(**tables))
     tables = stock(source=lambda table: table.assign(total=table["pup_catch"] + 20, cull=5))
     with pytest.raises(sb.InputError, match="is the sum of"):
         sb.read_stock(**tables, catch=["pup_catch+total", "1+"])

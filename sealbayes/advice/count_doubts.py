@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ import numpy as np
 from sealbayes.advice.basis import Basis
 from sealbayes.advice.second_opinion import trend_fit
 from sealbayes.advice.wording import percent
-from sealbayes.common.findings import Finding, as_finding, reason
+from sealbayes.common.findings import Finding, as_finding, reason, without_code
 from sealbayes.data.removals import errors_left_out, removals_left_out
 from sealbayes.data.screening import Screening, names_pups
 from sealbayes.data.series import Series
-from sealbayes.data.units import why_not_animals
+from sealbayes.data.units import not_animals, why_not_animals
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
 
@@ -33,13 +34,14 @@ _SURE = 0.7
 def of_the_data(basis: Basis) -> Iterator[Finding]:
     """Yield the findings of the reader and the fit, and doubts of what was counted, and when."""
     fit, series = basis.fit, basis.fit.series
-    yield from map(as_finding, (*series.notes, *basis.notes, *fit.warnings))
+    said = (*series.notes, *basis.notes, *fit.warnings)
+    why = None if series._tables else why_not_animals(series)
+    # That the counts are no animals covers the doubt that they are logs.
+    yield from without_code(said, "looks_like_logs") if why else map(as_finding, said)
     yield from _of_the_years(series)
     if series._tables:
         return
-    if why := why_not_animals(series):
-        text = f"The counts are not numbers of animals: {why}. A catch needs the stock in animals."
-        yield reason("not_animals", text, forbids=True)
+    yield from not_animals(series)
     # A fit that was saved by an earlier release, or that is a user's own, has not said these.
     traits = ask.traits(fit.model)
     yield from removals_left_out(series, traits.removal_columns)
@@ -69,7 +71,10 @@ def _of_the_years(series: Series) -> Iterator[Finding]:
         return
     gaps = np.diff(years)
     is_long = gaps > max(_LONG_GAP, _TIMES_USUAL * np.median(gaps))
-    if is_long[-1] or (is_long[-2] and gaps[-2] > _LOST_GAP):
+    if years[-1] > date.today().year and gaps[-1] > _TIMES_USUAL * np.median(gaps):
+        text = f"The last count is of {years[-1]}, which is still to come. Correct that year."
+        yield reason("lone_count", text, forbids=True)
+    elif is_long[-1] or (is_long[-2] and gaps[-2] > _LOST_GAP):
         at = -1 if is_long[-1] else -2
         yield reason(
             "lone_count",

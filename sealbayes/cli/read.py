@@ -1,5 +1,6 @@
 """The ``read`` command: how a table of any kind is understood."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,14 +8,19 @@ from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding, is_at_least
 from sealbayes.common.sheets import Result
+from sealbayes.data.removals import errors_left_out, removals_left_out
+from sealbayes.data.series import Series
+from sealbayes.data.units import not_animals
 from sealbayes.io.kinds import kind_of
 from sealbayes.io.layout import Layout
 from sealbayes.io.matrix import read_matrices
 from sealbayes.io.options import LAYOUT, keys
-from sealbayes.io.study import find_study, read_study, table_study
+from sealbayes.io.study import Study, find_study, read_study, table_study
 from sealbayes.models import reading, registered
 from sealbayes.report import understood
+from sealbayes.results import ask
 
 
 def read(
@@ -48,6 +54,9 @@ def read(
         return _show(understood.histories_object(study.histories(), by), [], json)
     if by is None:
         series = study.series()
+        if type(series) is Series:
+            used = _model_columns(study)
+            series = replace(series, notes=(*series.notes, *_against_advice(series, used)))
         return _show(understood.series_object(series), list(series._faults.values()), json)
     result = understood.sites_object(study.sites(), by)
     faults = [own["error"] for own in result["sites"] if "error" in own]
@@ -56,7 +65,22 @@ def read(
     return _show(result, faults, json)
 
 
+def _model_columns(study: Study) -> list[str]:
+    """Name the further columns that a study's model uses."""
+    if not study.path:
+        return []
+    traits = ask.traits(study.population_model())
+    return [*traits.covariates, *traits.removal_columns]
+
+
+def _against_advice(series: Series, used: list[str]) -> Iterator[Finding]:
+    """Yield what would lower the grade of advice, and shows without a fit."""
+    yield from not_animals(series)
+    yield from removals_left_out(series, used)
+    yield from errors_left_out(series, used)
+
+
 def _show(result: Result, faults: list[str], json: bool) -> int:
     for note in (*result["notes"], *faults):
-        say("Note", note)
+        say("Warning" if is_at_least(note, "caution") else "Note", note)
     return deliver(result, json, understood.data_sheets)

@@ -12,6 +12,7 @@ from sealbayes.data.headers import (
     names_error,
     names_removals,
     names_the_catch,
+    removal_headers,
     words_of,
 )
 from sealbayes.data.series import Series
@@ -22,6 +23,8 @@ EARLY = "early_catches"
 # A hunted stock is traced back at this yearly growth. Its peak matters if it passes the counts'
 # by this factor.
 _MODEST_GROWTH, _MOVES_N70 = 0.04, 1.1
+# Parts may miss their total by the first share of it, and round figures by the second.
+_ROUNDING, _COARSEST = 0.01, 0.15
 
 
 def further_columns(series: Series, used: Iterable[str] = ()) -> list[str]:
@@ -36,6 +39,9 @@ def plain_catch_column(series: Series, used: Iterable[str] = ()) -> str | None:
     if series.catch is not None or with_code(series.notes, DECLINED):
         return None
     for name in filter(names_the_catch, columns):
+        # Zeros and ones may only say whether there was a hunt.
+        if not np.any(series.covariates.get(name, np.inf) > 1):
+            continue
         rest = [other for other in columns if other != name]
         if not rest or _adds_up(series, rest, series.covariates.get(name)):
             return name
@@ -55,7 +61,7 @@ def removals_left_out(series: Series, used: Iterable[str] = ()) -> Iterator[Find
         is_chosen = series.catch is not None or with_code(series.notes, DECLINED)
         severity: Severity = "caution" if is_chosen else "not_for_use"
         whole = plain_catch_column(series, used)
-        remedy = f"Name the catches with --catch {_typed([whole] if whole else hunted)}"
+        remedy = f"Name the catches with --catch {as_typed([whole] if whole else hunted)}"
         if series.catch is not None:
             remedy = "If they are not in the catch already, add them to --catch"
         elif not is_chosen:
@@ -63,12 +69,11 @@ def removals_left_out(series: Series, used: Iterable[str] = ()) -> Iterator[Find
         text = f"Removals are not used: {listed(hunted)}. {remedy}."
         yield Finding("catch_not_used", text, severity)
     if accidental := [name for name in columns if names_bycatch(name)]:
-        yield Finding(
-            "bycatch_not_used",
-            f"Further deaths are not used: {listed(accidental)}. Name that column with --model "
-            "production --bycatch, or add it to --catch.",
-            "caution",
-        )
+        remedy = "Add them to --catch, or name that column with --model production --bycatch"
+        if series._tables:
+            remedy = "Add each to its stage, as in --catch pup_catch+bycatch,catch_1plus"
+        text = f"Further deaths are not used: {listed(accidental)}. {remedy}."
+        yield Finding("bycatch_not_used", text, "caution")
 
 
 def errors_left_out(series: Series, used: Iterable[str] = ()) -> Iterator[Finding]:
@@ -76,10 +81,15 @@ def errors_left_out(series: Series, used: Iterable[str] = ()) -> Iterator[Findin
     columns = further_columns(series, used)
     # The SD of a covariate is no error of the counts.
     of_others = {words_of(name) for name in further_columns(series) if not names_error(name)}
+    stems = {
+        name: tuple(word for word in words_of(name) if not names_error(word))
+        for name in filter(names_error, columns)
+    }
+    # Nor is that of a catch.
     errors = [
         name
-        for name in filter(names_error, columns)
-        if tuple(word for word in words_of(name) if not names_error(word)) not in of_others
+        for name, stem in stems.items()
+        if stem not in of_others and not names_removals(" ".join(stem))
     ]
     if errors and np.isnan(series.se).all():
         yield Finding(
@@ -118,8 +128,8 @@ def _unused_removals(series: Series, used: Iterable[str]) -> list[str]:
     """Name the further columns of animals killed. One of zeros holds none."""
     return [
         name
-        for name in filter(names_removals, further_columns(series, used))
-        if np.any(series.covariates.get(name, 1.0) > 0)
+        for name in removal_headers(further_columns(series))
+        if name in further_columns(series, used) and np.any(series.covariates.get(name, 1.0) > 0)
     ]
 
 
@@ -129,14 +139,24 @@ def _adds_up(series: Series, parts: list[str], total: Array | None) -> bool:
     return adds_up([series.covariates[name] for name in parts], total)
 
 
-def adds_up(parts: list[Array], total: Array) -> bool:
-    """Tell whether some yearly removals sum to a total, but for rounding."""
+def adds_up(parts: list[Array], total: Array, share: float = 1.0) -> bool:
+    """Tell whether removals sum to a total but for rounding, in this share of the years."""
     summed = np.sum(parts, axis=0)
     known = ~np.isnan(summed + total)
-    return bool(known.any()) and np.allclose(summed[known], total[known], rtol=0.01, atol=0.5)
+    if not known.any():
+        return False
+    steps = sum(_rounded_to(values[known]) for values in (*parts, total))
+    # Round figures may also be exact, so they excuse only a small difference.
+    slack = np.maximum(np.minimum(steps, _COARSEST * total), _ROUNDING * total + 0.5)
+    return bool(np.mean((np.abs(summed - total) <= slack)[known]) >= share)
 
 
-def _typed(names: list[str]) -> str:
+def _rounded_to(values: Array) -> int:
+    """Return the roundest number of which all are multiples."""
+    return next((step for step in (1000, 500, 100, 50, 10, 5) if not np.any(values % step)), 1)
+
+
+def as_typed(names: list[str]) -> str:
     """Write the names of columns as a shell takes them."""
     joined = ",".join(names)
     return joined if joined.replace(",", "").replace("_", "").isalnum() else f'"{joined}"'

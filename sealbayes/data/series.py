@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import without_code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,6 +61,8 @@ class Series:
     _region: str = ""
     # 1 if each count follows its year's hunt. `catch` then holds that of the next calendar year.
     _catch_lag: int = 0
+    # Where a column shows the method to change: the last year of the old, and the first of the new.
+    _method_changes: tuple[tuple[int, int], ...] = ()
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -93,6 +96,13 @@ class Series:
     @property
     def _other_observations(self) -> Mapping[str, Array]:
         return {}
+
+    def _allowing_for(self, changes: Sequence[int]) -> Series:
+        """Drop the warning that the method changes, if these years hold every change."""
+        is_held = [any(old < year <= new for year in changes) for old, new in self._method_changes]
+        if not is_held or not all(is_held):
+            return self
+        return replace(self, notes=without_code(self.notes, "method_changes"))
 
     def covariate(self, name: str) -> Array:
         """Return one covariate by year, or say why that column cannot serve."""

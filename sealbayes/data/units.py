@@ -1,11 +1,13 @@
 """Whether a series' counts are numbers of animals."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.findings import Finding, is_at_least, with_code
 from sealbayes.data.headers import unit_in_words, unit_of
 from sealbayes.data.series import Series
 
@@ -14,6 +16,24 @@ _SMALL = 10
 # A year's mean is of at most so many counts; one of the first few can also be a short decimal.
 _MOST_REPEATS, _FEW_REPEATS = 366, 8
 _MOST_STEPS = 1_000
+# No log of a count, and no percentage, is usually as large as this.
+_LARGEST = {"logs": 30, "percent": 1_000}
+NOT_ANIMALS = "not_animals"
+
+
+def unit_of_counts(title: str, counts: Array) -> str | None:
+    """Return the unit that a header names, unless the counts are too large to be in it."""
+    unit, seen = unit_of(title), counts[counts > 0]
+    is_overruled = unit in _LARGEST and seen.size and np.median(seen) > _LARGEST[unit]
+    return None if is_overruled else unit
+
+
+def not_animals(series: Series) -> Iterator[Finding]:
+    """Bar advice from counts that are not animals, unless the reader has done so."""
+    is_said = any(is_at_least(note, "not_for_use") for note in with_code(series.notes, NOT_ANIMALS))
+    if not is_said and (why := why_not_animals(series)):
+        text = f"The counts are not numbers of animals: {why}. A catch needs the stock in animals."
+        yield Finding(NOT_ANIMALS, text, "not_for_use")
 
 
 def why_not_animals(series: Series) -> str | None:
@@ -22,14 +42,25 @@ def why_not_animals(series: Series) -> str | None:
     The header decides first: an index, a density, a weight, a share, logs or thousands. Then the
     values do: small fractions are no animals, unless they are means of whole counts.
     """
-    if unit := unit_of(series._count_name):
+    if unit := unit_of_counts(series._count_name, series.count):
         return f"the column {series._count_name!r} is {unit_in_words(unit)}"
+    if base := _base_year(series):
+        return f"the count of {base} is exactly 100, like the base of an index"
     seen = series.count[series.count > 0]
     fractions = seen[~_is_whole(seen)]
     if 2 * fractions.size <= seen.size or np.median(seen) >= _SMALL or _are_means(fractions):
         return None
     example = np.sort(fractions)[fractions.size // 2]
     return f"the counts are small fractions such as {example:.3g}, like an index or a density"
+
+
+def _base_year(series: Series) -> int | None:
+    """Return a year whose count is 100, if the header names it, or it starts a run of decimals."""
+    years = series.count_year[series.count == 100].tolist()
+    bases = [int(year) for year in re.findall(r"\d{4}", series._count_name)]
+    if years and np.mean(_is_whole(series.count * 6)) < 0.5:
+        bases.append(series.count_year[0])
+    return next((year for year in years if year in bases), None)
 
 
 def without_place_names(sites: Mapping[str, Series]) -> dict[str, Series]:

@@ -13,6 +13,7 @@ from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
 from sealbayes.io import numbers, qualifiers, repeats
+from sealbayes.io.catch_rows import sum_by_year
 from sealbayes.io.columns import further_columns, note_zeros, require_few_rows, yearly_catches
 from sealbayes.io.covariates import Yearly, join, read_covariates
 from sealbayes.io.layout import Layout
@@ -26,6 +27,7 @@ from sealbayes.io.names import (
     column_key,
     is_other_measure,
 )
+from sealbayes.io.pasted import note_misplaced_year, note_pasted
 from sealbayes.io.removals import Removals
 from sealbayes.io.table import Table, TableFault
 from sealbayes.io.uncertainty import ErrorColumns, counts_and_errors, error_kind
@@ -67,7 +69,7 @@ class Plan:
             COUNT.named(count),
             errors,
             removals,
-            read_covariates(covariates, layout.for_further_tables(), year),
+            read_covariates(covariates, layout.for_further_tables(), year, catch=removals.names),
             (not_counts,) if isinstance(not_counts, str) else tuple(not_counts),
             require_flag("repeats", as_repeats),
             yearly,
@@ -100,6 +102,7 @@ class Plan:
         if table.season == "end" and all(map(str.isdecimal, table.cells(year_column))):
             text = "The years of the counts are no seasons, so --season end leaves them alone."
             table.note(text, "years_read_as")
+        note_misplaced_year(table, row_year)
         keys = set(map(column_key, self.not_counts))
         named = [at for at, title in enumerate(table.header) if column_key(title) in keys]
         counts, errors, error_columns = counts_and_errors(table, count_column, self.errors, named)
@@ -109,13 +112,13 @@ class Plan:
         # The years' own column may hold dates.
         taken = {*used, *chosen, *named} - {year_column}
         free = [at for at in range(len(table.header)) if at not in taken]
-        count_year, counts, errors, name = self._counted(
+        count_year, counts, errors, kind = self._counted(
             table, (year_column, count_column), free, row_year, counts, errors
         )
         require_few_rows(table, count_year.size)
         years = np.arange(row_year.min(), row_year.max() + 1)
         titles = _titles(table, catch_columns)
-        catches = yearly_catches(table, catch_columns, row_year) if catch_columns else ()
+        catches = self._catches(table, year_column, catch_columns, row_year)
         covariates, faults = further_columns(
             table, {*used, *chosen, *qualifiers.read_columns(table)}, row_year
         )
@@ -133,10 +136,23 @@ class Plan:
             table.source,
             (*table.notes, *notes),
             faults,
-            _count_name=name,
+            _count_name=kind.name,
+            _method_changes=kind.changes,
         )
         by_title = dict(zip(titles, catches, strict=True))
-        return self.removals.added_to(series, table, by_title, self.joined)
+        return self.removals.added_to(series, table, by_title, self.joined, self.not_counts)
+
+    def _catches(
+        self, table: Table, year_column: int, columns: list[int], years: Array
+    ) -> Sequence[Array]:
+        """Return each column's catches by year. Where the counts are summed, so are they."""
+        if not columns:
+            return ()
+        rows, summed = replace(table), {}
+        # A year's rows may also each repeat its whole catch.
+        if self.yearly == "sum" and any(_differ_within_years(table, at, years) for at in columns):
+            summed = sum_by_year(rows, columns, year_column, years)
+        return list(yearly_catches(replace(rows, notes=[]) if summed else table, columns, years))
 
     def _counted(
         self,
@@ -146,7 +162,7 @@ class Plan:
         years: Array,
         counts: Array,
         errors: Array,
-    ) -> tuple[Array, Array, Array, str]:
+    ) -> tuple[Array, Array, Array, qualifiers.Counted]:
         """Return the years, counts and SEs of the rows that have a count, and what was counted."""
         year_column, count_column = columns
         absent = qualifiers.absences(table, count_column, counts)
@@ -154,6 +170,9 @@ class Plan:
         if self.yearly == "sum":
             counts[repeats.counted_twice(table, free, counts, years)] = np.nan
         rows = np.flatnonzero(~np.isnan(counts))
+        if self.yearly != "peak" and np.unique(years[rows]).size < rows.size:
+            filled = replace(table.part(rows.tolist()), notes=table.notes)
+            note_pasted(filled, [count_column], has_repeats=True)
         rows = rows[np.lexsort((errors[rows], counts[rows], years[rows]))]
         if not rows.size:
             raise InputError(
@@ -168,13 +187,18 @@ class Plan:
         if not self.yearly:
             repeats.check(counted, free, counts, years, self.repeats)
         is_pooled, others = bool(self.yearly or self.repeats), set(free) - {year_column}
-        name = qualifiers.screened(counted, count_column, others, counts, years, is_pooled)
+        kind = qualifiers.screened(counted, count_column, others, counts, years, is_pooled)
         if self.yearly:
             repeats.note_pooled(counted, free, years, self.yearly)
             years, counts, errors = repeats.one_a_year(table, self.yearly, counts, errors, years)
         if not absent.any():
             note_zeros(table, count_column, counts, years)
-        return years, counts, errors, name
+        return years, counts, errors, kind
+
+
+def _differ_within_years(table: Table, column: int, years: Array) -> bool:
+    filled = {pair for pair in zip(years.tolist(), table.cells(column), strict=True) if pair[1]}
+    return len(filled) > len({year for year, _ in filled})
 
 
 def _titles(table: Table, columns: Sequence[int]) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from sealbayes.common.limits import MAX_COVARIATES, as_tuple, int_if_whole, requ
 from sealbayes.common.names import listed
 from sealbayes.io import dates
 from sealbayes.io.addresses import file_of
+from sealbayes.io.catch_rows import sum_by_year
 from sealbayes.io.columns import further_columns, measures, repeats
 from sealbayes.io.layout import TABLE_OPTIONS, Layout
 from sealbayes.io.names import MONTH, YEAR, Role, column_key
@@ -40,6 +41,14 @@ class Yearly:
     columns: dict[str, Array]
     faults: dict[str, str]
     notes: Sequence[str]
+    # The header of the one column that was picked, and those of the rest.
+    picked: str | None = None
+    passed_over: Sequence[str] = ()
+    # By header, the labels of the rows whose catches were summed.
+    summed_over: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # The file's name and the sheet's, either of which may say what it holds.
+    file: str = ""
+    sheet: str | None = None
 
     def column(self, name: str) -> str | None:
         """Return its own spelling of a column's name, if it has that column."""
@@ -54,16 +63,21 @@ def covariate_files(given: Any) -> list[Path]:
 
 
 def read_covariates(
-    given: Any, layout: Layout, year: str | None = None, each_month: bool = False
+    given: Any,
+    layout: Layout,
+    year: str | None = None,
+    each_month: bool = False,
+    catch: Sequence[str] = (),
 ) -> list[Yearly]:
     """Read the argument `covariates`. `year` is the main table's name for its years.
 
     If `each_month`, a bare table's columns of months are covariates, and need no averaging.
+    The columns of `catch` are summed over a year's rows.
     """
     specs = _specs(given)
     if len(specs) > MAX_COVARIATES:
         raise InputError(f"There is a limit of {MAX_COVARIATES} tables of covariates. Use fewer.")
-    return [_read(spec, layout, year, each_month and len(spec) == 1) for spec in specs]
+    return [_read(spec, layout, year, each_month and len(spec) == 1, catch) for spec in specs]
 
 
 def join(
@@ -83,6 +97,11 @@ def join(
             faults.pop(name, None)
         faults |= {name: fault for name, fault in table.faults.items() if name not in columns}
         notes += [reworded(note, f"{table.source}: {note}") for note in table.notes]
+    picked = {(table.source, table.picked) for table in tables}
+    for table in tables:
+        for name in table.passed_over:
+            if (table.source, name) not in picked and name not in columns:
+                faults[name] = f"{table.source}: column {name!r} is not the one that was picked."
     return notes
 
 
@@ -105,7 +124,13 @@ def _specs(given: Any) -> list[Mapping[str, Any]]:
     return specs
 
 
-def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month: bool) -> Yearly:
+def _read(
+    spec: Mapping[str, Any],
+    layout: Layout,
+    year: str | None,
+    each_month: bool,
+    catch: Sequence[str],
+) -> Yearly:
     months = None if spec.get("months") is None else _months(spec["months"])
     lag = require_whole("A covariate's lag", spec.get("lag") or 0, -_LONGEST_LAG, _LONGEST_LAG)
     own = {key: spec[key] for key in TABLE_OPTIONS if spec.get(key) is not None}
@@ -121,11 +146,15 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
         if len(table.header) != 13 or year_column:
             raise InputError(f"{table.source}: with no header, it needs a year and twelve months.")
         table.header[1:] = dates.MONTHS
+    picked, passed_over = None, []
     if spec.get("column") is not None:
         kept = table.require(spec["column"], "column")
+        free = [title for at, title in enumerate(table.header) if at not in table.found]
+        picked, passed_over = table.header[kept], [t for t in free if t and not MONTH.rank(t)]
         table.found |= {at for at, t in enumerate(table.header) if not MONTH.rank(t)}
         table.found.discard(kept)
-    first, columns, faults = _yearly(table, year_column, months, each_month)
+    summed_over = _sum_catches(table, year_column, catch, months)
+    first, columns, faults = _yearly(table, year_column, months, each_month, bool(summed_over))
     # A table with years or months across has no name for its values but the file's.
     is_nameless = list(columns) == [_VALUE.name] and (table.turned or table.find("value") is None)
     if is_nameless and isinstance(spec["file"], str | os.PathLike):
@@ -146,7 +175,36 @@ def _read(spec: Mapping[str, Any], layout: Layout, year: str | None, each_month:
         which = f"{abs(lag)} year{'s' * (abs(lag) > 1)} {'before' if lag > 0 else 'after'}"
         table.note(f"Each year is given the value of {which}.", "covariate_lagged")
     notes = without_code(table.notes, "gap_in_years")
-    return Yearly(table.source, first + lag, columns, faults, notes)
+    file = file_of(spec["file"]).name if isinstance(spec["file"], str | os.PathLike) else ""
+    return Yearly(
+        table.source,
+        first + lag,
+        columns,
+        faults,
+        notes,
+        picked,
+        passed_over,
+        summed_over,
+        file,
+        table.sheet,
+    )
+
+
+def _sum_catches(
+    table: Table, year_column: int, catch: Sequence[str], months: list[int] | None
+) -> dict[str, list[str]]:
+    """Add up each year's catches, and return the labels of the rows that were added."""
+    keys = {column_key(str(name)) for name in catch}
+    free = (at for at in range(len(table.header)) if at not in table.found)
+    if not (columns := [at for at in free if column_key(table.header[at]) in keys]):
+        return {}
+    if months is not None:
+        raise InputError(
+            f"{table.source}: --months would average the catches. Drop it, and they are summed."
+        )
+    labels = sum_by_year(table, columns, year_column, table.years(year_column))
+    table.found.update(labels)
+    return {table.header[at]: cells for at, cells in labels.items()}
 
 
 def _with_numbers(table: Table) -> set[str]:
@@ -154,7 +212,7 @@ def _with_numbers(table: Table) -> set[str]:
 
 
 def _yearly(
-    table: Table, year_column: int, months: list[int] | None, each_month: bool
+    table: Table, year_column: int, months: list[int] | None, each_month: bool, is_summed: bool
 ) -> tuple[int, dict[str, Array], dict[str, str]]:
     """Return the first year, and each column by year or its fault."""
     wide = {
@@ -168,7 +226,7 @@ def _yearly(
             "Each month's column is a covariate of its own; --months averages some.", "layout"
         )
         wide = {}
-    month = None if wide else _row_months(table, year_column, months is not None)
+    month = None if wide or is_summed else _row_months(table, year_column, months is not None)
     if month is None and not wide:
         if months is not None:
             raise InputError(

@@ -22,7 +22,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_FILE_BYTES
 from sealbayes.io.dates import NearNewYear
 from sealbayes.io.delimited import require_size
-from sealbayes.io.table import Row
+from sealbayes.io.table import Row, Sheets
 from sealbayes.io.workbook import as_input_error, cell_text, named_sheet
 
 _PARQUET = b"PAR1"
@@ -42,8 +42,8 @@ _NEEDED = {b"names", b"row.names", b"class"}
 _MOST_UNPACKED = 2 * MAX_FILE_BYTES
 
 
-def read_frames(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row]] | None:
-    """Return the rows of each table by its name, or None if the file is of neither kind."""
+def read_frames(name: str, raw: bytes, wanted: str | None) -> tuple[Sheets, Sheets] | None:
+    """Return the wanted tables by name, and the rest; or None if the file is of neither kind."""
     if raw.startswith(_PARQUET) and raw.endswith(_PARQUET):
         with as_input_error(name, "a Parquet file", "Write it again, or as CSV."):
             tables = {name: _parquet(name, raw)}
@@ -53,7 +53,7 @@ def read_frames(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row
     else:
         return None
     titles = list(tables) if wanted is None else _named(name, list(tables), wanted)
-    return {title: tables[title] for title in titles}
+    return {title: tables.pop(title) for title in titles}, tables
 
 
 def _named(name: str, titles: list[str], wanted: str) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,7 +17,7 @@ from sealbayes.io import delimited, numbers
 from sealbayes.io.addresses import opened
 from sealbayes.io.layout import Layout
 from sealbayes.io.names import TOTAL, column_key
-from sealbayes.io.table import Row, Table
+from sealbayes.io.table import HEAD_ROWS, Row, Sheets, Table
 from sealbayes.io.text import COMPOUND, ZIP, decode, read_bytes
 
 _HEADER_WITHIN = 100
@@ -39,6 +39,8 @@ class Grid:
     rows: Callable[[], list[Row]]
     notes: list[str]
     text: str = ""
+    # The first rows of each of the file's sheets.
+    heads: Mapping[str, Sequence[Row]] = field(default_factory=dict)
 
     @property
     def is_in_list(self) -> bool:
@@ -63,6 +65,10 @@ class Grid:
         cells, lines = [cells for _, cells in rows], [line for line, _ in rows]
         table = Table(self.source, header, cells, lines, self.delimiter, layout.decimal)
         table.notes, table.missing, table.season = [*self.notes], layout.missing, layout.season
+        table.sheet = self.sheet
+        table.other_sheets = {
+            title: rows for title, rows in self.heads.items() if title != self.sheet
+        }
         if layout.inherited and layout.decimal:
             proved = numbers.decimal_marks(cell for row in cells for cell in row)
             if len(proved) == 1 or self.delimiter == ",":
@@ -103,28 +109,32 @@ def renamed(header: Sequence[str], titles: Mapping[str, str]) -> list[str]:
     ]
 
 
-def _sheets(name: str, raw: bytes, sheet: str | None) -> dict[str, list[Row]] | None:
-    """Return the tables of a file that is no text. Only such a file pays for these imports."""
+def _sheets(name: str, raw: bytes, layout: Layout) -> tuple[Sheets, Sheets] | None:
+    """Return the tables of a file that is no text, and the start of those that were not asked for.
+
+    Only such a file pays for these imports.
+    """
     if raw.startswith((ZIP, COMPOUND)):
         from sealbayes.io.workbook import read_sheets
 
-        return read_sheets(name, raw, sheet)
+        return read_sheets(name, raw, layout.sheet, with_others=not layout.inherited)
     if raw.startswith(_FRAMES):
         from sealbayes.io.frames import read_frames
 
-        return read_frames(name, raw, sheet)
+        return read_frames(name, raw, layout.sheet)
     return None
 
 
 def _views(path: Path, layout: Layout) -> list[Grid]:
     raw, name, sheet = read_bytes(path), path.name, layout.sheet
     depth = min(_HEADER_WITHIN + (layout.header_row or 0), 10_000)
-    if (sheets := _sheets(name, raw, sheet)) is not None:
+    if (found := _sheets(name, raw, layout)) is not None:
         if layout.encoding and not layout.inherited:
             what = "a workbook" if raw.startswith((ZIP, COMPOUND)) else "a data file"
             raise InputError(f"{name}: is {what}, which knows its encoding. Drop --encoding.")
-        sheets = {title: rows for title, rows in sheets.items() if rows}
-        several = len(sheets) > 1
+        sheets, rest = ({title: rows for title, rows in part.items() if rows} for part in found)
+        heads = {title: rows[:HEAD_ROWS] for title, rows in (sheets | rest).items()}
+        several = len(sheets) > 1 or (bool(rest) and not layout.inherited)
         return [
             Grid(
                 f"{name}, sheet {title}" if several or sheet else name,
@@ -132,7 +142,8 @@ def _views(path: Path, layout: Layout) -> list[Grid]:
                 "",
                 rows[:depth],
                 rows.copy,
-                [_note_of_sheets(title, sheets)] if several else [],
+                [_note_of_sheets(title, heads)] if several else [],
+                heads=heads,
             )
             for title, rows in sheets.items()
         ]

@@ -38,11 +38,24 @@ def find_header(grids: Sequence[Grid], roles: Sequence[Role], line: int | None) 
     if not found:
         raise _no_header(grids, roles[0], line)
     found = [one for one in found if one.score[0] and not one.grid.is_in_list] or found
+    if COUNT in roles:
+        found = [one for one in found if one.score[0] and not _is_of_removals(one)] or found
     best = max(found, key=lambda header: header.score)
     named = any(role.given for role in roles[1:])
     rivals = [h for h in found if h.score[: 1 + named] == best.score[: 1 + named]]
     require_one_sheet([header.grid for header in rivals])
     return best
+
+
+def _is_of_removals(header: Header) -> bool:
+    """Tell whether a sheet holds catches and no counts, by its name or by its header."""
+    if header.grid.sheet is None:
+        return False
+    titles = dict(header.grid.head)[header.line]
+    ranks = set(map(COUNT.rank, titles))
+    if names_removals(header.grid.sheet):
+        return EXACT not in ranks
+    return any(map(names_removals, titles)) and not any(ranks)
 
 
 def with_years_named(grids: Sequence[Grid], role: Role) -> list[Grid]:

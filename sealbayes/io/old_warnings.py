@@ -9,7 +9,7 @@ from sealbayes.data.headers import names_removals
 _KINDS: tuple[tuple[str, str, Severity], ...] = (
     (r"^The priors conflict with the data", "prior_conflict", "caution"),
     (r"^The link-barker prior", "prior_not_for_advice", "serious"),
-    (r"^The model does not fit these counts", "model_misfit", "serious"),
+    (r"^The model does not fit these counts", "model_misfit", "not_for_use"),
     (r"^The histories fail the test", "histories_misfit", "serious"),
     (r"sites could not be fitted", "sites_left_out", "serious"),
     (r"^Columns not used", "columns_not_used", "note"),

@@ -1,4 +1,4 @@
-"""Rows that were pasted into a table twice."""
+"""Slips of the hand among a table's rows: some pasted twice, or one with a wrong year."""
 
 from collections.abc import Collection
 
@@ -16,10 +16,11 @@ _BLOCK = 6
 _MANY = 20
 
 
-def note_pasted(table: Table, values: Collection[int]) -> None:
+def note_pasted(table: Table, values: Collection[int], has_repeats: bool = False) -> None:
     """Warn of rows that are copies of others. The columns of `values` hold what was observed.
 
-    In a list of animals or of single catches, some rows are alike without being copies.
+    In a list of animals or of single catches, some rows are alike without being copies. So
+    are large counts now and then, if a table `has_repeats`.
     """
     rows = codes(map(tuple, table.rows))
     if not (is_copy := repeats(rows)).any():
@@ -31,7 +32,11 @@ def note_pasted(table: Table, values: Collection[int]) -> None:
     if not values or sizes.max() == 1:
         # Only a column that names each animal makes most rows differ.
         has_row_per_class = bool(is_copy.mean() <= 0.02 and np.bincount(rows).max() == 2)
-    is_copy &= (sizes > 0) & (has_row_per_class | (sizes >= _MANY) | _in_block(rows))
+    is_telling = has_row_per_class | _in_block(rows)
+    if has_repeats:
+        # A few small counts may well be the same on a second visit.
+        is_telling &= (sizes >= _MANY) | (is_copy.sum() >= _BLOCK)
+    is_copy &= (sizes > 0) & (is_telling if has_repeats else is_telling | (sizes >= _MANY))
     if is_copy.any():
         table.note(
             "These rows are exact copies of earlier ones, and count twice: "
@@ -40,6 +45,39 @@ def note_pasted(table: Table, values: Collection[int]) -> None:
             "duplicate_rows",
             "caution",
         )
+
+
+def note_misplaced_year(table: Table, years: Array) -> None:
+    """Warn of the one row that breaks an orderly run of years, and stands where one is missing."""
+    if years.size < _BLOCK or np.unique(years).size < years.size - 1:
+        return
+    sign = 1 if np.median(np.diff(years)) > 0 else -1
+    run = sign * years
+    if (breaks := np.flatnonzero(np.diff(run) <= 0)).size != 1:
+        return
+    for at in breaks[0], breaks[0] + 1:
+        rest = np.delete(run, at)
+        if (steps := np.diff(rest)).min() > 0 and _is_slip(run[at], at, rest, steps):
+            table.note(
+                f"The year {years[at]} in {'column' if table.turned else 'row'} {table.lines[at]} "
+                "breaks the run of years, as a slip would. Correct it; or if it is right, sort "
+                "the rows by year and give each missing year an empty row.",
+                "year_out_of_order",
+                "caution",
+            )
+            return
+
+
+def _is_slip(year: int, at: int, rest: Array, steps: Array) -> bool:
+    """Tell a wrong year from a row that was added out of turn, or a second count in a year."""
+    is_inside = 0 < at < rest.size
+    has_room = is_inside and steps[at - 1] >= 2 * np.median(steps)
+    if year in rest[max(at - 1, 0) : at + 1]:
+        # It is in order, so only the one gap in a regular run gives it away.
+        return bool(has_room and np.ptp(np.delete(steps, at - 1)) == 0)
+    fills_a_gap = rest[0] < year < rest[-1] and year not in rest
+    extends = year in (rest[0] - 1, rest[-1] + 1)
+    return bool(has_room or not (fills_a_gap or extends))
 
 
 def _size(cell: str) -> float:

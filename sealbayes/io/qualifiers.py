@@ -41,13 +41,21 @@ _ANIMALS |= {"adult", "adults", "female", "females", "male", "males", "total", "
 _TRACES = {"holes", "lairs", "scats", "tracks", "calls", "reads", "sightings", "groups", "harems"}
 _YOUNG = re.compile(r"neonates?|newborns?|wean(er|ling)s?|yoy|young.of.(the.)?year", re.IGNORECASE)
 _PART = re.compile(r"(sub.?)?adult|juvenile|immature|yearling|(adult)?((fe)?male|cow|bull)|[fm]")
-_PER = re.compile(r"density|\bper\b|/ ?(\d|sq|k?m|ha\b|nm|h\b|hr|hour|day)|km", re.IGNORECASE)
 _METHODS = {"aerial", "air", "aircraft", "plane", "helicopter", "drone", "uav", "uas", "satellite"}
 _METHODS |= {"boat", "ship", "vessel", "ground", "land", "shore", "foot", "visual", "photo"}
 _METHODS |= {"photographic", "thermal", "camera"}
 # Counts step if they change by this ratio, and by so many SDs of their other yearly changes.
 _STEP, _STEP_SDS = 1.25, 4
 _LEAST_YEARS, _MOST_CHANGES = 3, 4
+# The last year of one method, and the first of the next.
+Span = tuple[int, int]
+
+
+class Counted(NamedTuple):
+    """The header of the counts with their kind, and the years between which the method changes."""
+
+    name: str
+    changes: tuple[Span, ...]
 
 
 class _Column(NamedTuple):
@@ -140,25 +148,24 @@ def screened(
     counts: Array,
     years: Array,
     is_pooled: bool,
-) -> str:
-    """Refuse or note counts that are not of one kind, and return their header with that kind.
+) -> Counted:
+    """Refuse or note counts that are not of one kind, and return that kind.
 
     The table has a count in each row, in order of year. `free` are the columns that no option
     names, and `is_pooled` says that the user has asked to take a year's rows together.
     """
     kinds, named = [], {title for at, title in enumerate(table.header) if at not in free}
+    changes: list[Span] = []
     for column in _columns(table, count, free):
         if column.kind in ("quantity", "unit", "vitality"):
             kinds += _unit(table, column)
         if column.kind in ("quantity", "unit", "stage"):
             kinds += _stage(table, column, years, is_pooled, column.title not in named)
         if column.kind != "status" and column.title not in named and len(set(column.cells)) > 1:
-            _note_change(table, column, counts, years)
-    return (
-        f"{table.header[count]} ({', '.join(dict.fromkeys(kinds))})"
-        if kinds
-        else table.header[count]
-    )
+            changes += _note_change(table, column, counts, years)
+    title = table.header[count]
+    name = f"{title} ({', '.join(dict.fromkeys(kinds))})" if kinds else title
+    return Counted(name, tuple(changes))
 
 
 def _mixed(table: Table, column: _Column, or_else: str = "") -> InputError:
@@ -175,10 +182,7 @@ def _other_unit(kind: str, cell: str) -> str | None:
     words = set(words_of(cell))
     if kind == "vitality":
         return "of dead animals" if "dead" in words else None
-    # So many animals a survey are animals all the same.
-    unit = unit_of(re.sub(r"(?i)(\bper\b|/) ?(survey|visit|count|haul.?out)\b", "", cell))
-    # A column named unit may hold places, such as Kattegat/Skagerrak.
-    if unit and (unit != "density" or kind == "quantity" or _PER.search(cell)):
+    if unit := unit_of(cell):
         return unit_in_words(unit)
     is_known = words & _ANIMALS or _is_pups(cell) or re.match(r"indiv", cell, re.IGNORECASE)
     is_unknown = kind == "quantity" and not (is_known or _PART.fullmatch(_plain(cell)))
@@ -224,22 +228,22 @@ def _stage(
     return []
 
 
-def _note_change(table: Table, column: _Column, counts: Array, years: Array) -> None:
-    """Note a column whose change between years could pass for a change of the stock."""
+def _note_change(table: Table, column: _Column, counts: Array, years: Array) -> list[Span]:
+    """Note a change that could pass for one of the stock, and return any changes of method."""
     held, first = np.unique(years, return_index=True)
     yearly = [
         frozenset(map(_plain, filter(None, column.cells[start:stop])))
         for start, stop in pairwise([*first, years.size])
     ]
     stated = [(int(year), labels) for year, labels in zip(held, yearly, strict=True) if labels]
-    changes = [year for (_, before), (year, labels) in pairwise(stated) if labels != before]
+    changes = [(last, year) for (last, old), (year, new) in pairwise(stated) if new != old]
     # Years that share a value, as visits 1 and 2 do with visit 1 alone, can be compared.
     is_changed = any(a.isdisjoint(b) for a, b in combinations(set(filter(None, yearly)), 2))
     if column.kind == "effort" and changes:
         text = f"The counts are not corrected for the effort, which varies: {column.shown}."
         table.note(text, "effort_varies", "serious")
     elif is_changed and _is_method(column, held.size):
-        _note_method(table, f"The method changes, by column {column.shown}", changes)
+        return _note_method(table, f"The method changes, by column {column.shown}", changes)
     elif _has_words(column.cells):
         steps, is_single = _steps(counts, first, held, codes(yearly)), max(map(len, yearly)) == 1
         is_site = is_changed and is_single and not column.kind and is_site_column(column.title)
@@ -249,7 +253,8 @@ def _note_change(table: Table, column: _Column, counts: Array, years: Array) -> 
         elif is_site:
             _note_mixed(table, column, "serious")
         elif steps:
-            _note_method(table, f"The counts step with column {column.shown}", steps)
+            return _note_method(table, f"The counts step with column {column.shown}", steps)
+    return []
 
 
 def _note_mixed(table: Table, column: _Column, severity: Severity) -> None:
@@ -258,7 +263,8 @@ def _note_mixed(table: Table, column: _Column, severity: Severity) -> None:
     table.note(text, "mixed_series", severity)
 
 
-def _note_method(table: Table, what: str, years: Sequence[int]) -> None:
+def _note_method(table: Table, what: str, changes: list[Span]) -> list[Span]:
+    years = [year for _, year in changes]
     remedy = f"give `trend` --method-changes {','.join(map(str, years))}"
     if len(years) > _MOST_CHANGES:
         remedy = "put the counts on one scale"
@@ -268,6 +274,7 @@ def _note_method(table: Table, what: str, years: Sequence[int]) -> None:
         "method_changes",
         "caution",
     )
+    return changes
 
 
 def _is_of_kinds(column: _Column) -> bool:
@@ -291,8 +298,8 @@ def _is_method(column: _Column, years: int) -> bool:
     return column.kind == "method" and not is_name
 
 
-def _steps(counts: Array, first: Array, years: Array, labels: Array) -> list[int]:
-    """Return the years in which the counts step with their label, if each label lasts a while."""
+def _steps(counts: Array, first: Array, years: Array, labels: Array) -> list[Span]:
+    """Return where the counts step with their label, if each label lasts a while."""
     is_new = np.diff(labels) != 0
     if not is_new.any() or np.diff([-1, *np.flatnonzero(is_new), is_new.size]).min() < _LEAST_YEARS:
         return []
@@ -301,4 +308,4 @@ def _steps(counts: Array, first: Array, years: Array, labels: Array) -> list[int
     gaps = np.diff(years)
     off = np.abs(np.diff(logs) - gaps * np.median((np.diff(logs) / gaps)[~is_new]))
     least = max(np.log(_STEP), _STEP_SDS * np.sqrt(np.mean(off[~is_new] ** 2)))
-    return years[1:][is_new & (off > least)].tolist()
+    return [(int(years[at]), int(years[at + 1])) for at in np.flatnonzero(is_new & (off > least))]

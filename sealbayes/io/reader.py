@@ -207,7 +207,7 @@ def _note_thousands(table: Table, skipped: Sequence[Row]) -> None:
             table.note(
                 f"Row {line} says that numbers are in thousands, but they are read as single "
                 "animals. Convert them, or remove that row.",
-                "count_in_thousands",
+                "not_animals",
                 "caution",
             )
 

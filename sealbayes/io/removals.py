@@ -5,24 +5,40 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
+from shlex import quote
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.findings import Finding
-from sealbayes.data.headers import names_count_after_hunt, unit_in_words, unit_of, words_of
-from sealbayes.data.removals import DECLINED, before_the_counts
+from sealbayes.common.findings import Finding, reason
+from sealbayes.common.names import listed
+from sealbayes.data.headers import (
+    names_bycatch,
+    names_count_after_hunt,
+    names_removals,
+    names_total,
+    removal_headers,
+    unit_in_words,
+    unit_of,
+)
+from sealbayes.data.removals import DECLINED, adds_up, as_typed, before_the_counts, further_columns
 from sealbayes.data.series import Series
 from sealbayes.io.covariates import Yearly, aligned
-from sealbayes.io.table import Table
+from sealbayes.io.dates import is_calendar_year
+from sealbayes.io.labels import likeness
+from sealbayes.io.names import COUNT, USUAL, YEAR, column_key, is_site_column
+from sealbayes.io.numbers import is_number
+from sealbayes.io.table import Row, Table
 
 TIMINGS = ("after", "before")
 # Among more columns than this, only the named ones are tried as the parts of a total.
 _MOST_PARTS = 12
-# Rounded parts may miss their total by this share, and a few years may hold a slip.
-_ROUNDING, _MOST_YEARS = 0.01, 0.9
+# A few years of a total may hold a slip.
+_MOST_YEARS = 0.9
+# Columns that come to between these shares of a total are likelier its parts than further deaths.
+_NEARLY_ALL = 0.6, 1.1
 
 
 class Removals(NamedTuple):
@@ -45,22 +61,34 @@ class Removals(NamedTuple):
         return cls(() if is_declined else names, timing, is_declined)
 
     def added_to(
-        self, series: Series, table: Table, columns: Mapping[str, Array], joined: Sequence[Yearly]
+        self,
+        series: Series,
+        table: Table,
+        columns: Mapping[str, Array],
+        joined: Sequence[Yearly],
+        used: Sequence[str],
     ) -> Series:
         """Return a series with its catches, on all the years that they and its rows cover.
 
-        `columns` are the catches in its own table, by header and year.
+        `columns` are the catches in its own table, by header and year. `used` names the covariates.
         """
+        elsewhere = (*self._on_other_sheets(table, joined), *self._in_tables(series, joined, used))
+        series = replace(series, notes=(*series.notes, *elsewhere))
         if not self.names:
             declined = Finding(DECLINED, "No past catches are used, as --catch none asks.", "note")
             return replace(series, notes=(*series.notes, declined)) if self.is_declined else series
         is_whole = len(columns) == len(self.names)
         further = [] if is_whole else [name for name in self.names if table.find(name) is None]
+        _require_same_rows(table, joined)
         parts, years = _parts(series, columns, further, joined)
         others = {name: aligned(v, series.years[0], years) for name, v in series.covariates.items()}
         refuse_total_beside_parts(series.source, parts, others)
         yearly = np.array([*parts.values()])
-        notes = [*in_other_units(parts), *self._about_timing(series)]
+        notes = [*in_other_units(parts), *_perhaps_twice(parts), *self._about_timing(series)]
+        # Only beside the columns that are named does catch_se show itself to be Sweden's.
+        killed = set(removal_headers([*parts, *others])) - {*parts, *removal_headers(others), *used}
+        if killed:
+            notes.append(self._left_out(listed(sorted(killed)), "add them to --catch"))
         total, (start, stop) = yearly.sum(axis=0), _known_span(yearly, years, series.years)
         left_out = np.nansum(yearly, axis=0)
         left_out[start:stop][~np.isnan(total[start:stop])] = 0
@@ -85,6 +113,51 @@ class Removals(NamedTuple):
             _catch_lag=int(self.timing == "before"),
         )
 
+    def _left_out(self, what: str, remedy: str, is_bycatch: bool = False) -> Finding:
+        """Say that some removals are not used. That bars advice unless the user has chosen."""
+        text = f"Removals are not used: {what}. Unless the catch holds them already, {remedy}."
+        if not self.names:
+            text = f"Removals are not used: {what}. To use them, {remedy}."
+        code = "bycatch_not_used" if is_bycatch else "catch_not_used"
+        return reason(code, text, forbids=not (self.names or self.is_declined or is_bycatch))
+
+    def _on_other_sheets(self, table: Table, joined: Sequence[Yearly]) -> Iterator[Finding]:
+        """Warn of the workbook's sheets of removals that are not joined to the counts."""
+        file = table.source.partition(f", sheet {table.sheet}")[0]
+        read = {further.sheet for further in joined if further.file == file}
+        for sheet, rows in table.other_sheets.items():
+            if sheet not in read and (titles := _removals_on(sheet, rows)):
+                remedy = (
+                    f"add --covariate-table {quote(f'{file}#{sheet}')} and name them in --catch"
+                )
+                is_bycatch = all(map(names_bycatch, titles))
+                yield self._left_out(f"those of sheet {sheet!r}", remedy, is_bycatch)
+
+    def _in_tables(
+        self, series: Series, joined: Sequence[Yearly], used: Sequence[str]
+    ) -> Iterator[Finding]:
+        """Warn of the columns of a table named like catches.csv, whose headers may be places."""
+        for further in joined:
+            title = further.sheet if further.sheet and names_removals(further.sheet) else None
+            title = title or further.file.rpartition(".")[0]
+            if not names_removals(title) or removal_headers(further.columns):
+                continue
+            asked = {further.column(str(name)) for name in self.names}
+            named = [name for name in further.columns if name in asked]
+            left = [
+                name
+                for name in further_columns(series, used)
+                if name in further.columns and names_removals(f"{name} catch")
+                if np.any(further.columns[name] > 0)
+            ]
+            parts, rest = ([further.columns[name] for name in some] for some in (named, left))
+            caught = np.sum(parts, axis=0)
+            # The parts of the total that is used, or the total of the parts, lose nothing.
+            if left and not (parts and adds_up(rest, caught)):
+                remedy = f"name them with --catch {as_typed([*named, *left])}"
+                what = f"{listed(left)}, of {further.source}"
+                yield self._left_out(what, remedy, names_bycatch(title))
+
     def _about_timing(self, series: Series) -> Iterator[Finding]:
         if self.timing == "before":
             text = "Each count follows its year's hunt, so a catch is listed under the year before."
@@ -97,6 +170,39 @@ class Removals(NamedTuple):
                 "is right with --catch-timing before or after.",
                 "not_for_use",
             )
+
+
+def _removals_on(sheet: str, rows: Sequence[Row]) -> list[str]:
+    """Return the name or the headers by which a sheet holds yearly removals.
+
+    One that has counts of its own is another stock's, or a copy.
+    """
+    cells = [cell for _, row in rows for cell in row]
+    if not any(map(is_calendar_year, cells)) and not any(map(YEAR.rank, cells)):
+        return []
+    if names_removals(sheet):
+        return [sheet]
+    titles = [cell for cell in cells if len(cell) <= 40]
+    if not any(map(is_number, cells)) or any(COUNT.rank(title) >= USUAL for title in titles):
+        return []
+    return removal_headers(titles)
+
+
+def _require_same_rows(table: Table, joined: Sequence[Yearly]) -> None:
+    """Refuse catches that are summed over places, if --where has kept only some of the counts'."""
+    for further in joined:
+        for title, labels in further.summed_over.items():
+            keys = [column_key(other) for other in table.header]
+            if column_key(title) not in keys or not is_site_column(title):
+                continue
+            counted = table.cells(keys.index(column_key(title)))
+            known = set(map(likeness, counted))
+            if any(likeness(label) not in known and not names_total(label) for label in labels):
+                example = quote(f"{further.file or 'FILE'}#where={title}={counted[0][:40]}")
+                raise InputError(
+                    f"{further.source}: has the catches of a {title} that has no counts. Keep "
+                    f"those that belong to the counts, as with --covariate-table {example}."
+                )
 
 
 def _parts(
@@ -166,6 +272,22 @@ def in_other_units(titles: Mapping[str, Any]) -> Iterator[Finding]:
             )
 
 
+def _perhaps_twice(named: Mapping[str, Array]) -> Iterator[Finding]:
+    """Warn of a total that is added to columns which come to most of it."""
+    parts = [name for name in named if not names_total(name) and not names_bycatch(name)]
+    for title in filter(names_total, named) if parts else ():
+        summed, total = np.sum([named[name] for name in parts], axis=0), named[title]
+        shares = (summed / np.where(total > 0, total, np.nan))[~np.isnan(summed) & (total > 0)]
+        is_near = (shares > _NEARLY_ALL[0]) & (shares < _NEARLY_ALL[1])
+        if shares.size and is_near.mean() >= _MOST_YEARS:
+            yield Finding(
+                "catch_taken_twice",
+                f"Column {title!r} is added to {listed(parts)}, which may be parts of it. If they "
+                "are, name the total alone; if not, rename it.",
+                "caution",
+            )
+
+
 def refuse_total_beside_parts(
     source: str, named: Mapping[str, Array], others: Mapping[str, Array]
 ) -> None:
@@ -175,7 +297,7 @@ def refuse_total_beside_parts(
     """
     for title, total in named.items() if len(named) > 1 else ():
         known = total > 0
-        says_total = bool({"total", "sum", "all", "combined"} & set(words_of(title)))
+        says_total = names_total(title)
         # Fixed quotas may add up by chance.
         if not known.any() or not (says_total or np.unique(total[known]).size > 2):
             continue
@@ -191,8 +313,7 @@ def refuse_total_beside_parts(
             sizes = range(1 if says_total else 2, len(smaller) + 1)
             tried = [some for size in sizes for some in combinations(smaller, size)]
         for parts in (some for some in tried if named.keys() & some):
-            apart = np.abs(sum(smaller[name] for name in parts) - total[known])
-            if np.mean(apart <= np.maximum(_ROUNDING * total[known], 0.5)) >= _MOST_YEARS:
+            if adds_up([smaller[name] for name in parts], total[known], _MOST_YEARS):
                 raise InputError(
                     f"{source}: column {title!r} is the sum of {', '.join(map(repr, parts))}, so "
                     "animals would be taken twice. Name the total or its parts, and not both."

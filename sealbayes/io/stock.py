@@ -276,7 +276,7 @@ def note_unit(table: Table, column: int) -> None:
         table.note(
             f"By its header, column {title!r} is {unit_in_words(unit)}, yet it is taken as single "
             "animals. Convert it to animals, and rename the column.",
-            "count_not_animals",
+            "not_animals",
             "not_for_use",
         )
 

@@ -19,6 +19,9 @@ from sealbayes.io import dates, numbers
 from sealbayes.io.names import EXACT, Role, column_key
 
 Row = tuple[int, list[str]]
+Sheets = dict[str, list[Row]]
+# So many rows show what a sheet holds.
+HEAD_ROWS = 20
 # These may be thousands, millions or a slip for a digit, unless other letters mark footnotes too.
 _DOUBTFUL_MARKS = {"k", "m", "o", "l", "e"}
 
@@ -74,6 +77,9 @@ class Table:
     habits: Habits | None = None
     # By the header of a turned row, the cells that stood beside it, under their own headers.
     beside: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # Its sheet in a workbook, and the first rows of the other sheets.
+    sheet: str | None = None
+    other_sheets: Mapping[str, Sequence[Row]] = field(default_factory=dict)
 
     def part(self, rows: Sequence[int], source: str | None = None) -> Table:
         """Return some of the rows, whose numbers are read by the habits of the whole."""

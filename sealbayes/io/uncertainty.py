@@ -13,6 +13,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.names import listed
 from sealbayes.data.headers import unit_of
+from sealbayes.data.units import NOT_ANIMALS, unit_of_counts
 from sealbayes.io import names, numbers
 from sealbayes.io.columns import amounts
 from sealbayes.io.intervals import from_intervals, from_limits, is_interval, limits_in
@@ -99,9 +100,9 @@ def counts_and_errors(
     if unit_of(title) in names.MULTIPLES:
         table.note(
             f"Column {title!r} seems not to be in single animals. It is read as it stands, so "
-            "errors, catches and results are all in its unit.",
-            "count_in_thousands",
-            "serious",
+            "errors, catches and results are all in its unit. For advice, convert it to animals.",
+            NOT_ANIMALS,
+            "not_for_use",
         )
     beside = None
     if re.search(r"[(\[\u00b1+]", "".join(cells)):
@@ -150,7 +151,8 @@ def _note_logs(table: Table, column: int, counts: Array) -> None:
     title, known = table.header[column], counts[~np.isnan(counts)]
     # The natural log of 60 million is 18.
     is_like = known.size > 3 and known.max() < 18 and np.mean(known % 1 > 0) > 0.7
-    if (is_like and not unit_of(title)) or {"log", "ln", "logn"} & set(names.words_of(title)):
+    unit = unit_of_counts(title, known)
+    if unit == "logs" or (is_like and not unit):
         table.note(
             f"Column {title!r} looks like logs or an index, but is read as animals. Any catch "
             "would be wrong, and from logs so would the growth. Give the counts themselves.",

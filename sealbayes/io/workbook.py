@@ -14,12 +14,17 @@ from sealbayes.io import workbook_scan
 from sealbayes.io.delimited import require_size
 from sealbayes.io.names import SITE, YEAR, column_key
 from sealbayes.io.numbers import Share, Stored
-from sealbayes.io.table import Row
+from sealbayes.io.table import HEAD_ROWS, Row, Sheets
 from sealbayes.io.text import ZIP
 
 
-def read_sheets(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row]]:
-    """Return the rows of the sheet of this name or number, or else of every visible sheet."""
+def read_sheets(
+    name: str, raw: bytes, wanted: str | None, with_others: bool
+) -> tuple[Sheets, Sheets]:
+    """Return the rows of the sheet of this name or number, or else of every visible sheet.
+
+    Second come the first rows of the other visible sheets, if `with_others`.
+    """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     remedy = "If it has a password, remove that; or save it again as .xlsx or CSV."
@@ -31,10 +36,19 @@ def read_sheets(name: str, raw: bytes, wanted: str | None) -> dict[str, list[Row
             workbook_scan.scan_xls(name, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-        titles = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
+        titles = visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
         if wanted is not None:
             titles = [named_sheet(name, [own.name for own in sheets], wanted)]
-        return {t: _rows(name, book.get_sheet_by_name(t), marks.get(t, {})) for t in titles}
+        others = [title for title in visible if with_others and title not in titles]
+        return (
+            {t: _rows(name, book.get_sheet_by_name(t), marks.get(t, {})) for t in titles},
+            {title: _head(book.get_sheet_by_name(title)) for title in others},
+        )
+
+
+def _head(sheet: Any) -> list[Row]:
+    rows = [] if sheet.end is None else sheet.to_python(nrows=HEAD_ROWS)
+    return [(line, list(map(cell_text, row))) for line, row in enumerate(rows, start=1)]
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.findings import Finding, without_code
+from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple, require_whole
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
@@ -156,9 +156,7 @@ class Trend(CountModel):
     def _span(self, series: Series) -> Series:
         series = super()._span(series)
         require_fittable(self, series)
-        if self.method_changes:
-            return replace(series, notes=without_code(series.notes, "method_changes"))
-        return series
+        return series._allowing_for(self.method_changes)
 
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)

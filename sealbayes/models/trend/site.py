@@ -10,7 +10,6 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import without_code
 from sealbayes.data.series import Series
 from sealbayes.inference import importance
 from sealbayes.models.counts import span
@@ -105,8 +104,7 @@ class Region(NamedTuple):
         grown = design.onward((np.ones(size), drift[:, 0]), draws, calm[:first], rng)
         paths = np.column_stack([*(own[:, 0] / factor for factor in grown[::-1]), own, *later])
         paths = np.minimum(paths, _MOST_UNSEEN * own.max(axis=1, keepdims=True))
-        if self.changes:
-            series = replace(series, notes=without_code(series.notes, "method_changes"))
+        series = series._allowing_for(self.changes)
         said = (
             *span.unused(self.model.covariates, series),
             *design.warnings,

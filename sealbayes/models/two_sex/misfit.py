@@ -26,7 +26,7 @@ def warning(
             "model_misfit",
             f"The model does not fit these counts: {'; '.join(found)}. Immigration, or rates that "
             "changed over the years, would do this. Do not rely on its estimates or projections.",
-            "serious",
+            "not_for_use",
         )
 
 
