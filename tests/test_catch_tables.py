@@ -315,3 +315,46 @@ def test_read_shows_what_would_lower_the_grade(cli, tmp_path):
     for flags, codes in ((), ["catch_not_used"]), (("--catch", "catch"), []):
         found = cli("read", path, *flags, "--json").json["findings"]
         assert [finding["code"] for finding in found] == codes
+
+
+def written(tmp_path, frame, above="", below=""):
+    (path := tmp_path / "table.csv").write_text(above + frame.to_csv(index=False) + below)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("above", "changes", "is_doubted"),
+    [
+        ("Catches in thousands of seals\n", {}, True),
+        ("Harvest ('000)\n", {}, True),
+        ("Harvest (x 1000)\n", {}, True),
+        ("Landings (tonnes)\n", {}, True),
+        ("", {"unit": "tonnes"}, True),
+        ("", {"catch": WHOLE / 1000}, True),
+        ("", {"catch": WHOLE * 1.37}, False),
+        ("Catches under the quota of 400,000\n", {"unit": "animals"}, False),
+        ("Catches 2000-2019. Ice in thousands of km2\n", {}, False),
+    ],
+)
+def test_the_unit_of_a_catch_outside_its_header(tmp_path, above, changes, is_doubted):
+    path = written(tmp_path, pd.DataFrame({"year": YEARS, "catch": WHOLE} | changes), above)
+    series = sb.read_series(COUNTS, covariates=path, catch="catch")
+    assert graded(series) == ([("catch_not_animals", "caution")] if is_doubted else [])
+
+
+def test_unused_catches_that_all_follow_the_counts():
+    late = pd.DataFrame({"year": [2020, 2021], "catch": 1_000})
+    assert graded(sb.read_series(COUNTS, covariates=late)) == [("catch_not_used", "not_for_use")]
+
+
+def test_places_under_a_heading_of_catches(tmp_path):
+    frame = COUNTS.assign(North=NORTH, South=SOUTH, ice=YEARS % 7)
+    path = written(tmp_path, frame, ",,Catch,,Weather\n")
+    assert graded(sb.read_series(path)) == [("catch_not_used", "not_for_use")]
+    assert graded(sb.read_series(path, catch=["North", "South"])) == []
+
+
+def test_a_footer_says_that_the_counts_follow_the_hunt(tmp_path):
+    path = written(tmp_path, COUNTS.assign(catch=WHOLE), below="Counts were made after the hunt\n")
+    assert graded(sb.read_series(path, catch="catch")) == [("count_after_hunt", "not_for_use")]
+    assert graded(sb.read_series(path, catch="catch", catch_timing="before")) == []

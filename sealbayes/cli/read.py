@@ -8,11 +8,11 @@ from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import Finding, is_at_least
+from sealbayes.common.findings import Finding, is_at_least, without_code
 from sealbayes.common.sheets import Result
 from sealbayes.data.removals import errors_left_out, removals_left_out
 from sealbayes.data.series import Series
-from sealbayes.data.units import not_animals
+from sealbayes.data.units import not_animals, why_not_animals
 from sealbayes.io.kinds import kind_of
 from sealbayes.io.layout import Layout
 from sealbayes.io.matrix import read_matrices
@@ -56,7 +56,7 @@ def read(
         series = study.series()
         if type(series) is Series:
             used = _model_columns(study)
-            series = replace(series, notes=(*series.notes, *_against_advice(series, used)))
+            series = replace(series, notes=tuple(_findings(series, used)))
         return _show(understood.series_object(series), list(series._faults.values()), json)
     result = understood.sites_object(study.sites(), by)
     faults = [own["error"] for own in result["sites"] if "error" in own]
@@ -73,8 +73,9 @@ def _model_columns(study: Study) -> list[str]:
     return [*traits.covariates, *traits.removal_columns]
 
 
-def _against_advice(series: Series, used: list[str]) -> Iterator[Finding]:
-    """Yield what would lower the grade of advice, and shows without a fit."""
+def _findings(series: Series, used: list[str]) -> Iterator[Finding]:
+    """Yield the notes, and whatever else would lower the grade of advice and needs no fit."""
+    yield from without_code(series.notes, *(["looks_like_logs"] if why_not_animals(series) else []))
     yield from not_animals(series)
     yield from removals_left_out(series, used)
     yield from errors_left_out(series, used)

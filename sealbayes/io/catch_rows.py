@@ -1,16 +1,18 @@
-"""Catches that are listed by country, month or gear, so that a year has several rows."""
+"""What a table's rows say of its catches: the parts of a year's catch, and their unit."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.names import listed
-from sealbayes.data.headers import names_total, unit_of, words_of
+from sealbayes.data.headers import names_removals, names_total, unit_in_words, unit_of, words_of
 from sealbayes.io import numbers
 from sealbayes.io.columns import amounts, codes, repeats
 from sealbayes.io.labels import likeness
-from sealbayes.io.names import MONTH, is_site_column
+from sealbayes.io.names import MONTH, MULTIPLES, is_site_column
+from sealbayes.io.qualifiers import kind_of
 from sealbayes.io.table import Table
 
 # Rows that differ in these are of other animals, or are other reports of the same ones.
@@ -18,6 +20,34 @@ _NO_PARTS = {"species", "stock", "population", "taxon", "scientific", "source", 
 _NO_PARTS |= {"version", "unit", "units", "notes", "note", "comment", "comments", "remarks"}
 _NO_CATCH = {"quota", "tac", "effort", "min", "max", "minimum", "maximum", "low", "high", "lower"}
 _NO_CATCH |= {"upper", "reported", "corrected", "estimated"}
+
+
+def note_unit(table: Table) -> None:
+    """Warn if a title, a footer or a column of units says that the catches are not animals."""
+    said = [
+        (f"Row {line}", clause)
+        for line, text in table.remarks
+        for clause in re.split(r";|\. ", text)
+        if any(map(names_removals, words_of(clause)))
+    ]
+    said += [
+        (f"Column {title!r}", cell)
+        for at, title in enumerate(table.header)
+        if kind_of(title) == "unit"
+        for cell in sorted(set(table.cells(at)))
+    ]
+    for where, text in said:
+        # In prose, "100,000" is a number and no unit.
+        unit = unit_of(
+            re.sub(r"(?<![\w'])(?!1[ ,.]?000 ?[s)])\d[\d ,.]*\d(?![\d,.]*[s)])", "", text)
+        )
+        if unit and unit in (*MULTIPLES, "weight"):
+            table.note(
+                f"{where} says that a catch is {unit_in_words(unit)}, yet each is taken as single "
+                "animals. Convert them, and remove what says so.",
+                "catch_not_animals",
+                "caution",
+            )
 
 
 def sum_by_year(

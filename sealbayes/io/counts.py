@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
 from sealbayes.io import numbers, qualifiers, repeats
-from sealbayes.io.catch_rows import sum_by_year
+from sealbayes.io.catch_rows import note_unit, sum_by_year
 from sealbayes.io.columns import further_columns, note_zeros, require_few_rows, yearly_catches
 from sealbayes.io.covariates import Yearly, join, read_covariates
 from sealbayes.io.layout import Layout
@@ -148,6 +148,7 @@ class Plan:
         """Return each column's catches by year. Where the counts are summed, so are they."""
         if not columns:
             return ()
+        note_unit(table)
         rows, summed = replace(table), {}
         # A year's rows may also each repeat its whole catch.
         if self.yearly == "sum" and any(_differ_within_years(table, at, years) for at in columns):

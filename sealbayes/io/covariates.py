@@ -19,7 +19,7 @@ from sealbayes.common.limits import MAX_COVARIATES, as_tuple, int_if_whole, requ
 from sealbayes.common.names import listed
 from sealbayes.io import dates
 from sealbayes.io.addresses import file_of
-from sealbayes.io.catch_rows import sum_by_year
+from sealbayes.io.catch_rows import note_unit, sum_by_year
 from sealbayes.io.columns import further_columns, measures, repeats
 from sealbayes.io.layout import TABLE_OPTIONS, Layout
 from sealbayes.io.names import MONTH, YEAR, Role, column_key
@@ -202,6 +202,7 @@ def _sum_catches(
         raise InputError(
             f"{table.source}: --months would average the catches. Drop it, and they are summed."
         )
+    note_unit(table)
     labels = sum_by_year(table, columns, year_column, table.years(year_column))
     table.found.update(labels)
     return {table.header[at]: cells for at, cells in labels.items()}

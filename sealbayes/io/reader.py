@@ -185,11 +185,11 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
         # A long table may close each site with its subtotal.
         below = [row for row in below if not any(map(TOTAL.fullmatch, row[1][key : key + 1]))]
     table = grid.table(header, below, layout)
-    table.footers = footers
+    table.titles, table.footers = above, footers
     kept = {found.line, *table.lines, second and second[0]}
     note_skipped(table, [line for line, _ in every if line not in kept])
     if not layout.inherited:
-        _note_thousands(table, [*above, *footers])
+        _note_thousands(table)
     if second:
         table.note(f"Row {second[0]} is read as part of the header.", "layout")
     _square(table)
@@ -199,10 +199,9 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
     return table, found.key is None
 
 
-def _note_thousands(table: Table, skipped: Sequence[Row]) -> None:
+def _note_thousands(table: Table) -> None:
     """Note a title or a footer such as "Pup counts, in thousands"."""
-    for line, cells in skipped:
-        text = " ".join(filter(None, cells))[:200]
+    for line, text in table.remarks:
         if _IN_THOUSANDS.search(text) and not _OF_COUNTS.isdisjoint(words_of(text)):
             table.note(
                 f"Row {line} says that numbers are in thousands, but they are read as single "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -17,26 +18,27 @@ from sealbayes.common.names import listed
 from sealbayes.data.headers import (
     names_bycatch,
     names_count_after_hunt,
-    names_removals,
     names_total,
     removal_headers,
     unit_in_words,
     unit_of,
 )
-from sealbayes.data.removals import DECLINED, adds_up, as_typed, before_the_counts, further_columns
+from sealbayes.data.removals import DECLINED, adds_up, before_the_counts
 from sealbayes.data.series import Series
 from sealbayes.io.covariates import Yearly, aligned
-from sealbayes.io.dates import is_calendar_year
 from sealbayes.io.labels import likeness
-from sealbayes.io.names import COUNT, USUAL, YEAR, column_key, is_site_column
-from sealbayes.io.numbers import is_number
-from sealbayes.io.table import Row, Table
+from sealbayes.io.names import column_key, is_site_column
+from sealbayes.io.table import Table
+from sealbayes.io.unused_removals import Search
 
 TIMINGS = ("after", "before")
+_SURVEYED = re.compile(r"count|survey|census|estimate|abundance", re.IGNORECASE)
 # Among more columns than this, only the named ones are tried as the parts of a total.
 _MOST_PARTS = 12
 # A few years of a total may hold a slip.
 _MOST_YEARS = 0.9
+# A larger catch with decimals is an estimate.
+_FEW = 20
 # Columns that come to between these shares of a total are likelier its parts than further deaths.
 _NEARLY_ALL = 0.6, 1.1
 
@@ -72,8 +74,10 @@ class Removals(NamedTuple):
 
         `columns` are the catches in its own table, by header and year. `used` names the covariates.
         """
-        elsewhere = (*self._on_other_sheets(table, joined), *self._in_tables(series, joined, used))
-        series = replace(series, notes=(*series.notes, *elsewhere))
+        search = Search(self.names, self.is_declined, used)
+        series = replace(
+            series, notes=(*series.notes, *search.findings(series, table, columns, joined))
+        )
         if not self.names:
             declined = Finding(DECLINED, "No past catches are used, as --catch none asks.", "note")
             return replace(series, notes=(*series.notes, declined)) if self.is_declined else series
@@ -84,11 +88,16 @@ class Removals(NamedTuple):
         others = {name: aligned(v, series.years[0], years) for name, v in series.covariates.items()}
         refuse_total_beside_parts(series.source, parts, others)
         yearly = np.array([*parts.values()])
-        notes = [*in_other_units(parts), *_perhaps_twice(parts), *self._about_timing(series)]
+        notes = [
+            *in_other_units(parts),
+            *_in_fractions(parts),
+            *_perhaps_twice(parts),
+            *self._about_timing(series, table),
+        ]
         # Only beside the columns that are named does catch_se show itself to be Sweden's.
         killed = set(removal_headers([*parts, *others])) - {*parts, *removal_headers(others), *used}
         if killed:
-            notes.append(self._left_out(listed(sorted(killed)), "add them to --catch"))
+            notes.append(search.left_out(listed(sorted(killed)), "add them to --catch"))
         total, (start, stop) = yearly.sum(axis=0), _known_span(yearly, years, series.years)
         left_out = np.nansum(yearly, axis=0)
         left_out[start:stop][~np.isnan(total[start:stop])] = 0
@@ -113,79 +122,25 @@ class Removals(NamedTuple):
             _catch_lag=int(self.timing == "before"),
         )
 
-    def _left_out(self, what: str, remedy: str, is_bycatch: bool = False) -> Finding:
-        """Say that some removals are not used. That bars advice unless the user has chosen."""
-        text = f"Removals are not used: {what}. Unless the catch holds them already, {remedy}."
-        if not self.names:
-            text = f"Removals are not used: {what}. To use them, {remedy}."
-        code = "bycatch_not_used" if is_bycatch else "catch_not_used"
-        return reason(code, text, forbids=not (self.names or self.is_declined or is_bycatch))
-
-    def _on_other_sheets(self, table: Table, joined: Sequence[Yearly]) -> Iterator[Finding]:
-        """Warn of the workbook's sheets of removals that are not joined to the counts."""
-        file = table.source.partition(f", sheet {table.sheet}")[0]
-        read = {further.sheet for further in joined if further.file == file}
-        for sheet, rows in table.other_sheets.items():
-            if sheet not in read and (titles := _removals_on(sheet, rows)):
-                remedy = (
-                    f"add --covariate-table {quote(f'{file}#{sheet}')} and name them in --catch"
-                )
-                is_bycatch = all(map(names_bycatch, titles))
-                yield self._left_out(f"those of sheet {sheet!r}", remedy, is_bycatch)
-
-    def _in_tables(
-        self, series: Series, joined: Sequence[Yearly], used: Sequence[str]
-    ) -> Iterator[Finding]:
-        """Warn of the columns of a table named like catches.csv, whose headers may be places."""
-        for further in joined:
-            title = further.sheet if further.sheet and names_removals(further.sheet) else None
-            title = title or further.file.rpartition(".")[0]
-            if not names_removals(title) or removal_headers(further.columns):
-                continue
-            asked = {further.column(str(name)) for name in self.names}
-            named = [name for name in further.columns if name in asked]
-            left = [
-                name
-                for name in further_columns(series, used)
-                if name in further.columns and names_removals(f"{name} catch")
-                if np.any(further.columns[name] > 0)
-            ]
-            parts, rest = ([further.columns[name] for name in some] for some in (named, left))
-            caught = np.sum(parts, axis=0)
-            # The parts of the total that is used, or the total of the parts, lose nothing.
-            if left and not (parts and adds_up(rest, caught)):
-                remedy = f"name them with --catch {as_typed([*named, *left])}"
-                what = f"{listed(left)}, of {further.source}"
-                yield self._left_out(what, remedy, names_bycatch(title))
-
-    def _about_timing(self, series: Series) -> Iterator[Finding]:
+    def _about_timing(self, series: Series, table: Table) -> Iterator[Finding]:
+        remarks = [
+            f"By row {line}, the stock"
+            for line, text in table.remarks
+            if names_count_after_hunt(text) and _SURVEYED.search(text)
+        ]
+        if names_count_after_hunt(series._count_name):
+            remarks.insert(0, f"The column {series._count_name!r}")
         if self.timing == "before":
             text = "Each count follows its year's hunt, so a catch is listed under the year before."
             yield Finding("catch_before_count", text, "note")
-        elif self.timing is None and names_count_after_hunt(series._count_name):
+        elif self.timing is None and remarks:
             yield Finding(
                 "count_after_hunt",
-                f"The column {series._count_name!r} seems to be counted after the hunt, yet each "
+                f"{remarks[0]} seems to be counted after the hunt, yet each "
                 "catch is taken off after its year's count, and so the last one twice. Say which "
                 "is right with --catch-timing before or after.",
                 "not_for_use",
             )
-
-
-def _removals_on(sheet: str, rows: Sequence[Row]) -> list[str]:
-    """Return the name or the headers by which a sheet holds yearly removals.
-
-    One that has counts of its own is another stock's, or a copy.
-    """
-    cells = [cell for _, row in rows for cell in row]
-    if not any(map(is_calendar_year, cells)) and not any(map(YEAR.rank, cells)):
-        return []
-    if names_removals(sheet):
-        return [sheet]
-    titles = [cell for cell in cells if len(cell) <= 40]
-    if not any(map(is_number, cells)) or any(COUNT.rank(title) >= USUAL for title in titles):
-        return []
-    return removal_headers(titles)
 
 
 def _require_same_rows(table: Table, joined: Sequence[Yearly]) -> None:
@@ -269,6 +224,20 @@ def in_other_units(titles: Mapping[str, Any]) -> Iterator[Finding]:
                 f"By its header, the catch in column {title!r} is {unit_in_words(unit)}, yet it is "
                 "taken as single animals. Convert it to animals, and rename the column.",
                 "not_for_use",
+            )
+
+
+def _in_fractions(named: Mapping[str, Array]) -> Iterator[Finding]:
+    """Warn of a catch of small fractions. An estimate of bycatch may well be such."""
+    for title, values in named.items():
+        taken = values[values > 0]
+        if unit_of(title) or names_bycatch(title) or not taken.size:
+            continue
+        if np.mean(taken % 1 > 0) > 0.5 and np.median(taken) < _FEW:
+            yield reason(
+                "catch_not_animals",
+                f"Column {title!r} holds small fractions, like a weight, a rate or thousands, yet "
+                "they are taken as single animals. Give the catch in whole animals.",
             )
 
 

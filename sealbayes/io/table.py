@@ -72,6 +72,8 @@ class Table:
     # The file has these rows as its columns, which `lines` then numbers.
     turned: bool = False
     footers: list[Row] = field(default_factory=list)
+    # The rows above the header.
+    titles: list[Row] = field(default_factory=list)
     # The conditions of `where` that name no column; they may name the sites of a wide table.
     unmet: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     habits: Habits | None = None
@@ -100,6 +102,12 @@ class Table:
     def name(self, column: int) -> str:
         """Return a column's header, or its number if it has none."""
         return self.header[column] or f"column {column + 1}"
+
+    @property
+    def remarks(self) -> list[tuple[int, str]]:
+        """The number and the text of each row above the header, and of each footer."""
+        rows = (*self.titles, *self.footers)
+        return [(line, " ".join(filter(None, cells))[:200]) for line, cells in rows]
 
     def note(self, text: str, code: str, severity: Severity = "note") -> None:
         """Record an assumption or a doubt, once."""
