@@ -51,6 +51,9 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.advice_trial
+	$(BIN)/python -m benchmarks.advice_trial.closed_loop
+	$(BIN)/python -m benchmarks.wade
+	-$(BIN)/python -m benchmarks.evaluation
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sealbayes needs Python 3.11 or later: make PYTHON=python3.13")'

@@ -11,8 +11,12 @@ from sealbayes.common.caches import use_writable_caches as _use_writable_caches
 from sealbayes.common.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from sealbayes import procedures as procedures
     from sealbayes.advice.advise import advise as advise
     from sealbayes.advice.control import ControlRule as ControlRule
+    from sealbayes.advice.evaluation.objective import Objective as Objective
+    from sealbayes.advice.evaluation.result import Evaluation as Evaluation
+    from sealbayes.advice.evaluation.trials import Trial as Trial
     from sealbayes.advice.harvest import Quota as Quota
     from sealbayes.advice.harvest import Rate as Rate
     from sealbayes.advice.harvest import Schedule as Schedule
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
     from sealbayes.advice.status import Status as Status
     from sealbayes.advice.update.result import Changes as Changes
     from sealbayes.advice.update.steps import changes as changes
+    from sealbayes.batch.evaluate import evaluate as evaluate
     from sealbayes.batch.sites import fit_sites as fit_sites
     from sealbayes.batch.trend import trend as trend
     from sealbayes.checks.result import Check as Check
@@ -90,6 +95,7 @@ _HOMES = {
     "ConvergenceWarning": "common.errors",
     "DieOff": "results.protocol",
     "Estimate": "results.estimate",
+    "Evaluation": "advice.evaluation.result",
     "Fit": "results.fit",
     "Gompertz": "models.gompertz.model",
     "Harp": "models.harp.model",
@@ -102,6 +108,7 @@ _HOMES = {
     "MatrixAnalysis": "demography.leslie",
     "Model": "models.base.model",
     "ModelSet": "results.model_set",
+    "Objective": "advice.evaluation.objective",
     "Popan": "models.popan.model",
     "PopanFit": "results.popan_fit",
     "Integrated": "models.integrated.model",
@@ -117,6 +124,7 @@ _HOMES = {
     "Status": "advice.status",
     "StockData": "data.stock",
     "Trend": "models.trend.model",
+    "Trial": "advice.evaluation.trials",
     "TwoSex": "models.two_sex.model",
     "WeddellHarvest": "models.weddell_harvest.model",
     "advise": "advice.advise",
@@ -128,6 +136,7 @@ _HOMES = {
     "cohort_backwards": "demography.cohorts",
     "cohort_forwards": "demography.cohorts",
     "compare": "inference.averaging",
+    "evaluate": "batch.evaluate",
     "expected_growth": "models.gompertz.derived",
     "fit_sites": "batch.sites",
     "from_idata": "models.base.outside",
@@ -135,6 +144,7 @@ _HOMES = {
     "lett": "papers.lett",
     "load": "io.fits",
     "plot": "report.plot",
+    "procedures": "procedures",
     "project": "advice.project",
     "read_ages": "io.ages",
     "read_histories": "io.histories",
@@ -156,7 +166,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'sealbayes' has no attribute {name!r}")
     module = import_module(f"sealbayes.{_HOMES[name]}")
-    return module if name in ("lett", "plot") else getattr(module, name)
+    return module if name in ("lett", "plot", "procedures") else getattr(module, name)
 
 
 def _read_frames(*arguments: Any) -> Any:

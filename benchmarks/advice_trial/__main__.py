@@ -13,7 +13,7 @@ from benchmarks.advice_trial.trial import ADVISERS, WORLDS, Outcome, Result, fol
 
 _HEADER = (
     "| simulated stocks | above N70 | below N30 | share of the best catch | usable | caution "
-    "| not for use | the same three under PBR | above N70 with no catch | failed diagnostics "
+    "| not for use | above N70 with no catch | failed diagnostics "
     "| refused | fitted stock over true: median (10% to 90%) |"
 )
 
@@ -26,7 +26,7 @@ def _row(name: str, results: list[Result]) -> str:
     grades = Counter(result.grade for result in results)
     cells = [name, *_cells(summary(results))]
     cells += [f"{grades[own] / len(results):.0%}" for own in ("usable", "caution", "not_for_use")]
-    cells += [", ".join(_cells(summary(results, "pbr"))), _cells(summary(results, "no_catch"))[0]]
+    cells += [_cells(summary(results, "no_catch"))[0]]
     ratios = np.nanquantile([result.size_ratio for result in results], [0.5, 0.1, 0.9])
     cells += [str(sum(not result.converged for result in results)), str(grades["refused"])]
     cells += ["{:.2f} ({:.2f} to {:.2f})".format(*ratios)]

@@ -19,25 +19,33 @@ class World:
     years: int = 25
     counted_every: int = 1
     hunted: bool = False
-    # The yearly loss of capacity from the 16th year on.
+    # The yearly loss of capacity, the year from which it sinks, and the share that it sinks to.
     sinking: float = 0.0
+    sinks_from: int = 14
+    sinks_to: float = 0.0
+    cv: tuple[float, float] = (0.05, 0.25)
     # The share that is counted, and the one that the assessor assumes.
     share: tuple[float, float] = (1.0, 1.0)
     reported: float = 1.0
-    # The yearly chance that half of the stock dies.
+    # The yearly chance of a die-off, and the share that survives it.
     die_off: float = 0.0
+    survivors: float = 0.5
+    # The size at which a thinned herd has half its births, as a share of the capacity.
+    allee: float = 0.0
+    # Whether the hunt takes breeding animals alone.
+    hunts_adults: bool = False
 
 
 @dataclass(frozen=True)
 class Stock:
-    """A life history, and the animals at each age as (age, future)."""
+    """A life history, and the animals at each age. The last axis of each array is the futures."""
 
     world: World
     survival: np.ndarray
-    first_births: int
-    births: tuple[float, float]
-    shape: float
-    variation: float
+    is_mature: np.ndarray
+    births: np.ndarray
+    shape: np.ndarray
+    variation: np.ndarray
     numbers: np.ndarray
     year: int = 0
 
@@ -51,8 +59,21 @@ class Stock:
             1 / (alive * rate ** -np.arange(AGES))[first:].sum() for rate in (1.0, 1 + growth)
         ]
         numbers = rng.uniform(0.15, 1) * CAPACITY * alive[:, None] / alive.sum()
-        shape, variation = rng.uniform(1, 5), rng.uniform(0.15, 0.4)
-        return cls(world, survival, first, tuple(births), shape, variation, numbers)
+        history = (
+            survival,
+            np.arange(AGES) >= first,
+            births,
+            rng.uniform(1, 5),
+            rng.uniform(0.15, 0.4),
+        )
+        return cls(world, *(np.array(part)[..., None] for part in history), numbers)
+
+    @classmethod
+    def side_by_side(cls, stocks: list["Stock"]) -> "Stock":
+        """Return stocks of one world and year as the futures of one."""
+        names = ("survival", "is_mature", "births", "shape", "variation", "numbers")
+        joined = {n: np.concatenate([getattr(one, n) for one in stocks], axis=-1) for n in names}
+        return replace(stocks[0], **joined)
 
     @property
     def size(self) -> np.ndarray:
@@ -62,19 +83,22 @@ class Stock:
     @property
     def birth_rate(self) -> np.ndarray:
         """Pups for each mature female. Nothing holds it below 1."""
-        return 2 * self.numbers[0] / self.numbers[self.first_births :].sum(axis=0)
+        return 2 * self.numbers[0] / (self.numbers * self.is_mature).sum(axis=0)
 
     def after(self, killed: np.ndarray | float, rng: np.random.Generator) -> "Stock":
-        """Return the stock a year on, after a kill that falls on all ages alike."""
+        """Return the stock a year on, after a kill that falls on the hunted ages alike."""
         world, size = self.world, self.size
-        left = np.clip(1 - killed / np.maximum(size, 1e-9), 0, 1)
-        left = left * np.where(rng.random(size.size) < world.die_off, 0.5, 1)
-        older = self.survival[:, None] * self.numbers[:-1] * left
-        capacity = CAPACITY * (1 - world.sinking) ** max(self.year - 14, 0)
+        hunted = self.is_mature if world.hunts_adults else 1
+        share = np.minimum(killed / np.maximum((self.numbers * hunted).sum(axis=0), 1e-9), 1)
+        spared = np.where(rng.random(size.size) < world.die_off, world.survivors, 1)
+        left = self.numbers * (1 - share * hunted) * spared
+        older, crowd = self.survival * left[:-1], left.sum(axis=0) / CAPACITY
+        ceiling = max((1 - world.sinking) ** max(self.year - world.sinks_from, 0), world.sinks_to)
         steady, greatest = self.births
-        rate = steady + (greatest - steady) * (1 - (size * left / capacity) ** self.shape)
-        luck = rng.lognormal(-(self.variation**2) / 2, self.variation, size.size)
-        pups = np.maximum(rate, 0) * luck * older[self.first_births - 1 :].sum(axis=0)
+        rate = steady + (greatest - steady) * (1 - (crowd / ceiling) ** self.shape)
+        rate = np.maximum(rate, 0) * (1 - 0.5 ** (crowd / world.allee) if world.allee else 1)
+        noise = rng.lognormal(-(self.variation**2) / 2, self.variation, size.size)
+        pups = rate * noise * (older * self.is_mature[1:]).sum(axis=0)
         return replace(self, numbers=np.vstack([pups, older]), year=self.year + 1)
 
     def futures(
@@ -107,7 +131,7 @@ class History:
 def history(world: World, seed: int) -> History:
     """Simulate a stock and its counts. Every second stock's counts come with their SEs."""
     rng = np.random.default_rng(seed)
-    growth, cv = rng.uniform(*world.growth), rng.uniform(0.05, 0.25)
+    growth, cv = rng.uniform(*world.growth), rng.uniform(*world.cv)
     stock, effort = Stock.drawn(world, growth, rng), rng.uniform(0.2, 1) * growth * world.hunted
     sizes, kills, past = [stock.size[0]], [], [stock]
     for _ in range(world.years - 1):
@@ -141,7 +165,7 @@ def pups_and_pregnancy(past: History, seed: int) -> dict[str, dict[str, np.ndarr
     return tables
 
 
-def surveyed(size: np.ndarray, cv: float, rng: np.random.Generator) -> np.ndarray:
+def surveyed(size: np.ndarray, cv: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
     """Return unbiased log-normal estimates."""
     variance = np.log1p(cv**2)
     return size * rng.lognormal(-variance / 2, np.sqrt(variance), size.shape)

@@ -15,7 +15,6 @@ from benchmarks.advice_trial.stocks import (
     best_catch,
     history,
     pups_and_pregnancy,
-    surveyed,
 )
 
 HUNTED = World(hunted=True, counted_every=3)
@@ -30,8 +29,6 @@ WORLDS = {
     "half die in one year of 25": World(die_off=0.04),
     "8 counts only": World(years=8),
 }
-# PBR's own terms: the score of the 20th percentile, half of Rmax, and the recovery factor.
-_NMIN_SCORE, _PBR_RATE = -0.8416, 0.06 * 0.5
 _SHORT_RUN = {"chains": 2, "draws": 250, "tune": 150, "target_accept": 0.85}
 
 
@@ -44,12 +41,11 @@ class Outcome(NamedTuple):
 
 
 class Result(NamedTuple):
-    """One stock under the advice, under PBR from each survey, and unhunted."""
+    """One stock under the N70 catch, and unhunted."""
 
     grade: str
     reasons: tuple[str, ...]
     advice: Outcome
-    pbr: Outcome
     no_catch: Outcome
     converged: bool
     # The fit's median of the last year's stock, over the truth.
@@ -92,7 +88,7 @@ def follow(world: World, seed: int, basis: str | None = None, model: str = "gomp
         grade, reasons = advice.grade, advice.reasons
         quota = 0.0 if grade == "not_for_use" else advice.n70_catch or 0.0
     best = best_catch(past, seed)
-    rules = (lambda *_: quota / world.reported, _Pbr(past, seed), lambda *_: 0.0)
+    rules = (lambda *_: quota / world.reported, lambda *_: 0.0)
     outcomes = []
     for kill in rules:
         ends, taken = past.stock.futures(kill, seed)
@@ -113,21 +109,6 @@ def _advised(
             fit = replace(fit, diagnostics=replace(fit.diagnostics, problems=()))
         ratio = np.median(fit._draws["abundance"][:, -1]) / past.stock.size[0]
         return sb.advise(fit, basis=basis), converged, ratio
-
-
-class _Pbr:
-    """Sets the quota anew from each survey, the first being the last one of the data."""
-
-    def __init__(self, past: History, seed: int) -> None:
-        self.past, self.world, self.rng = past, past.stock.world, np.random.default_rng([seed, 1])
-        self.count = past.table["count"][-1]
-
-    def __call__(self, ahead: int, size: np.ndarray) -> np.ndarray:
-        world, cv = self.world, self.past.cv
-        if ahead and not ahead % world.counted_every:
-            self.count = world.share[0] * surveyed(size, cv, self.rng)
-        nmin = self.count / world.share[1] * math.exp(_NMIN_SCORE * math.sqrt(math.log1p(cv**2)))
-        return _PBR_RATE * nmin / world.reported
 
 
 def summary(results: list[Result], policy: str = "advice") -> Outcome:

@@ -11,9 +11,9 @@ from sealbayes.advice import catches
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import YEARS, Yields
 from sealbayes.advice.project import MAX_GROWTH
-from sealbayes.advice.result import Advice
+from sealbayes.advice.result import Advice, kept_up_clause
 from sealbayes.advice.rule import Rule
-from sealbayes.advice.wording import NOT_FOR_USE, animals, percent
+from sealbayes.advice.wording import NOT_FOR_USE, animals
 from sealbayes.common.findings import Finding
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
@@ -47,6 +47,8 @@ def advice_warnings(
             "There is no MSY or carrying capacity, since this fit has no density dependence.",
             "note",
         )
+    if advice._kept_up and not advice._kept_up["possible"]:
+        yield Finding("catch_not_sustainable", f"The N70 catch {kept_up_clause(advice)}", "serious")
     yield from _about_the_reference(fit, rule)
     if advice.grade == NOT_FOR_USE:
         # The rest would name catches, or weigh one against another.
@@ -135,22 +137,6 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[
             "msy_unsettled",
             f"In {yields.unsettled:.0%} of the draws the stock has not settled after {YEARS} "
             "years, so MSY and capacity are poorly defined.",
-        )
-    below_mnpl = advice.p_above_mnpl is not None and advice.p_above_mnpl < 0.5
-    if advice.n70_catch and (above := float(np.mean(advice.n70_catch > yields.msy))) > 0.5:
-        yield Finding(
-            "catch_not_sustainable",
-            f"The N70 catch exceeds the MSY with probability {percent(above)}: it meets the rule "
-            "by running the stock down, and cannot be kept up after the horizon.",
-            "serious",
-        )
-    elif advice.n70_catch and below_mnpl and advice._decisions["N70 catch"]["p_decline"] > 0.5:
-        yield Finding(
-            "catch_not_sustainable",
-            "The N70 catch is more than the stock adds, and a smaller stock would add less "
-            "still. It meets the rule, but would end the stock if kept up: set it anew after "
-            "each survey.",
-            "serious",
         )
 
 

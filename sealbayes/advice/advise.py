@@ -14,19 +14,22 @@ from sealbayes.advice.basis import BASES, Basis, basis_of
 from sealbayes.advice.control import ControlRule
 from sealbayes.advice.drivers import Drivers, checked_years
 from sealbayes.advice.futures import Futures
+from sealbayes.advice.monitoring import SURVEY_EVERY
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, growth_cap, projectable
-from sealbayes.advice.result import ZONES, Advice
+from sealbayes.advice.quota import checked_procedure, kept_up, next_quota, quota_warnings
+from sealbayes.advice.reference import largest_stock, levels_of, reference_size, zones_of
+from sealbayes.advice.result import Advice
 from sealbayes.advice.rule import Rule
-from sealbayes.advice.wording import CAUTION, NOT_FOR_USE
-from sealbayes.common.arrays import Array
+from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.common.defaults import DefaultFloat, DefaultInt, is_default
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.common.findings import Finding, as_finding, is_at_least
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import words
 from sealbayes.data.screening import left_open
 from sealbayes.inference.averaging import announce
+from sealbayes.procedures import PBR
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -34,6 +37,8 @@ from sealbayes.results.protocol import DieOff, Paths
 from sealbayes.results.settings import resolve_seed
 
 MAX_QUOTAS = 100
+# Of the control rules. The quota has defaults of its own.
+_SURVEY_EVERY, _SURVEY_CV = DefaultInt(5), DefaultFloat(0.2)
 
 
 def advise(
@@ -49,14 +54,15 @@ def advise(
     rmax: float = 0.12,
     max_growth: float | Literal["auto"] | None = "auto",
     harvest: Iterable[float] | None = None,
-    survey_every: int = 5,
-    survey_cv: float = 0.2,
+    procedure: Any = None,
+    survey_every: int = _SURVEY_EVERY,
+    survey_cv: float = _SURVEY_CV,
     covariates: Any = None,
     covariate_years: Sequence[int] | None = None,
     die_off: DieOff | None = None,
     seed: int | None = None,
 ) -> Advice:
-    """Work out reference points, safe catches and their risks, and grade that advice.
+    """Work out the quota until the next survey, the agencies' catches and their risks; and a grade.
 
     Parameters
     ----------
@@ -80,8 +86,12 @@ def advise(
     harvest
         The quotas of the decision table, in animals a year; by default round numbers that span
         the advice.
+    procedure
+        The rule that sets the quota: one of `sealbayes.procedures` or its name, or a function from
+        a `Series` to a quota. By default `Adaptive`.
     survey_every, survey_cv
-        The surveys that control rules answer to, as in `ControlRule`.
+        The years to the next survey, and its CV. Unless they are given, the quota has 3 years and
+        the error of the recent counts, and the table of control rules has 5 and 0.2.
     covariates, covariate_years
         As in `project`. Without them, the conditions of all past years are assumed to return.
     die_off
@@ -96,6 +106,9 @@ def advise(
     """
     rule = Rule(reference, probability, years, every_year, pup_share, recovery_factor, rmax)
     survey = ControlRule(0, survey_every=survey_every, survey_cv=survey_cv)
+    procedure = checked_procedure(procedure)
+    if isinstance(procedure, PBR) and procedure == PBR():
+        procedure = PBR(rule.recovery_factor, rule.rmax)
     listed, asked = _quotas(harvest), projectable(fit, "advise")
     seed = asked.seed if seed is None else resolve_seed(seed)
     # Before any refit, so that a faulty option is refused at once.
@@ -116,6 +129,10 @@ def advise(
         yields = sustainable_yields(futures)
         next(steps)
         advice = _worked_out(futures, unhunted, yields, rule, listed, survey)
+        every = SURVEY_EVERY if is_default(survey_every) else survey.survey_every
+        cv = None if is_default(survey_cv) else survey.survey_cv
+        quota = next_quota(futures, procedure, every, cv, advice.n70_catch)
+        advice = _with_quota(advice, quota, futures, rule, yields)
         next(steps)
         doubts = [*grade.of_the_fit(fit, chosen, seed)]
     finally:
@@ -128,6 +145,7 @@ def advise(
     said = [
         *reasons,
         *advice_warnings(advice, futures, rule, yields),
+        *quota_warnings(quota, procedure),
         *chosen.screening.warnings,
         *chosen.notes,
     ]
@@ -136,15 +154,8 @@ def advise(
         # Advice that is withheld speaks of no catch but none.
         told = futures.projection(told._scenarios[:1], unhunted.notes)
     said += [*drivers.notes, *told.warnings]
-    return replace(advice, warnings=_each_once(said, reasons), _premises=premises, _asked=asked)
-
-
-def _each_once(warnings: Iterable[str], reasons: Sequence[Finding]) -> tuple[Finding, ...]:
-    """Return the warnings. Only the grade's reasons keep a severity that would lower it."""
-    findings = map(as_finding, dict.fromkeys(warnings))
-    return tuple(
-        one if one in reasons or not is_at_least(one, CAUTION) else Finding(one.code, one)
-        for one in findings
+    return replace(
+        advice, warnings=grade.each_once(said, reasons), _premises=premises, _asked=asked
     )
 
 
@@ -158,9 +169,8 @@ def _worked_out(
 ) -> Advice:
     """Return the numbers of the advice, not yet graded."""
     fit, past = futures.fit, futures.fit._draws["abundance"]
-    largest = float(np.median(past, axis=0).max())
-    size, nmin = _reference_size(rule, largest, yields), catches.minimum_size(fit)
-    levels = {f"n{share}": share * size / 100 for share in (70, 50, 30)}
+    size, nmin = reference_size(rule.reference, fit, yields), catches.minimum_size(fit)
+    levels = levels_of(size)
     pbr = nmin * catches.pbr_rate(rule)
     advised = {
         "PBR": ask.landed(fit, pbr),
@@ -192,7 +202,7 @@ def _worked_out(
         n70=levels["n70"],
         n50=levels["n50"],
         n30=levels["n30"],
-        zones=_zones(past[:, -1], list(levels.values())),
+        zones=zones_of(fit, size),
         rule=asdict(rule) | used | {"steady_stage": catches.steady_stage(fit, unhunted)},
         projection=futures.projection(shown, unhunted.notes),
         warnings=(),
@@ -200,7 +210,7 @@ def _worked_out(
         _yields={},
         _decisions=table,
         _controls=controls,
-        _forms=decisions.by_form(futures, rule, levels["n70"], advised["N70 catch"]),
+        _forms=decisions.by_form(futures, rule, levels["n70"], advised),
     )
     if yields is None:
         return advice
@@ -208,7 +218,23 @@ def _worked_out(
         advice,
         p_above_mnpl=float(np.mean(yields.stock > yields.mnpl)),
         _yields={name: decisions.limits(getattr(yields, name)) for name in QUANTITIES},
-        _open=left_open(yields.capacity, largest),
+        _open=left_open(yields.capacity, largest_stock(fit)),
+    )
+
+
+def _with_quota(
+    advice: Advice, quota: dict[str, Any], futures: Futures, rule: Rule, yields: Yields | None
+) -> Advice:
+    """Add the quota; and the futures of it and of the N70 catch, if each went on unchanged."""
+    levels = levels_of(advice.rule["reference_size"])
+    scenario, row = decisions.outcome("quota", futures.quota(quota["catch"]), futures, rule, levels)
+    return replace(
+        advice,
+        quota=quota,
+        _unchanged_quota=(scenario, {"quota": quota["catch"]} | row),
+        _kept_up=kept_up(futures, advice.n70_catch, advice.n30, yields)
+        if advice.n70_catch
+        else None,
     )
 
 
@@ -228,6 +254,7 @@ def require_options(options: Mapping[str, Any]) -> None:
     ControlRule(0, survey_every=given["survey_every"], survey_cv=given["survey_cv"])
     growth_cap(given["max_growth"], hunted=True)
     _quotas(given["harvest"])
+    checked_procedure(given["procedure"])
     checked_die_off(given["die_off"])
     checked_years(given["covariate_years"])
     require_choice("basis", given["basis"] or BASES[0], BASES)
@@ -240,21 +267,3 @@ def _quotas(harvest: Any) -> list[float] | None:
     if len(listed) > MAX_QUOTAS:
         raise InputError(f"A decision table takes up to {MAX_QUOTAS} quotas: ask for fewer.")
     return [require_number("A quota", quota, 0) for quota in listed]
-
-
-def _reference_size(rule: Rule, largest: float, yields: Yields | None) -> float:
-    if not isinstance(rule.reference, str):
-        return rule.reference
-    if rule.reference == "largest":
-        return largest
-    if yields is None or np.median(yields.capacity) < 1:
-        raise InputError(
-            "This fit has no carrying capacity, for want of density dependence or of growth. "
-            "Use the reference 'largest', or a number of animals."
-        )
-    return float(np.median(yields.capacity))
-
-
-def _zones(stock: Array, levels: list[float]) -> dict[str, float]:
-    below = (stock[:, None] <= np.array(levels)).sum(axis=1)
-    return dict(zip(ZONES, (np.bincount(below, minlength=4) / stock.size).tolist(), strict=True))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from sealbayes.advice.harvest import Quota
 from sealbayes.advice.rule import Rule
 from sealbayes.common.arrays import Array
 from sealbayes.data.stages import of_stage, stage_names
+from sealbayes.procedures.from_surveys import NMIN_QUANTILE, nmin_share
 from sealbayes.results.fit import Fit
 from sealbayes.results.protocol import Paths
-
-PERCENTILE = 0.2
 
 
 def minimum_size(fit: Fit) -> float:
@@ -26,12 +24,12 @@ def minimum_size(fit: Fit) -> float:
     last = fit._draws["abundance"][:, -1]
     if fit.method == "map":
         return float(last.mean() * discount(last.std() / last.mean()))
-    return float(np.quantile(last, PERCENTILE))
+    return float(np.quantile(last, NMIN_QUANTILE))
 
 
 def discount(cv: float) -> float:
     """Return Nmin as a share of a log-normal estimate with this CV."""
-    return math.exp(NormalDist().inv_cdf(PERCENTILE) * math.sqrt(math.log1p(cv**2)))
+    return float(nmin_share(math.sqrt(math.log1p(cv**2))))
 
 
 def pbr_rate(rule: Rule) -> float:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
+from sealbayes.advice.closed_loop import ClosedLoop, Surveys
 from sealbayes.advice.harvest import Divisible
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
+from sealbayes.procedures.base import ramp
+from sealbayes.procedures.record import Record
 from sealbayes.results.protocol import HarvestRule
-from sealbayes.results.settings import random_stream
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,9 @@ class ControlRule(Divisible):
         return f"rule {100 * self.rate:.3g}% of each survey{cut}{self._divided}"
 
     def _started(self, seed: int) -> HarvestRule:
-        rng, quota = random_stream(seed, "surveys"), np.zeros(0)
-        sd = np.sqrt(np.log1p(self.survey_cv**2))
-
-        def wanted(step: int, present: Array) -> Array:
-            nonlocal quota
-            if step % self.survey_every == 0:
-                quota = self._quota(present * rng.lognormal(-(sd**2) / 2, sd, present.shape))
-            return quota
-
-        return HarvestRule(self._kind, self._split, wanted)
+        record, surveys = Record(None, []), Surveys(self.survey_every, self.survey_cv)
+        loop = ClosedLoop(record, lambda: self._quota(record.counts[-1].animals), surveys, seed)
+        return loop.rule(self._split)
 
     def _quota(self, estimate: Array) -> Array:
-        ramp = (self.trigger or 0.0) - self.limit
-        share = ((estimate - self.limit) / ramp).clip(0, 1) if ramp else estimate >= self.limit
-        return self.rate * estimate * share
+        return self.rate * estimate * ramp(estimate, self.limit, self.trigger or 0.0)

@@ -84,19 +84,22 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
     }
 
 
-def by_form(futures: Futures, rule: Rule, n70: float, advised: float | None) -> Rows:
+def by_form(futures: Futures, rule: Rule, n70: float, advised: Mapping[str, float | None]) -> Rows:
     """Work the advice out again under each form of density dependence that the model offers."""
     rows = {}
     rivals = {} if futures.fit._is_outside else ask.by_form(futures.fit)
     for form, (fit, probability) in rivals.items():
-        own = futures.resampled(fit)
+        is_same = fit is futures.fit
+        own = futures if is_same else futures.resampled(fit)
         yields = sustainable_yields(own)
         assert yields is not None
-        msy, paths = limits(yields.msy), own.paths(own.quota(advised or 0))
+        msy, paths = limits(yields.msy), own.paths(own.quota(advised["N70 catch"] or 0))
         rows[form] = {
             "probability": probability,
-            "n70_catch": catches.safe_catch(own, rule, n70),
-            "equilibrium_catch": catches.equilibrium_catch(own),
+            "n70_catch": advised["N70 catch"] if is_same else catches.safe_catch(own, rule, n70),
+            "equilibrium_catch": advised["equilibrium catch"]
+            if is_same
+            else catches.equilibrium_catch(own),
             "p_objective": catches.p_objective(paths, rule, n70),
             "msy": msy["median"],
             "msy_lower": msy["lower"],

@@ -27,11 +27,13 @@ class Drivers(NamedTuple):
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, fit: Fit, years: int, covariates: Any, covariate_years: Any) -> Drivers:
-        """Check what the user gave for this many years after a fit."""
+    def of(
+        cls, fit: Fit, years: int, covariates: Any, covariate_years: Any, may_end: bool = False
+    ) -> Drivers:
+        """Check what the user gave for this many years after a fit. If it `may_end`, it lasts."""
         first, last = (int(year) for year in fit.series.years[[0, -1]])
         columns = ask.traits(fit.model).covariates
-        given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns)
+        given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns, may_end)
         past = checked_years(covariate_years)
         if past and not (set(columns) - set(given) or ask.traits(fit.model).draws_past_rates):
             raise InputError("This fit has no covariate to draw: leave covariate_years out.")
@@ -40,9 +42,9 @@ class Drivers(NamedTuple):
         return cls(given, past, tuple(notes))
 
     def lasting(self, years: int) -> Drivers:
-        """Return these with the last values given kept up to a longer horizon."""
-        longer = {n: np.pad(v, (0, years - v.size), mode="edge") for n, v in self.given.items()}
-        return self._replace(given=longer)
+        """Return these for another horizon. In a longer one, the last values given last."""
+        ahead = np.arange(years)
+        return self._replace(given={n: v.take(ahead, mode="clip") for n, v in self.given.items()})
 
     def means(self, fit: Fit) -> dict[str, float]:
         """Return each covariate's mean in the future."""
@@ -120,7 +122,7 @@ def checked_years(given: Any) -> tuple[int, int] | None:
 
 
 def _future_values(
-    given: Any, years: Array, columns: Sequence[str]
+    given: Any, years: Array, columns: Sequence[str], may_end: bool
 ) -> tuple[dict[str, Array], list[str]]:
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
@@ -141,12 +143,17 @@ def _future_values(
                 f"The fit has no covariate {name!r} (it has: {known_names}). Leave it out."
             )
         if hasattr(values, "items"):
-            if gaps := [year for year in years if year not in values]:
+            given_years = years[years <= max([years[0], *values.keys()])] if may_end else years
+            if gaps := [year for year in given_years if year not in values]:
                 raise InputError(
                     f"The future covariate {name!r} has no value for {gaps[0]}. Add it."
                 )
-            values = [values[year] for year in years]
+            values = [values[year] for year in given_years]
         listed = list(values) if isinstance(values, Iterable) else [values] * years.size
+        if may_end and 0 < len(listed) < years.size:
+            text = f"The future covariate {name!r} keeps its value of {years[len(listed) - 1]}."
+            notes.append(Finding("future_covariates", text))
+            listed += listed[-1:] * (years.size - len(listed))
         if len(listed) != years.size:
             raise InputError(
                 f"The future covariate {name!r} has {len(listed)} values. "

@@ -11,10 +11,10 @@ from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.projection import Harvest, Projection, Scenario
 from sealbayes.advice.projection_warnings import projection_warnings
-from sealbayes.common.arrays import Draws
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import DieOff, Future, Paths
+from sealbayes.results.protocol import Departure, DieOff, Future, HarvestRule, Paths
 from sealbayes.results.settings import random_stream
 
 # A probability of 0.8 then has a simulation error of 0.0045.
@@ -48,18 +48,35 @@ class Futures:
         rows = np.tile(rows, -(-PATHS // rows.size))
         return replace(self, fit=fit, draws={name: v[rows] for name, v in fit._draws.items()})
 
+    def some(self, rows: Array | slice) -> Futures:
+        """Return the futures of some of the draws."""
+        return replace(self, draws={name: values[rows] for name, values in self.draws.items()})
+
     def quota(self, animals: float) -> Quota:
         """Return a constant catch, divided as the advice asks."""
         return Quota(animals, pup_share=self.pup_share)
 
     def paths(self, harvest: Harvest | None) -> Paths:
         """Run every draw under a harvest."""
-        (given, past, _), first, started = self.drivers, self.fit.series.first_open_year, None
-        if harvest is not None:
-            harvest._require_years(range(first, first + self.years))
-            started = harvest._started(self.seed)
+        if harvest is None:
+            return self.run(None)
+        first = self.fit.series.first_open_year
+        harvest._require_years(range(first, first + self.years))
+        return self.run(harvest._started(self.seed))
+
+    def run(self, rule: HarvestRule | None, departure: Departure | None = None) -> Paths:
+        """Run every draw under a harvest that is ready to start."""
+        given, past, _ = self.drivers
         future = Future(
-            self.years, started, given, self.max_growth, self.seed, past, False, self.die_off
+            self.years,
+            rule,
+            given,
+            self.max_growth,
+            self.seed,
+            past,
+            False,
+            self.die_off,
+            departure,
         )
         paths, kept = ask.simulate(self.fit, self.draws, future), slice(self.hunted_years)
         return paths._replace(catch=paths.catch[:, kept], short=paths.short[:, kept])
@@ -88,8 +105,8 @@ class Futures:
         )
 
     def lasting(self, years: int) -> Futures:
-        """Return the same futures over a longer horizon."""
-        return replace(self, years=years, drivers=self.drivers.lasting(years))
+        """Return the same futures over another horizon."""
+        return replace(self, years=years, drivers=self.drivers.lasting(years), hunted_years=None)
 
 
 def largest(holds: Callable[[float], bool], guess: float, most: float = np.inf) -> float | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,18 @@ def of_the_fit(asked: Fit | Estimate, basis: Basis, seed: int) -> Iterator[Findi
     yield from _of_the_model(basis.fit)
 
 
-def of_the_advice(advice: Advice, drivers: Drivers, of_fit: Iterable[Finding]) -> Iterator[Finding]:
-    """Yield all that stands against some advice, given what stands against its fit."""
-    below_n50 = advice.zones["cautious_lower"] + advice.zones["critical"]
-    if advice.zones["critical"] > 0.5:
+def each_once(warnings: Iterable[str], reasons: Sequence[Finding]) -> tuple[Finding, ...]:
+    """Return the warnings of advice. Only its reasons keep a severity that lowers the grade."""
+    return tuple(
+        one if one in reasons or not is_at_least(one, CAUTION) else Finding(one.code, one)
+        for one in map(as_finding, dict.fromkeys(warnings))
+    )
+
+
+def of_the_zones(zones: Mapping[str, float]) -> Iterator[Finding]:
+    """Yield a reason if the stock is probably below N50."""
+    below_n50 = zones["cautious_lower"] + zones["critical"]
+    if zones["critical"] > 0.5:
         yield Finding("below_n30", BELOW_THE_LIMIT, NOT_FOR_USE)
     elif below_n50 > 0.5:
         yield reason(
@@ -58,11 +66,16 @@ def of_the_advice(advice: Advice, drivers: Drivers, of_fit: Iterable[Finding]) -
             f"The stock is probably below N50 ({percent(below_n50)}), in the lower part of the "
             "cautious zone. The agencies then cut the catch, to rebuild the stock.",
         )
+
+
+def of_the_advice(advice: Advice, drivers: Drivers, of_fit: Iterable[Finding]) -> Iterator[Finding]:
+    """Yield all that stands against some advice, given what stands against its fit."""
+    yield from of_the_zones(advice.zones)
     # A reference that is given does not rest on the largest stock.
     is_given = not isinstance(advice.rule["reference"], str)
     yield from (finding for finding in of_fit if not (is_given and finding.code == EARLY))
     yield from _of_the_rule(advice)
-    yield from _of_the_future(advice.projection.fit, drivers)
+    yield from of_the_future(advice.projection.fit, drivers)
 
 
 def _of_the_rule(advice: Advice) -> Iterator[Finding]:
@@ -103,7 +116,8 @@ def _of_the_rule(advice: Advice) -> Iterator[Finding]:
         )
 
 
-def _of_the_future(fit: Fit, drivers: Drivers) -> Iterator[Finding]:
+def of_the_future(fit: Fit, drivers: Drivers) -> Iterator[Finding]:
+    """Yield what stands against the covariates that are assumed."""
     yield from drivers.shifts(fit)
     for name, excess in drivers.beyond_the_data(fit).items():
         yield reason(

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from sealbayes.advice.projection import Projection
-from sealbayes.advice.wording import BELOW_THE_LIMIT, GRADES, NOT_FOR_USE, USABLE, animals, percent
+from sealbayes.advice.projection import Projection, Scenario
+from sealbayes.advice.wording import (
+    BELOW_THE_LIMIT,
+    GRADES,
+    NO_PROTECTION,
+    NOT_FOR_USE,
+    USABLE,
+    animals,
+    grade_sentence,
+    percent,
+)
 from sealbayes.common.digits import earned_band, headcount, spread
 from sealbayes.common.names import year_name, year_span
 from sealbayes.common.rows import Rows, frame
@@ -18,12 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
-ZONES = {
-    "healthy": "above N70",
-    "cautious_upper": "between N50 and N70",
-    "cautious_lower": "between N30 and N50",
-    "critical": "below N30",
-}
+_COUNTED = {"all": "count", "pups": "count of pups", "1+": "count of animals aged 1+"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +42,10 @@ class Advice:
     grade, reasons
         ``"usable"``, ``"caution"`` or ``"not_for_use"``, and why. Read them first: the numbers are
         kept whatever the grade.
+    quota
+        The ``catch`` a year, ``from`` one year ``to`` another, by the ``procedure`` named. It is
+        never above the N70 catch; ``uncapped_catch`` is the procedure's own. ``next_count`` has the
+        ``year`` of the next survey, and the ``lower`` and ``upper`` (95%) limits of its count.
     basis
         ``"production"`` or ``"fit"``: the model that every number is from.
     nmin
@@ -83,6 +91,11 @@ class Advice:
     grade: str = USABLE
     reasons: tuple[str, ...] = ()
     p_above_mnpl: float | None = None
+    quota: Mapping[str, Any] = field(default_factory=dict)
+    # The futures and the row of a decision table, if the quota were never set anew.
+    _unchanged_quota: tuple[Scenario, Mapping[str, Any]] | None = None
+    # Whether the N70 catch could go on for long, and its risk then.
+    _kept_up: Mapping[str, Any] | None = None
     # Which of the capacity's median and upper limit the data leave open.
     _open: tuple[str, ...] = ()
     # Sentences on the model and the future that the advice assumes.
@@ -102,7 +115,8 @@ class Advice:
 
     def __repr__(self) -> str:
         catch = "none" if self.n70_catch is None else animals(self.n70_catch)
-        offer = f", N70 catch {catch}" * (self.grade != NOT_FOR_USE)
+        offer = f", quota {animals(self.quota['catch'])}, N70 catch {catch}"
+        offer = "" if self.grade == NOT_FOR_USE else offer
         return f"<Advice on {self.projection.fit.series.source}: {GRADES[self.grade]}{offer}>"
 
     def __str__(self) -> str:
@@ -164,19 +178,41 @@ class Advice:
 
 def sentences(advice: Advice) -> Iterator[str]:
     """Yield the grade, then the answer. Advice that is not for use names no catch."""
-    reasons = advice.reasons or ["The quick checks found nothing against this advice."]
-    yield " ".join([f"Grade: {GRADES[advice.grade]}.", *reasons])
+    yield grade_sentence(advice.grade, advice.reasons)
     if advice.grade != NOT_FOR_USE:
-        yield from (_answer(advice), _status(advice), _other_catches(advice))
+        yield from (_quota(advice), _ceiling(advice), status_sentence(advice), NO_PROTECTION)
+        yield _other_catches(advice)
         yield from _productivity(advice)
     elif BELOW_THE_LIMIT in advice.reasons:
-        yield from ("The answer is no catch.", _status(advice))
+        yield from ("The answer is no catch.", status_sentence(advice))
     else:
         yield "No quota is offered. Settle what is said above, and ask again."
     yield from advice._premises
 
 
-def _answer(advice: Advice) -> str:
+def _quota(advice: Advice) -> str:
+    quota, count, share = advice.quota, advice.quota["next_count"], advice.rule["pup_share"]
+    pups = "" if share is None or not quota["catch"] else f" ({round(100 * share, 1):g}% pups)"
+    basis = f"by the {quota['procedure']} rule"
+    if quota["catch"] < quota["uncapped_catch"]:
+        basis = f"since the {quota['procedure']} rule's may not pass the N70 catch"
+    what = _COUNTED.get(count["stage"], f"count of {count['stage'].replace('_', ' ')}")
+    return (
+        f"The quota is {animals(quota['catch'])} animals a year{pups} in "
+        f"{year_span(quota['from'], quota['to'])}, {basis}. Set it anew from a survey in "
+        f"{year_name(count['year'])}. That {what} should be {spread(count)} (95% interval); if "
+        "it is not, assess the stock again."
+    )
+
+
+def kept_up_clause(advice: Advice) -> str:
+    """Say that the N70 catch cannot be kept up, and what would come of it."""
+    assert advice._kept_up is not None
+    years, risk = advice._kept_up["years"], percent(advice._kept_up["p_below_n30"])
+    return f"cannot be kept up: in {years} years its risk of a stock below N30 is {risk}."
+
+
+def _ceiling(advice: Advice) -> str:
     rule = advice.rule
     objective = f"above N70 {rule['when']} with {100 * rule['probability']:g}% probability"
     if advice.n70_catch is None:
@@ -186,12 +222,13 @@ def _answer(advice: Advice) -> str:
             f"No catch, not even zero, keeps the stock {objective}: with no catch the "
             f"probability is {chance}."
         )
-    share = rule["pup_share"]
-    pups = "" if share is None else f", {round(100 * share, 1):g}% of them pups"
-    return (
-        f"The largest constant catch that keeps the stock {objective} is "
-        f"{animals(advice.n70_catch)} animals a year in {catch_years(rule)}{pups}."
+    text = (
+        f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
+        f"{catch_years(rule)}: the largest constant catch that keeps the stock {objective}. It "
+        "assumes right counts, no unreported catch and unchanged conditions"
     )
+    is_lasting = advice._kept_up is None or advice._kept_up["possible"]
+    return f"{text}." if is_lasting else f"{text}, and it {kept_up_clause(advice)}"
 
 
 def catch_years(rule: Mapping[str, Any]) -> str:
@@ -205,7 +242,8 @@ def reference_levels(advice: Advice) -> tuple[str, str, str]:
     return n70, n30, _REFERENCES.get(advice.rule["reference"], "the reference size given")
 
 
-def _status(advice: Advice) -> str:
+def status_sentence(advice: Advice) -> str:
+    """Say how large the stock is, and where it stands against the reference points."""
     rule, stock = advice.rule, advice._stock
     size = f"{headcount(stock['median'], stock)} animals"
     if stock["upper"] - stock["lower"] >= 1:

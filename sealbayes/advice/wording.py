@@ -10,8 +10,18 @@ NOT_FOR_USE: Final = "not_for_use"
 GRADES = {USABLE: "usable", CAUTION: "caution", NOT_FOR_USE: "not for use"}
 UNCONVERGED = "The fit did not converge, so do not rely on this."
 # The codes of warnings that are only for a program, which reads no sentence of the answer.
-IN_THE_ANSWER = ("no_n70_catch",)
+IN_THE_ANSWER = ("no_n70_catch", "catch_not_sustainable", "count_outside_band")
+NO_PROTECTION = (
+    "No rule protects against counts that are far too high, a catch far above the reported one, or "
+    "a collapse between surveys."
+)
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
+
+
+def grade_sentence(grade: str, reasons: Sequence[str]) -> str:
+    """Write a grade with its reasons."""
+    found = reasons or ["The quick checks found nothing against this advice."]
+    return " ".join([f"Grade: {GRADES[grade]}.", *found])
 
 
 def grade_lines(sentence: str, reasons: Sequence[str]) -> list[str]:
@@ -33,6 +43,11 @@ def quota(catch: float) -> str:
 def catch_taken(mean: float) -> str:
     """Write a mean catch as `quota` does. The error of summing must not cost a whole animal."""
     return quota(mean * (1 + 1e-9))
+
+
+def share(probability: float) -> str:
+    """Write a share of some simulated futures, with a decimal where it is small."""
+    return f"{probability:.1%}" if 0 < probability < 0.1 else f"{probability:.0%}"
 
 
 def percent(probability: float) -> str:

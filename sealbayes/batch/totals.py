@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.advice.catches import PERCENTILE, pbr_rate
+from sealbayes.advice.catches import pbr_rate
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.status import ALL, ANIMALS, INDEX, Status
 from sealbayes.advice.trends import Question
@@ -30,6 +30,7 @@ from sealbayes.data.series import Series
 from sealbayes.data.sites import are_named_like_methods, gathered, shared_title, some_of
 from sealbayes.data.units import in_steps, why_not_animals, without_place_names
 from sealbayes.io.checkpoint import Checkpoint, fingerprint
+from sealbayes.procedures.from_surveys import NMIN_QUANTILE
 from sealbayes.results import ask
 from sealbayes.results.settings import random_stream, resolve_seed
 from sealbayes.results.solution import Diagnostics
@@ -230,7 +231,7 @@ def _total(
     result = question.answer(years, whole.paths, (counted[0], counted[1]), windows)
     shown = np.array(result["abundance"]["year"]) - years[0]
     result["abundance"]["counted"] = (whole.medians[0] / whole.medians[1])[shown].tolist()
-    nmin = float(np.quantile(whole.paths[:, limits[1] - years[0]], PERCENTILE))
+    nmin = float(np.quantile(whole.paths[:, limits[1] - years[0]], NMIN_QUANTILE))
     result |= {"sites": len(sites), "nmin": nmin, "nmin_year": limits[1]}
     result["unit"] = groups[next(iter(sites))]._result["unit"]
     result["pbr"] = rule and nmin * pbr_rate(rule)

@@ -44,11 +44,15 @@ class Outcome(NamedTuple):
 
 def task(job: Callable[[], Outcome]) -> bytes:
     """Pack some work. Pickles pass only between a run's own processes, never to a file."""
+    # Unlike pickle, it takes a lambda, and a function or a class of the user's own script.
+    import cloudpickle
+
     try:
-        return pickle.dumps(job)
+        return cloudpickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
-            f"The model cannot be sent to another process ({error}). Give its priors as sb.Prior."
+            f"The work cannot be sent to another process ({error}). Give any priors as sb.Prior, "
+            "and let no function hold an open file or a lock."
         ) from None
 
 

@@ -21,6 +21,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.fits import load
 from sealbayes.io.study import Study
+from sealbayes.procedures.names import named
 from sealbayes.report import brief
 from sealbayes.report.advice import advice_in_words, advice_object
 from sealbayes.report.checks import check_sheets, checks_object
@@ -85,6 +86,7 @@ def report(
     folder: Path | None = None,
     total_by: str | None = None,
     since: Path | None = None,
+    evaluate: bool = False,
     seed: int | None = None,
     json: bool = False,
     details: bool = False,
@@ -96,21 +98,34 @@ def report(
     if total_by or (given.study and "by" in given.study.data):
         from sealbayes.cli.trend import report_of_sites
 
-        asked = rule | chosen | question | {"since": since, "seed": seed} | model
+        asked = (
+            rule
+            | chosen
+            | question
+            | {"since": since, "seed": seed, "evaluate": evaluate or None}
+            | model
+        )
         return report_of_sites(source, asked, data, fields, total_by, folder, out, json, details)
     if given.study:
         check_study(replace(given.study, advice=rule, checks=chosen))
     scenarios = given.study.projection if given.study else None
     future = None if scenarios is None else Scenarios.checked(scenarios)
+    section = given.study.evaluation if given.study else None
     earlier, fitted = since and load(since), given.fit(seed)
+    tested = (
+        _evaluation(fitted, rule, section or {}, seed) if evaluate or section is not None else None
+    )
     projection = future.project(fitted) if future else None
     status = _trend(fitted, question, seed)
-    advice, checks = _write_page(out, fitted, projection, rule, chosen, seed, status, earlier)
+    advice, checks = _write_page(
+        out, fitted, projection, rule, chosen, seed, status, tested, earlier
+    )
     result = {
         "report": str(out),
         "grade": advice.grade if advice else None,
         "reasons": advice.reasons if advice else [],
         "answer": advice._sentences() if advice else [],
+        "quota": advice.quota if advice else None,
         "trend": status and status.trend,
         "failed_checks": [check.name for check in checks.failed],
         "diagnostics": diagnostics_object(fitted),
@@ -126,13 +141,26 @@ def _answer(result: Result, most: int | None = None) -> Blocks:
 
 
 def check_study(study: Study) -> None:
-    """Refuse a faulty ``[advice]`` or ``[checks]`` before the fit, which may take minutes."""
-    if study.advice and study.fit.get("method") == "ml":
+    """Refuse a study's faulty advice, evaluation or checks before a fit that may be long."""
+    if (study.advice or study.evaluation is not None) and study.fit.get("method") == "ml":
         raise InputError(
             "Advice needs a posterior, and ml gives none. Drop [advice] or the method."
         )
     advising.require_options(study.advice)
     checking.planned(**study.checks)
+    if study.evaluation is not None:
+        from sealbayes.batch.evaluate import arguments
+
+        arguments(study.advice, study.evaluation)
+
+
+def _evaluation(fit: Any, rule: Result, section: Result, seed: int | None) -> Any:
+    from sealbayes.batch.evaluate import arguments, evaluate
+
+    if "procedure" in rule and "procedures" not in section:
+        # The report's quota is by the first procedure.
+        section = section | {"procedures": [rule["procedure"]]}
+    return evaluate(fit, **arguments(rule, section), seed=seed)
 
 
 def write_study_report(out: Path, fit: Any, future: Projection | None, study: Study) -> None:
@@ -140,8 +168,15 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
     in_folder, *tables, verdicts = (out / name for name in outputs.REPORT_FILES)
     path = out if outputs.is_page(out) else in_folder
     status = _trend(fit, {}, None)
-    advice, checks = _write_page(path, fit, future, study.advice, study.checks, None, status)
+    rule, section = study.advice, study.evaluation
+    tested = None if section is None else _evaluation(fit, rule, section, None)
+    advice, checks = _write_page(path, fit, future, rule, study.checks, None, status, tested)
     if path == in_folder:
+        if tested is not None:
+            from sealbayes.report.evaluation import evaluation_object
+
+            files = [out / f"evaluation.{ending}" for ending in ("json", "csv", "png")]
+            outputs.of_evaluation(tested, evaluation_object(tested)).write(files)
         if advice is not None:
             outputs.of_advice(advice, advice_object(advice)).write(tables)
         outputs.Forms({}, checks.table).write([verdicts])
@@ -157,12 +192,18 @@ def _write_page(
     chosen: Result,
     seed: int | None,
     status: Any,
+    evaluation: Any,
     earlier: Any = None,
 ) -> tuple[Advice | None, Checks]:
     # The page brings the plots with it, which advise and check do not need.
     from sealbayes.report.page import page
 
     checking.planned(**chosen)
+    if evaluation is not None and (tuned := evaluation._for_advice):
+        is_tested = "procedure" not in rule or type(named(rule["procedure"])) is type(
+            tuned["procedure"]
+        )
+        rule = rule | tuned if is_tested else rule
     if earlier is None:
         # A rule given for a fit that cannot be projected is refused, and not ignored.
         advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
@@ -174,7 +215,7 @@ def _write_page(
         found = changes(earlier, fit, **rule, seed=seed)
         advice, since = found.new, list(changes_sheets(changes_object(found)))
     checks = checking.check(fit, **chosen, seed=seed)
-    outputs.write(path, page(fit, advice, checks, future, status, since))
+    outputs.write(path, page(fit, advice, checks, future, status, since, evaluation))
     return advice, checks
 
 

@@ -190,7 +190,7 @@ COMMANDS = (
     Command(
         "advise",
         "assess",
-        "Give graded advice: the N70 catch, PBR, MSY, a decision table and tests of rules.",
+        "Give graded advice: the quota until the next survey, the N70 catch, PBR and their risks.",
         (
             _ANY_SOURCE,
             _FOLDER,
@@ -200,6 +200,20 @@ COMMANDS = (
             _JSON,
         ),
         {"rule": o.ADVICE, "data": _DATA, "model": _MODEL},
+    ),
+    Command(
+        "evaluate",
+        "evaluate",
+        "Tune and test rules for the quota in a closed loop, and say which survey pays.",
+        (
+            _ANY_SOURCE,
+            _FOLDER,
+            o.SEED,
+            _out("Save the plots (.png, .pdf, .svg), the measures (.csv) or .json. Repeatable."),
+            _DETAILS,
+            _JSON,
+        ),
+        {"asked": o.EVALUATION, "data": _DATA, "model": _MODEL},
     ),
     Command(
         "check",
@@ -223,6 +237,9 @@ COMMANDS = (
             _FOLDER,
             _TOTAL_BY,
             Option("--since FIT", Path, "An earlier saved fit: say what has changed, and why."),
+            Option(
+                "--evaluate", bool, "Test the procedures too, and tune the quota to this stock."
+            ),
             o.SEED,
             Option("--out FILE", Path, "The page, ending in .html.", panel="Output", required=True),
             _DETAILS,

@@ -78,14 +78,18 @@ def run(
             require_choice(f"{path}: projection.fleets", fleet, sources)
     if out is not None:
         inputs = [*study.inputs, path, *(scenarios.files if scenarios else ())]
-        outputs.check_study(out, inputs, projects=scenarios is not None)
+        unwritten = [name for name in ("projection", "evaluation") if getattr(study, name) is None]
+        outputs.check_study(out, inputs, unwritten)
     reported = out if out and (out.is_dir() or out.suffix.lower() != ".nc") else None
     if reported:
         from sealbayes.cli import assess
 
         assess.check_study(study)
-    elif study.advice or study.checks:
-        say("Note", "The study's advice and checks are for its report: add --out FOLDER.")
+    elif study.advice or study.checks or study.evaluation is not None:
+        say(
+            "Note",
+            "The study's advice, evaluation and checks are for its report: add --out FOLDER.",
+        )
     fitted, result = fit_study(study)
     future = None
     try:

@@ -1,6 +1,6 @@
 """The files that ``--out`` names. The ending of each says what goes in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -116,6 +116,20 @@ def of_advice(advice: Advice, result: Result) -> Forms:
     )
 
 
+def of_evaluation(evaluation: Any, result: Result) -> Forms:
+    """Return the forms of an evaluation: its measures by trial, and its plots."""
+
+    def table() -> Any:
+        import pandas as pd
+
+        together = evaluation.table().reset_index()
+        together.insert(1, "trial", "all together")
+        both = pd.concat([together, evaluation.by_trial().reset_index()], ignore_index=True)
+        return both.assign(grade=evaluation.grade)
+
+    return Forms(result, table, lambda plot: plot.overview(evaluation))
+
+
 def fit_suffixes(plotted: bool = True) -> tuple[str, ...]:
     """Return the endings that a fit can be written as."""
     return (*_FIT_SUFFIXES, *(PROJECTION_SUFFIXES if plotted else TABLE_SUFFIXES))
@@ -142,14 +156,14 @@ def in_folders(
 
 
 def _checked_folder(
-    path: Path, kind: str, inputs: Sequence[Path | None], unwritten: str = ""
+    path: Path, kind: str, inputs: Sequence[Path | None], unwritten: Collection[str] = ()
 ) -> RunFolder:
-    """Check a run's folder. Files with the stem `unwritten` will not be written."""
+    """Check a run's folder. Files with a stem in `unwritten` will not be written."""
     fits = (file.resolve() for file in inputs if file and is_saved_fit(file))
     folder = RunFolder(path, kind, any(path.resolve() in file.parents for file in fits))
     if path.is_dir():
         check(folder.files, (*fit_suffixes(), *PAGE_SUFFIXES), inputs)
-        folder.require_free(file for file in folder.files if file.stem != unwritten)
+        folder.require_free(file for file in folder.files if file.stem not in unwritten)
     elif path.exists():
         raise InputError(f"{path}: is a file. Name a folder, or add an ending such as .csv.")
     else:
@@ -162,10 +176,10 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() or not path.suffix
 
 
-def check_study(out: Path, inputs: Sequence[Path], projects: bool) -> None:
+def check_study(out: Path, inputs: Sequence[Path], unwritten: Collection[str]) -> None:
     """Check the destination of a study: a folder, or a file for the fit alone."""
     if out.is_dir() or not (out.suffix or out.exists()):
-        _checked_folder(out, "study", inputs, "" if projects else "projection")
+        _checked_folder(out, "study", inputs, unwritten)
     elif out.suffix.lower() in (".nc", *PAGE_SUFFIXES):
         check([out], (".nc", *PAGE_SUFFIXES), inputs)
     else:

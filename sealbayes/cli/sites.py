@@ -81,8 +81,13 @@ def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as
 
 def _refuse_later_steps(study: Study, instead: str) -> None:
     """Refuse the sections of a study that a run over sites does not carry out."""
-    for section, command in ("projection", "project"), ("advice", "advise"), ("checks", "check"):
-        if getattr(study, section):
+    for section, command in (
+        ("projection", "project"),
+        ("advice", "advise"),
+        ("checks", "check"),
+        ("evaluation", "evaluate"),
+    ):
+        if getattr(study, section) or (section == "evaluation" and study.evaluation is not None):
             raise InputError(
                 f"[{section}] is for one series, not for a study with by. Drop it, and run "
                 f"sealbayes {command} on {instead}."

@@ -4,19 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from sealbayes.advice.basis import production_fit
+from sealbayes.batch import assessed_fit
 from sealbayes.cli import model_flags
 from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import Finding
 from sealbayes.common.sheets import Result
-from sealbayes.data.removals import plain_catch_column
 from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.kinds import is_mark_file
 from sealbayes.io.study import Study, find_study, read_study, table_study
 from sealbayes.models import reading
-from sealbayes.models.counts.span import check_catches
-from sealbayes.results import ask
 from sealbayes.results.estimate import POINT_METHODS
 
 OF_SITES = ("workers", "scheduler", "joint")
@@ -91,67 +87,17 @@ class Source(NamedTuple):
         return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
 
     def with_own(self, section: str, given: Result) -> Result:
-        """Return a study's options of advice or of checks, under those that were typed."""
-        return getattr(self.study, section) | given if self.study else given
+        """Return a study's options of one section, under those that were typed."""
+        return (getattr(self.study, section) or {}) | given if self.study else given
 
     def fit(self, seed: int | None) -> Any:
         """Return the fit, loaded or made."""
-        return load(self.name) if self.study is None else fit_study(self._of_one_stock(seed))[0]
+        if self.study is None:
+            return load(self.name)
+        return fit_study(assessed_fit.of_one_stock(self.study, seed))[0]
 
     def fit_for_advice(self, seed: int | None, basis: str | None) -> Any:
-        """Return the fit to advise on. That of a table of counts is the production model's.
-
-        It is made by the quick method alone, so nobody waits for NUTS without asking for it.
-        """
-        if self.study is None or self.study.path or self.study.kind.data != "counts":
+        """Return the same; but for a table of counts, the fit that the advice will rest on."""
+        if self.study is None or self.study.kind.data == "histories":
             return self.fit(seed)
-        study = self._of_one_stock(seed)
-        model = study.population_model()
-        traits = ask.traits(model)
-        if traits.basis == "production":
-            return _quickly(study)
-        if basis == "fit" or traits.advises_itself:
-            return fit_study(study)[0]
-        return production_fit(model, study.series(), seed)
-
-    def _of_one_stock(self, seed: int | None) -> Study:
-        assert self.study is not None
-        if "by" in self.study.data:
-            raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
-        seeded = self.study.fit | ({} if seed is None else {"seed": seed})
-        return _with_plain_catch(replace(self.study, fit=seeded))
-
-
-def _quickly(study: Study) -> Any:
-    try:
-        return fit_study(replace(study, fit=study.fit | {"method": "importance"}))[0]
-    except InputError:
-        # A prior that only NUTS can take asks for it. Any other fault is raised again.
-        return fit_study(study)[0]
-
-
-def _with_plain_catch(study: Study) -> Study:
-    """Name a table's catch for a user who has not, if one column plainly holds it."""
-    if (
-        study.path
-        or study.kind.data != "counts"
-        or study.kind.names_tables
-        or "catch" in study.data
-    ):
-        return study
-    traits = ask.traits(model := study.population_model())
-    column = plain_catch_column(study.series(), (*traits.covariates, *traits.removal_columns))
-    if column is None:
-        return study
-    text = f"Column {column!r} is read as the catch; --catch changes that."
-    named = replace(
-        study, data=study.data | {"catch": [column]}, note=Finding("read_as", text, "note")
-    )
-    try:
-        check_catches(
-            ask.covered(model, series := named.series()), series.count / traits.counted_share
-        )
-    except InputError:
-        # The advice then says that the column must be named, and naming it shows the fault.
-        return study
-    return named
+        return assessed_fit.fit_for_advice(self.study, seed, basis)

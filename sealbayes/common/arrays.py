@@ -43,3 +43,15 @@ def frozen(values: Any, dtype: Any = float) -> Array:
     array: Array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
+
+
+def weighted_quantile(values: Array, weights: Array, probability: float) -> Array:
+    """Return a quantile of each row, interpolated between its values."""
+    order = values.argsort(axis=1)
+    weights = np.take_along_axis(weights, order, axis=1)
+    below = weights.cumsum(axis=1)
+    wanted, below = probability * below[:, -1], below - weights / 2
+    after = (below < wanted[:, None]).sum(axis=1).clip(1, values.shape[1] - 1)
+    rows, pair = np.arange(len(values)), np.array([after - 1, after])
+    (low, high), (start, end) = values[rows, order[rows, pair]], below[rows, pair]
+    return low + (high - low) * ((wanted - start) / np.maximum(end - start, 1e-30)).clip(0, 1)

@@ -183,13 +183,20 @@ def _taken(series: Series, log_animals: Array) -> Array:
     return np.interp(series.count_year, series.years, np.r_[0, np.cumsum(yearly)])
 
 
-def _noise(years: Array, logs: Array) -> float:
-    """Return a robust SD of a log count, from its distance to the line between its neighbours."""
+def off_the_line(years: Array, logs: Array) -> Array:
+    """Return each inner count's distance from the line between its neighbours.
+
+    It is scaled so that its SD is that of a log count, whatever their trend.
+    """
     span = years[2:] - years[:-2]
     after = np.where(span > 0, (years[1:-1] - years[:-2]) / np.maximum(span, 1), 0.5)
     apart = logs[1:-1] - (1 - after) * logs[:-2] - after * logs[2:]
-    apart = np.abs(apart) / np.sqrt(1 + after**2 + (1 - after) ** 2)
-    return max(1.48 * float(np.median(apart)), _LEAST_NOISE)
+    return np.abs(apart) / np.sqrt(1 + after**2 + (1 - after) ** 2)
+
+
+def _noise(years: Array, logs: Array) -> float:
+    """Return a robust SD of a log count."""
+    return max(1.48 * float(np.median(off_the_line(years, logs))), _LEAST_NOISE)
 
 
 def _slips(years: Array, logs: Array, taken: Array, errors: Array, whole: Array) -> Iterator[Slip]:

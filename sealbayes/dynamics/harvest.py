@@ -179,6 +179,8 @@ class Takings:
         if harvest is None or step == self.catch.shape[1]:
             none = {name: np.broadcast_to(0.0, v.shape) for name, v in census.stages.items()}
             return np.zeros(census.total.shape), none
+        if harvest.watch:
+            harvest.watch(step, {**census.totals, "all": census.total}, self.catch[:, step - 1])
         wanted: Any
         if census.stages:
             by_stage = division.wanted(harvest, step, census)

@@ -178,6 +178,19 @@ def section(flag: str, texts: list[str]) -> Any:
     return value
 
 
+def named_sections(flag: str, texts: list[str]) -> dict[str, Any]:
+    """Read NAME:KEY=VALUE,KEY=VALUE, each as a section of a study."""
+    found: dict[str, Any] = {}
+    for text in texts:
+        name, colon, keys = text.partition(":")
+        if not colon or "=" not in keys:
+            raise InputError(
+                f"{flag}: cannot use {text!r}. Write NAME:KEY=VALUE, as slow:weight=2."
+            )
+        found[name.strip()] = found.get(name.strip(), {}) | section(flag, [keys])
+    return found
+
+
 def priors(flag: str, texts: list[str]) -> dict[str, Any]:
     """Read NAME=NUMBER or NAME=PRIOR, such as ``r=Normal(mu=0, sigma=1)``."""
     return {name: _prior(flag, text) for name, text in assignments(flag, texts).items()}

@@ -258,8 +258,10 @@ PROJECTION = panel(
         "stages",
     ),
 )
+_PROCEDURES = "adaptive, pbr, catch-limit or tiers; NAME=X fixes its setting"
 ADVICE = panel(
     "Rule",
+    Option("--procedure NAME", str, f"The rule of the quota: {_PROCEDURES}."),
     Option("--basis MODEL", str, "production (the default for a Gompertz fit), or fit: its own."),
     Option(
         "--reference SIZE",
@@ -274,9 +276,64 @@ ADVICE = panel(
 ) + panel(
     "Scenarios",
     Option("--harvest 0,20,40", values.numbers, "The quotas of the decision table."),
-    Option("--survey-every N", int, "Years between a rule's surveys (default: 5)."),
-    Option("--survey-cv CV", float, "Their error (default: 0.2)."),
+    Option(
+        "--survey-every N", int, "Years to the next survey (default: 3; in the table of rules, 5)."
+    ),
+    Option("--survey-cv CV", float, "Its error (default: as the counts'; in that table, 0.2)."),
     *_FUTURE,
+)
+_OF_ADVICE = {option.key: option for option in ADVICE}
+EVALUATION = (
+    *panel(
+        "Procedures",
+        Option(
+            "--procedure A,B", values.names, f"Of {_PROCEDURES} (default: all four).", "procedures"
+        ),
+        Option("--harvest 20,40", values.numbers, "Constant quotas to test beside them."),
+        Option("--rate 0.02,0.05", values.numbers, "Constant shares of the stock, likewise."),
+        Option("--tune/--no-tune", bool, "Tune each procedure to the objective (default: yes)."),
+        Option("--recovery-factor F", float, "For PBR, which is then not tuned."),
+        _OF_ADVICE["rmax"],
+    ),
+    *panel(
+        "Objective",
+        Option(
+            "--objective KIND",
+            values.number_or(),
+            "risk (default), n70, mnpl or growth; or the risk allowed, such as 0.1.",
+        ),
+        Option("--probability P", float, "Of meeting it (default: 0.95; for n70 and growth, 0.8)."),
+        Option("--objective-level X", float, "In place of its usual level, such as growth's 0.07."),
+        _OF_ADVICE["every_year"],
+        _OF_ADVICE["reference"],
+    ),
+    *panel(
+        "Trials",
+        Option(
+            "--trials A,B",
+            values.names,
+            "Only these of: plain, slow, fast, sinking-ceiling, counts-too-high, unreported-catch, "
+            "die-offs, poor-surveys.",
+        ),
+        Option("--skip-trials A,B", values.names, "Leave these trials out."),
+        Option(
+            "--trial NAME:KEY=VALUE",
+            values.named_sections,
+            "Weigh, resize or add a trial, as 'slow:weight=2,rmax=[0.01,0.03]'. Repeatable.",
+        ),
+        Option("--years N", int, "How long each future runs (default: 45)."),
+        Option("--futures N", int, "In each trial (default: 200)."),
+        _OF_ADVICE["basis"],
+        *_FUTURE,
+    ),
+    *panel(
+        "Surveys",
+        Option("--survey-every N", int, "Years between surveys (default: 3)."),
+        Option("--survey-cv CV", float, "Their error (default: that of the recent counts)."),
+        Option("--surveys-every 1,3,5", values.numbers, "Intervals to compare."),
+        Option("--survey-cvs 0.1,0.2", values.numbers, "Errors to compare."),
+        Option("--decline SHARE", float, "The loss in ten years to detect (default: 0.3)."),
+    ),
 )
 CHECKS = (
     Option(

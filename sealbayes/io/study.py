@@ -22,7 +22,17 @@ from sealbayes.io.kinds import DATA_KINDS, kind_of
 from sealbayes.io.layout import Layout
 from sealbayes.io.named_tables import read_named
 from sealbayes.io.names import column_key
-from sealbayes.io.options import ADVICE, CELLS, CHECKS, DATA, FIT, PROJECTION, SEASON, keys
+from sealbayes.io.options import (
+    ADVICE,
+    CELLS,
+    CHECKS,
+    DATA,
+    EVALUATION,
+    FIT,
+    PROJECTION,
+    SEASON,
+    keys,
+)
 from sealbayes.io.series import read_series
 from sealbayes.io.sites import read_sites, split_sites
 from sealbayes.io.stock import TABLES, read_stock
@@ -31,13 +41,25 @@ from sealbayes.io.uncertainty import ErrorColumns
 from sealbayes.models import DEFAULT, Kind, registered
 from sealbayes.results import ask
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _KEYS = {
-    "": ["format", "title", "note", "data", "model", "fit", "projection", "advice", "checks"],
+    "": [
+        "format",
+        "title",
+        "note",
+        "data",
+        "model",
+        "fit",
+        "projection",
+        "advice",
+        "checks",
+        "evaluation",
+    ],
     "data": ["file", "folder", *keys(DATA), "sample_year"],
     "fit": keys(FIT),
     "advice": keys(ADVICE),
     "checks": keys(CHECKS),
+    "evaluation": keys(EVALUATION),
     "projection": keys(PROJECTION),
 }
 
@@ -59,6 +81,7 @@ class Study:
     # The study's own file, and where the tables that its model names are.
     path: Path | None = None
     folder: Path = Path()
+    evaluation: dict[str, Any] | None = None
 
     @property
     def kind(self) -> Kind:
@@ -69,7 +92,11 @@ class Study:
     def inputs(self) -> list[Path]:
         """Every file of data, which no output may replace."""
         named = [self.file, *(self.data.get(kind) for kind in TABLES if kind != "covariates")]
-        named += [own for own in [self.advice.get("covariates")] if isinstance(own, Path)]
+        named += [
+            part["covariates"]
+            for part in (self.advice, self.evaluation or {})
+            if isinstance(part.get("covariates"), Path)
+        ]
         named += [self.folder / own.file for own in self._wanted.values()]
         paths = [path for path in (*named, *covariate_files(self.data.get("covariates"))) if path]
         return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
@@ -255,9 +282,10 @@ def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study
     for key in ("schedule", "covariates"):
         if projection and key in projection:
             projection[key] = _resolved(projection[key], folder)
-    advice = dict(content.get("advice", {}))
-    if "covariates" in advice:
-        advice["covariates"] = _resolved(advice["covariates"], folder)
+    advice, evaluation = dict(content.get("advice", {})), content.get("evaluation")
+    for keys_of in (advice, evaluation or {}):
+        if "covariates" in keys_of:
+            keys_of["covariates"] = _resolved(keys_of["covariates"], folder)
     study = Study(
         data.pop("file", None),
         data,
@@ -271,6 +299,7 @@ def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study
         content.get("format", FORMAT_VERSION),
         path,
         folder,
+        evaluation,
     )
     study.population_model()
     return study
@@ -284,7 +313,7 @@ def _note(text: str) -> Finding:
 
 
 def _has_files(content: dict[str, Any]) -> bool:
-    future = (content.get(section, {}) for section in ("projection", "advice"))
+    future = (content.get(section, {}) for section in ("projection", "advice", "evaluation"))
     return any(own.keys() & {"schedule", "covariates"} for own in future)
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sealbayes.advice.result import ZONES, Advice, catch_years
+from sealbayes.advice.reference import ZONES
+from sealbayes.advice.result import Advice, catch_years
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
 from sealbayes.common.digits import OPEN, earned_band, headcount
 from sealbayes.common.names import year_name
@@ -34,7 +35,9 @@ def advice_object(advice: Advice) -> dict[str, Any]:
         "interval": INTERVAL,
         **{name: getattr(advice, name) for name in ("grade", "reasons", "basis")},
         "answer": advice._sentences(),
+        "quota": advice.quota,
         **{name: getattr(advice, name) for name in names},
+        "n70_catch_kept_up": advice._kept_up,
         "stock": advice._stock,
         **{name: advice._yields.get(name) for name in _YIELDS},
         **{name: getattr(advice, name) for name in ("nmin", "mnpl", "p_above_mnpl")},

@@ -138,9 +138,11 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
     grade, answer, *rest = result["answer"]
     yield from grade_lines(grade, result["reasons"])
     yield f"\n{answer}"
-    yield from rest[:1]
+    is_offered = result["grade"] != NOT_FOR_USE
+    yield from (f"\n{text}" if is_offered else text for text in rest[:1])
+    yield from rest[1:3] if is_offered else ()
     yield f"{result['title']} (seed {result['rule']['seed']})"
-    if result["grade"] != NOT_FOR_USE:
+    if is_offered:
         wanted = ("no catch", "N70 catch", "PBR", "equilibrium catch")
         rows = [own for own in result["decision_table"] if own["name"] in wanted or every_harvest]
         end = year_name(result["rule"]["end_year"])
@@ -153,7 +155,7 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
             | {"size": f"stock in {end}"},
         )
         # The premises come before the yields, which no decision rests on.
-        last = sorted(rest[2:], key=lambda text: "maximum sustainable yield" in text)
+        last = sorted(rest[4:], key=lambda text: "maximum sustainable yield" in text)
         said = " ".join(result["warnings"])
         yield from (f"\n{text}" for text in last if text.partition(". ")[0] not in said)
     else:

@@ -52,7 +52,7 @@ def changes_sheets(result: Result) -> Blocks:
 
 def _column(advice: Result) -> dict[str, str]:
     stock = advice["stock"]
-    catches = {
+    catches = {"quota": animals(advice["quota"]["catch"])} | {
         _HEADINGS[name]: "none" if advice[name] is None else animals(advice[name])
         for name in FIGURES[1:]
     }

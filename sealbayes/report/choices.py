@@ -22,7 +22,8 @@ QUANTILES = (0.025, 0.975, 0.25, 0.75, 0.5)
 _MOST_ROUND_CATCHES = 10
 _LABELS = {
     "no catch": "no catch",
-    "N70 catch": "largest that meets the rule",
+    "quota": "the quota",
+    "N70 catch": "the ceiling",
     "equilibrium catch": "holds the stock level",
     "PBR": "PBR formula",
 }
@@ -48,16 +49,23 @@ def choices(advice: Advice, withheld: bool) -> list[Choice]:
     further = [name for name in advice._decisions if name not in kept]
     further = further[:: max(-(-len(further) // _MOST_ROUND_CATCHES), 1)]
     futures = None if withheld else _same_futures(advice)
-    start = "N70 catch" if "N70 catch" in kept and not withheld else "no catch"
+    rows: dict[str, Any] = dict(advice._decisions)
+    start = "no catch"
+    if advice._unchanged_quota and advice.quota["catch"] and not withheld:
+        start = "N70 catch" if advice.quota["catch"] == advice.n70_catch else "quota"
+    if advice._unchanged_quota and start == "quota":
+        kept[start], rows[start] = advice._unchanged_quota[0].abundance, advice._unchanged_quota[1]
     found = []
-    for name, row in advice._decisions.items():
+    for name, row in sorted(rows.items(), key=lambda item: item[1]["quota"]):
         if name in kept and (name == start or not withheld):
             paths = kept[name]
         elif futures and name in further:
             paths = futures.paths(futures.quota(row["quota"])).abundance
         else:
             continue
-        found.append(_choice(advice, name, np.quantile(paths, QUANTILES, axis=0), name == start))
+        found.append(
+            _choice(advice, name, row, np.quantile(paths, QUANTILES, axis=0), name == start)
+        )
     return found
 
 
@@ -78,9 +86,8 @@ def _same_futures(advice: Advice) -> Futures | None:
     return futures if np.array_equal(again, unhunted.abundance) else None
 
 
-def _choice(advice: Advice, name: str, fan: Array, is_start: bool) -> Choice:
+def _choice(advice: Advice, name: str, row: Any, fan: Array, is_start: bool) -> Choice:
     rule = advice.rule
-    row: Any = advice._decisions[name]
     meets, catch = row["p_objective"] >= rule["probability"], quota(row["quota"])
     chance, risk = percent(row["p_objective"]), percent(row["p_below_n30"])
     if not meets and chance == percent(rule["probability"]):

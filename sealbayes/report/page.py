@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.advice.advise import advise
+from sealbayes.advice.evaluation.result import Evaluation
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
-from sealbayes.advice.result import Advice
+from sealbayes.advice.result import Advice, status_sentence
 from sealbayes.advice.status import Status
 from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE
 from sealbayes.checks.result import Check, Checks
@@ -28,6 +29,7 @@ from sealbayes.report import findings, plain_names, plot, popan, sheets, underst
 from sealbayes.report.advice import advice_object, advice_sheets
 from sealbayes.report.checks import details_sheet
 from sealbayes.report.choices import choices
+from sealbayes.report.evaluation import evaluation_object, evaluation_sheets
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.occasions import LABELS
 from sealbayes.report.outlook import outlook
@@ -55,6 +57,7 @@ def write_report(
     advice: Advice | None = None,
     checks: Checks | None = None,
     projection: Projection | None = None,
+    evaluation: Evaluation | None = None,
 ) -> None:
     """Write the answer, the fit, the risks, the checks and the methods as one HTML page.
 
@@ -69,9 +72,12 @@ def write_report(
         What `advise` and `check` returned for this fit; by default each is run as it stands.
     projection
         Further scenarios to draw, from `project`.
+    evaluation
+        Tested procedures to show, from `evaluate`. Unless `advice` is given, the quota is then by
+        the first of them that meets the objective, as it was tuned.
     """
     if isinstance(fit, Status):
-        if any(part is not None for part in (advice, checks, projection)):
+        if any(part is not None for part in (advice, checks, projection, evaluation)):
             raise InputError("The report of many sites takes no advice, checks or projection.")
         require_writable(Path(path))
         write_atomically(Path(path), sites_page(fit))
@@ -79,19 +85,21 @@ def write_report(
     if not isinstance(fit, BaseFit):
         raise InputError(f"write_report takes a fit and then a path, not {type(fit).__name__}.")
     require_writable(Path(path))
-    given = {"advice": (advice, Advice), "checks": (checks, Checks)}
-    for name, (part, kind) in (given | {"projection": (projection, Projection)}).items():
+    given: dict[str, Any] = {"advice": (advice, Advice), "checks": (checks, Checks)}
+    given |= {"projection": (projection, Projection), "evaluation": (evaluation, Evaluation)}
+    for name, (part, kind) in given.items():
         if part is not None and not (isinstance(part, kind) and _same(part, fit)):
             raise InputError(f"{name} must be the {kind.__name__} of this same fit. Make it anew.")
     if advice is None and is_projectable(fit):
-        advice = advise(fit)
-    content = page(fit, advice, check(fit) if checks is None else checks, projection)
+        advice = advise(fit, **(evaluation._for_advice if evaluation else {}))
+    checks = check(fit) if checks is None else checks
+    content = page(fit, advice, checks, projection, evaluation=evaluation)
     write_atomically(Path(path), content)
 
 
 def _same(part: Any, fit: BaseFit) -> bool:
     # A mode is projected through a stand-in, which shares its data and its warnings.
-    own = (part._asked or part.projection.fit) if isinstance(part, Advice) else part.fit
+    own: Any = part._asked if isinstance(part, Advice | Evaluation) else part.fit
     return own is fit or (own._data is fit._data and own.method == fit.method == "map")
 
 
@@ -102,6 +110,7 @@ def page(
     projection: Projection | None,
     status: Status | None = None,
     since: Sequence[str | Sheet] = (),
+    evaluation: Evaluation | None = None,
 ) -> bytes:
     """Return the content of a report.
 
@@ -113,6 +122,7 @@ def page(
     shown = None if withheld else projection
     figures: dict[str, list[Figure]] = {}
     wanted = list(_plots(fit, None if withheld else advice, checks, shown))
+    wanted += _evaluation_plots(None if withheld else evaluation)
     for section, draw, caption, wide in progress(wanted, "Drawing the report", len(wanted)):
         framed = draw if wide else partial(_in_a_panel, draw, source_of(fit))
         figures.setdefault(section, []).append(Figure.of(framed, caption, wide))
@@ -143,6 +153,7 @@ def page(
         heading=findings.heading(pictured) if status is None else str(status).splitlines(),
         drivers=list(findings.drivers(fitted, covariates)),
         since=since,
+        **_of_the_evaluation(evaluation, withheld),
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],
         has_hidden_scenarios=projection is not shown,
         **tables,
@@ -162,6 +173,7 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         return {"rule": None, "advice_sheets": [], "choices": [], "further": []}
     result, own = advice_object(advice), choices(advice, withheld)
     _, lead, *further = result["answer"]
+    ceiling = "" if withheld else further.pop(0)
     if withheld and advice.grade != NOT_FOR_USE:
         result, lead, further = result | {"grade": NOT_FOR_USE}, "No quota is offered.", []
     return {
@@ -169,14 +181,43 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         "grade_name": GRADES[result["grade"]],
         "rule": result["rule"],
         "lead": lead,
+        "ceiling": ceiling,
         "how_many": findings.how_many(advice),
         "reference_points": findings.reference_points(advice),
         # The first screen has the stock and the reference points, in earned digits.
-        "further": [text for text in further if not text.startswith("N70 (")],
+        "further": [text for text in further if text != status_sentence(advice)],
         "choices": own,
         "outlook": outlook(advice, own),
         "advice_sheets": list(advice_sheets(result)),
     }
+
+
+def _of_the_evaluation(evaluation: Evaluation | None, withheld: bool) -> dict[str, Any]:
+    if evaluation is None or withheld:
+        left_out = ["They are left out, since this assessment is not for use."]
+        return {
+            "tested": left_out if evaluation else [],
+            "tested_sheets": [],
+            "tested_warnings": [],
+        }
+    result, known = evaluation_object(evaluation), {*evaluation.reasons, *evaluation.fit.warnings}
+    return {
+        "tested": result["answer"][1:],
+        "tested_sheets": list(evaluation_sheets(result)),
+        "tested_warnings": [text for text in evaluation.warnings if text not in known],
+    }
+
+
+def _evaluation_plots(
+    evaluation: Evaluation | None,
+) -> Iterator[tuple[str, Callable[..., Any], str, bool]]:
+    if evaluation is None:
+        return
+    caption = "Catch against risk. The lines join the settings that were tried."
+    yield "tested", partial(plot.trade_off, evaluation), caption, False
+    yield "tested", partial(plot.trials, evaluation), "The risk in each trial.", False
+    caption = "A few single futures. Crosses mark a stock below half of its unhunted size."
+    yield "tested", partial(plot.futures, evaluation), caption, True
 
 
 def _cautions(

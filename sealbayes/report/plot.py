@@ -17,6 +17,7 @@ from sealbayes.data.stock_tables import StockTables
 from sealbayes.report.advice_plots import risk
 from sealbayes.report.ages import age_fit
 from sealbayes.report.check_plots import hindcast, predictive, priors, residuals, retrospective
+from sealbayes.report.evaluation_plots import futures, overview, trade_off, trials  # noqa: F401
 from sealbayes.report.observations import Panel, panels
 from sealbayes.report.occasions import popan_fit
 from sealbayes.report.sites import sites
@@ -40,6 +41,7 @@ from sealbayes.results.popan_fit import PopanFit
 __all__ = [
     "decline",
     "fit",
+    "futures",
     "hindcast",
     "predictive",
     "priors",
@@ -49,7 +51,9 @@ __all__ = [
     "retrospective",
     "risk",
     "sites",
+    "trade_off",
     "trend",
+    "trials",
     "weights",
 ]
 

@@ -30,11 +30,32 @@ class HarvestRule(NamedTuple):
 
     ``wanted(step, present)`` gives the animals wanted in a year, counted from the first open one.
     Unless the kind is ``rate``, it is asked once a year, in order, with the whole stock.
+    Before that, any ``watch(step, animals, landed)`` is shown the animals by stage and in ``all``,
+    and the catch of the year before.
     """
 
     kind: str
     split: Split
     wanted: Callable[[int, Array], Any]
+    watch: Callable[[int, Mapping[str, Array], Array], None] | None = None
+
+
+class Departure(NamedTuple):
+    """How the true stock departs from the model.
+
+    Attributes
+    ----------
+    ceiling
+        For each year, the carrying capacity as a multiple of the model's.
+    rmax
+        For each draw, the greatest yearly growth in place of the model's.
+    hidden_growth
+        The yearly growth that unrecorded catches hid from the fit, by draw.
+    """
+
+    ceiling: Array | None = None
+    rmax: Array | None = None
+    hidden_growth: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +103,7 @@ class Future(NamedTuple):
     covariate_years: tuple[int, int] | None = None
     calm: bool = False
     die_off: DieOff | None = None
+    departure: Departure | None = None
 
 
 class Paths(NamedTuple):
@@ -105,6 +127,7 @@ class ScaledCounts(NamedTuple):
     """Counts on the scale of the animals that they stand for, for a plot.
 
     `predicted` (draw, year) covers the last years, in a model that takes the counts as exact.
+    `share` is that of the animals which the last count covers.
     """
 
     year: Array
@@ -112,6 +135,7 @@ class ScaledCounts(NamedTuple):
     se: Array | None
     label: str
     predicted: Array | None = None
+    share: float = 1.0
 
 
 class Axis(NamedTuple):

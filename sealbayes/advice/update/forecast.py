@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,45 +10,79 @@ import numpy as np
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Schedule
+from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.result import Advice
-from sealbayes.common.arrays import band
+from sealbayes.common.arrays import Array, band
+from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
-from sealbayes.results import ask
-from sealbayes.results.settings import random_stream
+from sealbayes.data.stages import stage_names
+from sealbayes.results.fit import Fit
 
 INTERVAL = 0.95
 
 
-def against_forecast(advice: Advice, old: Series, new: Series) -> tuple[list[dict[str, Any]], str]:
+def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[str, Any]], str]:
     """Return a row for each later count; and what the forecast assumes, or why there is none."""
-    told, later = advice.projection, new.count_year > old.count_year.max(initial=-1)
-    fit, last = told.fit, int(old.years[-1])
-    if not later.any():
+    told, last = advice.projection, int(old.years[-1])
+    fit, monitoring = told.fit, Monitoring.of(told.fit)
+    if not np.any(new.series.count_year > old.count_year.max(initial=-1)):
         return [], ""
-    # The basis may have rescaled the counts, as for a change of method.
-    if not (old._is_plain and np.isin(fit.series.count, old.count).all()):
+    years, counts = _comparable_counts(monitoring, fit, old, new)
+    if not years.size:
         return [], (
-            "The new counts are not set against the old forecast, which can be done only for one "
-            "series of counts that the advice takes as they are."
+            "The new counts are not set against the old forecast, which is of other animals or on "
+            "another scale."
         )
-    years, counts = new.count_year[later], new.count[later]
     ahead, first = max(int(years.max()) - last, 1), fit.series.first_open_year
-    hunts = new.years + new._catch_lag
-    taken = {} if new.catch is None else dict(zip(hunts, new.catch, strict=True))
-    schedule = Schedule([np.nan_to_num(taken.get(first + n, 0.0)) for n in range(ahead)])
+    hunts, catch = new.series.years + new.series._catch_lag, new.series.catch
+    taken = {} if catch is None else dict(zip(hunts, catch, strict=True))
+    schedule = Schedule(
+        [np.nan_to_num(taken.get(first + n, 0.0)) for n in range(ahead)],
+        pup_share=advice.rule["pup_share"] if stage_names(fit._draws) else None,
+    )
     futures = Futures(
         fit, fit._draws, ahead, told.max_growth, told.seed, Drivers(), die_off=told.die_off
     ).resampled(fit)
-    # The old table may have run on past its last count.
-    animals = np.hstack([futures.draws["abundance"], futures.paths(schedule).abundance])
-    rng = random_stream(told.seed, "future counts")
-    foreseen = ask.future_counts(fit, futures.draws, animals[:, years - fit.series.years[0]], rng)
+    foreseen = monitoring.future_counts(futures, schedule, years)
     rows = []
     for year, count, own in zip(years.tolist(), counts.tolist(), foreseen.T, strict=True):
         limits = {name: float(value) for name, value in band(own, INTERVAL).items()}
         inside = limits["lower"] <= count <= limits["upper"]
         rows.append({"year": year, "observed": count, **limits, "inside": inside})
         rows[-1]["p_below"] = float(np.mean(own < count))
-    if new.catch is None:
+    if catch is None:
         return rows, "That forecast has no catch in it, since the new data give none."
     return rows, "That forecast allows for the catches that were taken."
+
+
+def _comparable_counts(
+    monitoring: Monitoring, fit: Fit, old: Series, new: Fit
+) -> tuple[Array, Array]:
+    """Return the years and the numbers of the later counts of the kind that `fit` foresees."""
+    if old._is_plain:
+        # The basis may have rescaled the counts.
+        later = (new.series.count_year > old.count_year.max()) & np.isin(
+            fit.series.count, old.count
+        ).all()
+        return new.series.count_year[later], new.series.count[later]
+    now = Monitoring.of(new)
+    if (
+        monitoring.counts is None
+        or now.counts is None
+        or now.stage != monitoring.stage
+        or fit.series._is_plain
+    ):
+        return np.zeros(0), np.zeros(0)
+    later = now.counts.year > monitoring.counts.year.max()
+    return now.counts.year[later], now.counts.animals[later] * now.counts.share
+
+
+def outside_the_band(rows: Sequence[Mapping[str, Any]]) -> Iterator[Finding]:
+    """Warn if the latest count is one that the old assessment did not foresee."""
+    for row in [row for row in rows if row["year"] == rows[-1]["year"] and not row["inside"]][:1]:
+        yield Finding(
+            "count_outside_band",
+            f"The count of {row['year']} is outside the band that the old advice gave it. Do not "
+            "just set the next quota by the rule: check that count, and evaluate the rule again.",
+            "serious",
+        )

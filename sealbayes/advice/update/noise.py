@@ -14,6 +14,7 @@ from sealbayes.advice.futures import PATHS, Futures
 from sealbayes.advice.result import Advice
 from sealbayes.advice.rule import Rule
 from sealbayes.common.arrays import Array
+from sealbayes.procedures.from_surveys import NMIN_QUANTILE
 from sealbayes.results.settings import random_stream
 
 FIGURES = ("stock", "pbr", "n70_catch")
@@ -43,6 +44,6 @@ def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
         futures = Futures(
             fit, draws, rule.years, told.max_growth, seed, drivers, share, told.die_off
         ).testing_every_catch()
-        pbr = np.quantile(own[:, -1], catches.PERCENTILE) * catches.pbr_rate(rule)
+        pbr = np.quantile(own[:, -1], NMIN_QUANTILE) * catches.pbr_rate(rule)
         found.append([np.median(own[:, -1]), pbr, catches.safe_catch(futures, rule, level) or 0.0])
     return np.std(found, axis=0, ddof=1) / np.sqrt(_BATCHES)

@@ -11,7 +11,8 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.update.noise import FIGURES, figures
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE, USABLE, animals
 from sealbayes.common.digits import headcount
-from sealbayes.common.names import year_name
+from sealbayes.common.findings import with_code
+from sealbayes.common.names import year_name, year_span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,7 +86,8 @@ class Changes:
 
     def _sentences(self) -> list[str]:
         """Return the answer in plain words, after any reason not to use it."""
-        return [*_grades(self), *_moves(self), *_foreseen(self)]
+        surprises = with_code(self.warnings, "count_outside_band")
+        return [*_grades(self), *surprises, *_moves(self), *_foreseen(self)]
 
 
 def stands_out(step: Step, figure: str) -> bool:
@@ -119,6 +121,7 @@ def _moves(changes: Changes) -> Iterator[str]:
         yield "Nothing changed: the two fits have the same data, settings, seed and versions."
         return
     if NOT_FOR_USE not in (old.grade, new.grade):
+        yield f"The quota is {_quota(new.quota)}. It was {_quota(old.quota)}."
         was, now = ("none" if a.n70_catch is None else animals(a.n70_catch) for a in (old, new))
         said = _moved(changes, "n70_catch", "The N70 catch, in animals a year,", was, now)
         if None in (old.n70_catch, new.n70_catch):
@@ -134,6 +137,10 @@ def _moves(changes: Changes) -> Iterator[str]:
     yield f"The fits differ by {', and by '.join(parts)}."
     if old.basis != new.basis:
         yield f"The basis of the advice changed too, from {old.basis!r} to {new.basis!r}."
+
+
+def _quota(quota: Mapping[str, Any]) -> str:
+    return f"{animals(quota['catch'])} a year in {year_span(quota['from'], quota['to'])}"
 
 
 def _moved(changes: Changes, figure: str, subject: str, was: str, now: str) -> str:

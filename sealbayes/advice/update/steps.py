@@ -12,7 +12,7 @@ from sealbayes.advice.advise import advise, require_options
 from sealbayes.advice.project import projectable
 from sealbayes.advice.result import Advice
 from sealbayes.advice.update import data, recipe
-from sealbayes.advice.update.forecast import against_forecast
+from sealbayes.advice.update.forecast import against_forecast, outside_the_band
 from sealbayes.advice.update.noise import FIGURES, figures, standard_errors
 from sealbayes.advice.update.result import (
     CAUSES,
@@ -92,13 +92,13 @@ def changes(
     if not stops and (figures(before) != figures(after)).any():
         stops = [_Stop(UNEXPLAINED, ["the draws differ"], last, last.series, None)]
     steps, joined = _walked(stops, before, after, options)
-    rows, about = against_forecast(before, first.series, last.series)
+    rows, about = against_forecast(before, first.series, projectable(last, "changes"))
     return Changes(
         old=before,
         new=after,
         steps=_in_order(steps),
         forecast=tuple(rows),
-        warnings=tuple(dict.fromkeys([*said, *joined, *after.warnings])),
+        warnings=tuple(dict.fromkeys([*outside_the_band(rows), *said, *joined, *after.warnings])),
         _about_forecast=about,
     )
 

@@ -10,9 +10,10 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import Census, Takings
+from sealbayes.models.base.departures import Departing, scaled
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import future_anomalies
-from sealbayes.results.protocol import Future, Paths
+from sealbayes.results.protocol import Departure, Future, Paths
 from sealbayes.results.settings import random_stream
 
 # An explosive draw would otherwise overflow, and spoil the quantiles.
@@ -35,23 +36,20 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     noise = [np.zeros if future.calm else rng.standard_normal for rng in streams]
     strikes = random_stream(future.seed, "die-offs")
     first = min(model._first_covariate_year, series.years.size - 1)
+    calm = Year.of(0.0, names, scaling, [0.0] * len(names), [np.zeros(shape) for shape in shapes])
+    step = Departing(model, params, state, calm, future.departure or Departure()).step
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size, first)):
         present, (catch, killed) = census.total, takings.take(ahead, census)
         shocks = [draw(shape) for draw, shape in zip(noise, shapes, strict=True)]
         year = Year.of(catch, names, scaling, list(z.values()), shocks, killed)
-        state = model.step(np, state, params, year)
+        state = step(ahead, state, year)
         census = _census(model, state, size)
         if future.max_growth is not None and not future.calm:
             capped[:, ahead] = model._capped(census.total / (present - catch), params, year)
         if future.die_off:
             kept = 1 - future.die_off.severity * (strikes.random(size) < future.die_off.probability)
-            state, expected = model._thinned(state, kept), census.total * kept
+            state = scaled(model, state, kept)
             census = _census(model, state, size)
-            if not np.allclose(census.total, expected, equal_nan=True):
-                raise InputError(
-                    f"A die-off cannot find the animals in the state of {model.name}. Have "
-                    "animals(state) return the state's own arrays, and not sums or copies of them."
-                )
         if not stages:
             # A stock that is emptied stays so. One with stages may have young that none holds.
             census = Census.of(np.where(catch < present, np.clip(census.total, 0, _MOST), 0))

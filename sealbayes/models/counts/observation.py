@@ -134,7 +134,7 @@ def seen(series: Series, share: float) -> ScaledCounts:
     """Return the counts as the animals that they stand for, if they cover this share."""
     label = "Counts" + f" / {share:.3g}" * (share != 1)
     se = None if np.isnan(series.se).all() else series.se / share
-    return ScaledCounts(series.count_year, series.count / share, se, label)
+    return ScaledCounts(series.count_year, series.count / share, se, label, share=share)
 
 
 def rank_among(replicates: Array, series: Series, rng: np.random.Generator) -> Array:

@@ -58,6 +58,7 @@ def scaled_counts(design: Design, draws: Draws, stage: str) -> ScaledCounts | No
     """Return the counts of just this stage over their shares, summed where all regions have one."""
     spec = design.spec
     rows: list[tuple[Any, ...]] = []
+    latest = []
     wanted = {"pups": (0, 0), "1+": (1, spec.plus_group), "all": (0, spec.plus_group)}[stage]
     for seen in design.counts:
         section = design.sections[seen.name]
@@ -67,6 +68,7 @@ def scaled_counts(design: Design, draws: Draws, stage: str) -> ScaledCounts | No
         share = (
             float(np.median(draws[name])) if name in draws else design.table.usual_share(seen.name)
         )
+        latest.append((seen.year.max(), share))
         if seen.group is None:
             rows += zip(seen.year, seen.observed / share, seen.counts.se / share, strict=True)
             continue
@@ -87,6 +89,7 @@ def scaled_counts(design: Design, draws: Draws, stage: str) -> ScaledCounts | No
         animals,
         np.where(se > 0, se, np.nan) if se.any() else None,
         "Counts, over the share seen" if draws else "Counts, over the share assumed",
+        share=max(latest)[1],
     )
 
 

@@ -1,0 +1,88 @@
+"""The fit that advice or an evaluation rests on, made from a table or a study."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sealbayes.advice.basis import production_fit
+from sealbayes.batch.recipe import Recipe
+from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
+from sealbayes.data.removals import plain_catch_column
+from sealbayes.data.series import Series
+from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, load
+from sealbayes.io.series import read_series
+from sealbayes.io.study import Study, find_study, read_study, table_study
+from sealbayes.models import model_class
+from sealbayes.models.counts.span import check_catches
+from sealbayes.results import ask
+
+
+def opened(source: Any, seed: int | None, basis: str | None) -> Any:
+    """Return a fit as it is; or else the fit of a series, a table, a study or a saved fit."""
+    if hasattr(source, "itertuples"):
+        series = read_series(source)
+        column = plain_catch_column(series)
+        source = series if column is None else read_series(source, catch=column)
+    if isinstance(source, Series):
+        return production_fit(model_class("gompertz")(), source, seed)
+    if not isinstance(source, str | os.PathLike):
+        return source
+    if is_saved_fit(source) or Path(source).suffix.lower() in FIT_SUFFIXES:
+        return load(source)
+    path = find_study(str(source))
+    return fit_for_advice(
+        read_study(path) if path else table_study(Path(source), None), seed, basis
+    )
+
+
+def fit_for_advice(study: Study, seed: int | None, basis: str | None) -> Any:
+    """Return the fit to advise on. That of a table of counts is the production model's.
+
+    It is made by the quick method alone, so nobody waits for NUTS without asking for it.
+    """
+    study = of_one_stock(study, seed)
+    if study.path is None and study.kind.data == "counts":
+        traits = ask.traits(model := study.population_model())
+        if traits.basis == "production":
+            return _quickly(study)
+        if basis != "fit" and not traits.advises_itself:
+            return production_fit(model, study.series(), seed)
+    return Recipe.of(study).fit(study.series())[0]
+
+
+def of_one_stock(study: Study, seed: int | None) -> Study:
+    """Return a study under a seed, with any catch that a bare table plainly holds."""
+    if "by" in study.data:
+        raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
+    study = replace(study, fit=study.fit | ({} if seed is None else {"seed": seed}))
+    is_table = study.path is None and study.kind.data == "counts" and not study.kind.names_tables
+    return _with_plain_catch(study) if is_table and "catch" not in study.data else study
+
+
+def _quickly(study: Study) -> Any:
+    try:
+        quick = replace(study, fit=study.fit | {"method": "importance"})
+        return Recipe.of(quick).fit(study.series())[0]
+    except InputError:
+        # A prior that only NUTS can take asks for it. Any other fault is raised again.
+        return Recipe.of(study).fit(study.series())[0]
+
+
+def _with_plain_catch(study: Study) -> Study:
+    traits = ask.traits(model := study.population_model())
+    column = plain_catch_column(study.series(), (*traits.covariates, *traits.removal_columns))
+    if column is None:
+        return study
+    text = f"Column {column!r} is read as the catch; --catch changes that."
+    named = replace(study, data=study.data | {"catch": [column]})
+    try:
+        series = ask.covered(model, named.series())
+        check_catches(series, series.count / traits.counted_share)
+    except InputError:
+        # The advice then says that the column must be named, and naming it shows the fault.
+        return study
+    return replace(named, note=Finding("read_as", text, "note"))
