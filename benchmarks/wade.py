@@ -54,6 +54,7 @@ def above_mnpl(row, batches: int = 40, size: int = 500) -> float:
         count = start * np.exp([sd * NormalDist().inv_cdf((at + 0.5) / batches) - sd**2 / 2])
         series = sb.Series(year, year, count, row.survey_cv * count)
         known = {"log_evidence": np.nan, "log_evidence_error": np.nan, "warnings": ()}
+        known["_settings"] = None
         fit = sb.Fit(model=model, series=series, method="", diagnostics=Diagnostics(), **known)
         futures = Futures(fit, draws, row.years, None, at, Drivers())
         batch = Batch("", trial, futures, series, surveys, None, objective, mnpl)

@@ -149,7 +149,7 @@ def test_no_catch_is_printed_for_an_unconverged_fit(old, cli, tmp_path):
     sb.save(replace(fitted(2016), diagnostics=Diagnostics(("R-hat is 2.",), {})), paths[1])
     with pytest.warns(sb.ConvergenceWarning):
         found = sb.changes(*paths, **RULE)
-    run = cli("changes", *paths, "--years", 3)
+    run = cli("changes", *paths, "--years", 10)
     assert run.status == 3
     assert run.out.startswith("Grade of the new advice: not for use.")
     assert all(f"{int(catch):,}" not in run.out for catch in figures(found.new)[1:])

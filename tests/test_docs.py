@@ -90,6 +90,12 @@ def test_the_advice_and_check_examples(cli, result):
     assert isinstance(run_python(f"docs/{result}.md")[result], sb.Advice | sb.Checks)
 
 
+@pytest.mark.slow
+def test_the_examples_of_procedures(cli):
+    run_commands(cli, "docs/procedures.md")
+    assert isinstance(run_python("docs/procedures.md")["tested"], sb.Evaluation)
+
+
 def write_stock(tables, folder):
     folder.mkdir(exist_ok=True)
     for name, table in tables.items():

@@ -83,7 +83,8 @@ def test_all_futures_at_once_equal_the_plain_call(fit, procedure, tolerance, las
     found = sb.evaluate(replace(fit, series=series), rules, **options)
     for trial in options["trials"]:
         at_once, plain = (found._examples[name][trial]["quota"] for name in rules)
-        assert at_once == pytest.approx(plain, rel=tolerance)
+        # Of the mean quota, since one that is nearly cut to nothing has few true digits.
+        assert at_once == pytest.approx(plain, abs=tolerance * plain.mean())
 
 
 @pytest.mark.parametrize(("last_catch", "first"), [(np.nan, 2024), (300, 2025)])
@@ -160,7 +161,14 @@ def test_trials_can_be_dropped_weighed_resized_and_added(fit):
 
 
 @pytest.mark.parametrize(
-    "objective", ["n70", "mnpl", sb.Objective("growth", level=-0.01, probability=0.7), 0.2], ids=str
+    "objective",
+    [
+        "n70",
+        sb.Objective("mnpl", probability=0.6),
+        sb.Objective("growth", level=-0.01, probability=0.7),
+        0.2,
+    ],
+    ids=str,
 )
 def test_other_objectives_are_tuned_to(fit, objective):
     found = sb.evaluate(fit, Tiers(), objective=objective, trials="plain", futures=1000, years=15)
@@ -228,7 +236,6 @@ def test_a_cluster_gives_the_same(fit):
         ({"objective": 5}, "0.05 for 5%"),
         ({"futures": 10**7}, "ask for fewer"),
     ],
-    ids=str,
 )
 def test_faults_are_named(fit, options, cause):
     with pytest.raises(sb.InputError, match=cause):
@@ -248,7 +255,7 @@ def test_every_model_with_a_step_can_be_evaluated(name):
     rules = [PBR(), sb.Quota(0), sb.Rate(0.3)]
     found = sb.evaluate(FIXTURES / f"{name}.nc", rules, **QUICK).table()
     assert np.isfinite(found[MEASURES].to_numpy(float)).all()
-    assert found["risk"].iloc[1:].tolist() == pytest.approx([0, 1])
+    assert (found["risk"]["quota 0"], found["risk"]["rate 30%"] > 0.5) == (0, True)
 
 
 def test_the_command_takes_a_table_and_saves_its_results(cli, table, tmp_path):

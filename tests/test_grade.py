@@ -283,7 +283,7 @@ def test_the_future_of_the_covariates_is_stated_and_can_be_chosen(cli, tmp_path)
 @pytest.mark.parametrize("options", [{}, {"every_year": True, "pup_share": 1}])
 def test_the_headline_agrees_with_its_table(options):
     fit = sb.load(ROOT / "tests" / "fixtures" / "format1_simulated_harp_prior.nc")
-    advice = sb.advise(fit, reference=100, years=5, **options)
+    advice = sb.advise(fit, reference=0.5 * fit.abundance()["median"].max(), years=5, **options)
     table = advice.decision_table()
     assert table.loc["N70 catch", "p_objective"] >= 0.8
     assert (table.loc[table["quota"] > 1.002 * advice.n70_catch, "p_objective"] < 0.8).all()

@@ -32,7 +32,7 @@ def herd():
     return sb.read_series(pd.DataFrame(history(World(hunted=True), 1).table), catch="catch")
 
 
-@pytest.mark.parametrize("row", pd.read_csv(REFERENCE / "cla_limits.csv").itertuples(), ids=str)
+@pytest.mark.parametrize("row", [*pd.read_csv(REFERENCE / "cla_limits.csv").itertuples()])
 def test_the_catch_limit_is_that_of_the_iwcs_routine(row):
     case = pd.read_csv(REFERENCE / "cla_inputs.csv").query("case == @row.case")
     series = series_of(case["estimate"], case["catch"], np.sqrt(np.expm1(case["log_sd"] ** 2)))
@@ -40,10 +40,12 @@ def test_the_catch_limit_is_that_of_the_iwcs_routine(row):
     assert limit == pytest.approx(row.limit, rel=0.01)
 
 
-def test_the_catch_limit_is_phased_out_without_a_survey():
-    fresh, stale, lost = (series_of([9000.0] * 9 + [np.nan] * gap, 1.0) for gap in (7, 9, 12))
-    assert CatchLimit()(stale) == pytest.approx(0.6 * CatchLimit()(fresh), rel=0.03)
-    assert CatchLimit()(lost) == 0
+def test_the_catch_limit_is_phased_out_without_a_survey(monkeypatch):
+    # The first open year is 8, 10 and 13 years after the last survey.
+    series = [series_of([9000.0] * 9 + [np.nan] * gap, 1.0) for gap in (7, 9, 12)]
+    limits = np.array([*map(CatchLimit(), series)])
+    monkeypatch.setattr("sealbayes.procedures.catch_limit._PHASE_OUT", 0)
+    assert limits / [*map(CatchLimit(), series)] == pytest.approx([1, 0.6, 0])
 
 
 def test_pbr_is_wades_formula():

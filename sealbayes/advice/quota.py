@@ -77,6 +77,7 @@ def quota_warnings(quota: Mapping[str, Any], procedure: Any) -> Iterator[Finding
             "procedure_not_tuned",
             "The quota's rule was tuned on simulated herds. To tune it to this stock, which can "
             "raise or lower the quota, use evaluate.",
+            "note",
         )
 
 

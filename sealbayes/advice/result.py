@@ -180,7 +180,8 @@ def sentences(advice: Advice) -> Iterator[str]:
     """Yield the grade, then the answer. Advice that is not for use names no catch."""
     yield grade_sentence(advice.grade, advice.reasons)
     if advice.grade != NOT_FOR_USE:
-        yield from (_quota(advice), _ceiling(advice), status_sentence(advice), NO_PROTECTION)
+        yield from (_quota(advice), _ceiling(advice), status_sentence(advice))
+        yield f"{NO_PROTECTION} Use evaluate to test the rule."
         yield _other_catches(advice)
         yield from _productivity(advice)
     elif BELOW_THE_LIMIT in advice.reasons:
@@ -191,18 +192,23 @@ def sentences(advice: Advice) -> Iterator[str]:
 
 
 def _quota(advice: Advice) -> str:
-    quota, count, share = advice.quota, advice.quota["next_count"], advice.rule["pup_share"]
-    pups = "" if share is None or not quota["catch"] else f" ({round(100 * share, 1):g}% pups)"
+    quota, count = advice.quota, advice.quota["next_count"]
+    pups = _of_pups(advice) if quota["catch"] else ""
     basis = f"by the {quota['procedure']} rule"
     if quota["catch"] < quota["uncapped_catch"]:
         basis = f"since the {quota['procedure']} rule's may not pass the N70 catch"
     what = _COUNTED.get(count["stage"], f"count of {count['stage'].replace('_', ' ')}")
     return (
-        f"The quota is {animals(quota['catch'])} animals a year{pups} in "
-        f"{year_span(quota['from'], quota['to'])}, {basis}. Set it anew from a survey in "
+        f"The quota is {animals(quota['catch'])} animals a year in "
+        f"{year_span(quota['from'], quota['to'])}{pups}, {basis}. Set it anew from a survey in "
         f"{year_name(count['year'])}. That {what} should be {spread(count)} (95% interval); if "
         "it is not, assess the stock again."
     )
+
+
+def _of_pups(advice: Advice) -> str:
+    share = advice.rule["pup_share"]
+    return "" if share is None else f", {round(100 * share, 1):g}% of them pups"
 
 
 def kept_up_clause(advice: Advice) -> str:
@@ -224,8 +230,8 @@ def _ceiling(advice: Advice) -> str:
         )
     text = (
         f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
-        f"{catch_years(rule)}: the largest constant catch that keeps the stock {objective}. It "
-        "assumes right counts, no unreported catch and unchanged conditions"
+        f"{catch_years(rule)}{_of_pups(advice)}: the largest constant catch that keeps the stock "
+        f"{objective}. It assumes right counts, no unreported catch and unchanged conditions"
     )
     is_lasting = advice._kept_up is None or advice._kept_up["possible"]
     return f"{text}." if is_lasting else f"{text}, and it {kept_up_clause(advice)}"

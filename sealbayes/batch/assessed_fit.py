@@ -11,13 +11,12 @@ from sealbayes.advice.basis import production_fit
 from sealbayes.batch.recipe import Recipe
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
-from sealbayes.data.removals import plain_catch_column
+from sealbayes.data.removals import check_catches, plain_catch_column
 from sealbayes.data.series import Series
 from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.series import read_series
 from sealbayes.io.study import Study, find_study, read_study, table_study
-from sealbayes.models import model_class
-from sealbayes.models.counts.span import check_catches
+from sealbayes.models import DEFAULT, model_class
 from sealbayes.results import ask
 
 
@@ -28,7 +27,7 @@ def opened(source: Any, seed: int | None, basis: str | None) -> Any:
         column = plain_catch_column(series)
         source = series if column is None else read_series(source, catch=column)
     if isinstance(source, Series):
-        return production_fit(model_class("gompertz")(), source, seed)
+        return production_fit(model_class(DEFAULT)(), source, seed)
     if not isinstance(source, str | os.PathLike):
         return source
     if is_saved_fit(source) or Path(source).suffix.lower() in FIT_SUFFIXES:

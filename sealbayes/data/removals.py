@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding, Severity, with_code
 from sealbayes.common.names import listed, year_span
 from sealbayes.data.headers import (
@@ -98,6 +99,24 @@ def errors_left_out(series: Series, used: Iterable[str] = ()) -> Iterator[Findin
             "those are the counts' errors, name them with --se, --cv, or --lower and --upper.",
             "caution",
         )
+
+
+def check_catches(series: Series, animals: Array) -> tuple[str, ...]:
+    """Refuse or warn of catches beyond the animals that the counts stand for."""
+    if series.catch is None:
+        return ()
+    remedy = "If the counts cover only part of the population, set --counted-share."
+    for year, catch in zip(series.years, series.catch, strict=True):
+        if catch >= animals.max():
+            raise InputError(
+                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
+                f"size seen ({animals.max():,.0f}). {remedy}"
+            )
+    heavy = series.count_year[series.catch[series.count_index] >= animals]
+    if not heavy.size:
+        return ()
+    text = f"The catch of {heavy[0]} exceeds that year's count. {remedy}"
+    return (Finding("catch_exceeds_count", text, "serious"),)
 
 
 def before_the_counts(series: Series, years: Array, catch: Array, share: float = 1.0) -> Finding:

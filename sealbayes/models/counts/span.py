@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MIN_COUNTED_YEARS
@@ -93,21 +92,3 @@ def columns_left_out(columns: Sequence[str], covariates: Sequence[str]) -> Itera
             "Name any that should be with --covariates, --catch, --se or --cv.",
             "note",
         )
-
-
-def check_catches(series: Series, animals: Array) -> tuple[str, ...]:
-    """Refuse or warn of catches beyond the animals that the counts stand for."""
-    if series.catch is None:
-        return ()
-    remedy = "If the counts cover only part of the population, set --counted-share."
-    for year, catch in zip(series.years, series.catch, strict=True):
-        if catch >= animals.max():
-            raise InputError(
-                f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
-                f"size seen ({animals.max():,.0f}). {remedy}"
-            )
-    heavy = series.count_year[series.catch[series.count_index] >= animals]
-    if not heavy.size:
-        return ()
-    text = f"The catch of {heavy[0]} exceeds that year's count. {remedy}"
-    return (Finding("catch_exceeds_count", text, "serious"),)

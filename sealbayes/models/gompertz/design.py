@@ -12,7 +12,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
-from sealbayes.data.removals import removals_left_out
+from sealbayes.data.removals import check_catches, removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.inference.gompertz.kalman import Record
@@ -20,7 +20,7 @@ from sealbayes.models.counts import observation
 from sealbayes.models.counts.design import CountDesign
 from sealbayes.models.counts.filter import Filter
 from sealbayes.models.counts.observation import COUNT_FAMILIES, Counts
-from sealbayes.models.counts.span import check_catches, require_years, unused
+from sealbayes.models.counts.span import require_years, unused
 from sealbayes.models.covariates import standardise
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.priors.bounded import Bounded, bounded, draw_priors

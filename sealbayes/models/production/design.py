@@ -12,7 +12,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws, through
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
-from sealbayes.data.removals import removals_left_out
+from sealbayes.data.removals import check_catches, removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.inference.state_space import StateSpace
@@ -54,7 +54,7 @@ class Design(CountDesign):
         bycatch = _bycatch(series, model.bycatch) if isinstance(model.bycatch, str) else None
         least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
         warnings = counts.warnings + covariates.warnings
-        warnings += span.check_catches(series, counts.positive / least_share)
+        warnings += check_catches(series, counts.positive / least_share)
         warnings += (*removals_left_out(series, model._removal_columns),)
         return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
 
