@@ -110,6 +110,10 @@ class Several(Model):
     def _covariate_columns(self) -> Sequence[str]:
         return tuple(dict.fromkeys(n for model in self.models for n in model._covariate_columns))
 
+    @property
+    def _removal_columns(self) -> Sequence[str]:
+        return tuple(dict.fromkeys(n for model in self.models for n in model._removal_columns))
+
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         columns = {
             name: (scaling.values[:, at], scaling.mean[at], scaling.sd[at])
