@@ -51,6 +51,7 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.advice_trial
+	$(BIN)/python -m benchmarks.advice_trial.grades
 	$(BIN)/python -m benchmarks.advice_trial.closed_loop
 	$(BIN)/python -m benchmarks.wade
 	-$(BIN)/python -m benchmarks.evaluation

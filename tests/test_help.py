@@ -23,7 +23,7 @@ def test_help_names_every_command_and_option(cli):
     for name, command in typer.main.get_command(application()).commands.items():
         assert f"{name} {command.help.split()[0]}" in overview
         shown = cli(name, "--help").out
-        if name in ("fit", "advise", "report"):
+        if name in ("fit", "advise", "evaluate", "report"):
             shown += "".join(cli(name, "--model", kind, "--help").out for kind in KINDS)
         listed = set(re.findall(r"^  \[?([\w-]+)", shown.lower(), re.MULTILINE))
         assert {option.opts[0] for option in command.params} <= listed

@@ -272,4 +272,4 @@ def test_the_baltic_catch_lies_between_the_safe_and_the_fatal_one(field_data):
     advice = sb.advise(sb.compare(model.subsets(), series, seed=1))
     assert 3050 < advice.n70_catch < 4800
     assert "leave the carrying capacity open" in str(advice)
-    assert any("would end the stock if kept up" in text for text in advice.warnings)
+    assert "catch_not_sustainable" in [finding.code for finding in advice.warnings]

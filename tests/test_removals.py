@@ -56,7 +56,7 @@ def test_a_further_table_of_catches_reads_as_one_table_does(name):
 def test_catches_after_the_last_count_lower_the_catch(advised):
     result = advised("counts", "--covariate-table", CASES / "bag_runs_on.csv", "--catch", "catch")
     assert result["n70_catch"] == pytest.approx(150, rel=0.05)
-    assert "in 2024-2038" in result["answer"][1]
+    assert "in 2024-2038" in result["answer"][2]
 
 
 def test_a_covariate_need_not_run_on_with_the_catches(table):

@@ -1,6 +1,7 @@
 """The HTML report, parsed and in a browser."""
 
 import html
+import json
 import os
 import re
 from dataclasses import replace
@@ -71,7 +72,8 @@ def test_the_page_has_every_part_in_order_and_the_studys_rule(folder):
     )
     assert sections == parts.split()
     catch = pd.read_csv(folder / "decisions.csv", index_col=0).loc["N70 catch", "quota"]
-    assert f"with 75% probability is {int(catch)} animals" in page.text
+    assert f"the N70 catch, is {int(catch)} a year" in page.text
+    assert "in 2018 with 75% probability" in page.text
     assert "not run: density null" in page.text
     assert "Rotella" in page.text
 
@@ -117,15 +119,19 @@ def test_in_a_browser_every_plot_shows_and_the_page_fits(folder, browser, width)
 def test_the_keyboard_moves_the_catch_and_the_fan_and_the_risk_follow(folder, browser):
     table = pd.read_csv(folder / "decisions.csv", index_col=0)
     browser.open(folder / "report.html")
-    assert chosen(browser)[1] == [table.index.get_loc("N70 catch")]
+    quota = json.loads((folder / "advice.json").read_text())["quota"]["catch"]
+    (start,) = chosen(browser)[1]
+    assert start == np.sum(table["quota"] < quota)
     browser.press("Tab")
     assert browser.value("document.activeElement.id") == "catch"
     browser.press("Home")
     assert chosen(browser)[2].startswith("With no catch")
     fans = set()
     for at, row in enumerate(table.itertuples()):
-        (fan,), marked, sentence = chosen(browser)
-        assert marked == [at]
+        if at == start and quota not in table["quota"].to_numpy():
+            # The quota has a stop of its own, and no row in the decision table.
+            browser.press("ArrowRight")
+        (fan,), _, sentence = chosen(browser)
         assert f"below N30 is {percent(row.p_below_n30)}." in sentence
         assert ("does not meet" in sentence) == (row.p_objective < 0.75)
         fans.add(fan)

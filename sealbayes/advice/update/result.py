@@ -121,12 +121,11 @@ def _moves(changes: Changes) -> Iterator[str]:
         yield "Nothing changed: the two fits have the same data, settings, seed and versions."
         return
     if NOT_FOR_USE not in (old.grade, new.grade):
-        yield f"The quota is {_quota(new.quota)}. It was {_quota(old.quota)}."
         was, now = ("none" if a.n70_catch is None else animals(a.n70_catch) for a in (old, new))
         said = _moved(changes, "n70_catch", "The N70 catch, in animals a year,", was, now)
         if None in (old.n70_catch, new.n70_catch):
             said += " None means that not even zero meets the rule, and counts as 0 in the steps."
-        yield said
+        yield f"The quota is {_quota(new.quota)}, and was {_quota(old.quota)}. {said}"
         yield _moved(changes, "pbr", "The PBR", animals(old.pbr), animals(new.pbr))
     was, now = (
         f"{headcount(a._stock['median'], a._stock)} in {year_name(a.rule['last_year'])}"
