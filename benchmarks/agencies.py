@@ -17,7 +17,7 @@ import pandas as pd
 
 import sealbayes as sb
 from benchmarks.speed import SEALBAYES, compile_package, measure
-from sealbayes.io.study import find_study, read_study
+from sealbayes.io.studies.study import find_study, read_study
 from sealbayes.models.ages import posterior
 
 # Each study, with the last year kept when its last surveys are held out.

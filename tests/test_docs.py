@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sealbayes as sb
-from sealbayes.io.study import read_study
+from sealbayes.io.studies.study import read_study
 from tests import popan_simulation
 from tests.conftest import ROOT, WEDDELL
 from tests.stocks import harp_tables, ices_tables

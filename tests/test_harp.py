@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.io.study import find_study, read_study
+from sealbayes.io.studies.study import find_study, read_study
 from sealbayes.models.harp.design import Design
 from sealbayes.priors.bounded import bounded, conflicts
 from tests import stocks

@@ -12,7 +12,7 @@ import xarray as xr
 
 import sealbayes as sb
 from sealbayes.batch.recipe import Recipe
-from sealbayes.io.study import Study, read_study
+from sealbayes.io.studies.study import Study, read_study
 from sealbayes.results import ask
 from tests import seal_simulation
 from tests.conftest import ROOT

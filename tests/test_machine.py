@@ -11,7 +11,7 @@ from sealbayes.batch import cluster, jobs
 from sealbayes.batch.worker import Outcome
 from sealbayes.cli import main
 from sealbayes.common.version import library_versions
-from sealbayes.io.checkpoint import Checkpoint
+from sealbayes.io.saved.checkpoint import Checkpoint
 from tests.conftest import ROOT, WEDDELL
 
 COMMAND = sys.executable, "-m", "sealbayes"

@@ -11,7 +11,7 @@ import pytest
 
 from sealbayes.batch import local
 from sealbayes.cli import main
-from sealbayes.io.run_folder import RUN_FILES
+from sealbayes.io.saved.run_folder import RUN_FILES
 from tests.conftest import WEDDELL
 from tests.site_simulation import separate_table
 

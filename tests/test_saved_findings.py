@@ -3,7 +3,7 @@
 import pytest
 
 import sealbayes as sb
-from sealbayes.io.old_warnings import recognised
+from sealbayes.io.saved.old_warnings import recognised
 from tests.released import FIXTURES
 
 

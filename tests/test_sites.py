@@ -17,7 +17,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.batch import cluster, local
-from sealbayes.io.checkpoint import file_names
+from sealbayes.io.saved.checkpoint import file_names
 from tests.conftest import ROOT
 from tests.site_simulation import Treacherous, separate_table
 from tests.test_docs import blocks

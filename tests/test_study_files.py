@@ -2,7 +2,7 @@
 
 import pytest
 
-from sealbayes.io.study import read_study
+from sealbayes.io.studies.study import read_study
 from tests.conftest import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from sealbayes.common.limits import MAX_STUDY_DEPTH
-from sealbayes.io import toml_text
+from sealbayes.io.studies import toml_text
 
 PAST = {
     "dotted key": "a" + ".a" * 30_000 + " = 1",

@@ -12,7 +12,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.common.findings import is_at_least, with_code
-from sealbayes.io.study import read_study
+from sealbayes.io.studies.study import read_study
 from sealbayes.models.ages.density import Density
 from sealbayes.results import ask
 from tests.conftest import ROOT

@@ -10,8 +10,8 @@ from sealbayes.batch.worker import Outcome, task
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_whole
 from sealbayes.common.progress import progress
-from sealbayes.io.checkpoint import Checkpoint
-from sealbayes.io.run_folder import clear_for
+from sealbayes.io.saved.checkpoint import Checkpoint
+from sealbayes.io.saved.run_folder import clear_for
 
 log = logging.getLogger(__name__)
 

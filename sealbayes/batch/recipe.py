@@ -9,8 +9,8 @@ from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import require_number
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare
-from sealbayes.io.options import SAMPLING, keys
-from sealbayes.io.study import Study
+from sealbayes.io.studies.options import SAMPLING, keys
+from sealbayes.io.studies.study import Study
 from sealbayes.models import KINDS
 from sealbayes.report import objects
 from sealbayes.results import ask

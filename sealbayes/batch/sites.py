@@ -19,8 +19,8 @@ from sealbayes.common.limits import int_if_whole
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites, checked_sites, none_fitted, shared_title, some_of
-from sealbayes.io.checkpoint import Checkpoint, fingerprint
-from sealbayes.io.fits import FORMAT_VERSION, load, to_netcdf
+from sealbayes.io.saved.checkpoint import Checkpoint, fingerprint
+from sealbayes.io.saved.fits import FORMAT_VERSION, load, to_netcdf
 from sealbayes.report.objects import to_json
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate

@@ -29,7 +29,7 @@ from sealbayes.data.screening import names_pups
 from sealbayes.data.series import Series
 from sealbayes.data.sites import are_named_like_methods, gathered, shared_title, some_of
 from sealbayes.data.units import in_steps, why_not_animals, without_place_names
-from sealbayes.io.checkpoint import Checkpoint, fingerprint
+from sealbayes.io.saved.checkpoint import Checkpoint, fingerprint
 from sealbayes.procedures.from_surveys import NMIN_QUANTILE
 from sealbayes.results import ask
 from sealbayes.results.settings import random_stream, resolve_seed

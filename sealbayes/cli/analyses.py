@@ -6,7 +6,7 @@ from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.findings import reworded
 from sealbayes.common.sheets import Result
-from sealbayes.io.options import CELLS, keys
+from sealbayes.io.studies.options import CELLS, keys
 
 NOT_REPRODUCED = 3
 
@@ -21,8 +21,8 @@ def matrix(
 ) -> int:
     """Analyse each matrix of a table."""
     from sealbayes.demography.leslie import analyse_matrix
-    from sealbayes.io.layout import Layout
-    from sealbayes.io.matrix import read_matrices, read_matrix
+    from sealbayes.io.tables.layout import Layout
+    from sealbayes.io.tables.matrix import read_matrices, read_matrix
     from sealbayes.report.matrices import matrix_object, matrix_sheets
 
     checked, fertile = Layout.of(layout), None
@@ -45,7 +45,7 @@ def catch_curve(table: Path, ages: Result, layout: Result, json: bool = False) -
     """Estimate survival from a sample of ages."""
     from sealbayes.demography.catch_curve import catch_curve as estimate
     from sealbayes.demography.catch_curve_sheets import catch_curve_sheets
-    from sealbayes.io.ages import read_ages
+    from sealbayes.io.tables.ages import read_ages
     from sealbayes.report.ages import catch_curve_object
 
     sample = read_ages(table, **layout)

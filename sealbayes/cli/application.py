@@ -14,7 +14,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from sealbayes.cli import model_flags
 from sealbayes.cli.commands import COMMANDS, Command
-from sealbayes.io.options import Option
+from sealbayes.io.studies.options import Option
 from sealbayes.models import KINDS
 
 _WIDEST = 100

@@ -19,8 +19,8 @@ from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import Source
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
-from sealbayes.io.fits import load
-from sealbayes.io.study import Study
+from sealbayes.io.saved.fits import load
+from sealbayes.io.studies.study import Study
 from sealbayes.procedures.names import named
 from sealbayes.report import brief
 from sealbayes.report.advice import advice_in_words, advice_object

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from sealbayes.cli.model_flags import SET_PRIOR
 from sealbayes.common.bundled import bundled_studies
-from sealbayes.io import option_values as values
-from sealbayes.io import options as o
-from sealbayes.io.options import Option, Options, panel
+from sealbayes.io.studies import option_values as values
+from sealbayes.io.studies import options as o
+from sealbayes.io.studies.options import Option, Options, panel
 from sealbayes.models import DEFAULT, KINDS
 
 

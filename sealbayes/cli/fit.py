@@ -14,7 +14,7 @@ from sealbayes.cli.sources import OF_SITES, fit_study, study_of
 from sealbayes.common.bundled import bundled_studies
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.sheets import Blocks, Result
-from sealbayes.io.study import Study, find_study, read_study
+from sealbayes.io.studies.study import Study, find_study, read_study
 from sealbayes.models import own_sheets
 from sealbayes.report import brief
 from sealbayes.report.objects import projection_object

@@ -12,8 +12,8 @@ from types import GenericAlias, NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.io import option_values as values
-from sealbayes.io.options import DATA, FIT, Option
+from sealbayes.io.studies import option_values as values
+from sealbayes.io.studies.options import DATA, FIT, Option
 from sealbayes.models import KINDS, Kind
 
 SET_PRIOR = Option(

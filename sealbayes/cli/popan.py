@@ -16,7 +16,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding, reworded
 from sealbayes.common.sheets import Result, absent
 from sealbayes.data.histories import Histories
-from sealbayes.io.study import Study
+from sealbayes.io.studies.study import Study
 from sealbayes.report import export
 from sealbayes.report.objects import fit_object
 from sealbayes.results.popan_fit import PopanFit

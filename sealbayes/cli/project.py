@@ -11,10 +11,10 @@ from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.fits import load
-from sealbayes.io.layout import Layout
-from sealbayes.io.series import read_yearly, yearly_table
-from sealbayes.io.table import Table
+from sealbayes.io.saved.fits import load
+from sealbayes.io.tables.layout import Layout
+from sealbayes.io.tables.series import read_yearly, yearly_table
+from sealbayes.io.tables.table import Table
 from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.sheets import projection_sheets

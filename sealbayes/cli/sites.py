@@ -14,9 +14,9 @@ from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
-from sealbayes.io.fits import sites_to_netcdf
-from sealbayes.io.options import SAMPLING, keys
-from sealbayes.io.study import Study
+from sealbayes.io.saved.fits import sites_to_netcdf
+from sealbayes.io.studies.options import SAMPLING, keys
+from sealbayes.io.studies.study import Study
 from sealbayes.models import joint_model
 from sealbayes.report.joint import joint_object, joint_table
 from sealbayes.report.site_sheets import joint_sheets, site_sheets

@@ -9,9 +9,9 @@ from sealbayes.cli import model_flags
 from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.fits import FIT_SUFFIXES, is_saved_fit, load
-from sealbayes.io.kinds import is_mark_file
-from sealbayes.io.study import Study, find_study, read_study, table_study
+from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, load
+from sealbayes.io.studies.study import Study, find_study, read_study, table_study
+from sealbayes.io.tables.kinds import is_mark_file
 from sealbayes.models import reading
 from sealbayes.results.estimate import POINT_METHODS
 

@@ -17,8 +17,8 @@ from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import Source, is_fit
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
-from sealbayes.io.fits import load
-from sealbayes.io.study import Study, find_study, read_study, table_study
+from sealbayes.io.saved.fits import load
+from sealbayes.io.studies.study import Study, find_study, read_study, table_study
 from sealbayes.models import KINDS
 from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets

@@ -32,7 +32,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.common.progress import progress
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
-from sealbayes.io.fits import load
+from sealbayes.io.saved.fits import load
 from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit

@@ -1,0 +1,1 @@
+"""Saved fits, and the folders in which runs keep their results."""

@@ -1,0 +1,234 @@
+"""What a saved fit holds: a manifest for JSON, and groups of arrays. See docs/files.md."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from sealbayes.common.arrays import Array, Draws, frozen
+from sealbayes.common.errors import InputError
+from sealbayes.common.findings import as_records, from_records
+from sealbayes.common.names import safe_name
+from sealbayes.data.age_sample import AgeSample
+from sealbayes.data.histories import Histories
+from sealbayes.data.series import Series
+from sealbayes.data.stage_counts import StageCounts
+from sealbayes.data.stock import StockData
+from sealbayes.data.stock_tables import StockTables
+from sealbayes.io.saved.old_warnings import recognised
+from sealbayes.models import restored
+from sealbayes.results import ask, datasets
+from sealbayes.results.base import BaseFit, Member
+from sealbayes.results.estimate import Estimate
+from sealbayes.results.fit import Fit
+from sealbayes.results.intervals import Animals, PointEstimate, Profile
+from sealbayes.results.joint_fit import JointFit, SiteCounts
+from sealbayes.results.model_set import ModelSet
+from sealbayes.results.popan_fit import PopanFit
+from sealbayes.results.protocol import Axis, Dimensions
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Diagnostics
+
+# Draws x observations.
+_MOST_POINTWISE = 1_000_000
+_DATA_TYPES = {
+    kind.__name__: kind for kind in (StockData, StockTables, StageCounts, AgeSample, SiteCounts)
+}
+_FIT_TYPES = {kind.__name__: kind for kind in (Fit, ModelSet, JointFit, Estimate, PopanFit)}
+# The fields that the manifest holds as they are, less any underscore, where a fit has them.
+_PLAIN = (
+    *("method", "warnings", "versions", "log_evidence", "log_evidence_error"),
+    *("log_likelihood", "peaks", "_estimates", "_profiles", "_yearly"),
+    *("likelihood", "confounded", "boundary", "goodness_of_fit", "c_hat", "seed"),
+    *("_models", "_curves"),
+)
+_HISTORY_ARRAYS = {
+    "caught": ("row", "occasion"),
+    **dict.fromkeys(("frequency", "lost", "group"), ("row",)),
+    "occasions": ("occasion",),
+    "intervals": ("interval",),
+}
+Parts = tuple[dict[str, Any], dict[str, Any]]
+
+
+def taken_apart(fit: BaseFit) -> Parts:
+    """Return a fit's manifest, and its xarray datasets by group."""
+    import xarray as xr
+
+    manifest, groups = _of_popan(fit) if isinstance(fit, PopanFit) else _of_series(fit._data)
+    manifest |= {"type": type(fit).__name__, "model": ask.stored(fit.model)}
+    manifest |= {name.lstrip("_"): vars(fit)[name] for name in _PLAIN if name in vars(fit)}
+    manifest["diagnostics"] = asdict(fit.diagnostics)
+    manifest["findings"] = as_records(dict.fromkeys((*fit._data.notes, *fit.warnings)))
+    if fit._settings:
+        manifest["settings"] = asdict(fit._settings)
+        draws = {safe_name(name): values for name, values in fit._draws.items()}
+        dimensions = {safe_name(name): axes for name, axes in fit._dimensions.items()}
+        groups |= datasets.draw_groups(draws, fit._settings.chains, dimensions)
+    if isinstance(fit, Fit):
+        groups |= _for_arviz(fit, groups["observed_data"])
+    if isinstance(fit, ModelSet):
+        manifest["members"] = [
+            m._asdict() | {"model": ask.stored(m.model), "draws": m.draws and list(m.draws)}
+            for m in fit._members
+        ]
+        rows = [values for member in fit._members for values in (member.draws or {}).values()]
+        groups["members"] = xr.Dataset({"draws": (("member_parameter", "member_draw"), rows)})
+    return manifest, groups
+
+
+def _of_series(series: Series) -> Parts:
+    import xarray as xr
+
+    groups = datasets.series_groups(series)
+    about = {
+        "source": series.source,
+        "title": series.title,
+        "notes": series.notes,
+        "faults": dict(series._faults),
+        "count_name": series._count_name,
+        "catch_lag": series._catch_lag,
+    }
+    if isinstance(series, StockTables):
+        # A user's names may hold anything, so they stay out of NetCDF's own.
+        named = {name: list(columns) for name, columns in series._tables.items()}
+        about |= {"type": type(series).__name__, "tables": list(named), "columns": named}
+        for at, columns in enumerate(series._tables.values()):
+            numbered = {f"column_{n}": ("row", own) for n, own in enumerate(columns.values())}
+            groups[f"table_{at}"] = xr.Dataset(numbered)
+    elif series._tables:
+        about |= {"type": type(series).__name__, "tables": list(series._tables)}
+        for name, columns in series._tables.items():
+            groups[f"data_{name}"] = xr.Dataset({k: ("row", v) for k, v in columns.items()})
+    return {"series": about}, groups
+
+
+def _of_popan(fit: PopanFit) -> Parts:
+    import xarray as xr
+
+    data = vars(fit.histories)
+    groups = {"observed_data": xr.Dataset({n: (d, data[n]) for n, d in _HISTORY_ARRAYS.items()})}
+    if fit._settings:
+        axes = datasets.labelled("group", data["groups"]), Axis("occasion", data["occasions"])
+        by_rate = dict.fromkeys(fit._rates, axes)
+        groups["rates"] = datasets.over_draws(fit._rates, fit._settings.chains, by_rate)
+    return {
+        "histories": {name: value for name, value in data.items() if name not in _HISTORY_ARRAYS},
+        "animals": [name for name, own in fit._estimates.items() if isinstance(own, Animals)],
+    }, groups
+
+
+def _for_arviz(fit: Fit, observed: Any) -> dict[str, Any]:
+    """Return the groups that other readers want and `load` does not need, unless they are large."""
+    items = sum(values.size for values in observed.data_vars.values())
+    if fit._settings.total * items > _MOST_POINTWISE:
+        return {}
+    try:
+        return datasets.single_precision(fit._pointwise_groups(observed))
+    except InputError:
+        # A user's own model that was loaded without its class.
+        return {}
+
+
+def put_together(manifest: Mapping[str, Any], tree: Any, offered: Sequence[Any]) -> Any:
+    """Undo `taken_apart`. `offered` are the user's own models, or their classes."""
+    kind, checks = _FIT_TYPES[manifest["type"]], manifest["diagnostics"]
+    fields = _tuples({n: manifest[n.lstrip("_")] for n in _PLAIN if n.lstrip("_") in manifest})
+    animals = set(manifest.get("animals", ()))
+    fields |= {
+        "model": restored(manifest["model"], offered),
+        "diagnostics": Diagnostics(tuple(checks["problems"]), checks["measures"]),
+        "_profiles": {name: Profile(*own) for name, own in fields.get("_profiles", {}).items()},
+        "_estimates": {
+            name: Animals(*own) if name in animals else PointEstimate(*own)
+            for name, own in fields.get("_estimates", {}).items()
+        },
+    }
+    draws, dimensions = _draws(tree, "posterior", "sample_stats")
+    if draws:
+        fields |= {"_settings": Settings(**manifest["settings"]), "_draws": draws}
+        fields["_given_dimensions"] = dimensions
+    if kind is PopanFit:
+        arrays = _arrays(tree["observed_data"])
+        fields["histories"] = Histories(**arrays, **_tuples(manifest["histories"]))
+        fields["_rates"] = _draws(tree, "rates")[0]
+    else:
+        fields["series"] = _series(tree, manifest["series"])
+    _restore_findings(fields, "histories" if kind is PopanFit else "series", manifest)
+    if kind is ModelSet:
+        rows, members = iter(tree["members"]["draws"].to_numpy()), []
+        for entry in manifest["members"]:
+            own = entry["draws"] and {name: next(rows) for name in entry["draws"]}
+            model = restored(entry["model"], offered)
+            members.append(Member(**entry | {"model": model, "draws": own}))
+        fields["_members"] = tuple(members)
+    return kind(**fields)
+
+
+def _restore_findings(fields: dict[str, Any], data: str, manifest: Mapping[str, Any]) -> None:
+    """Give the warnings of a fit, and the notes of its data, their codes and severities."""
+    notes, warnings = fields[data].notes, fields["warnings"]
+    if "findings" in manifest:
+        found = from_records(manifest["findings"])
+    else:
+        found = (
+            *(recognised(t, "warning") for t in warnings),
+            *(recognised(t, "note") for t in notes),
+        )
+    by_text = {str(finding): finding for finding in found}
+    fields["warnings"] = tuple(by_text[text] for text in warnings)
+    fields[data] = replace(fields[data], notes=tuple(by_text[text] for text in notes))
+
+
+def _tuples(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in fields.items()}
+
+
+def _arrays(group: Any) -> dict[str, Any]:
+    return {name: frozen(values, values.dtype) for name, values in group.data_vars.items()}
+
+
+def _draws(tree: Any, *groups: str) -> tuple[Draws, Dimensions]:
+    draws: dict[str, Array] = {}
+    dimensions: dict[str, Any] = {}
+    for group in groups:
+        if group in tree.children:
+            own, axes = datasets.read_draws(tree[group])
+            draws, dimensions = draws | own, dimensions | dict(axes)
+    return draws, dimensions
+
+
+def _series(tree: Any, about: dict[str, Any]) -> Series:
+    observed, constant = tree["observed_data"], tree["constant_data"]
+    covariates = {}
+    if "covariates" in constant:
+        names, values = constant["covariate"].to_numpy(), constant["covariates"].to_numpy()
+        covariates = {str(name): frozen(row) for name, row in zip(names, values, strict=True)}
+    series = Series(
+        frozen(constant["year"], int),
+        frozen(observed["count_year"], int),
+        frozen(observed["count"]),
+        frozen(constant["se"]),
+        frozen(constant["catch"]) if "catch" in constant else None,
+        covariates,
+        about["source"],
+        about["title"],
+        tuple(about["notes"]),
+        about["faults"],
+        _count_name=about.get("count_name", ""),
+        _catch_lag=about.get("catch_lag", 0),
+    )
+    if "tables" not in about:
+        return series
+    if "columns" in about:
+        tables = {
+            name: {title: _column(tree[f"table_{at}"], n) for n, title in enumerate(titles)}
+            for at, (name, titles) in enumerate(about["columns"].items())
+        }
+    else:
+        tables = {name: _arrays(tree[f"data_{name}"]) for name in about["tables"]}
+    return replace(_DATA_TYPES[about["type"]](**vars(series)), _tables=tables)
+
+
+def _column(table: Any, at: int) -> Array:
+    values = table[f"column_{at}"].to_numpy()
+    return frozen(values, values.dtype if values.dtype.kind in "fiu" else str)

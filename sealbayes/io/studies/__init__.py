@@ -1,0 +1,1 @@
+"""Study files, and the options that they share with the command line."""

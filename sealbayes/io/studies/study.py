@@ -1,0 +1,346 @@
+"""Study files: the data, model, fit options and scenarios of one analysis, in TOML."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sealbayes.common.bundled import bundled, bundled_studies
+from sealbayes.common.errors import InputError
+from sealbayes.common.findings import Finding
+from sealbayes.common.limits import MAX_STUDY_BYTES
+from sealbayes.data.series import Series
+from sealbayes.data.stock_tables import StockTables, Wanted
+from sealbayes.io.studies import toml_text
+from sealbayes.io.studies.options import (
+    ADVICE,
+    CELLS,
+    CHECKS,
+    DATA,
+    EVALUATION,
+    FIT,
+    PROJECTION,
+    SEASON,
+    keys,
+)
+from sealbayes.io.tables.covariates import covariate_files
+from sealbayes.io.tables.kinds import DATA_KINDS, kind_of
+from sealbayes.io.tables.layout import Layout
+from sealbayes.io.tables.named_tables import read_named
+from sealbayes.io.tables.names import column_key
+from sealbayes.io.tables.series import read_series
+from sealbayes.io.tables.sites import read_sites, split_sites
+from sealbayes.io.tables.stock import TABLES, read_stock
+from sealbayes.io.tables.text import read_text
+from sealbayes.io.tables.uncertainty import ErrorColumns
+from sealbayes.models import DEFAULT, Kind, registered
+from sealbayes.results import ask
+
+FORMAT_VERSION = 5
+_KEYS = {
+    "": [
+        "format",
+        "title",
+        "note",
+        "data",
+        "model",
+        "fit",
+        "projection",
+        "advice",
+        "checks",
+        "evaluation",
+    ],
+    "data": ["file", "folder", *keys(DATA), "sample_year"],
+    "fit": keys(FIT),
+    "advice": keys(ADVICE),
+    "checks": keys(CHECKS),
+    "evaluation": keys(EVALUATION),
+    "projection": keys(PROJECTION),
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """One analysis. Each dict holds the keys of its section; paths are resolved."""
+
+    file: Path | None
+    data: dict[str, Any] = field(default_factory=dict)
+    model: dict[str, Any] = field(default_factory=dict)
+    fit: dict[str, Any] = field(default_factory=dict)
+    projection: dict[str, Any] | None = None
+    title: str = ""
+    note: str = ""
+    advice: dict[str, Any] = field(default_factory=dict)
+    checks: dict[str, Any] = field(default_factory=dict)
+    format: int = FORMAT_VERSION
+    # The study's own file, and where the tables that its model names are.
+    path: Path | None = None
+    folder: Path = Path()
+    evaluation: dict[str, Any] | None = None
+
+    @property
+    def kind(self) -> Kind:
+        """The registration of the model."""
+        return registered(self.model.get("kind", DEFAULT))
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file of data, which no output may replace."""
+        named = [self.file, *(self.data.get(kind) for kind in TABLES if kind != "covariates")]
+        named += [
+            part["covariates"]
+            for part in (self.advice, self.evaluation or {})
+            if isinstance(part.get("covariates"), Path)
+        ]
+        named += [self.folder / own.file for own in self._wanted.values()]
+        paths = [path for path in (*named, *covariate_files(self.data.get("covariates"))) if path]
+        return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
+
+    def series(self) -> Series:
+        """Return the data, under the study's title and note, which every result then carries."""
+        if "by" in self.data:
+            raise InputError("This takes one series: drop --by, or pick a site with --where.")
+        if self.file is None and self._wanted:
+            none, source = np.zeros(0), self.path.name if self.path else "the tables"
+            series: Series = StockTables(none, none, none, none, source=source, title=source)
+            if needless := self.data.keys() - keys(CELLS + SEASON):
+                raise InputError(
+                    f"{min(needless)} does not apply, since each section of the model describes "
+                    "its own table. Drop it."
+                )
+        elif self.file is None:
+            if self.kind.needs_data or self.data:
+                raise InputError("There is no table of data. Name one.")
+            series = ask.covered(self.population_model(), None)
+        else:
+            reader, options = self._reader()
+            if self.format == 1 and reader is read_series:
+                options = _format_1_errors(self.file, options)
+            series = reader(self.file, **options)
+        series = replace(self._noted(series), title=self.title or series.title)
+        return self._with_named(series) if self._wanted else series
+
+    @property
+    def _wanted(self) -> dict[str, Wanted]:
+        """The files that the model names. Beside a main table, a bare name is of a part of that."""
+        if not self.kind.names_tables:
+            return {}
+        named = ask.tables(self.population_model()).items()
+        return {name: own for name, own in named if not self.file or Path(own.file).suffix}
+
+    def _with_named(self, series: Series) -> Series:
+        """Add those tables, and let the model find any fault in them before it is fitted."""
+        cells = {key: self.data[key] for key in keys(CELLS + SEASON) if key in self.data}
+        layout = Layout.of(cells).for_further_tables() if self.file else Layout.of(cells)
+        try:
+            tables, notes = read_named(self._wanted, self.folder, layout)
+            series = replace(
+                series, notes=(*series.notes, *notes), _tables={**series._tables, **tables}
+            )
+            return ask.covered(self.population_model(), series)
+        except InputError as error:
+            raise InputError(f"{_shown(self.path)}: {error}" if self.path else str(error)) from None
+
+    def sites(self) -> dict[str, Series | InputError]:
+        """Return each site's data, or the fault of its rows, for a study whose data have `by`."""
+        if self.file is None or self._wanted or self._data_kind == "stock":
+            raise InputError(f"The {self.kind.name} model has no one table to split. Drop --by.")
+        reader, options = self._reader()
+        if reader is read_series:
+            sites = read_sites(self.file, **options)
+        else:
+            sites = split_sites(reader, self.file, **options)
+        return {k: self._noted(own) if isinstance(own, Series) else own for k, own in sites.items()}
+
+    def histories(self) -> Any:
+        """Return the capture histories; with `by`, those of each value."""
+        if self.file is None:
+            raise InputError(
+                f"--model {self.kind.name} needs capture histories. Give a table, or a MARK .inp "
+                "file."
+            )
+        reader, options = self._reader()
+        if _listed(options.get("groups")) == ["none"]:
+            options["groups"] = []
+        found = reader(self.file, **options)
+        if "by" in options:
+            return {value: self._noted(part) for value, part in found.items()}
+        return replace(self._noted(found), title=self.title or found.title)
+
+    def _noted(self, series: Any) -> Any:
+        return replace(series, notes=(self.note, *series.notes)) if self.note else series
+
+    @property
+    def _data_kind(self) -> str:
+        """The model's usual kind of data, unless it reads another that the table is of."""
+        if not (self.kind.also and self.file):
+            return self.kind.data
+        held = kind_of(self.file, self.data)[0]
+        return held if held in self.kind.also else self.kind.data
+
+    def _reader(self) -> tuple[Any, dict[str, Any]]:
+        """Return the model's reader and its arguments."""
+        assert self.file is not None
+        data, options = DATA_KINDS[self._data_kind], dict(self.data)
+        reader, known = data.reader, data.options
+        further = options.keys() & set(TABLES) - set(known)
+        if reader is not read_stock and (self.file.is_dir() or further - {"covariates"}):
+            raise InputError(
+                f"{self.file}: a folder or further tables are for an age-structured model. "
+                "Pick one with --model harp, --model ices or --model integrated."
+            )
+        if unknown := [key for key in options if key not in (*known, "by", "total_by")]:
+            raise InputError(
+                f"The {self.kind.name} model's data take no {unknown[0]}, but: {', '.join(known)}."
+            )
+        if reader is read_series:
+            named = (*_listed(self.model.get("covariates")), self.model.get("bycatch"))
+            if self.kind.names_tables:
+                named += (*ask.traits(self.population_model()).covariates,)
+            options["not_counts"] = [name for name in named if isinstance(name, str)]
+        return reader, options
+
+    def population_model(self) -> Any:
+        """Return the model with every term."""
+        return self.kind.model({key: value for key, value in self.model.items() if key != "kind"})
+
+
+def find_study(name: str) -> Path | None:
+    """Return the study file that a name or path stands for; a file of that name comes first."""
+    path = Path(name)
+    if path.suffix.lower() == ".toml":
+        return path
+    return None if path.is_file() else bundled_studies().get(name)
+
+
+def table_study(source: str | Path | None, folder: Path | None) -> Study:
+    """Return the study of a table alone, or of none, for the command line to fill in."""
+    if folder and source:
+        raise InputError(f"--data is for a study's files, and {source} is no study. Drop --data.")
+    return Study(None if source is None else Path(source), folder=folder or Path())
+
+
+def read_study(path: Path, folder: Path | None = None) -> Study:
+    """Read a study file, whose paths are relative to `folder`, or else to itself."""
+    if folder and not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Give --data the folder of the study's files.")
+    text, _ = read_text(path, limit=MAX_STUDY_BYTES)
+    try:
+        if folder and path.parent == bundled("models"):
+            # The bundled studies reach their own data from beside them.
+            text = text.replace('"../data/', '"')
+        return _study(toml_text.parse(text), path, folder)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML ({error}). Correct that line.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _shown(path: Path) -> str:
+    return path.stem if path.parent == bundled("models") else str(path)
+
+
+def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study:
+    if content.get("format", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"has format {content['format']!r}. Upgrade sealbayes, or write "
+            f"format = {FORMAT_VERSION}."
+        )
+    for section in ("model", *filter(None, _KEYS)):
+        if not isinstance(content.get(section, {}), dict):
+            raise InputError(f"{section} must be a section: write [{section}].")
+    for section, known in _KEYS.items():
+        given = content.get(section, {}) if section else content
+        if unknown := [key for key in given if key not in known]:
+            where = f"[{section}]" if section else "a study"
+            raise InputError(f"{where} has no key {unknown[0]!r}. Its keys: {', '.join(known)}.")
+    data, projection = dict(content.get("data", {})), content.get("projection")
+    bare = Study(None, model=content.get("model", {}))
+    if not isinstance(within := data.pop("folder", ""), str):
+        raise InputError('folder must be a name, such as folder = "tables".')
+    kind, folder = bare.kind, elsewhere or path.parent / within
+    if "file" not in data and (data or kind.needs_data) and not bare._wanted:
+        raise InputError('names no table. Add file = "counts.csv" under [data].')
+    if elsewhere and "file" not in data and not bare._wanted and not _has_files(content):
+        raise InputError("has no files to read. Drop --data.")
+    if isinstance(data.get("covariates"), list | dict):
+        data["covariates"] = _covariate_tables(data["covariates"], folder)
+    if content.get("format") == 1 and data and kind.name == DEFAULT:
+        # Format 1 knew no other names, so a column such as pups is no rival to count.
+        data |= {"repeats": True, "count": data.get("count", "count")}
+    for key in data.keys() & {"file", *TABLES}:
+        if key == "covariates" and isinstance(data[key], list):
+            continue
+        if not isinstance(data[key], str):
+            raise InputError(f'{key} must be a file name, such as {key} = "counts.csv".')
+        data[key] = folder / data[key]
+    for key in ("schedule", "covariates"):
+        if projection and key in projection:
+            projection[key] = _resolved(projection[key], folder)
+    advice, evaluation = dict(content.get("advice", {})), content.get("evaluation")
+    for keys_of in (advice, evaluation or {}):
+        if "covariates" in keys_of:
+            keys_of["covariates"] = _resolved(keys_of["covariates"], folder)
+    study = Study(
+        data.pop("file", None),
+        data,
+        content.get("model", {}),
+        content.get("fit", {}),
+        projection,
+        str(content.get("title", "")),
+        _note(" ".join(str(content.get("note", "")).split())),
+        advice,
+        content.get("checks", {}),
+        content.get("format", FORMAT_VERSION),
+        path,
+        folder,
+        evaluation,
+    )
+    study.population_model()
+    return study
+
+
+def _note(text: str) -> Finding:
+    """Return a study's note. That its data are simulated must not be missed."""
+    if re.search(r"\bsimulated\b", text, re.IGNORECASE):
+        return Finding("simulated_data", text, "serious")
+    return Finding("study_note", text, "note")
+
+
+def _has_files(content: dict[str, Any]) -> bool:
+    future = (content.get(section, {}) for section in ("projection", "advice", "evaluation"))
+    return any(own.keys() & {"schedule", "covariates"} for own in future)
+
+
+def _format_1_errors(file: Path, options: dict[str, Any]) -> dict[str, Any]:
+    """Take errors only from the names that format 1 knew, so that its results stay the same."""
+    if options.keys() & {own.name for own in fields(ErrorColumns)}:
+        return options
+    bare = read_series(file, **options, se="none")
+    known = {column_key(name) for name in (*bare.covariates, *bare._faults)} & {"se", "cv", "cv%"}
+    return options if known else options | {"se": "none"}
+
+
+def _covariate_tables(given: Any, folder: Path) -> list[dict[str, Any]]:
+    tables = [own if isinstance(own, dict) else {"file": own} for own in _listed(given)]
+    if not all(isinstance(own.get("file"), str) for own in tables):
+        raise InputError('each of covariates needs a file, such as file = "soi.csv".')
+    return [own | {"file": folder / own["file"]} for own in tables]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value] * (value is not None)
+
+
+def _resolved(value: Any, folder: Path) -> Any:
+    """Turn file names into paths, and years, which TOML keys hold as text, into numbers."""
+    if isinstance(value, list):
+        return [_resolved(item, folder) for item in value]
+    if isinstance(value, dict):
+        return {int(k) if k.isdecimal() else k: _resolved(v, folder) for k, v in value.items()}
+    return folder / value if isinstance(value, str) else value

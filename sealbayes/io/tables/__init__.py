@@ -1,0 +1,1 @@
+"""Reading tables: from a file or a DataFrame to a series, a stock, histories or a matrix."""

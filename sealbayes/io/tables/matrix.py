@@ -1,0 +1,185 @@
+"""Projection matrices from tables: square, one entry a row, or vital rates by age."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.data.matrices import Matrices
+from sealbayes.demography.leslie import leslie_matrix
+from sealbayes.io.tables import life_tables
+from sealbayes.io.tables.addresses import opened
+from sealbayes.io.tables.columns import amounts, complete, repeats, whole_ages
+from sealbayes.io.tables.grids import most_numeric, read_grids
+from sealbayes.io.tables.labels import group_rows
+from sealbayes.io.tables.layout import Layout, TableOptions
+from sealbayes.io.tables.life_tables import CLASS_AGE
+from sealbayes.io.tables.names import Role, column_key
+from sealbayes.io.tables.numbers import is_number
+from sealbayes.io.tables.reader import table_in
+from sealbayes.io.tables.square import grid_table, square
+from sealbayes.io.tables.table import MissingColumn, Table
+
+
+def read_matrix(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    plus_group: bool = False,
+    **options: Unpack[TableOptions],
+) -> Matrices:
+    """Read a projection matrix, or a stack of draws, for `analyse_matrix`.
+
+    Parameters
+    ----------
+    path
+        A square table, with or without labels; or ``row,col,value`` (or ``to,from,value``) with
+        one entry a row; or ``age,fecundity,survival``, as `leslie_matrix` takes them; or a life
+        table of ``age``, ``lx`` or ``sx``, and ``mx`` or ``bx``. In all but the first, a ``draw``
+        column makes a stack, and a ``matrix`` column names separate matrices.
+    name
+        The matrix to read, where the table has several.
+    plus_group
+        For vital rates by age: the last age holds all older animals. Writing it as 12+ does too.
+    **options
+        Those of every table, such as `sheet` and `missing`: see `read_series`.
+
+    Returns
+    -------
+    Matrices
+        With the array in ``values``, the classes in ``stages``, and the reader's ``notes``.
+    """
+    found = read_matrices(path, name, plus_group, Layout.of(options))
+    if len(found) > 1:
+        raise InputError(f"{path}: has several matrices. Name one of: {', '.join(found)}.")
+    return found.popitem()[1]
+
+
+def read_matrices(
+    path: str | os.PathLike[str], name: str | None, plus_group: bool, layout: Layout
+) -> dict[str, Matrices]:
+    """Return each matrix of a table, or the one named."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("read_matrix takes a path. Give an array straight to analyse_matrix.")
+    path, layout = opened(path, layout)
+    if not (grids := read_grids(path, layout)):
+        raise InputError(
+            f"{Path(path).name}: has no numbers. Give a square table, one row a class."
+        )
+    rows = [set(map(column_key, cells[:50])) for grid in grids for _, cells in grid.head[:20]]
+    by_age = any(life_tables.is_one(grid.head) for grid in grids)
+    listed = any("value" in keys and keys & {"row", "col", "column", "to", "from"} for keys in rows)
+    if plus_group and not by_age:
+        raise InputError(
+            "plus_group is for a table of age, fecundity and survival. In a matrix, the last "
+            "entry of the diagonal says whether there is one: drop the option."
+        )
+    if not by_age and not listed:
+        table = grid_table(most_numeric(grids), layout)
+        if name is not None or layout.where:
+            raise InputError(f"{table.source}: has one matrix, with no name. Drop name and where.")
+        return {"": square(table)}
+    roles = (
+        [CLASS_AGE, Role("survival")] if by_age else [Role("value", holds=is_number), Role("row")]
+    )
+    try:
+        table = table_in(grids, roles, layout)
+    except MissingColumn as fault:
+        if not by_age:
+            raise
+        raise MissingColumn(
+            f"{str(fault).rpartition(' Rename one')[0]} Head the ages age, or add them. Rates by "
+            "stage are no life table: give their matrix, one row a class."
+        ) from None
+    column = table.find("matrix")
+    groups = {"": range(len(table.rows))} if column is None else group_rows(table, column, None)
+    parts = {key: table.part(own) for key, own in groups.items()}
+    if name is not None:
+        require_choice("name", name, parts)
+        parts = {name: parts[name]}
+    found = {}
+    for key, part in parts.items():
+        values, stages = _from_ages(part, plus_group) if by_age else _from_entries(part)
+        part.note_unused()
+        found[key] = Matrices(values, stages, tuple(dict.fromkeys(part.notes)))
+    return found
+
+
+def _draws(table: Table) -> tuple[Array, tuple[int, ...]]:
+    """Return each row's draw, and the leading shape of the stack."""
+    column, chain = table.find("draw"), table.find("chain")
+    if column is None:
+        return np.zeros(len(table.rows), int), ()
+    table.refuse(np.array([not row[column] for row in table.rows]), column, "names no draw.")
+    keys = [(row[column], chain is not None and row[chain]) for row in table.rows]
+    order = {key: position for position, key in enumerate(dict.fromkeys(keys))}
+    return np.array([order[key] for key in keys]), (len(order),)
+
+
+def _require_each_draw_whole(table: Table, draw: Array, cell: Array, column: int) -> None:
+    text = "repeats an earlier entry. Remove it, or tell them apart in a column draw or matrix."
+    table.refuse(repeats(draw * (cell.max() + 1) + cell), column, text)
+    short = np.bincount(draw) < np.unique(cell).size
+    table.refuse(short[draw], column, "is in a draw that lacks entries which others have.")
+
+
+def _from_ages(table: Table, plus_group: bool) -> tuple[Array, tuple[str, ...]]:
+    at = table.pick(CLASS_AGE)
+    for row in table.rows:
+        span = re.fullmatch(r"(\d\d?) ?[-\u2013] ?(\d\d?)", row[at])
+        row[at] = span[1] if span and int(span[2]) == int(span[1]) + 1 else row[at]
+    ages = complete(table, at, whole_ages(table, at)).astype(int)
+    (draw, shape), place = _draws(table), ages - ages.min()
+    if (absent := np.flatnonzero(np.bincount(place) == 0)).size:
+        raise InputError(
+            f"{table.source}: has no row for age {ages.min() + absent[0]}. Add it; or if the "
+            "classes are wider than a year, number them 0, 1, 2, and growth is then by the step."
+        )
+    _require_each_draw_whole(table, draw, place, at)
+    marked, last = np.array([row[at].endswith("+") for row in table.rows]), place == place.max()
+    table.refuse(marked & ~last, at, "is a plus group, which only the last age can be.")
+    plus_group = plus_group or bool(marked.any())
+    rates = np.array(life_tables.rates(table, draw, ages, plus_group))
+    stages = [str(age) for age in np.unique(ages)]
+    stages[-1] += "+" * plus_group
+    top, living = rates.reshape(2, *shape, -1)
+    return leslie_matrix(top, living, plus_group=plus_group), tuple(stages)
+
+
+def _from_entries(table: Table) -> tuple[Array, tuple[str, ...]]:
+    named = [table.find("to"), table.find("from")]
+    placed = [table.find("row"), table.find_any(["col", "column"])]
+    if None in placed and None in named:
+        raise InputError(f"{table.source}: needs the columns row and col, or to and from.")
+    ends = [end for end in (named if None in placed else placed) if end is not None]
+    labels = [[row[end] for row in table.rows] for end in ends]
+    if None not in placed or all(label.isdecimal() for side in labels for label in side):
+        index = np.array([complete(table, end, amounts(table, end, "class")) for end in ends])
+        for end, side in zip(ends, index, strict=True):
+            table.refuse(side % 1 > 0, end, "is not a whole number. Number the classes in order.")
+        first = int(index.min())
+        (to, origin), size = (index - first).astype(int), int(index.max()) - first + 1
+        Matrices.require_size(1, size)
+        stages = [str(first + position) for position in range(size)]
+        if None not in placed and named[0] is not None:
+            for position, row in zip(to, table.rows, strict=True):
+                stages[position] = row[named[0]]
+    else:
+        stages = list(dict.fromkeys(labels[1] + labels[0]))
+        order = {stage: position for position, stage in enumerate(stages)}
+        to, origin = (np.array([order[label] for label in side]) for side in labels)
+        table.note(f"The classes are taken in this order: {', '.join(stages)}.", "layout")
+    (draw, shape), size, value = _draws(table), len(stages), table.require_any(["value"])
+    Matrices.require_size(draw.max() + 1, size)
+    _require_each_draw_whole(table, draw, to * size + origin, value)
+    values = np.zeros((draw.max() + 1, size, size))
+    values[draw, to, origin] = complete(table, value, amounts(table, value, "entry"))
+    if len(table.rows) < values.size:
+        table.note("Entries that are not listed are 0.", "empty_cells")
+    return values.reshape(*shape, size, size), tuple(stages)
