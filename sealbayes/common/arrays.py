@@ -31,8 +31,8 @@ def band(draws: Array, interval: float, axis: int = 0) -> dict[str, Any]:
     return {"median": median, "lower": lower, "upper": upper, "interval": interval}
 
 
-def through(index: Array, values: Array, size: int) -> Array:
-    """Return a value for each of `size` positions: the mean of those at it, or a line between."""
+def interpolate_years(index: Array, values: Array, size: int) -> Array:
+    """Return a value for each of `size` years: the mean of those in it, or else interpolated."""
     held = np.unique(index)
     means = np.bincount(index, values)[held] / np.bincount(index)[held]
     return np.interp(np.arange(size), held, means)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, Draws, through
+from sealbayes.common.arrays import Array, Draws, interpolate_years
 from sealbayes.inference.gompertz.kalman import Record
 
 # Gauss-Newton steps from the counts towards each draw's most probable path.
@@ -72,7 +72,7 @@ class CurvedModel:
 
     @cached_property
     def _counted_path(self) -> Array:
-        return through(self.record.index, self.record.value, len(self.record.covariates))
+        return interpolate_years(self.record.index, self.record.value, len(self.record.covariates))
 
     @np.errstate(all="ignore")
     def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Array, Array, Array]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common import frame_reader
-from sealbayes.common.arrays import Array, through
+from sealbayes.common.arrays import Array, interpolate_years
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_YEARS, as_tuple
@@ -338,5 +338,5 @@ def rough_sizes(
     for region in regions:
         kept = where == region if region in where else np.ones(at.size, bool)
         scale = np.log(len(regions)) * (where[kept] == "")
-        paths.append(np.exp(through(at[kept], logs[kept] - scale, years.size)))
+        paths.append(np.exp(interpolate_years(at[kept], logs[kept] - scale, years.size)))
     return {stage: share * np.column_stack(paths) for stage, share in ROUGH_SHARES.items()}

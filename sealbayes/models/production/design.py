@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, Draws, through
+from sealbayes.common.arrays import Array, Draws, interpolate_years
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.removals import check_catches, removals_left_out
@@ -116,7 +116,7 @@ class Design(CountDesign):
             expected,
             index,
             lambda states: counts.stand_in(states, error),
-            through(index, np.log(counts.positive), self.series.years.size),
+            interpolate_years(index, np.log(counts.positive), self.series.years.size),
             (first + np.log(share), first_sd),
             params["sigma_process"],
             params["drift_persistence"] if self.spec.drift else zeros,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Array, Draws, through
+from sealbayes.common.arrays import Array, Draws, interpolate_years
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.state_space import StateSpace
@@ -108,7 +108,7 @@ class Design(CountDesign):
             lambda step, state: state + growth[step],
             index,
             lambda _: (logs, noise),
-            through(index, self.counts.logs, years),
+            interpolate_years(index, self.counts.logs, years),
             (self.first, priors.FIRST_SD),
             np.sqrt(sigma**2 + shocked * priors.shock_variance(sigma)),
             params["drift_persistence"],
