@@ -4,7 +4,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.checks.run import CHECKS
-from sealbayes.common.digits import earned, headcount
+from sealbayes.common.digits import headcount, round_to_interval
 from sealbayes.report import findings, plain_names
 from sealbayes.report.objects import brief_object
 from tests.conftest import ROOT
@@ -85,7 +85,7 @@ def test_titles(given, source, title):
     ],
 )
 def test_digits(value, lower, upper, text):
-    assert earned(value, {"lower": lower, "upper": upper}) == text
+    assert round_to_interval(value, {"lower": lower, "upper": upper}) == text
 
 
 def test_animals_are_whole():

@@ -18,7 +18,7 @@ from sealbayes.advice.wording import (
     grade_sentence,
     percent,
 )
-from sealbayes.common.digits import earned_band, headcount, spread
+from sealbayes.common.digits import headcount, rounded_band, spread
 from sealbayes.common.names import year_name, year_span
 from sealbayes.common.rows import Rows, frame
 from sealbayes.results.fit import Fit
@@ -300,7 +300,7 @@ def _productivity(advice: Advice) -> Iterator[str]:
             f"probability of being above MNPL ({chance})."
         )
         return
-    yields, size = earned_band(msy, headcount), headcount(mnpl["median"], mnpl)
+    yields, size = rounded_band(msy, headcount), headcount(mnpl["median"], mnpl)
     limits = f"95% interval {spread(msy)}"
     if advice._open:
         limits = f"95% lower limit {yields['lower']}; the data leave the upper one open"

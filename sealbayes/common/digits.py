@@ -1,4 +1,4 @@
-"""Figures with the digits that their uncertainty earns."""
+"""Figures rounded to the precision of their intervals."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,13 +7,13 @@ from typing import Any
 
 from sealbayes.common.sheets import BAND, absent, figure
 
-# What stands for a figure that the data do not bound.
+# Printed in place of a figure that the data do not bound.
 OPEN = "open"
 _FINEST, _LARGEST = -6, 1e12
 
 
-def earned(value: float, limits: Mapping[str, Any]) -> str:
-    """Write a value to the second digit of the width of its interval, `lower` to `upper`."""
+def round_to_interval(value: float, limits: Mapping[str, Any]) -> str:
+    """Write a value to the decimal place of the second digit of ``upper - lower``."""
     lower, upper = limits.get("lower"), limits.get("upper")
     if lower is None or upper is None or absent(value):
         return figure(value)
@@ -32,13 +32,15 @@ def earned(value: float, limits: Mapping[str, Any]) -> str:
 
 
 def headcount(value: float, limits: Mapping[str, Any]) -> str:
-    """Write a number of animals as `earned` does, but never in fractions of one."""
-    text = earned(value, limits)
+    """Write a number of animals as `round_to_interval` does, but never in fractions of one."""
+    text = round_to_interval(value, limits)
     return f"{value:,.0f}" if "." in text and value < _LARGEST else text
 
 
-def earned_band(row: Mapping[str, Any], write: Callable[..., str] = earned) -> dict[str, Any]:
-    """Return a row with its centre and limits as text, by `earned` or `headcount`."""
+def rounded_band(
+    row: Mapping[str, Any], write: Callable[..., str] = round_to_interval
+) -> dict[str, Any]:
+    """Return a row with its centre and limits as text, by `round_to_interval` or `headcount`."""
     keys = (key for key in ("estimate", *BAND) if isinstance(row.get(key), Real))
     return {**row, **{key: write(row[key], row) for key in keys}}
 

@@ -1,6 +1,6 @@
 """The tables of a fit to many kinds of observation, from the object that ``--json`` prints."""
 
-from sealbayes.common.digits import earned_band, headcount
+from sealbayes.common.digits import headcount, rounded_band
 from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet
 
 _REFERENCE_POINTS = {
@@ -16,7 +16,7 @@ def sheets(result: Result) -> Blocks:
     """Yield any regions, how many observations the fit's bands hold, and the reference points."""
     if regions := result.get("regions"):
         rows = [
-            {"name": name} | earned_band(at(own, -1), headcount) for name, own in regions.items()
+            {"name": name} | rounded_band(at(own, -1), headcount) for name, own in regions.items()
         ]
         yield sheet(f"Animals by region in {rows[0]['year']}", rows, {"name": "region"} | BAND)
     if rows := [_tally(name, own) for name, own in result.get("observations", {}).items()]:
@@ -25,7 +25,7 @@ def sheets(result: Result) -> Blocks:
         yield sheet("Fit to the observations", rows, columns | counts)
     found = result["parameters"]
     rows = [
-        earned_band(found[key]) | {"name": name}
+        rounded_band(found[key]) | {"name": name}
         for key, name in _REFERENCE_POINTS.items()
         if key in found
     ]

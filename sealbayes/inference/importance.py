@@ -185,7 +185,7 @@ def sample(
     return Sample(joined, np.concatenate(kept), log_evidence, ess, proposed, shape)
 
 
-def settled(
+def adapt_and_sample(
     target: Target,
     proposal: Mixture,
     wanted: int,
@@ -203,7 +203,7 @@ def settled(
 
 
 @np.errstate(invalid="ignore")
-def as_for_chains(draws: Array, pool: float) -> dict[str, float]:
+def mcmc_measures(draws: Array, pool: float) -> dict[str, float]:
     """Return the measures of NUTS, which programs read from fits that NUTS once made."""
     effective, length = 1 / (1 / draws.size + 1 / pool), draws.size // 2
     halves = draws[: 2 * length].reshape(2, length)

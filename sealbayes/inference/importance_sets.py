@@ -44,7 +44,7 @@ def solve(
     for target in targets:
         start = proposals.get(target.kind, importance.Mixture.everywhere(target.axes))
         pilot = max(_LEAST_PILOT, _PILOT_PER_AXIS * target.axes)
-        proposal, found = importance.settled(target, start, wanted, years, rng, pilot)
+        proposal, found = importance.adapt_and_sample(target, start, wanted, years, rng, pilot)
         if insist and not np.isfinite(found.log_evidence):
             raise InputError(
                 f"{series.source}: no importance draw of {target.name} could give these counts. "

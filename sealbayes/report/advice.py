@@ -6,7 +6,7 @@ from typing import Any
 from sealbayes.advice.reference import ZONES
 from sealbayes.advice.result import Advice, catch_years
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
-from sealbayes.common.digits import OPEN, earned_band, headcount
+from sealbayes.common.digits import OPEN, headcount, rounded_band
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, named, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
@@ -116,13 +116,13 @@ def _yields(result: Result) -> Iterator[Result]:
         unknown = () if name == "msy_rate" else result["open"]
         # A dying stock's yield is no better for being written as 3e-11.
         limits = {key: round(limits[key], 6) for key in BAND}
-        yield earned_band(limits) | {"name": text} | dict.fromkeys(unknown, OPEN)
+        yield rounded_band(limits) | {"name": text} | dict.fromkeys(unknown, OPEN)
 
 
 def _sheet(title: str, rows: list[Result], columns: dict[str, Any]) -> Sheet:
     """Return a table in which a catch that does not exist reads "none"."""
     filled = ({key: "none" if v is None else v for key, v in row.items()} for row in rows)
-    return sheet(title, (earned_band(row, headcount) for row in filled), columns)
+    return sheet(title, (rounded_band(row, headcount) for row in filled), columns)
 
 
 def _rule_rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, grade_lines, percent
-from sealbayes.common.digits import OPEN, earned_band, headcount, spread
+from sealbayes.common.digits import OPEN, headcount, rounded_band, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
 from sealbayes.report import popan
@@ -85,7 +85,7 @@ def _parameters(result: Result) -> Sheet:
         row["median"] = row.get("median", row.get("estimate"))
         is_open = row["name"] in ("capacity", "mnpl")
         unknown = result.get("open") or () if is_open else ()
-        rows.append(earned_band(row) | dict.fromkeys(unknown, OPEN))
+        rows.append(rounded_band(row) | dict.fromkeys(unknown, OPEN))
     more = len(result["parameters"]) > _PARAMETERS_SHOWN
     title = f"Parameters{f' (the first {_PARAMETERS_SHOWN})' * more}"
     is_point = "estimate" in next(iter(result["parameters"].values()), ())

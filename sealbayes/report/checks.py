@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from sealbayes.checks.result import Check, Checks
-from sealbayes.common.digits import earned_band
+from sealbayes.common.digits import rounded_band
 from sealbayes.common.sheets import LIMITS, Blocks, Result, Sheet, sheet, styled, unrounded
 from sealbayes.report.objects import diagnostics_object
 
@@ -62,4 +62,4 @@ def details_sheet(check: Check) -> Sheet | None:
     for key in (key for row in rows for key in row if key != "interval"):
         style = unrounded if "year" in key or key == "age" else ""
         columns[key] = _HEADINGS.get(key, key.replace("_", " ")), style
-    return sheet(title, map(earned_band, rows[:_DETAILS_SHOWN]), columns) if rows else None
+    return sheet(title, map(rounded_band, rows[:_DETAILS_SHOWN]), columns) if rows else None

@@ -10,7 +10,7 @@ from sealbayes.advice.project import is_projectable, projectable
 from sealbayes.advice.result import Advice, reference_levels
 from sealbayes.advice.trends import RECENT_YEARS, Question
 from sealbayes.advice.wording import percent
-from sealbayes.common.digits import OPEN, earned, headcount, spread
+from sealbayes.common.digits import OPEN, headcount, round_to_interval, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
 from sealbayes.report import plain_names
@@ -89,7 +89,7 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
         if row["lower"] > 0 or row["upper"] < 0:
             found = f"higher values go with {'higher' if row['lower'] > 0 else 'lower'} {rate}"
         found = found.replace("er the ", "er ")
-        limits = " to ".join(earned(row[end], row) for end in LIMITS)
+        limits = " to ".join(round_to_interval(row[end], row) for end in LIMITS)
         text = f"{words(name)}: {found} (95% interval of the effect {limits})."
         terms = fitted.get("inclusion", {})
         term = terms.get(name) or terms.get(symbol.removeprefix("beta_"))
@@ -110,7 +110,7 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
 def plain_parameters(
     table: Sheet, fitted: Result, covariates: Collection[str], withheld: bool
 ) -> Sheet:
-    """Return a table of parameters with plain names, units and earned digits."""
+    """Return a table of parameters with plain names, units and rounded figures."""
     rows = []
     for symbol, *cells in table.rows:
         own, name = fitted["parameters"][symbol], plain_names.parameter(symbol, covariates)
@@ -120,6 +120,6 @@ def plain_parameters(
             if key and cells[at] not in (OPEN, "-"):
                 # What rounding leaves of a fixed parameter's spread.
                 is_nil = key == "sd" and own["lower"] == own["upper"] and own[key] < 1e-12
-                cells[at] = "0" if is_nil else earned(own[key], own)
+                cells[at] = "0" if is_nil else round_to_interval(own[key], own)
         rows.append([name.text, symbol, name.unit, *cells])
     return Sheet(table.title, ["quantity", "symbol", "unit", *table.header[1:]], rows, (1, 2))

@@ -184,7 +184,7 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         "ceiling": ceiling,
         "how_many": findings.how_many(advice),
         "reference_points": findings.reference_points(advice),
-        # The first screen has the stock and the reference points, in earned digits.
+        # The first screen has the stock and the reference points, rounded to their intervals.
         "further": [text for text in further if text != status_sentence(advice)],
         "choices": own,
         "outlook": outlook(advice, own),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import catch_taken
-from sealbayes.common.digits import OPEN, earned_band, headcount
+from sealbayes.common.digits import OPEN, headcount, rounded_band
 from sealbayes.common.sheets import (
     BAND,
     LIMITS,
@@ -108,7 +108,7 @@ def projection_sheets(result: Result) -> Blocks:
     years, catch_years = first["year"], first["catch"]["year"]
     stride = 1 if len(years) <= 5 else 5 * math.ceil(len(years) / 30)
     rows = [
-        {"name": "" if i else own["name"], **earned_band(at(own, i), headcount)}
+        {"name": "" if i else own["name"], **rounded_band(at(own, i), headcount)}
         | {name: stage["median"][i] for name, stage in own.get("stages", {}).items()}
         for own in scenarios
         for i in sorted({0, *range(stride - 1, len(years), stride), len(years) - 1})
@@ -130,7 +130,7 @@ def projection_sheets(result: Result) -> Blocks:
         yield sheet(
             "The same risks by the production model, fitted to the same data",
             [
-                own | own["production"] | earned_band(at(own["production"], -1), headcount)
+                own | own["production"] | rounded_band(at(own["production"], -1), headcount)
                 for own in scenarios
             ],
             columns | catch | BAND | {"median": f"{years[-1]} median"},

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
 from sealbayes.advice.status import ALL, ANIMALS, Status
 from sealbayes.advice.wording import UNCONVERGED
-from sealbayes.common.digits import earned, earned_band, headcount
+from sealbayes.common.digits import headcount, round_to_interval, rounded_band
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Columns, Result, Sheet, at, sheet, styled
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 
@@ -55,7 +55,7 @@ def status_sheets(result: Result, every_year: bool = True) -> Blocks:
 
 def sizes_of(result: Result) -> tuple[str, Callable[..., str]]:
     """Return what a result's sizes are called, and how to write one beside its interval."""
-    return ("Animals", headcount) if result["unit"] == ANIMALS else ("Index", earned)
+    return ("Animals", headcount) if result["unit"] == ANIMALS else ("Index", round_to_interval)
 
 
 def _of_one(result: Result) -> Blocks:
@@ -65,7 +65,7 @@ def _of_one(result: Result) -> Blocks:
         i for i, year in enumerate(years) if year in (*ends, years[0], years[-1]) or not year % 10
     ]
     title, write = sizes_of(result)
-    yield sheet(title, [earned_band(at(yearly, i), write) for i in kept], {**_YEAR, **BAND})
+    yield sheet(title, [rounded_band(at(yearly, i), write) for i in kept], {**_YEAR, **BAND})
     if decline := result["decline"]:
         limits = THRESHOLDS[decline["criterion"]]
         rows = [
@@ -84,7 +84,7 @@ def _of_sites(result: Result, every_year: bool) -> Blocks:
     yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
     for row in rows:
         yearly = row["abundance"]
-        row |= earned_band(at(yearly, -1), write) | {"counted": yearly["counted"][-1]}
+        row |= rounded_band(at(yearly, -1), write) | {"counted": yearly["counted"][-1]}
     columns = {"name": "total", **_YEAR, **BAND, "counted": ("counted", ".0%")}
     if result["unit"] == ANIMALS:
         title += f", with the Nmin and PBR of {result['nmin_year']}"

@@ -10,7 +10,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
 from sealbayes.inference.gompertz.curved import CurvedModel
-from sealbayes.inference.importance import as_for_chains
+from sealbayes.inference.importance import mcmc_measures
 from sealbayes.inference.lattice import Axis
 from sealbayes.models.engines import Engine, Jobs, Solved, Takes, is_insisted
 from sealbayes.models.gompertz.design import Design
@@ -43,7 +43,7 @@ def _as_if_sampled(solution: Solution, total: int) -> Solution:
     """Add what programs read from a fit with catches by NUTS."""
     slots, checks = np.arange(total), solution.diagnostics
     growth = solution.draw(0 * slots, slots, False)["r"]
-    measures = {**checks.measures, **as_for_chains(growth, checks.measures["importance_ess"])}
+    measures = {**checks.measures, **mcmc_measures(growth, checks.measures["importance_ess"])}
 
     def draw(which: Array, slots: Array, states: bool) -> Draws:
         return solution.draw(which, slots, states) | {"diverging": np.zeros(which.size, bool)}

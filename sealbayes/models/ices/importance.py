@@ -87,14 +87,14 @@ def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     target, wanted = Posterior(design), max(_SURPLUS * total, _LEAST_ESS)
     start = importance.Mixture.everywhere(target.axes)
     pilot = _PILOT_PER_AXIS * max(target.axes, 4)
-    _, found = importance.settled(target, start, wanted, _AS_IF_YEARS, rng, pilot)
+    _, found = importance.adapt_and_sample(target, start, wanted, _AS_IF_YEARS, rng, pilot)
     if not found.diagnostics("").ok:
         return None
     draws = {name: values.T for name, values in found.resample(total, rng).items()}
     if np.mean(draws.pop("steepness") > STEEPEST / 100) > _NEAR_THE_LIMIT:
         return None
     evidence = Evidence(float(found.log_evidence), found.error, True)
-    measures = found.measures | importance.as_for_chains(np.log(draws["initial_size"]), found.ess)
+    measures = found.measures | importance.mcmc_measures(np.log(draws["initial_size"]), found.ess)
     return Run(
         design.completed(draws) | {"diverging": np.zeros(total, bool)},
         evidence,

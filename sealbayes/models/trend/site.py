@@ -51,7 +51,9 @@ def _fit(model: Any, series: Series, shared: Array, rng: np.random.Generator) ->
         raise InputError(f"Many sites cannot take {obstacle}. Use a common distribution.")
     target, wanted = Posterior(design, rng), max(_EFFECTIVE_SHARE * size, _LEAST_EFFECTIVE)
     start = importance.Mixture.everywhere(target.axes)
-    _, found = importance.settled(target, start, int(wanted), series.years.size, rng, _PILOT)
+    _, found = importance.adapt_and_sample(
+        target, start, int(wanted), series.years.size, rng, _PILOT
+    )
     raw = found.resample(size, rng)
     raw["states"][2] += (design.shared - shared).T
     draws = target.named(raw)
