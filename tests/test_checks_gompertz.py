@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import sealbayes as sb
-from sealbayes.models.gompertz import density_null
+from sealbayes.models.gompertz import checks as gompertz_checks
 from sealbayes.models.gompertz.design import Design
 
 COUNTS = np.array([31, 24, 40, 28, 19, 22, 35, 30, 41, 26.0])
@@ -65,7 +65,7 @@ def test_rescaled_evidence_equals_a_fit_under_the_rescaled_priors(weddell, facto
     refitted = np.array([member.log_evidence for member in fitted(factor)._members])
     assert found[plain] == pytest.approx(refitted[plain], abs=1e-3)
     # Reweighting the draws, as for a fit by NUTS, is a second way to the same answer.
-    monkeypatch.setattr(density_null, "is_quick", lambda design: False)
+    monkeypatch.setattr(gompertz_checks, "_is_quick", lambda design: False)
     assert fit.model._checks(fit).rescaled_evidence(factor, rng) == pytest.approx(found, abs=0.1)
 
 

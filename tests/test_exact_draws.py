@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
+from sealbayes.inference.gompertz.quadrature import by_rejection
 from sealbayes.inference.lattice import integrate
-from sealbayes.inference.rejection import by_rejection
 
 
 def test_the_proposal_states_its_own_density():

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,6 @@ from sealbayes.common.errors import ConvergenceWarning, InputError, require_choi
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.data.series import Series
-from sealbayes.inference.per_model_draws import per_model_draws
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.results.base import Member
 from sealbayes.results.estimate import POINT_METHODS, Estimate
@@ -236,7 +235,7 @@ def _average(
     ranked = np.argsort(-log_weights, kind="stable")[:_DETAILED_MODELS]
     own_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
     listed = list(models.values())
-    details = per_model_draws(
+    details = _per_model_draws(
         solution, {at: listed[at]._parameter_names(series) for at in ranked.tolist()}, own_slots
     )
     members = []
@@ -288,3 +287,56 @@ def fit_by(model: Any, data: Any, method: str, *options: Any) -> Any:
     result = Estimate(model=model, method=method, **model._estimate(data))
     announce(result.diagnostics)
     return result
+
+
+def _per_model_draws(
+    solution: Solution, names: Mapping[int, Sequence[str]], slots: Array
+) -> dict[int, Any]:
+    """Return the named parameters of the models at these positions.
+
+    Exact draws are most of the cost of a fit, and weights, projections and refits never read
+    these. So they are made on first use, all at once, which keeps them the same for one seed.
+    """
+    pool = _DrawPool(solution, names, slots)
+    if solution.method != "exact":
+        return pool.drawn()
+    return {at: _LazyDraws(pool, at) for at in names}
+
+
+class _DrawPool:
+    def __init__(
+        self, solution: Solution, names: Mapping[int, Sequence[str]], slots: Array
+    ) -> None:
+        self.names, self._slots = names, slots
+        self._held: Solution | dict[int, Draws] = solution
+
+    def drawn(self) -> dict[int, Draws]:
+        if isinstance(self._held, Solution):
+            owner = np.repeat(list(self.names), self._slots.size)
+            own = self._held.draw(owner, np.tile(self._slots, len(self.names)), False)
+            self._held = {
+                at: {name: own[name][owner == at] for name in names}
+                for at, names in self.names.items()
+            }
+        return self._held
+
+
+class _LazyDraws(Mapping[str, Array]):
+    def __init__(self, pool: _DrawPool, position: int) -> None:
+        self._pool, self._position = pool, position
+
+    def __getitem__(self, name: str) -> Array:
+        return self._pool.drawn()[self._position][name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._pool.names[self._position])
+
+    def __len__(self) -> int:
+        return len(self._pool.names[self._position])
+
+    def __or__(self, other: Draws) -> Draws:
+        return {**self, **other}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker process sends back the draws, not the lattice.
+        return dict, (dict(self),)

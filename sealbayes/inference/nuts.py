@@ -16,8 +16,8 @@ from sealbayes.common.findings import Finding
 from sealbayes.inference.bridge import Evidence, bridge
 from sealbayes.inference.convergence import MIN_ESS, check_chains
 from sealbayes.inference.evidence import require_proper
+from sealbayes.inference.optimise import Density, Objective, climb_by_gradient
 from sealbayes.inference.solutions import stored
-from sealbayes.inference.starts import Density, near_mode
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
@@ -90,7 +90,7 @@ class Sampler:
         """Return a function from a seed to a start; `compiled` is the model with other data."""
         compiled = compiled or self.compiled
         # Chains ask for their starts from several threads, so no buffer is shared.
-        return near_mode(lambda at: compat.compiled_density(compiled)(at), self.centre)
+        return _laplace_starts(lambda at: compat.compiled_density(compiled)(at), self.centre)
 
     def run(
         self, label: str, data: Mapping[str, Array], settings: Settings, rng: np.random.Generator
@@ -265,3 +265,23 @@ class _Progress:
         """End any chains that still run."""
         if self.whole is None:
             self.running.cancel()
+
+
+def _laplace_starts(density: Density, point: Array) -> Callable[[int], Array]:
+    """Climb from `point`, and return a function from a seed to a start.
+
+    Starts are spread like a Normal with the mode's curvature, and drawn in only where a curved
+    ridge would leave them far below it.
+    """
+    ((mode, height, _),) = climb_by_gradient(density, point[None], tolerance=1e-3, max_steps=40)
+    hessian = Objective.of_density(density).derivatives(mode[None])[1][0]
+    curvature, axes = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0))
+    root = axes / np.sqrt(np.maximum(np.abs(curvature), 0.1))
+
+    def start(seed: int) -> Array:
+        offset = root @ np.random.default_rng(seed).standard_normal(mode.size)
+        while density(mode + offset)[0] < height - mode.size - 10:
+            offset /= 1.5
+        return mode + offset
+
+    return start

@@ -24,7 +24,7 @@ from sealbayes.priors.prior import (
     log_density,
     support,
 )
-from sealbayes.priors.scores import mass, prior_at
+from sealbayes.priors.quantiles import curves, family_at
 
 _ABRUPT = ("TruncatedNormal", "HalfNormal", "HalfStudentT", "Uniform", "Exponential")
 # On the scale where the prior is a standard Normal.
@@ -85,7 +85,7 @@ class Bounded(NamedTuple):
     def at(self, scores: Array) -> Array:
         """Return the quantiles of a closed-form prior at these standard Normal scores."""
         assert has_closed_form(self.uncut)
-        return prior_at(scores, self.uncut, *self.support)
+        return _prior_at(scores, self.uncut, *self.support)
 
     def log_density(self, values: Array) -> Array:
         """Return the log density. Without a closed form, it is not normalised to any cut."""
@@ -100,7 +100,7 @@ class Bounded(NamedTuple):
     def log_density_inside(self, values: Any) -> Any:
         """Return that of a closed-form prior, at values that are known to lie in its range."""
         assert has_closed_form(self.uncut)
-        log_mass = math.log(mass(self.uncut, *self.support)) if self._is_cut else 0.0
+        log_mass = math.log(_mass(self.uncut, *self.support)) if self._is_cut else 0.0
         return log_density(self.uncut, values) - log_mass
 
     @property
@@ -262,3 +262,20 @@ def _as_scores(parameters: Parameters, draws: Draws) -> Iterator[tuple[str, Arra
 
 def _short(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def _prior_at(scores: Array, prior: Prior, lower: float, upper: float) -> Array:
+    """Return the quantiles, at these scores, of a closed-form prior cut to a range."""
+    given, (shift, stretch) = prior.arguments, prior._line
+    if prior._moved:
+        plain = Prior(prior.distribution, **given)
+        return shift + stretch * _prior_at(scores, plain, *support(plain))
+    return family_at(scores, prior.distribution, given, lower, upper)
+
+
+def _mass(prior: Prior, lower: float, upper: float) -> float:
+    """Return the share of a closed-form prior that lies in a range."""
+    share_below, _ = curves(prior.distribution, prior.arguments)
+    with np.errstate(divide="ignore"):
+        low, high, least, most = share_below(np.array([lower, upper, *support(prior)]))
+    return float((high - low) / (most - least))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,10 +15,10 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.checks import MOST_DRAWS
 from sealbayes.models.counts.checks import CountChecks
 from sealbayes.models.counts.span import counts_up_to
-from sealbayes.models.gompertz import density_null as null
 from sealbayes.models.gompertz import exact, sampling, sets
-from sealbayes.models.gompertz.design import Design
+from sealbayes.models.gompertz.design import Design, observe
 from sealbayes.models.gompertz.growth import FORMS
+from sealbayes.models.gompertz.spec import Spec
 from sealbayes.models.prior_sensitivity import log_ratio, rescaled
 from sealbayes.models.sampling import free
 from sealbayes.priors.bounded import Bounded
@@ -99,7 +99,7 @@ class GompertzChecks(CountChecks):
     def _solved_again(self, factor: float, rng: np.random.Generator) -> Array:
         evidence = np.full(len(self._models), np.nan)
         for positions, design in self._families:
-            if null.is_quick(design):
+            if _is_quick(design):
                 # Stretching a covariate is the same as stretching the prior of its coefficient.
                 stretch = [factor if n in design.tied else 1 for n in design.spec._covariate_names]
                 covariates = design.covariates._replace(values=design.covariates.values * stretch)
@@ -117,7 +117,7 @@ class GompertzChecks(CountChecks):
         return logs + [log_ratio(name, old[name], new[name], values[name]) for name in old]
 
     def _is_sampled(self, design: Design) -> bool:
-        return "nuts" in self.fit.method and not null.is_quick(design)
+        return "nuts" in self.fit.method and not _is_quick(design)
 
     def _refits(self, last_year: int, rng: np.random.Generator) -> tuple[Array, Solution, int]:
         """Fit every model again. The forms of one family share a compiled graph."""
@@ -157,10 +157,10 @@ class GompertzChecks(CountChecks):
         return self._factor(self.fit.series, rng)
 
     def _factor(self, series: Series, rng: np.random.Generator) -> float:
-        if all(null.is_quick(design) for _, design in self._families):
+        if all(_is_quick(design) for _, design in self._families):
             prior = np.array([member.prior_weight for member in self.fit._members])
-            return null.log_bayes_factor(self._models, prior, series, rng)
-        return null.stand_in_factor(self._best()[0], series, rng)
+            return _log_bayes_factor(self._models, prior, series, rng)
+        return _surrogate_bayes_factor(self._best()[0], series, rng)
 
     def null_bayes_factors(self, size: int, rng: np.random.Generator) -> Iterator[float]:
         # Spare series replace those that the catches wipe out, as they did not the real one.
@@ -172,7 +172,7 @@ class GompertzChecks(CountChecks):
         if len(usable) < size:
             raise NotApplicable("Without density dependence the catches would have left no stock.")
         for simulated in usable[:size]:
-            yield self._factor(null.with_counts(design, simulated), rng)
+            yield self._factor(_with_counts(design, simulated), rng)
 
     def _without_density(self, size: int, rng: np.random.Generator) -> tuple[Design, Draws]:
         """Return the best density-independent model's design, and draws from its posterior."""
@@ -184,6 +184,51 @@ class GompertzChecks(CountChecks):
         return design, sets.solve([design.spec], fit.series, fit._settings).draw(
             0 * slots, slots, False
         )
+
+
+def _is_quick(design: Design) -> bool:
+    """Tell whether quadrature alone solves these models, in a fraction of a second."""
+    return design.counts.family == "lognormal" and exact.ENGINE.obstacle(design) is None
+
+
+def _with_counts(design: Design, counts: Array) -> Series:
+    """Return the series with other counts; a log-normal count keeps its CV."""
+    series = design.series
+    se = series.se * counts / series.count if design.counts.family == "lognormal" else series.se
+    return replace(series, count=counts.clip(0), se=se)
+
+
+def _log_bayes_factor(
+    models: Sequence[Spec], prior: Array, series: Series, rng: np.random.Generator
+) -> float:
+    """Return the log Bayes factor for density dependence in a set that is quick to solve."""
+    log_weights = np.log(prior)
+    for positions in sets.families(models):
+        family = [models[at] for at in positions]
+        design = Design.of(sets.enclosing(family), series)
+        log_weights[positions] += np.nan_to_num(
+            exact.solve(design, family, rng).log_evidence, nan=-np.inf
+        )
+    has = np.array([model.density_dependent for model in models])
+    odds = log_sum_exp(log_weights[has]) - log_sum_exp(log_weights[~has])
+    return float(odds - np.log(prior[has].sum() / prior[~has].sum()))
+
+
+def _surrogate_bayes_factor(model: Spec, series: Series, rng: np.random.Generator) -> float:
+    """Return the log Bayes factor of the plain log-normal model, with this one's covariates.
+
+    A hundred fits by NUTS would take hours. A Monte Carlo test keeps its level with any statistic,
+    so long as the observed and the simulated series are treated alike.
+    """
+    counts = observe(model, series)
+    se = counts.positive * np.sqrt(np.expm1(counts.log_variance))
+    plain = replace(series, count=counts.positive, se=se, catch=None)
+    error = "extra" if counts.has_sigma_obs else "auto"
+    pair = [
+        type(model)(model.covariates, density_dependent=has, error=error, fill=model.fill)
+        for has in (True, False)
+    ]
+    return _log_bayes_factor(pair, np.ones(2), plain, rng)
 
 
 CHECKS = GompertzChecks
