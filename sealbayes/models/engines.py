@@ -1,18 +1,21 @@
-"""Shortcuts past the `pm.Model`, each of which says what it can take.
+"""Solving a set of models, and the engines that do it faster than NUTS.
 
-What an engine does not list keeps a model from it, so a new option goes to NUTS until an engine
-is taught it. tests/test_engines.py holds every engine equal to ``build()``.
+An engine lists the options that it supports, so a model with a new option goes to NUTS until the
+engine lists it. tests/test_engines.py holds every engine equal to ``build()``.
 """
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
+from sealbayes.inference.solutions import merge
 from sealbayes.models.sampling import free
 from sealbayes.priors.bounded import Bounded, Parameters
 from sealbayes.results.settings import Settings
@@ -48,7 +51,7 @@ class Takes(NamedTuple):
 
 
 class Engine(NamedTuple):
-    """A way to compute posteriors. `solve` yields those it stands by, and leaves the others."""
+    """A way to compute posteriors. `solve` yields only those that it computed reliably."""
 
     method: str
     takes: Takes
@@ -60,7 +63,7 @@ class Engine(NamedTuple):
 
 
 def is_insisted(settings: Settings) -> bool:
-    """Tell whether the user asked for a shortcut, whose failure is then reported as it is."""
+    """Tell whether the user named an engine, in which case NUTS is not a fallback."""
     return settings.method not in ("auto", "nuts")
 
 
@@ -92,3 +95,21 @@ def by_first_engine(
         log.info("The %s method cannot take %s, so NUTS is used.", engines[-1].method, what)
     if left:
         yield from nuts(left, settings, rng)
+
+
+def solve_set(
+    solved: Iterable[Solved],
+    when_omitted: Callable[[str], float],
+    warn: Callable[[int, Draws], Iterable[str]],
+    slots: Array,
+    states: bool = True,
+) -> Solution:
+    """Join the solutions of a set's models, and add warnings about the most probable one.
+
+    If that model fits badly, so do the others. `warn` is given its position in the set and its
+    draws at `slots`, which include the yearly states unless `states` is false.
+    """
+    merged = merge(sorted(solved, key=lambda part: part[0]), when_omitted)
+    best = int(np.nan_to_num(merged.log_evidence, nan=-np.inf).argmax())
+    warnings = warn(best, merged.draw(np.full(slots.size, best), slots, states))
+    return replace(merged, warnings=tuple(dict.fromkeys([*warnings, *merged.warnings])))

@@ -10,13 +10,12 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.data.series import Series
-from sealbayes.inference.solutions import merge
 from sealbayes.models.counts.span import unused
-from sealbayes.models.engines import Engine, Jobs, Solved, by_first_engine
+from sealbayes.models.engines import Engine, Jobs, Solved, by_first_engine, solve_set
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 
-_GLIMPSE = 1000
+_WARNING_DRAWS = 1000
 
 
 def solve(
@@ -32,15 +31,17 @@ def solve(
     """
     jobs = {at: (model, model._design(series)) for at, model in enumerate(models)}
     rng = random_stream(settings.seed, "posterior")
-    parts = by_first_engine([engine], _sampled, jobs, settings, rng)
-    merged = merge(sorted(parts, key=lambda part: part[0]), models[-1]._when_omitted)
-    best = int(np.nan_to_num(merged.log_evidence, nan=-np.inf).argmax())
-    named = (name for m in models for name in (*m.covariates, getattr(m, "bycatch", None)))
-    columns = [name for name in named if isinstance(name, str)]
-    said = [*unused(columns, series), *(text for _, own in jobs.values() for text in own.warnings)]
-    slots = np.linspace(0, settings.total - 1, min(settings.total, _GLIMPSE)).astype(int)
-    said += cautions(jobs[best][1], merged.draw(0 * slots + best, slots, True))
-    return replace(merged, warnings=tuple(dict.fromkeys(said)))
+
+    def warn(best: int, draws: Draws) -> Iterator[str]:
+        named = (name for m in models for name in (*m.covariates, getattr(m, "bycatch", None)))
+        yield from unused([name for name in named if isinstance(name, str)], series)
+        for _, design in jobs.values():
+            yield from design.warnings
+        yield from cautions(jobs[best][1], draws)
+
+    solved = by_first_engine([engine], _sampled, jobs, settings, rng)
+    slots = np.linspace(0, settings.total - 1, min(settings.total, _WARNING_DRAWS)).astype(int)
+    return solve_set(solved, models[-1]._when_omitted, warn, slots)
 
 
 def _sampled(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:

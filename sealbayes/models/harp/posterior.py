@@ -2,15 +2,15 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.common.limits import require_cells
-from sealbayes.inference.solutions import merge, stored
+from sealbayes.inference.solutions import stored
 from sealbayes.models.ages import cohorts
 from sealbayes.models.ages.posterior import predictions, sample
+from sealbayes.models.engines import Solved, solve_set
 from sealbayes.models.harp.design import Design, has_data
 from sealbayes.models.harp.yields import reference_points
 from sealbayes.models.sampling import conflict
@@ -23,29 +23,39 @@ _YEARLY_VALUES = 6
 
 def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generator) -> Solution:
     """Solve each model of a set."""
-    data, parts = designs[0].data, []
+    data = designs[0].data
     cells = len(designs) * settings.total * data.years.size * _YEARLY_VALUES
     require_cells(cells, "Models x draws x yearly values")
-    if has_data(data):
-        _require_bearable(designs[0], rng)
-    for position, design in enumerate(designs, start=1):
+
+    def warn(best: int, draws: Draws) -> Iterator[str]:
+        for design in designs:
+            yield from design.notes()
         if has_data(data):
-            log.info("Sampling model %d of %d: %s", position, len(designs), design.spec.name)
-            run = sample(design, settings, rng, weighed=len(designs) > 1)
-            design.removals.require_bearable(run.draws, "the fitted stock")
-            parts.append(run.solution())
-        else:
-            values = design.table.draw(settings.total, rng)
-            draws = design.completed(values) | reference_points(design, values)
-            parts.append(stored("prior", draws, 0.0, 0.0, Diagnostics()))
-    solution = merge([([at], own) for at, own in enumerate(parts)], designs[0].spec._when_omitted)
-    warnings = [note for design in designs for note in design.notes()]
-    if has_data(data):
-        # The model that the data favour shows whether any of them will do.
-        best = int(np.nan_to_num(solution.log_evidence, nan=-np.inf).argmax())
-        slots = np.arange(0, settings.total, max(settings.total // 2000, 1))
-        warnings += _cautions(designs[best], parts[best].draw(0 * slots, slots, True), rng)
-    return replace(solution, warnings=tuple(dict.fromkeys(warnings)))
+            yield from _cautions(designs[best], draws, rng)
+
+    solved = (_posteriors if has_data(data) else _priors)(designs, settings, rng)
+    slots = np.arange(0, settings.total, max(settings.total // 2000, 1))
+    return solve_set(solved, designs[0].spec._when_omitted, warn, slots)
+
+
+def _posteriors(
+    designs: Sequence[Design], settings: Settings, rng: np.random.Generator
+) -> Iterator[Solved]:
+    _require_bearable(designs[0], rng)
+    for at, design in enumerate(designs):
+        log.info("Sampling model %d of %d: %s", at + 1, len(designs), design.spec.name)
+        run = sample(design, settings, rng, weighed=len(designs) > 1)
+        design.removals.require_bearable(run.draws, "the fitted stock")
+        yield [at], run.solution()
+
+
+def _priors(
+    designs: Sequence[Design], settings: Settings, rng: np.random.Generator
+) -> Iterator[Solved]:
+    for at, design in enumerate(designs):
+        values = design.table.draw(settings.total, rng)
+        draws = design.completed(values) | reference_points(design, values)
+        yield [at], stored("prior", draws, 0.0, 0.0, Diagnostics())
 
 
 def _require_bearable(design: Design, rng: np.random.Generator) -> None:

@@ -17,10 +17,9 @@ from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import StockTables, Wanted
 from sealbayes.dynamics.harvest import OLDER, PUPS, Stages
 from sealbayes.dynamics.integrated import State
-from sealbayes.inference.solutions import merge
 from sealbayes.models.ages.base import completed
 from sealbayes.models.ages.density import obstacle
-from sealbayes.models.ages.posterior import pointwise, sample
+from sealbayes.models.ages.posterior import pointwise
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
@@ -197,20 +196,8 @@ class Integrated(Spec):
     @classmethod
     def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, ("auto", "nuts"))
-        rng, weighed = random_stream(settings.seed, "posterior"), len(models) > 1
-        parts = [
-            ([at], sample(model._design(series), settings, rng, weighed).solution())
-            for at, model in enumerate(models)
-        ]
-        merged = merge(parts, models[0]._when_omitted)
-        best, slots = (
-            int(np.nan_to_num(merged.log_evidence, nan=-np.inf).argmax()),
-            np.arange(settings.total),
-        )
-        said = posterior.warnings(
-            models[best]._design(series), merged.draw(0 * slots + best, slots, False)
-        )
-        return replace(merged, warnings=tuple(dict.fromkeys([*said, *merged.warnings])))
+        designs = [model._design(series) for model in models]
+        return posterior.solve(designs, settings, random_stream(settings.seed, "posterior"))
 
     def _estimate(self, series: Any) -> dict[str, Any]:
         series = self._span(series)

@@ -1,8 +1,8 @@
-"""What the fit of an integrated model holds and says."""
+"""The posteriors of a set of integrated models, with their yearly states and warnings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,30 @@ import numpy as np
 from sealbayes.common.arrays import Draws
 from sealbayes.common.findings import Finding
 from sealbayes.models.ages.likelihoods import History
+from sealbayes.models.ages.posterior import sample
 from sealbayes.models.ages.stock import LAST_YEAR
+from sealbayes.models.engines import solve_set
 from sealbayes.models.integrated.equilibrium import reference_points
 from sealbayes.models.integrated.species import thin_priors
 from sealbayes.models.sampling import conflict
 from sealbayes.priors.bounded import uninformed
+from sealbayes.results.settings import Settings
+from sealbayes.results.solution import Solution
+
+
+def solve(designs: Sequence[Any], settings: Settings, rng: np.random.Generator) -> Solution:
+    """Sample each model of a set."""
+    solved = [
+        ([at], sample(design, settings, rng, weighed=len(designs) > 1).solution())
+        for at, design in enumerate(designs)
+    ]
+    return solve_set(
+        solved,
+        designs[0].spec._when_omitted,
+        lambda best, draws: warnings(designs[best], draws),
+        np.arange(settings.total),
+        states=False,
+    )
 
 
 def completed(design: Any, draws: Draws) -> Draws:

@@ -1,7 +1,7 @@
 """The posteriors of a set of two-sex models."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_cells
 from sealbayes.data.stages import SEX_STAGES
 from sealbayes.inference.nuts import Sampler
-from sealbayes.inference.solutions import merge
+from sealbayes.models.engines import solve_set
 from sealbayes.models.sampling import conflict, medians, with_fixed
 from sealbayes.models.two_sex import misfit, states
 from sealbayes.models.two_sex.design import PUPS, SUBADULTS, Design
@@ -58,22 +58,23 @@ def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generato
     log.info("Loading PyMC.")
     from sealbayes.models.two_sex.graph import switches
 
-    compiled, parts, sampled = sampler(whole, len(designs) > 1), [], []
+    compiled, parts, parameters = sampler(whole, len(designs) > 1), [], []
     for position, design in enumerate(designs):
         log.info("Sampling model %d of %d: %s", position + 1, len(designs), design.spec.name)
         data = {"mating": switches(design.spec.mating)} if len(designs) > 1 else {}
         run = compiled.run(f"Model {design.spec.name}", data, settings, rng)
         values, draws = named(design, run.draws, settings.total)
-        sampled.append((values, draws))
+        parameters.append(values)
         statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}
         parts.append(([position], run.solution(draws | statistics)))
-    solution = merge(parts, whole.spec._when_omitted)
-    # The model that the data favour shows whether any of them will do.
-    best = int(np.nan_to_num(solution.log_evidence, nan=-np.inf).argmax())
-    design, (values, draws) = designs[best], sampled[best]
-    warnings = [*design.notes(), *misfit.warning(design, draws, states.surprises(design, draws))]
-    warnings += conflict(design.parameters, values)
-    return replace(solution, warnings=tuple(warnings))
+
+    def warn(best: int, draws: Draws) -> Iterator[str]:
+        design = designs[best]
+        yield from design.notes()
+        yield from misfit.warning(design, draws, states.surprises(design, draws))
+        yield from conflict(design.parameters, parameters[best])
+
+    return solve_set(parts, whole.spec._when_omitted, warn, np.arange(settings.total))
 
 
 def pointwise(design: Design, draws: Draws, rng: np.random.Generator) -> Pointwise:
