@@ -18,18 +18,20 @@ from sealbayes.common.names import listed
 from sealbayes.data.headers import (
     names_bycatch,
     names_count_after_hunt,
+    names_removals,
     names_total,
     removal_headers,
     unit_in_words,
     unit_of,
 )
-from sealbayes.data.removals import DECLINED, adds_up, before_the_counts
+from sealbayes.data.removals import DECLINED, adds_up, as_typed, before_the_counts, further_columns
 from sealbayes.data.series import Series
 from sealbayes.io.tables.covariates import Yearly, aligned
+from sealbayes.io.tables.dates import is_calendar_year
 from sealbayes.io.tables.labels import likeness
-from sealbayes.io.tables.names import column_key, is_site_column
-from sealbayes.io.tables.table import Table
-from sealbayes.io.tables.unused_removals import Search
+from sealbayes.io.tables.names import COUNT, USUAL, YEAR, column_key, is_site_column
+from sealbayes.io.tables.numbers import is_number
+from sealbayes.io.tables.table import Row, Table
 
 TIMINGS = ("after", "before")
 _SURVEYED = re.compile(r"count|survey|census|estimate|abundance", re.IGNORECASE)
@@ -74,7 +76,7 @@ class Removals(NamedTuple):
 
         `columns` are the catches in its own table, by header and year. `used` names the covariates.
         """
-        search = Search(self.names, self.is_declined, used)
+        search = _UnusedRemovals(self.names, self.is_declined, used)
         series = replace(
             series, notes=(*series.notes, *search.findings(series, table, columns, joined))
         )
@@ -287,3 +289,109 @@ def refuse_total_beside_parts(
                     f"{source}: column {title!r} is the sum of {', '.join(map(repr, parts))}, so "
                     "animals would be taken twice. Name the total or its parts, and not both."
                 )
+
+
+class _UnusedRemovals(NamedTuple):
+    """Finds removals that no header of a series shows: on other sheets, or under places' names.
+
+    It holds the columns named as catches, whether --catch none was said, and the covariates used.
+    """
+
+    names: tuple[str, ...]
+    is_declined: bool
+    used: Sequence[str]
+
+    def findings(
+        self, series: Series, table: Table, caught: Mapping[str, Array], joined: Sequence[Yearly]
+    ) -> Iterator[Finding]:
+        """Warn of any such removals. `caught` are the named catches of the counts' own table."""
+        yield from self._on_other_sheets(table, joined)
+        yield from self._in_tables(series, joined)
+        yield from self._in_other_years(series, joined)
+        yield from self._under_a_heading(series, table, caught)
+
+    def left_out(self, what: str, remedy: str, is_bycatch: bool = False) -> Finding:
+        """Say that some removals are not used. That bars advice unless the user has chosen."""
+        text = f"Removals are not used: {what}. Unless the catch holds them already, {remedy}."
+        if not self.names:
+            text = f"Removals are not used: {what}. To use them, {remedy}."
+        code = "bycatch_not_used" if is_bycatch else "catch_not_used"
+        return reason(code, text, forbids=not (self.names or self.is_declined or is_bycatch))
+
+    def _on_other_sheets(self, table: Table, joined: Sequence[Yearly]) -> Iterator[Finding]:
+        """Warn of the workbook's sheets of removals that are not joined to the counts."""
+        file = table.source.partition(f", sheet {table.sheet}")[0]
+        read = {further.sheet for further in joined if further.file == file}
+        for sheet, rows in table.other_sheets.items():
+            if sheet not in read and (titles := _removals_on(sheet, rows)):
+                remedy = (
+                    f"add --covariate-table {quote(f'{file}#{sheet}')} and name them in --catch"
+                )
+                is_bycatch = all(map(names_bycatch, titles))
+                yield self.left_out(f"those of sheet {sheet!r}", remedy, is_bycatch)
+
+    def _in_tables(self, series: Series, joined: Sequence[Yearly]) -> Iterator[Finding]:
+        """Warn of the columns of a table named like catches.csv, whose headers may be places."""
+        for further in joined:
+            title = further.sheet if further.sheet and names_removals(further.sheet) else None
+            title = title or further.file.rpartition(".")[0]
+            if not names_removals(title) or removal_headers(further.columns):
+                continue
+            asked = {further.column(str(name)) for name in self.names}
+            named = [name for name in further.columns if name in asked]
+            left = [
+                name
+                for name in further_columns(series, self.used)
+                if name in further.columns and names_removals(f"{name} catch")
+                if np.any(further.columns[name] > 0)
+            ]
+            parts, rest = ([further.columns[name] for name in some] for some in (named, left))
+            caught = np.sum(parts, axis=0)
+            # The parts of the total that is used, or the total of the parts, lose nothing.
+            if left and not (parts and adds_up(rest, caught)):
+                remedy = f"name them with --catch {as_typed([*named, *left])}"
+                what = f"{listed(left)}, of {further.source}"
+                yield self.left_out(what, remedy, names_bycatch(title))
+
+    def _in_other_years(self, series: Series, joined: Sequence[Yearly]) -> Iterator[Finding]:
+        """Warn of a further table's removals that all fall outside the years of the counts."""
+        unused = further_columns(series, self.used)
+        for further in joined:
+            for name in filter(unused.__contains__, removal_headers(further.columns)):
+                if np.any(further.columns[name] > 0) and not np.any(series.covariates[name] > 0):
+                    what = f"{name}, of {further.source}"
+                    yield self.left_out(what, "name them in --catch", names_bycatch(name))
+
+    def _under_a_heading(
+        self, series: Series, table: Table, caught: Mapping[str, Array]
+    ) -> Iterator[Finding]:
+        """Warn of columns such as North and South, over which the row above says "Catch"."""
+        headings = table.titles[-1][1] if table.titles and not table.turned else []
+        unused, left, heading = further_columns(series, self.used), [], ""
+        # What starts the row is the title of the whole table.
+        for at, title in enumerate(table.header[1:], start=1):
+            heading = "".join(headings[at : at + 1]) or heading
+            is_free = title in unused and title in series.covariates and not names_removals(title)
+            if is_free and names_removals(heading) and names_removals(f"{title} catch"):
+                left.append(title)
+        total = np.sum([*caught.values()], axis=0)
+        if left and not (caught and adds_up([series.covariates[name] for name in left], total)):
+            yield self.left_out(
+                listed(left), f"name them with --catch {as_typed([*caught, *left])}"
+            )
+
+
+def _removals_on(sheet: str, rows: Sequence[Row]) -> list[str]:
+    """Return the name or the headers by which a sheet holds yearly removals.
+
+    One that has counts of its own is another stock's, or a copy.
+    """
+    cells = [cell for _, row in rows for cell in row]
+    if not any(map(is_calendar_year, cells)) and not any(map(YEAR.rank, cells)):
+        return []
+    if names_removals(sheet):
+        return [sheet]
+    titles = [cell for cell in cells if len(cell) <= 40]
+    if not any(map(is_number, cells)) or any(COUNT.rank(title) >= USUAL for title in titles):
+        return []
+    return removal_headers(titles)

@@ -7,16 +7,17 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from shlex import quote
+from statistics import NormalDist
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.limits import require_number
 from sealbayes.common.names import listed
 from sealbayes.data.headers import unit_of
 from sealbayes.data.units import NOT_ANIMALS, unit_of_counts
 from sealbayes.io.tables import names, numbers
 from sealbayes.io.tables.columns import amounts
-from sealbayes.io.tables.intervals import from_intervals, from_limits, is_interval, limits_in
 from sealbayes.io.tables.table import Table, TableFault
 
 _KINDS = {
@@ -35,6 +36,7 @@ _GLUED = re.compile(rf"(?P<head>.+)(?P<last>{_SHORT})|(?P<first>se|sd|cv)(?P<tai
 # What follows a site's name in the header of its counts.
 COUNT_ENDINGS = "n|counts?|est|estimate|abun|abund|abundance|nhat"
 _BESIDE = re.compile(r"(.*?\d\D?)\s*(?:[(\[](.+)[)\]]|((?:\u00b1|\+/?-).+))")
+_BETWEEN = (r"(?<=[\d%])\s*(?:[\u2013\u2014\u2212;-]|to)\s*", r",\s+", r",", r"\s+")
 
 
 @dataclass(frozen=True)
@@ -127,9 +129,9 @@ def counts_and_errors(
     kind, at = next(iter(found.items()))
     if kind == "lower":
         lower, upper = table.numbers(at), amounts(table, found["upper"], "limit")
-        errors = from_limits(table, [at, found["upper"]], counts, lower, upper, given.level)
+        errors = _from_limits(table, [at, found["upper"]], counts, lower, upper, given.level)
     elif kind == "interval":
-        errors = from_intervals(table, at, counts, table.cells(at), given.level)
+        errors = _from_intervals(table, at, counts, table.cells(at), given.level)
     elif kind == "cv":
         errors = counts * _cvs(table, at, table.cells(at))
     elif "%" in table.header[at]:
@@ -266,7 +268,7 @@ def _related(table: Table, count: int, taken: Collection[int]) -> dict[str, list
     for at, (kind, stem) in errors_in(tuple(table.header)).items():
         title = table.header[at]
         # Plain numbers under "interval" are days between surveys, or the like.
-        if at in taken or (kind == "interval" and not any(map(is_interval, table.cells(at)))):
+        if at in taken or (kind == "interval" and not any(map(_is_interval, table.cells(at)))):
             continue
         if stem == own:
             exact.setdefault(kind, []).append(at)
@@ -314,7 +316,7 @@ def _from_beside(
     title = table.header[column]
     words = set(names.words_of(kind or " ".join([title, *cells[:20]])))
     bare = [re.sub(r"^(\u00b1|\+/?-)?\s*(s\.?[ed]\.?|cv)?[ :=]*", "", c, flags=re.I) for c in cells]
-    has_limits = any(limits_in(cell, expected=False) for cell in bare)
+    has_limits = any(_limits_in(cell, expected=False) for cell in bare)
     if "cv" in words:
         table.note(
             f"The number beside each count in column {title!r} is read as its CV.", "errors_read_as"
@@ -322,7 +324,7 @@ def _from_beside(
         return counts * _cvs(table, column, bare)
     if not words & {*names.SE_WORDS, *names.SD_WORDS}:
         if level or words & {*names.INTERVAL_WORDS, "confidence"} or has_limits:
-            return from_intervals(table, column, counts, cells, level)
+            return _from_intervals(table, column, counts, cells, level)
         text = (
             "has a second number that could be an SE, a CV or a footnote. Name this column with "
             "--se or --cv, or leave the number out with --se none."
@@ -335,5 +337,72 @@ def _from_beside(
         "errors_read_as",
     )
     if level:
-        return from_intervals(table, column, counts, cells, level)
+        return _from_intervals(table, column, counts, cells, level)
     return amounts(table, column, "SE", cells=bare)
+
+
+def _limits_in(cell: str, expected: bool = True) -> tuple[str, str] | None:
+    """Return the two numbers of a cell. Unless two are `expected`, 1,234 is one."""
+    inner = re.sub(r"^(\d\d ?% ?)?(CI|CrI)[ :=]*", "", cell.strip("()[] "), flags=re.IGNORECASE)
+    for pattern in _BETWEEN:
+        parts = re.split(pattern, inner)
+        is_cut = not expected and pattern in _BETWEEN[2:] and numbers.parse(inner, ".") is not None
+        if len(parts) == 2 and all(map(numbers.is_number, parts)) and not is_cut:
+            return parts[0], parts[1]
+    return None
+
+
+def _is_interval(cell: str) -> bool:
+    """Tell whether a cell holds two limits, or a half-width after a plus-minus sign."""
+    return cell.startswith(("\u00b1", "+")) or _limits_in(cell) is not None
+
+
+def _from_intervals(
+    table: Table, column: int, counts: Array, cells: Sequence[str], level: float | None
+) -> Array:
+    """Return the SEs of intervals that each stand in one cell."""
+    absent = {*numbers.MISSING, *(code.lower() for code in table.missing)}
+    halves = [re.sub(r"^(\u00b1|\+/?-)\s*", "", cell) for cell in cells]
+    if any(half != cell for half, cell in zip(halves, cells, strict=True)) or (
+        re.search(r"\u00b1|\+/-", table.header[column]) and not any(map(_limits_in, cells))
+    ):
+        half = amounts(table, column, "interval", cells=halves)
+        return _from_limits(table, [column], counts, counts - half, counts + half, level)
+    pairs = [("", "") if cell.lower() in absent else _limits_in(cell) for cell in cells]
+    text = "is not an interval. Write it like 400-600, or leave the errors out with --se none."
+    table.refuse(np.array([pair is None for pair in pairs]), column, text)
+    lower, upper = (
+        table.numbers(column, cells=[pair[end] for pair in pairs if pair]) for end in (0, 1)
+    )
+    return _from_limits(table, [column], counts, lower, upper, level)
+
+
+def _from_limits(
+    table: Table,
+    columns: Sequence[int],
+    counts: Array,
+    lower: Array,
+    upper: Array,
+    level: float | None,
+) -> Array:
+    """Return each interval's width over that of a normal interval of the same coverage."""
+    titles = [table.header[at] for at in columns]
+    if level is None:
+        stated = re.search(r"(?<![\d.])(50|80|90|95|99)(?![\d.])", " ".join(titles))
+        level = float(stated[1]) if stated else 95
+    level = require_number("level", level, 0, 100, above=True, below=True)
+    level = level * 100 if level < 1 else level
+    text = "has only one of its two limits. Give both or neither, or read none with --se none."
+    table.refuse(np.isnan(lower) != np.isnan(upper), columns[0], text)
+    text = "may be a code for missing. If so, say so with --missing; else write the limit as 0."
+    table.refuse(np.isin(lower, (-1, -99, -999, -9999)) & (len(columns) > 1), columns[0], text)
+    text = "does not enclose its count. Correct it, or leave the errors out with --se none."
+    table.refuse(lower > counts, columns[0], text)
+    table.refuse(upper < counts, columns[-1], text)
+    width = 2 * NormalDist().inv_cdf(0.5 + level / 200)
+    table.note(
+        f"The limits in {' and '.join(map(repr, titles))} are read as {level:g}% limits, so "
+        f"SE = (upper - lower) / {width:.2f}; --level changes that.",
+        "errors_read_as",
+    )
+    return (upper - lower) / width
