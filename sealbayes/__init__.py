@@ -50,13 +50,13 @@ if TYPE_CHECKING:
     from sealbayes.inference.evidence import bridge_sample as bridge_sample
     from sealbayes.io.saved.fits import load as load
     from sealbayes.io.saved.fits import save as save
-    from sealbayes.io.tables.ages import read_ages as read_ages
-    from sealbayes.io.tables.histories import read_histories as read_histories
-    from sealbayes.io.tables.matrix import read_matrix as read_matrix
-    from sealbayes.io.tables.series import read_series as read_series
-    from sealbayes.io.tables.sites import read_sites as read_sites
-    from sealbayes.io.tables.stages import read_stages as read_stages
-    from sealbayes.io.tables.stock import read_stock as read_stock
+    from sealbayes.io.tables.readers.ages import read_ages as read_ages
+    from sealbayes.io.tables.readers.histories import read_histories as read_histories
+    from sealbayes.io.tables.readers.matrix import read_matrix as read_matrix
+    from sealbayes.io.tables.readers.series import read_series as read_series
+    from sealbayes.io.tables.readers.sites import read_sites as read_sites
+    from sealbayes.io.tables.readers.stages import read_stages as read_stages
+    from sealbayes.io.tables.readers.stock import read_stock as read_stock
     from sealbayes.models.base.model import Model as Model
     from sealbayes.models.base.outside import from_idata as from_idata
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
@@ -170,7 +170,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _read_frames(*arguments: Any) -> Any:
-    from sealbayes.io.tables.named_tables import read_frames
+    from sealbayes.io.tables.readers.named_tables import read_frames
 
     return read_frames(*arguments)
 

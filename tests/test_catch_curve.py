@@ -6,7 +6,7 @@ from scipy import optimize, stats
 import sealbayes as sb
 from sealbayes.demography.catch_curve import CRITICAL, Limb, catch_curve
 from sealbayes.demography.cohorts import cohort_backwards, cohort_forwards, reconstruct
-from sealbayes.io.tables.ages import read_ages
+from sealbayes.io.tables.readers.ages import read_ages
 from tests.conftest import ROOT
 
 SEALS = ROOT / "data" / "flipse" / "table1_age_sample.csv"

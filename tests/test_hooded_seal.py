@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.dynamics.hooded_seal import Life, life_of
-from sealbayes.io.tables.ages import read_ages
+from sealbayes.io.tables.readers.ages import read_ages
 from sealbayes.models.hooded_seal import classical, paper
 from sealbayes.models.hooded_seal.model import HoodedSeal
 from sealbayes.models.hooded_seal.posterior import stable_growth

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.io.tables.histories import read_histories
+from sealbayes.io.tables.readers.histories import read_histories
 from tests.conftest import ROOT, WEDDELL
 from tests.popan_simulation import TRUTH
 from tests.test_docs import blocks

@@ -86,7 +86,7 @@ def test_a_small_workbook_cannot_ask_for_all_the_memory(tmp_path, monkeypatch):
     for path in far, write_ods(tmp_path / "repeated.ods", {"Data": row}):
         with pytest.raises(sb.InputError, match="over the limit of 10,000,000 cells"):
             sb.read_series(path)
-    monkeypatch.setattr("sealbayes.io.tables.workbook.MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr("sealbayes.io.tables.files.workbook.MAX_UNPACKED_BYTES", 10**6)
     padded = write_xlsx(tmp_path / "padded.xlsx", {"Data": COUNTS})
     edited(padded, "xl/worksheets/sheet1.xml", b"<sheetData>", b"<sheetData>" + b" " * 10**6)
     echoed = write_xlsx(tmp_path / "echoed.xlsx", {"Data": [["x" * 30_000]] * 40})

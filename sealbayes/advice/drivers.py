@@ -11,7 +11,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number, require_whole
-from sealbayes.io.tables.series import read_yearly
+from sealbayes.io.tables.readers.series import read_yearly
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit
 

@@ -13,7 +13,7 @@ from sealbayes.advice.project import checked_die_off, growth_cap, project
 from sealbayes.advice.projection import Harvest, Projection
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, as_tuple, require_number, require_whole
-from sealbayes.io.tables.series import read_yearly
+from sealbayes.io.tables.readers.series import read_yearly
 from sealbayes.results.protocol import DieOff
 
 

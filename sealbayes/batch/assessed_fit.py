@@ -15,7 +15,7 @@ from sealbayes.data.removals import check_catches, plain_catch_column
 from sealbayes.data.series import Series
 from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.studies.study import Study, find_study, read_study, table_study
-from sealbayes.io.tables.series import read_series
+from sealbayes.io.tables.readers.series import read_series
 from sealbayes.models import DEFAULT, model_class
 from sealbayes.results import ask
 

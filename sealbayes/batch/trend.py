@@ -30,8 +30,8 @@ from sealbayes.data.sites import (
 from sealbayes.data.units import why_not_animals
 from sealbayes.inference.averaging import announce, compare
 from sealbayes.io.saved.fits import is_saved_fit, load
-from sealbayes.io.tables.series import read_series
-from sealbayes.io.tables.sites import read_sites
+from sealbayes.io.tables.readers.series import read_series
+from sealbayes.io.tables.readers.sites import read_sites
 from sealbayes.models import generation_time_of, model_class
 from sealbayes.results import ask
 from sealbayes.results.base import BaseFit

@@ -22,7 +22,7 @@ def matrix(
     """Analyse each matrix of a table."""
     from sealbayes.demography.leslie import analyse_matrix
     from sealbayes.io.tables.layout import Layout
-    from sealbayes.io.tables.matrix import read_matrices, read_matrix
+    from sealbayes.io.tables.readers.matrix import read_matrices, read_matrix
     from sealbayes.report.matrices import matrix_object, matrix_sheets
 
     checked, fertile = Layout.of(layout), None
@@ -45,7 +45,7 @@ def catch_curve(table: Path, ages: Result, layout: Result, json: bool = False) -
     """Estimate survival from a sample of ages."""
     from sealbayes.demography.catch_curve import catch_curve as estimate
     from sealbayes.demography.catch_curve_sheets import catch_curve_sheets
-    from sealbayes.io.tables.ages import read_ages
+    from sealbayes.io.tables.readers.ages import read_ages
     from sealbayes.report.ages import catch_curve_object
 
     sample = read_ages(table, **layout)

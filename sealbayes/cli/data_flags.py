@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.studies.options import DATA, FIT, SAMPLING, keys
-from sealbayes.io.tables.kinds import DATA_KINDS
 from sealbayes.io.tables.layout import TABLE_OPTIONS
+from sealbayes.io.tables.readers.kinds import DATA_KINDS
 from sealbayes.models import KINDS, Kind, reading
 
 # The keys of a covariate table, by those of their flags.

@@ -14,7 +14,7 @@ from sealbayes.common.sheets import Result
 from sealbayes.io.atomic import require_new_folder, require_writable, write_atomically
 from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, to_netcdf
 from sealbayes.io.saved.run_folder import RunFolder
-from sealbayes.io.tables.addresses import file_of
+from sealbayes.io.tables.files.addresses import file_of
 from sealbayes.report import export
 from sealbayes.report.objects import to_json
 from sealbayes.results.base import BaseFit

@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.saved.fits import load
 from sealbayes.io.tables.layout import Layout
-from sealbayes.io.tables.series import read_yearly, yearly_table
+from sealbayes.io.tables.readers.series import read_yearly, yearly_table
 from sealbayes.io.tables.table import Table
 from sealbayes.report import brief
 from sealbayes.report.objects import projection_object

@@ -15,9 +15,9 @@ from sealbayes.data.series import Series
 from sealbayes.data.units import not_animals, why_not_animals
 from sealbayes.io.studies.options import LAYOUT, keys
 from sealbayes.io.studies.study import Study, find_study, read_study, table_study
-from sealbayes.io.tables.kinds import kind_of
 from sealbayes.io.tables.layout import Layout
-from sealbayes.io.tables.matrix import read_matrices
+from sealbayes.io.tables.readers.kinds import kind_of
+from sealbayes.io.tables.readers.matrix import read_matrices
 from sealbayes.models import reading, registered
 from sealbayes.report import understood
 from sealbayes.results import ask

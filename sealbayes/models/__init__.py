@@ -21,7 +21,7 @@ class Kind(NamedTuple):
     home
         ``module:Class``; a leading dot is this package.
     data
-        The kind of data that it reads: a key of `sealbayes.io.tables.kinds.DATA_KINDS`.
+        The kind of data that it reads: a key of `sealbayes.io.tables.readers.kinds.DATA_KINDS`.
     needs_data
         False if it can run on its priors alone.
     sheets

@@ -28,16 +28,16 @@ from sealbayes.io.studies.options import (
     SEASON,
     keys,
 )
-from sealbayes.io.tables.covariates import covariate_files
-from sealbayes.io.tables.kinds import DATA_KINDS, kind_of
+from sealbayes.io.tables.columns.covariates import covariate_files
+from sealbayes.io.tables.columns.uncertainty import ErrorColumns
+from sealbayes.io.tables.files.text import read_text
 from sealbayes.io.tables.layout import Layout
-from sealbayes.io.tables.named_tables import read_named
 from sealbayes.io.tables.names import column_key
-from sealbayes.io.tables.series import read_series
-from sealbayes.io.tables.sites import read_sites, split_sites
-from sealbayes.io.tables.stock import TABLES, read_stock
-from sealbayes.io.tables.text import read_text
-from sealbayes.io.tables.uncertainty import ErrorColumns
+from sealbayes.io.tables.readers.kinds import DATA_KINDS, kind_of
+from sealbayes.io.tables.readers.named_tables import read_named
+from sealbayes.io.tables.readers.series import read_series
+from sealbayes.io.tables.readers.sites import read_sites, split_sites
+from sealbayes.io.tables.readers.stock import TABLES, read_stock
 from sealbayes.models import DEFAULT, Kind, registered
 from sealbayes.results import ask
 

@@ -27,6 +27,18 @@ _OF_SOMETHING_ELSE |= {"catch", "harvest", "harvested", "killed", "dead", "bycat
 _OF_SOMETHING_ELSE |= {"quota", "surveys", "sites", "days", "flights", "observers", "sampled"}
 
 _NUMBERING = {"id", "no", "nr", "num", "number", "code", "name", "key", "group", "unit"}
+# The headers of columns that say what was counted or how, by kind.
+_QUALIFIERS = {
+    "status": r"occurrence(status)?|presence(absence)?",
+    "quantity": r"(organism)?quantitytype",
+    "unit": r"(count|abundance|measurement)?units?|measurementtype|measure|metric",
+    "stage": r"(life(history)?)?stage|age(class|group)|sex",
+    "vitality": r"vitality",
+    "effort": r"samplesizevalue|samplingeffort",
+    "method": r"survey|census|aerial|drone|(survey|census|count|observer|observation|estimate)type"
+    r"|(survey|census|count(ing)?|sampling|observation|estimation)?"
+    r"(meth?ode?s?|methodology|platform|protocol|technique)(type|code|id|name|used)?",
+}
 
 
 @lru_cache(maxsize=2**16)
@@ -155,3 +167,10 @@ def is_total(label: str) -> bool:
 def is_other_measure(title: str) -> bool:
     """Tell whether a header is that of an error, a catch or the like, and so of no count."""
     return bool(set(words_of(title)) & (_OF_SOMETHING_ELSE | {"se", "sd", "cv"}))
+
+
+@lru_cache(maxsize=2**16)
+def qualifier_kind(title: str) -> str:
+    """Return what a header says of the counts beside it: a key of `_QUALIFIERS`, or ""."""
+    key = column_key(title).removeprefix("dwc:")
+    return next((kind for kind, names in _QUALIFIERS.items() if re.fullmatch(names, key)), "")

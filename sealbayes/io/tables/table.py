@@ -342,6 +342,14 @@ class Table:
             )
 
 
+def too_many_rows(source: str, limit: int) -> InputError:
+    """Return the error for a table that is too long to be of one population."""
+    return InputError(
+        f"{source}: is over the limit of {limit:,} rows for one population. "
+        "Pick one with --where, split the sites with --by, or pool the rows."
+    )
+
+
 def missing_column(
     source: str, name: str, header: Sequence[str], option: str, advice: str = ""
 ) -> InputError:
