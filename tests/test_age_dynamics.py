@@ -13,7 +13,7 @@ from sealbayes.models.ages import posterior
 from sealbayes.models.ages.density import Density, excess, log_posterior
 from sealbayes.models.ages.mode import _slopes
 from sealbayes.models.harp import design as harp
-from sealbayes.models.harp.coordinates import OnTheLogit
+from sealbayes.models.harp.design import OnTheLogit
 from sealbayes.models.ices import design as ices
 from tests import stocks
 from tests.graphs import assert_gradient, by_scan, evaluator, jittered

@@ -13,7 +13,7 @@ from sealbayes.models.gompertz import exact, importance
 from sealbayes.models.ices import importance as ices
 from sealbayes.models.production import importance as production
 from sealbayes.models.trend import importance as trend
-from sealbayes.models.weddell_harvest import prior as weddell
+from sealbayes.models.weddell_harvest import posterior as weddell
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
@@ -137,7 +137,7 @@ def test_an_option_that_no_engine_lists_goes_to_nuts(monkeypatch):
     for engine in exact, importance:
         takes = engine.ENGINE.takes._replace(options=set(engine.ENGINE.takes.options) - {"ref"})
         monkeypatch.setattr(engine, "ENGINE", engine.ENGINE._replace(takes=takes))
-    monkeypatch.setattr("sealbayes.models.gompertz.sampling.solve", lambda *_: 1 / 0)
+    monkeypatch.setattr("sealbayes.models.gompertz.posterior.solve", lambda *_: 1 / 0)
     assert sb.Gompertz().fit(counts(), draws=50).method == "exact"
     with pytest.raises(ZeroDivisionError):
         sb.Gompertz(ref=6.5).fit(counts())

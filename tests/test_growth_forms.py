@@ -7,7 +7,7 @@ from scipy import stats
 
 import sealbayes as sb
 from sealbayes.common import compat
-from sealbayes.models.gompertz import sampling, sets
+from sealbayes.models.gompertz import posterior, sets
 from sealbayes.models.gompertz.derived import expected_growth, stationary_distribution
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.equilibrium import completed
@@ -187,7 +187,7 @@ def test_auto_turns_to_nuts_where_importance_sampling_fails(weddell, monkeypatch
     def refuse(jobs, settings, rng):
         raise NotImplementedError(" ".join(model.name for model, _ in jobs.values()))
 
-    monkeypatch.setattr(sampling, "solve", refuse)
+    monkeypatch.setattr(posterior, "solve", refuse)
     monkeypatch.setattr("sealbayes.inference.importance._MIN_ESS", np.inf)
     with pytest.raises(NotImplementedError, match=r"^ricker theta-logistic$"):
         sb.compare(sb.Gompertz().subsets(forms="all"), weddell, seed=1)
@@ -285,7 +285,7 @@ def test_a_peel_is_the_fit_of_the_shorter_series():
     design, years = Design.of(sets.enclosing(models), read(table)), [1917, 1912]
     samplers, rng = {}, np.random.default_rng(1)
     for year in years:
-        peel = sampling.peeled(design, models, settings, year, samplers, rng)
+        peel = posterior.peeled(design, models, settings, year, samplers, rng)
         assert peel.diagnostics.ok
         series = read(table[table.year <= year])
         short = sets.solve(models, series, settings)

@@ -10,7 +10,7 @@ import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.dynamics.hooded_seal import Life, life_of
 from sealbayes.io.tables.readers.ages import read_ages
-from sealbayes.models.hooded_seal import classical, paper
+from sealbayes.models.hooded_seal import classical, tables
 from sealbayes.models.hooded_seal.model import HoodedSeal
 from sealbayes.models.hooded_seal.posterior import stable_growth
 from sealbayes.papers.flipse import age_sample, comparisons
@@ -41,20 +41,20 @@ def test_every_printed_figure():
 
 
 def test_the_unrounded_chain_gives_the_tables(sample):
-    tables = HoodedSeal().classical(sample)
-    growth, trial = tables["growth"], tables["by_mortality"]
+    found = HoodedSeal().classical(sample)
+    growth, trial = found["growth"], found["by_mortality"]
     for found, table in (
-        (growth["unhunted_growth"][1:], paper.printed(6, "growth_rate")[1:]),
-        (trial["unhunted_growth"][::3], paper.printed(7, "growth_rate")),
-        (growth["total_survival_growth"][::3], paper.printed(8, "growth_rate")),
-        (growth["growth_rate"].drop(1), np.delete(paper.printed(11, "growth_rate"), 1)),
-        (trial["growth_rate"], paper.printed(12, "growth_rate")),
+        (growth["unhunted_growth"][1:], tables.printed(6, "growth_rate")[1:]),
+        (trial["unhunted_growth"][::3], tables.printed(7, "growth_rate")),
+        (growth["total_survival_growth"][::3], tables.printed(8, "growth_rate")),
+        (growth["growth_rate"].drop(1), np.delete(tables.printed(11, "growth_rate"), 1)),
+        (trial["growth_rate"], tables.printed(12, "growth_rate")),
     ):
         assert found.to_numpy() == pytest.approx(table, abs=0.001)
 
 
 def test_the_iteration_equals_a_linear_eigenproblem():
-    rng, births = np.random.default_rng(1), paper.schedule("oritsland")
+    rng, births = np.random.default_rng(1), tables.schedule("oritsland")
     shares = classical.catch_shares(age_sample(), 6)
     for survival, adults, pups in rng.uniform([0.8, 0, 0], [0.95, 0.1, 0.5], (20, 3)):
         matrix = np.diag(np.full(11, survival), -1)
@@ -80,7 +80,7 @@ def test_the_posterior_with_nothing_else_uncertain(sample):
 
 def test_growth_solves_euler_lotka_and_is_near_the_papers(sample):
     model = HoodedSeal(priors=FIXED | {"natural_survival": 0.894})
-    draws, births = model.fit(sample, seed=1)._draws, paper.schedule("oritsland")
+    draws, births = model.fit(sample, seed=1)._draws, tables.schedule("oritsland")
     shares = np.r_[0, draws["catch_share_at_age"][0]]
 
     def surplus(growth):

@@ -11,7 +11,7 @@ from sealbayes.common import compat
 from sealbayes.common.findings import with_code
 from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
-from sealbayes.models.joint.gather import gather
+from sealbayes.models.joint.inputs import gather
 from tests.conftest import ROOT
 from tests.site_simulation import pooled_table, shared_table
 

@@ -14,9 +14,9 @@ from sealbayes.models.ages.density import Density
 from sealbayes.models.harp import posterior as harp_posterior
 from sealbayes.models.harp.design import Design as HarpDesign
 from sealbayes.models.sampling import medians
-from sealbayes.models.two_sex import forecast
 from sealbayes.models.two_sex import graph as two_sex_graph
 from sealbayes.models.two_sex import posterior as two_sex_posterior
+from sealbayes.models.two_sex.checks import forecast, one_step_chances, stages_from_prior
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.results.model_checks import NotApplicable
 from tests.conftest import ROOT
@@ -136,12 +136,12 @@ def test_the_ensemble_filter_is_calibrated_on_its_own_model(rng):
     design = model._design(sb.read_stages(sb.TwoSex(harem_size=26).simulate(150, seed=1)))
     values = {name: np.array([value]) for name, value in medians(design.parameters).items()}
     draws = design.reported(values)
-    stages = forecast.from_prior(design, draws, rng)[..., 0]
+    stages = stages_from_prior(design, draws, rng)[..., 0]
     stages[2] /= draws["subadult_expansion"]
     counts = stages * rng.lognormal(0, values["sigma_obs_pups"], stages.shape)
     counts[:, 40:43] = np.nan
     scores = stats.norm.ppf(
-        forecast.filtered(replace(design, counts=counts), draws, rng)[1:].ravel()
+        one_step_chances(replace(design, counts=counts), draws, rng)[1:].ravel()
     )
     scores = scores[~np.isnan(scores)]
     assert stats.kstest(scores, "norm").pvalue > 0.01
@@ -151,11 +151,11 @@ def test_the_ensemble_filter_is_calibrated_on_its_own_model(rng):
 def test_the_process_form_forecasts_without_the_counts_held_out(rng):
     fit = saved("two_sex_fit")
     design, year = fit.model._design(fit.series), fit.series.years[-4]
-    stages, pups = forecast.beyond(design, fit._draws, year, np.random.default_rng(0))
+    stages, pups = forecast(design, fit._draws, year, np.random.default_rng(0))
     hidden = {
         n: v * np.where(fit.series.years > year, 9, 1) for n, v in fit._draws.items() if n in STAGES
     }
-    again = forecast.beyond(design, fit._draws | hidden, year, np.random.default_rng(0))
+    again = forecast(design, fit._draws | hidden, year, np.random.default_rng(0))
     assert np.array_equal(stages, again[0])
     assert np.array_equal(pups, again[1], equal_nan=True)
     replicates = two_sex_posterior.pointwise(design, fit._draws, rng)["count"][1]

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
+from sealbayes.models.popan.goodness import replicates
 from sealbayes.models.popan.likelihood import Rates
-from sealbayes.models.popan.replicates import replicates
 from tests.popan_simulation import simulate
 from tests.released import FIXTURES, ROOT
 

@@ -128,6 +128,6 @@ TRIALS = {
         partial(fit, HUNTED, "nuts"),
         draws,
         100,
-        "sealbayes.models.gompertz.sampling.Sampler",
+        "sealbayes.models.gompertz.posterior.Sampler",
     ),
 }

@@ -12,8 +12,8 @@ from benchmarks.peers import jags
 from benchmarks.peers.rows import Skipped, agrees, faster, seconds_of
 from benchmarks.speed import SEALBAYES, empty_caches, measure, median_run
 from sealbayes.common import compat
-from sealbayes.models.ices import mode
 from sealbayes.models.ices.design import RANGES, Design
+from sealbayes.models.ices.estimate import runs_about
 
 EFFECTIVE = 1000
 # The peers take the initial size in millions.
@@ -36,7 +36,7 @@ def _given():
     """Return what the peers get at no charge: the data as arrays, the mode and its errors."""
     stock = sb.read_stock(_files())
     design, priors = Design.of(sb.Ices(), stock), stock.tables()["priors"]
-    about = mode.runs_about(design, sb.Ices().fit(stock, method="map")._estimates, 1.0)
+    about = runs_about(design, sb.Ices().fit(stock, method="map")._estimates, 1.0)
     points = np.column_stack([about[name] for name in RANGES]) / UNITS
     return {
         "births": design.fecundity[:, None] / 2 * design.maturity,

@@ -8,7 +8,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.search import root
 from sealbayes.dynamics import weddell_harvest as dynamics
-from sealbayes.models.weddell_harvest import classical, exact, runs, tables
+from sealbayes.models.weddell_harvest import classical, equilibrium, runs, tables
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
 from sealbayes.papers.printed import Record, record
 
@@ -200,7 +200,7 @@ def _populations_at_msy(solved: Columns, stopped: Columns) -> Iterator[Record]:
 
 def _overcompensation(text: dict[str, float]) -> Iterator[Record]:
     analysis = classical.Analysis.of(WeddellHarvest.case(14))
-    numbers, catch = exact.at_rate(analysis.life, np.linspace(0, analysis.top_rate[0], 2001))
+    numbers, catch = equilibrium.at_rate(analysis.life, np.linspace(0, analysis.top_rate[0], 2001))
     size = numbers.sum(axis=0)
     peak, quota = (tables.printed(c)[13] for c in ("max_population", "harvest_at_max_population"))
     yield record(

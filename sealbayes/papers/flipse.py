@@ -8,9 +8,9 @@ from sealbayes.common.arrays import frozen
 from sealbayes.data.age_sample import AgeSample, age_tables
 from sealbayes.demography.catch_curve import choose_first_age
 from sealbayes.dynamics.hooded_seal import Life, life_of
-from sealbayes.models.hooded_seal import classical, paper
+from sealbayes.models.hooded_seal import classical, tables
 from sealbayes.models.hooded_seal.classical import Hunt
-from sealbayes.models.hooded_seal.paper import printed
+from sealbayes.models.hooded_seal.tables import printed
 from sealbayes.papers.printed import Record, record
 
 _SIZES = "50,000, 70,000 and 90,000 females"
@@ -26,7 +26,7 @@ def comparisons() -> list[Record]:
     """
     sample = age_sample()
     first_age, trials, _ = choose_first_age(sample, None, int(sample.ages[-1]))
-    hunt = Hunt(paper.ADULT_CATCH, paper.PUP_CATCH, classical.catch_shares(sample, first_age))
+    hunt = Hunt(tables.ADULT_CATCH, tables.PUP_CATCH, classical.catch_shares(sample, first_age))
     curve = [
         record(
             f"Table 4, {title}, from ages 4, 5 and 6",
@@ -43,7 +43,7 @@ def comparisons() -> list[Record]:
     return [
         *curve,
         record("Age of full recruitment", printed(4, "youngest_age")[-1], first_age, 0),
-        *_natural_survival(trials[first_age]["heincke"] * paper.COHORT_TREND, hunt),
+        *_natural_survival(trials[first_age]["heincke"] * tables.COHORT_TREND, hunt),
         *_unhunted(),
         *_fractions(hunt),
         *_hunted(hunt),
@@ -53,17 +53,17 @@ def comparisons() -> list[Record]:
 def age_sample() -> AgeSample:
     """Return Table 1, the breeding females taken in 1975."""
     caught = np.bincount(printed(1, "age").astype(int), printed(1, "females"))
-    none, tables = frozen([], int), age_tables(np.arange(caught.size), caught, False)
-    return AgeSample(frozen([1975], int), none, none, none, _tables=tables)
+    none, by_age = frozen([], int), age_tables(np.arange(caught.size), caught, False)
+    return AgeSample(frozen([1975], int), none, none, none, _tables=by_age)
 
 
 def _life(option: str, survival: float) -> Life:
-    births = paper.schedule("jacobsen" if option == "C" else "oritsland")
-    return life_of(np, survival, paper.JUVENILE_SURVIVAL, paper.OPTIONS[option], births)
+    births = tables.schedule("jacobsen" if option == "C" else "oritsland")
+    return life_of(np, survival, tables.JUVENILE_SURVIVAL, tables.OPTIONS[option], births)
 
 
 def _natural_survival(total: float, hunt: Hunt) -> Iterator[Record]:
-    rows = list(classical.survival_rows(total, hunt, paper.BREEDING_FEMALES))
+    rows = list(classical.survival_rows(total, hunt, tables.BREEDING_FEMALES))
     for key, tolerance in ("hunting_pressure", 0.0005), ("natural_survival", 0.001):
         quantity = f"Table 5, {key.replace('_', ' ')}, {_SIZES}"
         yield record(quantity, printed(5, key), [row[key] for row in rows], tolerance)
@@ -98,21 +98,21 @@ def _unhunted() -> Iterator[Record]:
 
 
 def _fractions(hunt: Hunt) -> Iterator[Record]:
-    adult = slice(paper.YOUNGEST_HUNTED, None)
-    wanted = printed(9, "catch_share", schedule=paper.SCHEDULES["oritsland"])
+    adult = slice(tables.YOUNGEST_HUNTED, None)
+    wanted = printed(9, "catch_share", schedule=tables.SCHEDULES["oritsland"])
     yield record("Table 9, shares of the catch, ages 4 to 12+", wanted, hunt.shares[adult], 0.00005)
-    for key, schedule in paper.SCHEDULES.items():
-        name, births = _NAMES[key], paper.schedule(key)
+    for key, schedule in tables.SCHEDULES.items():
+        name, births = _NAMES[key], tables.schedule(key)
         per_pup, total = hunt.per_pup(births), printed(10, "sum_share_over_rate", schedule=schedule)
         quantity = f"Table 9, share over birth rate, {name}"
         wanted = printed(9, "share_over_rate", schedule=schedule)
         yield record(f"{quantity}, ages 4 to 12+", wanted, per_pup[adult], 0.0005)
         yield record(f"{quantity}, sum", total[0], per_pup.sum(), 0.001)
-        rows = [hunt.fractions(births, size) for size in paper.BREEDING_FEMALES]
+        rows = [hunt.fractions(births, size) for size in tables.BREEDING_FEMALES]
         wanted = printed(10, "females_4_plus", schedule=schedule)
         quantity = f"Table 10, females aged 4+, {name}, {_SIZES}"
         yield record(quantity, wanted, [row["adult_females"] for row in rows], wanted / 1000)
-        from_sum = np.round(total * paper.BREEDING_FEMALES)
+        from_sum = np.round(total * tables.BREEDING_FEMALES)
         yield record(
             f"{quantity}, from the printed sum",
             wanted,
@@ -150,7 +150,7 @@ def _hunted(hunt: Hunt) -> Iterator[Record]:
     yield record(f"{quantity} A, 70,000 females", wanted[1], found[1], None, reason)
     both = growth(11, printed(11, "survival", option="B"), option="B")
     yield record(f"{quantity} B, {_SIZES}", *both, 0.0006)
-    for rate in paper.MORTALITIES:
+    for rate in tables.MORTALITIES:
         both = growth(12, np.full(3, np.exp(-rate)), option="C", natural_mortality=f"{rate:.2f}")
         yield record(f"Table 12, hunted growth, mortality {rate:.2f}, {_SIZES}", *both, 0.0006)
     yield record(

@@ -1,4 +1,4 @@
-"""Pup surveys: their level, and whether a model fits them."""
+"""Pup surveys: their level, whether a model fits them, and the cohorts that they miss."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.common.arrays import Array
+from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.findings import Finding
+from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 
 # The chance of so poor a fit, below which the model is said to misfit.
 _MISFIT = 0.01
+# The share of the last total, above which unseen cohorts are warned of.
+_MUCH = 0.2
 
 
 def until(data: StockData, last_year: float) -> StockData:
@@ -57,3 +60,32 @@ def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
             "--variation.",
             "serious",
         )
+
+
+def unseen_cohorts(data: Series, draws: Draws, whelping_age: float, varies: bool) -> Iterator[str]:
+    """Warn if much of the last total is cohorts that had not whelped by the last survey.
+
+    Pup surveys show a cohort's survival only once it whelps. `varies` is whether the model lets
+    pup mortality vary by year.
+    """
+    if not data.count.size:
+        return
+    surveyed, last = int(data.count_year.max()), int(data.years[-1])
+    oldest = last - surveyed + int(np.ceil(whelping_age)) - 1
+    share = np.median(draws["numbers_at_age"][:, :oldest].sum(axis=1) / draws["abundance"][:, -1])
+    if share <= _MUCH:
+        return
+    meaning = (
+        "Their survival is that of the model's ordinary years and its covariates, so after worse "
+        "years for pups that total is too high."
+        if varies
+        else "No yearly variation in pup mortality is fitted, so after bad years for pups, as on "
+        "poor ice, that total is too high and its interval too narrow. Compare a fit with "
+        "pup_mortality in --variation, or with --pup-mortality-covariates."
+    )
+    yield Finding(
+        "unseen_cohorts",
+        f"Only pups are counted, and {share:.0%} of the total in {last} is cohorts that no survey "
+        f"has seen survive: those born from {last - oldest} on, mostly too young to whelp by the "
+        f"last survey ({surveyed}). {meaning}",
+    )

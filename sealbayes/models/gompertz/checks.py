@@ -15,7 +15,7 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.checks import MOST_DRAWS
 from sealbayes.models.counts.checks import CountChecks
 from sealbayes.models.counts.span import counts_up_to
-from sealbayes.models.gompertz import exact, sampling, sets
+from sealbayes.models.gompertz import exact, posterior, sets
 from sealbayes.models.gompertz.design import Design, observe
 from sealbayes.models.gompertz.growth import FORMS
 from sealbayes.models.gompertz.spec import Spec
@@ -126,7 +126,7 @@ class GompertzChecks(CountChecks):
         for family in sets.families(models):
             if at := [i for i in family if i in sampled]:
                 job = self._design_of(at), [models[i] for i in at], settings
-                parts.append((at, sampling.peeled(*job, last_year, self._samplers, rng)))
+                parts.append((at, posterior.peeled(*job, last_year, self._samplers, rng)))
         if at := [i for i in range(len(models)) if i not in sampled]:
             own = replace(settings, method="exact", seed=int(rng.integers(2**31)))
             job = [models[i] for i in at], counts_up_to(self.fit.series, last_year), own  # type: ignore[assignment]
@@ -145,7 +145,7 @@ class GompertzChecks(CountChecks):
         following = series.count_year == series.count_year[series.count_year > last_year][0]
         for model, rows, own in self._groups(which, draws):
             if self._is_sampled(design := self._design(model)):
-                design = sampling.as_known_in(design, last_year)
+                design = posterior.as_known_in(design, last_year)
             else:
                 design = replace(design, ref=Design.of(model, counts_up_to(series, last_year)).ref)
             found = design.filter(self._completed(model, own, rng)).forecasts()

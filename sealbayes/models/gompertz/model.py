@@ -16,10 +16,11 @@ from sealbayes.inference.averaging import fit_by
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.gompertz import forms as growth_forms
-from sealbayes.models.gompertz import ml, sets
+from sealbayes.models.gompertz import sets
 from sealbayes.models.gompertz.derived import derived_quantities
 from sealbayes.models.gompertz.design import Design, estimated_counts
 from sealbayes.models.gompertz.equilibrium import completed
+from sealbayes.models.gompertz.estimate import estimate
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -187,7 +188,7 @@ class Gompertz(Spec):
 
     def _estimate(self, series: Series) -> dict[str, Any]:
         series = self._span(series)
-        return {"series": series} | ml.estimate(Design.of(self, series))
+        return {"series": series} | estimate(Design.of(self, series))
 
     # The rest is the PopulationModel protocol.
 

@@ -14,7 +14,7 @@ from sealbayes.common.limits import MAX_MODELS, as_tuple
 from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
 from sealbayes.models.engines import by_first_engine
-from sealbayes.models.gompertz import exact, importance, sampling
+from sealbayes.models.gompertz import exact, importance, posterior
 from sealbayes.models.gompertz.design import Design, data_warnings
 from sealbayes.models.gompertz.growth import FORMS, STANDARD
 from sealbayes.models.gompertz.spec import Spec
@@ -122,7 +122,7 @@ def solve(
     parts = [
         (positions, replace(solution, warnings=jobs[positions[0]][1].warnings))
         for jobs in by_family
-        for positions, solution in by_first_engine(engines, sampling.solve, jobs, settings, rng)
+        for positions, solution in by_first_engine(engines, posterior.solve, jobs, settings, rng)
     ]
     merged = merge(parts, whole.spec._when_omitted)
     support = _about_density(whole, models, merged, settings)

@@ -21,14 +21,15 @@ from sealbayes.models.ages.coordinates import Coordinates
 from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.stock import StockDesign
 from sealbayes.models.harp import priors, tables
-from sealbayes.models.harp.coordinates import OnTheLogit
 from sealbayes.models.harp.pregnancy import Samples
 from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
-from sealbayes.priors.bounded import bounded
+from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import PriorOrValue
+from sealbayes.priors.scales import LogScale, Scale
 
 _NO_DATA = "no data"
+_LEVEL, _SLOPE = "pregnancy_level", "pregnancy_slope"
 
 
 def without_data() -> StockData:
@@ -216,3 +217,25 @@ class Design(StockDesign):
 def _reuses_samples(data: StockData) -> bool:
     samples = data._tables.get("pregnancy")
     return samples is not None and bool(samples["first_year"].min() < PAPER_YEAR)
+
+
+class OnTheLogit(Coordinates):
+    """Coordinates that sample pregnancy as a line on the logit scale, which the data inform."""
+
+    def _scale(self, name: str, prior: Bounded) -> Scale | LogScale:
+        return Scale(*prior.support) if name == _LEVEL else super()._scale(name, prior)
+
+    def _straighten(self, points: Any, values: dict[str, Any], stretch: dict[str, Any]) -> None:
+        if not {_LEVEL, _SLOPE} <= self.blocks.keys():
+            return
+        # A factor would move any other bound.
+        if set(self.design.parameters[_SLOPE].support) <= {-math.inf, 0.0, math.inf}:
+            factor = _steepness(values[_LEVEL]) / _steepness(self.blocks[_LEVEL].start)
+            values[_SLOPE] = values[_SLOPE] * factor
+            stretch[_SLOPE] = stretch[_SLOPE] + np.log(factor)
+
+
+def _steepness(level: Any) -> Any:
+    """Return the curve's slope in its logit at this level, but for a constant."""
+    lower, upper = priors.CURVE_BOUNDS["pregnancy"]
+    return (level - lower) * (upper - level)

@@ -20,7 +20,7 @@ from sealbayes.dynamics.harvest import OLDER, Division, in_shares
 from sealbayes.inference.averaging import fit_by
 from sealbayes.models.ages.base import require_stock
 from sealbayes.models.ages.stock import LAST_YEAR
-from sealbayes.models.harp import posterior, yields
+from sealbayes.models.harp import equilibrium, posterior
 from sealbayes.models.harp.design import Design, has_data, parameter_names, varying, without_data
 from sealbayes.models.harp.hunt import mixed
 from sealbayes.models.harp.priors import FEEDBACKS
@@ -156,7 +156,11 @@ class Harp(Spec):
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
         data = self._span(series)
-        return (*parameter_names(self, data), *LAST_YEAR, *(() if has_data(data) else yields.NAMES))
+        return (
+            *parameter_names(self, data),
+            *LAST_YEAR,
+            *(() if has_data(data) else equilibrium.NAMES),
+        )
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:

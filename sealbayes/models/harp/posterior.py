@@ -8,11 +8,11 @@ import numpy as np
 from sealbayes.common.arrays import Draws
 from sealbayes.common.limits import require_cells
 from sealbayes.inference.solutions import stored
-from sealbayes.models.ages import cohorts
+from sealbayes.models.ages import surveys
 from sealbayes.models.ages.posterior import predictions, sample
 from sealbayes.models.engines import Solved, solve_set
 from sealbayes.models.harp.design import Design, has_data
-from sealbayes.models.harp.yields import reference_points
+from sealbayes.models.harp.equilibrium import reference_points
 from sealbayes.models.sampling import conflict
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics, Solution
@@ -82,4 +82,4 @@ def unseen_cohorts(design: Design, draws: Draws) -> Iterator[str]:
     if design.data.count.size:
         varies = "pup_mortality" in design.variation or design.spec.pup_mortality_covariates
         whelping = np.median(draws["whelping_age"][:, design.data.count_index.max()])
-        yield from cohorts.unseen(design.data, draws, whelping, bool(varies))
+        yield from surveys.unseen_cohorts(design.data, draws, whelping, bool(varies))

@@ -9,7 +9,7 @@ import numpy as np
 from sealbayes.common.arrays import Draws
 from sealbayes.common.findings import Finding
 from sealbayes.dynamics.hooded_seal import CLASSES, life_of
-from sealbayes.models.hooded_seal import classical, paper
+from sealbayes.models.hooded_seal import classical, tables
 from sealbayes.models.hooded_seal.classical import Hunt, Row
 from sealbayes.models.hooded_seal.design import Design
 from sealbayes.models.hooded_seal.spec import Spec
@@ -21,7 +21,7 @@ _RISKS = (0.05, 0.1, 0.2, 0.5)
 
 def derived_quantities(design: Design, draws: Draws) -> dict[str, Any]:
     """Return the keys that a fit's result gains."""
-    spec, growth, tables = design.spec, draws["growth_rate"], classical_tables(design)
+    spec, growth, rows = design.spec, draws["growth_rate"], classical_tables(design)
     inputs = [n for n in ("apparent_survival", *spec._all_priors()) if np.ptp(draws[n]) > 0]
     return {
         "first_age": design.first_age,
@@ -34,13 +34,13 @@ def derived_quantities(design: Design, draws: Draws) -> dict[str, Any]:
             for risk in _RISKS
         ],
         "growth_variance_shares": {n: np.corrcoef(draws[n], growth)[0, 1] ** 2 for n in inputs},
-        "classical": tables,
-        "warnings": list(_gaps(tables)),
+        "classical": rows,
+        "warnings": list(_gaps(rows)),
     }
 
 
-def _gaps(tables: dict[str, list[Row]]) -> Iterator[str]:
-    if any(math.isnan(row["growth_rate"]) for k in ("growth", "by_mortality") for row in tables[k]):
+def _gaps(rows: dict[str, list[Row]]) -> Iterator[str]:
+    if any(math.isnan(row["growth_rate"]) for k in ("growth", "by_mortality") for row in rows[k]):
         yield Finding(
             "growth_rate_undefined",
             "A classical growth rate is blank where natural survival is not between 0 and 1, or "
@@ -59,8 +59,8 @@ def _central(spec: Spec, name: str, usual: float) -> float:
 def _trial_sizes(spec: Spec) -> list[float]:
     if spec.trial_sizes is not None:
         return list(spec.trial_sizes)
-    if "breeding_females" not in spec.priors and spec._fewest < min(paper.BREEDING_FEMALES):
-        return list(paper.BREEDING_FEMALES)
+    if "breeding_females" not in spec.priors and spec._fewest < min(tables.BREEDING_FEMALES):
+        return list(tables.BREEDING_FEMALES)
     return sorted(
         set(prior_quantile(spec._all_priors()["breeding_females"], 0.1, 0.5, 0.9).tolist())
     )
@@ -71,11 +71,11 @@ def classical_tables(design: Design) -> dict[str, list[Row]]:
     spec, sizes = design.spec, _trial_sizes(design.spec)
     shares = classical.catch_shares(design.sample, design.first_age)
     hunt = Hunt(spec.adult_catch, spec.pup_catch, shares)
-    trend = _central(spec, "cohort_trend", paper.COHORT_TREND)
-    juvenile = _central(spec, "juvenile_survival", paper.JUVENILE_SURVIVAL)
+    trend = _central(spec, "cohort_trend", tables.COHORT_TREND)
+    juvenile = _central(spec, "juvenile_survival", tables.JUVENILE_SURVIVAL)
     total = design.trials[design.first_age]["heincke"] * trend
     survival = list(classical.survival_rows(total, hunt, sizes))
-    options = dict.fromkeys([spec.juvenile_years, paper.OPTIONS["A"], paper.OPTIONS["B"]])
+    options = dict.fromkeys([spec.juvenile_years, tables.OPTIONS["A"], tables.OPTIONS["B"]])
     # Unless told otherwise, the paper's pairing: Jacobsen's rates go with a trial mortality.
     births, other_births = spec._births(), spec._births("jacobsen")
 
@@ -106,7 +106,7 @@ def classical_tables(design: Design) -> dict[str, list[Row]]:
         ],
         "by_mortality": [
             {"natural_mortality": rate} | case(other_births, size, math.exp(-rate), 0)
-            for rate in paper.MORTALITIES
+            for rate in tables.MORTALITIES
             for size in sizes
         ],
     }

@@ -12,7 +12,7 @@ from sealbayes.demography.catch_curve import Limb, scatter
 from sealbayes.dynamics.hooded_seal import CLASSES, Life, step_at_rates
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages.females import as_draws
-from sealbayes.models.hooded_seal import paper
+from sealbayes.models.hooded_seal import tables
 from sealbayes.models.hooded_seal.design import Design, at_least_as_old, stops
 from sealbayes.priors.bounded import Bounded, draw_priors
 from sealbayes.priors.constrained import draws_where
@@ -146,7 +146,7 @@ def _warnings(design: Design, draws: Draws, possible: float) -> Iterator[str]:
     if "breeding_females" not in spec.priors:
         yield Finding(
             "default_stock_size",
-            f"breeding_females has its default prior, about {paper.BREEDING_FEMALES[1]:,.0f}, a "
+            f"breeding_females has its default prior, about {tables.BREEDING_FEMALES[1]:,.0f}, a "
             "guess for the West Ice in the 1970s. For another stock, set it and the catches.",
             "serious",
         )

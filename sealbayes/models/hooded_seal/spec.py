@@ -14,14 +14,14 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import as_tuple, require_number, require_whole
 from sealbayes.dynamics.hooded_seal import CLASSES
 from sealbayes.models.ages.females import FemalesAtAge
-from sealbayes.models.hooded_seal import paper
+from sealbayes.models.hooded_seal import tables
 from sealbayes.priors.bounded import Parameters, bounded, checked_priors
 from sealbayes.priors.prior import Prior, has_closed_form
 
 # Centred on the paper's values. It gives no errors, so the widths are this package's own.
 _DEFAULTS = {
-    "breeding_females": Prior("LogNormal", mu=math.log(paper.BREEDING_FEMALES[1]), sigma=0.25),
-    "cohort_trend": Prior("LogNormal", mu=math.log(paper.COHORT_TREND), sigma=0.02),
+    "breeding_females": Prior("LogNormal", mu=math.log(tables.BREEDING_FEMALES[1]), sigma=0.25),
+    "cohort_trend": Prior("LogNormal", mu=math.log(tables.COHORT_TREND), sigma=0.02),
     "juvenile_survival": Prior("Beta", alpha=42.5, beta=7.5),
     "birth_odds": Prior("LogNormal", mu=0, sigma=0.3),
 }
@@ -33,10 +33,10 @@ _MAX_TRIALS = 20
 class Spec(FemalesAtAge):
     """The fields of `HoodedSeal`, which describes them."""
 
-    adult_catch: float = paper.ADULT_CATCH
-    pup_catch: float = paper.PUP_CATCH
+    adult_catch: float = tables.ADULT_CATCH
+    pup_catch: float = tables.PUP_CATCH
     reproduction: Any = None
-    juvenile_years: int = paper.OPTIONS["A"]
+    juvenile_years: int = tables.OPTIONS["A"]
     first_age: int | None = None
     trial_sizes: Any = None
     priors: Mapping[str, Any] = field(default_factory=dict)
@@ -91,12 +91,12 @@ class Spec(FemalesAtAge):
     def _births(self, default: str = "oritsland") -> Array:
         """Return the pups of both sexes for each female, at ages 0 to 11+."""
         given = self.reproduction or default
-        return paper.schedule(given) if isinstance(given, str) else np.array([0, *given])
+        return tables.schedule(given) if isinstance(given, str) else np.array([0, *given])
 
     @property
     def _youngest(self) -> int:
         """The first age that the hunt of breeding females takes."""
-        return max(paper.YOUNGEST_HUNTED, int(np.argmax(self._births() > 0)))
+        return max(tables.YOUNGEST_HUNTED, int(np.argmax(self._births() > 0)))
 
     def _all_priors(self) -> Parameters:
         """Return what is believed of each parameter that the age sample does not measure."""
@@ -114,7 +114,7 @@ class Spec(FemalesAtAge):
 def _checked_reproduction(given: Any) -> Any:
     """Return a schedule's name, or its rates at ages 1 to 11+."""
     if given is None or isinstance(given, str):
-        require_choice("reproduction", given or "oritsland", paper.SCHEDULES)
+        require_choice("reproduction", given or "oritsland", tables.SCHEDULES)
         return given or None
     if hasattr(given, "items"):
         # TOML keys are text.
@@ -128,7 +128,7 @@ def _checked_reproduction(given: Any) -> Any:
     listed = list(given) if isinstance(given, Iterable) else []
     if not 1 <= len(listed) < CLASSES:
         raise InputError(
-            f"reproduction must be {' or '.join(paper.SCHEDULES)}, or the pups a female bears at "
+            f"reproduction must be {' or '.join(tables.SCHEDULES)}, or the pups a female bears at "
             "ages from 1 to at most 11, as a list or by age."
         )
     rates = [require_number("A rate of reproduction", rate, 0, 1) for rate in listed]

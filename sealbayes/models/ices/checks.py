@@ -11,8 +11,9 @@ from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import require_stock
 from sealbayes.models.ages.checks import AgeChecks
-from sealbayes.models.ices import importance, linearised, mode, posterior
+from sealbayes.models.ices import importance, linearised, posterior
 from sealbayes.models.ices.design import RANGES, Design
+from sealbayes.models.ices.estimate import estimate
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.model_checks import NotApplicable, Peel
 from sealbayes.results.settings import Settings
@@ -63,7 +64,7 @@ class IcesChecks(AgeChecks):
             return fit
         design = self._design(fit.model)
         design = replace(design, data=surveys.until(design.data, last_year))
-        return Estimate(model=fit.model, series=design.data, method="map", **mode.estimate(design))
+        return Estimate(model=fit.model, series=design.data, method="map", **estimate(design))
 
     def _peel(self, last_year: int, rng: np.random.Generator) -> Peel:
         if self.fit.method != "map":

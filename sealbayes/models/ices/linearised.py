@@ -9,8 +9,8 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
-from sealbayes.models.ices import mode
 from sealbayes.models.ices.design import Design
+from sealbayes.models.ices.estimate import runs_about
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.protocol import Future, Paths
@@ -61,7 +61,7 @@ def _spread(values: Array, normals: Array) -> Array:
 
 def as_fit(design: Design, estimate: Estimate) -> Fit:
     """Return Normal draws about the mode, in mirrored pairs so that their median is the mode."""
-    runs = mode.runs_about(design, estimate._estimates, _STEP)
+    runs = runs_about(design, estimate._estimates, _STEP)
     if np.isnan(runs["abundance"]).any():
         raise InputError("This mode has no SEs to project. Fit again with method auto.")
     axes = len(runs["abundance"]) // 2

@@ -17,8 +17,9 @@ from sealbayes.dynamics.harvest import Division
 from sealbayes.inference.averaging import fit_by
 from sealbayes.models.ages.base import AgeStructured, require_stock
 from sealbayes.models.ages.stock import LAST_YEAR
-from sealbayes.models.ices import linearised, mode, posterior
+from sealbayes.models.ices import linearised, posterior
 from sealbayes.models.ices.design import RANGES, Design
+from sealbayes.models.ices.estimate import estimate
 from sealbayes.priors.bounded import bounded, checked_priors
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -141,7 +142,7 @@ class Ices(AgeStructured):
             )
         if self.terms:
             raise InputError(f"Method map is rSPAMM's, which has no {self.terms[0]}. Use auto.")
-        return {"series": series} | mode.estimate(self._design(series))
+        return {"series": series} | estimate(self._design(series))
 
     # The rest is the PopulationModel protocol.
 

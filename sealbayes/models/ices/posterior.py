@@ -11,7 +11,7 @@ from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError
 from sealbayes.inference.nuts import Run
 from sealbayes.inference.solutions import stored
-from sealbayes.models.ages import cohorts, surveys
+from sealbayes.models.ages import surveys
 from sealbayes.models.ages.density import log_likelihood
 from sealbayes.models.ages.posterior import sample
 from sealbayes.models.ices import importance
@@ -77,4 +77,4 @@ def unseen_cohorts(design: Design, draws: Draws) -> Iterator[str]:
     # The mean age of maturity, from the share mature at each age from 1.
     age = 1 + np.sum(1 - design.maturity[design.data.count_index.max()])
     varies = "pup_mortality" in design.variation or bool(design.spec.pup_mortality_covariates)
-    return cohorts.unseen(design.data, draws, age, varies)
+    return surveys.unseen_cohorts(design.data, draws, age, varies)

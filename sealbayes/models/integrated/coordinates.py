@@ -16,7 +16,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.dynamics.integrated import ROUGH_SHARES
 from sealbayes.models.ages.coordinates import Coordinates
 from sealbayes.models.integrated.life import Conditions
-from sealbayes.models.integrated.parameters import by_region
+from sealbayes.models.integrated.priors import by_region
 from sealbayes.models.integrated.spec import RATES, effect_name
 from sealbayes.priors.bounded import Bounded
 from sealbayes.priors.scales import LogScale, Scale

@@ -26,7 +26,7 @@ from sealbayes.models.integrated.coordinates import Straightened
 from sealbayes.models.integrated.life import Life
 from sealbayes.models.integrated.observations import READERS
 from sealbayes.models.integrated.observations.reader import Reader
-from sealbayes.models.integrated.parameters import add_life_history, varying
+from sealbayes.models.integrated.priors import add_life_history, varying
 from sealbayes.models.integrated.removals import Selectivity, Take
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.spec import Spec

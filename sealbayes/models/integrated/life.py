@@ -15,7 +15,7 @@ from sealbayes.dynamics import integrated as dynamics
 from sealbayes.dynamics.ages import logistic
 from sealbayes.dynamics.integrated import ROUGH_SHARES, TRACE, State, stage_size
 from sealbayes.models.base.year import Year
-from sealbayes.models.integrated.parameters import by_region
+from sealbayes.models.integrated.priors import by_region
 from sealbayes.models.integrated.spec import RATES, Spec, effect_name
 
 Params = Mapping[str, Any]

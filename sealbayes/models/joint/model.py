@@ -16,9 +16,10 @@ from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites
 from sealbayes.inference.averaging import announce
 from sealbayes.models import model_class
-from sealbayes.models.joint import ml, posterior, states
+from sealbayes.models.joint import posterior, states
 from sealbayes.models.joint.design import Design
-from sealbayes.models.joint.gather import gather
+from sealbayes.models.joint.estimate import estimate
+from sealbayes.models.joint.inputs import gather
 from sealbayes.models.joint.spec import Spec
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.joint_fit import JointFit, SiteCounts
@@ -129,7 +130,7 @@ class Joint(Spec):
         else:
             require_no_draws(method, *options)
             series = gather(self, sites)
-            found = ml.estimate(Design.of(self, series))
+            found = estimate(Design.of(self, series))
             result = Estimate(model=model, series=series, method="ml", **found)
         announce(result.diagnostics)
         return result

@@ -10,9 +10,9 @@ from sealbayes.common.arrays import Array, normalise
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
+from sealbayes.models.popan.derived import Quantities
 from sealbayes.models.popan.design import Design
-from sealbayes.models.popan.ml import Maximum, Surface
-from sealbayes.models.popan.quantities import Quantities
+from sealbayes.models.popan.estimate import Maximum, Surface
 from sealbayes.results.intervals import Animals, PointEstimate
 from sealbayes.results.solution import Diagnostics
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.models.popan.derived import Quantities
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.likelihood import Rates, fates
-from sealbayes.models.popan.quantities import Quantities
 
 _STEP = 1e-30
 _FLAT = 1e-6

@@ -1,4 +1,4 @@
-"""Tests 2 and 3 of programs RELEASE and U-CARE, of whether marked animals behave alike."""
+"""Goodness of fit: Tests 2 and 3 of RELEASE and U-CARE, and posterior predictive histories."""
 
 import math
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ from scipy.special import chdtrc
 from sealbayes.common.arrays import Array
 from sealbayes.common.findings import Finding
 from sealbayes.data.histories import Histories
+from sealbayes.models.popan.likelihood import Rates, fates, tally
+from sealbayes.results.base import Replicates
 
 MEANINGS = {
     "3.SR": "new animals return more or less often than old ones (transients)",
@@ -92,3 +94,35 @@ def misfit(found: dict[str, Any], c_hat: float) -> Iterator[str]:
             f"numbers, which wider errors do not mend; finer groups may.{remedy}",
             "serious",
         )
+
+
+def replicates(data: Histories, rates: Rates, rng: np.random.Generator) -> Replicates:
+    """Simulate as many animals as were seen, for each draw of the rates.
+
+    Returns the first captures and the recaptures by group and occasion, and how many of a group's
+    animals were caught once, twice and so on. Losses on capture happen at their observed rates.
+    """
+    seen, size = tally(data), data.occasions.size
+    first = fates(rates)[0] * rates.capture
+    new = rng.multinomial(seen.seen.round().astype(int), first / first.sum(axis=-1, keepdims=True))
+    released = 1 - seen.lost / np.maximum(seen.caught, 1)
+    # The last axis of the marked animals present, and of all, is their captures so far less 1.
+    present, frequencies, again = np.zeros((3, *new.shape), int)
+    for now in range(size):
+        recaught = rng.binomial(present, rates.capture[..., now, None])
+        again[..., now] = recaught.sum(axis=-1)
+        caught = np.concatenate([new[..., now, None], recaught[..., :-1]], axis=-1)
+        frequencies += caught - recaught
+        present += rng.binomial(caught, released[:, now, None]) - recaught
+        present = rng.binomial(present, rates.survival[..., now, None])
+
+    observed = np.zeros(seen.new.shape)
+    np.add.at(observed, (data.group, data.caught.sum(axis=1) - 1), data.frequency)
+    kinds = {
+        "first_capture": (seen.new, new),
+        "recapture": ((seen.caught - seen.new)[:, 1:], again[..., 1:]),
+        "capture_frequency": (observed, frequencies),
+    }
+    return {
+        kind: (own.ravel(), drawn.reshape(-1, own.size)) for kind, (own, drawn) in kinds.items()
+    }

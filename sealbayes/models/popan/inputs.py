@@ -7,7 +7,7 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
 from sealbayes.data.histories import Histories
-from sealbayes.models.popan.quantities import Shares
+from sealbayes.models.popan.derived import Shares
 
 MAX_CELLS = 160
 GivenShares = Mapping[str, float | tuple[float, float]] | None

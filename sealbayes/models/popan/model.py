@@ -18,8 +18,9 @@ from sealbayes.inference.averaging import announce
 from sealbayes.models.options import Options
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import average, maximise
+from sealbayes.models.popan.derived import Quantities, Shares
 from sealbayes.models.popan.design import FORMS, TIED_FORMS, Design, Structure, by_group
-from sealbayes.models.popan.goodness import goodness_of_fit, misfit
+from sealbayes.models.popan.goodness import goodness_of_fit, misfit, replicates
 from sealbayes.models.popan.inputs import (
     GivenShares,
     checked_shares,
@@ -28,8 +29,6 @@ from sealbayes.models.popan.inputs import (
     require_histories,
 )
 from sealbayes.models.popan.likelihood import Rates
-from sealbayes.models.popan.quantities import Quantities, Shares
-from sealbayes.models.popan.replicates import replicates
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import Prior, PriorTable, as_prior
 from sealbayes.results.base import Replicates

@@ -13,9 +13,9 @@ from sealbayes.inference.nuts import Sampler
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import averaging_warnings, model_row, named, support
 from sealbayes.models.popan.confounding import detection
+from sealbayes.models.popan.derived import Quantities
+from sealbayes.models.popan.estimate import Maximum
 from sealbayes.models.popan.likelihood import Rates
-from sealbayes.models.popan.ml import Maximum
-from sealbayes.models.popan.quantities import Quantities
 from sealbayes.priors.bounded import Bounded
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import worst_of

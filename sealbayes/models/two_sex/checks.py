@@ -1,4 +1,4 @@
-"""What the checks ask of the two-sex model."""
+"""What the checks ask of the two-sex model. Stages are (stage, subunit, ..., draw)."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.inference.nuts import Run
 from sealbayes.models.checks import Peeling, Predicted
 from sealbayes.models.sampling import free
-from sealbayes.models.two_sex import forecast, posterior, states
-from sealbayes.models.two_sex.design import PUPS, Design
+from sealbayes.models.two_sex import posterior, states
+from sealbayes.models.two_sex.design import (
+    EARLIER_SD,
+    FIRST_SD,
+    PUPS,
+    SUBADULTS,
+    Design,
+    past_states,
+)
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS, STAND_INS
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.priors.densities import normal
@@ -18,6 +26,9 @@ from sealbayes.results.model_checks import NotApplicable, Observations
 from sealbayes.results.settings import Settings
 
 _FILTERED_DRAWS = 60
+_MEMBERS = 500
+# A wild draw of the priors would otherwise overflow, or leave no animals to take the log of.
+_RANGE = (1e-100, 1e100)
 
 
 class TwoSexChecks(Peeling):
@@ -64,7 +75,7 @@ class TwoSexChecks(Peeling):
         design = self._design(self.fit.model)
         draws = design.reported(draw_priors(design.parameters, size, rng))
         if design.form != "process":
-            draws |= states.as_draws(design, forecast.from_prior(design, draws, rng))
+            draws |= states.as_draws(design, stages_from_prior(design, draws, rng))
         reported = {stand_in: name for name, stand_in in STAND_INS.items() if stand_in not in draws}
         names = [reported.get(name, name) for name in free(design.parameters)]
         replicates = posterior.pointwise(design, draws, rng)["count"][1]
@@ -88,7 +99,7 @@ class TwoSexChecks(Peeling):
             return ndtr(np.log(design.data.count / expected) / sd).mean(axis=0)
         size = len(draws["abundance"])
         rows = rng.choice(size, min(size, _FILTERED_DRAWS), replace=False)
-        chances = forecast.filtered(design, {n: v[rows] for n, v in draws.items()}, rng)
+        chances = one_step_chances(design, {n: v[rows] for n, v in draws.items()}, rng)
         # Subunits share no states, so each one's first count has nothing before it.
         counted = np.any(~np.isnan(design.counts), axis=0)
         chances[np.cumsum(counted, axis=0) <= 1] = np.nan
@@ -122,7 +133,7 @@ class TwoSexChecks(Peeling):
         design = self._design(model)
         scored, logs = design.data._scored("pups"), np.log(design.data.count)
         if design.form == "process":
-            stages, pups = forecast.beyond(design, draws, last_year, rng)
+            stages, pups = forecast(design, draws, last_year, rng)
             sd = draws[PROCESS_SDS[PUPS]][:, None]
         else:
             stages = states.from_draws(design, draws)
@@ -130,6 +141,90 @@ class TwoSexChecks(Peeling):
         mean = np.log(pups[scored].T)
         scores, abundance = normal(logs, mean, sd) - logs, stages.sum(axis=(0, 2)).T
         return Predicted(abundance, np.exp(mean), rng.lognormal(mean, sd), scores)
+
+
+def _expected(design: Design, draws: Draws, year: int, state: Array) -> Array:
+    """Return the stages expected in the year at this position, from the state a year before."""
+    harem = design.harem[year - 1].reshape(-1, *[1] * (state.ndim - 2))
+    return states.expected(design, draws, harem, state).clip(*_RANGE)
+
+
+def _step(design: Design, draws: Draws, expected: Array, rng: np.random.Generator) -> Array:
+    return states.realised(design, draws, expected, rng.standard_normal(expected.shape))
+
+
+def _first_state(design: Design, draws: Draws, members: int, rng: np.random.Generator) -> Array:
+    """Draw the state-space form's first state (row, subunit, member, draw) from its prior."""
+    cycle, growth = design.cycle, draws["growth_rate"]
+    shape = (design.harem.shape[1], members, growth.size)
+    first = design.first_guess()[..., None, None] * rng.lognormal(0, FIRST_SD, (4, *shape))
+    back = np.arange(1, cycle.lags + 1).reshape(-1, 1, 1, 1)
+    before = first[PUPS] * growth**-back * rng.lognormal(0, EARLIER_SD, (cycle.lags, *shape))
+    return dynamics.first_state(np, cycle, first, before)
+
+
+def stages_from_prior(design: Design, draws: Draws, rng: np.random.Generator) -> Array:
+    """Return the state-space form's stages (stage, year, subunit, draw), given no counts."""
+    state = _first_state(design, draws, 1, rng)[:, :, 0]
+    stages = [state[dynamics.COUNTED]]
+    for year in range(1, design.data.years.size):
+        stages.append(_step(design, draws, _expected(design, draws, year, state), rng))
+        state = dynamics.advance(np, design.cycle, state, stages[-1])
+    return np.stack(stages, axis=1)
+
+
+def forecast(
+    design: Design, draws: Draws, last_year: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Run the process form on from a year's counts; return its stages, and the pups expected.
+
+    Both cover every year. Up to that one, the stages are the counts.
+    """
+    stages, years = states.from_draws(design, draws), design.data.years
+    known = past_states(design.cycle, stages)
+    pups, state = np.full(stages.shape[1:], np.nan), known[:, 0]
+    for at in range(1, years.size):
+        expected = _expected(design, draws, at, state)
+        pups[at] = expected[PUPS]
+        if years[at] <= last_year:
+            state = known[:, at]
+        else:
+            stages[:, at] = _step(design, draws, expected, rng)
+            state = dynamics.advance(np, design.cycle, state, stages[:, at])
+    return stages, pups
+
+
+def one_step_chances(design: Design, draws: Draws, rng: np.random.Generator) -> Array:
+    """Return the chance of fewer pups (year, subunit, draw), given all counts of earlier years.
+
+    It is an ensemble Kalman filter of the state-space form, in logs, at each draw's parameters.
+    """
+    from scipy.special import ndtr
+
+    state, seen = _first_state(design, draws, _MEMBERS, rng), np.log(design.counts)
+    chances = np.empty((*seen.shape[1:], state.shape[-1]))
+    for year in range(seen.shape[1]):
+        if year:
+            real = _step(design, draws, _expected(design, draws, year, state), rng)
+            state = dynamics.advance(np, design.cycle, state, real)
+        logs = np.log(state)
+        spread = np.sqrt(logs[PUPS].var(axis=1, ddof=1) + draws[COUNTING_SDS[PUPS]] ** 2)
+        chances[year] = ndtr((seen[PUPS, year, :, None] - logs[PUPS].mean(axis=1)) / spread)
+        for stage, unit in np.argwhere(~np.isnan(seen[:, year])):
+            hidden = np.log(design.expansion(draws)) if stage == SUBADULTS else 0.0
+            count, sd = seen[stage, year, unit] + hidden, draws[COUNTING_SDS[stage]]
+            logs[:, unit] = _updated(logs[:, unit], dynamics.COUNTED[stage], count, sd)
+        state = np.exp(logs)
+    return chances
+
+
+def _updated(members: Array, row: int, count: Array, sd: Array) -> Array:
+    """Condition an ensemble (row, member, draw) on a count of one row, adding no noise."""
+    mean = members.mean(axis=1, keepdims=True)
+    own = members[row] - mean[row]
+    covariance = np.sum((members - mean) * own, axis=1, keepdims=True) / (_MEMBERS - 1)
+    variance = covariance[row] + sd**2
+    return members + covariance / variance * (count - mean[row] - own / (1 + sd / variance**0.5))
 
 
 CHECKS = TwoSexChecks

@@ -22,8 +22,9 @@ from sealbayes.inference.averaging import fit_by
 from sealbayes.inference.solutions import merge
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import require_alike
-from sealbayes.models.two_sex import ml, posterior, states, theory
+from sealbayes.models.two_sex import posterior, states, theory
 from sealbayes.models.two_sex.design import Design, counts_of, form_of, past_states, scored
+from sealbayes.models.two_sex.estimate import estimate
 from sealbayes.models.two_sex.spec import GENERALISED, MATING_PARAMETERS, MATINGS, Spec
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -167,7 +168,7 @@ class TwoSex(Spec):
         if self.form == "state-space":
             raise InputError("Method ml fits the process form alone. Use method nuts.")
         design = Design.of(self, scored(self, series, "process"), "process")
-        return {"series": design.data} | ml.estimate(design)
+        return {"series": design.data} | estimate(design)
 
     def equilibrium(self, **values: float) -> pd.Series:
         """Return the growth and structure that constant vital rates lead to.

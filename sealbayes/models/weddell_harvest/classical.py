@@ -9,7 +9,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.weddell_harvest import Life
-from sealbayes.models.weddell_harvest import exact, runs, tables
+from sealbayes.models.weddell_harvest import equilibrium, runs, tables
 from sealbayes.models.weddell_harvest.spec import Spec, free_names
 
 _HARVESTS = {"none": "none", "pup": "pups", "adult": "adults"}
@@ -58,8 +58,8 @@ class Analysis:
     def __init__(self, spec: Spec, life: Life, pup_share: Any) -> None:
         self.spec, self.life, self.pup_share = spec, life, pup_share
         # A variant without an equilibrium would otherwise show the end of the search.
-        self.defined = np.where(exact.is_regulated(np, life), 1.0, np.nan)
-        self.unhunted = exact.at_rate(life)[0] * self.defined
+        self.defined = np.where(equilibrium.is_regulated(np, life), 1.0, np.nan)
+        self.unhunted = equilibrium.at_rate(life)[0] * self.defined
 
     @classmethod
     def of(cls, spec: Spec) -> "Analysis":
@@ -72,19 +72,19 @@ class Analysis:
     @cached_property
     def top_rate(self) -> Array:
         """The harvest rate at the exact MSY."""
-        return exact.msy_rate(self.life, self.pup_share)
+        return equilibrium.msy_rate(self.life, self.pup_share)
 
     @cached_property
     def at_msy(self) -> tuple[Array, Array]:
         """The females at age and the catch at the exact MSY."""
-        numbers, catch = exact.at_rate(self.life, self.top_rate, self.pup_share)
+        numbers, catch = equilibrium.at_rate(self.life, self.top_rate, self.pup_share)
         return numbers * self.defined, catch * self.defined
 
     def settled(self, quota: Any) -> Array:
         """Return the exact equilibrium under a catch, NaN above the MSY."""
         if not np.any(quota):
             return self.unhunted
-        numbers = exact.at_quota(self.life, quota, self.pup_share, self.top_rate)
+        numbers = equilibrium.at_quota(self.life, quota, self.pup_share, self.top_rate)
         return np.where(quota <= self.at_msy[1], numbers, np.nan)
 
     def stopped(self, quota: Any) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ class Analysis:
             catch = float(self.at_msy[1][0]) if quota is None else quota
             numbers = self.at_msy[0] if quota is None else self.settled(quota)
             if not np.isnan(numbers).any():
-                damping = exact.damping(self.life, numbers, catch, self.pup_share)
+                damping = equilibrium.damping(self.life, numbers, catch, self.pup_share)
         figures = self.describe(numbers, catch) | {"damping": damping, "stopped_year": year}
         return Equilibrium(
             catch=catch,
@@ -144,7 +144,7 @@ class Analysis:
 
 def why_unregulated(spec: Spec, life: Life) -> str:
     """Say why a model has no equilibrium."""
-    growth = float(np.median(exact.growth_rate(life)))
+    growth = float(np.median(equilibrium.growth_rate(life)))
     if not spec.density_dependent:
         reason = "no survival answers to density. Set pup_survival or adult_survival"
     elif growth <= 1:

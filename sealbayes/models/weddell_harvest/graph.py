@@ -11,7 +11,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.scan import scan
 from sealbayes.dynamics.weddell_harvest import Life
-from sealbayes.models.weddell_harvest.exact import LOG_ADULTS, is_regulated
+from sealbayes.models.weddell_harvest.equilibrium import LOG_ADULTS, is_regulated
 from sealbayes.models.weddell_harvest.spec import Spec
 from sealbayes.priors.bounded import add_from_median
 

@@ -20,7 +20,7 @@ from sealbayes.models.ages.females import LAST_FEMALE
 from sealbayes.models.base.graph import Graph
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import require_alike
-from sealbayes.models.weddell_harvest import classical, exact, prior, runs
+from sealbayes.models.weddell_harvest import classical, equilibrium, posterior, runs
 from sealbayes.models.weddell_harvest.classical import Analysis, Equilibrium
 from sealbayes.models.weddell_harvest.derived import (
     RISK_YEARS,
@@ -100,7 +100,7 @@ class WeddellHarvest(Spec):
 
     def growth_rate(self) -> float:
         """Return the yearly factor by which a sparse, unhunted population grows."""
-        return float(exact.growth_rate(self._central_life())[0])
+        return float(equilibrium.growth_rate(self._central_life())[0])
 
     def equilibrium(self, quota: float = 0) -> Equilibrium:
         """Return the steady population under a fixed catch.
@@ -308,7 +308,7 @@ class WeddellHarvest(Spec):
         return None
 
     def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return (*self._free, *prior.DERIVED)
+        return (*self._free, *posterior.DERIVED)
 
     @classmethod
     def _enclosing(cls, models: Sequence[Self]) -> Self:
@@ -321,7 +321,7 @@ class WeddellHarvest(Spec):
         return models[0]._with(*forms)
 
     def _solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
-        return prior.solve(self, settings, rng)
+        return posterior.solve(self, settings, rng)
 
     def _graph(self, series: Series) -> Graph:
         return Graph(self.name, self.build(), series)
@@ -329,7 +329,9 @@ class WeddellHarvest(Spec):
     def _from_graph(self, series: Series, draws: Draws) -> Draws:
         # The graph's years are a projection, and a fit holds the unhunted equilibrium alone.
         scalars = {name: values for name, values in draws.items() if values.ndim == 1}
-        return scalars | prior._implied(self, {name: draws[name] for name in self._all_priors()})
+        return scalars | posterior._implied(
+            self, {name: draws[name] for name in self._all_priors()}
+        )
 
     def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         return draws | {"life": self._life(np, draws)}

@@ -9,7 +9,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages.females import as_draws
-from sealbayes.models.weddell_harvest import exact, runs
+from sealbayes.models.weddell_harvest import equilibrium, runs
 from sealbayes.models.weddell_harvest.classical import why_unregulated
 from sealbayes.models.weddell_harvest.spec import Spec
 from sealbayes.priors.bounded import draw_priors
@@ -36,7 +36,7 @@ def solve(spec: Spec, settings: Settings, rng: np.random.Generator) -> Solution:
 
     def propose() -> tuple[Draws, Array]:
         values = draw_priors(spec._all_priors(), max(settings.total, _BATCH), rng)
-        return values, exact.is_regulated(np, spec._life(np, values))
+        return values, equilibrium.is_regulated(np, spec._life(np, values))
 
     def refusal(values: Draws) -> str:
         return why_unregulated(spec, spec._life(np, values))
@@ -53,9 +53,9 @@ def solve(spec: Spec, settings: Settings, rng: np.random.Generator) -> Solution:
 
 def _implied(spec: Spec, values: Draws) -> Draws:
     life = spec._life(np, values)
-    unhunted, rate = exact.at_rate(life)[0], exact.msy_rate(life, spec._pup_share)
-    hunted, msy = exact.at_rate(life, rate, spec._pup_share)
-    at_rest = exact.growth_rate(life), unhunted.sum(axis=0), runs.mean_age(unhunted)
+    unhunted, rate = equilibrium.at_rate(life)[0], equilibrium.msy_rate(life, spec._pup_share)
+    hunted, msy = equilibrium.at_rate(life, rate, spec._pup_share)
+    at_rest = equilibrium.growth_rate(life), unhunted.sum(axis=0), runs.mean_age(unhunted)
     figures = (*at_rest, msy, hunted.sum(axis=0), rate)
     return dict(zip(DERIVED, figures, strict=True)) | as_draws(unhunted)
 
@@ -68,7 +68,7 @@ def _cautions(spec: Spec, settings: Settings, draws: Draws, regulated: float) ->
             "The MSY and the risks assume a population that can sustain itself.",
         )
     some = {name: values[:_CHECKED_FOR_CYCLES] for name, values in draws.items()}
-    cycling = np.mean(exact.damping(spec._life(np, some), spec.last_state(some)) > 1)
+    cycling = np.mean(equilibrium.damping(spec._life(np, some), spec.last_state(some)) > 1)
     if cycling >= 0.01:
         yield Finding(
             "equilibrium_unstable",

@@ -11,9 +11,9 @@ from scipy.special import digamma
 from sealbayes.common.arrays import Array
 from sealbayes.inference.optimise import Objective, Peak, climb, principal_axes
 from sealbayes.models.popan.confounding import confounding, detection, jacobian
+from sealbayes.models.popan.derived import Quantities
 from sealbayes.models.popan.design import EDGE, Design
 from sealbayes.models.popan.likelihood import Rates, log_likelihood, slopes
-from sealbayes.models.popan.quantities import Quantities
 
 # An estimate of more animals than this for each one seen has run off to infinity.
 _RUNAWAY = 1e3
