@@ -139,7 +139,8 @@ def advise(
         steps.close()
     verdict, reasons = grade.graded(grade.of_the_advice(advice, drivers, doubts))
     premises = (*_about_basis(asked, chosen), *drivers.assumptions(asked))
-    premises += (f"{die_off} The catches allow for that, but PBR and MSY do not.",) * bool(die_off)
+    if die_off:
+        premises += (f"{die_off} The catches allow for that, but PBR and MSY do not.",)
     advice = replace(advice, basis=chosen.name, grade=verdict, reasons=reasons)
     announce(asked.diagnostics)
     said = [
@@ -181,7 +182,8 @@ def _worked_out(
     for name, quota in decisions.quotas(advised, listed).items():
         scenario, row = decisions.outcome(name, futures.quota(quota), futures, rule, levels)
         table[name] = {"quota": quota} | row
-        shown += [scenario] * (name in ("no catch", *advised))
+        if name in ("no catch", *advised):
+            shown.append(scenario)
     timing = {"survey_every": survey.survey_every, "survey_cv": survey.survey_cv}
     controls = {}
     if fit.method != "map":

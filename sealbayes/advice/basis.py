@@ -42,17 +42,21 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
         require_choice("basis", wanted, BASES)
     model = ask.traits(fit.model)
     is_production = model.basis == "production"
-    own = Basis("production" if is_production and wanted != "fit" else "fit", fit, screened(fit))
+    unchanged = Basis(
+        "production" if is_production and wanted != "fit" else "fit", fit, screened(fit)
+    )
     stands_in = not (model.advises_itself or fit._is_outside)
-    has_slips = not all(slip.may_be_real for slip in own.screening.slips) and not fit._is_outside
+    has_slips = (
+        not all(slip.may_be_real for slip in unchanged.screening.slips) and not fit._is_outside
+    )
     if wanted == "fit" or not (has_slips if is_production else wanted or stands_in):
-        return own
+        return unchanged
     if fit not in _REFITTED:
         models, series, notes = ask.production_models(fit)
         try:
             _REFITTED[fit] = _refitted(fit, models, series, notes)
         except InputError as error:
-            return own._replace(name="fit", failure=str(error))
+            return unchanged._replace(name="fit", failure=str(error))
     return _REFITTED[fit]
 
 
@@ -72,12 +76,14 @@ def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...
     found = ask.screening(models[0], series)
     slips = tuple(slip for slip in found.slips if not slip.may_be_real)
     kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
-    own = replace(
+    without_slips = replace(
         series, count_year=series.count_year[kept], count=series.count[kept], se=series.se[kept]
     )
     alike = isinstance(fit, ModelSet) and [member.model for member in fit._members] == models
     weights = [member.prior_weight for member in fit._members] if alike else None
-    return Basis("production", _fitted(models, own, weights, fit.seed), found, slips, notes)
+    return Basis(
+        "production", _fitted(models, without_slips, weights, fit.seed), found, slips, notes
+    )
 
 
 def _fitted(models: list[Any], series: Series, weights: Any, seed: int | None) -> Fit:

@@ -63,7 +63,7 @@ class ControlRule(Divisible):
         self._settle(**checked)
 
     def __str__(self) -> str:
-        cut = f", cut from {self.trigger:,.0f} to none at {self.limit:,.0f}" * bool(self.trigger)
+        cut = f", cut from {self.trigger:,.0f} to none at {self.limit:,.0f}" if self.trigger else ""
         return f"rule {100 * self.rate:.3g}% of each survey{cut}{self._divided}"
 
     def _started(self, seed: int) -> HarvestRule:

@@ -95,11 +95,13 @@ class Drivers(NamedTuple):
             )
         if drawn := self._drawn(fit):
             first, last = self.past or fit.series.years[[0, -1]]
-            remedy = " If they will not, give --future-covariates or --covariate-years."
+            remedy = ""
+            if not self.past:
+                remedy = " If they will not, give --future-covariates or --covariate-years."
             yield Finding(
                 "future_covariates",
                 f"Future values of {', '.join(drawn)} are drawn from {first}-{last}, which assumes "
-                f"that the conditions of those years return.{remedy * (not self.past)}",
+                f"that the conditions of those years return.{remedy}",
             )
 
     def _drawn(self, fit: Fit) -> list[str]:

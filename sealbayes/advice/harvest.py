@@ -64,7 +64,9 @@ class Divisible:
     def _divided(self) -> str:
         pups = "" if self.pup_share is None else f", {100 * self.pup_share:.10g}% pups"
         named = [n if w == 1 else f"{w:g} x {n}" for n, w in self.stages or ()]
-        return pups + ", by fleet" * bool(self.fleets) + f" of {' + '.join(named)}" * bool(named)
+        fleets = ", by fleet" if self.fleets else ""
+        stages = f" of {' + '.join(named)}" if named else ""
+        return pups + fleets + stages
 
 
 @dataclass(frozen=True)

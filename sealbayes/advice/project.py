@@ -89,25 +89,30 @@ def project(
     drivers = Drivers.of(fit, years, covariates, covariate_years)
     is_list = not isinstance(harvest, Harvest | None)
     futures = Futures(fit, fit._draws, years, cap, seed, drivers, die_off=checked_die_off(die_off))
-    own, traits = _projected(futures, harvests, is_list), ask.traits(fit.model)
+    projection, traits = _projected(futures, harvests, is_list), ask.traits(fit.model)
     announce(fit.diagnostics)
-    if not any(s.catch.any() for s in own._scenarios):
+    if not any(s.catch.any() for s in projection._scenarios):
         is_plain = (
             traits.needs_growth_cap and fit.series._is_plain and not (die_off or drivers.given)
         )
-        return replace(own, warnings=(*other_trend(own), *own.warnings)) if is_plain else own
+        return _warned(projection, other_trend(projection)) if is_plain else projection
     if traits.advises_itself and not traits.needs_growth_cap:
-        return own
+        return projection
     basis = basis_of(fit, "production")
     if basis.failure:
         said = (
             f"The production model could not be fitted, so this risk stands alone. {basis.failure}"
         )
-        return replace(own, warnings=(Finding("no_production_model", said), *own.warnings))
+        return _warned(projection, [Finding("no_production_model", said)])
     cap = cap_for(basis.fit, max_growth, hunted=True)
     futures = replace(futures, fit=basis.fit, draws=basis.fit._draws, max_growth=cap)
     other = _projected(futures, harvests, is_list)
-    return replace(own, warnings=(*disagreement(own, other), *own.warnings), production=other)
+    return replace(_warned(projection, disagreement(projection, other)), production=other)
+
+
+def _warned(projection: Projection, warnings: Iterable[str]) -> Projection:
+    """Put these warnings before those that a projection has."""
+    return replace(projection, warnings=(*warnings, *projection.warnings))
 
 
 def _projected(futures: Futures, harvests: Sequence[Harvest | None], is_list: bool) -> Projection:
@@ -117,7 +122,8 @@ def _projected(futures: Futures, harvests: Sequence[Harvest | None], is_list: bo
     for one in harvests:
         name, paths = "forecast" if one is None else str(one), futures.paths(one)
         seen[name] += 1
-        scenarios.append(Scenario.of(name + f" ({seen[name]})" * (seen[name] > 1), one, paths))
+        label = name if seen[name] == 1 else f"{name} ({seen[name]})"
+        scenarios.append(Scenario.of(label, one, paths))
         notes += paths.notes
     notes += _about_the_last_catch(fit.series, scenarios)
     return futures.projection(scenarios, notes, is_list, first=screened(fit).warnings)

@@ -50,8 +50,10 @@ class Scenario(NamedTuple):
         require_choice(
             "stage", stage, dict.fromkeys(["all", *self.stages, *stage_names(self.stages)])
         )
-        own = self.stages.get(stage)
-        return band(of_stage(self.abundance, self.stages, stage) if own is None else own, interval)
+        recorded = self.stages.get(stage)
+        return band(
+            of_stage(self.abundance, self.stages, stage) if recorded is None else recorded, interval
+        )
 
     def risk(self, below: float) -> float:
         """Return the share of paths that fall below a size in any year."""

@@ -23,14 +23,14 @@ _APART, _TIMES, _SMALL = 0.2, 4.0, 0.1
 _AHEAD, _FACTOR = 5, 1.25
 
 
-def disagreement(own: Projection, other: Projection) -> Iterator[str]:
+def disagreement(projection: Projection, other: Projection) -> Iterator[str]:
     """Warn where the two give a harvest different risks of a low stock."""
     if not other.fit.diagnostics.ok:
         text = "The production model did not converge, so do not rely on its risks."
         yield Finding("not_converged", text, "serious")
     past, clauses = np.median(other.fit._draws["abundance"], axis=0), []
     sizes = sorted(level * size for level in _LEVELS for size in (past.max(), past[-1]))
-    for ours, theirs in zip(own._scenarios, other._scenarios, strict=True):
+    for ours, theirs in zip(projection._scenarios, other._scenarios, strict=True):
         for size in sizes if ours.catch.any() else ():
             low, high = sorted(risks := (ours.risk(size), theirs.risk(size)))
             if high - low > _APART or high > max(_TIMES * low, _SMALL):
@@ -59,18 +59,18 @@ def trend_fit(fit: Fit, series: Series, seed: int) -> Fit | None:
     return trend if trend.diagnostics.ok else None
 
 
-def other_trend(own: Projection) -> Iterator[str]:
+def other_trend(projection: Projection) -> Iterator[str]:
     """Warn where the trend model forecasts something else from the same counts."""
-    ahead = min(own.years.size, _AHEAD)
-    if (fit := trend_fit(own.fit, own.fit.series, own.seed)) is None:
+    ahead = min(projection.years.size, _AHEAD)
+    if (fit := trend_fit(projection.fit, projection.fit.series, projection.seed)) is None:
         return
-    paths = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, own.seed)).abundance
+    paths = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, projection.seed)).abundance
     low, theirs, high = np.quantile(paths[:, -1], [0.25, 0.5, 0.75])
-    ours = np.median(own._scenarios[0].abundance[:, ahead - 1])
+    ours = np.median(projection._scenarios[0].abundance[:, ahead - 1])
     if not min(low, theirs / _FACTOR) <= ours <= max(high, theirs * _FACTOR):
         yield Finding(
             "trend_disagrees",
-            f"The trend model disagrees: for {own.years[ahead - 1]} it forecasts about "
+            f"The trend model disagrees: for {projection.years[ahead - 1]} it forecasts about "
             f"{theirs:,.0f} animals, against this fit's {ours:,.0f}. It forecasts real counts "
             "better, so for where they are heading, fit --model trend.",
             "serious",

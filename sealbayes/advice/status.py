@@ -56,7 +56,7 @@ class Status:
         return f"<Status of {self.title}: {what}{state}>"
 
     def __str__(self) -> str:
-        failed = [UNCONVERGED] * (not self.diagnostics.ok)
+        failed = [] if self.diagnostics.ok else [UNCONVERGED]
         return "\n".join([*failed, *self._result["answer"]])
 
     @property
@@ -123,9 +123,14 @@ class Status:
         parts = [("total", self.totals), ("site", self.groups)]
         rows = []
         for kind, named in parts if self.groups else [("series", {self.title: self})]:
-            for name, own in named.items():
-                row = {"name": name, "kind": kind, "region": own._result.get("region"), **own.trend}
-                if decline := own.decline:
+            for name, status in named.items():
+                row = {
+                    "name": name,
+                    "kind": kind,
+                    "region": status._result.get("region"),
+                    **status.trend,
+                }
+                if decline := status.decline:
                     keys = "from", "to", "median", "lower", "upper", "projected_years"
                     row |= {f"lost_{key}": decline[key] for key in keys}
                     row |= {f"p_{key}": value for key, value in decline["categories"].items()}
@@ -133,12 +138,14 @@ class Status:
                     row["lost_if_rate_continues"] = (decline["if_rate_continues"] or {}).get(
                         "median"
                     )
-                last = {f"last_{key}": lists[-1] for key, lists in own._result["abundance"].items()}
-                totals = {key: own._result.get(key) for key in ("nmin", "pbr") if self.groups}
+                last = {
+                    f"last_{key}": lists[-1] for key, lists in status._result["abundance"].items()
+                }
+                totals = {key: status._result.get(key) for key in ("nmin", "pbr") if self.groups}
                 rows.append(
                     row
                     | last
                     | totals
-                    | {"converged": own.diagnostics.ok, "unit": own._result["unit"]}
+                    | {"converged": status.diagnostics.ok, "unit": status._result["unit"]}
                 )
         return rows

@@ -116,7 +116,8 @@ class Question:
             answer.append(" ".join(_decline_in_words(decline, self.criterion)))
         if end - start > 1.5 * RECENT_YEARS:
             answer[0] = (
-                _turn(trend, _percent_a_year(years, logs, end - RECENT_YEARS, end)) + answer[0]
+                _recent_reversal(trend, _percent_a_year(years, logs, end - RECENT_YEARS, end))
+                + answer[0]
             )
         return {
             "answer": answer,
@@ -170,7 +171,7 @@ def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
     return 100 * np.expm1(logs[:, inside] @ apart / (apart @ apart))
 
 
-def _turn(trend: Result, recent: Array) -> str:
+def _recent_reversal(trend: Result, recent: Array) -> str:
     """Say first if the last years surely went another way than the whole window."""
     chance, rate = np.mean(recent < 0), np.median(recent)
     overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]

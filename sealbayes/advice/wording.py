@@ -27,7 +27,7 @@ def grade_sentence(grade: str, reasons: Sequence[str]) -> str:
 def grade_lines(sentence: str, reasons: Sequence[str]) -> list[str]:
     """Part the sentence of a grade, which ends with its reasons, into a line for each reason."""
     further = reasons[1:]
-    return [sentence.removesuffix(" ".join(["", *further])), *(f"- {own}" for own in further)]
+    return [sentence.removesuffix(" ".join(["", *further])), *(f"- {reason}" for reason in further)]
 
 
 def animals(catch: float) -> str:

@@ -93,7 +93,9 @@ def _fit(token: str, versions: dict[str, str], work: bytes) -> Outcome:
             f"A Dask worker has sealbayes {__version__}, and this is {version}. Install the same."
         )
     outcome = _workers.setdefault((token, threading.get_ident()), Worker()).run(work)
-    unlike = [f"{name} {own}" for name, own in library_versions().items() if own != versions[name]]
+    unlike = [
+        f"{name} {here}" for name, here in library_versions().items() if here != versions[name]
+    ]
     return outcome._replace(unlike=", ".join(unlike))
 
 

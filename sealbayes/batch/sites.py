@@ -112,7 +112,9 @@ def run(
     ready = {site: series for site, series in sites.items() if isinstance(series, Series)}
     keys = _keys(recipe, ready) if kept else {}
     outcomes = {site: Outcome(error=str(sites[site])) for site in sites.keys() - ready.keys()}
-    jobs = {s: partial(_fitted, recipe, own, bool(kept) and with_fits) for s, own in ready.items()}
+    jobs = {
+        s: partial(_fitted, recipe, series, bool(kept) and with_fits) for s, series in ready.items()
+    }
     for site, outcome in finished(jobs, keys, kept, seed, workers, scheduler, "sites"):
         outcomes[site] = outcome._replace(fit=None)
     results = {site: text for site in sites if (text := outcomes[site].result)}

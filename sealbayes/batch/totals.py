@@ -85,17 +85,17 @@ def of_sites(
     for site, series in ready.items():
         regions.setdefault(series._region or ALL, {})[site] = series
     limits = _counted(ready)
-    ends = (question.windows(*_counted({"": own}), limits).end for own in ready.values())
+    ends = (question.windows(*_counted({"": series}), limits).end for series in ready.values())
     years = np.arange(limits[0], max(limits[1], question.windows(*limits).end, *ends) + 1)
     require_cells(run.draws * years.size * len(regions), "Draws x years x regions")
     blocks = {
-        f"{number}-{start // _BLOCK}": (region, dict(list(own.items())[start : start + _BLOCK]))
-        for number, (region, own) in enumerate(regions.items())
-        for start in range(0, len(own), _BLOCK)
+        f"{number}-{start // _BLOCK}": (region, dict(list(members.items())[start : start + _BLOCK]))
+        for number, (region, members) in enumerate(regions.items())
+        for start in range(0, len(members), _BLOCK)
     }
     kept = Checkpoint(run.folder, blocks, True, ".npy") if run.folder else None
     seed = resolve_seed(kept.earlier_seed() if kept and run.seed is None else run.seed)
-    listed = {region: list(own.values()) for region, own in regions.items()}
+    listed = {region: list(members.values()) for region, members in regions.items()}
     shared = ask.regions(model, listed, years, run.draws, random_stream(seed, "regions"))
     # The paths are divided by this share, which so gives an index its own unit back.
     shared = {
@@ -103,7 +103,8 @@ def of_sites(
         for name, region in shared.items()
     }
     jobs = {
-        n: partial(_block, shared[r], own, question, limits, seed) for n, (r, own) in blocks.items()
+        n: partial(_block, shared[r], members, question, limits, seed)
+        for n, (r, members) in blocks.items()
     }
     keys = dict.fromkeys(blocks, _key(model, sites, question, run.draws, seed) if kept else "")
     results: dict[str, Result] = {}
@@ -133,14 +134,14 @@ def of_sites(
         region: _total(
             region,
             years,
-            own,
+            summed,
             regions[region],
             groups,
             question,
             limits,
             None if not_animals or (of_pups and not has_share) else rule,
         )
-        for region, own in by_region.items()
+        for region, summed in by_region.items()
     }
     said = [*_cautions(totals, errors), *_of_the_sum(ready, not_animals, of_pups, has_share)]
     said += _events(groups)
@@ -165,7 +166,7 @@ def of_sites(
 
 def _counted(sites: Mapping[str, Series]) -> tuple[int, int]:
     """Return the first and last year in which any of these was counted."""
-    ends = np.array([own.count_year[[0, -1]] for own in sites.values()])
+    ends = np.array([series.count_year[[0, -1]] for series in sites.values()])
     return int(ends.min()), int(ends.max())
 
 

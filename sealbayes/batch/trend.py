@@ -151,7 +151,7 @@ def trend(
 
 def _are_sites(data: Any) -> bool:
     return isinstance(data, Mapping) and any(
-        isinstance(own, Series | InputError) for own in data.values()
+        isinstance(series, Series | InputError) for series in data.values()
     )
 
 

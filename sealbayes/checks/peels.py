@@ -25,9 +25,9 @@ def retrospective(checked: CheckedFit) -> Verdict:
     last = checked.seen.year.max()
     fits += [(last - p.last_year, p.last_year, band(p.abundance, 0.95)) for p in peels]
     rows, errors = [], []
-    for number, last_year, own in fits:
-        columns = {key: own[key] for key in ("median", "lower", "upper")}
-        columns["relative_difference"] = own["median"] / centre - 1
+    for number, last_year, limits in fits:
+        columns = {key: limits[key] for key in ("median", "lower", "upper")}
+        columns["relative_difference"] = limits["median"] / centre - 1
         shown = [row for row in records(year=years, **columns) if row["year"] <= last_year]
         rows += [{"peel": number, "last_year": last_year} | row for row in shown]
         errors.append(shown[-1]["relative_difference"])
@@ -36,7 +36,7 @@ def retrospective(checked: CheckedFit) -> Verdict:
         raise ArithmeticError("the fitted abundance is zero in a peeled year.")
     ok = RHO_BOUNDS[0] <= rho <= RHO_BOUNDS[1]
     message = (
-        f"Mohn's rho is {rho:.3f} over {len(peels)} peel{'s' * (len(peels) > 1)}, "
+        f"Mohn's rho is {rho:.3f} over {len(peels)} peel{'s' if len(peels) > 1 else ''}, "
         f"{'inside' if ok else 'outside'} the usual {RHO_BOUNDS[0]:.2f} to {RHO_BOUNDS[1]:.2f}. "
     )
     if ok:
@@ -76,12 +76,12 @@ def hindcast(checked: CheckedFit) -> Verdict:
         raise NotApplicable("No held-out count differs from an earlier one, so MASE has no scale.")
     mase = error.mean() / naive_error.mean()
     # Counts of one year share that year's surprise, so the years are the sample.
-    excess = np.array([(error - naive_error)[year == own].mean() for own in np.unique(year)])
+    excess = np.array([(error - naive_error)[year == y].mean() for y in np.unique(year)])
     n, p = excess.size, 1.0
     if n > 1:
         p = stdtr(n - 1, -excess.mean() * np.sqrt(n) / (excess.std(ddof=1) + 1e-12))
     ok = mase <= 1 or (p >= _LEVEL and (mase <= _GROSS or n < 3))
-    message = f"MASE is {mase:.2f} over {len(rows)} held-out count{'s' * (len(rows) > 1)}: "
+    message = f"MASE is {mase:.2f} over {len(rows)} held-out count{'s' if len(rows) > 1 else ''}: "
     if mase <= 1:
         message += "the forecasts beat 'same as last time'. Nothing needs doing."
     elif ok:

@@ -56,9 +56,9 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
         rows += _bands(seen.group, seen.year, seen.count, replicates)
         tests |= dict(_misfits("the counts", logs))
         for group in dict.fromkeys(seen.group):
-            own = seen.group == group
+            in_group = seen.group == group
             if (
-                roughness := dict(_shape(seen.year[own], logs[:, own])).get("roughness")
+                roughness := dict(_shape(seen.year[in_group], logs[:, in_group])).get("roughness")
             ) is not None:
                 tests[f"roughness of {_label(group)}"] = _tail(roughness, two_sided=True)
     behind = dict.fromkeys(tests, rows.copy())
@@ -68,9 +68,9 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
         misfits = dict(_misfits(f"the {kind.replace('_', ' ')} data", roots))
         tests |= misfits
         lesser |= misfits.keys() if kind in checked.model_checks.of_structure else set()
-        own_rows = _bands([kind] * observed.size, [np.nan] * observed.size, observed, replicates)
-        rows += own_rows
-        behind |= dict.fromkeys(misfits, own_rows)
+        kind_rows = _bands([kind] * observed.size, [np.nan] * observed.size, observed, replicates)
+        rows += kind_rows
+        behind |= dict.fromkeys(misfits, kind_rows)
     if not tests:
         raise NotApplicable("This fit has no observations to replicate.")
     worst, p = _least_likely(tests)
@@ -84,7 +84,7 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
         else f"The fitted model does not reproduce the {worst} (p = {p:.2g}); {inside}. "
         "Look for a wrong entry, then for errors larger than stated or a missing process."
     )
-    graver = {name: own for name, own in tests.items() if name not in lesser}
+    graver = {name: p_value for name, p_value in tests.items() if name not in lesser}
     is_grave = worst in graver or (bool(graver) and _least_likely(graver)[1] < GROSS)
     return Verdict(p >= _POSTERIOR_LEVEL, p, message, rows, grave=is_grave)
 

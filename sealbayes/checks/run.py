@@ -26,7 +26,8 @@ def _convergence(checked: CheckedFit) -> Verdict:
     problems = checked.fit.diagnostics.problems
     measures = telling(checked.fit.diagnostics.measures, checked.fit.method)
     figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
-    message = f"The computation converged{f' ({figures})' * bool(figures)}. Nothing needs doing."
+    in_brackets = f" ({figures})" if figures else ""
+    message = f"The computation converged{in_brackets}. Nothing needs doing."
     if problems:
         message = f"Use no result of this fit until it converges. {' '.join(problems)}"
     details = records(measure=measures.keys(), value=measures.values())

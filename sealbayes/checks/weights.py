@@ -28,11 +28,11 @@ def weight_sensitivity(checked: CheckedFit) -> Verdict:
     if np.isnan(weights).any():
         raise ArithmeticError("no model has any evidence under the rescaled priors.")
     terms = [member.model.terms for member in fit._members]
-    has = {term: [term in own for own in terms] for term in fit.model.terms}
+    has = {term: [term in model_terms for model_terms in terms] for term in fit.model.terms}
     by_term = {term: weights[:, at].sum(axis=1) for term, at in has.items() if not all(at)}
     by_model = {fit._members[at].name: weights[:, at] for at in np.argsort(-weights[0])}
     judged = by_term or by_model
-    moves = {name: np.abs(own[1:] - own[0]).max() for name, own in judged.items()}
+    moves = {name: np.abs(support[1:] - support[0]).max() for name, support in judged.items()}
     name = max(moves, key=moves.__getitem__)
     ok, (usual, halved, doubled) = moves[name] <= _LARGEST_MOVE, judged[name]
     message = (
@@ -43,9 +43,15 @@ def weight_sensitivity(checked: CheckedFit) -> Verdict:
         "Nothing needs doing." if ok else "Report that range, and rest no conclusion on the weight."
     )
     rows = [
-        {"kind": kind, "name": name, "weight": own[0], "halved": own[1], "doubled": own[2]}
+        {
+            "kind": kind,
+            "name": name,
+            "weight": support[0],
+            "halved": support[1],
+            "doubled": support[2],
+        }
         for kind, table in (("term", by_term), ("model", by_model))
-        for name, own in table.items()
+        for name, support in table.items()
     ]
     return Verdict(ok, moves[name], message, rows)
 
@@ -75,7 +81,8 @@ def leave_future_out(checked: CheckedFit) -> Verdict:
     se = behind.std(axis=0, ddof=1) * math.sqrt(years) if years > 1 else np.full(gap.size, np.nan)
     ok = gap[favoured] <= np.fmax(_LOG_SCORE_GAP, 2 * se[favoured])
     names = np.array([member.name for member in fit._members])[scored]
-    message = f"Over the last {years} counted year{'s' * (years > 1)}, the model with most weight "
+    noun = "years" if years > 1 else "year"
+    message = f"Over the last {years} counted {noun}, the model with most weight "
     if best == favoured:
         message += f"({names[favoured]}) also forecasts best. Nothing needs doing."
     else:

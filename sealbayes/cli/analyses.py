@@ -31,8 +31,8 @@ def matrix(
         for note in fertile.notes:
             say("Note", f"{births.name}: {note}")
     found = {
-        key: matrix_object(analyse_matrix(own, births=fertile), own.notes)
-        for key, own in read_matrices(table, name, plus_group, checked).items()
+        key: matrix_object(analyse_matrix(found, births=fertile), found.notes)
+        for key, found in read_matrices(table, name, plus_group, checked).items()
     }
     said = [
         reworded(text, f"{key}: {text}") for key, part in found.items() for text in part["warnings"]

@@ -24,7 +24,7 @@ _VERSION = Option("--version", bool, "Print the version.")
 
 def application(arguments: Sequence[str] | None = None) -> typer.Typer:
     """Return the application: with every option, or with only those that `arguments` can need."""
-    overview = [Option(own.name, str, own.help, panel="Commands") for own in COMMANDS]
+    overview = [Option(command.name, str, command.help, panel="Commands") for command in COMMANDS]
     group = _with_help(TyperGroup, [_VERSION, _HELP, *overview])
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, cls=group)
     app.callback()(_sealbayes)
@@ -32,11 +32,14 @@ def application(arguments: Sequence[str] | None = None) -> typer.Typer:
         if arguments is not None and command.name not in arguments:
             app.command(command.name)(lambda: None)
             continue
-        declared = [*(own for part in command.groups.values() for own in part), *command.options]
-        flags = {own.flag for own in declared}
+        declared = [
+            *(option for part in command.groups.values() for option in part),
+            *command.options,
+        ]
+        flags = {option.flag for option in declared}
         fields = model_flags.needed(arguments, declared) if _has_fields(command, arguments) else []
         # A command's own flag, such as --years, comes before a model's of that name.
-        fields = [own for own in fields if own.flag not in flags]
+        fields = [option for option in fields if option.flag not in flags]
         fields += model_flags.flags(KINDS[command.fields_of]) if command.fields_of else []
         shown = _with_help(TyperCommand, [_HELP, *declared, *fields])
         typed = model_flags.as_typed(fields, with_priors=bool(command.fields_of))
@@ -91,7 +94,7 @@ def _parameter(option: Option) -> inspect.Parameter:
         typer.Option(option.usage.split()[0]) if is_flag else typer.Argument(metavar=option.usage)
     )
     # An argument may be spelt as a flag is.
-    name = option._replace(renamed=None).key + "_" * is_flag
+    name = option._replace(renamed=None).key + ("_" if is_flag else "")
     keyword = inspect.Parameter.KEYWORD_ONLY
     if option.required or option.flag.isalpha():
         return inspect.Parameter(name, keyword, annotation=Annotated[kind, info])

@@ -45,7 +45,7 @@ def advise(
 ) -> int:
     """Advise from a saved fit, a table or a study."""
     given = Source.of(source, folder, data, model, fields)
-    rule = given.with_own("advice", rule)
+    rule = given.options("advice", rule)
     outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, rule.get("covariates")])
     if given.study:
         advising.require_options(rule)
@@ -93,7 +93,7 @@ def report(
 ) -> int:
     """Write the page of a saved fit, a table or a study, and print its answer."""
     given = Source.of(source, folder, data, model, fields)
-    rule, chosen = given.with_own("advice", rule), given.with_own("checks", chosen)
+    rule, chosen = given.options("advice", rule), given.with_own("checks", chosen)
     outputs.check([out], outputs.PAGE_SUFFIXES, [*given.inputs, since, rule.get("covariates")])
     if total_by or (given.study and "by" in given.study.data):
         from sealbayes.cli.trend import report_of_sites

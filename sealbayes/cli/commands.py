@@ -83,8 +83,8 @@ _TREND = (
         Option("--species NAME", str, "Take that species' generation time, such as grey-seal."),
         Option("--criterion A2|A1", str, "A1 if the causes are known, reversible and have ceased."),
     ),
-    *panel(o.SITES, *(own for own in o.ADVICE if own.key in ("recovery_factor", "rmax"))),
-    *(own for own in o.FIT if own.key == "workers"),
+    *panel(o.SITES, *(option for option in o.ADVICE if option.key in ("recovery_factor", "rmax"))),
+    *(option for option in o.FIT if option.key == "workers"),
     _SCHEDULER,
     Option(
         "--draws N", int, "In each of 4 chains (default: 1000; 250 by site).", panel="Computation"
@@ -92,8 +92,12 @@ _TREND = (
     o.SEED,
 )
 # The integrated model has a --species of its own.
-_QUESTION = tuple(own for own in _TREND if own.panel == "Question" and own.key != "species")
-_OF_COUNTS = {own.key for own in _DATA if own.panel in ("Columns", "Table", o.COVARIATES, o.SITES)}
+_QUESTION = tuple(
+    option for option in _TREND if option.panel == "Question" and option.key != "species"
+)
+_OF_COUNTS = {
+    option.key for option in _DATA if option.panel in ("Columns", "Table", o.COVARIATES, o.SITES)
+}
 _OF_COUNTS -= {"age", "columns"}
 
 COMMANDS = (
@@ -127,7 +131,7 @@ COMMANDS = (
             _DETAILS,
             _JSON,
         ),
-        {"asked": _TREND, "data": tuple(own for own in _DATA if own.key in _OF_COUNTS)},
+        {"asked": _TREND, "data": tuple(option for option in _DATA if option.key in _OF_COUNTS)},
         "trend",
     ),
     Command(

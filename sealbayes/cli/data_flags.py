@@ -15,7 +15,7 @@ _OF_COVARIATES = {"months": "months", "covariate_lag": "lag", "covariate_name": 
 
 def flag_of(key: str) -> str:
     """Return the flag that gave a key of ``[data]`` or ``[fit]``."""
-    return next((own.flag for own in (*DATA, *FIT) if own.key == key), _flag(key))
+    return next((option.flag for option in (*DATA, *FIT) if option.key == key), _flag(key))
 
 
 def _flag(key: str) -> str:
@@ -24,12 +24,13 @@ def _flag(key: str) -> str:
 
 def with_covariate_tables(given: Result) -> Result:
     """Return the keys of a study's ``[data]``, each covariate table with its own options."""
-    tables: list[Result] = [{"file": own} for own in given.get("covariates", ())]
+    tables: list[Result] = [{"file": path} for path in given.get("covariates", ())]
     for name, key in _OF_COVARIATES.items():
         values, flag = given.get(name, []), _flag(name)
         if values and not tables:
             raise InputError(f"{flag} describes a --covariate-table. Add one, or drop {flag}.")
-        values = values * (len(tables) if len(values) == 1 and key != "name" else 1)
+        if len(values) == 1 and key != "name":
+            values = values * len(tables)
         if values and len(values) != len(tables):
             raise InputError(f"Give {flag} once for each --covariate-table, in the same order.")
         for table, value in zip(tables, values, strict=False):

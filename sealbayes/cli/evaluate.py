@@ -26,8 +26,8 @@ def evaluate(
 ) -> int:
     """Test procedures on a saved fit, a table or a study."""
     given = Source.of(source, folder, data, model, fields)
-    asked = given.with_own("evaluation", asked)
-    options = evaluating.arguments(given.with_own("advice", {}), asked)
+    asked = given.options("evaluation", asked)
+    options = evaluating.arguments(given.options("advice", {}), asked)
     outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, options.get("covariates")])
     fit = given.fit_for_advice(seed, options.get("basis"))
     evaluation = evaluating.evaluate(fit, **options, seed=seed)

@@ -17,7 +17,7 @@ def printable(text: str) -> str:
 
 def _shown(letter: str, encoding: str) -> str:
     """Return a letter that the output cannot show without its accent, or else as its code."""
-    bare = "".join(own for own in normalize("NFKD", letter) if not combining(own))
+    bare = "".join(character for character in normalize("NFKD", letter) if not combining(character))
     for spelling in letter, bare:
         with suppress(UnicodeError):
             return spelling.encode(encoding).decode(encoding)

@@ -67,21 +67,30 @@ def as_typed(options: Sequence[Option], with_priors: bool) -> list[Option]:
         for option in reversed(options)
         if with_priors or option.key != SET_PRIOR.key
     }
-    return [own if own.read is bool else own._replace(read=list[str]) for own in first.values()]
+    return [
+        option if option.read is bool else option._replace(read=list[str])
+        for option in first.values()
+    ]
 
 
 def read(kind: Kind, typed: Mapping[str, Any], constants: Mapping[str, float]) -> dict[str, Any]:
     """Return a model's options. One that it does not have is passed on, for it to refuse."""
-    own = {option.key: option for option in flags(kind)} if typed or constants else {}
+    declared = {option.key: option for option in flags(kind)} if typed or constants else {}
     for key in typed.keys() & kind.flags.keys():
         if isinstance(typed[key], bool):
-            raise InputError(f"The {kind.name} model takes {own[key].usage}. Write that instead.")
-    options = {key: own[key].value(raw) if key in own else raw for key, raw in typed.items()}
+            raise InputError(
+                f"The {kind.name} model takes {declared[key].usage}. Write that instead."
+            )
+    options = {
+        key: declared[key].value(raw) if key in declared else raw for key, raw in typed.items()
+    }
     for shorthand, fields in kind.shorthands.items():
         if names := options.pop(shorthand, None):
             options |= {key: list(dict.fromkeys([*names, *options.get(key, ())])) for key in fields}
     for name in constants:
-        require_choice("--constant", name, (key for key in own if own[key].read is values.number))
+        require_choice(
+            "--constant", name, (key for key in declared if declared[key].read is values.number)
+        )
     return options | dict(constants)
 
 
@@ -103,7 +112,7 @@ def flags(kind: Kind) -> list[Option]:
     for name, fields in kind.shorthands.items():
         options.append(Option(f"--{name} A,B", values.names, f"Both {' and '.join(fields)}."))
     for key, lender in kind.borrowed.items():
-        options += [own for own in flags(KINDS[lender]) if own.key == key]
+        options += [option for option in flags(KINDS[lender]) if option.key == key]
     title = f"--model {kind.name} (methods: {', '.join(kind.methods)})"
     return [option._replace(panel=title) for option in options]
 
@@ -111,8 +120,10 @@ def flags(kind: Kind) -> list[Option]:
 def _reader(annotation: Any) -> tuple[str, Any]:
     """Return the metavar and the reader of a field of this type, which may also allow None."""
     is_union = get_origin(annotation) in (Union, UnionType)
-    members = [own for own in get_args(annotation) if own is not NoneType] if is_union else []
-    shapes = {_shape(own) for own in members or [annotation]}
+    members = (
+        [member for member in get_args(annotation) if member is not NoneType] if is_union else []
+    )
+    shapes = {_shape(member) for member in members or [annotation]}
     # One word is as good as a list of one.
     shapes -= {str} if list[str] in shapes else set()
     return _READERS.get(shapes.pop() if len(shapes) == 1 else Any, _READERS[Any])

@@ -138,8 +138,8 @@ def fit_suffixes(plotted: bool = True) -> tuple[str, ...]:
 def check(paths: Sequence[Path], suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
     """Refuse a destination before the work is done, above all one that is also an input."""
     for path in paths:
-        files = (file_of(own) for own in inputs if own)
-        if path.exists() and any(own.exists() and path.samefile(own) for own in files):
+        files = (file_of(source) for source in inputs if source)
+        if path.exists() and any(file.exists() and path.samefile(file) for file in files):
             raise InputError(f"{path}: is also an input, and would be lost. Choose another name.")
         if path.suffix.lower() not in suffixes:
             endings = ", ".join(s for s in suffixes if s not in _FIT_SUFFIXES[1:])

@@ -73,13 +73,13 @@ def _print_briefly(result: Result, brief: Brief) -> None:
         "Warning": warnings,
         "Note": notes,
     }
-    said = [_wrapped(f"{kind}: {text}", "  ") for kind, own in kinds.items() for text in own]
+    said = [_wrapped(f"{kind}: {text}", "  ") for kind, texts in kinds.items() for text in texts]
     more = "--details has the rest."
     if brief.lines:
         # One line is for the last sentence, and one for any bar of progress.
         room = brief.lines - 2
         # Any warning outranks what follows the table, and the gravest outranks the table.
-        table = next((at for at, own in enumerate(shown) if isinstance(own, Sheet)), 0) + 1
+        table = next((at for at, block in enumerate(shown) if isinstance(block, Sheet)), 0) + 1
         answer = len(result.get("reasons", ())[1:]) + 2
         for kept, wanted in (max(table, answer), len(said) - len(notes)), (answer, 1):
             while len(blocks) > kept and sum(map(len, (*blocks, *said[:wanted]))) > room:
@@ -108,7 +108,8 @@ def _narrow(block: str | Sheet) -> list[str]:
     """Return a block's lines within the width. A table gives up its last columns for that."""
     if isinstance(block, str):
         text = block.removeprefix("\n")
-        return [""] * (text != block) + _wrapped(text, "  " * text.startswith("- "))
+        lines = _wrapped(text, "  " if text.startswith("- ") else "")
+        return lines if text == block else ["", *lines]
     for columns in range(len(block.header), 1, -1):
         part = block._replace(header=block.header[:columns], rows=[r[:columns] for r in block.rows])
         lines = _laid_out(part)[2:]
@@ -118,7 +119,8 @@ def _narrow(block: str | Sheet) -> list[str]:
 
 
 def _line(text: str) -> str:
-    return "\n" * text.startswith("\n") + printable(text.removeprefix("\n")).rstrip()
+    blank_line = "\n" if text.startswith("\n") else ""
+    return blank_line + printable(text.removeprefix("\n")).rstrip()
 
 
 def _laid_out(sheet: Sheet) -> list[str]:

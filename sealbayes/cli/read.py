@@ -59,7 +59,7 @@ def read(
             series = replace(series, notes=tuple(_findings(series, used)))
         return _show(understood.series_object(series), list(series._faults.values()), json)
     result = understood.sites_object(study.sites(), by)
-    faults = [own["error"] for own in result["sites"] if "error" in own]
+    faults = [site["error"] for site in result["sites"] if "error" in site]
     if len(faults) == len(result["sites"]):
         raise InputError(faults[0])
     return _show(result, faults, json)

@@ -34,7 +34,7 @@ def study_of(
         model.setdefault("kind", reading("histories")[0])
     constants = model.pop("constant", {})
     kind = replace(study, model=study.model | model).kind
-    refuse_other_kinds(kind, data, how, [*fields, *["constant"] * bool(constants)])
+    refuse_other_kinds(kind, data, how, [*fields, "constant"] if constants else [*fields])
     model |= model_flags.read(kind, fields, constants)
     if how.get("method") in POINT_METHODS:
         # The study's own fit options belong to its Bayesian method.
@@ -86,7 +86,7 @@ class Source(NamedTuple):
         """The files that no output may replace."""
         return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
 
-    def with_own(self, section: str, given: Result) -> Result:
+    def options(self, section: str, given: Result) -> Result:
         """Return a study's options of one section, under those that were typed."""
         return (getattr(self.study, section) or {}) | given if self.study else given
 

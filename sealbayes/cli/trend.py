@@ -23,7 +23,7 @@ from sealbayes.models import KINDS
 from sealbayes.report import brief
 from sealbayes.report.status import status_object, status_sheets
 
-_OF_A_REPORT = {"seed", "recovery_factor", "rmax", *(own.name for own in parts_of(Question))}
+_OF_A_REPORT = {"seed", "recovery_factor", "rmax", *(field.name for field in parts_of(Question))}
 _KIND = KINDS["trend"]
 
 
@@ -92,12 +92,12 @@ def _study(
     if (path and study.kind.data != _KIND.data) or study.kind.names_tables:
         raise InputError(f"{source}: is no study of counts. Fit it with --out, and name that fit.")
     # A study of another model of counts lends its table, and the options that both have.
-    own = {
+    inherited = {
         key: value
         for key, value in study.model.items()
         if key in _KIND.options and (study.kind is _KIND or key != "priors")
     }
-    options = own | model_flags.read(_KIND, fields, {}) | {"kind": _KIND.name}
+    options = inherited | model_flags.read(_KIND, fields, {}) | {"kind": _KIND.name}
     if total_by and "by" not in study.data | data:
         raise InputError("--total-by sums sites. Name their column with --by.")
     data = study.data | with_covariate_tables(data) | ({"total_by": total_by} if total_by else {})

@@ -71,9 +71,11 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
     capped = {"cap_share": ("cap acted", ".3f")} if is_capped else {}
     stock = BAND | {"median": f"{end} median"}
     catch = {"mean_catch": ("mean catch", catch_taken)}
+    title = "Decision table. Pr(<N70), Pr(<N50) and Pr(<N30) are for any year"
+    if rule["steady_stage"] == "1+":
+        title += "; Pr(decline) is of animals aged 1+"
     yield _sheet(
-        "Decision table. Pr(<N70), Pr(<N50) and Pr(<N30) are for any year"
-        + "; Pr(decline) is of animals aged 1+" * (rule["steady_stage"] == "1+"),
+        title,
         result["decision_table"],
         {"name": "harvest", "quota": ("quota", quota), **catch, **_RISKS, **stock, **capped},
     )
@@ -133,7 +135,7 @@ def _rule_rows(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "reference", f"{meaning.get(rule['reference'], 'given')}: {rule['reference_size']:,.0f}"
     yield "probability", f"{rule['probability']:g}"
     yield "horizon", f"catches in {catch_years(rule)}"
-    yield "tested", rule["when"] + " (the last year only)" * (not rule["every_year"])
+    yield "tested", rule["when"] if rule["every_year"] else f"{rule['when']} (the last year only)"
     yield "pup share", "all animals alike" if share is None else f"{share:.3g}"
     yield "cap on growth", "none" if cap is None else f"{cap:g}"
     factors = f"Rmax {rule['rmax']:g}, recovery factor {rule['recovery_factor']:g}"

@@ -35,7 +35,9 @@ def age_fit(fitted: Fit) -> Any:
     replicates = fitted._pointwise(random_stream(fitted.seed, "replicates"))["age_sample"][1]
     style.draw_fan(ages, sample.ages, lambda p: band(replicates, p), style.FITTED, "Predicted")
     ages.plot(sample.ages, sample.caught, "o", color="black", markersize=3, label="Sampled")
-    ages.set(xlabel="Age" + " (the last is a plus group)" * sample.plus_group, ylabel="Females")
+    ages.set(
+        xlabel="Age (the last is a plus group)" if sample.plus_group else "Age", ylabel="Females"
+    )
     ages.locator_params(integer=True)
     hunted = {"growth_rate": "Under the past hunt", "unhunted_growth": "With no hunt"}
     labels = {

@@ -61,14 +61,14 @@ def fit(result: Result) -> Blocks:
 def _support(result: Result) -> Blocks:
     best, terms = result["models"][0], result.get("inclusion") or {}
     yield f"The best model is {best['name']!r}, with {percent(best['weight'])} of the weight."
-    known = {k: own for k, own in terms.items() if not math.isnan(own["bayes_factor"] or 0)}
-    found = [k for k, own in known.items() if own["bayes_factor"] >= _SUPPORTED]
-    against = [k for k, own in known.items() if own["bayes_factor"] <= 1 / _SUPPORTED]
+    known = {k: term for k, term in terms.items() if not math.isnan(term["bayes_factor"] or 0)}
+    found = [k for k, term in known.items() if term["bayes_factor"] >= _SUPPORTED]
+    against = [k for k, term in known.items() if term["bayes_factor"] <= 1 / _SUPPORTED]
     undecided = [name for name in terms if name not in (*found, *against)]
     verdicts = {"support": found, "count against": against, "leave open": undecided}
     chances = {
-        name: f"{_TERMS.get(name, name)} ({percent(own['probability'])})"
-        for name, own in terms.items()
+        name: f"{_TERMS.get(name, name)} ({percent(term['probability'])})"
+        for name, term in terms.items()
     }
     said = [
         f"The data {verb} {listed([chances[name] for name in names])}"
@@ -87,7 +87,7 @@ def _parameters(result: Result) -> Sheet:
         unknown = result.get("open") or () if is_open else ()
         rows.append(rounded_band(row) | dict.fromkeys(unknown, OPEN))
     more = len(result["parameters"]) > _PARAMETERS_SHOWN
-    title = f"Parameters{f' (the first {_PARAMETERS_SHOWN})' * more}"
+    title = f"Parameters (the first {_PARAMETERS_SHOWN})" if more else "Parameters"
     is_point = "estimate" in next(iter(result["parameters"].values()), ())
     return sheet(
         title, rows, {"name": "parameter"} | BAND | {"median": "estimate" if is_point else "median"}
@@ -95,19 +95,19 @@ def _parameters(result: Result) -> Sheet:
 
 
 def _futures(result: Result) -> Blocks:
-    for own in result["scenarios"]:
-        last, below = at(own, -1), result["below"]
-        harvest = "With no harvest" if own["kind"] == "none" else f"Under {own['name']}"
+    for scenario in result["scenarios"]:
+        last, below = at(scenario, -1), result["below"]
+        harvest = "With no harvest" if scenario["kind"] == "none" else f"Under {scenario['name']}"
         text = f"{harvest}, there would be {_size(last)} in {year_name(last['year'])}."
         if below is not None:
-            text += f" The chance of falling below {below:,.10g} is {percent(own['p_below'])}."
-        if other := own.get("production"):
+            text += f" The chance of falling below {below:,.10g} is {percent(scenario['p_below'])}."
+        if other := scenario.get("production"):
             text += f" The production model has {_size(at(other, -1))}."
         yield text
 
 
 def _risks(result: Result) -> Sheet:
-    return [own for own in projection_sheets(result) if isinstance(own, Sheet)][1]
+    return [block for block in projection_sheets(result) if isinstance(block, Sheet)][1]
 
 
 def projection(result: Result) -> Blocks:
@@ -125,11 +125,11 @@ def trend(result: Result) -> Blocks:
 
 def checks(result: Result) -> Blocks:
     """Yield the tally, and the reason of each failure."""
-    failed = [own for own in result["checks"] if not own["ok"]]
+    failed = [check for check in result["checks"] if not check["ok"]]
     total = len(result["checks"])
     yield f"The fit passed {total - len(failed)} of {total} checks. {result['title']}"
-    yield from (f"\nFAIL {own['name']}: {own['message']}" for own in failed)
-    if passed := [own["name"] for own in result["checks"] if own["ok"]]:
+    yield from (f"\nFAIL {check['name']}: {check['message']}" for check in failed)
+    if passed := [check["name"] for check in result["checks"] if check["ok"]]:
         yield f"\nPassed: {', '.join(passed)}."
 
 
@@ -144,12 +144,12 @@ def advice(result: Result, every_harvest: bool) -> Blocks:
     yield f"{result['title']} (seed {result['rule']['seed']})"
     if is_offered:
         wanted = ("no catch", "N70 catch", "PBR", "equilibrium catch")
-        rows = [own for own in result["decision_table"] if own["name"] in wanted or every_harvest]
+        rows = [row for row in result["decision_table"] if row["name"] in wanted or every_harvest]
         end = year_name(result["rule"]["end_year"])
         chances = {"p_objective": "rule met", "p_below_n30": "below N30"}
         yield sheet(
             "Yearly catches, and the chance of each outcome",
-            [own | {"size": headcount(own["median"], own)} for own in rows],
+            [row | {"size": headcount(row["median"], row)} for row in rows],
             {"name": "harvest", "quota": ("animals", animals)}
             | {key: (heading, percent) for key, heading in chances.items()}
             | {"size": f"stock in {end}"},

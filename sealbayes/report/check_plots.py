@@ -64,7 +64,7 @@ def priors(checks: Checks | BaseFit, ax: Any = None) -> Any:
             counts, edges = np.histogram(values, 30, (lower, upper))
             density = counts / values.size / np.diff(edges)
             panel.stairs(density, edges, fill=True, color=colour, alpha=0.6, label=label)
-        set_title(panel, name + f": {row['status']}" * (row["status"] != "informed"))
+        set_title(panel, name if row["status"] == "informed" else f"{name}: {row['status']}")
         panel.set_yticks([])
         panel.locator_params(axis="x", nbins=6)
         panel.spines[["top", "right", "left"]].set_visible(False)
@@ -226,11 +226,11 @@ def _band(ax: Any, rows: Any, label: str) -> None:
     ax.plot(rows["year"], rows["median"], color=colour, linewidth=2, label=label)
 
 
-def _finish(axes: Any, fit: BaseFit, own_figure: bool, figure: str = "") -> Any:
+def _finish(axes: Any, fit: BaseFit, is_new_figure: bool, figure: str = "") -> Any:
     """Add the legend, the source of the data and any headline figure."""
     first, legend = axes[0], {"frameon": False, "fontsize": "small"}
-    if own_figure:
-        title = source_of(fit) + f"\n{figure}" * bool(figure)
+    if is_new_figure:
+        title = f"{source_of(fit)}\n{figure}" if figure else source_of(fit)
         first.figure.suptitle(title, parse_math=False, fontsize="medium")
         handles = first.get_legend_handles_labels()
         first.figure.legend(*handles, loc="outside lower center", ncols=3, **legend)

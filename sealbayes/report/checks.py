@@ -37,9 +37,9 @@ def check_sheets(result: Result) -> Blocks:
     """Yield each verdict with its reason, the weights under other priors, and a tally."""
     yield f"Checks of {result['title']}"
     verdicts = [("pass" if c["ok"] else "FAIL", c) for c in result["checks"]]
-    for verdict, own in (*verdicts, *(("n/a", c) for c in result["not_applicable"])):
-        yield f"\n{verdict:<6}{own['name']}"
-        yield from (" " * 6 + line for line in textwrap.wrap(own["message"], 90))
+    for verdict, check in (*verdicts, *(("n/a", c) for c in result["not_applicable"])):
+        yield f"\n{verdict:<6}{check['name']}"
+        yield from (" " * 6 + line for line in textwrap.wrap(check["message"], 90))
     details = {c["name"]: c["details"] for c in result["checks"]}
     models: dict[str, Result] = {}
     for row in (*details.get("weight_sensitivity", ()), *details.get("leave_future_out", ())):
@@ -57,7 +57,8 @@ def check_sheets(result: Result) -> Blocks:
 def details_sheet(check: Check) -> Sheet | None:
     """Return the rows behind a verdict, if there are any."""
     rows = check._records
-    title = f"The first {_DETAILS_SHOWN} of {len(rows):,} rows" * (len(rows) > _DETAILS_SHOWN)
+    is_cut = len(rows) > _DETAILS_SHOWN
+    title = f"The first {_DETAILS_SHOWN} of {len(rows):,} rows" if is_cut else ""
     columns: dict[str, Any] = {}
     for key in (key for row in rows for key in row if key != "interval"):
         style = unrounded if "year" in key or key == "age" else ""

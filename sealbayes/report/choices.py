@@ -45,7 +45,7 @@ class Choice(NamedTuple):
 
 def choices(advice: Advice, withheld: bool) -> list[Choice]:
     """Return the rows of the decision table with their fans; if `withheld`, only no catch."""
-    kept = {own.name: own.abundance for own in advice.projection._scenarios}
+    kept = {scenario.name: scenario.abundance for scenario in advice.projection._scenarios}
     further = [name for name in advice._decisions if name not in kept]
     further = further[:: max(-(-len(further) // _MOST_ROUND_CATCHES), 1)]
     futures = None if withheld else _same_futures(advice)

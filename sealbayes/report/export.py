@@ -21,11 +21,13 @@ def _one_note_of_lost_letters() -> Iterator[None]:
         warnings.filterwarnings("always", "Glyph")
         yield
     lost = set()
-    for own in caught:
-        if glyph := re.match(r"Glyph (\d+)", str(own.message)):
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
             lost.add(chr(int(glyph[1])))
-        elif "does not support" not in str(own.message):
-            warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+        elif "does not support" not in str(warning.message):
+            warnings.warn_explicit(
+                warning.message, warning.category, warning.filename, warning.lineno
+            )
     if lost:
         log.warning(
             "Note: The plot's font lacks %s, so it shows boxes. Set a font.family that has them "

@@ -38,7 +38,7 @@ class Once:
 def how_many(advice: Advice) -> str:
     """Say how large the stock is, and where it stands against the reference points."""
     stock, zones = advice._stock, advice.zones
-    limits = f" (95% interval {spread(stock)})" * (stock["upper"] - stock["lower"] >= 1)
+    limits = f" (95% interval {spread(stock)})" if stock["upper"] - stock["lower"] >= 1 else ""
     return (
         f"About {headcount(stock['median'], stock)} animals in "
         f"{year_name(advice.rule['last_year'])}{limits}. The chance that the stock was above N70 "
@@ -59,8 +59,8 @@ def heading(fit: BaseFit) -> list[str]:
     """Say which way a fit's own path went over the years of its data, if it has one."""
     if not is_projectable(fit) or fit.method == "prior":
         return []
-    own = projectable(fit, "trend")
-    series, paths = own.series, own._draws["abundance"]
+    posterior = projectable(fit, "trend")
+    series, paths = posterior.series, posterior._draws["abundance"]
     known = series.years[~np.isnan(paths).any(axis=0)]
     if known.size < 2:
         return []
@@ -113,13 +113,15 @@ def plain_parameters(
     """Return a table of parameters with plain names, units and rounded figures."""
     rows = []
     for symbol, *cells in table.rows:
-        own, name = fitted["parameters"][symbol], plain_names.parameter(symbol, covariates)
+        summary, name = fitted["parameters"][symbol], plain_names.parameter(symbol, covariates)
         if withheld and name.unit == plain_names.CATCH and symbol != "bycatch":
             continue
         for at, key in enumerate(map(_KEYS.get, table.header[1:])):
             if key and cells[at] not in (OPEN, "-"):
                 # What rounding leaves of a fixed parameter's spread.
-                is_nil = key == "sd" and own["lower"] == own["upper"] and own[key] < 1e-12
-                cells[at] = "0" if is_nil else round_to_interval(own[key], own)
+                is_nil = (
+                    key == "sd" and summary["lower"] == summary["upper"] and summary[key] < 1e-12
+                )
+                cells[at] = "0" if is_nil else round_to_interval(summary[key], summary)
         rows.append([name.text, symbol, name.unit, *cells])
     return Sheet(table.title, ["quantity", "symbol", "unit", *table.header[1:]], rows, (1, 2))

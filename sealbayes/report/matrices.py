@@ -34,9 +34,9 @@ def matrix_object(found: MatrixAnalysis, notes: Sequence[str]) -> dict[str, Any]
 
 def matrix_sheets(result: Result) -> Blocks:
     """Yield the analysis of one matrix, or of each of several."""
-    for name, own in result.get("matrices", {}).items():
+    for name, matrix in result.get("matrices", {}).items():
         yield f"\n=== {name}"
-        yield from matrix_sheets(own)
+        yield from matrix_sheets(matrix)
     if "matrices" in result:
         return
     stages, draws = result["stages"], result["draws"]
@@ -46,7 +46,7 @@ def matrix_sheets(result: Result) -> Blocks:
     else:
         yield f"Probability of decline over {draws:,} draws: {result['p_decline']:.3f}"
         yield sheet("Life history", named(result["summary"]), {"name": "quantity"} | BAND)
-    mean = " (mean of the draws)" * (draws is not None)
+    mean = "" if draws is None else " (mean of the draws)"
     by_class = zip(stages, result["stable_distribution"], result["reproductive_value"], strict=True)
     yield _sheet(f"Classes{mean}", ["class", "stable share", "reproductive value"], by_class)
     if len(stages) <= _WIDEST:

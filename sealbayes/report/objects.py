@@ -76,10 +76,10 @@ def brief_object(fit: Any) -> dict[str, Any]:
             "p_density_dependence": fit.probability_of_density_dependence,
         }
     if isinstance(fit, PopanFit):
-        own = ("likelihood", "seed", "confounded", "boundary", "goodness_of_fit", "c_hat")
+        attributes = ("likelihood", "seed", "confounded", "boundary", "goodness_of_fit", "c_hat")
         return (
             result
-            | {key: getattr(fit, key) for key in own}
+            | {key: getattr(fit, key) for key in attributes}
             | {
                 "animals": int(fit.histories.frequency.sum()),
                 "occasions": fit.histories.occasions.size,
@@ -109,8 +109,8 @@ def fit_object(fit: BaseFit) -> dict[str, Any]:
         stages = list(fit._yearly)
         if fit._profiles:
             result["profiles"] = {
-                name: {"value": own.value, "deviance": own.deviance}
-                for name, own in fit._profiles.items()
+                name: {"value": profile.value, "deviance": profile.deviance}
+                for name, profile in fit._profiles.items()
             }
     yearly = _by_stage(fit._times[1], lambda stage: fit._band(stage, INTERVAL), stages)
     if yearly:
@@ -150,8 +150,8 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         scenarios.append(described)
     if future.production is not None:
         others = projection_object(future.production, below)["scenarios"]
-        for own, other in zip(scenarios, others, strict=True):
-            own["production"] = {key: other[key] for key in _BESIDE}
+        for described, other in zip(scenarios, others, strict=True):
+            described["production"] = {key: other[key] for key in _BESIDE}
     return {
         "source": future.fit.series.source,
         "title": future.fit.series.title,

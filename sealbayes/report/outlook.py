@@ -26,7 +26,7 @@ def outlook(advice: Advice, choices: Sequence[Choice]) -> dict[str, Any]:
     seen = ask.scaled_counts(fit, "all")
     pairs = [] if seen is None else zip(seen.year, seen.animals, strict=True)
     counts = [(year, count) for year, count in pairs if np.isfinite(count) and year >= years[0]]
-    every = np.hstack([past, *(own.fan for own in choices)])
+    every = np.hstack([past, *(choice.fan for choice in choices)])
     # One scale for all catches; and a long upper tail must not flatten the rest.
     tallest = min(every[1].max(), 1.8 * every[-1].max())
     top = 1.06 * max(tallest, advice.n70, *(count for _, count in counts))
@@ -47,7 +47,7 @@ def outlook(advice: Advice, choices: Sequence[Choice]) -> dict[str, Any]:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True).tick_values
     return {
         "past": shapes(years, past),
-        "fans": [shapes(joined, np.hstack([past[:, -1:], own.fan])) for own in choices],
+        "fans": [shapes(joined, np.hstack([past[:, -1:], choice.fan])) for choice in choices],
         "counts": [(x(year), y(count)) for year, count in counts],
         "counts_label": seen.label if seen and counts else "",
         "now": x(years[-1]),

@@ -99,8 +99,8 @@ def write_report(
 
 def _same(part: Any, fit: BaseFit) -> bool:
     # A mode is projected through a stand-in, which shares its data and its warnings.
-    own: Any = part._asked if isinstance(part, Advice | Evaluation) else part.fit
-    return own is fit or (own._data is fit._data and own.method == fit.method == "map")
+    other: Any = part._asked if isinstance(part, Advice | Evaluation) else part.fit
+    return other is fit or (other._data is fit._data and other.method == fit.method == "map")
 
 
 def page(
@@ -158,9 +158,9 @@ def page(
         has_hidden_scenarios=projection is not shown,
         **tables,
         parameters=parameters,
-        own_sheets=_own_sheets(fitted, withheld) if "observations" in figures else [],
+        model_sheets=_model_sheets(fitted, withheld) if "observations" in figures else [],
         checks=checks,
-        check_sheets={own.name: details_sheet(own) for own in checks},
+        check_sheets={result.name: details_sheet(result) for result in checks},
         not_run=[name for name in CHECKS if name not in checks],
         **_cautions(fit, advice, checks, shown, status, explain),
         figures=figures,
@@ -171,7 +171,7 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
     """Return the first screen of a page with advice, and the advice's tables."""
     if advice is None:
         return {"rule": None, "advice_sheets": [], "choices": [], "further": []}
-    result, own = advice_object(advice), choices(advice, withheld)
+    result, offered = advice_object(advice), choices(advice, withheld)
     _, lead, *further = result["answer"]
     ceiling = "" if withheld else further.pop(0)
     if withheld and advice.grade != NOT_FOR_USE:
@@ -186,8 +186,8 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         "reference_points": findings.reference_points(advice),
         # The first screen has the stock and the reference points, rounded to their intervals.
         "further": [text for text in further if text != status_sentence(advice)],
-        "choices": own,
-        "outlook": outlook(advice, own),
+        "choices": offered,
+        "outlook": outlook(advice, offered),
         "advice_sheets": list(advice_sheets(result)),
     }
 
@@ -233,9 +233,9 @@ def _cautions(
     reasons = once(advice.reasons if advice else ())
     problems = once(fit.diagnostics.problems)
     notes = once(text for text in fit._data.notes if not is_at_least(text, "serious"))
-    messages = {own.name: own.message for own in checks}
+    messages = {result.name: result.message for result in checks}
     # Several checks may pass, or not apply, for one reason; only a failure is a warning.
-    messages |= {own.name: _beyond(own, fit, once) for own in checks.failed}
+    messages |= {result.name: _beyond(result, fit, once) for result in checks.failed}
     parts = (advice, fit, checks, status)
     found = gravest_first(text for part in parts if part is not None for text in part.warnings)
     unsaid = once(finding for finding in found if finding.code not in IN_THE_ANSWER)
@@ -254,7 +254,7 @@ def _cautions(
     }
 
 
-def _own_sheets(fitted: Result, withheld: bool) -> list[Sheet]:
+def _model_sheets(fitted: Result, withheld: bool) -> list[Sheet]:
     """Return the tables of a model of a stock. The MSY is a catch, and is withheld as one."""
     if withheld:
         kept = {name: row for name, row in fitted["parameters"].items() if name != "msy"}
@@ -329,7 +329,7 @@ def _plots(
     if advice is not None:
         yield "risk", partial(plot.risk, advice), "Risk against a constant catch.", False
     for scenario in projection._scenarios if projection else ():
-        catch = f": a mean catch of {figure(scenario.catch.mean())}" * bool(scenario.catch.any())
+        catch = f": a mean catch of {figure(scenario.catch.mean())}" if scenario.catch.any() else ""
         assert projection is not None
         draw = partial(_fan, projection, scenario, advice)
         yield "scenarios", draw, f"{words(scenario.name)}{catch}.", False

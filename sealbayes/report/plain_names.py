@@ -182,7 +182,7 @@ def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
 
 def hazards(symbols: Collection[str]) -> list[str]:
     """Return the further causes of pups' deaths, each of which has a level and a slope."""
-    names = (own.removeprefix("slope_") for own in symbols if own.startswith("slope_"))
+    names = (symbol.removeprefix("slope_") for symbol in symbols if symbol.startswith("slope_"))
     return [name for name in names if f"level_{name}" in symbols]
 
 
@@ -233,4 +233,6 @@ def title(given: str, source: str = "", years: Any = ()) -> str:
         name = " ".join(re.sub(r"(?i)simulated|_", " ", name).split()).replace(" ,", ",")
         span = f", {year_name(int(years[0]))}-{int(years[-1])}" if len(years) else ""
         given = f"Assessment of {words(name) or 'the population'}{span}"
-    return given + " (simulated data)" * (is_simulated and "simulated" not in given.lower())
+    if is_simulated and "simulated" not in given.lower():
+        return f"{given} (simulated data)"
+    return given

@@ -52,8 +52,11 @@ def estimate_sheet(result: Result) -> Sheet:
     flags = dict.fromkeys(result["boundary"], "boundary")
     flags |= dict.fromkeys(result["confounded"], "confounded")
     rows = [row | {"flag": flags.get(row["name"], "")} for row in named(result["parameters"])]
-    title = "Estimates" + ", averaged over the models" * (len(result["models"]) > 1)
-    title += f", with variances times c-hat {result['c_hat']:.2f}" * (result["c_hat"] > 1)
+    title = "Estimates"
+    if len(result["models"]) > 1:
+        title += ", averaged over the models"
+    if result["c_hat"] > 1:
+        title += f", with variances times c-hat {result['c_hat']:.2f}"
     return sheet(title, rows, {"name": "parameter", **columns, "flag": ""})
 
 

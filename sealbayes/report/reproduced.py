@@ -47,18 +47,20 @@ def _by_paper(
     """Return each paper's rows, one figure a line, and its numbered notes."""
     papers: dict[str, tuple[list[list[str]], list[str]]] = {}
     numbers: dict[tuple[str, str], int] = {}
-    for own in records:
-        rows, reasons = papers.setdefault(own["paper"], ([], []))
-        verdict = own["verdict"] + ", tests no model" * _tests_nothing(own)
-        note = " ".join(filter(None, (own["known_difference"], own["note"])))
+    for record in records:
+        rows, reasons = papers.setdefault(record["paper"], ([], []))
+        verdict = record["verdict"]
+        if _tests_nothing(record):
+            verdict += ", tests no model"
+        note = " ".join(filter(None, (record["known_difference"], record["note"])))
         if note:
-            key = own["paper"], note
+            key = record["paper"], note
             if key not in numbers:
                 numbers[key] = len(reasons) + 1
                 reasons.append(f"{numbers[key]}. {note}")
             verdict += f" (note {numbers[key]})"
-        figures = np.broadcast_arrays(*(np.array(own[k], float, ndmin=1) for k in _NUMBERS))
-        words = textwrap.wrap(own["quantity"], width) if width else [own["quantity"]]
+        figures = np.broadcast_arrays(*(np.array(record[k], float, ndmin=1) for k in _NUMBERS))
+        words = textwrap.wrap(record["quantity"], width) if width else [record["quantity"]]
         columns = [words, *([_figure(v) for v in values] for values in figures), [verdict]]
         for line in range(max(map(len, columns))):
             rows.append([column[line] if line < len(column) else "" for column in columns])
@@ -67,7 +69,7 @@ def _by_paper(
 
 def _tally(records: Sequence[Record]) -> str:
     """Count the verdicts, keeping apart the agreements that test no model."""
-    count = Counter(own["verdict"] for own in records)
+    count = Counter(record["verdict"] for record in records)
     idle = sum(map(_tests_nothing, records))
     return (
         f"{len(records)} comparisons: {count['reproduced'] - idle} reproduced by a model, "
@@ -91,8 +93,8 @@ def content(result: dict[str, Any], suffix: str) -> bytes:
     return ("\n".join(lines) + "\n").encode()
 
 
-def _tests_nothing(own: Record) -> bool:
-    return own["ok"] and not own["tests_model"]
+def _tests_nothing(record: Record) -> bool:
+    return record["ok"] and not record["tests_model"]
 
 
 def _figure(value: float) -> str:

@@ -28,8 +28,8 @@ _POINT_TITLES = {"ml": "Maximum likelihood", "map": "Posterior mode"}
 _SUPPORT: Columns = {"bayes_factor": "Bayes factor", "label": ("evidence", WORDS)}
 
 
-def fit_sheets(result: Result, own: Iterable[str | Sheet] = ()) -> Blocks:
-    """Yield all that is printed of a fit, with its model's `own` tables before the diagnostics."""
+def fit_sheets(result: Result, model_sheets: Iterable[str | Sheet] = ()) -> Blocks:
+    """Yield all that is printed of a fit, with `model_sheets` before the diagnostics."""
     how = f"method {result['method']}" + (f", seed {result['seed']}" if "seed" in result else "")
     yield f"{result['title']} ({how})"
     yield from weight_sheets(result)
@@ -40,7 +40,7 @@ def fit_sheets(result: Result, own: Iterable[str | Sheet] = ()) -> Blocks:
         yield from animals(result)
     if "surveys" in result and len(result["surveys"]["year"]):
         yield _survey_sheet(result["surveys"])
-    yield from own
+    yield from model_sheets
     yield diagnostics_line(result)
 
 
@@ -83,7 +83,8 @@ def parameter_sheet(result: Result, with_signs: bool = False) -> Sheet:
         title = "Prior" if method == "prior" else "Posterior"
         if len(result["models"]) > 1:
             title = f"Averaged {title.lower()}"
-            title += " (equilibrium: among the density-dependent models)" * ("equilibrium" in rows)
+            if "equilibrium" in rows:
+                title += " (equilibrium: among the density-dependent models)"
         columns = MOMENTS | BAND | ({"p_positive": "Pr(>0)"} if with_signs else {})
     if result.get("open"):
         unknown = dict.fromkeys((*MOMENTS, *result["open"]), OPEN)
@@ -108,9 +109,9 @@ def projection_sheets(result: Result) -> Blocks:
     years, catch_years = first["year"], first["catch"]["year"]
     stride = 1 if len(years) <= 5 else 5 * math.ceil(len(years) / 30)
     rows = [
-        {"name": "" if i else own["name"], **rounded_band(at(own, i), headcount)}
-        | {name: stage["median"][i] for name, stage in own.get("stages", {}).items()}
-        for own in scenarios
+        {"name": "" if i else scenario["name"], **rounded_band(at(scenario, i), headcount)}
+        | {name: stage["median"][i] for name, stage in scenario.get("stages", {}).items()}
+        for scenario in scenarios
         for i in sorted({0, *range(stride - 1, len(years), stride), len(years) - 1})
     ]
     stages = {stage: stage for stage in first.get("stages", ())}
@@ -130,8 +131,10 @@ def projection_sheets(result: Result) -> Blocks:
         yield sheet(
             "The same risks by the production model, fitted to the same data",
             [
-                own | own["production"] | rounded_band(at(own["production"], -1), headcount)
-                for own in scenarios
+                scenario
+                | scenario["production"]
+                | rounded_band(at(scenario["production"], -1), headcount)
+                for scenario in scenarios
             ],
             columns | catch | BAND | {"median": f"{years[-1]} median"},
         )

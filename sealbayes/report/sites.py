@@ -46,7 +46,8 @@ def sites_json(fits: SiteFits) -> Iterator[str]:
     yield to_json(sites_object(fits)).removesuffix("\n}") + ',\n  "groups": {'
     for position, site in enumerate(fits.sites):
         text = fits._results.get(site) or to_json({"error": fits.errors[site]})
-        yield f"{',' * bool(position)}\n{json.dumps(site)}: {text}".replace("\n", "\n    ")
+        comma = "," if position else ""
+        yield f"{comma}\n{json.dumps(site)}: {text}".replace("\n", "\n    ")
     yield "\n  }\n}\n"
 
 
@@ -100,7 +101,8 @@ def sites(fits: Any, ax: Any = None, *, parameters: str | Sequence[str] | None =
         axes[0].set_ylabel("Sites, ranked in each panel")
     missing = table["site"].nunique() - len(order)
     title += f": {centre}s and 95% intervals of {len(order):,} sites"
-    title += f" ({missing:,} not fitted)" * bool(missing)
+    if missing:
+        title += f" ({missing:,} not fitted)"
     if ax is None:
         axes[0].figure.suptitle(title, parse_math=False, fontsize="medium", wrap=True)
     else:

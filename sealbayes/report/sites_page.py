@@ -27,7 +27,7 @@ def sites_page(status: Status) -> bytes:
             "This is the trend of one series. For its report give the fit; for that of many "
             "sites, give trend a table with by."
         )
-    regions = {name: own for name, own in status.totals.items() if name != ALL}
+    regions = {name: total for name, total in status.totals.items() if name != ALL}
     years = [year for site in status.groups.values() for year in site._result["abundance"]["year"]]
     once = Once()
     by_warning = _by_warning(status)
@@ -43,7 +43,7 @@ def sites_page(status: Status) -> bytes:
         warnings=once(text for text in status.warnings if text not in of_sites),
         answer=status._result["answer"],
         compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
-        panels=[_panel(own, name) for name, own in shown],
+        panels=[_panel(part, name) for name, part in shown],
         regions=len(regions),
         sites=_table("site" if status.totals else "survey", status.groups),
         removals=_removals(status),
@@ -96,7 +96,7 @@ def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable
         draw(status, ax)
         if name:
             # The table has the trend, and a file's name is no title.
-            set_title(ax, name + " (NOT CONVERGED)" * (not status.diagnostics.ok))
+            set_title(ax, name if status.diagnostics.ok else f"{name} (NOT CONVERGED)")
         return ax
 
     return panel
@@ -111,15 +111,15 @@ def _panel(status: Status, name: str) -> Figure:
 
 def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:
     rows = []
-    for name, own in parts.items():
-        rate, last = own.trend, at(own._result["abundance"], -1)
+    for name, part in parts.items():
+        rate, last = part.trend, at(part._result["abundance"], -1)
         rows.append(
             [
-                name + " (not converged)" * (not own.diagnostics.ok),
+                name if part.diagnostics.ok else f"{name} (not converged)",
                 f"{rate['median']:+z.1f} ({rate['lower']:+z.1f} to {rate['upper']:+z.1f})",
                 percent(rate["p_decline"]),
                 f"{rate['from']}-{rate['to']}",
-                "{} ({})".format(*_size(own, -1)),
+                "{} ({})".format(*_size(part, -1)),
                 str(last["year"]),
             ]
         )
@@ -133,9 +133,9 @@ def _removals(status: Status) -> Sheet | None:
     if not status.diagnostics.ok:
         return None
     rows = [
-        ["All sites" if name == ALL else name, animals(own.nmin), animals(own.pbr)]
-        for name, own in status.totals.items()
-        if own.pbr is not None
+        ["All sites" if name == ALL else name, animals(total.nmin), animals(total.pbr)]
+        for name, total in status.totals.items()
+        if total.pbr is not None
     ]
     return Sheet("", ["total", "Nmin, animals", "PBR, animals a year"], rows) if rows else None
 
@@ -143,7 +143,7 @@ def _removals(status: Status) -> Sheet | None:
 def _by_warning(status: Status) -> dict[str, list[str]]:
     """Return the sites of which each warning is said, so that it is said once."""
     sites: dict[str, list[str]] = {}
-    for name, own in status.groups.items():
-        for text in dict.fromkeys((*own.diagnostics.problems, *own.warnings)):
+    for name, site in status.groups.items():
+        for text in dict.fromkeys((*site.diagnostics.problems, *site.warnings)):
             sites.setdefault(text, []).append(name)
     return sites

@@ -23,11 +23,14 @@ def status_object(status: Status) -> Result:
     """Return the trend of one population; of many sites, that of their total, and then each."""
     about = {"title": status.title, **status._about, "interval": INTERVAL}
     parts = {"totals": status.totals, "groups": status.groups} if status.groups else {}
-    many = {key: {name: _own(own) for name, own in named.items()} for key, named in parts.items()}
-    return about | _own(status) | many | ({"errors": dict(status.errors)} if many else {})
+    many = {
+        key: {name: _one_status(part) for name, part in named.items()}
+        for key, named in parts.items()
+    }
+    return about | _one_status(status) | many | ({"errors": dict(status.errors)} if many else {})
 
 
-def _own(status: Status) -> Result:
+def _one_status(status: Status) -> Result:
     result = {key: value for key, value in status._result.items() if key != "counts"}
     if status.decline:
         result["decline"] = {k: v for k, v in status.decline.items() if k != "percentiles"}
@@ -80,7 +83,7 @@ def _of_one(result: Result) -> Blocks:
 
 def _of_sites(result: Result, every_year: bool) -> Blocks:
     totals, (title, write) = result["totals"], sizes_of(result)
-    rows = [{"name": name, **own, **own["trend"]} for name, own in totals.items()]
+    rows = [{"name": name, **total, **total["trend"]} for name, total in totals.items()]
     yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
     for row in rows:
         yearly = row["abundance"]
@@ -120,9 +123,9 @@ def _of_groups(groups: Result, kind: str) -> Blocks:
     if len(groups) > _SITES_SHOWN:
         title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
     shown = list(groups.items())[:_SITES_SHOWN]
-    sites = [{"name": name, **own["trend"]} for name, own in shown]
+    sites = [{"name": name, **site["trend"]} for name, site in shown]
     yield sheet(title, sites, {"name": kind, **_TREND})
-    if events := [{"name": name, **event} for name, own in shown for event in own["events"]]:
+    if events := [{"name": name, **event} for name, site in shown for event in site["events"]]:
         columns = {"name": kind, "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
         columns["probability"] = ("probability", ".2f")
         yield sheet(f"Die-offs, jumps and slips of those {kind}s", events, columns)

@@ -39,7 +39,7 @@ def trend(status: Status, ax: Any = None) -> Any:
         return _surveys(status, ax)
     if ax is not None:
         return _trajectory(ax, status, _title(status))
-    parts = [own for name, own in status.totals.items() if name != ALL][:_MOST_PANELS]
+    parts = [part for name, part in status.totals.items() if name != ALL][:_MOST_PANELS]
     further = [draw for draw, has in ((regions, status.groups), (decline, status.decline)) if has]
     axes = new_axes(1 + len(further) + len(parts))
     _trajectory(
@@ -48,8 +48,8 @@ def trend(status: Status, ax: Any = None) -> Any:
     axes[0].legend(frameon=False, fontsize="small")
     for panel, draw in zip(axes[1:], further, strict=False):
         draw(status, panel)
-    for panel, own in zip(axes[1 + len(further) :], parts, strict=True):
-        _trajectory(panel, own, own.title)
+    for panel, part in zip(axes[1 + len(further) :], parts, strict=True):
+        _trajectory(panel, part, part.title)
     if len(axes) > 1:
         axes[0].figure.suptitle(_title(status), parse_math=False)
     return axes[0]
@@ -105,7 +105,7 @@ def decline(status: Status, ax: Any = None) -> Any:
     ax.set(xlim=(left, 100), ylim=(0, 1.3 * height.max() + 1e-300), yticks=[])
     ax.set(xlabel="Percent lost (below 0 is a gain)", ylabel="Probability")
     ax.spines[["top", "right"]].set_visible(False)
-    unseen = f", {found['projected_years']} years projected" * bool(found["projected_years"])
+    unseen = f", {found['projected_years']} years projected" if found["projected_years"] else ""
     set_title(ax, f"Loss in {found['from']}-{found['to']} under {found['criterion']}{unseen}")
     return ax
 
@@ -126,7 +126,7 @@ def regions(status: Status, ax: Any = None) -> Any:
     """
     if not _require(status).groups:
         raise InputError("This is the trend of one series: give trend a table of many, with by.")
-    parts = {name: own for name, own in status.totals.items() if name != ALL} or status.groups
+    parts = {name: part for name, part in status.totals.items() if name != ALL} or status.groups
     largest = sorted(parts, key=lambda name: -parts[name]._result["abundance"]["median"][-1])
     most = _MOST_ROWS if ax is None else _MOST_PANELS
     shown = sorted(largest[:most], key=lambda name: parts[name].trend["median"])
@@ -134,22 +134,24 @@ def regions(status: Status, ax: Any = None) -> Any:
     labels = shown
     if status.trend:
         trends, labels = [*trends, status.trend], [*shown, "All sites"]
-    for row, own in enumerate(trends):
+    for row, trend in enumerate(trends):
         colour = FITTED if row < len(shown) else "black"
-        ax.plot([own["lower"], own["upper"]], [row, row], color=colour)
-        ax.plot(own["median"], row, "o", color=colour)
+        ax.plot([trend["lower"], trend["upper"]], [row, row], color=colour)
+        ax.plot(trend["median"], row, "o", color=colour)
     ax.axvline(0, color=THRESHOLD, linestyle="--", linewidth=1)
     ax.set_yticks(range(len(trends)), labels, parse_math=False, fontsize="small")
     ax.invert_yaxis()
     ax.set_xlabel("Percent a year: median, 95%")
     ax.spines[["top", "right"]].set_visible(False)
-    windows = {(own["from"], own["to"]) for own in trends}
+    windows = {(trend["from"], trend["to"]) for trend in trends}
     when = (
         "Trends in {}-{}".format(*windows.pop())
         if len(windows) == 1
         else "Trends, each over its own years"
     )
-    set_title(ax, when + f" (the largest {most} of {len(parts):,})" * (len(parts) > most))
+    if len(parts) > most:
+        when += f" (the largest {most} of {len(parts):,})"
+    set_title(ax, when)
     return ax
 
 
@@ -191,7 +193,7 @@ def _trajectory(ax: Any, status: Status, name: str) -> Any:
         seen = yearly["counted"] > 0
         label = "Part at sites counted that year"
         ax.bar(years[seen], (median * yearly["counted"])[seen], color="#BBBBBB", label=label)
-    for event in (own for own in status.events if own["probability"] >= 0.5):
+    for event in (found for found in status.events if found["probability"] >= 0.5):
         ax.annotate(
             event["kind"],
             (event["year"], 0.02),
@@ -206,5 +208,6 @@ def _trajectory(ax: Any, status: Status, name: str) -> Any:
     # The upper tail of unsurveyed years would flatten everything else.
     ax.set_ylim(0, 1.08 * max(min(yearly["upper"].max(), 2 * median.max()), top))
     change = f"{rate['median']:+.1f}% a year ({rate['lower']:+.1f} to {rate['upper']:+.1f})"
-    set_title(ax, f"{name}: " * bool(name) + f"{change}, {rate['from']}-{rate['to']}")
+    headline = f"{change}, {rate['from']}-{rate['to']}"
+    set_title(ax, f"{name}: {headline}" if name else headline)
     return ax

@@ -45,14 +45,14 @@ def sites_object(sites: Mapping[str, Series | InputError], by: str) -> dict[str,
         if isinstance(series, InputError):
             lines.append({"name": name, "error": str(series)})
             continue
-        own = _rows(series)
-        rows += [{"by" if by in own[0] else by: name} | row for row in own]
+        site_rows = _rows(series)
+        rows += [{"by" if by in site_rows[0] else by: name} | row for row in site_rows]
         first, last = series.years[[0, -1]].tolist()
-        lines.append({"name": name, "first_year": first, "last_year": last, "rows": len(own)})
+        lines.append({"name": name, "first_year": first, "last_year": last, "rows": len(site_rows)})
         lines[-1] |= {"counts": series.count.size}
         for note in series.notes:
             said.setdefault(note, []).append(name)
-    read = sum("error" not in own for own in lines)
+    read = sum("error" not in line for line in lines)
     notes = [
         note if len(names) == read else reworded(note, f"{by} {listed(names, 3)}: {note}")
         for note, names in said.items()
@@ -78,13 +78,16 @@ def histories_object(found: Histories | Mapping[str, Histories], by: str | None)
 def matrices_object(found: Mapping[str, Matrices]) -> dict[str, Any]:
     """Return a row for each entry of each matrix, and the notes."""
     rows = []
-    for name, own in found.items():
-        for *draw, to, origin in np.ndindex(own.values.shape):
+    for name, matrix in found.items():
+        for *draw, to, origin in np.ndindex(matrix.values.shape):
             where = ({"matrix": name} if name else {}) | ({"draw": draw[0] + 1} if draw else {})
-            entry = {"to": own.stages[to], "from": own.stages[origin]}
-            value = own.values[*draw, to, origin]
+            entry = {"to": matrix.stages[to], "from": matrix.stages[origin]}
+            value = matrix.values[*draw, to, origin]
             rows.append({**where, **entry, "value": value})
-    return {"rows": rows, "notes": list({note: 0 for own in found.values() for note in own.notes})}
+    return {
+        "rows": rows,
+        "notes": list({note: 0 for matrix in found.values() for note in matrix.notes}),
+    }
 
 
 def data_sheets(result: Result, most: int | None = _MOST_ROWS, name: str = "rows") -> Blocks:
@@ -95,7 +98,7 @@ def data_sheets(result: Result, most: int | None = _MOST_ROWS, name: str = "rows
     tables = result.get("tables", {name: result["rows"]})
     if "sites" in result:
         tables["sites"] = [
-            {k: v for k, v in own.items() if k != "error"} for own in result["sites"]
+            {k: v for k, v in site.items() if k != "error"} for site in result["sites"]
         ]
     for title, records in tables.items():
         shown = records[:most]
@@ -124,7 +127,8 @@ def _rows(series: Series) -> list[dict[str, Any]]:
         taken = name in ("year", "count", "se", *yearly)
         yearly[f"{name} (unused)" if taken else name] = values.tolist()
     return [
-        {"year": year, "count": count, "se": se} | {name: own[at] for name, own in yearly.items()}
+        {"year": year, "count": count, "se": se}
+        | {name: values[at] for name, values in yearly.items()}
         for at, year in enumerate(series.years.tolist())
         for count, se in counts.get(year, [(math.nan, math.nan)])
     ]

@@ -66,8 +66,8 @@ class SiteCounts(Series):
 
         site = self._count_labels["count_site"]
         yearly = {name: values[self.count_index] for name, values in self.covariates.items()}
-        own = {"site": site, "year": self.count_year, "count": self.count, "se": self.se}
-        return pd.DataFrame(own | {k: v for k, v in yearly.items() if k not in own})
+        columns = {"site": site, "year": self.count_year, "count": self.count, "se": self.se}
+        return pd.DataFrame(columns | {k: v for k, v in yearly.items() if k not in columns})
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -105,20 +105,23 @@ class JointFit(Fit):
         problem = " ".join(self.diagnostics.problems) or None
         rows = [
             {"site": site, "parameter": name} | row | {"status": status, "problem": problem}
-            for site, own in self._by_site(interval)
-            for name, row in own.items()
+            for site, parameters in self._by_site(interval)
+            for name, row in parameters.items()
         ]
         rows += [{"site": s, "status": "not fitted", "problem": e} for s, e in self.errors.items()]
         return pd.DataFrame(rows)
 
     def _by_site(self, interval: float) -> Iterator[tuple[str, Rows]]:
-        own = {
+        by_site = {
             name.removeprefix(BY_SITE): self._draws[name]
             for name, axes in self._dimensions.items()
             if axes and axes[0] and axes[0].name == "site"
         }
         for at, site in enumerate(self.series.sites):
-            yield site, {n: summarise(self.model, n, v[:, at], interval) for n, v in own.items()}
+            yield (
+                site,
+                {n: summarise(self.model, n, v[:, at], interval) for n, v in by_site.items()},
+            )
 
     def site_abundance(self, site: str, interval: float = 0.95) -> pd.DataFrame:
         """Return one site's smoothed abundance in each year, in animals.

@@ -29,8 +29,8 @@ def require_same_stock(old: Series, new: Series) -> list[str]:
     if old.count.size and new.count.size and not shared.size:
         raise InputError(f"{both} have no counted year in common. {_ALONE}")
     before, after = (
-        np.array([own.count[own.count_year == year].mean() for year in shared])
-        for own in (old, new)
+        np.array([series.count[series.count_year == year].mean() for year in shared])
+        for series in (old, new)
     )
     same = before == after
     if shared.size and not same.any():
@@ -69,7 +69,9 @@ def as_far_as(new: Series, old: Series) -> Series:
         known = old.years if earlier is None else old.years[~np.isnan(earlier)]
         return np.where(years <= known.max(initial=-1), values[within], np.nan)
 
-    tables = {n: _rows(own, old._tables[n]) for n, own in new._tables.items() if n in old._tables}
+    tables = {
+        n: _rows(table, old._tables[n]) for n, table in new._tables.items() if n in old._tables
+    }
     if isinstance(new, SiteCounts) and not (counted.all() and within.all()):
         # Its other tables are by position, and so they cannot be cut by year.
         tables = {**old._tables, "counts": {"site": new.count_site[counted]}}
@@ -80,7 +82,7 @@ def as_far_as(new: Series, old: Series) -> Series:
         count=new.count[counted],
         se=new.se[counted],
         catch=None if new.catch is None else cut(new.catch, old.catch),
-        covariates={n: cut(own, old.covariates.get(n)) for n, own in new.covariates.items()},
+        covariates={n: cut(values, old.covariates.get(n)) for n, values in new.covariates.items()},
         _tables=tables,
     )
 
@@ -102,18 +104,18 @@ def differences(before: Series, after: Series, covariates: Sequence[str]) -> lis
 
 
 def _differences(before: Series, after: Series, covariates: Sequence[str]) -> Iterator[str]:
-    counts = [_by_year(own.count_year, own.count) for own in (before, after)]
+    counts = [_by_year(series.count_year, series.count) for series in (before, after)]
     yield from _named("the count", "the counts", *counts)
-    errors = [_by_year(own.count_year, own.se) for own in (before, after)]
-    kept = {year for year, own in counts[0].items() if counts[1].get(year) == own}
+    errors = [_by_year(series.count_year, series.se) for series in (before, after)]
+    kept = {year for year, count in counts[0].items() if counts[1].get(year) == count}
     yield from _named("the SE", "the SEs", *({y: e.get(y) for y in kept} for e in errors))
-    catches = [_by_year(own.years, own.catch) for own in (before, after)]
+    catches = [_by_year(series.years, series.catch) for series in (before, after)]
     yield from _named("the catch", "the catches", *catches)
     for name in covariates:
-        values = [_by_year(own.years, _covariate(own, name)) for own in (before, after)]
+        values = [_by_year(series.years, _covariate(series, name)) for series in (before, after)]
         yield from _named(name, name, *values)
     for name in dict.fromkeys([*before._tables, *after._tables]):
-        tables = [_content(own._tables.get(name, {})) for own in (before, after)]
+        tables = [_content(series._tables.get(name, {})) for series in (before, after)]
         if name[0] != "_" and tables[0] != tables[1]:
             yield f"the table {name!r}"
     if before.years[-1] != after.years[-1] and counts[0] == counts[1]:

@@ -45,11 +45,11 @@ def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[s
     ).resampled(fit)
     foreseen = monitoring.future_counts(futures, schedule, years)
     rows = []
-    for year, count, own in zip(years.tolist(), counts.tolist(), foreseen.T, strict=True):
-        limits = {name: float(value) for name, value in band(own, INTERVAL).items()}
+    for year, count, draws in zip(years.tolist(), counts.tolist(), foreseen.T, strict=True):
+        limits = {name: float(value) for name, value in band(draws, INTERVAL).items()}
         inside = limits["lower"] <= count <= limits["upper"]
         rows.append({"year": year, "observed": count, **limits, "inside": inside})
-        rows[-1]["p_below"] = float(np.mean(own < count))
+        rows[-1]["p_below"] = float(np.mean(draws < count))
     if catch is None:
         return rows, "That forecast has no catch in it, since the new data give none."
     return rows, "That forecast allows for the catches that were taken."

@@ -35,15 +35,17 @@ def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
     past, rng, found = fit._draws["abundance"], random_stream(told.seed, "batches"), []
     # Runs of neighbouring draws, so that a chain's autocorrelation counts.
     for rows in np.array_split(np.arange(len(past)), _BATCHES):
-        own, level = past[rows], advice.n70
+        batch, level = past[rows], advice.n70
         if rule.reference == "largest":
-            level *= np.median(own, axis=0).max() / advice.rule["reference_size"]
+            level *= np.median(batch, axis=0).max() / advice.rule["reference_size"]
         paths = np.resize(rows, PATHS // _BATCHES)
         draws = {name: values[paths] for name, values in fit._draws.items()}
         seed = int(rng.integers(2**31))
         futures = Futures(
             fit, draws, rule.years, told.max_growth, seed, drivers, share, told.die_off
         ).testing_every_catch()
-        pbr = np.quantile(own[:, -1], NMIN_QUANTILE) * catches.pbr_rate(rule)
-        found.append([np.median(own[:, -1]), pbr, catches.safe_catch(futures, rule, level) or 0.0])
+        pbr = np.quantile(batch[:, -1], NMIN_QUANTILE) * catches.pbr_rate(rule)
+        found.append(
+            [np.median(batch[:, -1]), pbr, catches.safe_catch(futures, rule, level) or 0.0]
+        )
     return np.std(found, axis=0, ddof=1) / np.sqrt(_BATCHES)

@@ -45,8 +45,8 @@ def _changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     for name in {**before, **after}:
         was, now = before.get(name), after.get(name)
         if _text(was) != _text(now):
-            is_short = all(isinstance(own, str | int | float) for own in (was, now))
-            found.append(name + f" from {was} to {now}" * is_short)
+            is_short = all(isinstance(value, str | int | float) for value in (was, now))
+            found.append(f"{name} from {was} to {now}" if is_short else name)
     return found
 
 

@@ -151,13 +151,13 @@ def _moved(changes: Changes, figure: str, subject: str, was: str, now: str) -> s
         said = f"{subject} went from {was} to {now}."
     clear = [step for step in changes.steps if stands_out(step, figure)]
     if not clear:
-        return said + " No cause stands out from Monte Carlo noise." * bool(change)
+        return f"{said} No cause stands out from Monte Carlo noise." if change else said
     clear.sort(key=lambda step: -abs(step[figure]))
     parts = [f"{_cause(s)} ({rounded(s[figure], s['noise'][figure], '+')})" for s in clear]
     if len(parts) > 1:
         return f"{said} The causes, largest first, are {', '.join(parts[:-1])} and {parts[-1]}."
     # The catch is the headline, so its sentence stands alone.
-    what = f": {'; '.join(clear[0]['what'])}" * (figure == "n70_catch")
+    what = f": {'; '.join(clear[0]['what'])}" if figure == "n70_catch" else ""
     return f"{said} The cause is {parts[0]}{what}."
 
 

@@ -116,7 +116,8 @@ def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
     """Return the causes that act, in order. The last one ends at the new fit itself."""
     revised, used = data.as_far_as(new.series, old.series), ask.traits(old.model).covariates
     seed, later = old._options.get("seed"), new._options.get("seed")
-    reseeded = [f"the seed from {seed} to {later}"] * (None not in (seed, later) and seed != later)
+    is_reseeded = None not in (seed, later) and seed != later
+    reseeded = [f"the seed from {seed} to {later}"] if is_reseeded else []
     stops = [
         _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed),
         _Stop(NEW, data.differences(revised, new.series, used), old, new.series, seed),
@@ -126,7 +127,7 @@ def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
     stops = [stop for stop in stops if stop.what]
     versions = recipe.changed_versions(old.versions, new.versions)
     if len(stops) + bool(versions) <= 1:
-        return stops or [_Stop(VERSION, versions, new, new.series, later)] * bool(versions)
+        return [_Stop(VERSION, versions, new, new.series, later)] if versions else stops
     # Every refit is made by the installed version, which need be that of neither fit.
     installed = library_versions()
     if what := recipe.changed_versions(old.versions, installed):
@@ -158,11 +159,11 @@ def _walked(
                 )
             )
             continue
-        after, own = figures(advice), standard_errors(advice, options)
+        after, next_error = figures(advice), standard_errors(advice, options)
         cause = "+".join(dict.fromkeys(one.cause for one in waiting))
         what = [text for one in waiting for text in one.what]
-        steps.append(_step(cause, what, after - before, _SES * np.hypot(error, own)))
-        before, error, waiting = after, own, []
+        steps.append(_step(cause, what, after - before, _SES * np.hypot(error, next_error)))
+        before, error, waiting = after, next_error, []
     return steps, said
 
 
@@ -177,7 +178,7 @@ def _advised(stop: _Stop, options: Mapping[str, Any], is_graded: bool) -> Advice
 
 
 def _step(cause: str, what: list[str], change: Array, noise: Array) -> Step:
-    moved, errors = (dict(zip(FIGURES, own.tolist(), strict=True)) for own in (change, noise))
+    moved, errors = (dict(zip(FIGURES, values.tolist(), strict=True)) for values in (change, noise))
     return {"cause": cause, **moved, "what": what, "noise": errors}
 
 
@@ -187,8 +188,10 @@ def _in_order(steps: Sequence[Step]) -> tuple[Step, ...]:
     idle = [cause for cause in CAUSES if cause not in {*acted, UNEXPLAINED}]
     found = []
     for cause in dict.fromkeys([*(step["cause"] for step in steps), *idle]):
-        own = [step for step in steps if step["cause"] == cause]
-        change = np.array([sum(step[name] for step in own) for name in FIGURES], float)
-        noise = np.sqrt([sum(step["noise"][name] ** 2 for step in own) for name in FIGURES])
-        found.append(_step(cause, [text for step in own for text in step["what"]], change, noise))
+        of_cause = [step for step in steps if step["cause"] == cause]
+        change = np.array([sum(step[name] for step in of_cause) for name in FIGURES], float)
+        noise = np.sqrt([sum(step["noise"][name] ** 2 for step in of_cause) for name in FIGURES])
+        found.append(
+            _step(cause, [text for step in of_cause for text in step["what"]], change, noise)
+        )
     return tuple(sorted(found, key=lambda step: list(CAUSES).index(step["cause"].split("+")[0])))
