@@ -15,6 +15,7 @@ from sealbayes.dynamics import integrated as dynamics
 from sealbayes.models.ages.density import Density, log_posterior
 from sealbayes.models.ices.design import Design as IcesDesign
 from sealbayes.models.integrated import sections
+from sealbayes.models.integrated.observations import OBSERVATIONS
 from sealbayes.models.sampling import free
 from tests import integrated_by_hand as by_hand
 from tests import scipy_priors
@@ -65,10 +66,10 @@ def test_the_cases_use_every_key_that_changes_a_sum():
         return set(section).union(*map(keys, nested))
 
     kinds = {own["kind"] for o in OPTIONS.values() for own in o["observations"].values()}
-    assert kinds == set(sections.OBSERVATIONS)
+    assert kinds == set(OBSERVATIONS)
     rates = sections.Births, sections.PupDeaths, sections.AdultDeaths, sections.Hazard
     parts = *rates, sections.Start, sections.Covariate, sections.Removal
-    every = {f.name for own in (*parts, *sections.OBSERVATIONS.values()) for f in fields(own)}
+    every = {f.name for own in (*parts, *OBSERVATIONS.values()) for f in fields(own)}
     of_reading = {"sheet", "year", "fill", "se", "sampled", "pregnant", "columns"}
     of_reading |= {"lower", "upper", "interval", "level"}
     assert every - keys(OPTIONS) == of_reading

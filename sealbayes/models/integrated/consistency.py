@@ -7,6 +7,7 @@ from typing import Any
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import require_number, require_whole
 from sealbayes.models.integrated import sections
+from sealbayes.models.integrated.observations.reader import Observed
 
 _OF_A_TABLE = ("sheet", "where", "year", "years", "column", "fill")
 
@@ -27,13 +28,7 @@ def check_rates(spec: Any) -> None:
             raise InputError(f"{place}.variation_from needs variation. Add that.")
         if any(not isinstance(own, str) and own[0] == own[1] for own in rate.covariates):
             raise InputError(f"{place}.covariates mixes a covariate with itself. Name two.")
-    if births.first_age and births.maturity:
-        raise InputError("births takes first_age or a table of maturity, not both: drop one.")
-    if births.prime_age and births.prime_age <= (births.first_age or 1):
-        raise InputError("births.prime_age leaves no younger mothers. Raise it, or drop it.")
-    moves = births.covariates or births.variation or births.prime_age or births.density == "power"
-    if births.response == "s-shaped" and not moves:
-        raise InputError("births.response has nothing to respond to. Add a covariate, or drop it.")
+    _check_births(births)
     if pups.density_fades and pups.density != "power":
         raise InputError('pup_deaths.density_fades needs density = "power". Set that.')
     if adults.prime_age and adults.shape != "bathtub":
@@ -46,6 +41,16 @@ def check_rates(spec: Any) -> None:
             f'other\'s number. Set it to "{spec.density_on}", as density_on is.'
         )
     _check_hazards(pups.hazards)
+
+
+def _check_births(births: sections.Births) -> None:
+    if births.first_age and births.maturity:
+        raise InputError("births takes first_age or a table of maturity, not both: drop one.")
+    if births.prime_age and births.prime_age <= (births.first_age or 1):
+        raise InputError("births.prime_age leaves no younger mothers. Raise it, or drop it.")
+    moves = births.covariates or births.variation or births.prime_age or births.density == "power"
+    if births.response == "s-shaped" and not moves:
+        raise InputError("births.response has nothing to respond to. Add a covariate, or drop it.")
 
 
 def _check_hazards(hazards: Any) -> None:
@@ -74,8 +79,8 @@ def check_section(spec: Any, place: str, section: Any) -> None:
     if region := getattr(section, "region", None):
         if not spec.regions:
             raise InputError(f"{place} has a region, and the model has none: list its regions.")
-        # The rows of a count may each name their region, in a column.
-        if spec._region_at(region) == slice(None) and not isinstance(section, sections.Count):
+        may_be_column = isinstance(section, Observed) and section.region_may_be_column
+        if spec._region_at(region) == slice(None) and not may_be_column:
             require_choice(f"{place}.region", region, spec.regions)
     if isinstance(section, sections.Selective):
         _check_selectivity(spec, place, section)
@@ -83,16 +88,8 @@ def check_section(spec: Any, place: str, section: Any) -> None:
         _check_errors(place, section)
     if isinstance(section, sections.Removal):
         _check_removal(place, section)
-    if isinstance(section, sections.Pregnancy):
-        require_whole(f"{place}.lag", section.lag, 0, 1)
-    if isinstance(section, sections.BirthSigns) and len(set(section.columns)) < 4:
-        raise InputError(f"{place}.columns names a column twice. Name four.")
-    if isinstance(section, sections.Composition):
-        require_choice(f"{place}.of", section.of, ("living", "dead", *spec._removals))
-        if section.sex and section.by_sex:
-            raise InputError(f"{place} takes sex or by_sex, not both: drop one.")
-        if section.pool_older and not section.age:
-            raise InputError(f"{place}.pool_older needs a column of ages. Name it with age.")
+    if isinstance(section, Observed):
+        section.check(spec, place)
 
 
 def _check_errors(place: str, section: sections.Uncertain) -> None:
@@ -144,5 +141,7 @@ def _check_removal(place: str, section: sections.Removal) -> None:
         idle = [
             key for key in _OF_A_TABLE if getattr(section, key) != getattr(sections.Removal(), key)
         ]
-        if idle := idle + ["pup_share"] * isinstance(section.pup_share, str):
+        if isinstance(section.pup_share, str):
+            idle.append("pup_share")
+        if idle:
             raise InputError(f"{place}.{idle[0]} is about a table, and there is none. Name one.")

@@ -24,7 +24,6 @@ from sealbayes.models.covariates import Covariates
 from sealbayes.models.integrated import inputs, posterior, removals, screening
 from sealbayes.models.integrated.coordinates import Straightened
 from sealbayes.models.integrated.life import Life
-from sealbayes.models.integrated.observations import READERS
 from sealbayes.models.integrated.observations.reader import Reader
 from sealbayes.models.integrated.priors import add_life_history, varying
 from sealbayes.models.integrated.removals import Selectivity, Take
@@ -60,22 +59,24 @@ class Design(AgeDesign):
         rows = {
             name: Rows(tables, own, f"observations.{name}") for name, (_, own) in observed.items()
         }
-        years = inputs.years_of(spec, tables, rows.values(), sources)
+        dated = [(section, rows[name]) for name, (_, section) in observed.items()]
+        years = inputs.years_of(spec, tables, dated, sources)
         _require_small(spec, years)
         data = replace(data, years=years, covariates=inputs.covariates(spec, tables, years, notes))
         scaling = inputs.scaled(spec, data)
         takes = removals.takes(spec, sources, tables, years, table, notes)
         by_name = dict(zip(spec._drivers, scaling.values.T, strict=True))
         observations = [
-            READERS[kind](Reader(spec, name, kind, rows[name], years, table, by_name, takes), own)
-            for name, (kind, own) in observed.items()
+            section.read(Reader(spec, name, kind, rows[name], years, table, by_name, takes))
+            for name, (kind, section) in observed.items()
         ]
         sizes = inputs.rough_sizes(spec, years, observations, rows, table)
         removals.require_bearable(
             takes, years, sizes, [own.year for own in observations if own.kind in COUNTS]
         )
         first = dict(table.parameters)
-        add_life_history(table, spec, years, sizes, [own.kind for own in observations])
+        births_observed = any(section.informs_births for _, section in observed.values())
+        add_life_history(table, spec, years, sizes, births_observed)
         table.parameters = {n: p for n, p in table.parameters.items() if n not in first} | first
         if spec.timing == "competing":
             if not takes:

@@ -27,9 +27,12 @@ from sealbayes.models.ages.table import Table
 from sealbayes.models.counts.span import columns_left_out
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.integrated import sections, stock
+from sealbayes.models.integrated.observations import observed
+from sealbayes.models.integrated.observations.abundance import Count
+from sealbayes.models.integrated.observations.reader import Observed
 from sealbayes.models.integrated.outside import wanted_tables
 from sealbayes.models.integrated.rows import Rows, table_name
-from sealbayes.models.integrated.spec import Spec, observed
+from sealbayes.models.integrated.spec import Spec
 
 Tables = Mapping[str, Columns]
 _AGES = {"pups": (0, 0), "1+": (1, None), "all": (0, None)}
@@ -145,16 +148,15 @@ def taken_as_pups(spec: Spec, data: StockTables) -> list[str]:
 
 
 def years_of(
-    spec: Spec, tables: Tables, observations: Iterable[Rows], sources: Mapping[str, Any]
+    spec: Spec,
+    tables: Tables,
+    observations: Iterable[tuple[Observed, Rows]],
+    sources: Mapping[str, Any],
 ) -> Array:
     """Return the years given, or else those from the first observation or catch to the last."""
     if spec.years:
         return np.arange(spec.years[0], spec.years[1] + 1)
-    found = []
-    for rows in observations:
-        found.append(rows.year + getattr(rows.source, "lag", 0))
-        if isinstance(rows.source, sections.Survival):
-            found.append(rows.year + 1)
+    found = [section.years_needed(rows.year) for section, rows in observations]
     found += [Rows(tables, own, f"removals.{n}").year for n, own in sources.items() if own.table]
     first, last = min(map(min, found)), max(map(max, found))
     if not 1 < last - first < MAX_YEARS:
@@ -307,7 +309,7 @@ def first_ages(spec: Spec, tables: Tables) -> Array | None:
     return shares[1:] / shares.sum()
 
 
-def implied_totals(spec: Spec, section: sections.Count, seen: Observation, table: Table) -> Array:
+def implied_totals(spec: Spec, section: Count, seen: Observation, table: Table) -> Array:
     """Return roughly how many animals of all ages each count stands for."""
     classes = spec._classes(section).max(axis=2).mean(axis=(1, 2))
     covered = classes[0] * ROUGH_SHARES["pups"] + classes[1:].mean() * ROUGH_SHARES["1+"]
@@ -325,7 +327,7 @@ def rough_sizes(
     regions = spec.regions or [""]
     guesses: list[tuple[Any, ...]] = []
     for seen in observations:
-        if isinstance(section := rows[seen.name].source, sections.Count):
+        if isinstance(section := rows[seen.name].source, Count):
             total = implied_totals(spec, section, seen, table)
             where = seen.group if seen.group is not None else np.full(total.size, "")
             guesses += zip(seen.year - years[0], np.log(total), where, strict=True)

@@ -1,4 +1,4 @@
-"""What studies and the command line ask of an integrated model, before it has any data."""
+"""An integrated model in a study: the tables that it needs, and the options it shares."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple
 from sealbayes.data.stock_tables import Use, Wanted
 from sealbayes.models.integrated import sections
+from sealbayes.models.integrated.observations.reader import Observed
 from sealbayes.models.integrated.rows import table_name
 from sealbayes.models.integrated.spec import _USUAL, Spec
 
@@ -39,20 +40,10 @@ def _numbers(section: Any, place: str) -> dict[str, str]:
     """Return the meaning of each column of numbers that a section reads, if it is there."""
     found: dict[Any, str]
     match section:
-        case sections.Count():
-            is_of_pups = section.ages == (0, 0)
-            found = {section.column: "pups" if is_of_pups else "count"}
-        case sections.Estimates():
-            found = {section.column: "rate"}
+        case Observed():
+            return section.column_meanings()
         case sections.Removal():
             found = {section.column: "catch", section.pup_share: "share"}
-        case sections.Pregnancy():
-            found = dict.fromkeys((section.sampled, section.pregnant), "animals")
-            found[section.age or "age"] = "age"
-        case sections.BirthSigns():
-            found = dict.fromkeys(section.columns, "animals")
-        case sections.Composition():
-            found = {section.column: "animals", section.age: "age"}
         case sections.Covariate():
             found = {section.column or place.partition(".")[2]: "covariate"}
         case sections.Maturity():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,6 @@ from sealbayes.models.integrated.species import life_history
 from sealbayes.priors.prior import Prior
 
 _YEARLY_SD = {"births": 0.5, "pups": 0.5, "adults": 0.3}
-_OF_BIRTHS = {"pregnancy", "fecundity", "birth-signs"}
 _GAMMA_2_MEDIAN = 1.678
 _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
 
@@ -49,9 +48,9 @@ def _ceiling(median: float) -> Prior:
 
 
 def add_life_history(
-    table: Table, spec: Spec, years: Array, sizes: Mapping[str, Array], kinds: Collection[str]
+    table: Table, spec: Spec, years: Array, sizes: Mapping[str, Array], births_observed: bool
 ) -> None:
-    """Add the vital rates, given the `kinds` of observation.
+    """Add the parameters of the vital rates to `table`.
 
     `sizes` are rough ones (year, region) of each stage, from the counts.
     """
@@ -79,7 +78,7 @@ def add_life_history(
             if not isinstance(covariate, str):
                 table.add(f"mix_{effect_name(name, covariate)}", UNIFORM, WEIGHT)
         is_default = name == "births" and spec.births is None and "sigma_births" not in table.given
-        if is_default and not _OF_BIRTHS & set(kinds):
+        if is_default and not births_observed:
             # Counts cannot tell a poor year for births from a low count, so their error has both.
             table.add("sigma_births", 0.0, FROM_ZERO)
         elif rate.variation:

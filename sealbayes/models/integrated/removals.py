@@ -16,7 +16,6 @@ from sealbayes.data.stock_tables import rows_in_words
 from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.sections import Removal, Selective
-from sealbayes.models.integrated.spec import Spec
 
 RECENT_YEARS = 5
 # Of fitted log selectivities; the correlation is among the ages between pups and the plus group.
@@ -33,7 +32,7 @@ class Selectivity(NamedTuple):
     root: Array | None = None
 
     @classmethod
-    def of(cls, spec: Spec, name: str, section: Selective, table: Table) -> Selectivity:
+    def of(cls, spec: Any, name: str, section: Selective, table: Table) -> Selectivity:
         """Return a section's selectivity, and add the unknowns of a fitted one to the table."""
         weights = spec._classes(section)
         if section.selectivity != "fitted":
@@ -88,7 +87,7 @@ class Take(NamedTuple):
 
 
 def takes(
-    spec: Spec,
+    spec: Any,
     sources: Mapping[str, Removal],
     tables: Mapping[str, Columns],
     years: Array,

@@ -13,8 +13,8 @@ from sealbayes.data.screening import screen
 from sealbayes.data.series import Series
 from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.ages.table import Table
-from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.inputs import implied_totals
+from sealbayes.models.integrated.observations.abundance import Count
 from sealbayes.models.integrated.removals import Take
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.spec import Spec
@@ -32,7 +32,7 @@ class _Counts(NamedTuple):
 
     place: str
     region: str
-    section: sections.Count
+    section: Count
     year: Array
     observed: Array
     se: Array
@@ -51,7 +51,7 @@ def findings(
     counted = [
         counts
         for seen in observations
-        if seen.name in rows and isinstance(section := rows[seen.name].source, sections.Count)
+        if seen.name in rows and isinstance(section := rows[seen.name].source, Count)
         for counts in _by_region(seen, section, implied_totals(spec, section, seen, table))
     ]
     for counts in counted:
@@ -64,7 +64,7 @@ def findings(
         yield Finding("gap_in_years", text, "caution")
 
 
-def _by_region(seen: Any, section: sections.Count, total: Array) -> Iterator[_Counts]:
+def _by_region(seen: Any, section: Count, total: Array) -> Iterator[_Counts]:
     regions = np.full(total.size, "") if seen.group is None else seen.group
     se = np.where(seen.counts.se > 0, seen.counts.se, np.nan)
     order = np.argsort(seen.year, kind="stable")

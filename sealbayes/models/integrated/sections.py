@@ -5,8 +5,9 @@ import reprlib
 import types
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from numbers import Real
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import require_number, require_whole
@@ -14,6 +15,7 @@ from sealbayes.common.limits import require_number, require_whole
 Span = tuple[int, int]
 Stage = Literal["all", "1+", "pups"]
 SEXES = ("female", "male")
+_field_types = cache(get_type_hints)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +57,7 @@ class Maturity(Source):
 
 @dataclass(frozen=True, kw_only=True)
 class Rate:
-    """What a vital rate answers to. Two covariates in a list of their own are mixed into one."""
+    """What a vital rate depends on. Two covariates in a list of their own are mixed into one."""
 
     covariates: tuple[str | tuple[str, str], ...] = ()
     density: Literal["capacity", "power"] | None = None
@@ -100,7 +102,7 @@ class AdultDeaths(Rate):
 
     @property
     def safest_age(self) -> int:
-        """The bottom of a bathtub."""
+        """The age of lowest mortality, under the bathtub shape."""
         return self.prime_age or 10
 
 
@@ -162,82 +164,8 @@ class Uncertain(Source):
         return {key: v for key, v in given.items() if v != "none" or len(given) == 1}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Count(Uncertain, Classes):
-    """Counts or estimates of abundance."""
-
-    column: str = "count"
-    max_cv: float | None = None
-    error: Literal["lognormal", "normal", "negative-binomial"] | None = None
-    extra_error: bool | None = None
-    share_covariates: tuple[str, ...] = ()
-    share_varies: bool = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class Pregnancy(Source):
-    """Females examined, and how many were pregnant."""
-
-    sampled: str = "sampled"
-    pregnant: str = "pregnant"
-    age: str | None = None
-    pool_older: bool = False
-    region: str | None = None
-    lag: int = 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class Estimates(Uncertain):
-    """Estimates of a yearly rate, with their SEs."""
-
-    column: str = "estimate"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fecundity(Estimates):
-    """The share of all mature females that give birth."""
-
-    region: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Survival(Estimates, Classes):
-    """The share that lives from the row's year to the next."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class BirthSigns(Source):
-    """Mature females by the signs of a recent birth that they show."""
-
-    columns: tuple[str, str, str, str] = ("neither", "scar_only", "corpus_albicans_only", "both")
-    region: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Composition(Selective):
-    """Animals by age, sex or both: of the ``living``, the naturally ``dead``, or a removal."""
-
-    of: str = "living"
-    column: str | None = "count"
-    age: str | None = "age"
-    pool_older: bool = False
-    by_sex: str | None = None
-    error: Literal["multinomial", "dirichlet-multinomial"] = "dirichlet-multinomial"
-
-
-OBSERVATIONS = {
-    "pups": Count,
-    "count": Count,
-    "pregnancy": Pregnancy,
-    "fecundity": Fecundity,
-    "birth-signs": BirthSigns,
-    "composition": Composition,
-    "survival": Survival,
-}
-
-
 def checked(kind: Any, given: Any, place: str) -> Any:
-    """Turn what a user gave into a type of this module, or name the place of the fault."""
+    """Convert what a user gave to the type `kind`, or name the place of the fault."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin in (Union, types.UnionType):
         is_none = isinstance(given, str) and given == "none" and Literal["none"] not in parts
@@ -289,4 +217,5 @@ def _of_fields(kind: Any, given: Mapping[str, Any], place: str) -> Any:
     needed = (n for n, own in known.items() if own.default is own.default_factory)
     if missing := [name for name in needed if name not in given]:
         raise InputError(f"{place} needs the key {missing[0]!r}. Add it.")
-    return kind(**{k: checked(known[k].type, own, f"{place}.{k}") for k, own in given.items()})
+    hints = _field_types(kind)
+    return kind(**{k: checked(hints[k], value, f"{place}.{k}") for k, value in given.items()})

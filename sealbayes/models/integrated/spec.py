@@ -14,6 +14,7 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import MAX_COVARIATES, MAX_SUBUNITS, MAX_YEARS, as_tuple, require_whole
 from sealbayes.models.base.model import Model
 from sealbayes.models.integrated import consistency, sections
+from sealbayes.models.integrated.observations import observed
 from sealbayes.models.integrated.sections import SEXES, checked
 from sealbayes.models.integrated.species import known_species
 from sealbayes.priors.bounded import checked_priors
@@ -27,8 +28,6 @@ _USUAL = {
     "pup_deaths": {"density": "capacity", "variation": "autocorrelated"},
 }
 _KINDS = {"births": sections.Births, "pups": sections.PupDeaths, "adults": sections.AdultDeaths}
-# Names of observations that would clash with the dimensions or variables of a fit.
-_KEPT_NAMES = ("", "chain", "draw", "year", "giving_birth")
 _SECTIONS = ("start", *RATES.values(), "covariates", "removals", "observations")
 
 
@@ -187,22 +186,6 @@ class Spec(Model):
     def _region_at(self, name: str | None) -> int | slice:
         lower = [own.lower() for own in self.regions]
         return lower.index(name.lower()) if name and name.lower() in lower else slice(None)
-
-
-def observed(given: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
-    """Return the kind and the section of each observation."""
-    found = {}
-    for name, keys in checked(Mapping[str, Mapping[str, Any]], given, "observations").items():
-        place, kind = f"observations.{name}", keys.pop("kind", None)
-        require_choice(f"{place}.kind", kind, sections.OBSERVATIONS)
-        is_count = sections.OBSERVATIONS[kind] is sections.Count
-        if name in _KEPT_NAMES or (name == "count" and not is_count):
-            raise InputError(f"{place}: a fit has its own use for that name. Choose another.")
-        if kind == "pups" and "ages" in keys:
-            raise InputError(f'{place}: pups have no other ages. Drop ages, or set kind = "count".')
-        usual = {"ages": (0, 0), "column": "pups"} if kind == "pups" else {}
-        found[name] = kind, checked(sections.OBSERVATIONS[kind], usual | keys, place)
-    return found
 
 
 def effect_name(rate: str, covariate: str | Sequence[str]) -> str:

@@ -1,19 +1,40 @@
-"""Each kind of observation: how its rows are read, and what the model expects of them."""
+"""The kinds of observation. docs/adding-an-observation.md says how to add one."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
-from sealbayes.models.ages.likelihoods import Observation
-from sealbayes.models.integrated.observations import abundance, composition, reproduction, survival
-from sealbayes.models.integrated.observations.reader import Reader
+from sealbayes.common.errors import InputError, require_choice
+from sealbayes.models.integrated.observations.abundance import Count
+from sealbayes.models.integrated.observations.composition import Composition
+from sealbayes.models.integrated.observations.reader import Observed
+from sealbayes.models.integrated.observations.reproduction import BirthSigns, Fecundity, Pregnancy
+from sealbayes.models.integrated.observations.survival import Survival
+from sealbayes.models.integrated.sections import checked
 
-# By kind. Each returns the observation, and adds its parameters to the reader's table.
-READERS: dict[str, Callable[[Reader, Any], Observation]] = {
-    "pups": abundance.counts,
-    "count": abundance.counts,
-    "pregnancy": reproduction.pregnancy,
-    "fecundity": reproduction.fecundity,
-    "birth-signs": reproduction.birth_signs,
-    "composition": composition.samples,
-    "survival": survival.estimates,
+OBSERVATIONS: dict[str, type[Observed]] = {
+    "pups": Count,
+    "count": Count,
+    "pregnancy": Pregnancy,
+    "fecundity": Fecundity,
+    "birth-signs": BirthSigns,
+    "composition": Composition,
+    "survival": Survival,
 }
+# Names of observations that would clash with the dimensions or variables of a fit.
+_KEPT_NAMES = ("", "chain", "draw", "year", "giving_birth")
+
+
+def observed(given: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
+    """Return the kind and the section of each observation."""
+    found = {}
+    for name, keys in checked(Mapping[str, Mapping[str, Any]], given, "observations").items():
+        place, kind = f"observations.{name}", keys.pop("kind", None)
+        require_choice(f"{place}.kind", kind, OBSERVATIONS)
+        is_count = OBSERVATIONS[kind] is Count
+        if name in _KEPT_NAMES or (name == "count" and not is_count):
+            raise InputError(f"{place}: a fit has its own use for that name. Choose another.")
+        if kind == "pups" and "ages" in keys:
+            raise InputError(f'{place}: pups have no other ages. Drop ages, or set kind = "count".')
+        usual = {"ages": (0, 0), "column": "pups"} if kind == "pups" else {}
+        found[name] = kind, checked(OBSERVATIONS[kind], usual | keys, place)
+    return found

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -14,29 +15,48 @@ from sealbayes.dynamics.ages import logistic
 from sealbayes.models.ages.likelihoods import History, Measured
 from sealbayes.models.ages.table import ABOVE_ZERO, ANY, EFFECT, FROM_ZERO, SHARE, Latent
 from sealbayes.models.counts.observation import SPREAD, Counts
-from sealbayes.models.integrated.observations.reader import Params, Reader
+from sealbayes.models.integrated.observations.reader import Observed, Params, Reader
 from sealbayes.models.integrated.rows import Rows
-from sealbayes.models.integrated.sections import Count
+from sealbayes.models.integrated.sections import Classes, Uncertain
 from sealbayes.priors.bounded import Bounded, prior_quantile
 
 
-def counts(reader: Reader, section: Count) -> Measured:
-    """Read counts of some ages, sexes and regions."""
-    spec, name, rows = reader.spec, reader.name, reader.rows.observing(section.column)
-    rows.require_one("age", "sex", *["region"] * (not spec.regions))
-    at, errors = rows.positions(reader.years), _errors(reader, section)
-    share, regions = _share(reader, section, at), _regions(reader, section)
-    mask = spec._classes(section)
+@dataclass(frozen=True, kw_only=True)
+class Count(Uncertain, Classes, Observed):
+    """Counts or estimates of abundance."""
 
-    def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
-        animals = ((past.numbers * mask).sum(axis=(1, 2))[at] * regions[..., None]).sum(axis=1)
-        cv = p[f"precision_{name}"] ** -0.5 if f"precision_{name}" in p else p.get(f"cv_{name}")
-        return share(xp, p) * animals, 0 * animals[0] if cv is None else cv
+    column: str = "count"
+    max_cv: float | None = None
+    error: Literal["lognormal", "normal", "negative-binomial"] | None = None
+    extra_error: bool | None = None
+    share_covariates: tuple[str, ...] = ()
+    share_varies: bool = False
 
-    names = np.array(spec.regions or [""])[regions.argmax(axis=1)]
-    group = names if regions.sum() == len(regions) < regions.size else None
-    label = "Pups" if section.ages == (0, 0) else "Animals counted"
-    return Measured(name, reader.kind, label, rows.year, errors, predict, group)
+    region_may_be_column: ClassVar[bool] = True
+
+    def column_meanings(self) -> dict[str, str]:
+        """Return the column of counts."""
+        return {self.column: "pups" if self.ages == (0, 0) else "count"}
+
+    def read(self, reader: Reader) -> Measured:
+        """Read counts of some ages, sexes and regions."""
+        spec, name, rows = reader.spec, reader.name, reader.rows.observing(self.column)
+        rows.require_one("age", "sex")
+        if not spec.regions:
+            rows.require_one("region")
+        at, errors = rows.positions(reader.years), _errors(reader, self)
+        share, regions = _share(reader, self, at), _regions(reader, self)
+        mask = spec._classes(self)
+
+        def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
+            animals = ((past.numbers * mask).sum(axis=(1, 2))[at] * regions[..., None]).sum(axis=1)
+            cv = p[f"precision_{name}"] ** -0.5 if f"precision_{name}" in p else p.get(f"cv_{name}")
+            return share(xp, p) * animals, 0 * animals[0] if cv is None else cv
+
+        names = np.array(spec.regions or [""])[regions.argmax(axis=1)]
+        group = names if regions.sum() == len(regions) < regions.size else None
+        label = "Pups" if self.ages == (0, 0) else "Animals counted"
+        return Measured(name, reader.kind, label, rows.year, errors, predict, group)
 
 
 def _errors(reader: Reader, section: Count) -> Counts:

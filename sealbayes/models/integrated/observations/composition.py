@@ -2,54 +2,84 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.dynamics.integrated import TRACE
 from sealbayes.models.ages.likelihoods import Classified, History
-from sealbayes.models.integrated.observations.reader import Params, Reader
+from sealbayes.models.integrated.observations.reader import Observed, Params, Reader
 from sealbayes.models.integrated.removals import Selectivity, Take
-from sealbayes.models.integrated.sections import SEXES, Composition
+from sealbayes.models.integrated.sections import SEXES, Selective
 from sealbayes.priors.prior import Prior
 
 _PRECISION = Prior("LogNormal", mu=4.6, sigma=1.5)
 
 
-def samples(reader: Reader, section: Composition) -> Classified:
-    """Read each year's animals by class, from counts or from a row for each animal."""
-    spec, name = reader.spec, reader.name
-    low, high = section.ages or (0, spec.plus_group)
-    selectivity = Selectivity.of(spec, name, section, reader.table)
-    takes = [take for take in reader.takes if take.source == section.of]
-    animals = _animals(reader, section, low, high)
-    _require_possible(reader, section, animals, selectivity, takes, slice(low, high + 1))
-    # A class such as 8+ may hold several of the model's ages.
-    last = _oldest_class(reader, section, high)
-    pooled = slice(last - low, None) if last < high else None
-    animals = _pooled(np, animals, pooled)
-    at, (ages, sexes) = np.flatnonzero(animals.any(axis=(1, 2))), animals.shape[1:]
-    if is_loose := section.error == "dirichlet-multinomial":
-        reader.table.add(f"precision_{name}", _PRECISION, typical=100.0)
+@dataclass(frozen=True, kw_only=True)
+class Composition(Selective, Observed):
+    """Animals by age, sex or both: of the ``living``, the naturally ``dead``, or a removal."""
 
-    def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
-        found = _sampled_from(xp, p, past, at, section.of, takes) * selectivity.at(xp, p)
-        found = _pooled(xp, _by_class(section, found[:, low : high + 1]), pooled)
-        by_class = xp.concatenate([found[:, :, sex] for sex in range(sexes)], axis=1)
-        return by_class, p[f"precision_{name}"] if is_loose else None
+    of: str = "living"
+    column: str | None = "count"
+    age: str | None = "age"
+    pool_older: bool = False
+    by_sex: str | None = None
+    error: Literal["multinomial", "dirichlet-multinomial"] = "dirichlet-multinomial"
 
-    labels = [str(age) for age in range(low, last + 1)]
-    labels[-1] += "+" if high == spec.plus_group else ""
-    classes = tuple(
-        " ".join([*[sex] * bool(section.by_sex), *[age] * bool(section.age)])
-        for sex in SEXES[:sexes]
-        for age in labels[:ages]
-    )
-    scores = np.tile(np.arange(low, last + 1.0), sexes) if section.age else np.array([1.0, 0])
-    sample = animals[at].swapaxes(1, 2).reshape(at.size, -1), classes, scores, predict
-    label = "Mean age" if section.age else "Share female"
-    return Classified(name, reader.kind, label, reader.years[at], *sample)
+    def column_meanings(self) -> dict[str, str]:
+        """Return the columns of animals and of ages, where there are any."""
+        named = {self.column: "animals", self.age: "age"}
+        return {name: meaning for name, meaning in named.items() if name is not None}
+
+    def check(self, spec: Any, place: str) -> None:
+        """Refuse an unknown source of animals, and keys that contradict each other."""
+        require_choice(f"{place}.of", self.of, ("living", "dead", *spec._removals))
+        if self.sex and self.by_sex:
+            raise InputError(f"{place} takes sex or by_sex, not both: drop one.")
+        if self.pool_older and not self.age:
+            raise InputError(f"{place}.pool_older needs a column of ages. Name it with age.")
+
+    def read(self, reader: Reader) -> Classified:
+        """Read each year's animals by class, from counts or from a row for each animal."""
+        spec, name = reader.spec, reader.name
+        low, high = self.ages or (0, spec.plus_group)
+        selectivity = Selectivity.of(spec, name, self, reader.table)
+        takes = [take for take in reader.takes if take.source == self.of]
+        animals = _animals(reader, self, low, high)
+        _require_possible(reader, self, animals, selectivity, takes, slice(low, high + 1))
+        # A class such as 8+ may hold several of the model's ages.
+        last = _oldest_class(reader, self, high)
+        pooled = slice(last - low, None) if last < high else None
+        animals = _pooled(np, animals, pooled)
+        at, (ages, sexes) = np.flatnonzero(animals.any(axis=(1, 2))), animals.shape[1:]
+        if is_overdispersed := self.error == "dirichlet-multinomial":
+            reader.table.add(f"precision_{name}", _PRECISION, typical=100.0)
+
+        def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
+            found = _sampled_from(xp, p, past, at, self.of, takes) * selectivity.at(xp, p)
+            found = _pooled(xp, _by_class(self, found[:, low : high + 1]), pooled)
+            by_class = xp.concatenate([found[:, :, sex] for sex in range(sexes)], axis=1)
+            return by_class, p[f"precision_{name}"] if is_overdispersed else None
+
+        labels = [str(age) for age in range(low, last + 1)]
+        labels[-1] += "+" if high == spec.plus_group else ""
+        classes = tuple(
+            _class_name(self, sex, age) for sex in SEXES[:sexes] for age in labels[:ages]
+        )
+        scores = np.tile(np.arange(low, last + 1.0), sexes) if self.age else np.array([1.0, 0])
+        sample = animals[at].swapaxes(1, 2).reshape(at.size, -1), classes, scores, predict
+        label = "Mean age" if self.age else "Share female"
+        return Classified(name, reader.kind, label, reader.years[at], *sample)
+
+
+def _class_name(section: Composition, sex: str, age: str) -> str:
+    if not section.by_sex:
+        return age
+    return f"{sex} {age}" if section.age else sex
 
 
 def _animals(reader: Reader, section: Composition, low: int, high: int) -> Array:
@@ -123,7 +153,8 @@ def _require_possible(
     ).size:
         year, age, sex = found[0]
         which = f"{SEXES[sex]}s" if section.by_sex else "animals"
-        which += f" aged {age + ages.start}" * bool(section.age)
+        if section.age:
+            which += f" aged {age + ages.start}"
         cause = f"removals.{section.of}" if takes else "its selectivity"
         reader.rows.fail(
             f"the sample of {reader.years[year]} holds {which}, and {cause} takes none. "

@@ -1,27 +1,68 @@
-"""What the readers of all kinds of observation share."""
+"""The base class of every kind of observation, and what it reads from."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.ages.table import Table
 from sealbayes.models.counts.observation import Counts
-from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.removals import Take
 from sealbayes.models.integrated.rows import Rows
-from sealbayes.models.integrated.spec import Spec
+from sealbayes.models.integrated.sections import Source, Uncertain
 
 Params = Mapping[str, Any]
 
 
-class Reader(NamedTuple):
-    """One observation's rows, and the model about them. `covariates` are standardised, by year."""
+@dataclass(frozen=True, kw_only=True)
+class Observed(Source):
+    """A kind of observation. Its fields are the keys of its section in a study."""
 
-    spec: Spec
+    # Whether it tells a poor year for births from a low count.
+    informs_births: ClassVar[bool] = False
+    # Whether its `region` may name a column, which then gives each row's region.
+    region_may_be_column: ClassVar[bool] = False
+
+    def column_meanings(self) -> dict[str, str]:
+        """Return what each column of numbers holds, which decides how its cells are parsed."""
+        raise NotImplementedError
+
+    def read(self, reader: Reader) -> Observation:
+        """Return the data and their likelihood, and add any parameters to ``reader.table``."""
+        raise NotImplementedError
+
+    def check(self, spec: Any, place: str) -> None:
+        """Refuse keys that contradict each other or the model, before any table is read."""
+
+    def years_needed(self, year: Array) -> Array:
+        """Return the years that the model must cover, given those of the rows."""
+        return year
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimates(Uncertain, Observed):
+    """Estimates of a yearly rate, with their SEs."""
+
+    column: str = "estimate"
+
+    def column_meanings(self) -> dict[str, str]:
+        """Return the column of estimates."""
+        return {self.column: "rate"}
+
+
+class Reader(NamedTuple):
+    """One observation's rows, with the model that they belong to.
+
+    `table` holds the model's parameters, `covariates` are standardised and by year, and `takes`
+    are the removals.
+    """
+
+    spec: Any
     name: str
     kind: str
     rows: Rows
@@ -43,7 +84,7 @@ class Reader(NamedTuple):
             rows.refuse(ages > oldest, column, fault)
         return ages.clip(max=oldest)
 
-    def rates(self, section: sections.Estimates) -> Counts:
+    def rates(self, section: Estimates) -> Counts:
         """Return estimates of a yearly rate, with their Normal errors."""
         rows = self.rows.observing(section.column)
         value = rows.numbers(section.column, 0, 1)
