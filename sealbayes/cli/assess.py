@@ -93,7 +93,7 @@ def report(
 ) -> int:
     """Write the page of a saved fit, a table or a study, and print its answer."""
     given = Source.of(source, folder, data, model, fields)
-    rule, chosen = given.options("advice", rule), given.with_own("checks", chosen)
+    rule, chosen = given.options("advice", rule), given.options("checks", chosen)
     outputs.check([out], outputs.PAGE_SUFFIXES, [*given.inputs, since, rule.get("covariates")])
     if total_by or (given.study and "by" in given.study.data):
         from sealbayes.cli.trend import report_of_sites
