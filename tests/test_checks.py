@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.checks.run import CHECKS
+from sealbayes.checks import CHECKS
 from sealbayes.models.gompertz.checks import GompertzChecks
 from sealbayes.report import check_plots
 from sealbayes.results.solution import Diagnostics

@@ -181,7 +181,7 @@ def test_a_reference_size_from_before_the_counts_is_warned_of():
     series = SimpleNamespace(years=np.arange(1950, 2010), count_year=np.array([1998, 2005]))
     falling = np.linspace(9, 1, 60)
     shrunk = SimpleNamespace(series=series, _draws={"abundance": falling[None]})
-    rule = Rule.of_pbr()
+    rule = Rule()
     (said,) = _about_the_reference(shrunk, rule)
     assert "of 1950, 48 years before" in said
     assert not list(_about_the_reference(shrunk, replace(rule, reference=5000)))

@@ -7,7 +7,7 @@ import sys
 import pytest
 import typer
 
-from sealbayes.checks.run import CHECKS
+from sealbayes.checks import CHECKS
 from sealbayes.cli import application
 from sealbayes.models import KINDS
 from sealbayes.models.gompertz import growth

@@ -3,7 +3,7 @@
 import pytest
 
 import sealbayes as sb
-from sealbayes.checks.run import CHECKS
+from sealbayes.checks import CHECKS
 from sealbayes.common.digits import headcount, round_to_interval
 from sealbayes.report import findings, plain_names
 from sealbayes.report.objects import brief_object

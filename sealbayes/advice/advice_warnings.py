@@ -10,10 +10,10 @@ import numpy as np
 from sealbayes.advice import catches
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import YEARS, Yields
-from sealbayes.advice.project import MAX_GROWTH
 from sealbayes.advice.result import Advice, kept_up_clause
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE, animals
+from sealbayes.common.defaults import MAX_GROWTH
 from sealbayes.common.findings import Finding
 from sealbayes.results import ask
 from sealbayes.results.fit import Fit

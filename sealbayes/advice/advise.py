@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from sealbayes.advice import catches, decisions, grade
 from sealbayes.advice.advice_warnings import advice_warnings
-from sealbayes.advice.basis import BASES, Basis, basis_of
+from sealbayes.advice.basis import Basis, basis_of
 from sealbayes.advice.control import ControlRule
-from sealbayes.advice.drivers import Drivers, checked_years
+from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
-from sealbayes.advice.monitoring import SURVEY_EVERY
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
-from sealbayes.advice.project import cap_for, checked_die_off, growth_cap, projectable
+from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
 from sealbayes.advice.quota import checked_procedure, kept_up, next_quota, quota_warnings
 from sealbayes.advice.reference import largest_stock, levels_of, reference_size, zones_of
 from sealbayes.advice.result import Advice
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE
+from sealbayes.common import defaults
 from sealbayes.common.defaults import DefaultFloat, DefaultInt, is_default
-from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import words
@@ -38,7 +38,8 @@ from sealbayes.results.settings import resolve_seed
 
 MAX_QUOTAS = 100
 # Of the control rules. The quota has defaults of its own.
-_SURVEY_EVERY, _SURVEY_CV = DefaultInt(5), DefaultFloat(0.2)
+_SURVEY_EVERY = DefaultInt(defaults.RULE_SURVEY_EVERY)
+_SURVEY_CV = DefaultFloat(defaults.RULE_SURVEY_CV)
 
 
 def advise(
@@ -46,12 +47,12 @@ def advise(
     *,
     basis: Literal["production", "fit"] | None = None,
     reference: Literal["largest", "capacity"] | float = "largest",
-    probability: float = 0.8,
-    years: int = 15,
+    probability: float = defaults.PROBABILITY,
+    years: int = defaults.YEARS,
     every_year: bool = False,
     pup_share: float | None = None,
-    recovery_factor: float = 0.5,
-    rmax: float = 0.12,
+    recovery_factor: float = defaults.RECOVERY_FACTOR,
+    rmax: float = defaults.RMAX,
     max_growth: float | Literal["auto"] | None = "auto",
     harvest: Iterable[float] | None = None,
     procedure: Any = None,
@@ -129,7 +130,7 @@ def advise(
         yields = sustainable_yields(futures)
         next(steps)
         advice = _worked_out(futures, unhunted, yields, rule, listed, survey)
-        every = SURVEY_EVERY if is_default(survey_every) else survey.survey_every
+        every = defaults.SURVEY_EVERY if is_default(survey_every) else survey.survey_every
         cv = None if is_default(survey_cv) else survey.survey_cv
         quota = next_quota(futures, procedure, every, cv, advice.n70_catch)
         advice = _with_quota(advice, quota, futures, rule, yields)
@@ -252,14 +253,11 @@ def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:
 def require_options(options: Mapping[str, Any]) -> None:
     """Refuse options of `advise` that no fit could take, before a long one is made."""
     given = (advise.__kwdefaults__ or {}) | dict(options)
-    Rule(*(given[field.name] for field in fields(Rule)))
+    Rule.among(given)
     ControlRule(0, survey_every=given["survey_every"], survey_cv=given["survey_cv"])
-    growth_cap(given["max_growth"], hunted=True)
     _quotas(given["harvest"])
     checked_procedure(given["procedure"])
-    checked_die_off(given["die_off"])
-    checked_years(given["covariate_years"])
-    require_choice("basis", given["basis"] or BASES[0], BASES)
+    require_future_options(given)
 
 
 def _quotas(harvest: Any) -> list[float] | None:

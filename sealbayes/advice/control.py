@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from sealbayes.advice.closed_loop import ClosedLoop, Surveys
 from sealbayes.advice.harvest import Divisible
+from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
@@ -41,8 +42,8 @@ class ControlRule(Divisible):
     _: KW_ONLY
     limit: float = 0.0
     trigger: float | None = None
-    survey_every: int = 5
-    survey_cv: float = 0.2
+    survey_every: int = defaults.RULE_SURVEY_EVERY
+    survey_cv: float = defaults.RULE_SURVEY_CV
     pup_share: float | None = None
     fleets: Any = None
     stages: Any = None

@@ -20,7 +20,6 @@ from sealbayes.results.fit import Fit
 from sealbayes.results.protocol import ScaledCounts
 from sealbayes.results.settings import random_stream
 
-SURVEY_EVERY = 3
 _RECENT_COUNTS = 10
 # No survey of seals is better than the first. The second serves a fit that has no counts.
 _LEAST_CV, _USUAL_CV = 0.03, 0.2

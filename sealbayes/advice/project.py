@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeGuard
 
-from sealbayes.advice.basis import basis_of, screened
-from sealbayes.advice.drivers import Drivers
+from sealbayes.advice.basis import BASES, basis_of, screened
+from sealbayes.advice.drivers import Drivers, checked_years
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Schedule
 from sealbayes.advice.projection import Harvest, Projection, Scenario
 from sealbayes.advice.second_opinion import disagreement, other_trend
-from sealbayes.common.errors import InputError
+from sealbayes.common import defaults
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_HORIZON, require_cells, require_number, require_whole
 from sealbayes.data.series import Series
@@ -26,9 +27,6 @@ from sealbayes.results.fit import Fit
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 from sealbayes.results.protocol import DieOff
 from sealbayes.results.settings import resolve_seed
-
-# No seal population is known to grow much faster; it is also the default Rmax for seals in PBR.
-MAX_GROWTH = 0.12
 
 
 def project(
@@ -81,7 +79,7 @@ def project(
     fit = projectable(fit, "project")
     harvests = _harvests(harvest)
     if years is None:
-        years = next((len(h.catches) for h in harvests if isinstance(h, Schedule)), 15)
+        years = next((len(h.catches) for h in harvests if isinstance(h, Schedule)), defaults.YEARS)
     years = require_whole("years", years, 1, MAX_HORIZON)
     require_cells(fit._settings.total * years * len(harvests), "Draws x years x scenarios")
     cap = cap_for(fit, max_growth, hunted=harvest is not None)
@@ -174,6 +172,14 @@ def cap_for(fit: Fit, max_growth: Any, hunted: bool) -> float | None:
     return cap
 
 
+def require_future_options(given: Mapping[str, Any]) -> None:
+    """Refuse faulty values of the options on the future that `advise` and `evaluate` share."""
+    growth_cap(given["max_growth"], hunted=True)
+    checked_die_off(given["die_off"])
+    checked_years(given["covariate_years"])
+    require_choice("basis", given["basis"] or BASES[0], BASES)
+
+
 def checked_die_off(given: Any) -> DieOff | None:
     """Read the option `die_off`: as it is, or from its two numbers."""
     if isinstance(given, DieOff | None):
@@ -186,7 +192,7 @@ def checked_die_off(given: Any) -> DieOff | None:
 def growth_cap(max_growth: Any, hunted: bool) -> float | None:
     """Settle the `max_growth` option."""
     if max_growth == "auto":
-        return MAX_GROWTH if hunted else None
+        return defaults.MAX_GROWTH if hunted else None
     if max_growth in (None, "none", math.inf):
         return None
     return require_number("max_growth (0.12 for about 12% a year)", max_growth, 0)

@@ -10,8 +10,9 @@ import numpy as np
 from sealbayes.advice.closed_loop import name_of, quota_of
 from sealbayes.advice.decisions import limits
 from sealbayes.advice.futures import Futures
-from sealbayes.advice.monitoring import SURVEY_EVERY, Monitoring
+from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.msy import Yields
+from sealbayes.common import defaults
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.procedures import Adaptive
@@ -68,8 +69,8 @@ def quota_warnings(quota: Mapping[str, Any], procedure: Any) -> Iterator[Finding
     elif (years := quota["to"] - quota["from"] + 1) > _LONGEST_TESTED:
         yield Finding(
             "surveys_too_rare",
-            f"The rule was tuned for a survey every {SURVEY_EVERY} years, and not every {years}. "
-            "Tune it for that with evaluate.",
+            f"The rule was tuned for a survey every {defaults.SURVEY_EVERY} years, and not every "
+            f"{years}. Tune it for that with evaluate.",
             "serious",
         )
     else:

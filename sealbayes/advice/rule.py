@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
+from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import require_choice, require_flag
 from sealbayes.common.limits import require_number, require_whole
@@ -15,15 +17,15 @@ MAX_YEARS = 100
 
 @dataclass(frozen=True)
 class Rule:
-    """The options of `advise` that state the objective; it describes them."""
+    """The options of `advise` that state the objective. Its docstring describes them."""
 
-    reference: str | float
-    probability: float
-    years: int
-    every_year: bool
-    pup_share: float | None
-    recovery_factor: float
-    rmax: float
+    reference: str | float = "largest"
+    probability: float = defaults.PROBABILITY
+    years: int = defaults.YEARS
+    every_year: bool = False
+    pup_share: float | None = None
+    recovery_factor: float = defaults.RECOVERY_FACTOR
+    rmax: float = defaults.RMAX
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -45,9 +47,9 @@ class Rule:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def of_pbr(cls, recovery_factor: float = 0.5, rmax: float = 0.12) -> Rule:
-        """Return a rule for PBR alone."""
-        return cls("largest", 0.8, 1, False, None, recovery_factor, rmax)
+    def among(cls, options: Mapping[str, Any]) -> Rule:
+        """Return the rule from a mapping that holds its fields among other keys."""
+        return cls(**{field.name: options[field.name] for field in fields(cls)})
 
     def met(self, abundance: Array, level: float) -> Array:
         """Tell which paths (draw, year) are above a level when the rule looks."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from sealbayes.advice.drivers import checked_years
 from sealbayes.advice.harvest import Quota, Rate, Schedule
@@ -14,22 +14,16 @@ from sealbayes.advice.projection import Harvest, Projection
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_HORIZON, as_tuple, require_number, require_whole
 from sealbayes.io.tables.readers.series import read_yearly
-from sealbayes.results.protocol import DieOff
 
 
 @dataclass(frozen=True)
 class Scenarios:
     """The arguments of `project`, with the threshold for risk and the files that were read."""
 
-    harvests: list[Harvest]
-    years: int | None
+    arguments: dict[str, Any]
     below: float | None
-    max_growth: float | Literal["auto"] | None
-    covariates: Any
     files: list[Path]
     notes: list[str]
-    covariate_years: tuple[int, int] | None = None
-    die_off: DieOff | None = None
 
     @classmethod
     def checked(cls, options: dict[str, Any]) -> Scenarios:
@@ -50,23 +44,22 @@ class Scenarios:
             raise InputError("A rate takes pup_share or pup_rate, not both: drop one.")
         years, below = options.get("years"), options.get("below")
         cap, covariates = options.get("max_growth", "auto"), options.get("covariates")
-        return cls(
-            harvests,
-            None if years is None else require_whole("years", years, 1, MAX_HORIZON),
-            None if below is None else require_number("below", below, 0, above=True),
-            cap if cap == "auto" else growth_cap(cap, hunted=True),
-            covariates,
-            [source for source in (*schedules, covariates) if isinstance(source, Path)],
-            notes,
-            checked_years(options.get("covariate_years")),
-            checked_die_off(options.get("die_off")),
-        )
+        years = None if years is None else require_whole("years", years, 1, MAX_HORIZON)
+        below = None if below is None else require_number("below", below, 0, above=True)
+        arguments = {
+            "years": years,
+            "harvest": harvests or None,
+            "max_growth": cap if cap == "auto" else growth_cap(cap, hunted=True),
+            "covariates": covariates,
+            "covariate_years": checked_years(options.get("covariate_years")),
+            "die_off": checked_die_off(options.get("die_off")),
+        }
+        files = [source for source in (*schedules, covariates) if isinstance(source, Path)]
+        return cls(arguments, below, files, notes)
 
     def project(self, fit: Any, seed: int | None = None) -> Projection:
         """Project a fit under these scenarios."""
-        options = {"covariates": self.covariates, "max_growth": self.max_growth, "seed": seed}
-        options |= {"covariate_years": self.covariate_years, "die_off": self.die_off}
-        return project(fit, self.years, self.harvests or None, **options)
+        return project(fit, **self.arguments, seed=seed)
 
 
 def _rates(rates: Sequence[Any], pup_rates: Sequence[Any], split: dict[str, Any]) -> list[Rate]:

@@ -11,10 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from sealbayes.advice import grade
-from sealbayes.advice.basis import BASES, basis_of
+from sealbayes.advice.basis import basis_of
 from sealbayes.advice.closed_loop import is_vectorised, quota_of
 from sealbayes.advice.control import ControlRule
-from sealbayes.advice.drivers import Drivers, checked_years
+from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.evaluation.objective import Objective
 from sealbayes.advice.evaluation.options import Plan, from_section
 from sealbayes.advice.evaluation.result import Evaluation
@@ -22,17 +22,18 @@ from sealbayes.advice.evaluation.runs import Batch, Setting
 from sealbayes.advice.evaluation.scores import Scores, Tuning, tuned
 from sealbayes.advice.evaluation.surveys import chance_of_detecting
 from sealbayes.advice.futures import Futures
-from sealbayes.advice.monitoring import SURVEY_EVERY, Monitoring
+from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.msy import sustainable_yields
-from sealbayes.advice.project import cap_for, checked_die_off, growth_cap, projectable
+from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
 from sealbayes.advice.reference import reference_size, zones_of
 from sealbayes.advice.rule import Rule
 from sealbayes.batch.assessed_fit import opened
 from sealbayes.batch.jobs import require_computers
 from sealbayes.batch.procedure_runs import is_users_function, run_batches
+from sealbayes.common import defaults
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.defaults import is_default
-from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.progress import progress
 from sealbayes.inference.averaging import announce
@@ -40,15 +41,18 @@ from sealbayes.results.protocol import DieOff
 from sealbayes.results.settings import resolve_seed
 
 Run = Callable[[Any, Sequence[Batch]], list[Draws]]
-_OF_THE_FUTURE: tuple[str, ...] = (
+# The keys of a study's [advice] that its evaluation takes too.
+_OF_THE_FUTURE = (
     "basis",
     "reference",
     "pup_share",
     "max_growth",
     "covariates",
     "covariate_years",
+    "die_off",
+    "survey_every",
+    "survey_cv",
 )
-_OF_THE_FUTURE += ("die_off", "survey_every", "survey_cv")
 
 
 def evaluate(
@@ -57,14 +61,14 @@ def evaluate(
     *,
     trials: Any = None,
     objective: Objective | str | float | None = None,
-    years: int = 45,
-    survey_every: int = SURVEY_EVERY,
+    years: int = defaults.EVALUATION_YEARS,
+    survey_every: int = defaults.SURVEY_EVERY,
     survey_cv: float | None = None,
-    futures: int = 200,
+    futures: int = defaults.FUTURES,
     tune: bool = True,
     surveys_every: Sequence[int] | None = None,
     survey_cvs: Sequence[float] | None = None,
-    decline: float = 0.3,
+    decline: float = defaults.DECLINE,
     probability: float | None = None,
     every_year: bool = False,
     reference: Literal["largest", "capacity"] | float = "largest",
@@ -89,7 +93,7 @@ def evaluate(
         A fit of any model with a step; or a `Series`, a table, a study or a saved fit's path.
     procedures
         A list, or a dict by name, of those in `sealbayes.procedures`, their names, functions from a
-        `Series` to a quota, or any `Quota`, `Rate` or `ControlRule`. By default our four.
+        `Series` to a quota, or any `Quota`, `Rate` or `ControlRule`. By default all of ours.
     trials
         By default `Trial.standard`. A list picks some by name. A dict gives for each name a
         `Trial`, a weight, or the sizes that differ from the standard ones.
@@ -188,11 +192,8 @@ def arguments(advice: Mapping[str, Any], section: Mapping[str, Any]) -> dict[str
 def require_options(options: Mapping[str, Any]) -> Plan:
     """Refuse options of `evaluate` that no fit could take, before a long one is made."""
     given: dict[str, Any] = {"procedures": None} | (evaluate.__kwdefaults__ or {}) | dict(options)
-    Rule(given["reference"], 0.8, 1, False, given["pup_share"], 0.5, 0.12)
-    require_choice("basis", given["basis"] or BASES[0], BASES)
-    growth_cap(given["max_growth"], hunted=True)
-    checked_die_off(given["die_off"])
-    checked_years(given["covariate_years"])
+    Rule(reference=given["reference"], pup_share=given["pup_share"])
+    require_future_options(given)
     require_computers(given["workers"], given["scheduler"])
     return Plan.of(given)
 

@@ -139,7 +139,8 @@ def trend(
     from sealbayes.batch import jobs, totals
 
     jobs.require_computers(workers, scheduler)
-    rule = Rule.of_pbr(**{name: value for name, value in pbr.items() if value is not None})
+    given: dict[str, Any] = {name: value for name, value in pbr.items() if value is not None}
+    rule = Rule(**given)
     size = _CHAINS * require_whole("draws", _SITE_DRAWS if draws is None else draws, 50, MAX_DRAWS)
     folder = None if out is None else Path(out) / KEPT_FOLDER
     run = totals.Run(size, seed, folder, workers, scheduler)

@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from sealbayes.checks import peels as peeled
-from sealbayes.checks import predictive, priors, weights
+from sealbayes.checks import CHECKS, EVERY_CHECK
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.residuals import residuals
 from sealbayes.checks.result import Check, Checks, Verdict, records
+from sealbayes.common import defaults
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_whole
@@ -22,7 +22,8 @@ from sealbayes.results.solution import telling
 MAX_PEELS = 50
 
 
-def _convergence(checked: CheckedFit) -> Verdict:
+def convergence(checked: CheckedFit) -> Verdict:
+    """Report the diagnostics of the computation."""
     problems = checked.fit.diagnostics.problems
     measures = telling(checked.fit.diagnostics.measures, checked.fit.method)
     figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
@@ -34,26 +35,10 @@ def _convergence(checked: CheckedFit) -> Verdict:
     return Verdict(not problems, len(problems), message, details)
 
 
-def _goodness_of_fit(checked: CheckedFit) -> Verdict:
+def goodness_of_fit(checked: CheckedFit) -> Verdict:
+    """Report the test of fit of a model that has one."""
     p, message, tests = checked.model_checks.goodness_of_fit()
     return Verdict(p >= 0.05, p, message, [{"test": name} | row for name, row in tests.items()])
-
-
-CHECKS: dict[str, Callable[[CheckedFit], Verdict]] = {
-    "convergence": _convergence,
-    "prior_predictive": predictive.prior_predictive,
-    "posterior_predictive": predictive.posterior_predictive,
-    "residuals": residuals,
-    "prior_to_posterior": priors.prior_to_posterior,
-    "power_scaling": priors.power_scaling,
-    "weight_sensitivity": weights.weight_sensitivity,
-    "leave_future_out": weights.leave_future_out,
-    "density_null": weights.density_null,
-    "retrospective": peeled.retrospective,
-    "hindcast": peeled.hindcast,
-}
-# The test of fit is listed only for a model that has one, or if it is asked for.
-_EVERY_CHECK = {"convergence": _convergence, "goodness_of_fit": _goodness_of_fit} | CHECKS
 
 
 def check(
@@ -61,7 +46,7 @@ def check(
     *,
     only: str | Iterable[str] | None = None,
     skip: str | Iterable[str] | None = None,
-    peels: int = 5,
+    peels: int = defaults.PEELS,
     seed: int | None = None,
 ) -> Checks:
     """Check whether a fit can be trusted.
@@ -71,10 +56,9 @@ def check(
     fit
         A fit, a model set or a point estimate of any model.
     only, skip
-        The checks to run or to leave out, from ``convergence``, ``prior_predictive``,
-        ``posterior_predictive``, ``residuals``, ``prior_to_posterior``, ``power_scaling``,
-        ``weight_sensitivity``, ``leave_future_out``, ``density_null``, ``retrospective`` and
-        ``hindcast``; and for POPAN ``goodness_of_fit``.
+        The checks to run or to leave out, from
+        <checks>;
+        and for POPAN ``goodness_of_fit``.
     peels
         The calendar years to take off the end, one at a time, from 1 to 50.
     seed
@@ -100,7 +84,7 @@ def check(
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 # A refit that does not converge is reported by its check.
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                ok, value, message, rows, draws, grave = _EVERY_CHECK[name](checked)
+                ok, value, message, rows, draws, grave = _function(name)(checked)
             results[name] = Check(name, bool(ok), float(value), message, rows, draws, grave)
         except NotApplicable as reason:
             results[name] = Check(name, None, message=str(reason))
@@ -113,11 +97,20 @@ def check(
     return Checks(fit, seed, tuple(faults), results)
 
 
-def planned(only: Any = None, skip: Any = None, peels: Any = 5) -> tuple[list[str], int]:
+check.__doc__ = (check.__doc__ or "").replace("<checks>", ", ".join(f"``{n}``" for n in CHECKS))
+
+
+def _function(name: str) -> Callable[[CheckedFit], Verdict]:
+    return getattr(import_module(f"sealbayes.checks.{EVERY_CHECK[name].module}"), name)
+
+
+def planned(
+    only: Any = None, skip: Any = None, peels: Any = defaults.PEELS
+) -> tuple[list[str], int]:
     """Return the checks to run and the number of peels, or refuse those options."""
-    chosen, skipped = _names("only", only, _EVERY_CHECK), _names("skip", skip, ())
-    names = [name for name in _EVERY_CHECK if name in chosen and name not in skipped]
-    if not names or (only is None and CHECKS.keys() <= set(skipped)):
+    chosen, skipped = _names("only", only, EVERY_CHECK), _names("skip", skip, ())
+    names = [name for name in EVERY_CHECK if name in chosen and name not in skipped]
+    if not names or (only is None and set(CHECKS) <= set(skipped)):
         raise InputError("only and skip leave no check to run: name at least one.")
     return names, require_whole("peels", peels, 1, MAX_PEELS)
 
@@ -128,5 +121,5 @@ def _names(option: str, given: str | Iterable[str] | None, default: Iterable[str
     listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     names = [str(name).replace("-", "_") for name in listed]
     for name in names:
-        require_choice(option, name, _EVERY_CHECK)
+        require_choice(option, name, EVERY_CHECK)
     return names

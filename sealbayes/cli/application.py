@@ -12,10 +12,12 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from sealbayes.checks import CHECKS
 from sealbayes.cli import model_flags
 from sealbayes.cli.commands import COMMANDS, Command
 from sealbayes.io.studies.options import Option
 from sealbayes.models import KINDS
+from sealbayes.procedures import BUILT_IN
 
 _WIDEST = 100
 _HELP = Option("--help", bool, "Show this message and exit.")
@@ -101,6 +103,14 @@ def _parameter(option: Option) -> inspect.Parameter:
     return inspect.Parameter(name, keyword, default=None, annotation=Annotated[kind | None, info])
 
 
+def _help_text(option: Option) -> str:
+    """Return an option's help, with the names that the layer of options may not import."""
+    text = option.help if isinstance(option.help, str) else option.help()
+    *others, last = BUILT_IN
+    text = text.replace("<procedures>", f"{', '.join(others)} or {last}")
+    return text.replace("<checks>", ", ".join(CHECKS))
+
+
 def _with_help(base: Any, options: Sequence[Option]) -> Any:
     """Return a subclass of a Typer command whose help lists these options under their panels."""
 
@@ -111,9 +121,8 @@ def _with_help(base: Any, options: Sequence[Option]) -> Any:
             self.format_help_text(ctx, formatter)
             panels: dict[str, list[tuple[str, str]]] = {"Arguments": []}
             for option in options:
-                text = option.help if isinstance(option.help, str) else option.help()
                 title = "Arguments" if option.flag.isupper() else option.panel
-                panels.setdefault(title, []).append((option.usage, text))
+                panels.setdefault(title, []).append((option.usage, _help_text(option)))
             for title, rows in panels.items():
                 if rows:
                     with formatter.section(title):

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
 from sealbayes.common.defaults import DefaultFloat
 from sealbayes.procedures.base import Assessment, Procedure, first_size, ramp, relative
@@ -37,8 +38,8 @@ class PBR(Procedure):
         The greatest yearly growth: 0.12 is 12%.
     """
 
-    recovery_factor: float = DefaultFloat(0.5)
-    rmax: float = 0.12
+    recovery_factor: float = DefaultFloat(defaults.RECOVERY_FACTOR)
+    rmax: float = defaults.RMAX
     greatest: ClassVar[dict[str, float]] = {"recovery_factor": 1, "rmax": 1}
 
     def _assessment(self, record: Record, is_alone: bool) -> Assessment:

@@ -2,15 +2,12 @@
 
 import re
 
+from sealbayes import procedures
 from sealbayes.common.errors import InputError, require_choice
-from sealbayes.procedures import PBR, Adaptive, CatchLimit, Tiers
 from sealbayes.procedures.base import Procedure
 
 BY_NAME: dict[str, type[Procedure]] = {
-    "adaptive": Adaptive,
-    "pbr": PBR,
-    "catch-limit": CatchLimit,
-    "tiers": Tiers,
+    name: getattr(procedures, class_name) for name, (_, class_name) in procedures.BUILT_IN.items()
 }
 
 

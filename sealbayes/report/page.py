@@ -16,8 +16,9 @@ from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice, status_sentence
 from sealbayes.advice.status import Status
 from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE
+from sealbayes.checks import CHECKS
 from sealbayes.checks.result import Check, Checks
-from sealbayes.checks.run import CHECKS, check
+from sealbayes.checks.run import check
 from sealbayes.common import stock_sheets
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import gravest_first, is_at_least

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from sealbayes.checks import EVERY_CHECK
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import words
 
@@ -150,20 +151,6 @@ _FAMILIES = (
     (r"level_(.+)", "Danger to pups from '{}' where its covariate is 0", "logit scale"),
     (r"slope_(.+)", "How fast the danger from '{}' grows as its covariate falls", "logit scale"),
 )
-_CHECKS = {
-    "convergence": "Did the computation settle?",
-    "goodness_of_fit": "Do the animals behave as the model assumes?",
-    "prior_predictive": "Do the starting assumptions allow data like these?",
-    "posterior_predictive": "Does the model reproduce the data?",
-    "residuals": "Are the model's misses free of pattern?",
-    "prior_to_posterior": "Did the data add to the starting assumptions?",
-    "power_scaling": "Do the results hold if the starting assumptions count for more or less?",
-    "weight_sensitivity": "Does the ranking of models hold under other starting assumptions?",
-    "leave_future_out": "Do the favoured models also forecast best?",
-    "density_null": "Is the sign of crowding more than chance?",
-    "retrospective": "Do past estimates hold as years are added?",
-    "hindcast": "Does the model forecast counts that it has not seen?",
-}
 _FILE = re.compile(r"(?:.*[/\\])?(.+?)\.(?:csv|tsv|txt|dat|inp|xls[xm]?|ods|toml|nc)\b(.*)", re.I)
 
 
@@ -220,7 +207,7 @@ def explained(text: str, symbols: Collection[str], covariates: Collection[str]) 
 
 def check(name: str) -> str:
     """Return the question that a check asks."""
-    return _CHECKS.get(name, words(name))
+    return EVERY_CHECK[name].question if name in EVERY_CHECK else words(name)
 
 
 def title(given: str, source: str = "", years: Any = ()) -> str:

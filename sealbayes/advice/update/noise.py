@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ def figures(advice: Advice) -> Array:
 def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
     """Return the Monte Carlo SEs of `figures`, from their scatter over batches of the draws."""
     told = advice.projection
-    fit, rule = told.fit, Rule(*(advice.rule[field.name] for field in fields(Rule)))
+    fit, rule = told.fit, Rule.among(advice.rule)
     share, given = options.get("pup_share"), options.get("covariates")
     drivers = Drivers.of(advice._asked or fit, rule.years, given, options.get("covariate_years"))
     past, rng, found = fit._draws["abundance"], random_stream(told.seed, "batches"), []

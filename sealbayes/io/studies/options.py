@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sealbayes.common import defaults
 from sealbayes.io.studies import option_values as values
 from sealbayes.models import growth_forms, reading
 
@@ -22,7 +23,8 @@ class Option(NamedTuple):
     read
         The type of its value, or a reader from `option_values`.
     help
-        The text, or a function that is called only when help is shown.
+        The text, or a function that is called only when help is shown. The command line puts
+        the names of the checks for ``<checks>``, and of the procedures for ``<procedures>``.
     renamed
         Its key, where that is not spelt as the flag.
     panel
@@ -213,7 +215,7 @@ _FUTURE = (
     Option(
         "--max-growth G",
         values.number_or("none"),
-        "The cap on yearly growth (default under harvest: 0.12), or none.",
+        f"The cap on yearly growth (default under harvest: {defaults.MAX_GROWTH}), or none.",
     ),
     Option(
         "--future-covariates FILE",
@@ -230,7 +232,7 @@ _FUTURE = (
 )
 PROJECTION = panel(
     "Scenarios",
-    Option("--years N", int, "Years to project (default: 15)."),
+    Option("--years N", int, f"Years to project (default: {defaults.YEARS})."),
     Option("--harvest 0,20,40", values.numbers, "Yearly quotas, in animals."),
     Option("--rate 0.02,0.05", values.numbers, "Yearly shares of the population."),
     Option(
@@ -258,7 +260,7 @@ PROJECTION = panel(
         "stages",
     ),
 )
-_PROCEDURES = "adaptive, pbr, catch-limit or tiers; NAME=X fixes its setting"
+_PROCEDURES = "<procedures>; NAME=X fixes its setting"
 ADVICE = panel(
     "Rule",
     Option("--procedure NAME", str, f"The rule of the quota: {_PROCEDURES}."),
@@ -268,27 +270,36 @@ ADVICE = panel(
         values.number_or(),
         "N70 is 70% of: largest (default), capacity, or a number.",
     ),
-    Option("--probability P", float, "Of staying above N70 (default: 0.8)."),
-    Option("--years N", int, "The horizon (default: 15)."),
+    Option("--probability P", float, f"Of staying above N70 (default: {defaults.PROBABILITY})."),
+    Option("--years N", int, f"The horizon (default: {defaults.YEARS})."),
     Option("--every-year", bool, "Test every year, not the last alone."),
-    Option("--recovery-factor F", float, "For PBR, from 0.1 to 1 (default: 0.5)."),
-    Option("--rmax R", float, "For PBR (default: 0.12)."),
+    Option(
+        "--recovery-factor F",
+        float,
+        f"For PBR, from 0.1 to 1 (default: {defaults.RECOVERY_FACTOR}).",
+    ),
+    Option("--rmax R", float, f"For PBR (default: {defaults.RMAX})."),
 ) + panel(
     "Scenarios",
     Option("--harvest 0,20,40", values.numbers, "The quotas of the decision table."),
     Option(
-        "--survey-every N", int, "Years to the next survey (default: 3; in the table of rules, 5)."
+        "--survey-every N",
+        int,
+        f"Years to the next survey (default: {defaults.SURVEY_EVERY}; "
+        f"in the table of rules, {defaults.RULE_SURVEY_EVERY}).",
     ),
-    Option("--survey-cv CV", float, "Its error (default: as the counts'; in that table, 0.2)."),
+    Option(
+        "--survey-cv CV",
+        float,
+        f"Its error (default: as the counts'; in that table, {defaults.RULE_SURVEY_CV}).",
+    ),
     *_FUTURE,
 )
 _OF_ADVICE = {option.key: option for option in ADVICE}
 EVALUATION = (
     *panel(
         "Procedures",
-        Option(
-            "--procedure A,B", values.names, f"Of {_PROCEDURES} (default: all four).", "procedures"
-        ),
+        Option("--procedure A,B", values.names, f"Of {_PROCEDURES} (default: all).", "procedures"),
         Option("--harvest 20,40", values.numbers, "Constant quotas to test beside them."),
         Option("--rate 0.02,0.05", values.numbers, "Constant shares of the stock, likewise."),
         Option("--tune/--no-tune", bool, "Tune each procedure to the objective (default: yes)."),
@@ -321,30 +332,38 @@ EVALUATION = (
             values.named_sections,
             "Weigh, resize or add a trial, as 'slow:weight=2,rmax=[0.01,0.03]'. Repeatable.",
         ),
-        Option("--years N", int, "How long each future runs (default: 45)."),
-        Option("--futures N", int, "In each trial (default: 200)."),
+        Option(
+            "--years N", int, f"How long each future runs (default: {defaults.EVALUATION_YEARS})."
+        ),
+        Option("--futures N", int, f"In each trial (default: {defaults.FUTURES})."),
         _OF_ADVICE["basis"],
         *_FUTURE,
     ),
     *panel(
         "Surveys",
-        Option("--survey-every N", int, "Years between surveys (default: 3)."),
+        Option(
+            "--survey-every N", int, f"Years between surveys (default: {defaults.SURVEY_EVERY})."
+        ),
         Option("--survey-cv CV", float, "Their error (default: that of the recent counts)."),
         Option("--surveys-every 1,3,5", values.numbers, "Intervals to compare."),
         Option("--survey-cvs 0.1,0.2", values.numbers, "Errors to compare."),
-        Option("--decline SHARE", float, "The loss in ten years to detect (default: 0.3)."),
+        Option(
+            "--decline SHARE",
+            float,
+            f"The loss in ten years to detect (default: {defaults.DECLINE}).",
+        ),
     ),
 )
 CHECKS = (
     Option(
-        "--only NAMES",
-        values.names,
-        "Run only these of: convergence, prior_predictive, posterior_predictive, residuals, "
-        "prior_to_posterior, power_scaling, weight_sensitivity, leave_future_out, density_null, "
-        "retrospective, hindcast; and for POPAN goodness_of_fit.",
+        "--only NAMES", values.names, "Run only these of: <checks>; and for POPAN goodness_of_fit."
     ),
     Option("--skip NAMES", values.names, "Leave these checks out."),
-    Option("--peels N", int, "Calendar years to take off the end, one by one (default: 5)."),
+    Option(
+        "--peels N",
+        int,
+        f"Calendar years to take off the end, one by one (default: {defaults.PEELS}).",
+    ),
 )
 
 
