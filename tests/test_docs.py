@@ -10,6 +10,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.io.studies.study import read_study
+from sealbayes.models.integrated.observations import OBSERVATIONS
 from tests import popan_simulation
 from tests.conftest import ROOT, WEDDELL
 from tests.stocks import harp_tables, ices_tables
@@ -184,6 +185,20 @@ def test_the_integrated_study_example(cli, tmp_path):
 def test_the_integrated_commands(cli):
     shutil.copy(ROOT / "data" / "grey_simulated" / "pups.csv", ".")
     run_commands(cli, "docs/integrated.md")
+
+
+def test_the_added_kind_of_observation(monkeypatch):
+    kind = run_python("docs/adding-an-observation.md")["PupShare"]
+    monkeypatch.setitem(OBSERVATIONS, "pup-share", kind)
+    tables = {
+        "pups": {"year": range(2000, 2010), "pups": 1000 * 1.05 ** np.arange(10)},
+        "aerial": {"year": [2003, 2007], "estimate": [0.15, 0.15], "se": [0.002, 0.002]},
+    }
+    kinds = {"pups": "pups", "aerial": "pup-share"}
+    model = sb.Integrated(observations={n: {"kind": k, "table": n} for n, k in kinds.items()})
+    mode = model.fit(tables, method="map")._estimates
+    share = mode["pups_last_year"].value / mode["total_last_year"].value
+    assert share == pytest.approx(0.15, abs=0.01)
 
 
 def test_the_study_example(cli, tmp_path):
