@@ -4,8 +4,8 @@ import numpy as np
 
 import sealbayes as sb
 from sealbayes.common.bundled import table_rows
+from sealbayes.models.integrated.data import as_tables
 from sealbayes.models.integrated.equilibrium import reference_points
-from sealbayes.models.integrated.inputs import as_tables
 from sealbayes.models.integrated.life import Conditions
 from sealbayes.models.integrated.species import life_history
 

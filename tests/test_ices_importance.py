@@ -44,7 +44,7 @@ def test_the_quick_trajectory_equals_the_yearly_step():
 def test_a_size_lands_on_its_level_with_the_stated_slope():
     design, rng = Design.of(sb.Ices(), stocks.ices_stock(1)[0]), np.random.default_rng(2)
     wanted, rates = rng.uniform(0.3, 3, 200), random_rates(design, 200, rng)
-    found = level.land(design, wanted, rates)
+    found = level.solve_initial_size(design, wanted, rates)
     step = 1e-4 * np.minimum(wanted / found.slope, found.size)
     below, at, above = (
         by_the_step(design, found.size + side * step, rates)["pups"] @ surveys.level(design.data)[0]

@@ -29,21 +29,21 @@ Solved = tuple[list[int], Solution]
 
 
 class Takes(NamedTuple):
-    """What an engine allows for.
+    """What an engine supports.
 
     Attributes
     ----------
     options
         Options of a model, and features of its data.
     prior
-        Tells whether it allows for this prior on the parameter of this name.
+        Tells whether it supports this prior on the parameter of this name.
     """
 
     options: Collection[str]
     prior: Callable[[str, Bounded], bool]
 
     def obstacle(self, model: Any, features: Mapping[str, str], priors: Parameters) -> str | None:
-        """Describe the first option, feature or prior that is not allowed for, if there is one."""
+        """Describe the first option, feature or prior that is not supported, if there is one."""
         asked = {name: f"the option {name}" for name in model._chosen} | dict(features)
         unknown = [phrase for name, phrase in asked.items() if name not in self.options]
         unknown += [f"this prior on {n}" for n, p in free(priors).items() if not self.prior(n, p)]

@@ -26,7 +26,7 @@ _STEP = 1e-6
 class AgeChecks(Peeling):
     """A peel holds out the observations of every kind, but still knows the catches."""
 
-    # The posterior draws about which the model is made linear.
+    # The posterior draws about which the model is linearised.
     _lines = 24
     more_error = (
         "Allow for more error with --error extra, or let a vital rate vary with --variation"
@@ -49,8 +49,8 @@ class AgeChecks(Peeling):
         years = [self.fit.series.count_year]
         for seen in _others(design):
             # A catch is known from the start.
-            own = seen.year * (seen.kind != "removals")
-            years.append(own.repeat(len(seen.classes) if isinstance(seen, Classified) else 1))
+            year = seen.year * (seen.kind != "removals")
+            years.append(year.repeat(len(seen.classes) if isinstance(seen, Classified) else 1))
         return np.concatenate(years)
 
     def _linearise(
@@ -62,10 +62,10 @@ class AgeChecks(Peeling):
         """
         design = self._design(model)
         values, table = design.unknowns(point), design.table
-        # The draw's own SDs are the priors of its shocks, and its own errors scale the residuals.
+        # The SDs of the shocks and of the observations are held at this draw's values.
         scalars = free(design.parameters).items()
-        priors = {name: as_normal(own) for name, own in scalars if name not in table.scales}
-        priors |= {name: own.as_normal(point) for name, own in table.latents.items()}
+        priors = {name: as_normal(prior) for name, prior in scalars if name not in table.scales}
+        priors |= {name: latent.as_normal(point) for name, latent in table.latents.items()}
         about = posterior.predictions(design, values, design.observations)
 
         def residuals(at: Draws) -> Array:
@@ -96,17 +96,17 @@ class AgeChecks(Peeling):
 
     def _points(self, rng: np.random.Generator) -> list[tuple[Any, Draws]]:
         rows = rng.choice(len(self.fit._draws["abundance"]), self._lines, replace=False)
-        return [(m, own) for row in rows for m, _, own in self.fit._by_model(np.array([row]))]
+        return [(m, draws) for row in rows for m, _, draws in self.fit._by_model(np.array([row]))]
 
     def one_step(self, rng: np.random.Generator) -> Array:
-        """Filter the model, made linear about each of some posterior draws, and average."""
+        """Filter the model, linearised about each of some posterior draws, and average."""
         from scipy.special import ndtr
 
         self._require_counts()
         years, surveyed = self._observed_years(), self.fit.series.count_year
         if np.ptp(surveyed) == 0:
             raise NotApplicable("The surveys are all of one year, so none follows another.")
-        lines = (_slopes(*self._linearise(*own)) for own in self._points(rng))
+        lines = (_slopes(*self._linearise(*point)) for point in self._points(rng))
         chances = np.mean(
             [ndtr(innovations(*line, years, surveyed.size)) for line in lines], axis=0
         )
@@ -120,17 +120,19 @@ def _others(design: AgeDesign) -> list[Any]:
 def _slopes(
     point: Draws, priors: Normals, residuals: Callable[[Draws], Array]
 ) -> tuple[Array, Array]:
-    """Return the residuals at the priors' centres if they were linear, and their fall in each."""
+    """Return the linearised residuals at the prior means, and minus their Jacobian."""
     if not priors:
         found = residuals(point)[0]
         return found, np.zeros((found.size, 1))
     scores = [np.ravel((point[name] - centre) / sd) for name, (centre, sd) in priors.items()]
-    ends = np.cumsum([own.size for own in scores])[:-1]
+    ends = np.cumsum([score.size for score in scores])[:-1]
 
     def moved(steps: Array) -> Array:
         values = {name: np.repeat(value, len(steps), axis=0) for name, value in point.items()}
-        for (name, (_, sd)), own in zip(priors.items(), np.split(steps, ends, axis=1), strict=True):
-            values[name] = values[name] + sd * own.reshape(values[name].shape)
+        for (name, (_, sd)), step in zip(
+            priors.items(), np.split(steps, ends, axis=1), strict=True
+        ):
+            values[name] = values[name] + sd * step.reshape(values[name].shape)
         return residuals(values)
 
     at = np.concatenate(scores)

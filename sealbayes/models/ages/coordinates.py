@@ -1,4 +1,4 @@
-"""The coordinates in which an age-structured model is climbed and sampled.
+"""The coordinates in which an age-structured model is maximised and sampled.
 
 They are changes of variable with exact Jacobians: a poor one slows the sampler, but cannot change
 the posterior or the evidence.
@@ -32,7 +32,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Coordinates:
-    """`centring` gives for an SD its value at the mode, and how far each shock follows it."""
+    """`centring` gives for each SD its value at the mode, and how far each shock is centred."""
 
     design: Any
     centring: Mapping[str, tuple[float, Array]] = field(default_factory=dict)
@@ -45,9 +45,11 @@ class Coordinates:
             low, middle, high = prior_quantile(prior, 0.001, 0.5, 0.999)
             start = np.clip([table.typical.get(name, middle)], low, high)
             blocks[name], size = Block(size, self._scale(name, prior), start), size + 1
-        for name, own in table.latents.items():
-            blocks[name] = Block(slice(size, size + own.start.size), Scale(*own.support), own.start)
-            size += own.start.size
+        for name, latent in table.latents.items():
+            blocks[name] = Block(
+                slice(size, size + latent.start.size), Scale(*latent.support), latent.start
+            )
+            size += latent.start.size
         return blocks
 
     @property
@@ -57,10 +59,12 @@ class Coordinates:
 
     @property
     def units(self) -> Array:
-        """The length of each coordinate over which its prior changes much."""
+        """The typical scale of each coordinate under its prior."""
         linear = [isinstance(b.scale, Scale) and b.scale.unit for b in self.blocks.values()]
         sizes = [block.start.size for block in self.blocks.values()]
-        return np.repeat([_UNITS_IN_QUARTILES / 3 if own else 1.0 for own in linear], sizes)
+        return np.repeat(
+            [_UNITS_IN_QUARTILES / 3 if is_linear else 1.0 for is_linear in linear], sizes
+        )
 
     def start(self, larger: float = 1.0) -> Array:
         """Return the point of typical values, in a stock that is so many times larger."""
@@ -73,17 +77,19 @@ class Coordinates:
         """Return the parameters at points (unknown, draw), and the log Jacobian."""
         fixed = {n: v for n, v in self.design.parameters.items() if isinstance(v, float)}
         values = {name: np.full(points.shape[1], value) for name, value in fixed.items()}
-        stretch: dict[str, Any] = {}
+        log_jacobians: dict[str, Any] = {}
         for name, (place, scale, _) in self.blocks.items():
-            values[name], stretch[name] = scale.value(points[place])
-        self._straighten(points, values, stretch)
+            values[name], log_jacobians[name] = scale.value(points[place])
+        self._straighten(points, values, log_jacobians)
         for sd, (usual, shares) in self.centring.items():
             name, logs = self.design.table.scales[sd], shares[:, None] * np.log(usual / values[sd])
-            values[name], stretch[name] = values[name] * np.exp(logs), logs
-        return values, sum(own.sum(axis=0) if own.ndim > 1 else own for own in stretch.values())
+            values[name], log_jacobians[name] = values[name] * np.exp(logs), logs
+        return values, sum(
+            term.sum(axis=0) if term.ndim > 1 else term for term in log_jacobians.values()
+        )
 
     def about(self, point: Array, variance: Array) -> Self:
-        """Return coordinates that suit a mode with these variances, and leave it where it is."""
+        """Centre each shock by how far its variance is below 1. The mode does not move."""
         values = self.values(point[:, None])[0]
         centring = {
             sd: (float(values[sd][0]), 1 - variance[self.blocks[shocks].place].clip(max=1))
@@ -92,17 +98,19 @@ class Coordinates:
         }
         return replace(self, centring=centring)
 
-    def _straighten(self, points: Any, values: dict[str, Any], stretch: dict[str, Any]) -> None:
-        """Replace the values and log Jacobians of unknowns that are to follow others."""
+    def _straighten(
+        self, points: Any, values: dict[str, Any], log_jacobians: dict[str, Any]
+    ) -> None:
+        """Reparameterise correlated unknowns, changing their values and log Jacobians in place."""
 
-    def _is_added(self, name: str, prior: Bounded) -> bool:
-        """Tell whether the data fix a sum that holds a parameter, which a log scale would bend."""
+    def _is_additive(self, name: str, prior: Bounded) -> bool:
+        """Tell whether the data inform a parameter through a sum, so a linear scale suits it."""
         table = self.design.table
         return is_abrupt(prior) and name not in table.sizes and name not in table.scales
 
     def _scale(self, name: str, prior: Bounded) -> Scale | LogScale:
         lower, upper = prior.support
-        is_linear = self._is_added(name, prior) or math.isfinite(upper - lower)
+        is_linear = self._is_additive(name, prior) or math.isfinite(upper - lower)
         if is_linear and name != "initial_size" and (lower > -math.inf or upper < math.inf):
             quartiles = float(np.ptp(prior_quantile(prior, 0.25, 0.75)))
             return Scale(lower, upper, quartiles / _UNITS_IN_QUARTILES)

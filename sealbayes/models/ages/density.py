@@ -1,4 +1,4 @@
-"""An age-structured model's log posterior, and that on a tape."""
+"""An age-structured model's log posterior, and its gradient from the tape."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _USUAL_CV = 0.1
 
 def obstacle(design: AgeDesign) -> str | None:
     """Name a prior that a tape cannot take. It takes every option, since it records the step."""
-    priors = {**design.parameters, **{n: own.prior for n, own in design.table.latents.items()}}
+    priors = {
+        **design.parameters,
+        **{n: latent.prior for n, latent in design.table.latents.items()},
+    }
     for name, prior in priors.items():
         if isinstance(prior, Bounded) and not has_closed_form(prior.uncut):
             return f"this prior on {name}"
@@ -33,7 +36,7 @@ def obstacle(design: AgeDesign) -> str | None:
 
 @np.errstate(all="ignore")
 def log_likelihood(design: AgeDesign, values: Mapping[str, Any], last_year: float = np.inf) -> Any:
-    """Return that of the observations up to a year, for each draw."""
+    """Return the log likelihood of the observations up to a year, for each draw."""
     past = design.run(np, values)
     known = design.series.years[:, None] <= last_year
     total = -(past.overcatch * (known * 1.0)).sum(axis=0) / 2
@@ -50,13 +53,13 @@ def log_posterior(design: AgeDesign, values: dict[str, Any], last_year: float = 
     total = log_likelihood(design, values, last_year)
     for name, prior in free(design.parameters).items():
         total = total + prior.log_density_inside(values[name])
-    for name, own in design.table.latents.items():
-        total = total + own.log_density(values[name], values)
+    for name, latent in design.table.latents.items():
+        total = total + latent.log_density(values[name], values)
     return total
 
 
 def may_have_ridge(design: AgeDesign, last_year: float = np.inf) -> bool:
-    """Tell whether one free initial size must lead through known catches to some counts."""
+    """Tell whether known catches lie between a free initial size and the counts."""
     counted = any(np.any(seen.year <= last_year) for seen in design.counts)
     fitted = any(seen.kind == "removals" for seen in design.observations)
     hunted = design.series.catch is not None and np.nansum(design.series.catch) > 0
@@ -91,13 +94,13 @@ class Density:
 
     def __call__(self, points: Any) -> Any:
         """Return the log density at points (unknown, draw)."""
-        values, stretch = self.coordinates.values(points)
-        return stretch + log_posterior(self.coordinates.design, values, self.last_year)
+        values, log_jacobian = self.coordinates.values(points)
+        return log_jacobian + log_posterior(self.coordinates.design, values, self.last_year)
 
     @cached_property
     def taped(self) -> Any:
-        """The same of one point, with its gradient."""
-        # Numba comes with it, and help must not wait for that.
+        """A function from one point to its log density and gradient."""
+        # Imported here, since it loads Numba and would slow --help.
         from sealbayes.inference.tape.tracing import Tape
 
         if not self.coordinates.size:

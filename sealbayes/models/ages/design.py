@@ -48,11 +48,11 @@ class AgeDesign:
         """Refuse a catch that is more than the animals of the best-fitting run."""
 
     def coordinates(self) -> Coordinates:
-        """Return those in which the posterior is climbed and sampled."""
+        """Return the coordinates in which the posterior is maximised and sampled."""
         return Coordinates(self)
 
     def in_graph(self, seen: Any) -> dict[str, Any]:
-        """Name an observed variable. One called pups, say, must keep apart from the stock's."""
+        """Name an observed variable, with a prefix so that it cannot clash with ``pups``."""
         return {"name": safe_name(f"observed_{seen.name}")}
 
     @property
@@ -73,11 +73,11 @@ class AgeDesign:
     @property
     def counts(self) -> list[Any]:
         """The observations of abundance."""
-        return [own for own in self.observations if own.kind in COUNTS]
+        return [seen for seen in self.observations if seen.kind in COUNTS]
 
     def as_counted(self, parts: Sequence[Array]) -> Array:
-        """Join an array for each of those along its last axis, in the order of the series."""
-        order = np.argsort(np.concatenate([own.year for own in self.counts]), kind="stable")
+        """Join one array for each of `counts` along the last axis, in order of year."""
+        order = np.argsort(np.concatenate([seen.year for seen in self.counts]), kind="stable")
         return np.concatenate(parts, axis=-1)[..., order]
 
     def unknowns(self, draws: Draws) -> Draws:
@@ -89,11 +89,13 @@ class AgeDesign:
         unknowns = self.unknowns(draws)
         batch = max(_CELLS_AT_ONCE // (self.series.years.size * self.classes), 1)
         for start in range(0, len(next(iter(unknowns.values()))), batch):
-            values = flipped({name: own[start : start + batch] for name, own in unknowns.items()})
+            values = transpose_draws(
+                {name: drawn[start : start + batch] for name, drawn in unknowns.items()}
+            )
             with np.errstate(all="ignore"):
                 yield values, self.run(np, values)
 
 
-def flipped(draws: Draws) -> Draws:
+def transpose_draws(draws: Draws) -> Draws:
     """Move the axis of draws from first to last, or back."""
     return {name: values.T for name, values in draws.items()}

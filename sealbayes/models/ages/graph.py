@@ -54,7 +54,9 @@ def up_to(design: AgeDesign, last_year: float) -> Any:
     """Return a `pm.Model` whose one potential is the likelihood up to a year."""
     with pm.Model(coords=design.axes) as model:
         values = _add_unknowns(design, last_year)
-        (found,) = on_tape(lambda _, own: [log_likelihood(design, own, last_year)], values)
+        (found,) = on_tape(
+            lambda _, unknowns: [log_likelihood(design, unknowns, last_year)], values
+        )
         pm.Potential("log_likelihood", found[0])
     return model
 
@@ -63,8 +65,8 @@ def _add_unknowns(design: AgeDesign, last_year: float = math.inf) -> dict[str, A
     """Add the parameters and vectors, and return each with a last axis of one draw."""
     table, last = design.table, _SIZE if may_have_ridge(design, last_year) else None
     values = {name: _add_scalar(design, name) for name in table.parameters if name != last}
-    values |= {n: own.add_to_graph(safe_name(n), values) for n, own in table.latents.items()}
-    values = {name: own[..., None] for name, own in values.items()}
+    values |= {n: latent.add_to_graph(safe_name(n), values) for n, latent in table.latents.items()}
+    values = {name: value[..., None] for name, value in values.items()}
     if last:
         values[last] = _add_size(design, values, last_year)[None]
     return values
@@ -90,8 +92,8 @@ def _add_size(design: AgeDesign, others: Mapping[str, Any], last_year: float) ->
     middle = math.log(starts[_SIZE][0])
 
     def gap(xp: Any, values: dict[str, Any]) -> list[Any]:
-        own = values | {_SIZE: xp.exp(values[_SIZE])}
-        return [excess(xp, design, own, values[_SIZE] - middle, last_year)]
+        natural = values | {_SIZE: xp.exp(values[_SIZE])}
+        return [excess(xp, design, natural, values[_SIZE] - middle, last_year)]
 
     inputs = {_SIZE: np.array([middle]), **others}
     taped, prior = Taped(gap, Packing.of(inputs)), design.parameters[_SIZE]

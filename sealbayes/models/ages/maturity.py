@@ -12,10 +12,10 @@ def by_year(*table: Array, years: Array, ages: int) -> Array:
     """
     (first, last, age, mature), knots, ogives = table, [], []
     for start in np.unique(first):
-        own = np.flatnonzero(first == start)
-        own = own[np.argsort(age[own])]
-        ogive = np.interp(np.arange(1, ages + 1), age[own], mature[own], left=0)
-        for year in np.unique([start, last[own][0]]):
+        rows = np.flatnonzero(first == start)
+        rows = rows[np.argsort(age[rows])]
+        ogive = np.interp(np.arange(1, ages + 1), age[rows], mature[rows], left=0)
+        for year in np.unique([start, last[rows][0]]):
             knots.append(year)
             ogives.append(ogive)
-    return np.array([np.interp(years, knots, own) for own in np.array(ogives).T]).T.copy()
+    return np.array([np.interp(years, knots, at_age) for at_age in np.array(ogives).T]).T.copy()

@@ -14,7 +14,7 @@ from sealbayes.common.names import safe_name
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.models.ages import mode
 from sealbayes.models.ages.density import MAGNIFIED, Density, excess, may_have_ridge, obstacle
-from sealbayes.models.ages.design import AgeDesign, flipped
+from sealbayes.models.ages.design import AgeDesign, transpose_draws
 from sealbayes.results.protocol import Pointwise
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import SAMPLER_STATISTICS
@@ -55,13 +55,13 @@ def sample(
         found = mode.straightened(peak(design, last_year))
         log.info("Sampling %d unknowns of model %r.", found.peak.point.size, design.spec.name)
         run = TapeSampler(_frame(found), weighed).run(label, {}, settings, rng)
-        values = flipped(found.density.coordinates.values(run.draws["point"].T)[0])
+        values = transpose_draws(found.density.coordinates.values(run.draws["point"].T)[0])
     statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}
     return run._replace(draws=design.completed(values) | statistics)
 
 
 def _frame(found: mode.Mode) -> Any:
-    """Make the mode round, and measure the initial size from its ridge if that is thin."""
+    """Whiten by the Hessian at the mode, and measure the initial size from any thin ridge."""
     from sealbayes.inference.tape.frame import Frame, Ridge
     from sealbayes.inference.tape.tracing import Tape
 
@@ -71,11 +71,11 @@ def _frame(found: mode.Mode) -> Any:
         return plain
     at = coordinates.blocks["initial_size"].place
 
-    def gap(own: Any) -> list[Any]:
-        values, rise = coordinates.values(own[:, None])[0], own[at] - point[at]
+    def distance(trial: Any) -> list[Any]:
+        values, rise = coordinates.values(trial[:, None])[0], trial[at] - point[at]
         return [excess(np, coordinates.design, values, rise, density.last_year)]
 
-    tape = Tape(gap, point.size)
+    tape = Tape(distance, point.size)
     ridge, value = Ridge.through(tape, at, point)
     log.debug("The catches magnify the initial size %.1f times.", tape(point)[1][at])
     if not (tape(point)[1][at] > MAGNIFIED and np.isfinite(value)):
@@ -96,9 +96,9 @@ def predictions(
     ]
     return {
         seen.name: tuple(
-            None if p[0] is None else np.concatenate(p, axis=-1) for p in zip(*own, strict=True)
+            None if p[0] is None else np.concatenate(p, axis=-1) for p in zip(*batches, strict=True)
         )  # type: ignore[misc]
-        for seen, own in zip(among, zip(*parts, strict=True), strict=True)
+        for seen, batches in zip(among, zip(*parts, strict=True), strict=True)
     }
 
 

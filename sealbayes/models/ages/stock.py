@@ -15,7 +15,7 @@ from sealbayes.data.stock import StockData
 from sealbayes.dynamics.ages import TRACE, KnownCatch, Life, State, Stock, total, whelp
 from sealbayes.dynamics.scan import scan
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.design import AgeDesign, Params, flipped
+from sealbayes.models.ages.design import AgeDesign, Params, transpose_draws
 from sealbayes.models.ages.likelihoods import Measured
 from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.table import Latent, Table
@@ -111,7 +111,9 @@ class StockDesign(AgeDesign):
     def past_effects(self, values: Params) -> list[Any]:
         """Return the two effects in each year of the data."""
         zeros = np.zeros((self.data.years.size, 1))
-        return [zeros + own for own in self.effects(values, self.covariates.values.T[..., None])]
+        return [
+            zeros + effect for effect in self.effects(values, self.covariates.values.T[..., None])
+        ]
 
     def _deviations(self, values: Params) -> dict[str, Any]:
         return {
@@ -122,9 +124,11 @@ class StockDesign(AgeDesign):
     def run(self, xp: Any, params: Params) -> Any:
         """Return by year ``pups``, ``abundance`` and ``overcatch``; and the last ``numbers``."""
         spec, data, names = self.spec, self.data, self.spec._covariate_columns
-        effects = [own[0] for own in self.past_effects({**params, **self._deviations(params)})]
+        effects = [
+            effect[0] for effect in self.past_effects({**params, **self._deviations(params)})
+        ]
         yearly, fixed = self._yearly(xp, params), {name: params[name] for name in self.priors}
-        then = fixed | {name: own[0] for name, own in yearly.items()}
+        then = fixed | {name: rate[0] for name, rate in yearly.items()}
         first = whelp(xp, self.life(then, effects), self.start(xp, params), effects[1])
         assert data.catch is not None
         # A step is told the catch of the year that it leaves, and the conditions of the next.
@@ -135,17 +139,17 @@ class StockDesign(AgeDesign):
 
         def advance(parts: Any, fixed: Params, catch: Any, *rows: Any) -> tuple[State, list[Any]]:
             state, hunt, rest = State(*parts), KnownCatch(xp, *rows[:3]), iter(rows[3:])
-            z, own = [next(rest) for _ in names], {**fixed, **{n: next(rest) for n in yearly}}
+            z, values = [next(rest) for _ in names], {**fixed, **{n: next(rest) for n in yearly}}
             killed, overcatch = hunt.take(spec.animals(state))
             noise = [list(rest), *[0.0] * spec.extra_shocks]
             year, pups = Year.of(catch, names, self.covariates, z, noise, killed), state.pups[0]
             sizes = [pups, pups + total(state.numbers), overcatch]
-            return spec.step(xp, state, own, year), [
+            return spec.step(xp, state, values, year), [
                 *sizes,
-                *self._recorded(xp, state, own).values(),
+                *self._recorded(xp, state, values).values(),
             ]
 
-        inputs += [own[following] for own in ahead]
+        inputs += [column[following] for column in ahead]
         records, last = scan(xp, advance, first, inputs, fixed | {"design": self})
         kept = ("pups", "abundance", "overcatch", *self._recorded(xp, first, then))
         return SimpleNamespace(
@@ -154,14 +158,16 @@ class StockDesign(AgeDesign):
 
     def tracked(self, params: Params, past: Any) -> dict[str, Any]:
         """Return all that a run keeps by year, and the deviations."""
-        kept = {n: own for n, own in vars(past).items() if n not in ("overcatch", "numbers")}
+        kept = {n: values for n, values in vars(past).items() if n not in ("overcatch", "numbers")}
         return self._deviations(params) | kept
 
     def completed(self, draws: Draws) -> Draws:
         """Return the parameters with the states that follow from them."""
-        values = flipped(self.unknowns(draws))
+        values = transpose_draws(self.unknowns(draws))
         past = self.run(np, values)
-        run = flipped(self.tracked(values, past) | {"numbers_at_age": past.numbers[:, 0, 0]})
+        run = transpose_draws(
+            self.tracked(values, past) | {"numbers_at_age": past.numbers[:, 0, 0]}
+        )
         last = zip(LAST_YEAR, (run["abundance"][:, -1], run["pups"][:, -1]), strict=True)
         return {name: values[name] for name in self.priors} | dict(last) | run
 
@@ -180,7 +186,7 @@ class StockDesign(AgeDesign):
     def histories(self, draws: Draws) -> Iterator[tuple[Draws, Any]]:
         """Take the run that a fit's draws already hold."""
         if "pups" in draws:
-            values = flipped(draws)
+            values = transpose_draws(draws)
             return iter([(values, SimpleNamespace(**values))])
         return super().histories(draws)
 

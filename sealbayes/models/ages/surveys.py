@@ -51,10 +51,11 @@ def misfit(data: StockData, family: str, expected: Array) -> Iterator[str]:
     if not chance >= _MISFIT:
         scores = residuals(data, family, np.median(expected, axis=0))
         far = ", ".join(map(str, np.unique(data.count_year[np.abs(scores) > 3])))
+        misses = f", and it misses by over 3 SD in {far}" if far else ""
         yield Finding(
             "survey_misfit",
             f"The model misfits the pup surveys: chi-square is {math.fsum(scores**2):.0f} on "
-            f"{scores.size} surveys{f', and it misses by over 3 SD in {far}' * bool(far)}. Its "
+            f"{scores.size} surveys{misses}. Its "
             "intervals are too narrow, and any projection or quota from it may be far off. To "
             "allow for more error in the surveys and the vital rates, use --error extra and "
             "--variation.",

@@ -47,44 +47,48 @@ class Latent(NamedTuple):
     @property
     def support(self) -> tuple[float, float]:
         """The least and greatest value."""
-        own = self.prior[0] if isinstance(self.prior, list) else self.prior
-        return own.support if isinstance(own, Bounded) else REAL
+        stated = self.prior[0] if isinstance(self.prior, list) else self.prior
+        return stated.support if isinstance(stated, Bounded) else REAL
 
     def log_density(self, vector: Any, values: Mapping[str, Any]) -> Any:
-        """Return that of a vector (entry, draw), given the parameters."""
-        if isinstance(own := self.prior, list):
-            return sum(prior.log_density_inside(vector[at]) for at, prior in enumerate(own))
-        if isinstance(own, Bounded):
-            return own.log_density_inside(vector).sum(axis=0)
-        return normal(vector, *(values[name] for name in own)).sum(axis=0)
+        """Return the log prior of a vector (entry, draw), given the parameters."""
+        if isinstance(stated := self.prior, list):
+            return sum(prior.log_density_inside(vector[at]) for at, prior in enumerate(stated))
+        if isinstance(stated, Bounded):
+            return stated.log_density_inside(vector).sum(axis=0)
+        return normal(vector, *(values[name] for name in stated)).sum(axis=0)
 
     def draw(self, size: int, values: Draws, rng: np.random.Generator) -> Array:
         """Return draws (draw, entry), given as many of the parameters."""
-        if isinstance(own := self.prior, list):
-            return np.column_stack([prior.draw(size, rng) for prior in own])
-        if isinstance(own, Bounded):
-            return own.draw(size * self.start.size, rng).reshape(size, -1)
-        mean, sd = (values[name][:, None] for name in own)
+        if isinstance(stated := self.prior, list):
+            return np.column_stack([prior.draw(size, rng) for prior in stated])
+        if isinstance(stated, Bounded):
+            return stated.draw(size * self.start.size, rng).reshape(size, -1)
+        mean, sd = (values[name][:, None] for name in stated)
         return rng.normal(mean, sd, (size, self.start.size))
 
     def as_normal(self, point: Draws) -> tuple[Any, Any]:
         """Return the mean and SD of a Normal like the prior, at one draw of the parameters."""
-        if isinstance(own := self.prior, list):
-            mean, sd = np.transpose([as_normal(prior) for prior in own])
+        if isinstance(stated := self.prior, list):
+            mean, sd = np.transpose([as_normal(prior) for prior in stated])
             return mean, sd
-        return as_normal(own) if isinstance(own, Bounded) else (point[own[0]], point[own[1]])
+        return (
+            as_normal(stated)
+            if isinstance(stated, Bounded)
+            else (point[stated[0]], point[stated[1]])
+        )
 
     def add_to_graph(self, name: str, scalars: Mapping[str, Any]) -> Any:
         """Add the vector to the current `pm.Model`."""
         pm, shape = compat.pymc(), {"shape": self.start.size, "dims": self.axis}
-        if isinstance(own := self.prior, list):
-            each: list[Any] = [prior.uncut for prior in own]
+        if isinstance(stated := self.prior, list):
+            each: list[Any] = [prior.uncut for prior in stated]
             mean, sd = ([prior.arguments[key] for prior in each] for key in ("mu", "sigma"))
             lower, upper = self.support
             return pm.TruncatedNormal(name, mean, sd, lower=lower, upper=upper, **shape)
-        if isinstance(own, Bounded):
-            return own.create_variable(name, **shape)
-        return pm.Normal(name, *(scalars[parameter] for parameter in own), **shape)
+        if isinstance(stated, Bounded):
+            return stated.create_variable(name, **shape)
+        return pm.Normal(name, *(scalars[parameter] for parameter in stated), **shape)
 
 
 def as_normal(prior: Bounded) -> tuple[float, float]:
@@ -148,7 +152,9 @@ class Table:
     def draw(self, size: int, rng: np.random.Generator) -> Draws:
         """Draw every parameter and vector from its prior."""
         draws = draw_priors(self.parameters, size, rng)
-        return draws | {name: own.draw(size, draws, rng) for name, own in self.latents.items()}
+        return draws | {
+            name: latent.draw(size, draws, rng) for name, latent in self.latents.items()
+        }
 
     def usual_share(self, observation: str) -> float:
         """Return the prior median of the share of the animals that a count sees."""

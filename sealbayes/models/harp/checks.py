@@ -8,5 +8,5 @@ from sealbayes.models.harp.design import has_data
 
 
 def CHECKS(fit: Any) -> Any:
-    """Return those of every model with ages, if it had data."""
+    """Return the checks of an age-structured model, if the fit had data."""
     return AgeChecks(fit) if has_data(fit.series) else WithoutData(fit)

@@ -43,21 +43,21 @@ def without_data() -> StockData:
 
 
 def has_data(data: StockData) -> bool:
-    """Tell a stock that was read from the stand-in for none."""
+    """Tell whether there are data, as opposed to a run from the priors alone."""
     return (
         data.count.size > 0 or data.first_open_year > data.years[0] or "pregnancy" in data._tables
     )
 
 
 def prior_set(spec: Spec, data: StockData) -> str:
-    """Settle ``default``: the paper's priors for the paper's years, and wide ones after."""
+    """Resolve ``default``: the paper's priors for the paper's years, and wide ones after."""
     if spec.prior != "default":
         return spec.prior
     return "lett" if data.years[-1] <= PAPER_YEAR else "wide"
 
 
 def varying(spec: Spec, data: StockData) -> tuple[str, ...]:
-    """Settle which rates vary: by default pregnancy, where wide priors meet samples of it."""
+    """Decide which rates vary: by default pregnancy, where wide priors meet samples of it."""
     if spec.variation is not None:
         return tuple(spec.variation)
     sampled = prior_set(spec, data) == "wide" and "pregnancy" in data._tables
@@ -68,7 +68,8 @@ def varying(spec: Spec, data: StockData) -> tuple[str, ...]:
 def parameter_names(spec: Spec, data: StockData) -> list[str]:
     """Name the parameters that have a prior or a fixed value."""
     absent: tuple[str, ...] = () if has_data(data) else START
-    absent += ("survey_bias",) * ("survey_bias" not in spec.priors or not data.count.size)
+    if "survey_bias" not in spec.priors or not data.count.size:
+        absent += ("survey_bias",)
     return [name for name in spec._known(varying(spec, data)) if name not in absent]
 
 
@@ -81,7 +82,7 @@ class Design(StockDesign):
 
     @classmethod
     def of(cls, spec: Spec, data: StockData) -> Design:
-        """Settle the defaults that depend on the data, and check the data against the model."""
+        """Resolve the defaults that depend on the data, and check the data against the model."""
         prior, names, parameters = prior_set(spec, data), parameter_names(spec, data), {}
         if idle := spec.priors.keys() - set(names):
             raise InputError(f"With these data {min(idle)} plays no part: leave its prior out.")
@@ -93,8 +94,8 @@ class Design(StockDesign):
                 default, limits = added[name][0], (added[name][1], math.inf)
             else:
                 sampled = name in ("pregnancy_level", "pregnancy_slope") and _reuses_samples(data)
-                own = "wide" if sampled else prior
-                default = priors.default_prior(name, own, spec.scale, has_data(data))
+                set_name = "wide" if sampled else prior
+                default = priors.default_prior(name, set_name, spec.scale, has_data(data))
                 limits = priors.allowed_range(name, prior)
             parameters[name] = bounded(name, spec.priors.get(name, default), *limits)
         if spec.error == "extra" and not data.count.size:
@@ -115,7 +116,7 @@ class Design(StockDesign):
         return self.prior == "wide"
 
     def coordinates(self) -> Coordinates:
-        """Return those that suit its curve of pregnancy, if samples inform one."""
+        """Return coordinates that suit the pregnancy curve, if samples inform one."""
         return OnTheLogit(self) if self.smooth and self.samples else super().coordinates()
 
     @property
@@ -225,14 +226,16 @@ class OnTheLogit(Coordinates):
     def _scale(self, name: str, prior: Bounded) -> Scale | LogScale:
         return Scale(*prior.support) if name == _LEVEL else super()._scale(name, prior)
 
-    def _straighten(self, points: Any, values: dict[str, Any], stretch: dict[str, Any]) -> None:
+    def _straighten(
+        self, points: Any, values: dict[str, Any], log_jacobians: dict[str, Any]
+    ) -> None:
         if not {_LEVEL, _SLOPE} <= self.blocks.keys():
             return
-        # A factor would move any other bound.
+        # Rescaling the slope keeps its support only if the bounds are 0 or infinite.
         if set(self.design.parameters[_SLOPE].support) <= {-math.inf, 0.0, math.inf}:
             factor = _steepness(values[_LEVEL]) / _steepness(self.blocks[_LEVEL].start)
             values[_SLOPE] = values[_SLOPE] * factor
-            stretch[_SLOPE] = stretch[_SLOPE] + np.log(factor)
+            log_jacobians[_SLOPE] = log_jacobians[_SLOPE] + np.log(factor)
 
 
 def _steepness(level: Any) -> Any:

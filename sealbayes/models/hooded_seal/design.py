@@ -44,7 +44,7 @@ def hunted_ages(spec: Spec, series: Any) -> AgeSample:
             ),
         )
     # Every plot and table carries the title, and none may pass for a count of both sexes.
-    title = sample.title + " (females only)" * ("female" not in sample.title.lower())
+    title = sample.title if "female" in sample.title.lower() else f"{sample.title} (females only)"
     return replace(sample._from_age(youngest), notes=notes, title=title)
 
 
@@ -56,9 +56,9 @@ def stop_name(age: int) -> str:
 def stops(xp: Any, values: Values, ages: Any) -> Any:
     """Return that share at each of these ages. From the first age on, it is the catch curve's."""
     curve = 1 - values["apparent_survival"]
-    own = (values.get(stop_name(age), curve) for age in ages)
+    shares = (values.get(stop_name(age), curve) for age in ages)
     # In a set of models, an age is free in some draws and NaN in the rest.
-    return xp.stack([xp.where(xp.isnan(share), curve, share) for share in own], axis=-1)
+    return xp.stack([xp.where(xp.isnan(share), curve, share) for share in shares], axis=-1)
 
 
 @dataclass(frozen=True)

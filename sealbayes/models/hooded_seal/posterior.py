@@ -102,10 +102,10 @@ def stable_growth(
     growth, structure = np.ones(len(shares)), np.full(shares.shape, 1 / CLASSES)
     moving = np.arange(len(shares))
     for _ in range(_MAX_YEARS // 20):
-        own, now = Life(life.survival[moving], life.births[moving]), structure[moving]
+        unsettled, now = Life(life.survival[moving], life.births[moving]), structure[moving]
         hunt = pup_rate[moving], adult_rate[moving], shares[moving]
         for _ in range(20):
-            before, after = now, step_at_rates(own, now, *hunt)
+            before, after = now, step_at_rates(unsettled, now, *hunt)
             total = after.sum(axis=1)
             # Half a step: a heavy hunt leaves few breeding ages, and whole steps would cycle.
             now = (now + after / total[:, None]) / 2
@@ -136,7 +136,7 @@ def _warnings(design: Design, draws: Draws, possible: float) -> Iterator[str]:
     yield from design.warnings
     limb = Limb.of(design.sample, design.first_age)
     yield from scatter(limb, float(draws["apparent_survival"].mean()))[1]
-    assumed = (name + " (fixed)" * (not isinstance(b, Bounded)) for name, b in table.items())
+    assumed = (name if isinstance(b, Bounded) else f"{name} (fixed)" for name, b in table.items())
     yield Finding(
         "priors_stand_for_data",
         f"Only the ages are data. These are priors: {', '.join(assumed)}. The yearly catch is "

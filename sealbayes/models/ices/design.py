@@ -18,7 +18,7 @@ from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.ices import AGES, Observed
 from sealbayes.models.ages.base import unused
-from sealbayes.models.ages.design import Params, flipped
+from sealbayes.models.ages.design import Params, transpose_draws
 from sealbayes.models.ages.maturity import by_year
 from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.stock import StockDesign
@@ -31,7 +31,7 @@ from sealbayes.priors.prior import Prior
 RANGES = {"initial_size": (0, math.inf), "mortality": (0, 1), "pup_mortality": (0, 1)}
 SAMPLED = "sampled_fecundity"
 _GROWTH_YEARS = 15
-# Years. A sample further from the catches is a slip of the pen.
+# Years. A sample further from the catches is taken for a typing error.
 _FARTHEST_SAMPLE = 20
 
 
@@ -89,7 +89,7 @@ class Design(StockDesign):
 
     @property
     def axes(self) -> dict[str, Any]:
-        """Those of every stock, and the years in which fecundity was sampled."""
+        """The axes of every stock, and the years in which fecundity was sampled."""
         sampled = {"fecundity_year": self.samples["year"]} if self.spec.fecundity_error else {}
         return super().axes | sampled
 
@@ -120,17 +120,19 @@ class Design(StockDesign):
 
     def _usual_fecundity(self, draws: Draws) -> Array:
         """Return a fit's fecundity (draw, year) without its yearly effects."""
-        effect = self.past_effects(flipped(draws))[0].T
+        effect = self.past_effects(transpose_draws(draws))[0].T
         return ages.on_logit(np, draws["fecundity"], -effect)
 
     def unknowns(self, draws: Draws) -> Draws:
         """Add the sampled values that lead to a fit's fecundity."""
         found = super().unknowns(draws)
-        if self.spec.fecundity_error and SAMPLED not in draws:
+        if not self.spec.fecundity_error:
+            return found
+        if SAMPLED not in draws:
             gap = self._usual_fecundity(draws) - self.fecundity
             moved = np.linalg.lstsq(self.spread, gap.T)[0].T
             return found | {SAMPLED: self.samples["fecundity"] + moved}
-        return found | {name: draws[name] for name in [SAMPLED] * self.spec.fecundity_error}
+        return found | {SAMPLED: draws[SAMPLED]}
 
     def completed(self, draws: Draws) -> Draws:
         """Add the growth that there would be without a hunt."""

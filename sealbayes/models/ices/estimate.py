@@ -14,7 +14,7 @@ from sealbayes.inference import optimise
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.ices.design import RANGES, Design
-from sealbayes.models.ices.level import LARGEST, Rates, land
+from sealbayes.models.ices.level import LARGEST, Rates, solve_initial_size
 from sealbayes.models.sampling import free, with_fixed
 from sealbayes.priors.bounded import Bounded
 from sealbayes.priors.densities import normal
@@ -34,7 +34,9 @@ class _Search:
 
     def __init__(self, design: Design, size: float = 1.0) -> None:
         self.design = design
-        self.priors = {name: _normal(name, own) for name, own in free(design.parameters).items()}
+        self.priors = {
+            name: _normal(name, prior) for name, prior in free(design.parameters).items()
+        }
         sized = np.array([name == "initial_size" for name in self.priors])
         self.unit = np.where(sized, size, 1.0)
         scaled = np.reshape([*self.priors.values()], (-1, 4)).T / self.unit
@@ -93,10 +95,10 @@ def estimate(design: Design) -> dict[str, Any]:
     found = optimise.delta_method(search.reported, point, root)
     yearly = {stage: np.array(found.pop(stage)).tolist() for stage in _STAGES}
     estimates = {
-        name: optimise.point_estimate(*own, "logit" if name in _GRID else "log")
-        for name, own in found.items()
+        name: optimise.point_estimate(*value_and_se, "logit" if name in _GRID else "log")
+        for name, value_and_se in found.items()
     }
-    problems = ["The search for the mode did not end. Use firmer priors, or method nuts."]
+    unfinished = "The search for the mode did not end. Use firmer priors, or method nuts."
     expected = run["pups"][:, data.count_index]
     return {
         "log_likelihood": float(normal(data.count, expected, data.se).sum()),
@@ -106,7 +108,7 @@ def estimate(design: Design) -> dict[str, Any]:
             for at, height, _ in peaks
         ),
         "diagnostics": Diagnostics(
-            tuple(problems * (not step <= _MAX_STEP)), {"newton_step": step}
+            () if step <= _MAX_STEP else (unfinished,), {"newton_step": step}
         ),
         "warnings": (
             *design.notes,
@@ -129,7 +131,7 @@ def runs_about(design: Design, estimates: Mapping[str, PointEstimate], step: flo
 
 
 def _starts(design: Design) -> Array:
-    """Try a grid of mortalities, each with the initial size that lands on the surveys."""
+    """Try a grid of mortalities, each with the initial size that matches the surveys."""
     search = _Search(design)
     names = list(search.priors)
     grids = [_GRID.get(name, np.ones(1)) for name in names]
@@ -142,7 +144,7 @@ def _starts(design: Design) -> Array:
     if names[0] == "initial_size":
         values, fecundity = search.values(points), np.tile(design.fecundity[:, None], len(points))
         rates = Rates(values["mortality"], values["pup_mortality"], fecundity)
-        size = np.fmin(land(design, np.ones(len(points)), rates).size, LARGEST)
+        size = np.fmin(solve_initial_size(design, np.ones(len(points)), rates).size, LARGEST)
         points[:, 0] = size.clip(search.lower[0], search.upper[0])
     return points[np.argsort(search.objective.loss(points))[:_STARTS]]
 

@@ -13,7 +13,7 @@ from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.engines import Takes
 from sealbayes.models.ices.design import SAMPLED, Design
-from sealbayes.models.ices.level import STEEPEST, Rates, land
+from sealbayes.models.ices.level import STEEPEST, Rates, solve_initial_size
 from sealbayes.models.sampling import free
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
@@ -25,7 +25,7 @@ _SURPLUS, _LEAST_ESS = 2, 4000
 # A mixture's covariances need more pilot draws as the axes grow.
 _PILOT_PER_AXIS = 500
 _MAX_AXES = 40
-# A pass waits for its slowest search. So it is sized as for this few years, which makes it large.
+# A batch takes as long as its slowest search, so batches are made large: as if for this few years.
 _AS_IF_YEARS = 8
 # The share of the posterior that may lie near the steepest slope which the search follows.
 _NEAR_THE_LIMIT = 0.001
@@ -68,7 +68,7 @@ class Posterior:
         unit = 3 * min(surveys.level(data)[1], 0.5)
         log_level = unit * np.sinh(positions[0] / 2)
         rates = Rates(draws["mortality"], draws["pup_mortality"], fecundity)
-        found = land(design, np.exp(log_level), rates)
+        found = solve_initial_size(design, np.exp(log_level), rates)
         draws["initial_size"] = found.size
         draws["steepness"] = found.slope * found.size / np.exp(log_level)
         density = (

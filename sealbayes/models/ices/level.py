@@ -62,7 +62,7 @@ def pups_and_misfit(design: Design, size: Array, rates: Rates) -> tuple[Array, A
     return pups, misfit
 
 
-class Landed(NamedTuple):
+class InitialSizes(NamedTuple):
     """Initial sizes, the level's slope in each, and what `pups_and_misfit` gives for them."""
 
     size: Array
@@ -72,7 +72,7 @@ class Landed(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def land(design: Design, level: Array, rates: Rates) -> Landed:
+def solve_initial_size(design: Design, level: Array, rates: Rates) -> InitialSizes:
     """Find the initial sizes that give these levels.
 
     The level rises with the size, and all but in a straight line above the cliff where the catches
@@ -117,4 +117,4 @@ def land(design: Design, level: Array, rates: Rates) -> Landed:
     above = found + np.clip(_STEP * level / slope, 1e-13 * found, _STEP * found)
     pups, misfit = pups_and_misfit(design, found, rates)
     rise = weight @ (pups_and_misfit(design, above, rates)[0] - pups)
-    return Landed(found, rise / (above - found), pups, misfit)
+    return InitialSizes(found, rise / (above - found), pups, misfit)

@@ -31,8 +31,8 @@ def require_bearable(design: Design) -> None:
         for name in RANGES
     }
     usual = {name: prior_quantile(prior, 0.5) for name, prior in design.priors.items()}
-    calm = {name: own.start[None] for name, own in design.table.latents.items()}
-    run = design.completed(usual | generous | calm)
+    no_shocks = {name: latent.start[None] for name, latent in design.table.latents.items()}
+    run = design.completed(usual | generous | no_shocks)
     design.removals.require_bearable(run, "the largest plausible stock")
 
 

@@ -18,7 +18,7 @@ class IntegratedChecks(AgeChecks):
     def of_structure(self) -> list[str]:
         """The samples of ages and sexes."""
         seen = self._design(self.fit.model).observations
-        return [own.name for own in seen if own.kind == "composition"]
+        return [observation.name for observation in seen if observation.kind == "composition"]
 
     def observations(self) -> Observations:
         """Return the counts, grouped by their observation and any region."""

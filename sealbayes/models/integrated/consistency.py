@@ -26,7 +26,7 @@ def check_rates(spec: Any) -> None:
     for place, rate in zip(("births", "pup_deaths", "adult_deaths"), rates, strict=True):
         if rate.variation_from is not None and not rate.variation:
             raise InputError(f"{place}.variation_from needs variation. Add that.")
-        if any(not isinstance(own, str) and own[0] == own[1] for own in rate.covariates):
+        if any(not isinstance(term, str) and term[0] == term[1] for term in rate.covariates):
             raise InputError(f"{place}.covariates mixes a covariate with itself. Name two.")
     _check_births(births)
     if pups.density_fades and pups.density != "power":
@@ -59,7 +59,9 @@ def _check_hazards(hazards: Any) -> None:
             raise InputError(f"pup_deaths.hazards.{name}.log_range must rise. Correct it.")
         if isinstance(hazard.share, float):
             require_number(f"pup_deaths.hazards.{name}.share", hazard.share, 0, 1, above=True)
-    by_area = [name for name, own in hazards.items() if isinstance(own.share, sections.Column)]
+    by_area = [
+        name for name, hazard in hazards.items() if isinstance(hazard.share, sections.Column)
+    ]
     if len(by_area) == 1:
         raise InputError(
             f"pup_deaths.hazards.{by_area[0]}.share: tables divide the pups among two or more "

@@ -73,12 +73,12 @@ def scaled_counts(design: Design, draws: Draws, stage: str) -> ScaledCounts | No
             rows += zip(seen.year, seen.observed / share, seen.counts.se / share, strict=True)
             continue
         for year in np.unique(seen.year):
-            if sorted(seen.group[own := seen.year == year]) == sorted(spec.regions):
+            if sorted(seen.group[in_year := seen.year == year]) == sorted(spec.regions):
                 rows.append(
                     (
                         year,
-                        seen.observed[own].sum() / share,
-                        np.linalg.norm(seen.counts.se[own]) / share,
+                        seen.observed[in_year].sum() / share,
+                        np.linalg.norm(seen.counts.se[in_year]) / share,
                     )
                 )
     if not rows:

@@ -23,6 +23,7 @@ from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
 from sealbayes.models.integrated import inputs, posterior, removals, screening
 from sealbayes.models.integrated.coordinates import Straightened
+from sealbayes.models.integrated.data import described, taken_as_pups, unused
 from sealbayes.models.integrated.life import Life
 from sealbayes.models.integrated.observations.reader import Reader
 from sealbayes.models.integrated.priors import add_life_history, varying
@@ -55,9 +56,10 @@ class Design(AgeDesign):
     def of(cls, spec: Spec, data: StockTables) -> Design:
         """Read the tables as the model describes them, or name the place of the first fault."""
         tables, table, notes = data.named, Table(spec.priors), list(data.notes)
-        observed, sources = inputs.described(spec, tables)
+        observed, sources = described(spec, tables)
         rows = {
-            name: Rows(tables, own, f"observations.{name}") for name, (_, own) in observed.items()
+            name: Rows(tables, section, f"observations.{name}")
+            for name, (_, section) in observed.items()
         }
         dated = [(section, rows[name]) for name, (_, section) in observed.items()]
         years = inputs.years_of(spec, tables, dated, sources)
@@ -72,7 +74,7 @@ class Design(AgeDesign):
         ]
         sizes = inputs.rough_sizes(spec, years, observations, rows, table)
         removals.require_bearable(
-            takes, years, sizes, [own.year for own in observations if own.kind in COUNTS]
+            takes, years, sizes, [seen.year for seen in observations if seen.kind in COUNTS]
         )
         first = dict(table.parameters)
         births_observed = any(section.informs_births for _, section in observed.values())
@@ -82,11 +84,11 @@ class Design(AgeDesign):
             if not takes:
                 raise InputError("timing acts on nothing. Add removals, or drop it.")
             observations += _catches(takes, years, sizes, table)
-        if taken := [own.name for own in observations[len(observed) :] if own.name in observed]:
+        if taken := [seen.name for seen in observations[len(observed) :] if seen.name in observed]:
             raise InputError(
                 f"observations.{taken[0]}: the catches have that name. Choose another."
             )
-        if (size := sum(own.start.size for own in table.latents.values())) > _MOST_LATENTS:
+        if (size := sum(latent.start.size for latent in table.latents.values())) > _MOST_LATENTS:
             raise InputError(
                 f"This model has {size:,} yearly effects, shares and selectivities, and the limit "
                 f"is {_MOST_LATENTS:,}. Use fewer years, or let less vary."
@@ -96,13 +98,16 @@ class Design(AgeDesign):
             table.known |= Design.of(replace(spec, omit=()), data).table.known
         table.require_known()
         yearly, ages = inputs.yearly(spec, tables, years, notes), inputs.first_ages(spec, tables)
-        read = [*(own for _, own in (*spec._sources(), *observed.values())), *sources.values()]
+        read = [
+            *(section for _, section in (*spec._sources(), *observed.values())),
+            *sources.values(),
+        ]
         notes += [
             *(note for read_rows in rows.values() for note in read_rows.notes),
             *screening.findings(spec, observations, rows, takes, table, years),
             *scaling.warnings,
-            *inputs.unused(spec, tables, read),
-            *inputs.taken_as_pups(spec, data),
+            *unused(spec, tables, read),
+            *taken_as_pups(spec, data),
         ]
         data = _as_series(data, observations, takes, notes)
         return cls(
@@ -114,7 +119,7 @@ class Design(AgeDesign):
             ages,
             takes,
             observations,
-            {n: own.source for n, own in rows.items()},
+            {n: selected.source for n, selected in rows.items()},
         )
 
     @property
@@ -123,7 +128,7 @@ class Design(AgeDesign):
         return _classes(self.spec)
 
     def coordinates(self) -> Straightened:
-        """Return those that straighten the ridges of its life history."""
+        """Return coordinates that remove the strong correlations among the vital rates."""
         return Straightened(self)
 
     def tracked(self, params: Params, past: History) -> dict[str, Any]:
@@ -167,7 +172,10 @@ class Design(AgeDesign):
         """Take the model's own step through the years, and once more for the last year's deaths."""
         spec, years, names = self.spec, self.series.years, list(self.spec._drivers)
         p, zero = dict(self.life(xp, params).p), 0 * params[next(iter(self.parameters))]
-        p |= {f"_selectivity_{name}": own.at(xp, p) for name, (own, _) in self.hunts.items()}
+        p |= {
+            f"_selectivity_{name}": selectivity.at(xp, p)
+            for name, (selectivity, _) in self.hunts.items()
+        }
         then = {name: values[0] for name, values in self.yearly.items()}
         first = dict(zip(names, self.covariates.values[0], strict=True))
         start = Life(spec, xp, p | then).first_state(first, self.first_ages)
@@ -186,28 +194,31 @@ class Design(AgeDesign):
         given["_shock"] = xp.stack(shocks, axis=1)
         competing = spec.timing == "competing"
         for name, (_, killed) in self.hunts.items():
-            own = (
+            take = (
                 _in_years(xp, xp.exp(params[f"log_hazard_{name}"]), killed > 0)
                 if competing
                 else killed
             )
-            given[f"_take_{name}"] = own
+            given[f"_take_{name}"] = take
         landed = self.series.catch
         given["_landed"] = np.zeros(years.size) if landed is None else np.nan_to_num(landed)
 
         def advance(parts: Any, fixed: Params, *rows: Any) -> tuple[Any, list[Any]]:
-            state, own = State(*parts), {**fixed, **dict(zip(given, rows, strict=True))}
-            taken, overcatch = self._taken(state.numbers, own), 0 * state.deviations[0]
+            state, values = State(*parts), {**fixed, **dict(zip(given, rows, strict=True))}
+            taken, overcatch = self._taken(state.numbers, values), 0 * state.deviations[0]
             killed: dict[str, Any] = {}
             if competing:
-                own["_removal_hazard"] = taken
+                values["_removal_hazard"] = taken
             else:
                 killed, overcatch = _eased(xp, state.numbers, taken)
-            z, shocks = [own[f"_z_{name}"] for name in names], [own["_shock"]]
-            year = Year.of(own["_landed"], names, self.covariates, z, shocks, killed)
-            after = spec.step(xp, state, own, year)
+            z, shocks = [values[f"_z_{name}"] for name in names], [values["_shock"]]
+            year = Year.of(values["_landed"], names, self.covariates, z, shocks, killed)
+            after = spec.step(xp, state, values, year)
             records = [state.numbers, after.deviations, state.birth_rate, after.hazard]
-            return after, [*records, after.survival, overcatch, *[taken] * competing]
+            records += [after.survival, overcatch]
+            if competing:
+                records.append(taken)
+            return after, records
 
         found, _ = scan(xp, advance, start, list(given.values()), p)
         mature = self.yearly.get("_mature", p["_mature"][None])
@@ -269,10 +280,10 @@ def _catches(
             past: History,
             name: str = name,
             at: Array = at,
-            own: Any = selectivity,
+            selectivity: Any = selectivity,
         ) -> tuple[Any, Any]:
             lived = past.numbers * (1 - past.survival) / (past.hazard + past.removed)
-            exposed = (lived * own.at(xp, p)).sum(axis=(1, 2, 3))[at]
+            exposed = (lived * selectivity.at(xp, p)).sum(axis=(1, 2, 3))[at]
             return exposed * xp.exp(p[f"log_hazard_{name}"]), p["cv_removals"]
 
         counts = Counts("lognormal", killed[at], np.zeros(at.size), np.ones(at.size), ())
@@ -289,7 +300,7 @@ def _as_series(
     data: StockTables, observations: list[Observation], takes: list[Take], notes: list[str]
 ) -> StockTables:
     """Fill in what every layer reads of a series: its counts, and the catch under the quota."""
-    counts: list[Any] = [own for own in observations if own.kind in COUNTS]
+    counts: list[Any] = [seen for seen in observations if seen.kind in COUNTS]
     year, count, se = (
         np.concatenate(parts)
         for parts in zip(*((c.year, c.observed, c.counts.se) for c in counts), strict=True)
@@ -298,12 +309,12 @@ def _as_series(
         np.argsort(year, kind="stable"),
         [o for o in observations if o.kind not in COUNTS],
     )
-    named = np.repeat([own.name for own in others], [own.year.size for own in others])
+    named = np.repeat([seen.name for seen in others], [seen.year.size for seen in others])
     tables = data.named
     if others:
         tables[OBSERVED] = {"name": named, "value": np.concatenate([o.observed for o in others])}
     landed = [take.landed for take in takes if take.section.quota and take.section.table]
-    if len({bool(np.isnan(own[-1])) for own in landed}) > 1:
+    if len({bool(np.isnan(catch[-1])) for catch in landed}) > 1:
         raise InputError(
             f"removals: only some sources under the quota have a catch for {data.years[-1]}. "
             "Give it for all of them, or for none."

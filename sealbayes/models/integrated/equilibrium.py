@@ -41,7 +41,9 @@ def reference_points(design: Any, values: Draws) -> Draws:
 
     ceiling = _ceiling(life, empty, design.table.usual_size + 0 * factor)
     _, (surplus, stock) = golden_section(lambda size, _: at(size), 0 * ceiling, ceiling, _SECTIONS)
-    points = (np.where(factor > 1, own, 0).sum(axis=0) for own in (at(ceiling)[1], stock, surplus))
+    points = (
+        np.where(factor > 1, point, 0).sum(axis=0) for point in (at(ceiling)[1], stock, surplus)
+    )
     return found | dict(zip(YIELDS, points, strict=True))
 
 

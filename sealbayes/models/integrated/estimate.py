@@ -10,7 +10,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.data.stages import of_stage
 from sealbayes.inference.optimise import DELTA_STEP, point_estimate
 from sealbayes.models.ages import posterior
-from sealbayes.models.ages.design import flipped
+from sealbayes.models.ages.design import transpose_draws
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
 from sealbayes.results.solution import Diagnostics
@@ -25,15 +25,15 @@ def estimate(design: Design) -> dict[str, Any]:
 
     def with_errors(step: float) -> dict[str, tuple[Any, Any]]:
         points = peak.point[:, None] + step * np.c_[0 * peak.point, root, -root]
-        draws = design.completed(flipped(density.coordinates.values(points)[0]))
+        draws = design.completed(transpose_draws(density.coordinates.values(points)[0]))
         draws["1+"] = of_stage(draws["abundance"], draws, "1+")
-        halves = {name: np.split(own[1:], 2) for name, own in draws.items()}
+        halves = {name: np.split(runs[1:], 2) for name, runs in draws.items()}
         errors = {n: np.linalg.norm(a - b, axis=0) / (2 * step) for n, (a, b) in halves.items()}
-        return {name: (own[0], errors[name]) for name, own in draws.items()}
+        return {name: (runs[0], errors[name]) for name, runs in draws.items()}
 
     found = with_errors(DELTA_STEP)
     if design.spec.density_dependent:
-        found |= {name: own for name, own in with_errors(_ROUGH_STEP).items() if name in YIELDS}
+        found |= {name: pair for name, pair in with_errors(_ROUGH_STEP).items() if name in YIELDS}
     estimates = {}
     for name in design.spec._parameter_names(design.series):
         prior = design.parameters.get(name)
@@ -48,7 +48,7 @@ def estimate(design: Design) -> dict[str, Any]:
         "A mode is a quick look, whose intervals are approximate. For advice use method auto.",
     )
     return {
-        "log_likelihood": float(sum(own.sum() for own in scores)),
+        "log_likelihood": float(sum(score.sum() for score in scores)),
         "peaks": (
             {"log_posterior": peak.log_likelihood} | {n: e.value for n, e in estimates.items()},
         ),
@@ -58,7 +58,7 @@ def estimate(design: Design) -> dict[str, Any]:
         "warnings": (*design.series.notes, quick),
         "_estimates": estimates,
         "_yearly": {
-            stage: [own.tolist() for own in found["abundance" if stage == "all" else stage]]
+            stage: [part.tolist() for part in found["abundance" if stage == "all" else stage]]
             for stage in ("all", "pups", "1+")
         },
     }

@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.dynamics.harvest import OLDER, PUPS, Census, Division, Stages, in_shares, pooled
 from sealbayes.dynamics.integrated import TRACE, spread
-from sealbayes.models.ages.design import flipped
+from sealbayes.models.ages.design import transpose_draws
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.removals import Take
 from sealbayes.results.protocol import Future, HarvestRule, Split
@@ -24,7 +24,9 @@ _PARTS = {PUPS: slice(0, 1), OLDER: slice(1, None)}
 def parameters(design: Design, draws: Draws, future: Future) -> dict[str, Any]:
     """Return what the step is given. In a set, a draw lacks the parameters of omitted terms."""
     names = [*design.parameters, *design.table.latents, *(n for n in draws if n.startswith("_on_"))]
-    values = flipped({name: np.nan_to_num(draws[name], nan=1.0) for name in names if name in draws})
+    values = transpose_draws(
+        {name: np.nan_to_num(draws[name], nan=1.0) for name in names if name in draws}
+    )
     if "model" in draws:
         # A term's mark is missing where no model that has it got a draw.
         values = {f"_on_{term}": 0.0 * draws["model"] for term in design.spec.terms} | values
@@ -112,8 +114,11 @@ class BySource:
     def _pattern(self, census: Census) -> tuple[Array, Array]:
         """Return each class's share of the landings, and its deaths for each animal landed."""
         numbers = np.concatenate([census.stages[PUPS], census.stages[OLDER]]) + TRACE
-        shares = [(spread(numbers, own, weight), loss) for own, weight, loss in self._hunts]
-        return sum(own for own, _ in shares), sum(own * loss for own, loss in shares)  # type: ignore[return-value]
+        shares = [
+            (spread(numbers, selectivity, weight), loss)
+            for selectivity, weight, loss in self._hunts
+        ]
+        return sum(share for share, _ in shares), sum(share * loss for share, loss in shares)  # type: ignore[return-value]
 
     def wanted(self, harvest: HarvestRule, step: int, census: Census) -> Stages:
         """Return the landed catch wanted of each stage."""
@@ -130,7 +135,10 @@ class BySource:
         """Return the catch that is landed, and the animals of each stage that die for it."""
         landed, killed = np.zeros(census.total.shape), {}
         for name, part in _PARTS.items():
-            present, (landing, dying) = census.stages[name], (own[part] for own in self._shares)
+            present, (landing, dying) = (
+                census.stages[name],
+                (shares[part] for shares in self._shares),
+            )
             if not dying.any():
                 # No source takes this stage, so a catch of it falls on all of its classes.
                 landing = dying = present + TRACE

@@ -29,7 +29,7 @@ _LEAST_SURPLUS = 0.2
 
 
 class Conditions(NamedTuple):
-    """What the vital rates answer to: covariates by name, the deviations, and the stock's size."""
+    """What the vital rates depend on: covariates by name, the deviations, and the stock's size."""
 
     covariates: Params
     deviations: Any
@@ -37,7 +37,7 @@ class Conditions(NamedTuple):
 
 
 class Life(NamedTuple):
-    """A model under values of its parameters."""
+    """A model's life history at given values of its parameters."""
 
     spec: Spec
     xp: Any
@@ -58,7 +58,7 @@ class Life(NamedTuple):
         xp, p, spec = self.xp, dict(self.p), self.spec
         for name in ("initial_size", "capacity", *(f"density_size_{rate}" for rate in RATES)):
             if (names := by_region(spec, name))[0] in p:
-                p[f"_{name}"] = xp.stack([p[own] for own in names])
+                p[f"_{name}"] = xp.stack([p[regional] for regional in names])
         regions = np.zeros((max(len(spec.regions), 1), 1))
         p |= {"_log_hazard": self._log_hazard() + regions, "_logit": self._logit() + regions}
         if (births := spec._rates["births"]).first_age:
@@ -83,9 +83,9 @@ class Life(NamedTuple):
         crowding, dividing = self._density("pups", given.size)
         first = xp.exp(p["_log_hazard"][:1] + (self._effect("pups", given) + crowding))
         first = first + xp.log1p(dividing)
-        for name, own in pups.hazards.items():
-            level = p[f"level_{name}"] - p[f"slope_{name}"] * given.covariates[own.covariate]
-            least, most = own.log_range
+        for name, further in pups.hazards.items():
+            level = p[f"level_{name}"] - p[f"slope_{name}"] * given.covariates[further.covariate]
+            least, most = further.log_range
             share = p[f"_share_{name}"] * p.get(f"_on_{name}", 1.0)
             first = first + share * xp.exp(least + (most - least) * logistic(xp, level))
         older = self._effect("adults", given) + self._density("adults", given.size)[0]
@@ -123,11 +123,11 @@ class Life(NamedTuple):
     def first_state(self, covariates: Params, shares: Any) -> State:
         """Return the first year's stock, with any given `shares` of the ages from 1."""
         xp, spec, size = self.xp, self.spec, self.p["_initial_size"]
-        calm = np.zeros((3, 1)) + 0 * size[0]
+        no_deviations = np.zeros((3, 1)) + 0 * size[0]
         stage, crowding = spec._start.stage, spec.density_on
 
         def stock(crowd: Any) -> tuple[Any, Any]:
-            given = Conditions(covariates, calm, crowd)
+            given = Conditions(covariates, no_deviations, crowd)
             rate = self.birth_rate(given)
             if shares is None:
                 numbers = self.stable(given, 1.0 if spec._start.ages == "steady" else None)[0]
@@ -140,9 +140,11 @@ class Life(NamedTuple):
         if stage != crowding and spec.density_dependent:
             # The rates shape the stock, whose size in turn shapes the rates.
             guess = size * (ROUGH_SHARES[crowding] / ROUGH_SHARES[stage])
-            crowd = dynamics.fixed_size(xp, lambda own: stage_size(stock(own)[0], crowding), guess)
+            crowd = dynamics.fixed_size(
+                xp, lambda trial: stage_size(stock(trial)[0], crowding), guess
+            )
         numbers, rate = stock(crowd)
-        return State(numbers, calm, rate, 0 * numbers, 0 * numbers)
+        return State(numbers, no_deviations, rate, 0 * numbers, 0 * numbers)
 
     def step(self, state: State, year: Year) -> State:
         """Take a year's deaths, and the next year's births."""
@@ -175,7 +177,7 @@ class Life(NamedTuple):
         return mean + kept + p[f"sigma_{name}"] * shock[at]
 
     def _on(self, rate: str) -> Any:
-        """Return 1 for the draws of models in which this rate answers to density."""
+        """Return 1 for the draws of models in which this rate depends on density."""
         return self.p.get(f"_on_density_{rate}", 1.0)
 
     def _density(self, rate: str, size: Any) -> tuple[Any, Any]:
@@ -215,7 +217,7 @@ class Life(NamedTuple):
         return level - young * p.get("birth_age_effect", 0.0)
 
     def _log_hazard(self) -> Any:
-        """Return that of an average year in an empty sea, by (age, sex, 1, draw)."""
+        """Return the log hazard in an average year at zero density, by (age, sex, 1, draw)."""
         xp, p, adults = self.xp, self.p, self.spec._rates["adults"]
         ages = self.ages[:, None]
         if "adult_survival" in p:

@@ -25,7 +25,8 @@ from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.covariates import Covariates
-from sealbayes.models.integrated import derived, future, inputs, posterior
+from sealbayes.models.integrated import derived, future, posterior
+from sealbayes.models.integrated.data import read_tables
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
 from sealbayes.models.integrated.estimate import estimate
@@ -112,7 +113,7 @@ class Integrated(Spec):
             It holds the parameters, ``abundance`` (all ages) and ``pups`` in animals by ``year``,
             and each observation as ``observed_`` and its name.
         """
-        design = self._design(inputs.read_tables(self, data))
+        design = self._design(read_tables(self, data))
         from sealbayes.models.ages.graph import build
 
         return build(design)
@@ -147,7 +148,7 @@ class Integrated(Spec):
         return _designed(self, series)
 
     def _span(self, series: Any) -> Series:
-        return Design.of(replace(self, omit=()), inputs.read_tables(self, series)).series
+        return Design.of(replace(self, omit=()), read_tables(self, series)).series
 
     def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
         return self._covariate_columns, self._design(series).covariates

@@ -38,7 +38,7 @@ def solve(designs: Sequence[Any], settings: Settings, rng: np.random.Generator) 
 
 def completed(design: Any, draws: Draws) -> Draws:
     """Add to draws of the parameters the stock that they lead to, and its reference points."""
-    parts = [_states(design, *own) for own in design.histories(draws)]
+    parts = [_states(design, *batch) for batch in design.histories(draws)]
     states = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     marks = {f"_on_{term}": np.ones(len(states["pups"])) for term in design.spec.terms}
     return draws | states | marks
@@ -59,11 +59,11 @@ def _states(design: Any, values: Draws, past: History) -> Draws:
     for at, (name, rate) in enumerate(spec._rates.items()):
         if rate.variation:
             # A step holds its year's deaths and the next year's births.
-            own = past.deviations[:, at]
+            deviations = past.deviations[:, at]
             found[f"deviation_{name}"] = (
-                np.vstack([0 * own[:1], own[:-1]]) if name == "births" else own
+                np.vstack([0 * deviations[:1], deviations[:-1]]) if name == "births" else deviations
             )
-    return {name: np.moveaxis(own, -1, 0) for name, own in found.items()}
+    return {name: np.moveaxis(state, -1, 0) for name, state in found.items()}
 
 
 def warnings(design: Any, draws: Draws) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The parameters of an integrated model's life history."""
+"""The parameters of an integrated model's life history, with their default priors."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
 
 def by_region(spec: Spec, name: str) -> list[str]:
     """Name a parameter of which each region has its own."""
-    return [f"{name}_{'_'.join(own.lower().split())}" for own in spec.regions] or [name]
+    return [f"{name}_{'_'.join(region.lower().split())}" for region in spec.regions] or [name]
 
 
 def _ceiling(median: float) -> Prior:
@@ -61,9 +61,9 @@ def add_life_history(
     greatest, first = sizes[spec.density_on].max(axis=0), sizes[spec._start.stage][0]
 
     def add_sizes(name: str, values: Array, about: Callable[[float], Prior]) -> None:
-        for own, value in zip(by_region(spec, name), values, strict=True):
-            table.add(own, about(float(value)), typical=value)
-            table.sizes.append(own)
+        for regional, value in zip(by_region(spec, name), values, strict=True):
+            table.add(regional, about(float(value)), typical=value)
+            table.sizes.append(regional)
 
     add_sizes("initial_size", first, lambda size: Prior("LogNormal", mu=math.log(size), sigma=1.5))
     if any(rate.density == "capacity" for rate in spec._rates.values()):
@@ -77,18 +77,26 @@ def add_life_history(
             table.add(f"beta_{effect_name(name, covariate)}", EFFECT, ANY, 0.1)
             if not isinstance(covariate, str):
                 table.add(f"mix_{effect_name(name, covariate)}", UNIFORM, WEIGHT)
-        is_default = name == "births" and spec.births is None and "sigma_births" not in table.given
-        if is_default and not births_observed:
-            # Counts cannot tell a poor year for births from a low count, so their error has both.
-            table.add("sigma_births", 0.0, FROM_ZERO)
-        elif rate.variation:
-            table.add(f"sigma_{name}", Prior("HalfNormal", sigma=_YEARLY_SD[name]), FROM_ZERO)
-            if not (steps := varying(rate, name, years).sum()):
-                raise InputError(f"{RATES[name]}.variation_from leaves no year to vary. Lower it.")
-            table.add_latent(f"shock_{name}", Latent(np.zeros(steps)))
-            table.scales[f"sigma_{name}"] = f"shock_{name}"
-        if rate.variation == "autocorrelated":
-            table.add(f"rho_{name}", Prior("Beta", alpha=3, beta=2), Range(-1, 1))
+        _add_variation(table, spec, name, years, births_observed)
+
+
+def _add_variation(
+    table: Table, spec: Spec, name: str, years: Array, births_observed: bool
+) -> None:
+    """Add the yearly shocks of one vital rate, with their SD and autocorrelation."""
+    rate = spec._rates[name]
+    is_default = name == "births" and spec.births is None and "sigma_births" not in table.given
+    if is_default and not births_observed:
+        # Counts cannot tell a poor year for births from a low count, so their error has both.
+        table.add("sigma_births", 0.0, FROM_ZERO)
+    elif rate.variation:
+        table.add(f"sigma_{name}", Prior("HalfNormal", sigma=_YEARLY_SD[name]), FROM_ZERO)
+        if not (steps := varying(rate, name, years).sum()):
+            raise InputError(f"{RATES[name]}.variation_from leaves no year to vary. Lower it.")
+        table.add_latent(f"shock_{name}", Latent(np.zeros(steps)))
+        table.scales[f"sigma_{name}"] = f"shock_{name}"
+    if rate.variation == "autocorrelated":
+        table.add(f"rho_{name}", Prior("Beta", alpha=3, beta=2), Range(-1, 1))
 
 
 def varying(rate: Any, name: str, years: Array) -> Array:

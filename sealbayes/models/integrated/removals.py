@@ -101,7 +101,7 @@ def takes(
         landed, pups = np.r_[np.zeros(years.size - 1), np.nan], section.pup_share
         if section.table:
             rows = Rows(tables, section, place)
-            rows.require_own_animals(spec.regions)
+            rows.require_same_sex_and_region(spec.regions)
             landed, by_year = _yearly(rows, section, years, notes)
             pups = pups if by_year is None else by_year
         whole = Take(name, section, selectivity, landed, _losses(section, place, years))
@@ -138,7 +138,9 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
         shares = shares[np.abs(years[:, None] - known[hunted]).argmin(axis=1)]
     # The last year's catch acts on no count, so it may be unknown yet.
     if (missing := years[:-1][gaps[:-1]]).size:
-        listed = ", ".join(map(str, missing[:6])) + ", ..." * (missing.size > 6)
+        listed = ", ".join(map(str, missing[:6]))
+        if missing.size > 6:
+            listed += ", ..."
         if section.fill is None:
             raise InputError(
                 f'{place} has no catch for {listed}. Add it, or set fill = 0 or fill = "nearest".'

@@ -74,15 +74,15 @@ class Rows:
 
     def text(self, column: str) -> Array:
         """Return a column as lower-case text."""
-        return np.array([as_label(own) for own in self._column(column).tolist()], dtype=str)
+        return np.array([as_label(cell) for cell in self._column(column).tolist()], dtype=str)
 
     def numbers(self, column: str, least: float = 0.0, most: float = math.inf) -> Array:
         """Return a column of numbers in a range, with NaN for an empty cell."""
         values = self._column(column)
         if values.dtype.kind != "f":
-            wrong = [not _is_number(own) for own in values]
+            wrong = [not _is_number(cell) for cell in values]
             self.refuse(np.array(wrong, bool), column, "is not a number. Correct it, or empty it")
-            values = np.array([float(own or "nan") for own in values])
+            values = np.array([float(cell or "nan") for cell in values])
         limits = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         limits = limits if least > -math.inf else "finite"
         wrong_size = (values < least) | (values > most) | np.isinf(values)
@@ -156,16 +156,16 @@ class Rows:
                     "not read. Sum them, or give each its own section, with `where`"
                 )
 
-    def require_own_animals(self, regions: Sequence[str]) -> None:
+    def require_same_sex_and_region(self, regions: Sequence[str]) -> None:
         """Refuse a row that names another sex, or another of the regions, than its section does."""
         remedy = "Give each its own section, with `where` and"
         if (sex := getattr(self.source, "sex", None)) and self.has("sex"):
             other = self.sexes("sex") == 1 - SEXES.index(sex)
             self.refuse(other, "sex", f"would be taken as {sex}. {remedy} `sex`")
         if len(regions) > 1 and self.has("region"):
-            own = getattr(self.source, "region", None) or ""
-            others = [name.lower() for name in regions if name.lower() != own.lower()]
-            fault = f"would be taken as {own or 'all regions'}. {remedy} `region`"
+            region = getattr(self.source, "region", None) or ""
+            others = [name.lower() for name in regions if name.lower() != region.lower()]
+            fault = f"would be taken as {region or 'all regions'}. {remedy} `region`"
             self.refuse(np.isin(self.text("region"), others), "region", fault)
 
     def positions(self, years: Array, lag: int = 0) -> Array:
@@ -185,7 +185,7 @@ class Rows:
             self.fail(f"{cell}, in column {column!r} of row {self._columns[LINE][row]}, {fault}")
 
     def _column(self, name: str) -> Array:
-        alike = [own for own in self._columns if own.lower() == name.lower()]
+        alike = [title for title in self._columns if title.lower() == name.lower()]
         if not alike:
             have = listed((title for title in self._columns if title[:1] != "_"), 30)
             self.fail(f"there is no column {name!r} (the columns: {have}). Name the right one")

@@ -179,13 +179,13 @@ def checked(kind: Any, given: Any, place: str) -> Any:
     if dataclasses.is_dataclass(kind):
         return _of_fields(kind, given, place)
     if origin is Mapping:
-        return {str(k): checked(parts[1], own, f"{place}.{k}") for k, own in given.items()}
+        return {str(k): checked(parts[1], value, f"{place}.{k}") for k, value in given.items()}
     if origin is tuple:
         listed = [given] if isinstance(given, str) else given
         kinds = parts[:1] * len(listed) if parts[-1] is ... else parts
         if len(kinds) != len(listed):
             raise InputError(f"{place} must list {len(kinds)} values, not {len(listed)}.")
-        found = tuple(checked(own, v, place) for own, v in zip(kinds, listed, strict=True))
+        found = tuple(checked(part, v, place) for part, v in zip(kinds, listed, strict=True))
         if kind == Span and found[0] > found[1]:
             raise InputError(f"{place} runs from {found[0]} back to {found[1]}: turn it round.")
         return found
@@ -211,10 +211,10 @@ def _suits(kind: Any, given: Any) -> bool:
 
 
 def _of_fields(kind: Any, given: Mapping[str, Any], place: str) -> Any:
-    known = {own.name: own for own in dataclasses.fields(kind)}
+    known = {key_field.name: key_field for key_field in dataclasses.fields(kind)}
     if unknown := [key for key in given if key not in known]:
         raise InputError(f"{place} has no key {unknown[0]!r}. Its keys: {', '.join(known)}.")
-    needed = (n for n, own in known.items() if own.default is own.default_factory)
+    needed = (n for n, key_field in known.items() if key_field.default is key_field.default_factory)
     if missing := [name for name in needed if name not in given]:
         raise InputError(f"{place} needs the key {missing[0]!r}. Add it.")
     hints = _field_types(kind)

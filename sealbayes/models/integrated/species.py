@@ -118,8 +118,8 @@ def _tabled(species: str, quantity: str, sexes: str = "female both") -> list[Cen
 def _published(species: str) -> dict[str, Centre]:
     """Return the rates that the table has, each at its most favourable, in the model's terms."""
     matured = [
-        Centre(own.value + 1, "a year after a compiled age at maturity")
-        for own in _tabled(species, "age_at_maturity")
+        Centre(maturity.value + 1, "a year after a compiled age at maturity")
+        for maturity in _tabled(species, "age_at_maturity")
     ]
     found = {
         "birth_rate": _tabled(species, "pregnancy")[-1:],
@@ -134,15 +134,17 @@ def _published(species: str) -> dict[str, Centre]:
         second = math.sqrt(found["pup_survival"][0].value * grown)
         years = 1 + second * (1 - grown ** (oldest - 1)) / (1 - grown)
         found["adult_survival"] = [adults[-1]._replace(value=1 - 1 / years)]
-    return {name: own[0] for name, own in found.items() if own}
+    return {name: values[0] for name, values in found.items() if values}
 
 
 @cache
 def _centres(species: str | None) -> dict[str, Centre]:
     """Fill the gaps from the other species, and give the stock room to grow."""
-    others = [_published(own) for own in _names()]
+    others = [_published(other) for other in _names()]
     centres = {
-        name: Centre(median(own[name].value for own in others if name in own), _BORROWED, True)
+        name: Centre(
+            median(rates[name].value for rates in others if name in rates), _BORROWED, True
+        )
         for name in _SD
         if name != "animals_per_female"
     }
@@ -175,14 +177,18 @@ def _grows(centres: dict[str, Centre]) -> bool:
 def _male_survival(species: str) -> Centre | None:
     """Return adult males' survival over females', or None where the sexes are taken as alike."""
     ratios = {
-        own: males[-1]._replace(value=males[-1].value / _tabled(own, "adult_survival")[-1].value)
-        for own in _names()
-        if (males := _tabled(own, "adult_survival", "male"))
+        other: males[-1]._replace(
+            value=males[-1].value / _tabled(other, "adult_survival")[-1].value
+        )
+        for other in _names()
+        if (males := _tabled(other, "adult_survival", "male"))
     }
-    alike = [own for own, row in _names().items() if row["far_fewer_males"] == "yes"]
+    alike = [other for other, row in _names().items() if row["far_fewer_males"] == "yes"]
     if species in ratios or species not in alike:
         return ratios.get(species)
-    return Centre(median(ratios[own].value for own in alike if own in ratios), _BORROWED, True)
+    return Centre(
+        median(ratios[other].value for other in alike if other in ratios), _BORROWED, True
+    )
 
 
 def _prior(name: str, centre: Centre) -> Prior:

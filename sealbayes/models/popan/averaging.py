@@ -91,12 +91,12 @@ def average(fits: Sequence[Maximum], scores: Array, wanted: Quantities, c_hat: f
     weights = normalise(-scores / 2)
     held, withheld = support(fits, weights)
     usable = ~np.array([fit.confounded for fit in fits])
-    own = weights[:, None] * usable / np.where(withheld, np.nan, held)
+    shares = weights[:, None] * usable / np.where(withheld, np.nan, held)
     values = np.where(usable, [fit.value for fit in fits], 0)
     variances = np.where(usable, [c_hat * f.variance + f.share_variance for f in fits], 0)
-    mean = (own * values).sum(axis=0)
-    se = np.sqrt((own * (variances + (values - mean) ** 2)).sum(axis=0))
-    at_bound = (own * [fit.at_bound for fit in fits]).sum(axis=0) > 0.5
+    mean = (shares * values).sum(axis=0)
+    se = np.sqrt((shares * (variances + (values - mean) ** 2)).sum(axis=0))
+    at_bound = (shares * [fit.at_bound for fit in fits]).sum(axis=0) > 0.5
     estimates: dict[str, Animals | PointEstimate] = {}
     for at, name in enumerate(wanted.names):
         if at < wanted.seen.size and not withheld[at]:

@@ -22,7 +22,7 @@ class Quantities:
         self.counted = bool(shares)
         groups = len(data.groups)
         # Each row sums the groups in its own way: all, the counted shares, then one at a time.
-        self.names = ["superpopulation", *["count"] * self.counted]
+        self.names = ["superpopulation", "count"] if self.counted else ["superpopulation"]
         self.names += [f"superpopulation[{group}]" for group in data.groups if groups > 1]
         self.seen = self._sums(self.tallies.seen, self.share * (self.share_se == 0))
         self.totals = len(self.names)
@@ -41,15 +41,21 @@ class Quantities:
             self.cells.append(np.transpose(cells))
             self.curves[rate] = {}
             for g, k in cells:
-                label = ",".join([data.groups[g]] * split + [str(data.occasions[k])] * timed)
+                parts = [data.groups[g]] if split else []
+                if timed:
+                    parts.append(str(data.occasions[k]))
+                label = ",".join(parts)
                 self.names.append(f"{rate}[{label}]" if label else rate)
                 curve = self.curves[rate].setdefault(data.groups[g] if split else ALL_GROUPS, [])
                 curve += self.names[-1:] * (1 if timed else occasions)
 
     def _sums(self, sizes: Array, share: Array) -> Array:
         parts = [sizes.sum(axis=-1, keepdims=True)]
-        parts += [(sizes * share).sum(axis=-1, keepdims=True)] * self.counted
-        return np.concatenate(parts + [sizes] * (sizes.shape[-1] > 1), axis=-1)
+        if self.counted:
+            parts.append((sizes * share).sum(axis=-1, keepdims=True))
+        if sizes.shape[-1] > 1:
+            parts.append(sizes)
+        return np.concatenate(parts, axis=-1)
 
     def values(self, rates: Rates, sizes: Array, share: Array | None = None) -> Array:
         """Return every quantity (last axis), given each group's superpopulation."""

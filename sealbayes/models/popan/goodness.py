@@ -124,5 +124,6 @@ def replicates(data: Histories, rates: Rates, rng: np.random.Generator) -> Repli
         "capture_frequency": (observed, frequencies),
     }
     return {
-        kind: (own.ravel(), drawn.reshape(-1, own.size)) for kind, (own, drawn) in kinds.items()
+        kind: (counted.ravel(), drawn.reshape(-1, counted.size))
+        for kind, (counted, drawn) in kinds.items()
     }

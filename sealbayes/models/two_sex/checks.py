@@ -205,8 +205,8 @@ def one_step_chances(design: Design, draws: Draws, rng: np.random.Generator) -> 
     chances = np.empty((*seen.shape[1:], state.shape[-1]))
     for year in range(seen.shape[1]):
         if year:
-            real = _step(design, draws, _expected(design, draws, year, state), rng)
-            state = dynamics.advance(np, design.cycle, state, real)
+            realised = _step(design, draws, _expected(design, draws, year, state), rng)
+            state = dynamics.advance(np, design.cycle, state, realised)
         logs = np.log(state)
         spread = np.sqrt(logs[PUPS].var(axis=1, ddof=1) + draws[COUNTING_SDS[PUPS]] ** 2)
         chances[year] = ndtr((seen[PUPS, year, :, None] - logs[PUPS].mean(axis=1)) / spread)
@@ -221,10 +221,12 @@ def one_step_chances(design: Design, draws: Draws, rng: np.random.Generator) -> 
 def _updated(members: Array, row: int, count: Array, sd: Array) -> Array:
     """Condition an ensemble (row, member, draw) on a count of one row, adding no noise."""
     mean = members.mean(axis=1, keepdims=True)
-    own = members[row] - mean[row]
-    covariance = np.sum((members - mean) * own, axis=1, keepdims=True) / (_MEMBERS - 1)
+    anomaly = members[row] - mean[row]
+    covariance = np.sum((members - mean) * anomaly, axis=1, keepdims=True) / (_MEMBERS - 1)
     variance = covariance[row] + sd**2
-    return members + covariance / variance * (count - mean[row] - own / (1 + sd / variance**0.5))
+    return members + covariance / variance * (
+        count - mean[row] - anomaly / (1 + sd / variance**0.5)
+    )
 
 
 CHECKS = TwoSexChecks

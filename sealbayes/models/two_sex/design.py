@@ -35,7 +35,7 @@ def counts_of(data: StageCounts) -> Array:
 
 
 def form_of(spec: Spec, data: StageCounts) -> str:
-    """Settle ``auto``: the paper's form, unless a count is missing."""
+    """Resolve ``auto``: the paper's form, unless a count is missing."""
     if spec.form != "auto":
         return spec.form
     return "state-space" if np.isnan(counts_of(data)).any() else "process"
@@ -65,8 +65,8 @@ def scored(spec: Spec, data: Any, form: str | None = None) -> StageCounts:
             f"{data.source}: has {counted.sum()} years of counts, and {needed} are needed: "
             f"{lag} for the lags, and {MIN_PREDICTED_YEARS} to predict. Add years."
         )
-    for name, own in zip(data.subunits, counts.transpose(2, 0, 1), strict=True):
-        if np.any(~np.isnan(own), axis=0).sum() < 3:
+    for name, of_subunit in zip(data.subunits, counts.transpose(2, 0, 1), strict=True):
+        if np.any(~np.isnan(of_subunit), axis=0).sum() < 3:
             raise InputError(
                 f"{data.source}: the subunit {name!r} has under 3 years of counts. Check its "
                 "spelling, or remove it."
@@ -106,7 +106,7 @@ class Design:
 
     @classmethod
     def of(cls, spec: Spec, data: StageCounts, form: str | None = None) -> Design:
-        """Settle the harem sizes and the parameters."""
+        """Resolve the harem sizes and the parameters."""
         form, counts = form or form_of(spec, data), counts_of(data)
         usual = _usual_harems(spec, data)
         harem = np.where(np.isnan(data._grid("harem_size")), usual, data._grid("harem_size"))
@@ -153,11 +153,11 @@ class Design:
             return Mating(
                 xp.where(exponent > 0, 1.0, -1.0), 1 / xp.maximum(xp.abs(exponent), LEAST_SOFTNESS)
             )
-        own = MATINGS[self.spec.mating]
+        stated = MATINGS[self.spec.mating]
         return (
-            own._replace(softness=values["mating_softness"])
+            stated._replace(softness=values["mating_softness"])
             if self.spec.mating == GENERALISED
-            else own
+            else stated
         )
 
     def rates(
@@ -206,9 +206,12 @@ class Design:
 
     def names(self) -> list[str]:
         """Name the scalar results of a Bayesian fit."""
-        names = ["natality", *["mating_exponent"] * (self.spec.mating == GENERALISED), "fertility"]
-        names += ["female_survival", "male_survival"]
-        names += ["subadult_expansion"] * (not np.isnan(self.counts[SUBADULTS]).all())
+        names = ["natality"]
+        if self.spec.mating == GENERALISED:
+            names.append("mating_exponent")
+        names += ["fertility", "female_survival", "male_survival"]
+        if not np.isnan(self.counts[SUBADULTS]).all():
+            names.append("subadult_expansion")
         names += [f"growth_rate{ending}" for ending in self.harems()] + ["critical_harem_size"]
         names += [f"males_limiting{ending}" for ending in self.harems()]
         return names + [
@@ -245,7 +248,9 @@ class Design:
             )
         lag = max(self.cycle.subadult_female_age + 1, self.cycle.subadult_male_age)
         if (lost := data.years[lag:][~data._grid("scored")[lag:].all(axis=1)]).size:
-            years = ", ".join(map(str, lost[:10])) + " and more" * (lost.size > 10)
+            years = ", ".join(map(str, lost[:10]))
+            if lost.size > 10:
+                years += " and more"
             yield Finding(
                 "years_not_predicted",
                 f"Not predicted, for want of counts: {years}. The state-space form uses them.",
@@ -269,12 +274,12 @@ def _usual_harems(spec: Spec, data: StageCounts) -> Array:
             units = ", ".join(data.subunits) or "none"
             raise InputError(f"harem_size must be one number, or one for each subunit ({units}).")
         return np.array([given[name.casefold()] for name in data.subunits])
-    seen = [own[~np.isnan(own)] for own in data._grid("harem_size").T]
-    return np.array([own.mean() if own.size else options.VALDES_HAREM_SIZE for own in seen])
+    seen = [sizes[~np.isnan(sizes)] for sizes in data._grid("harem_size").T]
+    return np.array([sizes.mean() if sizes.size else options.VALDES_HAREM_SIZE for sizes in seen])
 
 
 def _parameters(spec: Spec, counts: Array, form: str) -> dict[str, Bounded | float]:
-    counted = [not np.isnan(own).all() for own in counts]
+    counted = [not np.isnan(of_stage).all() for of_stage in counts]
     absent = {
         sd for sd, seen in zip(COUNTING_SDS, counted, strict=True) if not seen or form == "process"
     }

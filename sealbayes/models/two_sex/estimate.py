@@ -40,13 +40,13 @@ _PROFILED = {
     "growth_rate": None,
     "critical_harem_size": None,
 }
-# Where a profile that never crosses must end all the same.
+# Limits for a profile that never crosses the threshold.
 _RANGES = {
     "female_survival": (0.0, 1.0),
     "male_survival": (0.0, 1.0),
     "subadult_expansion": (1.0, np.inf),
 }
-# No count of seals can be foretold to a part in a thousand.
+# No count of seals can be predicted to a part in a thousand.
 _COLLAPSED_SD = 1e-3
 
 
@@ -67,8 +67,8 @@ class _Search:
             raise InputError("Every parameter is fixed, so there is nothing to estimate. Free one.")
         self.varying = [
             name
-            for name, own in _PROFILED.items()
-            if own in self.free or (own is None and name not in self.fixed)
+            for name, parameter in _PROFILED.items()
+            if parameter in self.free or (parameter is None and name not in self.fixed)
         ]
         if "natality" in self.varying and not {"fertility", "mating_softness"} & set(self.free):
             self.varying.remove("natality")
@@ -96,8 +96,8 @@ class _Search:
 
     def quantity(self, name: str) -> Any:
         """Return a result as a function of the points, on the scale that it is profiled on."""
-        if (own := _PROFILED[name]) is not None:
-            return lambda points: points[..., self.free.index(own)]
+        if (parameter := _PROFILED[name]) is not None:
+            return lambda points: points[..., self.free.index(parameter)]
         return {
             "natality": lambda points: self.rates(self.values(points)).natality,
             "growth_rate": self.growth,
@@ -167,8 +167,8 @@ def _cautions(search: _Search, point: Array, reported: Draws) -> Iterator[str]:
     bounded = dict(
         zip(search.free, (point <= problem.lower) | (point >= problem.upper), strict=True)
     )
-    for name, own in _PROFILED.items():
-        if own is not None and bounded.get(own) and name != "mating_exponent":
+    for name, parameter in _PROFILED.items():
+        if parameter is not None and bounded.get(parameter) and name != "mating_exponent":
             signs.append(f"{name} is at its bound ({reported[name][0]:g})")
     if bounded.get("mating_softness"):
         nearest = (

@@ -20,8 +20,8 @@ from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, MATINGS, PR
 from sealbayes.priors.bounded import add_parameter
 
 pm = compat.pymc()
-# These are sampled on linear scales down to about here. The counts fix the sum of two variances,
-# and below some softness they see none, which on a log scale would be a long, flat tail.
+# These are sampled on linear scales down to about these values. The counts identify only the sum of
+# two variances, and no softness below some level, so a log scale would have a long, flat tail.
 _UNITS = dict.fromkeys(PROCESS_SDS + COUNTING_SDS, 0.003) | {"mating_softness": 0.025}
 
 
@@ -58,7 +58,7 @@ def build(design: Design, switched: bool = False, peelable: bool = False) -> Any
         if switched:
             chosen = pm.Data("mating", switches(GENERALISED))
             mating = Mating(
-                *(pt.where(chosen[0], chosen[1 + at], own) for at, own in enumerate(mating))
+                *(pt.where(chosen[0], chosen[1 + at], value) for at, value in enumerate(mating))
             )
         rates = design.rates(
             pt,
@@ -81,9 +81,9 @@ def _unpacked(vector: Any) -> Rates:
 
 
 def _growth(design: Design, rates: Rates) -> Any:
-    def shortfall(xp: Any, own: dict[str, Any]) -> list[Any]:
-        factor, harem = xp.exp(own["log_growth"]), own["rates"][6]
-        return [-dynamics.surplus(xp, design.cycle, _unpacked(own["rates"]), harem, factor)]
+    def shortfall(xp: Any, trial: dict[str, Any]) -> list[Any]:
+        factor, harem = xp.exp(trial["log_growth"]), trial["rates"][6]
+        return [-dynamics.surplus(xp, design.cycle, _unpacked(trial["rates"]), harem, factor)]
 
     packed = pt.stack([rates.natality, *rates.mating, *rates[2:], design.overall_harem])
     inputs = {"log_growth": np.array(0.02), "rates": packed}
@@ -136,22 +136,22 @@ def _state_space(
 
     def run(xp: Any, values: dict[str, Any]) -> list[Any]:
         def advance(state: Any, params: Any, harem: Any, kept: Any, shift: Any) -> tuple[Any, Any]:
-            own, maturation = _unpacked(params["rates"]), params["rates"][6]
-            hoped = xp.log(dynamics.expected(xp, cycle, own, maturation, harem, state[0]))
-            real = xp.exp(kept * hoped + shift)
-            return [dynamics.advance(xp, cycle, state[0], real)], [hoped, real]
+            vital, maturation = _unpacked(params["rates"]), params["rates"][6]
+            log_expected = xp.log(dynamics.expected(xp, cycle, vital, maturation, harem, state[0]))
+            realised = xp.exp(kept * log_expected + shift)
+            return [dynamics.advance(xp, cycle, state[0], realised)], [log_expected, realised]
 
         yearly = [values[name] for name in ("harem", "kept", "shift")]
         return scan(xp, advance, [values["start"]], yearly, {"rates": values["rates"]})[0]
 
     packed = pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)])
-    kept, shift = (pt.specify_shape(own[1:], counts[1:].shape) for own in (1 - gain, shift))
+    kept, shift = (pt.specify_shape(term[1:], counts[1:].shape) for term in (1 - gain, shift))
     inputs = {"start": start, "rates": packed, "harem": design.harem[:-1]}
-    hoped, real = on_tape(run, inputs | {"kept": kept, "shift": shift})
+    log_expected, realised = on_tape(run, inputs | {"kept": kept, "shift": shift})
     pm.Deterministic(
-        "stages", pt.concatenate([first[None], real]), dims=("year", "stage", "subunit")
+        "stages", pt.concatenate([first[None], realised]), dims=("year", "stage", "subunit")
     )
-    mean, at = pt.concatenate([centre[None], hoped]) - hidden, np.flatnonzero(seen)
+    mean, at = pt.concatenate([centre[None], log_expected]) - hidden, np.flatnonzero(seen)
     spread = pt.broadcast_to(spread, seen.shape)
     mean, spread, kept = (values.ravel()[at] for values in (mean, spread, counted))
     add_observed("counts", pm.LogNormal, mean, spread, observed=counts[seen], kept=kept)

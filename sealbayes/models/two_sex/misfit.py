@@ -52,9 +52,9 @@ def _patterns(surprises: Array) -> Iterator[str]:
     """Test each stage's yearly errors (year, subunit, draw) for a mean, and for a drift."""
     from scipy.special import stdtrit
 
-    for stage, own in zip(SEX_STAGES, surprises, strict=True):
-        known = ~np.isnan(own).any(axis=-1)
-        errors, years = own[known], np.nonzero(known)[0]
+    for stage, of_stage in zip(SEX_STAGES, surprises, strict=True):
+        known = ~np.isnan(of_stage).any(axis=-1)
+        errors, years = of_stage[known], np.nonzero(known)[0]
         if years.size < 5 or np.ptp(years) == 0:
             continue
         axes = np.linalg.qr(np.column_stack([np.ones(years.size), years]))[0]

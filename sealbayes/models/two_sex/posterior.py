@@ -30,7 +30,7 @@ def sampler(design: Design, switched: bool, peelable: bool = False) -> Sampler:
     from sealbayes.models.two_sex.graph import build
 
     start = medians(design.parameters)
-    keep = [*start, *["stages"] * (design.form != "process")]
+    keep = [*start] if design.form == "process" else [*start, "stages"]
     if not keep:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
     return Sampler(build(design, switched, peelable), keep, start)
@@ -91,7 +91,9 @@ def pointwise(design: Design, draws: Draws, rng: np.random.Generator) -> Pointwi
             both.append((normal(logs, mean, sd) - logs, rng.lognormal(mean, sd)))
     kinds = ["count", *(f"{stage}_count" for stage in SEX_STAGES[1:])]
     return {
-        kind: own for kind, own in zip(kinds, both, strict=True) if own[0].size or kind == "count"
+        kind: pair
+        for kind, pair in zip(kinds, both, strict=True)
+        if pair[0].size or kind == "count"
     }
 
 

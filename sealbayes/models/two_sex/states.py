@@ -21,9 +21,9 @@ def _endings(design: Design) -> list[str]:
 def as_draws(design: Design, stages: Array) -> Draws:
     """Name each stage's total, each subunit's part of it, and their sum as ``abundance``."""
     draws = {"abundance": stages.sum(axis=(0, 2)).T}
-    for stage, own in zip(SEX_STAGES, stages, strict=True):
-        draws[stage] = own.sum(axis=1).T
-        draws |= {stage + end: own[:, at].T for at, end in enumerate(_endings(design)) if end}
+    for stage, animals in zip(SEX_STAGES, stages, strict=True):
+        draws[stage] = animals.sum(axis=1).T
+        draws |= {stage + end: animals[:, at].T for at, end in enumerate(_endings(design)) if end}
     return draws
 
 
@@ -45,11 +45,11 @@ def expected(design: Design, draws: Mapping[str, Any], harem: Array, state: Arra
     return dynamics.expected(np, design.cycle, rates_of(draws), maturation, harem, state)
 
 
-def realised(design: Design, draws: Mapping[str, Any], hoped: Array, shocks: Array) -> Array:
-    """Return the stages that come about, given standard Normal shocks of the same shape."""
-    sd = np.array([draws[name] for name in PROCESS_SDS]).reshape(4, *[1] * (hoped.ndim - 2), -1)
+def realised(design: Design, draws: Mapping[str, Any], mean: Array, shocks: Array) -> Array:
+    """Return the realised stages, given standard Normal shocks of the same shape."""
+    sd = np.array([draws[name] for name in PROCESS_SDS]).reshape(4, *[1] * (mean.ndim - 2), -1)
     noise = (sd * shocks).clip(-20, 20)
-    return process.realised(hoped, noise) if design.form == "process" else hoped * np.exp(noise)
+    return process.realised(mean, noise) if design.form == "process" else mean * np.exp(noise)
 
 
 def surprises(design: Design, draws: Draws, stages: Array | None = None) -> Array:

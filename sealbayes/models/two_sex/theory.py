@@ -116,8 +116,8 @@ def simulate(
     )
     sd, counts = np.array([values[name] for name in PROCESS_SDS]), np.empty((years, 4))
     for year in range(years):
-        hoped = dynamics.expected(np, cycle, rates, cycle.maturation(growth), harem, state)
-        counts[year] = process.realised(hoped, sd * rng.standard_normal(4))
+        expected = dynamics.expected(np, cycle, rates, cycle.maturation(growth), harem, state)
+        counts[year] = process.realised(expected, sd * rng.standard_normal(4))
         state = dynamics.advance(np, cycle, state, counts[year])
     counts[:, SUBADULTS] /= values["subadult_expansion"]
     return counts

@@ -57,7 +57,7 @@ def sheets(result: Result) -> Blocks:
     at = "it" if exact else "'catch'"
     yield _cases(
         f"The exact MSY, and the females under {at} with their share of the unhunted number",
-        {key: own for key, own in _HUNTED.items() if not (exact and key == "catch")},
+        {key: heading for key, heading in _HUNTED.items() if not (exact and key == "catch")},
         [case for case in result["cases"] if case["harvest"] != "none"],
     )
     if fatal := result["unsustainable_cases"]:

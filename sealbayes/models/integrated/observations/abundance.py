@@ -111,13 +111,13 @@ def _regions(reader: Reader, section: Count) -> Array:
     spec, rows = reader.spec, reader.rows
     column = section.region or ("region" if spec.regions and rows.has("region") else None)
     if column is None or spec._region_at(column) != slice(None):
-        rows.require_own_animals(spec.regions)
+        rows.require_same_sex_and_region(spec.regions)
         return np.tile(spec._classes(section).any(axis=(0, 1, 3)), (len(rows), 1)) * 1.0
     listed = ", ".join(spec.regions)
     if not rows.has(column):
         rows.fail(f"{column!r} is neither a column nor a region ({listed}). Correct `region`")
-    rows.require_own_animals(())
-    found = rows.text(column)[:, None] == np.array([own.lower() for own in spec.regions])
+    rows.require_same_sex_and_region(())
+    found = rows.text(column)[:, None] == np.array([region.lower() for region in spec.regions])
     rows.refuse(~found.any(axis=1), column, f"is none of the regions ({listed}). Correct it")
     return found * 1.0
 
@@ -136,7 +136,8 @@ def _share(reader: Reader, section: Count, at: Array) -> Callable[[Any, Params],
         del table.parameters[name]
         table.add_latent(name, Latent(np.full(at.size, prior_quantile(prior, 0.5)[0]), prior))
     effects = [
-        (f"beta_{name}_{own}", reader.covariates[own][at]) for own in section.share_covariates
+        (f"beta_{name}_{covariate}", reader.covariates[covariate][at])
+        for covariate in section.share_covariates
     ]
     for effect, _ in effects:
         table.add(effect, EFFECT, ANY)

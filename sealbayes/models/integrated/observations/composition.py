@@ -85,7 +85,7 @@ def _class_name(section: Composition, sex: str, age: str) -> str:
 def _animals(reader: Reader, section: Composition, low: int, high: int) -> Array:
     """Return the animals of these ages that were sampled, by (year, age, sex)."""
     rows = reader.rows.with_values(section.column) if section.column else reader.rows
-    rows.require_own_animals(reader.spec.regions)
+    rows.require_same_sex_and_region(reader.spec.regions)
     ages = sexes = np.zeros(len(rows), int)
     if section.age:
         ages = reader.ages(section.age, section.pool_older)
@@ -144,8 +144,8 @@ def _require_possible(
     if takes:
         # A source that is split among the stages takes each only in the years of its catches.
         taken = (
-            np.multiply.outer(own.killed + (len(takes) == 1), own.selectivity.weights)
-            for own in takes
+            np.multiply.outer(take.killed + (len(takes) == 1), take.selectivity.weights)
+            for take in takes
         )
         weights = weights * sum(taken)
     if (

@@ -140,12 +140,12 @@ class Fecundity(Estimates):
 
 def _giving_birth(reader: Reader, at: Array, ages: Array | None = None) -> Callable[[History], Any]:
     """Return a function that gives the share giving birth: of these ages, or of the mature."""
-    reader.rows.require_own_animals(reader.spec.regions)
+    reader.rows.require_same_sex_and_region(reader.spec.regions)
     mask = reader.spec._classes(reader.rows.source)[1:, 0]
     if ages is not None:
         # The oldest age in the table stands for all above it too.
-        own = np.arange(1, reader.spec.plus_group + 1).clip(max=ages.max())
-        mask = mask * (ages[:, None] == own)[..., None, None]
+        pooled_ages = np.arange(1, reader.spec.plus_group + 1).clip(max=ages.max())
+        mask = mask * (ages[:, None] == pooled_ages)[..., None, None]
 
     def share(past: History) -> Any:
         females = past.numbers[:, 1:, 0] + TRACE

@@ -26,7 +26,7 @@ class Survival(Estimates, Classes):
         """Read yearly survival from all causes; by default that of ages 1+."""
         spec, rows, rates = reader.spec, reader.rows, reader.rates(self)
         rows.require_one("age", "sex")
-        rows.require_own_animals(spec.regions)
+        rows.require_same_sex_and_region(spec.regions)
         at = rows.positions(reader.years)
         fault = (
             "starts a year that ends after the model's last. Widen its years, or set `years` here"
