@@ -18,9 +18,14 @@ from sealbayes.io.saved.fits import sites_to_netcdf
 from sealbayes.io.studies.options import SAMPLING, keys
 from sealbayes.io.studies.study import Study
 from sealbayes.models import joint_model
-from sealbayes.report.joint import joint_object, joint_table
-from sealbayes.report.site_sheets import joint_sheets, site_sheets
-from sealbayes.report.sites import sites_json, sites_object
+from sealbayes.report.sites import (
+    joint_object,
+    joint_sheets,
+    joint_table,
+    site_sheets,
+    sites_json,
+    sites_object,
+)
 
 
 def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_json: bool) -> int:

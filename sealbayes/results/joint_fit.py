@@ -15,6 +15,7 @@ from sealbayes.data.series import Columns, Series
 from sealbayes.data.sites import no_such_site
 from sealbayes.results.base import summarise
 from sealbayes.results.fit import Fit
+from sealbayes.results.site_fits import SiteResult, table_by_site
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,17 +100,9 @@ class JointFit(Fit):
             ``site``, ``parameter``, the columns of `summary`, ``status`` and ``problem``, as in
             `SiteFits.table`.
         """
-        import pandas as pd
-
-        status = "ok" if self.diagnostics.ok else "not converged"
-        problem = " ".join(self.diagnostics.problems) or None
-        rows = [
-            {"site": site, "parameter": name} | row | {"status": status, "problem": problem}
-            for site, parameters in self._by_site(interval)
-            for name, row in parameters.items()
-        ]
-        rows += [{"site": s, "status": "not fitted", "problem": e} for s, e in self.errors.items()]
-        return pd.DataFrame(rows)
+        problems = self.diagnostics.problems
+        fitted = {site: SiteResult(rows, problems) for site, rows in self._by_site(interval)}
+        return table_by_site({**fitted, **self.errors})
 
     def _by_site(self, interval: float) -> Iterator[tuple[str, Rows]]:
         by_site = {

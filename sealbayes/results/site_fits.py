@@ -1,14 +1,15 @@
-"""The results of many sites, each fitted alone, as data."""
+"""The results of many sites, each fitted alone; and the table by site, which joint fits share."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sealbayes.common.findings import from_records
+from sealbayes.common.rows import Rows
 from sealbayes.data.sites import gathered, left_out, no_such_site, some_of
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -19,6 +20,34 @@ if TYPE_CHECKING:
 
 # What is kept at hand of each site's result; the rest stays text until it is asked for.
 _BRIEF = ("method", "interval", "parameters", "p_density_dependence", "diagnostics", "findings")
+
+
+class SiteResult(NamedTuple):
+    """One site's parameters, its problems of convergence, and any further columns of its rows."""
+
+    parameters: Rows
+    problems: Sequence[str]
+    columns: Mapping[str, Any] = {}
+
+
+def status_of(problems: Sequence[str]) -> str:
+    """Return the ``status`` of a site that was fitted."""
+    return "not converged" if problems else "ok"
+
+
+def table_by_site(sites: Mapping[str, SiteResult | str]) -> pd.DataFrame:
+    """Return a row for each site and parameter; and one for each site that has only an error."""
+    import pandas as pd
+
+    rows: list[dict[str, Any]] = []
+    for site, result in sites.items():
+        if isinstance(result, str):
+            rows.append({"site": site, "status": "not fitted", "problem": result})
+            continue
+        state = {"status": status_of(result.problems), "problem": " ".join(result.problems) or None}
+        for name, summary in result.parameters.items():
+            rows.append({"site": site, "parameter": name, **summary, **result.columns, **state})
+    return pd.DataFrame(rows)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,33 +104,20 @@ class SiteFits:
             ``p_density_dependence``; ``status`` (``ok``, ``not converged`` or ``not fitted``);
             the ``problem`` behind any other status than the first; and its saved ``file``.
         """
-        import pandas as pd
-
-        table = pd.DataFrame(self._rows())
+        table = table_by_site({site: self._of(site) for site in self.sites})
         first = ["site", "parameter", *next(iter(self._briefs.values()))["columns"], "interval"]
         last = ["last_year", "p_density_dependence", "status", "problem", "file"]
         table = table[[column for column in (*first, *last) if column in table]]
         return table.astype({"last_year": "Int64"} if "last_year" in table else {})
 
-    def _rows(self) -> Iterator[dict[str, Any]]:
-        for site in self.sites:
-            about = {"site": site, "status": self._status(site), "problem": self.errors.get(site)}
-            if site in self.errors:
-                yield about
-                continue
-            brief = self._briefs[site]
-            about |= {k: brief[k] for k in ("interval", "last_year", "p_density_dependence")}
-            about["problem"] = " ".join(brief["diagnostics"]["problems"]) or None
-            about = {key: value for key, value in about.items() if value is not None}
-            if site in self._files:
-                about["file"] = self._files[site]
-            for name, row in brief["parameters"].items():
-                yield {"problem": None} | about | {"parameter": name} | row
-
-    def _status(self, site: str) -> str:
+    def _of(self, site: str) -> SiteResult | str:
         if site in self.errors:
-            return "not fitted"
-        return "ok" if self._briefs[site]["diagnostics"]["ok"] else "not converged"
+            return self.errors[site]
+        brief = self._briefs[site]
+        columns = {key: brief[key] for key in ("interval", "last_year", "p_density_dependence")}
+        columns["file"] = self._files.get(site)
+        known = {key: value for key, value in columns.items() if value is not None}
+        return SiteResult(brief["parameters"], brief["diagnostics"]["problems"], known)
 
     @cached_property
     def _briefs(self) -> dict[str, dict[str, Any]]:
@@ -110,7 +126,7 @@ class SiteFits:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """``ok`` unless some site did not converge, or its computation broke down."""
-        failed = [site for site in self._results if self._status(site) != "ok"]
+        failed = [site for site, brief in self._briefs.items() if not brief["diagnostics"]["ok"]]
         problems = [
             f"At {len(sites):,} of {len(self.sites):,} sites the {what}: {some_of(sites)}."
             for sites, what in (
