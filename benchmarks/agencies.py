@@ -19,6 +19,7 @@ import sealbayes as sb
 from benchmarks.speed import SEALBAYES, compile_package, measure
 from sealbayes.io.studies.study import find_study, read_study
 from sealbayes.models.ages import posterior
+from sealbayes.results.interface import interface
 
 # Each study, with the last year kept when its last surveys are held out.
 STUDIES = {
@@ -92,7 +93,7 @@ def held_out(name, folder, seed, scratch):
 
     study, last = read_study(find_study(name), folder), STUDIES[name]
     model, rng = study.population_model(), np.random.default_rng(seed)
-    design = model._design(model._span(study.series()))
+    design = model._design(interface(model).covered(study.series()))
     settings = Settings.checked(draws=500, tune=300, target_accept=0.9, seed=seed)
     draws = posterior.sample(design, settings, rng, False, last).draws
     seen = max(design.counts, key=lambda own: own.year.size)

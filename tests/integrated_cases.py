@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import sealbayes as sb
+from sealbayes.results.interface import interface
 
 YEARS, OLDEST = np.arange(2000, 2008), 4
 
@@ -219,4 +220,6 @@ OPTIONS = {
 def stock(case, **changes):
     """Return a case's model, and the tables that it reads."""
     model = sb.Integrated(plus_group=OLDEST, **{"years": [2000, 2007]} | OPTIONS[case] | changes)
-    return model, {name: own for name, own in simulated_tables().items() if name in model._tables}
+    return model, {
+        name: own for name, own in simulated_tables().items() if name in interface(model).tables
+    }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import sealbayes as sb
+from sealbayes.models.gompertz.model import GompertzInterface
 from tests.simulated import gompertz_table
 
 
@@ -52,13 +53,19 @@ def _long(counts, z):
     return pd.DataFrame(columns)
 
 
-class Treacherous(sb.Gompertz):
-    """A model that kills its process at the site Fatal, and raises at the site Buggy."""
-
-    def _span(self, series):
+class TreacherousInterface(GompertzInterface):
+    def covered(self, series):
         if "Fatal" in series.source:
             os.kill(os.getpid(), signal.SIGKILL)
         if "Buggy" in series.source:
             raise ZeroDivisionError("no luck")
         print("What a model prints must not reach the answers.")
-        return super()._span(series)
+        return super().covered(series)
+
+
+class Treacherous(sb.Gompertz):
+    """A model that kills its process at the site Fatal, and raises at the site Buggy."""
+
+    @staticmethod
+    def _interface_class():
+        return TreacherousInterface

@@ -10,6 +10,7 @@ from scipy import special, stats
 import sealbayes as sb
 from sealbayes.models.gompertz import checks as gompertz_checks
 from sealbayes.models.gompertz.design import Design
+from sealbayes.results.interface import interface
 
 COUNTS = np.array([31, 24, 40, 28, 19, 22, 35, 30, 41, 26.0])
 YEARS = 2000 + np.arange(COUNTS.size)
@@ -60,18 +61,20 @@ def test_rescaled_evidence_equals_a_fit_under_the_rescaled_priors(weddell, facto
         return sb.compare(sb.Gompertz(["soi"], priors=priors).subsets(), weddell, seed=1)
 
     fit, rng = fitted(1), np.random.default_rng(1)
-    found = fit.model._checks(fit).rescaled_evidence(factor, rng)
+    found = interface(fit.model).checks(fit).rescaled_evidence(factor, rng)
     plain = [not member.model.covariates for member in fit._members]
     refitted = np.array([member.log_evidence for member in fitted(factor)._members])
     assert found[plain] == pytest.approx(refitted[plain], abs=1e-3)
     # Reweighting the draws, as for a fit by NUTS, is a second way to the same answer.
     monkeypatch.setattr(gompertz_checks, "_is_quick", lambda design: False)
-    assert fit.model._checks(fit).rescaled_evidence(factor, rng) == pytest.approx(found, abs=0.1)
+    assert interface(fit.model).checks(fit).rescaled_evidence(factor, rng) == pytest.approx(
+        found, abs=0.1
+    )
 
 
 def test_forecast_scores_equal_ratios_of_evidence_when_the_prior_is_held_still(weddell):
     fit = sb.compare(sb.Gompertz(["soi"], ref=6.2).subsets(), weddell, seed=1)
-    (peel,) = fit.model._checks(fit).peels([weddell.years[-2]], np.random.default_rng(1))
+    (peel,) = interface(fit.model).checks(fit).peels([weddell.years[-2]], np.random.default_rng(1))
     whole = np.array([member.log_evidence for member in fit._members])
     assert peel.log_score == pytest.approx(whole - peel.log_evidence, abs=0.05)
 
@@ -80,7 +83,7 @@ def test_a_peel_knows_nothing_of_the_later_counts(weddell):
     later = weddell.count_year > weddell.years[-4]
     changed = replace(weddell, count=np.where(later, 3 * weddell.count, weddell.count))
     first, second = (
-        next(fit.model._checks(fit).peels([weddell.years[-4]], np.random.default_rng(1)))
+        next(interface(fit.model).checks(fit).peels([weddell.years[-4]], np.random.default_rng(1)))
         for fit in (sb.Gompertz(["soi"]).fit(own, seed=1) for own in (weddell, changed))
     )
     assert np.array_equal(first.abundance, second.abundance)

@@ -15,6 +15,7 @@ from sealbayes.models.production import importance as production
 from sealbayes.models.trend import importance as trend
 from sealbayes.models.weddell_harvest import posterior as weddell
 from sealbayes.priors.bounded import draw_priors
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
 from tests.integrated_cases import simulated_tables
@@ -123,12 +124,12 @@ TAKES = {
 
 def test_every_population_model_has_a_case():
     population = {name for name, kind in KINDS.items() if issubclass(kind.model_class, sb.Model)}
-    assert population == {model._kind for model, *_ in CASES.values()}
+    assert population == {interface(model).kind for model, *_ in CASES.values()}
 
 
 @pytest.mark.parametrize(("kind", "method"), TAKES)
 def test_every_option_that_an_engine_takes_is_in_a_case(kind, method):
-    models = [m for m, _, own in CASES.values() if (m._kind, own) == (kind, method)]
+    models = [m for m, _, own in CASES.values() if (interface(m).kind, own) == (kind, method)]
     tried = {name for model in models for name in model._chosen}
     assert not set(TAKES[kind, method].options) & set(KINDS[kind].options) - tried
 
@@ -156,9 +157,13 @@ def share_with_an_equilibrium(model):
 @pytest.mark.parametrize("case", CASES)
 def test_an_engine_gives_what_sampling_the_built_model_gives(case):
     model, data, method = CASES[case]
-    series, settings = model._span(data()), Settings.checked(method, seed=1)
-    ours = model._solve([model], series, settings)
-    graph = model._graph(series) if data() else replace(model._graph(series), model=model.build())
+    series, settings = interface(model).covered(data()), Settings.checked(method, seed=1)
+    ours = interface(model).solve([model], series, settings)
+    graph = (
+        interface(model).graph(series)
+        if data()
+        else replace(interface(model).graph(series), model=model.build())
+    )
     # One run, to save time: the tolerances below allow for its error.
     once = replace(settings, method="nuts", target_accept=0.9, tune=400)
     plain = graph.sample(once, np.random.default_rng(2), from_mode=True)
@@ -167,7 +172,7 @@ def test_an_engine_gives_what_sampling_the_built_model_gives(case):
     assert evidence == pytest.approx(plain.evidence.log_evidence, abs=4 * error + 1e-3)
     slots = np.arange(settings.total)
     draws = ours.draw(0 * slots, slots, True)
-    shared = [name for name in model._parameter_names(series) if name in plain.draws]
+    shared = [name for name in interface(model).parameter_names(series) if name in plain.draws]
     assert len(shared) >= 2
     for name in shared:
         # The 0.1% point for two samples, of which one has 400 effective draws.

@@ -10,6 +10,7 @@ import xarray as xr
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.common.arrays import log_sum_exp
+from sealbayes.results.interface import interface
 from tests.conftest import ROOT
 from tests.simulated import hunted_table
 from tests.stocks import harp_stock, ices_stock
@@ -65,7 +66,7 @@ def test_the_draws_of_any_build_make_a_fit(kind, weddell, tmp_path):
         "weddell": lambda: (sb.WeddellHarvest(), None),
     }[kind]()
     fit = sb.from_idata(model, data, at_its_start(model, *[data] * (data is not None)), seed=1)
-    assert set(model._parameter_names(fit.series)) <= set(fit.summary().index)
+    assert set(interface(model).parameter_names(fit.series)) <= set(fit.summary().index)
     assert not fit.diagnostics.ok
     sb.save(fit, tmp_path / "fit.nc")
     paths = sb.project(sb.load(tmp_path / "fit.nc"), 2).paths().to_numpy()

@@ -8,6 +8,7 @@ from scipy import stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.inference.evidence import _unconstrained_draws
+from sealbayes.results.interface import interface
 from tests.simulated import hunted_table
 
 TABLE = hunted_table(1, years=9).round().assign(z=[3.0, 1, 4, 1, 5, 9, 2, 6, 5])
@@ -136,6 +137,6 @@ def test_the_pointwise_likelihood_is_the_graphs(case):
     given = {model[name]: value for name, value in given.items() if name in model.named_vars}
     graph = compat.pymc().logp(model["count"], COUNTS).eval(given, mode=compat.python_mode())
     draws = {"abundance": animals[None], "sigma_obs": np.array([0.1])}
-    assert gompertz._pointwise(SERIES, draws, np.random.default_rng(1))["count"][0][
+    assert interface(gompertz).pointwise(SERIES, draws, np.random.default_rng(1))["count"][0][
         0
     ] == pytest.approx(graph)

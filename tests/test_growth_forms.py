@@ -12,6 +12,7 @@ from sealbayes.models.gompertz.derived import expected_growth, stationary_distri
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.forms import by_form as forms_of
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from tests.conftest import COVARIATES, ROOT
 from tests.graphs import assert_gradient, evaluator, jittered
@@ -58,9 +59,9 @@ def test_forms_share_a_prior_weight_and_leave_the_default_alone(averaged):
     )
     plain = sb.Gompertz(["soi"], lags=[2])
     assert plain.subsets() == plain.subsets(forms=["gompertz"])
-    assert "form" not in plain._to_dict() | plain._describe()
+    assert "form" not in interface(plain).to_dict() | interface(plain).table_columns()
     models = plain.subsets(forms="all")
-    weights = sb.Gompertz._prior_weights(models)
+    weights = interface(models[0]).prior_weights(models)
     assert weights[[m.density_dependent for m in models]].sum() == pytest.approx(weights.sum() / 2)
 
 
@@ -272,7 +273,7 @@ def test_nuts_and_bridge_sampling_agree_with_importance_sampling():
     assert (nuts.method, weighted.method) == ("nuts", "importance")
     assert nuts.diagnostics.ok
     for which, model in enumerate(models):
-        assert_alike(nuts, weighted, which, model._parameter_names(series))
+        assert_alike(nuts, weighted, which, interface(model).parameter_names(series))
 
 
 @pytest.mark.slow
@@ -290,7 +291,9 @@ def test_a_peel_is_the_fit_of_the_shorter_series():
         series = read(table[table.year <= year])
         short = sets.solve(models, series, settings)
         for which, model in enumerate(models):
-            ours, theirs = assert_alike(peel, short, which, model._parameter_names(series))
+            ours, theirs = assert_alike(
+                peel, short, which, interface(model).parameter_names(series)
+            )
             assert ours.shape[1] == len(table)
             assert stats.ks_2samp(ours[:, year - 1900], theirs[:, -1]).statistic < 0.08
         ahead = sb.project(

@@ -15,6 +15,7 @@ from sealbayes.models.hooded_seal.model import HoodedSeal
 from sealbayes.models.hooded_seal.posterior import stable_growth
 from sealbayes.papers.flipse import age_sample, comparisons
 from sealbayes.report.ages import age_fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, HarvestRule, Split
 from tests.conftest import ROOT
 
@@ -179,7 +180,7 @@ def test_a_rule_is_asked_once_a_year_with_all_present(fit, split):
         return 0.01 * present
 
     rule = HarvestRule("feedback", split, wanted)
-    paths = fit.model._simulate(fit.series, fit._draws, Future(4, rule, {}, None, 1))
+    paths = interface(fit.model).simulate(fit.series, fit._draws, Future(4, rule, {}, None, 1))
     assert [step for step, _ in asked] == [0, 1, 2, 3]
     before = np.column_stack([fit._draws["abundance"], paths.abundance[:, :-1]])
     assert np.column_stack([present for _, present in asked]) == pytest.approx(before)

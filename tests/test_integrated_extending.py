@@ -8,6 +8,7 @@ import pytest
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.models.ages.density import obstacle
+from sealbayes.results.interface import interface
 from tests.integrated_cases import simulated_tables
 from tests.test_extending import at_its_start
 
@@ -85,7 +86,7 @@ def test_a_changed_model_is_kept_from_the_tape_and_from_unfair_rivals():
 def test_an_uncommon_prior_goes_to_pymc(name, monkeypatch):
     varying = {"pups": SMALL["observations"]["pups"] | {"share_varies": name == "share_pups"}}
     model = replace(sb.Integrated(**SMALL), priors={name: UNCOMMON}, observations=varying)
-    assert obstacle(model._design(model._span(TABLES))) == f"this prior on {name}"
+    assert obstacle(model._design(interface(model).covered(TABLES))) == f"this prior on {name}"
     with pytest.raises(sb.InputError, match=f"Method map cannot take this prior on {name}"):
         model.fit(TABLES, method="map")
     monkeypatch.setattr("sealbayes.models.ages.graph.up_to", lambda *_: 1 / 0)

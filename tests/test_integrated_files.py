@@ -13,7 +13,7 @@ import xarray as xr
 import sealbayes as sb
 from sealbayes.batch.recipe import Recipe
 from sealbayes.io.studies.study import Study, read_study
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from tests import seal_simulation
 from tests.conftest import ROOT
 
@@ -156,7 +156,9 @@ def test_each_table_of_a_stock_is_used_or_named(tmp_path):
     }
     for name, text in tables.items():
         (tmp_path / f"{name}.csv").write_text(text)
-    read = ask.covered(sb.Integrated(), Study(tmp_path, model={"kind": "integrated"}).series())
+    read = interface(sb.Integrated()).covered(
+        Study(tmp_path, model={"kind": "integrated"}).series()
+    )
     found = {name: values.tolist() for name, values in read._other_observations.items()}
     assert found == {"pregnancy": [40 / 49], "pregnancy_of_mature": [0.75], "fecundity": [0.8]}
     assert "fecundity without an sd: 2005" in " ".join(read.notes)
@@ -207,7 +209,7 @@ def test_every_observation_and_region_is_plotted(saved):
     regions = list(saved.model.regions)
     surveys = [f"air/$ground$, {name}" for name in regions]
     assert titles == [*regions, *surveys, "drektig/år", "observation", "observation, all years"]
-    found = ask.derived(saved.model, saved)
+    found = interface(saved.model).derived(saved)
     ages = pd.DataFrame(dict(saved.series.named["ages"])).groupby("age")["count"].sum()
     assert found["observations"]["observation"]["classes"]["observed"].tolist() == ages.tolist()
 

@@ -7,6 +7,7 @@ from scipy import optimize
 
 import sealbayes as sb
 from sealbayes.models.integrated import posterior
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics
 
@@ -29,7 +30,7 @@ def known(priors=None, **options):
     usual = {"plus_group": 4, "births": {"first_age": 4}, "pup_deaths": {}}
     seen = {"pups": {"kind": "pups", "table": "counts"}}
     model = sb.Integrated(observations=seen, priors=LIFE | (priors or {}), **usual | options)
-    design = model._design(series := model._span(TABLES))
+    design = model._design(series := interface(model).covered(TABLES))
     draws = {name: np.full(50, value) for name, value in design.parameters.items()}
     draws |= {n: np.tile(own.start, (50, 1)) for n, own in design.table.latents.items()}
     return sb.Fit(

@@ -9,6 +9,7 @@ import pytest
 import sealbayes as sb
 from sealbayes.common.findings import with_code
 from sealbayes.models.ages.density import Density
+from sealbayes.results.interface import interface
 from tests.conftest import ROOT
 from tests.integrated_cases import OLDEST, simulated_tables
 from tests.stocks import ices_stock
@@ -28,7 +29,7 @@ AREA = {"table": "areas", "column": "pups", "where": {"area": "gulf"}}
 def design(tables=None, **options):
     options["observations"] = {"aerial": COUNT} | options.get("observations", {})
     model = sb.Integrated(**{"plus_group": OLDEST, "years": [2000, 2007]} | options)
-    return model._design(model._span(TABLES | (tables or {})))
+    return model._design(interface(model).covered(TABLES | (tables or {})))
 
 
 def seen(section, **keys):
@@ -274,7 +275,7 @@ def test_data_that_are_left_out_are_named():
     rising = columns("maturity", age=[3, 4, 5] * 2, mature=[0.2, 0.7, 1] * 2)
     notes = design(years=[1999, 2007], **maturity(), **rising).series.notes
     assert with_code(notes, "maturity_beyond_plus_group")
-    notes = sb.Integrated()._span(ices_stock(1, years=25)[0]).notes
+    notes = interface(sb.Integrated()).covered(ices_stock(1, years=25)[0]).notes
     assert "maturity, priors" in with_code(notes, "tables_not_used")[0]
 
 

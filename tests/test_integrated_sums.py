@@ -17,6 +17,7 @@ from sealbayes.models.ices.design import Design as IcesDesign
 from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.observations import OBSERVATIONS
 from sealbayes.models.sampling import free
+from sealbayes.results.interface import interface
 from tests import integrated_by_hand as by_hand
 from tests import scipy_priors
 from tests.graphs import by_scan, evaluator
@@ -30,7 +31,7 @@ cases = pytest.mark.parametrize("case", OPTIONS)
 def coordinates(case):
     """Return them as a sampler has them, with shocks that partly follow their SDs."""
     model, tables = stock(case)
-    plain = model._design(model._span(tables)).coordinates()
+    plain = model._design(interface(model).covered(tables)).coordinates()
     return plain.about(plain.start(), np.linspace(0.1, 0.9, plain.size))
 
 
@@ -178,7 +179,7 @@ def test_a_stock_that_starts_at_its_capacity_stays_there(rate, stage, crowding, 
     sizes = {"pups": 100, "1+": 100 * older, "all": 100 * (1 + older)}
     p = {"birth_rate": births, "pup_survival": pups, "adult_survival": adults}
     p |= {"initial_size": sizes[stage], "capacity": sizes[crowding], f"theta_{rate}": theta}
-    design = model._design(model._span(simulated_tables()))
+    design = model._design(interface(model).covered(simulated_tables()))
     past = design.run(np, {name: np.array([own]) for name, own in p.items()})
     assert past.numbers.sum(axis=(1, 2, 3, 4)) == pytest.approx(sizes["all"], rel=1e-3)
 
@@ -214,7 +215,7 @@ def test_it_is_the_ices_model_where_their_assumptions_coincide():
         observations={"surveys": {"kind": "pups", "table": "surveys", "error": "normal"}},
         priors={"birth_rate": 0.7, "adult_mortality": 0.1, "pup_mortality": 0.3},
     )
-    design = model._design(model._span(tables))
+    design = model._design(interface(model).covered(tables))
     p = {"initial_size": np.array([1e6, 1.4e6]), "pup_mortality": np.array([0.3, 0.4])}
     mortality = np.array([0.12, 0.16])
     theirs = IcesDesign.of(ices, data).completed(p | {"mortality": mortality})
@@ -222,6 +223,6 @@ def test_it_is_the_ices_model_where_their_assumptions_coincide():
     past, (surveys,) = design.run(np, p), design.observations
     assert pytest.approx(theirs["abundance"], rel=1e-7) == past.numbers.sum(axis=(1, 2, 3)).T
     assert pytest.approx(theirs["numbers_at_age"], rel=1e-7) == past.numbers[-1, 1:, 0, 0].T
-    scores = ices._pointwise(data, theirs, np.random.default_rng(0))["count"][0]
+    scores = interface(ices).pointwise(data, theirs, np.random.default_rng(0))["count"][0]
     ours = design.as_counted([surveys.log_density(*surveys.predict(np, p, past))])
     assert ours == pytest.approx(scores, rel=1e-6)

@@ -18,6 +18,7 @@ from sealbayes.models.two_sex import graph as two_sex_graph
 from sealbayes.models.two_sex import posterior as two_sex_posterior
 from sealbayes.models.two_sex.checks import forecast, one_step_chances, stages_from_prior
 from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import NotApplicable
 from tests.conftest import ROOT
 from tests.graphs import evaluator, jittered
@@ -33,7 +34,7 @@ def rng():
 
 
 def examine(fit):
-    return fit.model._checks(fit)
+    return interface(fit.model).checks(fit)
 
 
 def saved(name):

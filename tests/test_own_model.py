@@ -8,6 +8,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.results.interface import interface
 
 
 @dataclass(frozen=True)
@@ -132,4 +133,4 @@ def test_a_subclass_with_its_own_step_takes_no_shortcut(series):
 
     with pytest.raises(sb.InputError, match="choose from auto, nuts"):
         Halved().fit(series, method="importance")
-    assert Halved()._kind == "custom"
+    assert interface(Halved()).kind == "custom"

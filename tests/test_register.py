@@ -12,7 +12,9 @@ import sealbayes as sb
 from sealbayes import models
 from sealbayes.cli import model_flags
 from sealbayes.common.sheets import sheet
+from sealbayes.models.gompertz.model import GompertzInterface
 from sealbayes.report.objects import brief_object
+from sealbayes.results.interface import interface_class
 from tests.conftest import ROOT, WEDDELL
 
 ABOVE_MODELS = ("io", "checks", "advice", "report", "batch", "cli")
@@ -44,11 +46,17 @@ class Moulting(sb.Gompertz):
     coat: Literal["grey", "white"] = "grey"
     season: float | None = None
 
-    _kind = "moulting"
+    @staticmethod
+    def _interface_class():
+        return MoultingInterface
 
     def subsets(self):
         FITTED.append(self)
         return [self]
+
+
+class MoultingInterface(GompertzInterface):
+    kind = "moulting"
 
 
 def own_sheets(result):
@@ -97,7 +105,7 @@ def test_a_field_is_a_key_of_a_study_which_is_saved_and_reported(cli, moulting, 
 def test_every_field_has_help_and_no_flag_is_both_a_switch_and_a_value():
     is_switch = {}
     for kind in models.KINDS.values():
-        assert kind.model_class._kind == kind.name
+        assert interface_class(kind.model_class).kind == kind.name
         for option in model_flags.flags(kind):
             assert option.help.partition(" [default")[0], (kind.name, option.flag)
             assert is_switch.setdefault(option.flag, option.read is bool) == (option.read is bool)

@@ -10,6 +10,7 @@ import xarray as xr
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.models.base.several import Several
+from sealbayes.results.interface import interface_class
 from tests import stocks
 from tests.conftest import ROOT
 from tests.test_extending import FIXTURES, at_its_start
@@ -185,4 +186,4 @@ def test_a_fit_that_cannot_follow_a_changed_step_says_so():
 
     ages = sb.load(ROOT / "tests" / "fixtures" / "format2_simulated_hooded_seal.nc").series
     assert Changed().fit(ages, seed=1).warnings[0].code == "step_not_fitted"
-    assert not PoorIce._about_changes
+    assert not interface_class(PoorIce).change_warnings

@@ -14,7 +14,7 @@ import sealbayes as sb
 from sealbayes.common.findings import is_at_least, with_code
 from sealbayes.io.studies.study import read_study
 from sealbayes.models.ages.density import Density
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from tests.conftest import ROOT
 
 SIMULATED, CASES = ROOT / "data" / "grey_simulated", ROOT / "tests" / "cases" / "studies"
@@ -93,7 +93,7 @@ def test_errors_are_found_as_for_plain_counts(read, table):
 @pytest.mark.parametrize("table", ERRORS)
 def test_a_dataframe_is_read_by_the_same_rules(table):
     model = sb.Integrated(years=[2008, 2020], observations={"n": {"kind": "count", "table": "t"}})
-    series = ask.covered(model, {"t": pd.read_csv(io.StringIO(table))})
+    series = interface(model).covered({"t": pd.read_csv(io.StringIO(table))})
     assert series.se == pytest.approx([2000, 2500], rel=1e-4)
 
 

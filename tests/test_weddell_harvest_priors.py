@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.models.weddell_harvest.model import WeddellHarvest
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, HarvestRule, Split
 from tests.conftest import ROOT
 
@@ -24,7 +25,7 @@ def fit():
 def at_draw(fit, index, model=None):
     model = model or fit.model
     fixed = {name: float(fit._draws[name][index]) for name in model._free}
-    return WeddellHarvest(**model._to_dict() | {"priors": fixed})
+    return WeddellHarvest(**interface(model).to_dict() | {"priors": fixed})
 
 
 def test_each_draw_is_the_classical_model_at_its_rates(fit):
@@ -94,7 +95,7 @@ def test_a_rule_is_asked_once_a_year_with_the_total_before_the_hunt(fit):
         return present / 100
 
     rule = HarvestRule("feedback", Split(), wanted)
-    paths = fit.model._simulate(fit.series, fit._draws, Future(4, rule, {}, None, 1))
+    paths = interface(fit.model).simulate(fit.series, fit._draws, Future(4, rule, {}, None, 1))
     before = np.column_stack([fit._draws["equilibrium"], paths.abundance[:, :-1]])
     assert [step for step, _ in asked] == [0, 1, 2, 3]
     assert np.allclose(np.transpose([present for _, present in asked]), before)

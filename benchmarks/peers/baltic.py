@@ -19,6 +19,7 @@ import sealbayes as sb
 from benchmarks.peers.rows import Row, Skipped, agrees
 from sealbayes.inference.convergence import check_chains
 from sealbayes.models.ages import posterior
+from sealbayes.results.interface import interface
 
 HERE = Path(__file__).parent
 CHAINS, WARM_UP, DRAWS = 4, 1000, 1000
@@ -36,7 +37,7 @@ def study():
         raise Skipped("the Baltic data are absent: set SEALBAYES_FIELD_DATA")
     options = tomllib.loads((HERE.parents[1] / "models" / "baltic-grey.toml").read_text())["model"]
     model = sb.Integrated(**{key: own for key, own in options.items() if key != "kind"})
-    return model, {name: pd.read_csv(folder / name) for name in model._tables}
+    return model, {name: pd.read_csv(folder / name) for name in interface(model).tables}
 
 
 def stan_data(model, tables):
@@ -85,7 +86,7 @@ def compiled(folder):
 
 
 def stan_start(model, tables):
-    mode = posterior.peak(model._design(model._span(tables)))
+    mode = posterior.peak(model._design(interface(model).covered(tables)))
     values, _ = mode.density.coordinates.values(mode.peak.point[:, None])
     theirs = {ours: name for name, ours in _OUR_NAMES.items()}
     start = {theirs.get(name, name): values[name].item() for name in scalars(model, tables)}
@@ -94,7 +95,7 @@ def stan_start(model, tables):
 
 
 def scalars(model, tables):
-    return list(model._design(model._span(tables)).parameters)
+    return list(model._design(interface(model).covered(tables)).parameters)
 
 
 def by_stan(program, data, start, metric=METRIC, accept=TARGET_ACCEPT, chains=CHAINS):

@@ -15,8 +15,8 @@ from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import NOT_FOR_USE, animals
 from sealbayes.common.defaults import MAX_GROWTH
 from sealbayes.common.findings import Finding
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
 
 _OFTEN = 0.1
@@ -100,7 +100,7 @@ def _about_growth(advice: Advice, futures: Futures, rule: Rule) -> Iterator[str]
                 f"is a bound for seals, not an estimate for this stock. Under a cap of {halved:g} "
                 f"{'no catch meets the rule' if catch is None else f'it is {animals(catch)}'}.",
             )
-    elif not ask.traits(futures.fit.model).needs_growth_cap:
+    elif not interface(futures.fit.model).needs_growth_cap:
         paths = advice.projection._scenarios[0].abundance
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = np.log(paths[:, -1] / futures.draws["abundance"][:, -1]) / futures.years
@@ -124,7 +124,7 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[
     cap = futures.max_growth
     if (
         cap
-        and ask.traits(fit.model).needs_growth_cap
+        and interface(fit.model).needs_growth_cap
         and np.median(yields.msy_rate) > 0.95 * -np.expm1(-cap)
     ):
         yield Finding(
@@ -141,7 +141,7 @@ def _about_yields(advice: Advice, futures: Futures, yields: Yields) -> Iterator[
 
 
 def _about_forms(advice: Advice, futures: Futures) -> Iterator[str]:
-    model = ask.traits(futures.fit.model)
+    model = interface(futures.fit.model)
     if not model.needs_growth_cap or not advice._yields:
         return
     if len(advice._forms) < 2:

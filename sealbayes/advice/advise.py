@@ -30,9 +30,9 @@ from sealbayes.common.sheets import words
 from sealbayes.data.screening import left_open
 from sealbayes.inference.averaging import announce
 from sealbayes.procedures import PBR
-from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import DieOff, Paths
 from sealbayes.results.settings import resolve_seed
 
@@ -175,7 +175,7 @@ def _worked_out(
     levels = levels_of(size)
     pbr = nmin * catches.pbr_rate(rule)
     advised = {
-        "PBR": ask.landed(fit, pbr),
+        "PBR": interface(fit.model).landed(fit, pbr),
         "equilibrium catch": catches.equilibrium_catch(futures),
         "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
     }
@@ -242,11 +242,11 @@ def _with_quota(
 
 
 def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:
-    if chosen.name == "production" and ask.traits(asked.model).basis != "production":
+    if chosen.name == "production" and interface(asked.model).basis != "production":
         yield (
             "This advice is from the production model, fitted to the same data, whose growth a "
             f"seal's life history bounds. The basis 'fit' gives that of the "
-            f"{words(ask.traits(asked.model).kind)} model."
+            f"{words(interface(asked.model).kind)} model."
         )
 
 

@@ -13,8 +13,8 @@ from sealbayes.common.errors import ConvergenceWarning, InputError, require_choi
 from sealbayes.data.screening import Screening, Slip
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
 
 BASES = ("production", "fit")
@@ -40,7 +40,7 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
     """Return the basis that was asked for; by default the production model for a fit of counts."""
     if wanted is not None:
         require_choice("basis", wanted, BASES)
-    model = ask.traits(fit.model)
+    model = interface(fit.model)
     is_production = model.basis == "production"
     unchanged = Basis(
         "production" if is_production and wanted != "fit" else "fit", fit, screened(fit)
@@ -52,7 +52,7 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
     if wanted == "fit" or not (has_slips if is_production else wanted or stands_in):
         return unchanged
     if fit not in _REFITTED:
-        models, series, notes = ask.production_models(fit)
+        models, series, notes = interface(fit.model).production_models(fit)
         try:
             _REFITTED[fit] = _refitted(fit, models, series, notes)
         except InputError as error:
@@ -62,18 +62,18 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
 
 def production_fit(model: Any, series: Series, seed: int | None) -> Fit:
     """Fit the production models that advise in place of a model of counts, and not that model."""
-    models, series, notes = ask.stand_in(model, series)
+    models, series, notes = interface(model).stand_in(interface(model).covered(series))
     fit = _fitted(models, series, None, seed)
     return replace(fit, warnings=(*fit.warnings, *notes))
 
 
 def screened(fit: Fit) -> Screening:
     """Look over a fit's counts."""
-    return ask.screening(fit.model, fit.series)
+    return interface(fit.model).screen(fit.series)
 
 
 def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...]) -> Basis:
-    found = ask.screening(models[0], series)
+    found = interface(models[0]).screen(series)
     slips = tuple(slip for slip in found.slips if not slip.may_be_real)
     kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
     without_slips = replace(

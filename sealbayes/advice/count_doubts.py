@@ -17,8 +17,8 @@ from sealbayes.data.removals import errors_left_out, removals_left_out
 from sealbayes.data.screening import Screening, names_pups
 from sealbayes.data.series import Series
 from sealbayes.data.units import not_animals, why_not_animals
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 # Canada counts a stock as data-poor beyond the first (DFO Research Document 2014/038).
 _STALE_YEARS, _LOST_YEARS = 5, 10
@@ -43,7 +43,7 @@ def of_the_data(basis: Basis) -> Iterator[Finding]:
         return
     yield from not_animals(series)
     # A fit that was saved by an earlier release, or that is a user's own, has not said these.
-    traits = ask.traits(fit.model)
+    traits = interface(fit.model)
     yield from removals_left_out(series, traits.removal_columns)
     yield from errors_left_out(series, traits.covariates)
     if 0 < (counted := np.unique(series.count_year).size) < _FEW_YEARS:
@@ -93,7 +93,7 @@ def _of_pups(fit: Fit) -> Iterator[Finding]:
     if not in_header and not names_pups(series.source):
         return
     sign = f"The column {series._count_name!r}" if in_header else "By its name, the table"
-    if ask.traits(fit.model).counted_share < 1:
+    if interface(fit.model).counted_share < 1:
         yield reason(
             "pups_as_share",
             f"{sign} holds pups. They are taken as a fixed share of the stock, though a hunt "
@@ -123,7 +123,7 @@ def of_the_counts(basis: Basis, seed: int) -> Iterator[Finding]:
         is_fresh = growth.rate > 1 and _is_recent(series, growth.since)
         yield reason(growth.code, str(growth), forbids=growth.is_impossible or is_fresh)
     if series._is_plain and (trend := trend_fit(basis.fit, _as_if_unhunted(basis.fit), seed)):
-        for event in ask.events(trend):
+        for event in interface(trend.model).events(trend):
             if event["probability"] >= _SURE and not _is_named(event, basis.screening):
                 yield _of_an_event(event, series)
 

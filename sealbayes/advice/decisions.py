@@ -18,7 +18,7 @@ from sealbayes.advice.projection import Scenario
 from sealbayes.advice.rule import Rule
 from sealbayes.common.arrays import Array, band
 from sealbayes.common.rows import Rows
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 
 INTERVAL = 0.95
 Levels = Mapping[str, float]
@@ -67,7 +67,7 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
     ramp = replace(plain, limit=levels["n30"], trigger=levels["n70"])
     fit, nmin = futures.fit, catches.minimum_size(futures.fit)
     # Of Nmin, as landed: bycatch and losses count against PBR.
-    landed = ask.landed(fit, nmin * catches.pbr_rate(rule)) / (nmin or 1)
+    landed = interface(fit.model).landed(fit, nmin * catches.pbr_rate(rule)) / (nmin or 1)
     tested = {
         "PBR from each survey": replace(plain, rate=landed * catches.discount(survey.survey_cv))
     }
@@ -87,7 +87,7 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
 def by_form(futures: Futures, rule: Rule, n70: float, advised: Mapping[str, float | None]) -> Rows:
     """Work the advice out again under each form of density dependence that the model offers."""
     rows = {}
-    rivals = {} if futures.fit._is_outside else ask.by_form(futures.fit)
+    rivals = {} if futures.fit._is_outside else interface(futures.fit.model).by_form(futures.fit)
     for form, (fit, probability) in rivals.items():
         is_same = fit is futures.fit
         own = futures if is_same else futures.resampled(fit)

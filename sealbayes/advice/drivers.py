@@ -12,8 +12,8 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number, require_whole
 from sealbayes.io.tables.readers.series import read_yearly
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 # The last third of a covariate is unusual if its mean is this far from that of the rest.
 _SHIFT_SES, _FEWEST = 2.5, 4
@@ -32,10 +32,10 @@ class Drivers(NamedTuple):
     ) -> Drivers:
         """Check what the user gave for this many years after a fit. If it `may_end`, it lasts."""
         first, last = (int(year) for year in fit.series.years[[0, -1]])
-        columns = ask.traits(fit.model).covariates
+        columns = interface(fit.model).covariates
         given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns, may_end)
         past = checked_years(covariate_years)
-        if past and not (set(columns) - set(given) or ask.traits(fit.model).draws_past_rates):
+        if past and not (set(columns) - set(given) or interface(fit.model).draws_past_rates):
             raise InputError("This fit has no covariate to draw: leave covariate_years out.")
         if past and not first <= past[0] <= past[1] <= last:
             raise InputError(f"covariate_years must lie within the fit's years, {first}-{last}.")
@@ -52,7 +52,7 @@ class Drivers(NamedTuple):
         first, last = self.past or years[[0, -1]]
         drawn = (first <= years) & (years <= last)
         means = {}
-        for name in ask.traits(fit.model).covariates:
+        for name in interface(fit.model).covariates:
             past = fit.series.covariate(name)
             known = drawn if np.isfinite(past[drawn]).any() else slice(None)
             means[name] = float(np.nanmean(self.given.get(name, past[known])))
@@ -105,7 +105,7 @@ class Drivers(NamedTuple):
             )
 
     def _drawn(self, fit: Fit) -> list[str]:
-        return [name for name in ask.traits(fit.model).covariates if name not in self.given]
+        return [name for name in interface(fit.model).covariates if name not in self.given]
 
 
 def checked_years(given: Any) -> tuple[int, int] | None:

@@ -12,8 +12,8 @@ from sealbayes.advice.harvest import Quota
 from sealbayes.advice.projection import Harvest, Projection, Scenario
 from sealbayes.advice.projection_warnings import projection_warnings
 from sealbayes.common.arrays import Array, Draws
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Departure, DieOff, Future, HarvestRule, Paths
 from sealbayes.results.settings import random_stream
 
@@ -78,7 +78,10 @@ class Futures:
             self.die_off,
             departure,
         )
-        paths, kept = ask.simulate(self.fit, self.draws, future), slice(self.hunted_years)
+        paths, kept = (
+            interface(self.fit.model).simulate(self.fit.series, self.draws, future),
+            slice(self.hunted_years),
+        )
         return paths._replace(catch=paths.catch[:, kept], short=paths.short[:, kept])
 
     def projection(

@@ -17,9 +17,9 @@ from sealbayes.checks.run import check
 from sealbayes.common.findings import Finding, as_finding, gravest_first, is_at_least, reason
 from sealbayes.data.removals import EARLY
 from sealbayes.data.screening import FASTEST
-from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts
 # that are merely more exact than a wide prior expects do advice no harm.
@@ -156,7 +156,7 @@ def _of_the_checks(fit: Fit | Estimate, seed: int) -> Iterator[Finding]:
 
 def _of_the_model(fit: Fit) -> Iterator[Finding]:
     model: Any = fit.model
-    if ask.traits(model).needs_growth_cap:
+    if interface(model).needs_growth_cap:
         yield reason(
             "gompertz_basis",
             "The Gompertz model reads the scatter of counts as fast growth, so its catches are "
@@ -167,5 +167,5 @@ def _of_the_model(fit: Fit) -> Iterator[Finding]:
     if np.ptp(fit._draws["abundance"][:, -1]) == 0:
         text = "This model takes the last counts as exact, so PBR and the zones hold no error."
         yield reason("counts_exact", text)
-    for text in ask.reservations(fit):
+    for text in interface(fit.model).reservations(fit):
         yield reason(as_finding(text).code, text, is_at_least(text, NOT_FOR_USE))

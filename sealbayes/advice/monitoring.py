@@ -15,8 +15,8 @@ from sealbayes.common.arrays import Array, Draws, frozen
 from sealbayes.data.series import Series
 from sealbayes.data.stages import of_stage, stage_names
 from sealbayes.procedures.record import BYCATCH, RECENT_YEARS, STRUCK_AND_LOST
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import future_counts, interface, scaled_counts
 from sealbayes.results.protocol import ScaledCounts
 from sealbayes.results.settings import random_stream
 
@@ -93,7 +93,7 @@ class Monitoring(NamedTuple):
         animals = animals[:, years - fit.series.years[0]]
         rng = random_stream(futures.seed, "future counts")
         if fit.series._is_plain and cv is None:
-            return ask.future_counts(fit, futures.draws, animals, rng)
+            return future_counts(fit, futures.draws, animals, rng)
         surveys = self.surveys(fit, futures.draws, 1, self.cv if cv is None else cv)
         share = 1.0 if self.counts is None else self.counts.share
         return surveys.estimates(animals.T, rng).T * share / self.scale
@@ -109,7 +109,7 @@ def _last(draws: Draws) -> Draws:
 
 def _counts(fit: Fit, stage: str) -> ScaledCounts | None:
     """Return the counts of a stage in the fit's years, if it has any."""
-    if (counts := ask.scaled_counts(fit, stage)) is None:
+    if (counts := scaled_counts(fit, stage)) is None:
         return None
     kept = np.isin(counts.year, fit.series.years) & np.isfinite(counts.animals)
     if not np.any(counts.animals[kept] > 0):
@@ -153,12 +153,12 @@ def _further_deaths(fit: Fit) -> dict[str, Array]:
     """
     sizes = np.nan_to_num(np.median(fit._draws["abundance"], axis=0))
     # What may be landed of many deaths is a straight line, whose slope and offset are these two.
-    some, more = (ask.landed(fit, times * sizes[-1]) for times in (2, 4))
+    some, more = (interface(fit.model).landed(fit, times * sizes[-1]) for times in (2, 4))
     losses = 2 * sizes[-1] / (more - some) if more > some else 1.0
     bycatch, found = 2 * sizes[-1] - some * losses, {}
     if losses > 1 + 1e-6:
         found[STRUCK_AND_LOST] = frozen(np.full(sizes.size, losses))
-    if columns := ask.traits(fit.model).removal_columns:
+    if columns := interface(fit.model).removal_columns:
         found[BYCATCH] = fit.series.covariate(columns[0])
     elif bycatch > 1e-6 * sizes[-1]:
         yearly = bycatch * sizes / sizes[-1]

@@ -10,7 +10,7 @@ import numpy as np
 from sealbayes.advice.futures import Futures
 from sealbayes.common.arrays import Array
 from sealbayes.common.search import golden_section
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
 from sealbayes.results.protocol import Future, HarvestRule, Split
 
@@ -56,7 +56,7 @@ def sustainable_yields(futures: Futures) -> Yields | None:
         rate = np.exp(log_rate)
         harvest = HarvestRule("rule", Split(futures.pup_share), lambda _, present: rate * present)
         future = Future(YEARS, harvest, usual, futures.max_growth, futures.seed, calm=True)
-        paths = ask.simulate(fit, draws, future)
+        paths = interface(fit.model).simulate(fit.series, draws, future)
         # Over ten years, since a strong feedback can make the stock cycle.
         stock, before = (paths.abundance[:, -20:].reshape(-1, 2, 10).mean(axis=2).T)[::-1]
         drift = np.abs(np.log((stock + 1) / (before + 1))) / 10
@@ -72,7 +72,7 @@ def sustainable_yields(futures: Futures) -> Yields | None:
 
 
 def _in_closed_form(futures: Futures) -> Yields | None:
-    found = ask.yields(futures.fit, futures.draws, futures.max_growth)
+    found = interface(futures.fit.model).yields(futures.draws, futures.max_growth)
     if found is None:
         return None
     rate, stock = found["msy"] / found["msy_stock"], futures.draws["abundance"][:, -1]

@@ -20,10 +20,10 @@ from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_HORIZON, require_cells, require_number, require_whole
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import announce
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 from sealbayes.results.protocol import DieOff
 from sealbayes.results.settings import resolve_seed
@@ -87,7 +87,7 @@ def project(
     drivers = Drivers.of(fit, years, covariates, covariate_years)
     is_list = not isinstance(harvest, Harvest | None)
     futures = Futures(fit, fit._draws, years, cap, seed, drivers, die_off=checked_die_off(die_off))
-    projection, traits = _projected(futures, harvests, is_list), ask.traits(fit.model)
+    projection, traits = _projected(futures, harvests, is_list), interface(fit.model)
     announce(fit.diagnostics)
     if not any(s.catch.any() for s in projection._scenarios):
         is_plain = (
@@ -143,8 +143,8 @@ def _about_the_last_catch(series: Series, scenarios: Sequence[Scenario]) -> Iter
 
 def is_projectable(fit: BaseFit) -> TypeGuard[Fit | Estimate]:
     """Tell whether a fit has draws, or a model that stands some in; and a step."""
-    has_draws = isinstance(fit, Fit) or ask.with_draws(fit) is not None
-    return has_draws and ask.traits(fit.model).has_step
+    has_draws = isinstance(fit, Fit) or interface(fit.model).with_draws(fit) is not None
+    return has_draws and interface(fit.model).has_step
 
 
 def projectable(fit: Any, job: str) -> Fit:
@@ -152,7 +152,7 @@ def projectable(fit: Any, job: str) -> Fit:
     if isinstance(fit, PopanFit):
         raise InputError(NO_PROJECTION)
     if isinstance(fit, Estimate):
-        if (stand_in := ask.with_draws(fit)) is None:
+        if (stand_in := interface(fit.model).with_draws(fit)) is None:
             raise InputError(
                 f"A fit by {fit.method} has no posterior to project. Fit again with method auto."
             )
@@ -164,8 +164,8 @@ def projectable(fit: Any, job: str) -> Fit:
 
 def cap_for(fit: Fit, max_growth: Any, hunted: bool) -> float | None:
     """Return the cap on a fit's growth, which a model with a life history does not take."""
-    cap = growth_cap(max_growth, hunted and ask.traits(fit.model).needs_growth_cap)
-    if cap is not None and not ask.traits(fit.model).takes_growth_cap:
+    cap = growth_cap(max_growth, hunted and interface(fit.model).needs_growth_cap)
+    if cap is not None and not interface(fit.model).takes_growth_cap:
         raise InputError(
             "Only the Gompertz and production models take a cap on growth: leave max_growth out."
         )

@@ -14,8 +14,8 @@ from sealbayes.common.arrays import Array, Draws, band
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import require_number
 from sealbayes.data.stages import of_stage, stage_names
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import future_counts
 from sealbayes.results.protocol import DieOff, Paths
 from sealbayes.results.settings import random_stream
 
@@ -238,7 +238,7 @@ class Projection:
                 "bands(stage=...) for pups or another stage."
             )
         draws = self._draws or self.fit._draws
-        paths[:] = ask.future_counts(self.fit, draws, paths.to_numpy(), rng)
+        paths[:] = future_counts(self.fit, draws, paths.to_numpy(), rng)
         return paths
 
     def _yearly(self, years: Array, columns: Callable[[Scenario], dict[str, Any]]) -> pd.DataFrame:

@@ -7,8 +7,8 @@ import numpy as np
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.projection import Scenario
 from sealbayes.common.findings import Finding
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface, scaled_counts
 
 # Even a steady population passes its past extremes now and then: about 1 year in n + 1.
 _OUTSIDE = 0.2
@@ -28,7 +28,7 @@ def projection_warnings(
             "serious",
         )
     yield from fit.warnings
-    if max_growth is not None and ask.traits(fit.model).needs_growth_cap:
+    if max_growth is not None and interface(fit.model).needs_growth_cap:
         shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
         yield Finding(
             "growth_capped",
@@ -43,7 +43,7 @@ def projection_warnings(
 
 
 def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
-    seen = ask.scaled_counts(fit, "all")
+    seen = scaled_counts(fit, "all")
     observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
     smallest, largest = observed.min(), observed.max()
     # A fitted size earns three digits at most; a count is quoted as it is.

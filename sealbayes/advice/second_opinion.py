@@ -10,8 +10,8 @@ from sealbayes.advice.wording import percent
 from sealbayes.common.errors import ConvergenceWarning, InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
-from sealbayes.results import ask
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future
 
 # Of the largest past stock, which gives N30, N50 and N70; and of the last.
@@ -53,7 +53,11 @@ def trend_fit(fit: Fit, series: Series, seed: int) -> Fit | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            trend = ask.trend_model(fit).fit(series, method="importance", draws=250, seed=seed)
+            trend = (
+                interface(fit.model)
+                .trend_model()
+                .fit(series, method="importance", draws=250, seed=seed)
+            )
     except InputError:
         return None
     return trend if trend.diagnostics.ok else None
@@ -64,7 +68,11 @@ def other_trend(projection: Projection) -> Iterator[str]:
     ahead = min(projection.years.size, _AHEAD)
     if (fit := trend_fit(projection.fit, projection.fit.series, projection.seed)) is None:
         return
-    paths = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, projection.seed)).abundance
+    paths = (
+        interface(fit.model)
+        .simulate(fit.series, fit._draws, Future(ahead, None, {}, None, projection.seed))
+        .abundance
+    )
     low, theirs, high = np.quantile(paths[:, -1], [0.25, 0.5, 0.75])
     ours = np.median(projection._scenarios[0].abundance[:, ahead - 1])
     if not min(low, theirs / _FACTOR) <= ours <= max(high, theirs * _FACTOR):

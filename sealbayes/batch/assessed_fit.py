@@ -17,7 +17,7 @@ from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.studies.study import Study, find_study, read_study, table_study
 from sealbayes.io.tables.readers.series import read_series
 from sealbayes.models import DEFAULT, model_class
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 
 
 def opened(source: Any, seed: int | None, basis: str | None) -> Any:
@@ -45,7 +45,7 @@ def fit_for_advice(study: Study, seed: int | None, basis: str | None) -> Any:
     """
     study = of_one_stock(study, seed)
     if study.path is None and study.kind.data == "counts":
-        traits = ask.traits(model := study.population_model())
+        traits = interface(model := study.population_model())
         if traits.basis == "production":
             return _quickly(study)
         if basis != "fit" and not traits.advises_itself:
@@ -72,14 +72,14 @@ def _quickly(study: Study) -> Any:
 
 
 def _with_plain_catch(study: Study) -> Study:
-    traits = ask.traits(model := study.population_model())
+    traits = interface(model := study.population_model())
     column = plain_catch_column(study.series(), (*traits.covariates, *traits.removal_columns))
     if column is None:
         return study
     text = f"Column {column!r} is read as the catch; --catch changes that."
     named = replace(study, data=study.data | {"catch": [column]})
     try:
-        series = ask.covered(model, named.series())
+        series = interface(model).covered(named.series())
         check_catches(series, series.count / traits.counted_share)
     except InputError:
         # The advice then says that the column must be named, and naming it shows the fault.

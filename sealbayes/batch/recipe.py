@@ -13,9 +13,9 @@ from sealbayes.io.studies.options import SAMPLING, keys
 from sealbayes.io.studies.study import Study
 from sealbayes.models import KINDS
 from sealbayes.report import objects
-from sealbayes.results import ask
 from sealbayes.results.estimate import POINT_METHODS, Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 Options = dict[str, Any]
 # The keys of [fit] that a model takes only if its registration says so.
@@ -42,7 +42,7 @@ class Recipe:
         """Return a study's recipe, or refuse options that do not go together."""
         model, how = study.population_model(), dict(study.fit)
         method = how.get("method", "auto")
-        require_choice("method", method, ask.traits(model).methods)
+        require_choice("method", method, interface(model).methods)
         only = require_flag("only", how.pop("only", _is_alone(study, model)))
         for key, what in _OF_SOME_MODELS.items():
             if key in how and key not in study.kind.fit_options:
@@ -78,7 +78,7 @@ class Recipe:
             return estimate, objects.fit_object(estimate)
         fitted = compare(self.models, series, **self.how)
         options = {} if self.sizes is None else {"sizes": self.sizes}
-        derived = ask.derived(self.full or fitted.model, fitted, **options)
+        derived = interface(self.full or fitted.model).derived(fitted, **options)
         derived["warnings"] = [*fitted.warnings, *derived.get("warnings", ())]
         return fitted, objects.fit_object(fitted) | derived
 
@@ -86,8 +86,8 @@ class Recipe:
 def _is_alone(study: Study, model: Any) -> bool:
     """Tell whether the full model is fitted alone, unless the whole set is asked for."""
     if study.file is None:
-        return not ask.tables(model)
-    return not (study.kind.weighs_by_default or ask.traits(model).covariates)
+        return not interface(model).tables
+    return not (study.kind.weighs_by_default or interface(model).covariates)
 
 
 def _model_set(model: Any, only: bool, growth: Any) -> list[Any]:

@@ -22,9 +22,9 @@ from sealbayes.data.sites import Sites, checked_sites, none_fitted, shared_title
 from sealbayes.io.saved.checkpoint import Checkpoint, fingerprint
 from sealbayes.io.saved.fits import FORMAT_VERSION, load, to_netcdf
 from sealbayes.report.objects import to_json
-from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface, is_model
 from sealbayes.results.settings import Settings, require_no_draws, resolve_seed
 from sealbayes.results.site_fits import SiteFits
 
@@ -80,9 +80,9 @@ def fit_sites(
         If no site could be fitted.
     """
     listed = tuple(models) if isinstance(models, Iterable) else (models,)
-    if not listed or not all(ask.is_model(model) for model in listed):
+    if not listed or not all(is_model(model) for model in listed):
         raise InputError("fit_sites takes a model or a list of models first, and then the sites.")
-    require_choice("method", method, ask.traits(listed[0]).methods)
+    require_choice("method", method, interface(listed[0]).methods)
     counts = map(int_if_whole, (draws, chains, tune))
     options = (*counts, target_accept, seed, method, prior_weights)
     given = dict(zip((*_SAMPLING, "method", "prior_weights"), options, strict=True))
@@ -167,7 +167,7 @@ def _seeded(recipe: Recipe, kept: Checkpoint | None) -> Recipe:
 
 def _keys(recipe: Recipe, ready: Mapping[str, Series]) -> dict[str, str]:
     """Return for each site a hash of everything that its result depends on."""
-    models = [tuple(ask.stored(model).values()) for model in recipe.models]
+    models = [tuple(interface(model).stored().values()) for model in recipe.models]
     how = sorted(({"method": "auto"} | recipe.how).items())
     work = fingerprint(library_versions(), FORMAT_VERSION, models, how, recipe.sizes)
     return {site: fingerprint(work, series) for site, series in ready.items()}

@@ -31,7 +31,7 @@ from sealbayes.data.sites import are_named_like_methods, gathered, shared_title,
 from sealbayes.data.units import in_steps, why_not_animals, without_place_names
 from sealbayes.io.saved.checkpoint import Checkpoint, fingerprint
 from sealbayes.procedures.from_surveys import NMIN_QUANTILE
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import random_stream, resolve_seed
 from sealbayes.results.solution import Diagnostics
 
@@ -96,7 +96,7 @@ def of_sites(
     kept = Checkpoint(run.folder, blocks, True, ".npy") if run.folder else None
     seed = resolve_seed(kept.earlier_seed() if kept and run.seed is None else run.seed)
     listed = {region: list(members.values()) for region, members in regions.items()}
-    shared = ask.regions(model, listed, years, run.draws, random_stream(seed, "regions"))
+    shared = interface(model).regions(listed, years, run.draws, random_stream(seed, "regions"))
     # The paths are divided by this share, which so gives an index its own unit back.
     shared = {
         name: region._replace(counted_share=region.counted_share / step)
@@ -129,7 +129,7 @@ def of_sites(
     groups = {site: _site(site, results[site] | unit) for site in ready}
     first = next(iter(ready.values()))
     of_pups = names_pups(first._count_name) or names_pups(first.source.partition(", ")[0])
-    has_share = ask.traits(model).counted_share != 1
+    has_share = interface(model).counted_share != 1
     totals = {
         region: _total(
             region,
@@ -151,7 +151,7 @@ def of_sites(
             for site, status in groups.items()
         }
     )
-    whole, about = totals[ALL], {"model": ask.traits(model).kind, "seed": seed}
+    whole, about = totals[ALL], {"model": interface(model).kind, "seed": seed}
     return Status(
         shared_title(ready),
         whole._result,
@@ -175,7 +175,7 @@ def _key(model: Any, sites: Mapping[str, Series], question: Question, *numbers: 
     data = hashlib.sha256()
     for site, series in sites.items():
         data.update(fingerprint(site, series).encode())
-    stored = tuple(ask.stored(model).values())
+    stored = tuple(interface(model).stored().values())
     return fingerprint(library_versions(), stored, astuple(question), numbers, data.hexdigest())
 
 

@@ -33,8 +33,8 @@ from sealbayes.io.saved.fits import is_saved_fit, load
 from sealbayes.io.tables.readers.series import read_series
 from sealbayes.io.tables.readers.sites import read_sites
 from sealbayes.models import generation_time_of, model_class
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
+from sealbayes.results.interface import interface, scaled_counts
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import resolve_seed
 from sealbayes.results.solution import Diagnostics
@@ -177,7 +177,7 @@ def _of_series(
     model: Any, series: Series, question: Question, draws: int | None, seed: int | None
 ) -> Status:
     # Before the fit, so that a faulty window is refused at once.
-    question.windows(*ask.covered(model, series).count_year[[0, -1]].tolist())
+    question.windows(*interface(model).covered(series).count_year[[0, -1]].tolist())
     return _of_fit(compare(model.subsets(), series, draws=draws, seed=seed), question, seed)
 
 
@@ -216,7 +216,7 @@ def _of_surveys(
     problems = [
         f"{n}: {text}" for n, status in groups.items() for text in status.diagnostics.problems
     ]
-    about = {"model": ask.traits(model).kind, "seed": seed}
+    about = {"model": interface(model).kind, "seed": seed}
     result, checks = {"answer": answer} | absent, Diagnostics(tuple(problems))
     return Status(shared_title(surveys), result, checks, tuple(said), groups, {}, errors, about)
 
@@ -235,8 +235,10 @@ def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
     windows, seed = question.windows(*counted), fit.seed if seed is None else resolve_seed(seed)
     if (ahead := windows.end - int(series.years[-1])) > 0:
         require_cells(len(paths) * ahead, "Draws x years")
-        future = ask.simulate(fit, fit._draws, Future(ahead, None, {}, None, seed))
-        paths, traits = np.hstack([paths, future.abundance]), ask.traits(fit.model)
+        future = interface(fit.model).simulate(
+            fit.series, fit._draws, Future(ahead, None, {}, None, seed)
+        )
+        paths, traits = np.hstack([paths, future.abundance]), interface(fit.model)
         said += future.notes
         if traits.takes_growth_cap or not series._is_plain:
             text = (
@@ -248,12 +250,12 @@ def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
     result = question.answer(years, paths, counted, windows)
     result["unit"] = ANIMALS
     if series._is_plain:
-        result["events"] = ask.events(fit)
+        result["events"] = interface(fit.model).events(fit)
         if reason := why_not_animals(series):
             result["unit"] = INDEX
             text = f"The sizes are shown as an index, and not as animals, since {reason}."
             said.append(Finding("shown_as_index", text, "note"))
-    if seen := ask.scaled_counts(fit, "all"):
+    if seen := scaled_counts(fit, "all"):
         result["counts"] = {"year": seen.year.tolist(), "count": seen.animals.tolist()}
-    about = {"source": series.source, "model": ask.traits(fit.model).kind, "seed": seed}
+    about = {"source": series.source, "model": interface(fit.model).kind, "seed": seed}
     return Status(series.title, result, fit.diagnostics, tuple(dict.fromkeys(said)), _about=about)

@@ -8,8 +8,8 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.progress import progress
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import NotApplicable, Observations, Peel
 from sealbayes.results.settings import random_stream
 
@@ -21,7 +21,7 @@ class CheckedFit:
 
     def __init__(self, fit: BaseFit, peels: int, seed: int) -> None:
         self.fit, self.wanted_peels, self._seed = fit, peels, seed
-        self.model_checks = ask.model_checks(fit)
+        self.model_checks = interface(fit.model).checks(fit)
         self._done: dict[str, Any] = {}
 
     def rng(self, purpose: str) -> np.random.Generator:

@@ -7,7 +7,7 @@ from sealbayes.checks.result import Verdict, records
 from sealbayes.common.arrays import Array
 from sealbayes.data.screening import DieOffs
 from sealbayes.data.series import Series
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import NotApplicable
 
 _LEVEL = 0.05
@@ -69,7 +69,7 @@ def residuals(checked: CheckedFit) -> Verdict:
 def _die_offs(checked: CheckedFit) -> DieOffs | None:
     fit = checked.fit
     is_plain = isinstance(fit._data, Series) and fit._data._is_plain
-    return ask.screening(fit.model, fit._data).die_offs if is_plain else None
+    return interface(fit.model).screen(fit._data).die_offs if is_plain else None
 
 
 def _autocorrelation(z: Array, neighbours: Array) -> tuple[float, float]:

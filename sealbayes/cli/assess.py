@@ -26,7 +26,7 @@ from sealbayes.report import brief
 from sealbayes.report.advice import advice_in_words, advice_object
 from sealbayes.report.checks import check_sheets, checks_object
 from sealbayes.report.objects import diagnostics_object
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 
 _ADVICE_LINES = 30
 
@@ -230,7 +230,7 @@ def _trend(fit: Any, question: Result, seed: int | None) -> Any:
         return trend(fit, **question, seed=seed) if question else None
     seed = seed if seed is not None else getattr(fit, "seed", None)
     # A trend fit has its own options. Any other fit has already said which columns it left out.
-    is_trend = isinstance(fit.model, type(ask.trend_model(fit)))
+    is_trend = isinstance(fit.model, type(interface(fit.model).trend_model()))
     given = fit if is_trend else replace(fit.series, covariates={}, _faults={})
     try:
         return trend(given, **question, seed=seed)

@@ -20,7 +20,7 @@ from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.popan import popan_sheets
 from sealbayes.report.sheets import fit_sheets, projection_sheets
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 from sealbayes.results.popan_fit import NO_PROJECTION
 
 
@@ -73,7 +73,7 @@ def run(
     if scenarios and study.fit.get("method") == "ml":
         raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
     if named := (study.projection or {}).get("fleets"):
-        sources = ask.fleets(study.population_model())
+        sources = interface(study.population_model()).fleets
         for fleet in named if sources else ():
             require_choice(f"{path}: projection.fleets", fleet, sources)
     if out is not None:

@@ -20,7 +20,7 @@ from sealbayes.io.tables.readers.kinds import kind_of
 from sealbayes.io.tables.readers.matrix import read_matrices
 from sealbayes.models import reading, registered
 from sealbayes.report import understood
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 
 
 def read(
@@ -69,7 +69,7 @@ def _model_columns(study: Study) -> list[str]:
     """Name the further columns that a study's model uses."""
     if not study.path:
         return []
-    traits = ask.traits(study.population_model())
+    traits = interface(study.population_model())
     return [*traits.covariates, *traits.removal_columns]
 
 

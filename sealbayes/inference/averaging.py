@@ -18,8 +18,8 @@ from sealbayes.inference.solutions import merge, stored
 from sealbayes.results.base import Member
 from sealbayes.results.estimate import POINT_METHODS, Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import ModelInterface, PopulationModel, interface, is_model
 from sealbayes.results.model_set import ModelSet
-from sealbayes.results.protocol import PopulationModel
 from sealbayes.results.settings import Settings, random_stream, require_no_draws
 from sealbayes.results.solution import Diagnostics, Solution
 
@@ -30,7 +30,7 @@ _DETAIL_DRAWS = 2000
 
 def fit_one(model: PopulationModel, series: Series, settings: Settings) -> Fit:
     """Compute one model's posterior and evidence."""
-    series = model._span(series)
+    series = interface(model).covered(series)
     solution = _solve([model], series, settings)
     slots = np.arange(settings.total)
     return Fit(
@@ -93,17 +93,17 @@ def compare(
     settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
     fits = given if all(type(item) is Fit for item in given) else None
     members: list[Any] = given if fits is None else [fit.model for fit in fits]
-    if not all(hasattr(model, "_solve") for model in members):
+    if not all(is_model(model) for model in members):
         raise InputError("compare takes population models, or single Bayesian fits of them.")
     if fits is not None and any(fit._is_outside for fit in fits):
         raise InputError("A fit from your own draws has no evidence. Subclass its model instead.")
     if fits is not None:
-        _require_same_observations([fit.model._observations(fit.series) for fit in fits])
+        _require_same_observations([interface(fit.model).observations(fit.series) for fit in fits])
     names = _unique_names(members)
     prior = _prior_weights(prior_weights, members, names)
-    enclosing: Any = _family(members)._enclosing(members)
+    enclosing: Any = _family(members).enclosing(members)
     if fits is None:
-        series = enclosing._span(series)
+        series = interface(enclosing).covered(series)
         solution = _solve(members, series, settings)
     elif series is not None or method != "auto" or any((draws, chains, tune, target_accept)):
         raise InputError("Fits are compared as they are: pass only prior_weights and seed.")
@@ -114,20 +114,20 @@ def compare(
     )
 
 
-def _family(models: Sequence[Any]) -> Any:
-    """Return the class that fits and averages these models."""
-    kinds = {type(model) for model in models}
-    return kinds.pop() if len(kinds) == 1 else models[0]._of_any_classes()
+def _family(models: Sequence[Any]) -> type[ModelInterface]:
+    """Return the class of interface that fits and averages these models."""
+    first = interface(models[0])
+    return type(first) if len({type(model) for model in models}) == 1 else first.for_mixed_set()
 
 
 def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings) -> Solution:
     require_cells(settings.total * series.years.size, "Draws x years")
-    _require_same_observations([model._observations(series) for model in models])
+    _require_same_observations([interface(model).observations(series) for model in models])
     if settings.method == "importance":
         for model in models:
-            require_choice("method", settings.method, model._methods)
-    solution = _family(models)._solve(models, series, settings)
-    found = models[0]._screen(series).warnings
+            require_choice("method", settings.method, interface(model).methods)
+    solution = _family(models).solve(models, series, settings)
+    found = interface(models[0]).screen(series).warnings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
@@ -161,7 +161,7 @@ def _from_fits(
         settings, chains=chains, draws=length, seed=fits[0].seed if seed is None else seed
     )
     series = replace(fits[0].series, covariates=covariates)
-    return merge(parts, enclosing._when_omitted), series, settings
+    return merge(parts, interface(enclosing).when_omitted), series, settings
 
 
 def _require_same_observations(seen: Sequence[object]) -> None:
@@ -176,7 +176,7 @@ def _require_same_observations(seen: Sequence[object]) -> None:
 def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
     # The order of its terms does not make another model.
     listed = [
-        {k: sorted(v) if isinstance(v, tuple) else v for k, v in m._to_dict().items()}
+        {k: sorted(v) if isinstance(v, tuple) else v for k, v in interface(m).to_dict().items()}
         | {"": type(m).__name__}
         for m in models
     ]
@@ -195,7 +195,7 @@ def _prior_weights(
     models: Sequence[PopulationModel],
     names: Sequence[str],
 ) -> Array:
-    default = dict(zip(names, _family(models)._prior_weights(models), strict=True))
+    default = dict(zip(names, _family(models).prior_weights(models), strict=True))
     if given is None or hasattr(given, "items"):
         named = {} if given is None else dict(given.items())
         if unknown := [name for name in named if name not in default]:
@@ -236,7 +236,9 @@ def _average(
     own_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
     listed = list(models.values())
     details = _per_model_draws(
-        solution, {at: listed[at]._parameter_names(series) for at in ranked.tolist()}, own_slots
+        solution,
+        {at: interface(listed[at]).parameter_names(series) for at in ranked.tolist()},
+        own_slots,
     )
     members = []
     for index, (name, model) in enumerate(models.items()):
@@ -258,8 +260,10 @@ def _average(
 def _complete(draws: Draws, models: Sequence[PopulationModel], series: Series) -> Draws:
     """Put the parameters first and in order, adding any whose models happened to get no draw."""
     size = len(draws["abundance"])
-    names = dict.fromkeys(name for model in models for name in model._parameter_names(series))
-    return {name: np.full(size, models[0]._when_omitted(name)) for name in names} | draws
+    names = dict.fromkeys(
+        name for model in models for name in interface(model).parameter_names(series)
+    )
+    return {name: np.full(size, interface(models[0]).when_omitted(name)) for name in names} | draws
 
 
 def _status(solution: Solution) -> dict[str, Any]:
@@ -280,11 +284,11 @@ def announce(diagnostics: Diagnostics, stacklevel: int = 5) -> None:
 
 def fit_by(model: Any, data: Any, method: str, *options: Any) -> Any:
     """Fit one model by any of its methods, given draws, chains, tune, target_accept and seed."""
-    require_choice("method", method, model._methods)
+    require_choice("method", method, interface(model).methods)
     if method not in POINT_METHODS:
         return fit_one(model, data, Settings.checked(method, *options))
     require_no_draws(method, *options)
-    result = Estimate(model=model, method=method, **model._estimate(data))
+    result = Estimate(model=model, method=method, **interface(model).point_estimate(data))
     announce(result.diagnostics)
     return result
 

@@ -17,7 +17,7 @@ class Kind(NamedTuple):
     Attributes
     ----------
     name
-        In ``--model``, study files and saved fits; the same as the class's ``_kind``.
+        In ``--model``, study files and saved fits; the same as the ``kind`` of its interface.
     home
         ``module:Class``; a leading dot is this package.
     data
@@ -35,7 +35,7 @@ class Kind(NamedTuple):
     also
         Further kinds of data that it reads, if a table is of one of them.
     names_tables
-        True if its own options name files, which `ask.tables` lists.
+        True if its own options name files, which its interface's ``tables`` lists.
     spelt_out
         ``module:function``, which turns the options that users know from other models into its
         own.
@@ -75,7 +75,7 @@ class Kind(NamedTuple):
     @property
     def methods(self) -> tuple[str, ...]:
         """The methods that can fit it."""
-        return getattr(self.model_class, "_methods", ("auto", "ml", "nuts"))
+        return _interface_class(self.model_class).methods
 
     def model(self, options: Mapping[str, Any]) -> Any:
         """Return the model with a user's options, or refuse one that it does not have."""
@@ -191,9 +191,23 @@ def restored(stored: Mapping[str, Any], offered: Sequence[Any] = ()) -> Any:
     if kind == "custom":
         absent = model_class(kind)(**options)
         return absent.restored(offered) if offered else absent
-    if offered and not any(getattr(model, "_kind", None) == kind for model in offered):
+    if offered and not any(_kind_of(model) == kind for model in offered):
         raise InputError(f"it is a fit of the {kind} model, which needs no class. Drop model.")
     return model_class(kind)(**_frozen(options))
+
+
+def _kind_of(offered: Any) -> str | None:
+    """Return the kind of a model or of its class, and None for anything else."""
+    if not hasattr(offered, "_interface_class"):
+        return None
+    return _interface_class(offered if isinstance(offered, type) else type(offered)).kind
+
+
+def _interface_class(model_class: type) -> Any:
+    # Imported late: listing the models for --help must not import NumPy.
+    from sealbayes.results.interface import interface_class
+
+    return interface_class(model_class)
 
 
 def _frozen(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.prior_sensitivity import LEAST_EFFECTIVE, log_ratio, mean_weight, rescaled
 from sealbayes.models.sampling import free
 from sealbayes.priors.bounded import Bounded, Parameters
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import ModelChecks, NotApplicable, Peel
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -98,7 +99,9 @@ class WithPriors(ModelChecks):
 
     def _log_likelihood(self, model: Any, draws: Draws, rng: np.random.Generator) -> Array:
         """Return that of each observation: given the yearly states, unless a filter is at hand."""
-        return np.hstack([s for s, _ in model._pointwise(self.fit.series, draws, rng).values()])
+        return np.hstack(
+            [s for s, _ in interface(model).pointwise(self.fit.series, draws, rng).values()]
+        )
 
     def rescaled_evidence(self, factor: float, rng: np.random.Generator) -> Array:
         """Reweight each model's own draws, where it cannot be solved again as quickly."""
@@ -210,7 +213,7 @@ class Peeling(WithPriors):
             parts.append(
                 ([place], self._refit(members[at].model, last_year, settings, rng).solution())
             )
-        solution = merge(parts, self.fit.model._when_omitted)
+        solution = merge(parts, interface(self.fit.model).when_omitted)
         if len(members) > 1:
             held = {
                 "models_sampled": len(parts),

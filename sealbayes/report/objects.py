@@ -16,10 +16,10 @@ from sealbayes.common.rows import unlabelled
 from sealbayes.common.sheets import named
 from sealbayes.data.stages import stage_names
 from sealbayes.data.stock import StockData
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
 from sealbayes.results.popan_fit import PopanFit
 from sealbayes.results.protocol import Split
@@ -63,7 +63,7 @@ def brief_object(fit: Any) -> dict[str, Any]:
     result = {
         "source": fit._data.source,
         "title": fit._data.title,
-        "model": ask.traits(fit.model).kind,
+        "model": interface(fit.model).kind,
         "method": fit.method,
         "interval": INTERVAL,
         "parameters": unlabelled(fit._summary(INTERVAL)),
@@ -89,7 +89,7 @@ def brief_object(fit: Any) -> dict[str, Any]:
         )
     only = {"name": fit.model.name, "weight": 1.0}
     only |= {key: getattr(fit, key, None) for key in ("log_evidence", "log_evidence_error")}
-    result["models"] = [only | ask.columns(fit.model)]
+    result["models"] = [only | interface(fit.model).table_columns()]
     if isinstance(fit, Estimate):
         return result | {"log_likelihood": fit.log_likelihood, "peaks": fit.peaks}
     return result | {"seed": fit.seed}

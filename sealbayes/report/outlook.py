@@ -10,7 +10,7 @@ import numpy as np
 from sealbayes.advice.result import Advice
 from sealbayes.common.arrays import Array
 from sealbayes.report.choices import QUANTILES, Choice
-from sealbayes.results import ask
+from sealbayes.results.interface import scaled_counts
 
 
 def outlook(advice: Advice, choices: Sequence[Choice]) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def outlook(advice: Advice, choices: Sequence[Choice]) -> dict[str, Any]:
     # A model need not follow the stock through every year of its data.
     is_known = np.isfinite(past).all(axis=0)
     years, past = years[is_known], past[:, is_known]
-    seen = ask.scaled_counts(fit, "all")
+    seen = scaled_counts(fit, "all")
     pairs = [] if seen is None else zip(seen.year, seen.animals, strict=True)
     counts = [(year, count) for year, count in pairs if np.isfinite(count) and year >= years[0]]
     every = np.hstack([past, *(choice.fan for choice in choices)])

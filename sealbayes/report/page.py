@@ -37,8 +37,8 @@ from sealbayes.report.outlook import outlook
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
+from sealbayes.results.interface import interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
 # In inches: legible at the width of a phone, and two to a row on a desk.
@@ -127,9 +127,9 @@ def page(
     for section, draw, caption, wide in progress(wanted, "Drawing the report", len(wanted)):
         framed = draw if wide else partial(_in_a_panel, draw, source_of(fit))
         figures.setdefault(section, []).append(Figure.of(framed, caption, wide))
-    kind, is_production = ask.traits(fit.model).kind, ask.traits(fit.model).basis == "production"
+    kind, is_production = interface(fit.model).kind, interface(fit.model).basis == "production"
     has_more = is_production or "observations" in figures
-    fitted = brief_object(fit) | (ask.derived(fit.model, fit) if has_more else {})
+    fitted = brief_object(fit) | (interface(fit.model).derived(fit) if has_more else {})
     # The data's own, since a set's best model need not have every one.
     covariates = tuple(getattr(fit._data, "covariates", ()))
     tables = _of_the_fit(fit, fitted)
@@ -318,7 +318,7 @@ def _plots(
     elif isinstance(fit._data, AgeSample) or fit._profiles:
         yield "fit", partial(plot.fit, fit), "The fit.", True
     elif fit._has_plot:
-        for stage in ask.traits(fit.model).panels:
+        for stage in interface(fit.model).panels:
             caption = f"{'All animals' if stage == 'all' else words(stage)}, with any counts."
             yield "fit", partial(plot.fit, fit, stage=stage), caption, False
     further = list(plot.further_panels(fit))

@@ -32,9 +32,9 @@ from sealbayes.report.style import (
     set_title,
     source_of,
 )
-from sealbayes.results import ask
 from sealbayes.results.base import BaseFit
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface, scaled_counts
 from sealbayes.results.model_set import ModelSet
 from sealbayes.results.popan_fit import PopanFit
 
@@ -94,7 +94,7 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
     whole_figure = ax is None and stage is None
     if isinstance(fitted, Fit) and isinstance(fitted.series, AgeSample) and whole_figure:
         return age_fit(fitted)
-    stages = [stage] if stage else ask.traits(fitted.model).panels[: None if ax is None else 1]
+    stages = [stage] if stage else interface(fitted.model).panels[: None if ax is None else 1]
     further = list(further_panels(fitted)) if whole_figure else []
     axes = new_axes(len(stages) + len(further)) if ax is None else [ax]
     for panel, (_, draw) in zip(axes[len(stages) :], further, strict=True):
@@ -115,7 +115,7 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
 def further_panels(fitted: BaseFit) -> Iterator[Panel]:
     """Yield the panels of a posterior's regions and observations, if its data are many tables."""
     if isinstance(fitted, Fit) and isinstance(fitted.series, StockTables):
-        yield from panels(fitted, ask.derived(fitted.model, fitted))
+        yield from panels(fitted, interface(fitted.model).derived(fitted))
 
 
 def weights(models: BaseFit, ax: Any = None) -> Any:
@@ -192,7 +192,7 @@ def projection(future: Projection, ax: Any = None, *, below: float | None = None
 
 def _draw_past(ax: Any, fitted: BaseFit, stage: str = "all") -> None:
     years = fitted._data.years
-    seen = ask.scaled_counts(fitted, stage)
+    seen = scaled_counts(fitted, stage)
     if seen is not None and seen.predicted is not None:
         later = years[-seen.predicted.shape[1] :]
         draw_fan(ax, later, partial(band, seen.predicted), FITTED, "Predicted a year ahead")
@@ -232,7 +232,7 @@ def _profiles(fitted: BaseFit) -> Any:
 def ceiling(future: Projection, below: float | None) -> float:
     """Return the top of an axis that all of a projection's scenarios share."""
     fitted = future.fit
-    seen = ask.scaled_counts(fitted, "all")
+    seen = scaled_counts(fitted, "all")
     past = band(fitted._draws["abundance"], 0.95)["upper"].max()
     if seen is not None:
         past = np.nanmax(

@@ -12,8 +12,9 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws, band, normalise
 from sealbayes.common.rows import Rows, frame
 from sealbayes.common.version import library_versions
+from sealbayes.results.interface import PopulationModel, interface
 from sealbayes.results.intervals import Animals, PointEstimate, Profile, confidence_rows
-from sealbayes.results.protocol import Dimensions, PopulationModel
+from sealbayes.results.protocol import Dimensions
 from sealbayes.results.settings import OUTSIDE, Settings
 from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics
 
@@ -155,7 +156,7 @@ class BaseFit:
 
     @cached_property
     def _dimensions(self) -> Dimensions:
-        return self._given_dimensions or self.model._dimensions(self._data, self._draws)
+        return self._given_dimensions or interface(self.model).dimensions(self._data, self._draws)
 
     def _summary(self, interval: float) -> Rows:
         return confidence_rows(self._estimates, self._profiles, interval) | {
@@ -189,7 +190,7 @@ class BaseFit:
         weights, rows = normalise(self._log_weights), {}
         for at in np.argsort(-self._log_weights, kind="stable"):
             member = self._members[at]
-            rows[member.name] = member.model._describe() | {
+            rows[member.name] = interface(member.model).table_columns() | {
                 "prior_weight": member.prior_weight,
                 "weight": weights[at],
                 "log_evidence": member.log_evidence,
@@ -218,7 +219,7 @@ def summarise(model: PopulationModel, name: str, draws: Array, interval: float) 
     """Summarise one parameter over the draws in which it has a value."""
     draws = draws[~np.isnan(draws)]
     limits = band(draws if draws.size else np.full(1, np.nan), interval)
-    if draws.size < 2 or name in model._long_tailed():
+    if draws.size < 2 or name in interface(model).long_tailed():
         moments = {"mean": np.nan, "sd": np.nan}
     else:
         moments = {"mean": float(draws.mean()), "sd": float(draws.std(ddof=1))}

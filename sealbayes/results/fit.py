@@ -14,6 +14,7 @@ from sealbayes.data.series import Series
 from sealbayes.data.stages import of_stage
 from sealbayes.results.base import BaseFit, Member, Replicates
 from sealbayes.results.datasets import draw_groups, pointwise_groups, series_groups
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
 from sealbayes.results.settings import Settings, random_stream
 
@@ -126,7 +127,7 @@ class Fit(BaseFit):
         """Return ``log_likelihood`` and ``posterior_predictive``, if anything was observed."""
         pointwise = self._pointwise(random_stream(self.seed, "replicates"))
         for model, rows, draws in self._by_model():
-            if (left_out := model._left_out(self.series, draws)) is not None:
+            if (left_out := interface(model).left_out_density(self.series, draws)) is not None:
                 pointwise["count"][0][rows] = left_out
         return pointwise_groups(pointwise, self._settings.chains, observed)
 
@@ -135,7 +136,7 @@ class Fit(BaseFit):
         both: dict[str, Array] = {}
         size = self._owners.size
         for model, rows, draws in self._by_model():
-            for kind, own in model._pointwise(self.series, draws, rng).items():
+            for kind, own in interface(model).pointwise(self.series, draws, rng).items():
                 both.setdefault(kind, np.empty((2, size, own[0].shape[1])))[:, rows] = own
         return {kind: (values[0], values[1]) for kind, values in both.items()}
 

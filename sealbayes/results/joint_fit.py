@@ -15,6 +15,7 @@ from sealbayes.data.series import Columns, Series
 from sealbayes.data.sites import no_such_site
 from sealbayes.results.base import summarise
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.site_fits import SiteResult, table_by_site
 
 if TYPE_CHECKING:
@@ -144,4 +145,4 @@ class JointFit(Fit):
     @cached_property
     def _animals_at(self) -> Any:
         model: Any = self.model
-        return model._by_site(self.series, self._draws, self.seed)
+        return interface(model).by_site(self.series, self._draws, self.seed)

@@ -12,7 +12,7 @@ from sealbayes.common.arrays import Array, Draws, normalise
 from sealbayes.common.rows import Rows, frame
 from sealbayes.results.base import Member, summarise
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import PopulationModel
+from sealbayes.results.interface import PopulationModel, interface
 from sealbayes.results.settings import random_stream
 
 if TYPE_CHECKING:
@@ -158,7 +158,7 @@ class ModelSet(Fit):
         size = by_model[0][parameter].size
         rng = random_stream(self.seed, "conditional")
         source = rng.choice(len(by_model), size, p=weights)
-        mixed = {name: np.full(size, self.model._when_omitted(name)) for name in averaged}
+        mixed = {name: np.full(size, interface(self.model).when_omitted(name)) for name in averaged}
         for index, draws in enumerate(by_model):
             for name, values in draws.items():
                 mixed[name][source == index] = values[source == index]

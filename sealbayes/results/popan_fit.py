@@ -17,6 +17,7 @@ from sealbayes.common.rows import Rows, frame
 from sealbayes.data.histories import Histories
 from sealbayes.results.base import BaseFit, Member, Replicates
 from sealbayes.results.datasets import draw_groups
+from sealbayes.results.interface import interface
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,4 +133,4 @@ class PopanFit(BaseFit):
         return {key: np.array([summary[name][key] for name in names]) for key in keys}
 
     def _replicates(self, rng: np.random.Generator) -> Replicates:
-        return self.model._replicates(self.histories, self._rates, rng)
+        return interface(self.model).replicates(self.histories, self._rates, rng)

@@ -1,19 +1,13 @@
-"""All that averaging, projection, saving and plotting know about a population model."""
+"""The values that pass between a model and what projects, saves and plots it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.arrays import Array
 from sealbayes.common.limits import require_number
-from sealbayes.data.screening import Screening
-from sealbayes.data.series import Series
-from sealbayes.results.settings import Settings
-from sealbayes.results.solution import Solution
 
 
 class Split(NamedTuple):
@@ -149,118 +143,3 @@ class Axis(NamedTuple):
 Dimensions = Mapping[str, tuple[Axis | None, ...]]
 # By kind of observation, "count" first: its log likelihood and a replicate, each (draw, item).
 Pointwise = dict[str, tuple[Array, Array]]
-
-
-class PopulationModel(Protocol):
-    """An immutable description of one model.
-
-    Members with an underscore are not public; those without a word here are described in `ask`.
-    Every posterior holds ``abundance``, in animals, by year.
-    """
-
-    _kind: ClassVar[str]
-    _methods: ClassVar[tuple[str, ...]]
-    # The stages that a plot of the fit shows: "all", or names in the posterior such as "pups".
-    _panels: ClassVar[tuple[str, ...]]
-    # Whether growth needs a cap under harvest, having no life history to bound it.
-    _needs_growth_cap: ClassVar[bool]
-    _takes_growth_cap: ClassVar[bool]
-    _basis: ClassVar[str]
-
-    @property
-    def name(self) -> str:
-        """A short name, made of the terms."""
-
-    @property
-    def terms(self) -> tuple[str, ...]:
-        """The optional terms that this model includes."""
-
-    @property
-    def density_dependent(self) -> bool:
-        """Whether any vital rate answers to the size of the population."""
-
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        """The covariates that the model reads."""
-
-    @property
-    def _removal_columns(self) -> Sequence[str]:
-        """The further columns that the model takes as animals killed."""
-
-    @property
-    def _typical_share(self) -> float:
-        """The share of the stock that a count covers, or the median of its prior."""
-
-    @property
-    def _has_step(self) -> bool: ...
-
-    @property
-    def _draws_past_rates(self) -> bool: ...
-
-    @property
-    def _advises_itself(self) -> bool: ...
-
-    def _derived(self, fit: Any) -> dict[str, Any]: ...
-
-    def _by_form(self, fit: Any) -> dict[str, Any]: ...
-
-    def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None: ...
-
-    def _for_advice(self, fit: Any) -> Any: ...
-
-    def _screen(self, series: Series) -> Screening:
-        """Look over the counts, given the share that they cover and all that is removed."""
-
-    def _landed(self, fit: Any, killed: float) -> float:
-        """Return the catch that may be landed if this many animals may die at people's hands."""
-
-    def _reservations(self, fit: Any) -> Iterable[str]:
-        """Yield the model's own reasons for caution with advice from a fit."""
-
-    def _describe(self) -> dict[str, Any]:
-        """Return the model's own columns of a weights table."""
-
-    def _to_dict(self) -> dict[str, Any]:
-        """Return constructor arguments that JSON can hold."""
-
-    def _span(self, series: Series) -> Series:
-        """Return the years of the series that the model covers, with a note of any left out."""
-
-    def _observations(self, series: Series) -> object:
-        """Return a value that is equal for models whose evidences can be compared."""
-
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        """Name the scalar quantities that a fit reports."""
-
-    def _dimensions(self, series: Series, draws: Draws) -> Dimensions:
-        """Declare the dimensions of the posterior's variables."""
-
-    def _long_tailed(self) -> tuple[str, ...]:
-        """Name the parameters whose mean and SD would mislead."""
-
-    def _when_omitted(self, parameter: str) -> float:
-        """Return a parameter's value in a model without it: 0, or NaN for undefined."""
-
-    @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
-        """Return the model whose yearly step serves the draws of all these."""
-
-    @classmethod
-    def _prior_weights(cls, models: Sequence[Self]) -> Array:
-        """Return the default prior weights, in any scale."""
-
-    @classmethod
-    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
-        """Compute the evidence and posterior of each model."""
-
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        """Score and replicate each observation."""
-
-    def _checks(self, fit: Any) -> Any:
-        """Return the `ModelChecks` that answer the checks' questions about a fit."""
-
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
-        """Return the counts of a stage, if it has any."""
-
-    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
-        """Run each draw forward."""

@@ -13,20 +13,22 @@ import numpy as np
 from sealbayes.common.errors import ConvergenceWarning, InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare, fit_by, fit_one
-from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.joint_fit import SiteCounts
 from sealbayes.results.model_set import ModelSet
 
 
 def changed_settings(old: Fit | Estimate, new: Fit | Estimate) -> list[str]:
     """Name the model's options, the priors and the settings of the fit that differ, seed aside."""
-    before, after = ask.stored(old.model), ask.stored(new.model)
+    before, after = interface(old.model).stored(), interface(new.model).stored()
     found = _changed(before["options"], after["options"])
     if type(old.model) is not type(new.model):
         found = [f"the model from {type(old.model).__name__} to {type(new.model).__name__}"]
-    models = [[_text(ask.stored(member.model)) for member in fit._members] for fit in (old, new)]
+    models = [
+        [_text(interface(member.model).stored()) for member in fit._members] for fit in (old, new)
+    ]
     weights = [[member.prior_weight for member in fit._members] for fit in (old, new)]
     if models[0] != models[1]:
         found = found or ["the models of the set"]

@@ -33,9 +33,9 @@ from sealbayes.common.progress import progress
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
 from sealbayes.io.saved.fits import load
-from sealbayes.results import ask
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 # A move of fewer Monte Carlo SEs than this is laid to no cause.
 _SES = 3
@@ -114,7 +114,7 @@ def _opened(given: Any, name: str) -> Fit | Estimate:
 
 def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
     """Return the causes that act, in order. The last one ends at the new fit itself."""
-    revised, used = data.as_far_as(new.series, old.series), ask.traits(old.model).covariates
+    revised, used = data.as_far_as(new.series, old.series), interface(old.model).covariates
     seed, later = old._options.get("seed"), new._options.get("seed")
     is_reseeded = None not in (seed, later) and seed != later
     reseeded = [f"the seed from {seed} to {later}"] if is_reseeded else []

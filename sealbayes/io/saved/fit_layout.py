@@ -16,10 +16,11 @@ from sealbayes.data.stock import StockData
 from sealbayes.data.stock_tables import StockTables
 from sealbayes.io.saved.old_warnings import recognised
 from sealbayes.models import restored
-from sealbayes.results import ask, datasets
+from sealbayes.results import datasets
 from sealbayes.results.base import BaseFit, Member
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.intervals import Animals, PointEstimate, Profile
 from sealbayes.results.joint_fit import JointFit, SiteCounts
 from sealbayes.results.model_set import ModelSet
@@ -55,7 +56,7 @@ def taken_apart(fit: BaseFit) -> Parts:
     import xarray as xr
 
     manifest, groups = _of_popan(fit) if isinstance(fit, PopanFit) else _of_series(fit._data)
-    manifest |= {"type": type(fit).__name__, "model": ask.stored(fit.model)}
+    manifest |= {"type": type(fit).__name__, "model": interface(fit.model).stored()}
     manifest |= {name.lstrip("_"): vars(fit)[name] for name in _PLAIN if name in vars(fit)}
     manifest["diagnostics"] = asdict(fit.diagnostics)
     manifest["findings"] = as_records(dict.fromkeys((*fit._data.notes, *fit.warnings)))
@@ -68,7 +69,7 @@ def taken_apart(fit: BaseFit) -> Parts:
         groups |= _for_arviz(fit, groups["observed_data"])
     if isinstance(fit, ModelSet):
         manifest["members"] = [
-            m._asdict() | {"model": ask.stored(m.model), "draws": m.draws and list(m.draws)}
+            m._asdict() | {"model": interface(m.model).stored(), "draws": m.draws and list(m.draws)}
             for m in fit._members
         ]
         rows = [values for member in fit._members for values in (member.draws or {}).values()]

@@ -39,7 +39,7 @@ from sealbayes.io.tables.readers.series import read_series
 from sealbayes.io.tables.readers.sites import read_sites, split_sites
 from sealbayes.io.tables.readers.stock import TABLES, read_stock
 from sealbayes.models import DEFAULT, Kind, registered
-from sealbayes.results import ask
+from sealbayes.results.interface import interface
 
 FORMAT_VERSION = 5
 _KEYS = {
@@ -116,7 +116,7 @@ class Study:
         elif self.file is None:
             if self.kind.needs_data or self.data:
                 raise InputError("There is no table of data. Name one.")
-            series = ask.covered(self.population_model(), None)
+            series = interface(self.population_model()).covered(None)
         else:
             reader, options = self._reader()
             if self.format == 1 and reader is read_series:
@@ -130,7 +130,7 @@ class Study:
         """The files that the model names. Beside a main table, a bare name is of a part of that."""
         if not self.kind.names_tables:
             return {}
-        named = ask.tables(self.population_model()).items()
+        named = interface(self.population_model()).tables.items()
         return {name: own for name, own in named if not self.file or Path(own.file).suffix}
 
     def _with_named(self, series: Series) -> Series:
@@ -142,7 +142,7 @@ class Study:
             series = replace(
                 series, notes=(*series.notes, *notes), _tables={**series._tables, **tables}
             )
-            return ask.covered(self.population_model(), series)
+            return interface(self.population_model()).covered(series)
         except InputError as error:
             raise InputError(f"{_shown(self.path)}: {error}" if self.path else str(error)) from None
 
@@ -201,7 +201,7 @@ class Study:
         if reader is read_series:
             named = (*_listed(self.model.get("covariates")), self.model.get("bycatch"))
             if self.kind.names_tables:
-                named += (*ask.traits(self.population_model()).covariates,)
+                named += (*interface(self.population_model()).covariates,)
             options["not_counts"] = [name for name in named if isinstance(name, str)]
         return reader, options
 

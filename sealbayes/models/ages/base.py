@@ -1,8 +1,10 @@
 """What the harp and ICES models do alike: their options, their step and their harvest."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,12 +20,14 @@ from sealbayes.dynamics.harvest import OLDER, PUPS, Division, Stages, leaves_pup
 from sealbayes.models.ages.posterior import pointwise
 from sealbayes.models.ages.removals import Removals, checked_factors
 from sealbayes.models.ages.table import EFFECT
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import SPREAD
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.options import require_alike
 from sealbayes.priors.prior import Prior
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
 
 # Of the prior on the yearly SD of the logit of births, and of the log of pup mortality.
@@ -41,10 +45,6 @@ class AgeStructured(Model):
     variation: Sequence[str] | None
     fill: str | None
     error: str
-    _panels: ClassVar[tuple[str, ...]] = ("pups", "all")
-    _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
-    _first_covariate_year: ClassVar[int] = 0
-    _climbs_first: ClassVar[bool] = True
     # The tables of a stock that are observations to this model.
     _observed: ClassVar[tuple[str, ...]]
     # Its names for the birth rate and for pup mortality, which may vary and follow covariates.
@@ -60,7 +60,7 @@ class AgeStructured(Model):
             f"{rate}_deviation": params[f"sigma_{rate}"] * year.shock[row]
             for row, rate in enumerate(design.variation)
         }
-        anomalies = [year.anomalies[name] for name in self._covariate_columns]
+        anomalies = [year.anomalies[name] for name in interface(self).covariates]
         on_births, on_pups = design.effects({**params, **deviations}, anomalies)
         # Next year's conditions act on its births now, and on its pups' survival a step later.
         life = design.life(params, (on_births, state.pup_effect))
@@ -91,11 +91,6 @@ class AgeStructured(Model):
         self._set(**{option: _names(getattr(self, option)) for option in lists})
         self._set(struck_and_lost=checked_factors(self.struck_and_lost))
 
-    @property
-    def _covariate_columns(self) -> list[str]:
-        named = (name for rate in self._varying for name in self._coefficients(rate).values())
-        return list(dict.fromkeys([*named, *super()._covariate_columns]))
-
     def _coefficients(self, rate: str) -> dict[str, str]:
         """Return the coefficients on one of the varying rates, each with its covariate."""
         return {f"beta_{rate}_{name}": name for name in getattr(self, f"{rate}_covariates")}
@@ -107,17 +102,47 @@ class AgeStructured(Model):
         added |= {n: (EFFECT, -np.inf) for rate in self._varying for n in self._coefficients(rate)}
         return added | ({"sigma_obs": (SPREAD, 0.0)} if self.error == "extra" else {})
 
-    def _when_omitted(self, parameter: str) -> float:
+    def _design(self, series: Any) -> Any:
+        raise NotImplementedError
+
+    def _built(self, stock: Any) -> Any:
+        design = self._design(interface(self).covered(stock))
+        from sealbayes.models.ages.graph import build
+
+        return build(design)
+
+    @staticmethod
+    def _interface_class() -> type[AgeInterface]:
+        return AgeInterface
+
+
+class AgeInterface(StockInterface):
+    """Where `AgeStructured` departs from the defaults of its interface."""
+
+    model: AgeStructured
+    panels = ("pups", "all")
+    by_age = ("numbers_at_age",)
+    first_covariate_year = 0
+    starts_at_mode = True
+
+    @property
+    def covariates(self) -> list[str]:
+        named = (
+            name for rate in self.model._varying for name in self.model._coefficients(rate).values()
+        )
+        return list(dict.fromkeys([*named, *super().covariates]))
+
+    def when_omitted(self, parameter: str) -> float:
         # Each term that a model can omit has no effect at 0.
         return 0.0
 
     @classmethod
-    def _joined(cls, models: Sequence[Self], *lists: str) -> Self:
+    def joined(cls, models: Sequence[Any], *lists: str) -> Any:
         """Return the model with every term of these, and every entry of their options `lists`."""
         require_alike(models, ("struck_and_lost", "fill"))
         if len({model.variation is None for model in models}) > 1:
             raise InputError("To average over yearly variation, state it in every model.")
-        lists += tuple(f"{rate}_covariates" for rate in cls._varying)
+        lists += tuple(f"{rate}_covariates" for rate in models[0]._varying)
         options: dict[str, Any] = {
             option: tuple(dict.fromkeys(n for model in models for n in getattr(model, option)))
             for option in (*lists, *["variation"] * (models[0].variation is not None))
@@ -126,50 +151,41 @@ class AgeStructured(Model):
         options["error"] = "extra" if any(model.error == "extra" for model in models) else "given"
         return replace(models[0], **options)
 
-    def _design(self, series: Any) -> Any:
-        raise NotImplementedError
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
+        return completed(self.model.name, draws, self.model._design(series).completed(draws))
 
-    def _built(self, stock: Any) -> Any:
-        design = self._design(self._span(stock))
-        from sealbayes.models.ages.graph import build
-
-        return build(design)
-
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
-        return completed(self.name, draws, self._design(series).completed(draws))
-
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        design = self._design(series)
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        design = self.model._design(series)
         return pointwise(design, draws, design.observations, rng)
 
-    def _shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
+    def shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
         return (len(params["design"].variation),)
 
-    def _span(self, series: Series | None) -> StockData:
+    def covered(self, series: Series | None) -> StockData:
         return require_stock(series)
 
-    def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
-        names = self._covariate_columns
-        return names, standardise(series, names, getattr(self, "fill", None), first=0)
+    def scaled_covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
+        names = self.covariates
+        return names, standardise(series, names, getattr(self.model, "fill", None), first=0)
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         def recorded(stages: Stages) -> Stages:
             ages, sexes = stages[OLDER].shape[:2]
-            removals = Removals.of(require_stock(series), self.struck_and_lost, ages)
+            removals = Removals.of(require_stock(series), self.model.struck_and_lost, ages)
             pups, older, by_age = (values[-1] for values in removals.yearly(1))
             return KnownCatch(np, pups, older, by_age.repeat(sexes, axis=1) / sexes).take(stages)[0]
 
         return Division(
             refused={"stages": "This model divides a harvest by pup_share, and not by stages."},
             pup_share=_recent_pup_share(series)[0],
-            losses=dict(zip((PUPS, OLDER), self.struck_and_lost, strict=True)),
+            losses=dict(zip((PUPS, OLDER), self.model.struck_and_lost, strict=True)),
             recorded=recorded,
         )
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         if future.harvest is None:
             return []
-        (share, basis), (pups, older) = _recent_pup_share(series), self.struck_and_lost
+        (share, basis), (pups, older) = _recent_pup_share(series), self.model.struck_and_lost
         divided = Finding(
             "pup_share_assumed",
             f"Pups are taken to be {share:.0%} of a quota, {basis}. Set it with --pup-share.",
@@ -189,16 +205,16 @@ class AgeStructured(Model):
             )
         return [divided, losses] if leaves_pup_share_open(future.harvest) else [losses]
 
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
         if stage != "pups" or not series.count.size:
             return None
         return ScaledCounts(series.count_year, series.count, series.se, "Observed")
 
-    def _observations(self, series: Series | None) -> object:
+    def observations(self, series: Series | None) -> object:
         if not isinstance(series, StockData):
             return None
         arrays = [series.years, series.count_year, series.count, series.se]
-        for name in ("catches", "catch_at_age", *self._observed):
+        for name in ("catches", "catch_at_age", *self.model._observed):
             arrays += series._tables.get(name, {}).values()
         return [np.nan_to_num(values, nan=-1).tobytes() for values in arrays]
 

@@ -1,5 +1,7 @@
 """What the matrix models of females have in common. They are fitted to no counts."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import OLDER, PUPS, Stages
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.results.protocol import Pointwise
 
@@ -26,11 +29,21 @@ class FemalesAtAge(Model):
         """Return the stages ``pups`` and ``1+``."""
         return {PUPS: state[0], OLDER: state[1:]}
 
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+    @staticmethod
+    def _interface_class() -> type[FemalesInterface]:
+        return FemalesInterface
+
+
+class FemalesInterface(StockInterface):
+    """Where `FemalesAtAge` departs from the defaults of its interface."""
+
+    model: FemalesAtAge
+
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         nothing = np.zeros((len(draws["abundance"]), 0))
         return {"count": (nothing, nothing)}
 
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> None:
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> None:
         return None
 
 

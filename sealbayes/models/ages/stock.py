@@ -23,6 +23,7 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
 from sealbayes.priors.bounded import Bounded, Parameters
+from sealbayes.results.interface import interface
 
 LAST_YEAR = ("total_last_year", "pups_last_year")
 
@@ -100,7 +101,7 @@ class StockDesign(AgeDesign):
 
     def effects(self, values: Params, covariates: Any) -> list[Any]:
         """Sum each rate's deviation and covariate effects; covariates run along the first axis."""
-        columns, effects = self.spec._covariate_columns, []
+        columns, effects = interface(self.spec).covariates, []
         for rate in self.spec._varying:
             effect = values.get(f"{rate}_deviation", 0.0)
             for name, column in self.spec._coefficients(rate).items():
@@ -123,7 +124,7 @@ class StockDesign(AgeDesign):
 
     def run(self, xp: Any, params: Params) -> Any:
         """Return by year ``pups``, ``abundance`` and ``overcatch``; and the last ``numbers``."""
-        spec, data, names = self.spec, self.data, self.spec._covariate_columns
+        spec, data, names = self.spec, self.data, interface(self.spec).covariates
         effects = [
             effect[0] for effect in self.past_effects({**params, **self._deviations(params)})
         ]

@@ -1,13 +1,17 @@
 """A user's own model in a saved fit, which holds its name and options but never its code."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NoReturn
 
 from sealbayes.common.errors import InputError
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.priors.prior import as_prior
+from sealbayes.results.interface import interface
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,9 +48,6 @@ class Absent(Model):
 
     step = build
 
-    def _to_dict(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
     def restored(self, offered: Sequence[Any]) -> Model:
         """Return the model itself, if it or its class is among those offered."""
         for model in offered:
@@ -60,7 +61,9 @@ class Absent(Model):
         )
 
     def _options_of(self, model: Any) -> Any:
-        return model._to_dict()["options"] if type(model).__name__ == self.class_name else None
+        if type(model).__name__ != self.class_name:
+            return None
+        return interface(model).to_dict()["options"]
 
     def _made_by(self, kind: type[Model]) -> Model:
         remedy = f"Pass the model itself, as in model={self.class_name}(...)."
@@ -70,6 +73,19 @@ class Absent(Model):
             return kind(**{name: _from_data(value) for name, value in self.options.items()})
         except TypeError as error:
             raise InputError(f"the saved options do not suit this class ({error}).") from None
+
+    @staticmethod
+    def _interface_class() -> type[AbsentInterface]:
+        return AbsentInterface
+
+
+class AbsentInterface(StockInterface):
+    """Saves the stand-in just as the model itself was saved."""
+
+    model: Absent
+
+    def to_dict(self) -> dict[str, Any]:
+        return {field.name: getattr(self.model, field.name) for field in fields(self.model)}
 
 
 def _from_data(value: Any) -> Any:

@@ -11,6 +11,7 @@ from sealbayes.inference.nuts import Run
 from sealbayes.models.checks import Peeling, Predicted
 from sealbayes.models.counts.span import counts_up_to
 from sealbayes.priors.bounded import Parameters
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import ModelChecks
 from sealbayes.results.settings import Settings
 
@@ -32,7 +33,7 @@ class GraphChecks(Peeling):
     def prior(self, size: int, rng: np.random.Generator) -> Draws:
         """Draw from the model with the most weight."""
         best: Any = self.fit._members[int(self._weights().argmax())].model
-        return best._graph(self.fit.series).prior(size, rng)
+        return interface(best).graph(self.fit.series).prior(size, rng)
 
     def power_scaling(self, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
         """Refuse, since a `pm.Model` does not tell its priors from its yearly states."""
@@ -46,7 +47,7 @@ class GraphChecks(Peeling):
     def _refit(
         self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
     ) -> Run:
-        found = model._solve([model], counts_up_to(self.fit.series, last_year), settings)
+        found = interface(model).solve([model], counts_up_to(self.fit.series, last_year), settings)
         slots, (log_evidence,) = np.arange(settings.total), found.log_evidence
         evidence = Evidence(log_evidence, found.log_evidence_error[0], True)
         return Run(found.draw(0 * slots, slots, True), evidence, found.diagnostics)
@@ -54,8 +55,8 @@ class GraphChecks(Peeling):
     def _predict(
         self, model: Any, draws: Draws, last_year: int, rng: np.random.Generator
     ) -> Predicted:
-        series, share = self.fit.series, np.reshape(model._counted_share(draws), (-1, 1))
-        scores, replicates = model._pointwise(series, draws, rng)["count"]
+        series, share = self.fit.series, np.reshape(interface(model).share_by_draw(draws), (-1, 1))
+        scores, replicates = interface(model).pointwise(series, draws, rng)["count"]
         expected = share * draws["abundance"][:, series.count_index]
         return Predicted(draws["abundance"], expected, replicates, scores)
 

@@ -12,6 +12,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.dynamics.harvest import Census, pooled
 from sealbayes.models.base.year import Year
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Departure
 
 # A stock this much smaller is not crowded, and its ages settle within these years.
@@ -22,7 +23,7 @@ _LEAST_GROWTH = 0.01
 
 def scaled(model: Any, state: Any, factor: Array) -> Any:
     """Return a state with the animals of each draw multiplied by a factor."""
-    expected, state = _total(model, state) * factor, model._thinned(state, factor)
+    expected, state = _total(model, state) * factor, interface(model).thinned(state, factor)
     if not np.allclose(_total(model, state), expected, equal_nan=True):
         raise InputError(
             f"A die-off or a trial cannot find the animals in the state of {model.name}. Have "

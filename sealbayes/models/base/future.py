@@ -13,6 +13,7 @@ from sealbayes.dynamics.harvest import Census, Takings
 from sealbayes.models.base.departures import Departing, scaled
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import future_anomalies
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Departure, Future, Paths
 from sealbayes.results.settings import random_stream
 
@@ -23,19 +24,19 @@ _MOST = np.exp(600.0)
 @np.errstate(all="ignore")
 def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     """Project each draw of a `Model` from its own last state: count, hunt, step, and again."""
-    size, (names, scaling) = len(draws["abundance"]), model._covariates(series)
-    params = model._params(series, draws, future)
-    state, division = model.last_state(params), model._division(series, params, future)
+    size, (names, scaling) = len(draws["abundance"]), interface(model).scaled_covariates(series)
+    params = interface(model).step_params(series, draws, future)
+    state, division = model.last_state(params), interface(model).division(series, params, future)
     census = _census(model, state, size)
     takings = Takings(series, future, division, census)
     # One block, stored by year since it is filled so.
     abundance, *parts = np.zeros((1 + len(census.stages), future.years, size)).transpose(0, 2, 1)
     stages, capped = dict(zip(census.stages, parts, strict=True)), np.zeros_like(takings.short)
-    shapes = [(*model._shock_axes(params), size), *[(size,)] * model.extra_shocks]
+    shapes = [(*interface(model).shock_axes(params), size), *[(size,)] * model.extra_shocks]
     streams = [random_stream(future.seed, f"process{n or ''}") for n in range(len(shapes))]
     noise = [np.zeros if future.calm else rng.standard_normal for rng in streams]
     strikes = random_stream(future.seed, "die-offs")
-    first = min(model._first_covariate_year, series.years.size - 1)
+    first = min(interface(model).first_covariate_year, series.years.size - 1)
     calm = Year.of(0.0, names, scaling, [0.0] * len(names), [np.zeros(shape) for shape in shapes])
     step = Departing(model, params, state, calm, future.departure or Departure()).step
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size, first)):
@@ -45,7 +46,9 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
         state = step(ahead, state, year)
         census = _census(model, state, size)
         if future.max_growth is not None and not future.calm:
-            capped[:, ahead] = model._capped(census.total / (present - catch), params, year)
+            capped[:, ahead] = interface(model).capped(
+                census.total / (present - catch), params, year
+            )
         if future.die_off:
             kept = 1 - future.die_off.severity * (strikes.random(size) < future.die_off.probability)
             state = scaled(model, state, kept)
@@ -64,7 +67,7 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     # If the data held the first catch, the last one follows the last step.
     takings.take(future.years, census)
     notes = (
-        *model._assumptions(series, draws, future),
+        *interface(model).assumptions(series, draws, future),
         *([Finding("die_off_assumed", str(future.die_off))] if future.die_off else []),
     )
     return Paths(abundance, takings.catch, takings.short, stages, capped, notes, division.pup_share)

@@ -12,6 +12,7 @@ from sealbayes.models.base.graph import require_yearly
 from sealbayes.models.base.model import Model
 from sealbayes.results.datasets import read_draws
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import OUTSIDE, Settings, resolve_seed
 
 
@@ -38,7 +39,7 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
     """
     if not isinstance(model, Model):
         raise InputError("from_idata takes a population model of one stock, its data, and draws.")
-    series = model._span(data)
+    series = interface(model).covered(data)
     try:
         posterior = compat.group(idata, "posterior").transpose("chain", "draw", ...)
     except (KeyError, TypeError, ValueError, AttributeError):
@@ -46,7 +47,7 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     sampled, dimensions = read_draws(posterior)
     try:
-        draws = model._from_graph(series, dict(sampled))
+        draws = interface(model).from_graph(series, dict(sampled))
     except KeyError as missing:
         raise InputError(f"idata lacks {missing}. Sample a model made by this build().") from None
     require_yearly(model.name, draws, series)
@@ -70,5 +71,5 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
         warnings=series.notes,
         _settings=Settings(OUTSIDE, length, chains, None, None, resolve_seed(seed)),
         _draws=draws,
-        _given_dimensions=model._with_own_dimensions(series, draws, dimensions),
+        _given_dimensions=interface(model).with_dimensions(series, draws, dimensions),
     )

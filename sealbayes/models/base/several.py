@@ -1,8 +1,10 @@
 """The models of a set as one, where no single step serves them all."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.solutions import merge
-from sealbayes.models.base.model import OWN_KIND, Model
+from sealbayes.models.base.interface import StockInterface
+from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import Covariates
+from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.protocol import Dimensions, Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -23,11 +27,6 @@ class Several(Model):
     """Gives each draw to the model that its ``model`` names. The models may be of any classes."""
 
     models: tuple[Model, ...]
-    _kind: ClassVar[str] = "several"
-
-    def __post_init__(self) -> None:
-        self._set(_needs_growth_cap=any(model._needs_growth_cap for model in self.models))
-        self._set(_panels=self.models[0]._panels)
 
     @property
     def name(self) -> str:
@@ -51,124 +50,150 @@ class Several(Model):
 
     def last_state(self, params: Mapping[str, Any]) -> Any:
         """Return each model with its rows, parameters and state."""
-        return [(model, rows, own, model.last_state(own)) for model, rows, own in params["parts"]]
+        return [(m, rows, values, m.last_state(values)) for m, rows, values in params["parts"]]
 
     def animals(self, state: Any) -> Any:
         """Gather each model's animals."""
-        return _gathered([(rows, model.animals(own)) for model, rows, _, own in state])
+        return _gathered([(rows, model.animals(now)) for model, rows, _, now in state])
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
-        """Take each model's own step."""
+        """Take each model's step on its draws."""
         return [
-            (model, rows, own, model.step(xp, before, own, Year(*_of_rows(year, rows))))
-            for model, rows, own, before in state
+            (model, rows, values, model.step(xp, before, values, Year(*_of_rows(year, rows))))
+            for model, rows, values, before in state
         ]
 
-    def _thinned(self, state: Any, kept: Array) -> Any:
-        return [(m, rows, own, m._thinned(now, kept[rows])) for m, rows, own, now in state]
+    @staticmethod
+    def _interface_class() -> type[SeveralInterface]:
+        return SeveralInterface
 
-    def _parts(self, draws: Draws) -> Iterator[tuple[Model, Array, Draws]]:
-        """Yield each model that has draws, with their rows and the variables that it has."""
+
+class SeveralInterface(StockInterface):
+    """Puts each question to the models of the set, and joins their answers."""
+
+    kind = "several"
+
+    def __init__(self, model: Several) -> None:
+        super().__init__(model)
+        self.members = [interface(member) for member in model.models]
+        self.needs_growth_cap = any(member.needs_growth_cap for member in self.members)
+        self.panels = self.members[0].panels
+
+    def _parts(self, draws: Draws) -> Iterator[tuple[StockInterface, Array, Draws]]:
+        """Yield each member that has draws, with their rows and the variables that it has."""
         for at in np.unique(draws["model"]):
             rows = np.flatnonzero(draws["model"] == at)
-            own = {name: values[rows] for name, values in draws.items()}
-            yield self.models[at], rows, {n: v for n, v in own.items() if not np.isnan(v).all()}
+            chosen = {name: values[rows] for name, values in draws.items()}
+            yield self.members[at], rows, {n: v for n, v in chosen.items() if not np.isnan(v).all()}
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        if series._tables or any(type(m)._division is not Model._division for m in self.models):
+    @property
+    def covariates(self) -> Sequence[str]:
+        return tuple(dict.fromkeys(name for m in self.members for name in m.covariates))
+
+    @property
+    def removal_columns(self) -> Sequence[str]:
+        return tuple(dict.fromkeys(name for m in self.members for name in m.removal_columns))
+
+    @property
+    def counted_share(self) -> float:
+        return self.members[0].counted_share
+
+    def covered(self, series: Series) -> Series:
+        return self.members[0].covered(series)
+
+    @classmethod
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        parts = []
+        for positions in _by_class(models):
+            alike = [models[at] for at in positions]
+            parts.append((positions, interface(alike[0]).solve(alike, series, settings)))
+        return merge(parts, lambda _: np.nan)
+
+    @classmethod
+    def prior_weights(cls, models: Sequence[Any]) -> Array:
+        weights = np.empty(len(models))
+        for positions in _by_class(models):
+            alike = [models[at] for at in positions]
+            weights[positions] = interface(alike[0]).prior_weights(alike)
+        return weights
+
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        return ()
+
+    def long_tailed(self) -> tuple[str, ...]:
+        return tuple(name for member in self.members for name in member.long_tailed())
+
+    def dimensions(self, series: Series, draws: Draws) -> Dimensions:
+        parts = (member.dimensions(series, values) for member, _, values in self._parts(draws))
+        return {name: axes for part in parts for name, axes in part.items()}
+
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> Any:
+        member, _, values = max(self._parts(draws), key=lambda part: part[1].size)
+        return member.scaled_counts(series, values, stage)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"models": [member.stored() for member in self.members]}
+
+    @property
+    def has_step(self) -> bool:
+        return all(member.has_step for member in self.members)
+
+    @property
+    def advises_itself(self) -> bool:
+        return any(member.kind == CUSTOM for member in self.members) or not self.needs_growth_cap
+
+    def production_models(self, fit: Any) -> Any:
+        if production := [m.model for m in self.members if m.basis == "production"]:
+            return production, fit.series, ()
+        return max(self.members, key=lambda member: len(member.covariates)).production_models(fit)
+
+    def scaled_covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
+        columns = {
+            name: (scaling.values[:, at], scaling.mean[at], scaling.sd[at])
+            for names, scaling in (member.scaled_covariates(series) for member in self.members)
+            for at, name in enumerate(names)
+        }
+        values, mean, sd = (np.array([c[part] for c in columns.values()]) for part in range(3))
+        return list(columns), Covariates(values.reshape(-1, series.years.size).T, mean, sd, ())
+
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        has_stages = any(type(m).division is not StockInterface.division for m in self.members)
+        if series._tables or has_stages:
             raise InputError(
                 "Models with ages or sexes are averaged over only if they are our own, of one "
                 "class. Project each of these fits alone."
             )
-        parts = self._parts(draws)
-        return {"parts": [(m, rows, m._params(series, own, future)) for m, rows, own in parts]}
+        parts = [
+            (member.model, rows, member.step_params(series, values, future))
+            for member, rows, values in self._parts(draws)
+        ]
+        return {"parts": parts}
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        said = (t for m, _, own in self._parts(draws) for t in m._assumptions(series, own, future))
-        return list(dict.fromkeys(said))
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        notes = []
+        for member, _, values in self._parts(draws):
+            notes += member.assumptions(series, values, future)
+        return list(dict.fromkeys(notes))
 
-    def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
+    def thinned(self, state: Any, kept: Array) -> Any:
+        return [
+            (model, rows, values, interface(model).thinned(now, kept[rows]))
+            for model, rows, values, now in state
+        ]
+
+    def capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
         found = np.zeros(grown.size, bool)
-        for model, rows, own in params["parts"]:
-            found[rows] = model._capped(grown[rows], own, Year(*_of_rows(year, rows)))
+        for model, rows, values in params["parts"]:
+            found[rows] = interface(model).capped(grown[rows], values, Year(*_of_rows(year, rows)))
         return found
 
-    @property
-    def _has_step(self) -> bool:
-        return all(model._has_step for model in self.models)
 
-    @property
-    def _advises_itself(self) -> bool:
-        kinds = {model._kind for model in self.models}
-        return OWN_KIND in kinds or not self._needs_growth_cap
-
-    @property
-    def _typical_share(self) -> float:
-        return self.models[0]._typical_share
-
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return tuple(dict.fromkeys(n for model in self.models for n in model._covariate_columns))
-
-    @property
-    def _removal_columns(self) -> Sequence[str]:
-        return tuple(dict.fromkeys(n for model in self.models for n in model._removal_columns))
-
-    def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
-        columns = {
-            name: (scaling.values[:, at], scaling.mean[at], scaling.sd[at])
-            for names, scaling in (model._covariates(series) for model in self.models)
-            for at, name in enumerate(names)
-        }
-        values, mean, sd = (np.array([own[part] for own in columns.values()]) for part in range(3))
-        return list(columns), Covariates(values.reshape(-1, series.years.size).T, mean, sd, ())
-
-    def _for_advice(self, fit: Any) -> Any:
-        if own := [model for model in self.models if model._basis == "production"]:
-            return own, fit.series, ()
-        return max(self.models, key=lambda model: len(model._covariate_columns))._for_advice(fit)
-
-    def _to_dict(self) -> dict[str, Any]:
-        return {"models": [{"kind": m._kind, "options": m._to_dict()} for m in self.models]}
-
-    def _span(self, series: Series) -> Series:
-        return self.models[0]._span(series)
-
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return ()
-
-    def _dimensions(self, series: Series, draws: Draws) -> Dimensions:
-        parts = (model._dimensions(series, own) for model, _, own in self._parts(draws))
-        return {name: axes for part in parts for name, axes in part.items()}
-
-    def _long_tailed(self) -> tuple[str, ...]:
-        return tuple(name for model in self.models for name in model._long_tailed())
-
-    @classmethod
-    def _prior_weights(cls, models: Sequence[Any]) -> Array:
-        weights = np.empty(len(models))
-        for kind, at in _by_class(models).items():
-            weights[at] = kind._prior_weights([models[own] for own in at])
-        return weights
-
-    @classmethod
-    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
-        parts = [
-            (at, kind._solve([models[own] for own in at], series, settings))
-            for kind, at in _by_class(models).items()
-        ]
-        return merge(parts, lambda _: np.nan)
-
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> Any:
-        model, _, own = max(self._parts(draws), key=lambda part: part[1].size)
-        return model._scaled_counts(series, own, stage)
-
-
-def _by_class(models: Sequence[Model]) -> dict[type[Model], list[int]]:
+def _by_class(models: Sequence[Model]) -> list[list[int]]:
+    """Group the positions of the models by their class."""
     positions: dict[type[Model], list[int]] = {}
     for at, model in enumerate(models):
         positions.setdefault(type(model), []).append(at)
-    return positions
+    return list(positions.values())
 
 
 def _gathered(parts: Sequence[tuple[Array, Any]]) -> Any:
@@ -178,16 +203,16 @@ def _gathered(parts: Sequence[tuple[Array, Any]]) -> Any:
     if len(layouts) > 1:
         raise InputError("These models differ in their stages. Project each of their fits alone.")
     if isinstance(first, Mapping):
-        return {name: _gathered([(rows, own[name]) for rows, own in parts]) for name in first}
+        return {name: _gathered([(rows, stages[name]) for rows, stages in parts]) for name in first}
     found = np.empty((*np.shape(first)[:-1], sum(rows.size for rows, _ in parts)))
-    for rows, own in parts:
-        found[..., rows] = own
+    for rows, animals in parts:
+        found[..., rows] = animals
     return found
 
 
 def _of_rows(value: Any, rows: Array) -> Any:
     if isinstance(value, Mapping):
-        return {name: _of_rows(own, rows) for name, own in value.items()}
+        return {name: _of_rows(item, rows) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_of_rows(own, rows) for own in value]
+        return [_of_rows(item, rows) for item in value]
     return value[..., rows] if np.ndim(value) else value

@@ -14,6 +14,7 @@ from sealbayes.models.counts.filter import LOG_RANGE, Filter
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
 from sealbayes.priors.bounded import Parameters
+from sealbayes.results.interface import interface
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class CountDesign:
 
     def counted(self, draws: Draws, abundance: Array) -> Array:
         """Return the part of some animals (draw, year) that a count covers."""
-        share = np.reshape(self.spec._counted_share(draws), (-1, 1))
+        share = np.reshape(interface(self.spec).share_by_draw(draws), (-1, 1))
         return (share * abundance).clip(*np.exp(LOG_RANGE))
 
     def expected(self, draws: Draws, abundance: Array) -> Array:

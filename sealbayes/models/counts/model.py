@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.data.series import Series
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.counts.design import CountDesign
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
 
 
 @dataclass(frozen=True, repr=False)
 class CountModel(Model):
     """A base for our models of one series of counts, with fields `covariates` and `priors`."""
-
-    _shortcuts: ClassVar[tuple[str, ...]] = (*Model._shortcuts, "_pointwise", "_future_counts")
 
     def _design(self, series: Series) -> CountDesign:
         raise NotImplementedError
@@ -31,7 +31,7 @@ class CountModel(Model):
 
     @property
     def _covariate_names(self) -> list[str]:
-        return [f"beta_{name}" for name in self._covariate_columns]
+        return [f"beta_{name}" for name in interface(self).covariates]
 
     def _with(self, **terms: Any) -> Self:
         """Return the model with other terms, and those of its priors that still apply."""
@@ -40,11 +40,22 @@ class CountModel(Model):
         kept = {name: prior for name, prior in given.items() if name in bare._prior_names}
         return replace(bare, **{"priors": kept}) if kept else bare
 
+    @staticmethod
+    def _interface_class() -> type[CountInterface]:
+        return CountInterface
+
+
+class CountInterface(StockInterface):
+    """Where `CountModel` departs from the defaults of its interface."""
+
+    model: CountModel
+    shortcuts = (*StockInterface.shortcuts, "pointwise", "future_counts")
+
     @classmethod
-    def _with_every_term(cls, models: Sequence[Any], **terms: Any) -> Any:
+    def with_every_term(cls, models: Sequence[Any], **terms: Any) -> Any:
         """Return the model with these `terms` and every covariate, if they differ in no more."""
         if len({replace(m, priors={}, covariates=(), **terms) for m in models}) > 1:
-            return Model._enclosing(models)
+            return StockInterface.enclosing(models)
         return replace(
             models[0],
             covariates=tuple(dict.fromkeys(name for m in models for name in m.covariates)),
@@ -52,13 +63,13 @@ class CountModel(Model):
             **terms,
         )
 
-    def _future_counts(
+    def future_counts(
         self, series: Series, draws: Draws, abundance: Array, rng: np.random.Generator
     ) -> Array:
-        return self._design(series).future_counts(draws, abundance, rng)
+        return self.model._design(series).future_counts(draws, abundance, rng)
 
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        return {"count": self._design(series).pointwise(draws, draws["abundance"], rng)}
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        return {"count": self.model._design(series).pointwise(draws, draws["abundance"], rng)}
 
-    def _left_out(self, series: Series, draws: Draws) -> Array:
-        return self._design(series).filter(draws).left_out()
+    def left_out_density(self, series: Series, draws: Draws) -> Array:
+        return self.model._design(series).filter(draws).left_out()

@@ -12,6 +12,7 @@ from sealbayes.common.arrays import Draws
 from sealbayes.data.series import Series
 from sealbayes.models.counts.span import unused
 from sealbayes.models.engines import Engine, Jobs, Solved, by_first_engine, solve_set
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 
@@ -41,13 +42,18 @@ def solve(
 
     solved = by_first_engine([engine], _sampled, jobs, settings, rng)
     slots = np.linspace(0, settings.total - 1, min(settings.total, _WARNING_DRAWS)).astype(int)
-    return solve_set(solved, models[-1]._when_omitted, warn, slots)
+    return solve_set(solved, interface(models[-1]).when_omitted, warn, slots)
 
 
 def _sampled(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
     for at, (model, design) in jobs.items():
         # A chain that starts at random can stay for good where the catches have emptied the stock.
-        graph = model._graph(replace(design.series, count=design.counts.count))
+        graph = interface(model).graph(replace(design.series, count=design.counts.count))
         run = graph.sample(settings, rng, from_mode=True)
-        kept = (*model._parameter_names(design.series), "abundance", "drift", *SAMPLER_STATISTICS)
+        kept = (
+            *interface(model).parameter_names(design.series),
+            "abundance",
+            "drift",
+            *SAMPLER_STATISTICS,
+        )
         yield [at], run.solution({name: run.draws[name] for name in kept if name in run.draws})

@@ -22,6 +22,7 @@ from sealbayes.models.gompertz.spec import Spec
 from sealbayes.models.prior_sensitivity import log_ratio, rescaled
 from sealbayes.models.sampling import free
 from sealbayes.priors.bounded import Bounded
+from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import NotApplicable
 from sealbayes.results.solution import Solution
 
@@ -131,7 +132,11 @@ class GompertzChecks(CountChecks):
             own = replace(settings, method="exact", seed=int(rng.integers(2**31)))
             job = [models[i] for i in at], counts_up_to(self.fit.series, last_year), own  # type: ignore[assignment]
             parts.append((at, sets.solve(*job, "importance" in self.fit.method)))  # type: ignore[arg-type]
-        return np.arange(len(models)), merge(parts, self.fit.model._when_omitted), settings.total
+        return (
+            np.arange(len(models)),
+            merge(parts, interface(self.fit.model).when_omitted),
+            settings.total,
+        )
 
     def _scores(self, last_year: int, solution: Solution, rng: np.random.Generator) -> Array | None:
         """Return each model's log predictive density of the first counted year after this one."""

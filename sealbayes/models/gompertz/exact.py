@@ -18,6 +18,7 @@ from sealbayes.models.gompertz.spec import Spec, switches
 from sealbayes.priors.bounded import Bounded
 from sealbayes.priors.densities import POSITIVE, REAL, normal
 from sealbayes.priors.prior import has_closed_form, normal_moments
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics, Solution
 
@@ -68,7 +69,7 @@ def solve(design: Design, models: Sequence[Spec], rng: np.random.Generator) -> S
             part = _solve_block(design, with_density, included[block], budget * block.size, rng)
             efficiency = min(efficiency, part.diagnostics.measures.get("importance_ess_share", 1))
             parts.append((list(block), part))
-    solution = merge(parts, design.spec._when_omitted)
+    solution = merge(parts, interface(design.spec).when_omitted)
     weights = normalise(solution.log_evidence)
     errors = weights * solution.log_evidence_error
     weight_error = np.hypot(

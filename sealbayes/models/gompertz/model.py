@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sealbayes.data.series import Series
 from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.inference.averaging import fit_by
 from sealbayes.models.base.year import Year
+from sealbayes.models.counts.model import CountInterface
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.gompertz import forms as growth_forms
 from sealbayes.models.gompertz import sets
@@ -24,6 +25,7 @@ from sealbayes.models.gompertz.estimate import estimate
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -72,10 +74,6 @@ class Gompertz(Spec):
         ``"beverton-holt"``. ``r`` and ``beta_dd`` mean the same at `ref` in every form.
     """
 
-    _kind: ClassVar[str] = "gompertz"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "exact", "importance", "nuts", "ml")
-    _needs_growth_cap: ClassVar[bool] = True
-
     def subsets(self, forms: str | Sequence[str] | None = None) -> list[Self]:
         """Return the model set: every choice of covariates, with and without density dependence.
 
@@ -105,7 +103,7 @@ class Gompertz(Spec):
             It holds the parameters, ``abundance`` (animals) and ``log_abundance`` by ``year``,
             and the observed ``count``.
         """
-        design = Design.of(self, self._span(series))
+        design = Design.of(self, interface(self).covered(series))
         from sealbayes.models.gompertz.graph import build
 
         return build(design)
@@ -186,37 +184,48 @@ class Gompertz(Spec):
         """
         return fit_by(self, series, method, draws, chains, tune, target_accept, seed)
 
-    def _estimate(self, series: Series) -> dict[str, Any]:
-        series = self._span(series)
-        return {"series": series} | estimate(Design.of(self, series))
-
-    # The rest is the PopulationModel protocol.
-
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)
 
-    def _describe(self) -> dict[str, Any]:
-        return {
-            "density_dependent": self.density_dependent,
-            "covariates": list(self.covariates),
-            "lags": list(self.lags),
-        } | ({"form": self.form} if self._curved else {})
+    @staticmethod
+    def _interface_class() -> type[GompertzInterface]:
+        return GompertzInterface
 
-    def _by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
+
+class GompertzInterface(CountInterface):
+    """Where `Gompertz` departs from the defaults of its interface."""
+
+    model: Gompertz
+    kind = "gompertz"
+    methods = ("auto", "exact", "importance", "nuts", "ml")
+    needs_growth_cap = True
+
+    def point_estimate(self, series: Series) -> dict[str, Any]:
+        series = self.covered(series)
+        return {"series": series} | estimate(Design.of(self.model, series))
+
+    def table_columns(self) -> dict[str, Any]:
+        return {
+            "density_dependent": self.model.density_dependent,
+            "covariates": list(self.model.covariates),
+            "lags": list(self.model.lags),
+        } | ({"form": self.model.form} if self.model._curved else {})
+
+    def by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
         return growth_forms.by_form(fit)
 
-    def _derived(self, fit: Fit, sizes: Any = None) -> dict[str, Any]:
+    def derived(self, fit: Fit, sizes: Any = None) -> dict[str, Any]:
         return derived_quantities(fit, sizes)
 
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
         kept = {n: v for n, v in draws.items() if n not in ("later_states", "log_abundance")}
-        return completed(self._design(series), self, kept)
+        return completed(self.model._design(series), self.model, kept)
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        return draws | {"ref": Design.of(self, series).ref, "max_growth": future.max_growth}
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        return draws | {"ref": Design.of(self.model, series).ref, "max_growth": future.max_growth}
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        said, cap = super()._assumptions(series, draws, future), future.max_growth
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        said, cap = super().assumptions(series, draws, future), future.max_growth
         if future.harvest is not None and (cap is None or cap > _BEYOND_SEALS):
             state = "not capped" if cap is None else "all but uncapped (0.12 is about 12%)"
             said.append(
@@ -229,30 +238,36 @@ class Gompertz(Spec):
             )
         return said
 
-    def _capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
+    def capped(self, grown: Array, params: Mapping[str, Any], year: Year) -> Array:
         expected = np.log(grown) - params["sigma_process"] * year.shock
         return np.isfinite(expected) & (expected > params["max_growth"] - 1e-9)
 
-    def _observations(self, series: Series) -> object:
-        return compared(series, self.observation)
+    def observations(self, series: Series) -> object:
+        return compared(series, self.model.observation)
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        names = ["r", *["mu"] * self._link_barker, *self._coefficient_names]
-        names += [*["theta"] * self._has_theta, "sigma_process"]
-        names += ["sigma_obs"] * bool(estimated_counts(self, series).any())
-        return (*names, *["equilibrium"] * self.density_dependent)
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        names = ["r", *["mu"] * self.model._link_barker, *self.model._coefficient_names]
+        names += [*["theta"] * self.model._has_theta, "sigma_process"]
+        names += ["sigma_obs"] * bool(estimated_counts(self.model, series).any())
+        return (*names, *["equilibrium"] * self.model.density_dependent)
 
-    def _long_tailed(self) -> tuple[str, ...]:
-        return () if self._link_barker else ("equilibrium",)
+    def when_omitted(self, parameter: str) -> float:
+        return 0.0 if parameter in self.model._zero_when_omitted else np.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        return {k: v for k, v in super().to_dict().items() if k != "form" or self.model._curved}
+
+    def long_tailed(self) -> tuple[str, ...]:
+        return () if self.model._link_barker else ("equilibrium",)
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         return sets.enclosing(models)
 
     @classmethod
-    def _prior_weights(cls, models: Sequence[Self]) -> Array:
+    def prior_weights(cls, models: Sequence[Any]) -> Array:
         return sets.prior_weights(models)
 
     @classmethod
-    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         return sets.solve(models, series, settings)

@@ -19,6 +19,7 @@ from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.growth.form import CURVATURE
 from sealbayes.models.gompertz.spec import Spec, switches
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 def solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
     """Sample the models of one family from one compiled graph."""
     models, designs = zip(*jobs.values(), strict=True)
-    design = Design.of(type(models[0])._enclosing(models), designs[0].series)
+    design = Design.of(interface(models[0]).enclosing(models), designs[0].series)
     sampler = _compiled(design, models, settings, False)
     yield list(jobs), _sample(sampler, design, models, settings, {}, rng)
 
@@ -118,4 +119,4 @@ def _sample(
                 omitted | draws, draws["abundance"][:, :known], rng
             )
         parts.append(([position], run.solution(draws)))
-    return merge(parts, design.spec._when_omitted)
+    return merge(parts, interface(design.spec).when_omitted)

@@ -19,6 +19,7 @@ from sealbayes.models.gompertz.design import Design, data_warnings
 from sealbayes.models.gompertz.growth import FORMS, STANDARD
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.models.options import choices, require_alike
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
@@ -124,7 +125,7 @@ def solve(
         for jobs in by_family
         for positions, solution in by_first_engine(engines, posterior.solve, jobs, settings, rng)
     ]
-    merged = merge(parts, whole.spec._when_omitted)
+    merged = merge(parts, interface(whole.spec).when_omitted)
     support = _about_density(whole, models, merged, settings)
     return replace(
         merged, warnings=(*data_warnings(whole.spec, series), *merged.warnings, *support)

@@ -139,15 +139,14 @@ class Spec(CountModel):
         names, lags = self._slope_names, range(1, self._order + 1)
         return [params[names[lag]] if lag in names else 0 * params["r"] for lag in lags]
 
-    def _when_omitted(self, parameter: str) -> float:
-        return 0.0 if parameter in (*self._coefficient_names, *_MARKS, CURVATURE) else np.nan
+    @property
+    def _zero_when_omitted(self) -> tuple[str, ...]:
+        """The variables that are 0, and not undefined, in a model without them."""
+        return (*self._coefficient_names, *_MARKS, CURVATURE)
 
     @property
     def _prior_names(self) -> list[str]:
         return list(self._all_priors)
-
-    def _to_dict(self) -> dict[str, Any]:
-        return {k: v for k, v in super()._to_dict().items() if k != "form" or self._curved}
 
     @property
     def _link_barker(self) -> bool:

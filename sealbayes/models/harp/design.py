@@ -27,6 +27,7 @@ from sealbayes.models.harp.spec import START, Spec
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import PriorOrValue
 from sealbayes.priors.scales import LogScale, Scale
+from sealbayes.results.interface import interface
 
 _NO_DATA = "no data"
 _LEVEL, _SLOPE = "pregnancy_level", "pregnancy_slope"
@@ -102,7 +103,10 @@ class Design(StockDesign):
             raise InputError("There are no surveys to have an extra error. Leave error out.")
         removals = Removals.of(data, spec.struck_and_lost, AGES)
         removals.require_below_surveys()
-        covariates, samples = spec._covariates(data)[1], Samples.of(data, prior == "wide")
+        covariates, samples = (
+            interface(spec).scaled_covariates(data)[1],
+            Samples.of(data, prior == "wide"),
+        )
         return cls(spec, data, parameters, removals, variation, covariates, prior, samples)
 
     @cached_property
@@ -173,7 +177,7 @@ class Design(StockDesign):
         """Yield what was assumed, and what these data cannot show."""
         data = self.data
         yield from (*data.notes, *self.covariates.warnings)
-        yield from unused(data, ("pregnancy",), self.spec._covariate_columns)
+        yield from unused(data, ("pregnancy",), interface(self.spec).covariates)
         if not has_data(data):
             yield Finding(
                 "priors_only", "No data were given, so this is what the priors alone imply."

@@ -18,7 +18,7 @@ from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harvest import OLDER, Division, in_shares
 from sealbayes.inference.averaging import fit_by
-from sealbayes.models.ages.base import require_stock
+from sealbayes.models.ages.base import AgeInterface, require_stock
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.harp import equilibrium, posterior
 from sealbayes.models.harp.design import Design, has_data, parameter_names, varying, without_data
@@ -80,8 +80,6 @@ class Harp(Spec):
         ``"given"`` takes the surveys' SEs as they are. ``"extra"`` adds a CV, ``sigma_obs``.
     """
 
-    _kind: ClassVar[str] = "harp"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts")
     _observed: ClassVar[tuple[str, ...]] = ("pregnancy",)
 
     def subsets(self) -> list[Self]:
@@ -146,55 +144,68 @@ class Harp(Spec):
         priors = {name: prior for name, prior in self.priors.items() if name not in off}
         return replace(self, feedbacks=feedbacks, priors=priors)
 
-    # The rest is the PopulationModel protocol.
+    def _design(self, series: Any) -> Design:
+        return Design.of(self, require_stock(series))
 
-    def _describe(self) -> dict[str, Any]:
-        return {"density_dependent": self.density_dependent, "feedbacks": list(self.feedbacks)}
+    @staticmethod
+    def _interface_class() -> type[HarpInterface]:
+        return HarpInterface
 
-    def _span(self, series: Series | None) -> StockData:
+
+class HarpInterface(AgeInterface):
+    """Where `Harp` departs from the defaults of its interface."""
+
+    model: Harp
+    kind = "harp"
+    methods = ("auto", "nuts")
+
+    def table_columns(self) -> dict[str, Any]:
+        return {
+            "density_dependent": self.model.density_dependent,
+            "feedbacks": list(self.model.feedbacks),
+        }
+
+    def covered(self, series: Series | None) -> StockData:
         return without_data() if series is None else require_stock(series)
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        data = self._span(series)
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        data = self.covered(series)
         return (
-            *parameter_names(self, data),
+            *parameter_names(self.model, data),
             *LAST_YEAR,
             *(() if has_data(data) else equilibrium.NAMES),
         )
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         require_alike(models, ("prior", "scale"))
-        return cls._joined(models, "feedbacks")
-
-    def _design(self, series: Any) -> Design:
-        return Design.of(self, require_stock(series))
+        return cls.joined(models, "feedbacks")
 
     @classmethod
-    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
-        require_choice("method", settings.method, cls._methods)
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, cls.methods)
         designs = [model._design(series) for model in models]
         return posterior.solve(designs, settings, random_stream(settings.seed, "posterior"))
 
-    def _reservations(self, fit: Any) -> Iterable[str]:
-        design = self._design(fit.series)
+    def reservations(self, fit: Any) -> Iterable[str]:
+        design = self.model._design(fit.series)
         inferred = [_INFERRED] * bool(fit.series.count.size)
         return [
-            *super()._reservations(fit),
+            *super().reservations(fit),
             *posterior.unseen_cohorts(design, fit._draws),
             *inferred,
         ]
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         fleets = future.harvest.split.fleets if future.harvest else None
-        return draws | {"design": self._design(series), "fleets": fleets}
+        return draws | {"design": self.model._design(series), "fleets": fleets}
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
-        division = super()._division(series, params, future)
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+        division = super().division(series, params, future)
         if not params["fleets"]:
             return division
         return division._replace(within={OLDER: partial(in_shares, shares=mixed(params["fleets"]))})
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        said = super()._assumptions(series, draws, future)
-        return said if varying(self, require_stock(series)) else [*said, _NO_VARIATION]
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        said = super().assumptions(series, draws, future)
+        return said if varying(self.model, require_stock(series)) else [*said, _NO_VARIATION]

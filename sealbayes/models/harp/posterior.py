@@ -14,6 +14,7 @@ from sealbayes.models.engines import Solved, solve_set
 from sealbayes.models.harp.design import Design, has_data
 from sealbayes.models.harp.equilibrium import reference_points
 from sealbayes.models.sampling import conflict
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics, Solution
 
@@ -35,7 +36,7 @@ def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generato
 
     solved = (_posteriors if has_data(data) else _priors)(designs, settings, rng)
     slots = np.arange(0, settings.total, max(settings.total // 2000, 1))
-    return solve_set(solved, designs[0].spec._when_omitted, warn, slots)
+    return solve_set(solved, interface(designs[0].spec).when_omitted, warn, slots)
 
 
 def _posteriors(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,13 +22,14 @@ from sealbayes.dynamics.harvest import (
 )
 from sealbayes.dynamics.hooded_seal import Life, advance
 from sealbayes.inference.averaging import fit_one
-from sealbayes.models.ages.females import LAST_FEMALE
+from sealbayes.models.ages.females import LAST_FEMALE, FemalesInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.hooded_seal import derived, posterior
 from sealbayes.models.hooded_seal.design import Design, hunted_ages
 from sealbayes.models.hooded_seal.spec import Spec
 from sealbayes.models.options import require_alike
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Pointwise
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -67,20 +68,10 @@ class HoodedSeal(Spec):
         ``natural_survival``. ``apparent_survival``, the catch curve's slope, takes a Beta.
     """
 
-    _kind: ClassVar[str] = "hooded-seal"
-    _builds_from_step: ClassVar[bool] = False
-    _by_age: ClassVar[tuple[str, ...]] = (
-        "numbers_at_age",
-        "survival_at_age",
-        "births_at_age",
-        "catch_share_at_age",
-    )
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "exact")
-
     @property
     def name(self) -> str:
         """``hooded-seal``."""
-        return self._kind
+        return interface(self).kind
 
     def classical(self, sample: AgeSample) -> dict[str, pd.DataFrame]:
         """Work through the paper's own method, with no uncertainty and nothing rounded.
@@ -157,57 +148,74 @@ class HoodedSeal(Spec):
         """
         return fit_one(self, sample, Settings.checked(method, draws, chains, seed=seed))
 
-    def _derived(self, fitted: Fit) -> dict[str, Any]:
-        return derived.derived_quantities(Design.of(self, fitted.series), fitted._draws)
+    @staticmethod
+    def _interface_class() -> type[HoodedSealInterface]:
+        return HoodedSealInterface
 
-    # The rest is the PopulationModel protocol.
 
-    def _describe(self) -> dict[str, Any]:
-        return {"density_dependent": False, "juvenile_years": self.juvenile_years}
+class HoodedSealInterface(FemalesInterface):
+    """Where `HoodedSeal` departs from the defaults of its interface."""
 
-    def _span(self, series: Series | None) -> AgeSample:
-        return hunted_ages(self, series)
+    model: HoodedSeal
+    kind = "hooded-seal"
+    builds_from_step = False
+    by_age = (
+        "numbers_at_age",
+        "survival_at_age",
+        "births_at_age",
+        "catch_share_at_age",
+    )
+    methods = ("auto", "exact")
 
-    def _observations(self, series: Series) -> object:
-        sample = self._span(series)
+    def derived(self, fitted: Fit) -> dict[str, Any]:
+        return derived.derived_quantities(Design.of(self.model, fitted.series), fitted._draws)
+
+    def table_columns(self) -> dict[str, Any]:
+        return {"density_dependent": False, "juvenile_years": self.model.juvenile_years}
+
+    def covered(self, series: Series | None) -> AgeSample:
+        return hunted_ages(self.model, series)
+
+    def observations(self, series: Series) -> object:
+        sample = self.covered(series)
         return sample._labels, sample.caught.tolist()
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
         return (
             *("growth_rate", "unhunted_growth", *derived.CATCHES),
             *("apparent_survival", "natural_survival", "adult_hunting_rate", "pup_hunting_rate"),
             *("breeding_females", "cohort_trend", "birth_odds"),
-            *["juvenile_survival"] * bool(self.juvenile_years),
+            *["juvenile_survival"] * bool(self.model.juvenile_years),
         )
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         require_alike(models, ["adult_catch", "pup_catch"])
         return min(models, key=lambda model: model._youngest)
 
-    def _solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
-        return posterior.solve(Design.of(self, series), settings.total, rng)
+    def solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
+        return posterior.solve(Design.of(self.model, series), settings.total, rng)
 
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
-        return posterior.with_stock(Design.of(self, series), draws)[0]
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
+        return posterior.with_stock(Design.of(self.model, series), draws)[0]
 
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         ages = posterior.pointwise(require_ages(series), draws, rng)
-        return super()._pointwise(series, draws, rng) | {"age_sample": ages}
+        return super().pointwise(series, draws, rng) | {"age_sample": ages}
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         survival = np.column_stack([draws["_pup_survival"], draws["survival_at_age"]])
         births = np.column_stack([0 * survival[:, 0], draws["births_at_age"]])
         # In the memory order of the state, for speed.
         return draws | {"life": Life(np.asfortranarray(survival), np.asfortranarray(births))}
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         message = "The hooded seal model divides a harvest by pup_share, not by {}."
         by_age = partial(in_shares, shares=params["catch_share_at_age"].T.copy(), make_up=True)
         refused = {part: message.format(part) for part in ("fleets", "stages")}
-        return Division(refused, self._pup_share, {OLDER: by_age})
+        return Division(refused, self.model._pup_share, {OLDER: by_age})
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said: list[str] = [
             Finding(
                 "model_scope",
@@ -228,8 +236,8 @@ class HoodedSeal(Spec):
             said.append(
                 Finding(
                     "pup_share_assumed",
-                    f"Pups are taken to be {self._pup_share:.0%} of a quota, as in the model's own "
-                    "catches. Set it with --pup-share.",
+                    f"Pups are taken to be {self.model._pup_share:.0%} of a quota, as in the "
+                    "model's own catches. Set it with --pup-share.",
                 )
             )
         return said

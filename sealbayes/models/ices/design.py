@@ -26,6 +26,7 @@ from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.base.year import Year
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import Prior
+from sealbayes.results.interface import interface
 
 # rSPAMM keeps both mortalities below 1.
 RANGES = {"initial_size": (0, math.inf), "mortality": (0, 1), "pup_mortality": (0, 1)}
@@ -67,7 +68,7 @@ class Design(StockDesign):
         removals = Removals(data, removals.pups, pooled, 0 * removals.by_age)
         removals.require_below_surveys()
         samples, spread = _fecundity(data, model.fecundity_error)
-        names, covariates = model._covariates(data)
+        names, covariates = interface(model).scaled_covariates(data)
         notes = (*data.notes, *unused(data, ("fecundity", "maturity", "priors"), names))
         notes += (*covariates.warnings, *_notes(data))
         ogives = (data._tables["maturity"][c] for c in ("first_year", "last_year", "age", "mature"))
@@ -147,7 +148,7 @@ class Design(StockDesign):
     def unhunted_growth(self, run: Draws) -> Array:
         """Return the factor by which 1+ would grow in the 15 years after the last catch."""
         model, params = self.spec, self.lasting(run)
-        state, names = model.last_state(params), model._covariate_columns
+        state, names = model.last_state(params), interface(model).covariates
         noise = [np.zeros(len(self.variation)), *[0.0] * model.extra_shocks]
         calm = Year.of(0.0, names, self.covariates, np.zeros(len(names)), noise)
         if self.data.first_open_year > self.data.years[-1]:

@@ -1,5 +1,7 @@
 """A posterior mode made projectable by the delta method, as rSPAMM does it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +15,7 @@ from sealbayes.models.ices.design import Design
 from sealbayes.models.ices.estimate import runs_about
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Paths
 from sealbayes.results.settings import Settings, random_stream
 
@@ -31,15 +34,33 @@ class _Linearised:
     def __getattr__(self, name: str) -> Any:
         return getattr(self.model, name)
 
-    def _reservations(self, fit: Fit) -> Any:
-        return self.model._reservations(replace(fit, _draws=self.runs))
+    @staticmethod
+    def _interface_class() -> type[_LinearisedInterface]:
+        return _LinearisedInterface
 
-    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+
+class _LinearisedInterface:
+    """The model's interface, except that it projects the runs and spreads the draws about them."""
+
+    def __init__(self, linearised: _Linearised) -> None:
+        self.original, self.runs = interface(linearised.model), linearised.runs
+
+    @classmethod
+    def for_class(cls, model_class: type) -> type[_LinearisedInterface]:
+        return cls
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.original, name)
+
+    def reservations(self, fit: Fit) -> Any:
+        return self.original.reservations(replace(fit, _draws=self.runs))
+
+    def simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         if future.harvest is not None and future.harvest.kind == "rule":
             raise InputError("A control rule is tested on a posterior. Fit again with method auto.")
         if future.die_off:
             raise InputError("A die-off is projected from a posterior. Fit again with method auto.")
-        paths, normals = self.model._simulate(series, self.runs, future), draws["_normals"]
+        paths, normals = self.original.simulate(series, self.runs, future), draws["_normals"]
         note = Finding(
             "approximate_intervals",
             "This is a fit by map, so its bands and risks are Normal, by the delta method.",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics.harvest import Division
 from sealbayes.inference.averaging import fit_by
-from sealbayes.models.ages.base import AgeStructured, require_stock
+from sealbayes.models.ages.base import AgeInterface, AgeStructured, require_stock
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.ices import linearised, posterior
 from sealbayes.models.ices.design import RANGES, Design
@@ -63,9 +63,7 @@ class Ices(AgeStructured):
     fill: str | None = None
     error: str = "given"
     observation: ClassVar[str] = "normal"
-    _kind: ClassVar[str] = "ices"
     _varying: ClassVar[tuple[str, str]] = ("fecundity", "pup_mortality")
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts", "map")
     _observed: ClassVar[tuple[str, ...]] = ("fecundity", "maturity")
 
     def __post_init__(self) -> None:
@@ -135,57 +133,69 @@ class Ices(AgeStructured):
         """
         return fit_by(self, stock, method, draws, chains, tune, target_accept, seed)
 
-    def _estimate(self, series: StockData) -> dict[str, Any]:
-        if self.fecundity_error:
-            raise InputError(
-                "Method map takes fecundity as known, as rSPAMM does. Use method nuts."
-            )
-        if self.terms:
-            raise InputError(f"Method map is rSPAMM's, which has no {self.terms[0]}. Use auto.")
-        return {"series": series} | estimate(self._design(series))
-
-    # The rest is the PopulationModel protocol.
-
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return (*RANGES, *self._added(self.variation), *LAST_YEAR, "unhunted_growth")
-
-    @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
-        with_error = any(model.fecundity_error for model in models)
-        return replace(cls._joined(models), fecundity_error=with_error)
-
     def _design(self, series: Any) -> Design:
         return Design.of(self, require_stock(series))
 
-    def _solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
-        return posterior.solve(self._design(series), settings, rng)
+    @staticmethod
+    def _interface_class() -> type[IcesInterface]:
+        return IcesInterface
 
-    def _as_fit(self, estimate: Estimate) -> Fit:
-        return linearised.as_fit(self._design(estimate.series), estimate)
 
-    def _reservations(self, fit: Any) -> Iterable[str]:
-        design = self._design(fit.series)
-        return [*super()._reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
+class IcesInterface(AgeInterface):
+    """Where `Ices` departs from the defaults of its interface."""
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        return self._design(series).lasting(draws)
+    model: Ices
+    kind = "ices"
+    methods = ("auto", "importance", "nuts", "map")
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
-        division = super()._division(series, params, future)
+    def point_estimate(self, series: StockData) -> dict[str, Any]:
+        if self.model.fecundity_error:
+            raise InputError(
+                "Method map takes fecundity as known, as rSPAMM does. Use method nuts."
+            )
+        if self.model.terms:
+            raise InputError(
+                f"Method map is rSPAMM's, which has no {self.model.terms[0]}. Use auto."
+            )
+        return {"series": series} | estimate(self.model._design(series))
+
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        return (*RANGES, *self.model._added(self.model.variation), *LAST_YEAR, "unhunted_growth")
+
+    @classmethod
+    def enclosing(cls, models: Sequence[Any]) -> Any:
+        with_error = any(model.fecundity_error for model in models)
+        return replace(cls.joined(models), fecundity_error=with_error)
+
+    def solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
+        return posterior.solve(self.model._design(series), settings, rng)
+
+    def with_draws(self, estimate: Estimate) -> Fit:
+        return linearised.as_fit(self.model._design(estimate.series), estimate)
+
+    def reservations(self, fit: Any) -> Iterable[str]:
+        design = self.model._design(fit.series)
+        return [*super().reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
+
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        return self.model._design(series).lasting(draws)
+
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+        division = super().division(series, params, future)
         alike = "The ICES model hunts all ages alike: leave fleets out."
         return division._replace(refused={"fleets": alike, **division.refused})
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said = (
             Finding(
                 "no_density_dependence",
                 "The ICES model has no density dependence, so a growing stock grows without limit.",
             )
-            if self.variation
+            if self.model.variation
             else Finding(
                 "no_density_dependence",
                 "The ICES model has no density dependence or yearly variation: its bands hold "
                 "only the uncertainty in its parameters, and a growing stock grows without limit.",
             )
         )
-        return [*super()._assumptions(series, draws, future), said]
+        return [*super().assumptions(series, draws, future), said]

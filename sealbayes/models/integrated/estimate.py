@@ -13,6 +13,7 @@ from sealbayes.models.ages import posterior
 from sealbayes.models.ages.design import transpose_draws
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
+from sealbayes.results.interface import interface
 from sealbayes.results.solution import Diagnostics
 
 # The searches for these are too coarse for a smaller step.
@@ -35,7 +36,7 @@ def estimate(design: Design) -> dict[str, Any]:
     if design.spec.density_dependent:
         found |= {name: pair for name, pair in with_errors(_ROUGH_STEP).items() if name in YIELDS}
     estimates = {}
-    for name in design.spec._parameter_names(design.series):
+    for name in interface(design.spec).parameter_names(design.series):
         prior = design.parameters.get(name)
         lower, upper = getattr(prior, "support", (-np.inf if name == GROWTH[0] else 0, np.inf))
         scale = "linear" if lower < 0 else "logit" if upper <= 1 else "log"

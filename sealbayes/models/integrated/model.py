@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from sealbayes.models.ages.base import completed
 from sealbayes.models.ages.density import obstacle
 from sealbayes.models.ages.posterior import pointwise
 from sealbayes.models.ages.stock import LAST_YEAR
-from sealbayes.models.base.model import Model
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.covariates import Covariates
@@ -83,13 +83,6 @@ class Integrated(Spec):
         Terms to leave out, as the models of a set do.
     """
 
-    _kind: ClassVar[str] = "integrated"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "map")
-    _panels: ClassVar[tuple[str, ...]] = ("pups", "all")
-    _first_covariate_year: ClassVar[int] = 0
-    _climbs_first: ClassVar[bool] = True
-    _shortcuts: ClassVar[tuple[str, ...]] = ("_methods", "_solve", "_solve_one")
-
     def subsets(self) -> list[Self]:
         """Return the model set: every choice of its responses to density and to covariates."""
         if 2 ** len(self.terms) > MAX_SAMPLED_MODELS:
@@ -134,129 +127,147 @@ class Integrated(Spec):
         """Return the stages ``pups`` and ``1+``."""
         return {PUPS: state.numbers[:1], OLDER: state.numbers[1:]}
 
-    # The rest is the PopulationModel protocol.
-
-    @property
-    def _tables(self) -> dict[str, Wanted]:
-        return wanted_tables(self, self._sources())
-
-    @property
-    def _fleets(self) -> list[str]:
-        return [name for name, source in self._removals.items() if source.quota]
-
     def _design(self, series: Any) -> Design:
         return _designed(self, series)
 
-    def _span(self, series: Any) -> Series:
-        return Design.of(replace(self, omit=()), read_tables(self, series)).series
+    @staticmethod
+    def _interface_class() -> type[IntegratedInterface]:
+        return IntegratedInterface
 
-    def _covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
-        return self._covariate_columns, self._design(series).covariates
+
+class IntegratedInterface(StockInterface):
+    """Where `Integrated` departs from the defaults of its interface."""
+
+    model: Integrated
+    kind = "integrated"
+    methods = ("auto", "nuts", "map")
+    panels = ("pups", "all")
+    first_covariate_year = 0
+    starts_at_mode = True
+    shortcuts = ("methods", "solve", "solve_one")
 
     @property
-    def _draws_past_rates(self) -> bool:
-        return any(rate.variation for rate in self._rates.values())
+    def covariates(self) -> Sequence[str]:
+        return list(self.model._drivers)
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        yields = YIELDS if self.density_dependent else ()
-        ours = (*LAST_YEAR, *GROWTH, *yields, *self._design(series).parameters)
-        added = super()._parameter_names(series) if self._is_extended else ()
+    @property
+    def tables(self) -> dict[str, Wanted]:
+        return wanted_tables(self.model, self.model._sources())
+
+    @property
+    def fleets(self) -> list[str]:
+        return [name for name, source in self.model._removals.items() if source.quota]
+
+    def covered(self, series: Any) -> Series:
+        return Design.of(replace(self.model, omit=()), read_tables(self.model, series)).series
+
+    def scaled_covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
+        return self.covariates, self.model._design(series).covariates
+
+    @property
+    def draws_past_rates(self) -> bool:
+        return any(rate.variation for rate in self.model._rates.values())
+
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        yields = YIELDS if self.model.density_dependent else ()
+        ours = (*LAST_YEAR, *GROWTH, *yields, *self.model._design(series).parameters)
+        added = super().parameter_names(series) if self._is_extended else ()
         return tuple(dict.fromkeys((*ours, *added)))
 
     @property
     def _is_extended(self) -> bool:
         """Whether a subclass builds a graph of its own, which may hold more."""
-        return type(self).build is not Integrated.build
+        return type(self.model).build is not Integrated.build
 
-    def _when_omitted(self, parameter: str) -> float:
-        is_off = any(parameter in (f"beta_{term}", f"_on_{term}") for term in self._all_terms)
+    def when_omitted(self, parameter: str) -> float:
+        is_off = any(parameter in (f"beta_{term}", f"_on_{term}") for term in self.model._all_terms)
         return 0.0 if is_off else np.nan
 
-    def _long_tailed(self) -> tuple[str, ...]:
+    def long_tailed(self) -> tuple[str, ...]:
         return YIELDS
 
-    def _dimensions(self, series: Series, draws: Draws) -> Dimensions:
+    def dimensions(self, series: Series, draws: Draws) -> Dimensions:
         year, regions = (
             Axis("year", series.years),
-            Axis("region", np.array(self.regions or ["all"])),
+            Axis("region", np.array(self.model.regions or ["all"])),
         )
-        sexes = Axis("sex", np.array(SEXES if self.sexes == 2 else ["both"]))
+        sexes = Axis("sex", np.array(SEXES if self.model.sexes == 2 else ["both"]))
         yearly = ("abundance", "pups", "share_giving_birth", *(f"deviation_{r}" for r in RATES))
         found: dict[str, Any] = dict.fromkeys(yearly, (year,))
-        found["numbers_at_age"] = Axis("age", np.arange(self.plus_group + 1)), sexes, regions
+        found["numbers_at_age"] = Axis("age", np.arange(self.model.plus_group + 1)), sexes, regions
         return found | {"abundance_by_region": (year, regions)}
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Any]) -> Any:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         if len({replace(model, omit=()) for model in models}) > 1:
-            return Model._enclosing(models)
+            return StockInterface.enclosing(models)
         return replace(
             models[0], omit=[t for t in models[0].omit if all(t in m.omit for m in models)]
         )
 
     @classmethod
-    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, ("auto", "nuts"))
         designs = [model._design(series) for model in models]
         return posterior.solve(designs, settings, random_stream(settings.seed, "posterior"))
 
-    def _estimate(self, series: Any) -> dict[str, Any]:
-        series = self._span(series)
-        if what := obstacle(self._design(series)):
+    def point_estimate(self, series: Any) -> dict[str, Any]:
+        series = self.covered(series)
+        if what := obstacle(self.model._design(series)):
             raise InputError(f"Method map cannot take {what}. Use method auto.")
-        return {"series": series} | estimate(self._design(series))
+        return {"series": series} | estimate(self.model._design(series))
 
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
-        return completed(self.name, draws, posterior.completed(self._design(series), draws))
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
+        return completed(
+            self.model.name, draws, posterior.completed(self.model._design(series), draws)
+        )
 
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        design = self._design(series)
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        design = self.model._design(series)
         return pointwise(design, draws, design.observations, rng)
 
-    def _observations(self, series: Any) -> object:
+    def observations(self, series: Any) -> object:
         # A probability of a count cannot be set against a density of it.
-        design = self._design(series)
+        design = self.model._design(series)
         whole = [own.counts.family in COUNT_FAMILIES for own in design.counts]
         seen = [(own.year.tobytes(), own.observed.tobytes()) for own in design.observations]
-        if self._is_extended and len((graph := self._graph(series)).model.observed_RVs) != len(
-            seen
-        ):
+        if self._is_extended and len((graph := self.graph(series)).model.observed_RVs) != len(seen):
             return whole, seen, graph.observations()
         return whole, seen
 
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
-        return derived.scaled_counts(self._design(series), draws, stage)
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
+        return derived.scaled_counts(self.model._design(series), draws, stage)
 
-    def _derived(self, fit: Any) -> dict[str, Any]:
+    def derived(self, fit: Any) -> dict[str, Any]:
         return {"observations": derived.observation_fits(fit)} | derived.regions(fit)
 
-    def _screen(self, series: Series) -> Screening:
+    def screen(self, series: Series) -> Screening:
         # Counts of different animals and places are no one series, so the design screens each.
         return Screening()
 
-    def _landed(self, fit: Any, killed: float) -> float:
-        takes = self._design(fit.series).takes
+    def landed(self, fit: Any, killed: float) -> float:
+        takes = self.model._design(fit.series).takes
         quota = [(t.lately + 1e-9, t.losses[-1]) for t in takes if t.section.quota] or [(1.0, 1.0)]
         others = sum(t.lately * t.losses[-1] for t in takes if not t.section.quota)
         return max(killed - others, 0) / np.average(
             [q[1] for q in quota], weights=[q[0] for q in quota]
         )
 
-    def _reservations(self, fit: Any) -> Iterable[str]:
-        yield from super()._reservations(fit)
-        yield from derived.reservations(self._design(fit.series), fit._draws)
+    def reservations(self, fit: Any) -> Iterable[str]:
+        yield from super().reservations(fit)
+        yield from derived.reservations(self.model._design(fit.series), fit._draws)
 
-    def _params(self, series: Series, draws: Draws, ahead: Future) -> dict[str, Any]:
-        return future.parameters(self._design(series), draws, ahead)
+    def step_params(self, series: Series, draws: Draws, ahead: Future) -> dict[str, Any]:
+        return future.parameters(self.model._design(series), draws, ahead)
 
-    def _division(self, series: Series, params: Mapping[str, Any], ahead: Future) -> Any:
-        return future.BySource(self._design(series).takes, params, ahead.harvest)
+    def division(self, series: Series, params: Mapping[str, Any], ahead: Future) -> Any:
+        return future.BySource(self.model._design(series).takes, params, ahead.harvest)
 
-    def _shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
+    def shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
         return (len(RATES),)
 
-    def _assumptions(self, series: Series, draws: Draws, ahead: Future) -> list[str]:
-        return list(future.assumptions(self._design(series), ahead))
+    def assumptions(self, series: Series, draws: Draws, ahead: Future) -> list[str]:
+        return list(future.assumptions(self.model._design(series), ahead))
 
 
 @lru_cache(maxsize=8)

@@ -17,6 +17,7 @@ from sealbayes.models.integrated.equilibrium import reference_points
 from sealbayes.models.integrated.species import thin_priors
 from sealbayes.models.sampling import conflict
 from sealbayes.priors.bounded import uninformed
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -29,7 +30,7 @@ def solve(designs: Sequence[Any], settings: Settings, rng: np.random.Generator) 
     ]
     return solve_set(
         solved,
-        designs[0].spec._when_omitted,
+        interface(designs[0].spec).when_omitted,
         lambda best, draws: warnings(designs[best], draws),
         np.arange(settings.total),
         states=False,

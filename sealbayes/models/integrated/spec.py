@@ -156,10 +156,6 @@ class Spec(Model):
             raise InputError(f"A model takes up to {MAX_COVARIATES} covariates. Use fewer.")
         return {name: stated.get(name, sections.Covariate()) for name in used}
 
-    @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return list(self._drivers)
-
     def _sources(self) -> Iterator[tuple[str, Any]]:
         """Yield every section that reads a table or picks out animals, with its place."""
         yield from ((f"observations.{name}", own) for name, (_, own) in self._observed.items())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from sealbayes.models.joint.estimate import estimate
 from sealbayes.models.joint.inputs import gather
 from sealbayes.models.joint.spec import Spec
 from sealbayes.results.estimate import Estimate
+from sealbayes.results.interface import ModelInterface, interface, interface_class
 from sealbayes.results.joint_fit import JointFit, SiteCounts
 from sealbayes.results.protocol import Axis, Dimensions, Future, Paths, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, require_no_draws
@@ -58,11 +59,6 @@ class Joint(Spec):
     error, counted_share, fill
         As in `Gompertz`. One ``sigma_obs`` serves all sites.
     """
-
-    _kind: ClassVar[str] = "joint"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "ml")
-    _panels: ClassVar[tuple[str, ...]] = ("all",)
-    _needs_growth_cap: ClassVar[bool] = True
 
     def build(self, sites: Sites) -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
@@ -114,7 +110,7 @@ class Joint(Spec):
         JointFit or Estimate
             An `Estimate` for ``"ml"``, which names a site's own values as ``offset[site]``.
         """
-        require_choice("method", method, self._methods)
+        require_choice("method", method, interface(self).methods)
         options = draws, chains, tune, target_accept, seed
         model: Any = self
         result: JointFit | Estimate
@@ -135,51 +131,66 @@ class Joint(Spec):
         announce(result.diagnostics)
         return result
 
-    # The rest is the part of the PopulationModel protocol that a finished fit needs.
+    @staticmethod
+    def _interface_class() -> type[JointInterface]:
+        return JointInterface
+
+
+class JointInterface(ModelInterface):
+    """Where `Joint` departs from the defaults of its interface."""
+
+    model: Joint
+    kind = "joint"
+    methods = ("auto", "nuts", "ml")
+    panels = ("all",)
+    needs_growth_cap = True
 
     @property
-    def _covariate_columns(self) -> Sequence[str]:
-        return self.covariates
+    def covariates(self) -> Sequence[str]:
+        return self.model.covariates
 
-    def _describe(self) -> dict[str, Any]:
-        return {"density_dependent": self.density_dependent, "covariates": list(self.covariates)}
+    def table_columns(self) -> dict[str, Any]:
+        return {
+            "density_dependent": self.model.density_dependent,
+            "covariates": list(self.model.covariates),
+        }
 
-    def _dimensions(self, series: Any, draws: Draws) -> Dimensions:
+    def dimensions(self, series: Any, draws: Draws) -> Dimensions:
         sites = Axis("site", np.array(series.sites))
         by_site = {name: (sites,) for name, values in draws.items() if values.ndim == 2}
         return by_site | {"abundance": (Axis("year", series.years),)}
 
-    def _long_tailed(self) -> tuple[str, ...]:
+    def long_tailed(self) -> tuple[str, ...]:
         return ("equilibrium",)
 
-    def _when_omitted(self, parameter: str) -> float:
+    def when_omitted(self, parameter: str) -> float:
         return np.nan
 
-    def _by_site(self, series: SiteCounts, draws: Draws, seed: int) -> Callable[[int], Array]:
-        return states.by_site(Design.of(self, series), draws, seed)
+    def by_site(self, series: SiteCounts, draws: Draws, seed: int) -> Callable[[int], Array]:
+        return states.by_site(Design.of(self.model, series), draws, seed)
 
-    def _pointwise(self, series: SiteCounts, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        size, design = len(draws["r"]), Design.of(self, series)
+    def pointwise(self, series: SiteCounts, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        size, design = len(draws["r"]), Design.of(self.model, series)
         require_cells(size * series.count.size, "Draws x counts")
         animals_at = states.by_site(design, draws, int(rng.integers(2**31)))
         expected = np.empty((size, series.count.size))
         for site in range(design.log_share.size):
             own = series.count_site == site
             years = series.count_index[own] - series._span_of(site).start
-            expected[:, own] = self.counted_share * animals_at(site)[:, years]
+            expected[:, own] = self.model.counted_share * animals_at(site)[:, years]
         sigma_obs = draws.get("sigma_obs", np.zeros(size))
         return {"count": design.counts.pointwise(expected, sigma_obs[:, None], rng)}
 
-    def _scaled_counts(self, series: SiteCounts, draws: Draws, stage: str) -> ScaledCounts | None:
-        if self._pooled or not draws:
+    def scaled_counts(self, series: SiteCounts, draws: Draws, stage: str) -> ScaledCounts | None:
+        if self.model._pooled or not draws:
             return None
-        share = self.counted_share * np.median(draws["site_share"], axis=0)[series.count_site]
+        share = self.model.counted_share * np.median(draws["site_share"], axis=0)[series.count_site]
         se = None if np.isnan(series.se).all() else series.se / share
         return ScaledCounts(
             series.count_year, series.count / share, se, "Counts / their site's share"
         )
 
-    def _for_advice(self, fit: JointFit) -> Any:
+    def production_models(self, fit: JointFit) -> Any:
         """Scale each year's counts up to all sites, by the shares of those that were counted."""
         self._require_one_stock()
         sites: Any = fit.series
@@ -188,19 +199,22 @@ class Joint(Spec):
         count = np.bincount(at, sites.count) / np.bincount(at, share)
         whole = vars(sites) | {"count_year": years, "count": count, "se": np.nan * count}
         series = Series(**whole | {"_tables": {}})
-        models, series, notes = model_class("production")._standing_in_for(self, series)
+        production = interface_class(model_class("production"))
+        models, series, notes = production.standing_in_for(self.model, series)
         return models, series, (_SUMMED, *notes)
 
     def _require_one_stock(self) -> None:
-        if self._pooled:
+        if self.model._pooled:
             raise InputError(
                 "A pooled fit is of many populations, and has no one stock to project. Use the "
                 "fit of one site (--by without --joint), or --joint shared."
             )
 
-    def _simulate(self, series: SiteCounts, draws: Draws, future: Future) -> Paths:
+    def simulate(self, series: SiteCounts, draws: Draws, future: Future) -> Paths:
         self._require_one_stock()
-        ref = float(Design.of(self, series).ref[0])
-        whole = self._alone(density_dependent=self.density_dependent, ref=ref, error="estimated")
-        paths = whole._simulate(series, draws, future)
+        ref = float(Design.of(self.model, series).ref[0])
+        whole = self.model._alone(
+            density_dependent=self.model.density_dependent, ref=ref, error="estimated"
+        )
+        paths = interface(whole).simulate(series, draws, future)
         return paths._replace(notes=(_SUMMED, *paths.notes))

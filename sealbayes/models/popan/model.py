@@ -6,7 +6,7 @@ import itertools
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from sealbayes.models.popan.likelihood import Rates
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import Prior, PriorTable, as_prior
 from sealbayes.results.base import Replicates
+from sealbayes.results.interface import ModelInterface, interface
 from sealbayes.results.popan_fit import PopanFit
 from sealbayes.results.settings import Settings, random_stream, require_no_draws
 
@@ -65,12 +66,6 @@ class Popan(Options):
     entry: str | Sequence[str] | None = None
     likelihood: str = "full"
     priors: Mapping[str, Any] = field(default_factory=dict)
-
-    _kind: ClassVar[str] = "popan"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "ml", "nuts")
-    _panels: ClassVar[tuple[str, ...]] = ("all",)
-    _needs_growth_cap: ClassVar[bool] = False
-    _covariate_columns: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         require_choice("likelihood", self.likelihood, ("full", "conditional"))
@@ -198,13 +193,6 @@ class Popan(Options):
         return graph.build(data, self._all_priors, coords)
 
     @property
-    def _has_step(self) -> bool:
-        return False
-
-    def _replicates(self, data: Histories, rates: Draws, rng: np.random.Generator) -> Replicates:
-        return replicates(data, Rates(**rates), rng)
-
-    @property
     def _all_priors(self) -> dict[str, Bounded]:
         confined = {n: bounded(n, p, 0, 1) for n, p in self.priors.items() if isinstance(p, Prior)}
         return {name: prior for name, prior in confined.items() if isinstance(prior, Bounded)}
@@ -219,7 +207,7 @@ class Popan(Options):
         target_accept: float | None = None,
         seed: int | None = None,
     ) -> Settings:
-        require_choice("method", method, self._methods)
+        require_choice("method", method, interface(self).methods)
         if method == "nuts":
             if c_hat is not None:
                 raise InputError("c-hat belongs to maximum likelihood. Drop it, or use method ml.")
@@ -288,3 +276,25 @@ class Popan(Options):
             _curves=wanted.curves,
             **parts,
         )
+
+    @staticmethod
+    def _interface_class() -> type[PopanInterface]:
+        return PopanInterface
+
+
+class PopanInterface(ModelInterface):
+    """Where `Popan` departs from the defaults of its interface."""
+
+    model: Popan
+    kind = "popan"
+    methods = ("auto", "ml", "nuts")
+    panels = ("all",)
+    needs_growth_cap = False
+    covariates = ()
+
+    @property
+    def has_step(self) -> bool:
+        return False
+
+    def replicates(self, data: Histories, rates: Draws, rng: np.random.Generator) -> Replicates:
+        return replicates(data, Rates(**rates), rng)

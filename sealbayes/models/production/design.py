@@ -25,6 +25,7 @@ from sealbayes.models.counts.priors import EFFECT
 from sealbayes.models.production import priors
 from sealbayes.priors.bounded import Bounded, bounded, draw_priors, prior_quantile
 from sealbayes.priors.prior import Prior, normal_moments
+from sealbayes.results.interface import interface
 
 # Sampled in place of the capacity, so that the counts cannot seem to tell the counted share.
 LEVEL = "log_counted_capacity"
@@ -48,14 +49,14 @@ class Design(CountDesign):
         """Set a model against a series, or say why it cannot be."""
         span.require_years(series)
         counts, has_se = _counts(model, series)
-        covariates = model._covariates(series)[1]
+        covariates = interface(model).scaled_covariates(series)[1]
         parameters = _parameters(model, np.log(counts.positive), has_se)
         catch = np.zeros(series.years.size - 1) if series.catch is None else series.catch[:-1]
         bycatch = _bycatch(series, model.bycatch) if isinstance(model.bycatch, str) else None
         least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
         warnings = counts.warnings + covariates.warnings
         warnings += check_catches(series, counts.positive / least_share)
-        warnings += (*removals_left_out(series, model._removal_columns),)
+        warnings += (*removals_left_out(series, interface(model).removal_columns),)
         return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
 
     def first_state(self, xp: Any, values: Mapping[str, Any]) -> tuple[Any, float]:

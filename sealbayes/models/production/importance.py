@@ -12,6 +12,7 @@ from sealbayes.models.production.design import LEVEL, Design
 from sealbayes.models.sampling import at_scores, free
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
+from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics
 
@@ -25,7 +26,9 @@ def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator
     found = importance_sets.solve(targets, settings.total, series, insist, rng)
     best = max((s.log_evidence[0] for s in found if s.diagnostics.ok), default=-np.inf)
     # Minutes of NUTS would not mend removals that no stock could bear, and a warning names them.
-    hopeless = (growth := model._screen(series).growth) is not None and growth.is_impossible
+    hopeless = (
+        growth := interface(model).screen(series).growth
+    ) is not None and growth.is_impossible
     for at, solution in zip(jobs, found, strict=True):
         if not solution.diagnostics.ok and -np.inf < solution.log_evidence[0] < best - _NEGLIGIBLE:
             solution = replace(solution, diagnostics=Diagnostics())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from sealbayes.data.screening import FASTEST, Screening, left_open
 from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.models.base.year import Year
-from sealbayes.models.counts.model import CountModel
+from sealbayes.models.counts.model import CountInterface, CountModel
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.counts.priors import uncertain
 from sealbayes.models.counts.sets import solve
@@ -28,6 +28,7 @@ from sealbayes.models.production.stand_in import for_advice
 from sealbayes.priors.bounded import Bounded, checked_priors, prior_quantile
 from sealbayes.priors.prior import PriorOrValue, as_prior, normal_moments
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import StandIn, interface
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -81,10 +82,6 @@ class Production(CountModel):
     fill: str | None = None
 
     density_dependent, extra_shocks = True, 1
-    _kind: ClassVar[str] = "production"
-    _basis: ClassVar[str] = "production"
-    _takes_growth_cap: ClassVar[bool] = True
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts")
 
     def __post_init__(self) -> None:
         self._set(covariates=as_tuple(self.covariates), drift=require_flag("drift", self.drift))
@@ -113,7 +110,10 @@ class Production(CountModel):
     def name(self) -> str:
         """``production`` and the terms, joined by ``+``."""
         return "+".join(
-            ("production" if self._kind == "production" else type(self).__name__, *self.terms)
+            (
+                "production" if interface(self).kind == "production" else type(self).__name__,
+                *self.terms,
+            )
         )
 
     def subsets(self) -> list[Self]:
@@ -134,7 +134,7 @@ class Production(CountModel):
             It holds the parameters, ``abundance`` (animals) and any ``drift`` by ``year``, and
             the observed ``count``.
         """
-        design = Design.of(self, self._span(data))
+        design = Design.of(self, interface(self).covered(data))
         from sealbayes.models.production.graph import build
 
         return build(design)
@@ -161,8 +161,6 @@ class Production(CountModel):
         """Return the first of the state's two parts."""
         return state[0]
 
-    # The rest are shortcuts, and what a set of these models shares.
-
     @property
     def _prior_names(self) -> list[str]:
         names = [name for name in defaults.DEFAULTS if self.drift or name not in defaults.DRIFT]
@@ -179,68 +177,98 @@ class Production(CountModel):
         }
         return {name: prior for name, prior in found.items() if prior != _NEUTRAL[name]}
 
-    @property
-    def _removal_columns(self) -> Sequence[str]:
-        return [self.bycatch] if isinstance(self.bycatch, str) else []
-
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)
 
-    def _describe(self) -> dict[str, Any]:
-        return super()._describe() | {"drift": self.drift, "covariates": list(self.covariates)}
+    @staticmethod
+    def _interface_class() -> type[ProductionInterface]:
+        return ProductionInterface
 
-    def _observations(self, series: Series) -> object:
-        return compared(series, family_of(self, series))
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        sampled = (name for name in Design.of(self, series).parameters if name != LEVEL)
-        names = ["rmax", "capacity", "mnpl", *sampled, *["bycatch"] * isinstance(self.bycatch, str)]
+class ProductionInterface(CountInterface):
+    """Where `Production` departs from the defaults of its interface."""
+
+    model: Production
+    kind = "production"
+    basis = "production"
+    takes_growth_cap = True
+    methods = ("auto", "importance", "nuts")
+
+    @staticmethod
+    def standing_in_for(model: Any, series: Series) -> StandIn:
+        """Return the production models that advise in place of another model of these counts."""
+        return for_advice(Production, model, series)
+
+    @property
+    def removal_columns(self) -> Sequence[str]:
+        return [self.model.bycatch] if isinstance(self.model.bycatch, str) else []
+
+    def table_columns(self) -> dict[str, Any]:
+        return super().table_columns() | {
+            "drift": self.model.drift,
+            "covariates": list(self.model.covariates),
+        }
+
+    def observations(self, series: Series) -> object:
+        return compared(series, family_of(self.model, series))
+
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        sampled = (name for name in Design.of(self.model, series).parameters if name != LEVEL)
+        names = [
+            "rmax",
+            "capacity",
+            "mnpl",
+            *sampled,
+            *["bycatch"] * isinstance(self.model.bycatch, str),
+        ]
         return tuple(dict.fromkeys(names))
 
-    def _when_omitted(self, parameter: str) -> float:
+    def when_omitted(self, parameter: str) -> float:
         return 0.0 if parameter.startswith("beta_") or parameter == "drift" else np.nan
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Any]) -> Any:
-        return cls._with_every_term(models, drift=any(model.drift for model in models))
+    def enclosing(cls, models: Sequence[Any]) -> Any:
+        return cls.with_every_term(models, drift=any(model.drift for model in models))
 
     @classmethod
-    def _prior_weights(cls, models: Sequence[Any]) -> Array:
+    def prior_weights(cls, models: Sequence[Any]) -> Array:
         return sets.prior_weights(models)
 
     @classmethod
-    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
-        require_choice("method", settings.method, cls._methods)
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, cls.methods)
         return solve(models, series, settings, importance.ENGINE, sets.cautions)
 
     @property
-    def _typical_share(self) -> float:
+    def counted_share(self) -> float:
         return self._median("counted_share")
 
     def _median(self, name: str) -> float:
         """Return the prior median of the counted share or of a further removal."""
-        prior = self._uncertain.get(name, _NEUTRAL[name])
+        prior = self.model._uncertain.get(name, _NEUTRAL[name])
         own = prior if isinstance(prior, float) else Bounded(prior, *defaults.range_of(name))
         return float(prior_quantile(own, 0.5)[0])
 
-    def _screen(self, series: Series) -> Screening:
+    def screen(self, series: Series) -> Screening:
         landed = np.zeros(series.years.size) if series.catch is None else series.catch
-        yearly = series.covariate(self.bycatch) if isinstance(self.bycatch, str) else 1.0
+        yearly = (
+            series.covariate(self.model.bycatch) if isinstance(self.model.bycatch, str) else 1.0
+        )
         killed = landed * self._median("struck_and_lost") + yearly * self._median("bycatch")
-        return super()._screen(replace(series, catch=killed))
+        return super().screen(replace(series, catch=killed))
 
-    def _landed(self, fit: Any, killed: float) -> float:
+    def landed(self, fit: Any, killed: float) -> float:
         return float(np.median(_as_landed(fit._draws, killed)))
 
-    def _by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
+    def by_form(self, fit: Fit) -> dict[str, tuple[Fit, float]]:
         return {"production": (fit, 1.0)}
 
-    def _derived(self, fit: Fit) -> dict[str, Any]:
+    def derived(self, fit: Fit) -> dict[str, Any]:
         largest = np.median(fit._draws["abundance"], axis=0).max()
         return {"open": left_open(fit._draws["capacity"], largest)}
 
-    def _reservations(self, fit: Any) -> Iterable[str]:
-        if "bycatch" in fit._draws and not isinstance(self.bycatch, str):
+    def reservations(self, fit: Any) -> Iterable[str]:
+        if "bycatch" in fit._draws and not isinstance(self.model.bycatch, str):
             yield from sets.constant_bycatch(fit.series, fit._draws)
         if (rmax := np.median(fit._draws["rmax"])) > FASTEST:
             yield Finding(
@@ -249,21 +277,19 @@ class Production(CountModel):
                 "caution",
             )
 
-    _standing_in_for = classmethod(for_advice)
-
-    def _for_advice(self, fit: Fit) -> Any:
-        if self._kind != "production":
-            return super()._for_advice(fit)
+    def production_models(self, fit: Fit) -> Any:
+        if self.kind != "production":
+            return super().production_models(fit)
         return [member.model for member in fit._members], fit.series, ()
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         # In a set, the draws of a model without drift have no values of its parameters.
         absent = {name: np.nan_to_num(draws[name]) for name in defaults.DRIFT if name in draws}
         no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
         return no_drift | draws | absent | {"rmax": _within(draws["rmax"], future.max_growth)}
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        return [*super()._assumptions(series, draws, future), *self._removals(draws, future)]
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        return [*super().assumptions(series, draws, future), *self._removals(draws, future)]
 
     def _removals(self, draws: Draws, future: Future) -> Iterator[str]:
         if "bycatch" in draws:
@@ -279,7 +305,7 @@ class Production(CountModel):
                 f"A harvest is of animals landed. For each, about {killed:.3g} are killed.",
             )
 
-    def _yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
+    def yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
         rmax = _within(draws["rmax"], max_growth)
         surplus = dynamics.greatest_surplus(rmax, draws["capacity"], draws["shape"])

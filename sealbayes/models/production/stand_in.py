@@ -10,8 +10,8 @@ from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.production.sets import subsets
+from sealbayes.results.interface import StandIn, interface
 
-StandIn = tuple[list[Any], Series, tuple[str, ...]]
 # The options that are carried over, that have a warning of their own, or that only pick one
 # model of a set.
 _ACCOUNTED_FOR = {"covariates", "observation", "counted_share", "counted_share_cv", "fill", "error"}
@@ -25,9 +25,9 @@ def for_advice(production: Any, model: Any, series: Series) -> StandIn:
         observation = "negative-binomial"
     is_uncertain = hasattr(model, "counted_share_cv")
     own = production(
-        model._covariate_columns,
+        interface(model).covariates,
         observation=observation,
-        counted_share=model.counted_share if is_uncertain else model._typical_share,
+        counted_share=model.counted_share if is_uncertain else interface(model).counted_share,
         counted_share_cv=model.counted_share_cv if is_uncertain else None,
         fill=getattr(model, "fill", None),
     )

@@ -19,6 +19,7 @@ from sealbayes.models.counts.priors import EFFECT, uncertain
 from sealbayes.models.trend import priors
 from sealbayes.models.trend.counts import Errors, HeavyCounts
 from sealbayes.priors.bounded import bounded, draw_priors
+from sealbayes.results.interface import interface
 
 _RECENT_COUNTS = 3
 
@@ -40,7 +41,7 @@ class Design(CountDesign):
             table[name] = 0.0 if prior == 0 else bounded(name, prior, *priors.range_of(name))
         if share != 1:
             table["counted_share"] = bounded("counted_share", share, 0, 1)
-        covariates = model._covariates(series)[1]
+        covariates = interface(model).scaled_covariates(series)[1]
         return cls(model, series, HeavyCounts.of(series), covariates, table, covariates.warnings)
 
     @property

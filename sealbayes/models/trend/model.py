@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from statistics import NormalDist
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import sets
-from sealbayes.models.counts.model import CountModel
+from sealbayes.models.counts.model import CountInterface, CountModel
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.counts.priors import uncertain
 from sealbayes.models.covariates import checked_names
@@ -26,6 +26,7 @@ from sealbayes.models.trend import events, importance, priors
 from sealbayes.models.trend.design import Design, require_fittable
 from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import as_prior
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Paths, ScaledCounts
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -67,8 +68,6 @@ class Trend(CountModel):
     fill: str | None = None
 
     extra_shocks = 2
-    _kind: ClassVar[str] = "trend"
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "importance", "nuts")
 
     def __post_init__(self) -> None:
         what = "The first year of a new method"
@@ -87,7 +86,9 @@ class Trend(CountModel):
     @property
     def name(self) -> str:
         """``trend`` and the covariates, joined by ``+``."""
-        return "+".join(("trend" if self._kind == "trend" else type(self).__name__, *self.terms))
+        return "+".join(
+            ("trend" if interface(self).kind == "trend" else type(self).__name__, *self.terms)
+        )
 
     def subsets(self) -> list[Self]:
         """Return the model set: every choice of covariates."""
@@ -109,7 +110,7 @@ class Trend(CountModel):
             It holds the parameters, ``abundance`` (animals) and ``drift`` by ``year``, and the
             observed ``count``.
         """
-        design = self._design(self._span(data))
+        design = self._design(interface(self).covered(data))
         from sealbayes.models.trend.graph import build
 
         return build(design)
@@ -139,8 +140,6 @@ class Trend(CountModel):
         """Return the first of the state's two parts."""
         return state[0]
 
-    # The rest are shortcuts, and what a set of these models shares.
-
     @property
     def _method_names(self) -> list[str]:
         return [f"method_{year}" for year in self.method_changes]
@@ -149,97 +148,109 @@ class Trend(CountModel):
     def _prior_names(self) -> list[str]:
         return [*priors.DEFAULTS, *self._covariate_names, *self._method_names]
 
-    @property
-    def _advises_itself(self) -> bool:
-        return self._kind != "trend"
-
-    def _span(self, series: Series) -> Series:
-        series = super()._span(series)
-        require_fittable(self, series)
-        return series._allowing_for(self.method_changes)
-
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)
 
-    def _describe(self) -> dict[str, Any]:
-        return super()._describe() | {"covariates": list(self.covariates)}
+    @staticmethod
+    def _interface_class() -> type[TrendInterface]:
+        return TrendInterface
 
-    def _observations(self, series: Series) -> object:
+
+class TrendInterface(CountInterface):
+    """Where `Trend` departs from the defaults of its interface."""
+
+    model: Trend
+    kind = "trend"
+    methods = ("auto", "importance", "nuts")
+
+    @property
+    def advises_itself(self) -> bool:
+        return self.kind != "trend"
+
+    def covered(self, series: Series) -> Series:
+        series = super().covered(series)
+        require_fittable(self.model, series)
+        return series._allowing_for(self.model.method_changes)
+
+    def table_columns(self) -> dict[str, Any]:
+        return super().table_columns() | {"covariates": list(self.model.covariates)}
+
+    def observations(self, series: Series) -> object:
         # The chance of a zero beside densities of the rest is like no other model's likelihood.
         return (
             compared(series, "lognormal") if series.count.all() else ("zeros", compared(series, ""))
         )
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return tuple(self._design(series).parameters)
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        return tuple(self.model._design(series).parameters)
 
-    def _when_omitted(self, parameter: str) -> float:
+    def when_omitted(self, parameter: str) -> float:
         return 0.0 if parameter.startswith("beta_") else np.nan
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Any]) -> Any:
-        return cls._with_every_term(models)
+    def enclosing(cls, models: Sequence[Any]) -> Any:
+        return cls.with_every_term(models)
 
     @classmethod
-    def _solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
-        require_choice("method", settings.method, cls._methods)
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
+        require_choice("method", settings.method, cls.methods)
         return sets.solve(models, series, settings, importance.ENGINE, _cautions)
 
-    def _screen(self, series: Series) -> Screening:
+    def screen(self, series: Series) -> Screening:
         # The fit itself names slips and die-offs, and follows a fall or a rise.
         return Screening()
 
-    def _derived(self, fit: Any) -> dict[str, Any]:
-        return {"events": self._events(fit)}
+    def derived(self, fit: Any) -> dict[str, Any]:
+        return {"events": self.events(fit)}
 
-    def _events(self, fit: Any) -> list[dict[str, Any]]:
+    def events(self, fit: Any) -> list[dict[str, Any]]:
         model, _, draws = max(fit._by_model(), key=lambda own: own[1].size)
         return events.found(model._design(fit.series), draws)
 
-    def _left_out(self, series: Series, draws: Draws) -> Array:
-        return events.left_out(self._design(series), draws)
+    def left_out_density(self, series: Series, draws: Draws) -> Array:
+        return events.left_out(self.model._design(series), draws)
 
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
-        seen = super()._scaled_counts(series, draws, stage)
-        if seen is None or not self.method_changes:
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
+        seen = super().scaled_counts(series, draws, stage)
+        if seen is None or not self.model.method_changes:
             return seen
-        factor = np.exp(-np.median(self._design(series).offsets(draws), axis=0))
+        factor = np.exp(-np.median(self.model._design(series).offsets(draws), axis=0))
         se = None if seen.se is None else seen.se * factor
         label = f"{seen.label}, as by the latest method"
         return seen._replace(animals=seen.animals * factor, se=se, label=label)
 
-    def _for_advice(self, fit: Any) -> Any:
-        models, series, notes = super()._for_advice(fit)
-        if not self.method_changes:
+    def production_models(self, fit: Any) -> Any:
+        models, series, notes = super().production_models(fit)
+        if not self.model.method_changes:
             return models, series, notes
-        factor = np.exp(-np.median(self._design(series).offsets(fit._draws), axis=0))
+        factor = np.exp(-np.median(self.model._design(series).offsets(fit._draws), axis=0))
         series = replace(series, count=series.count * factor, se=series.se * factor)
         scaled = Finding("counts_rescaled", "The earlier counts were scaled to the latest method.")
         return models, series, (*notes, scaled)
 
-    def _reservations(self, fit: Any) -> Iterable[str]:
+    def reservations(self, fit: Any) -> Iterable[str]:
         yield Finding(
             "trend_basis",
             "The trend model knows nothing of what a stock can yield. Use the basis 'production'.",
             "caution",
         )
 
-    def _simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
+    def simulate(self, series: Series, draws: Draws, future: Future) -> Paths:
         # The growth that was seen is already net of the last year's catch, as of the others.
         net = None if series.catch is None else 0 * series.catch
-        return super()._simulate(replace(series, catch=net), draws, future)
+        return super().simulate(replace(series, catch=net), draws, future)
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        said = super()._assumptions(series, draws, future)
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        said = super().assumptions(series, draws, future)
         if future.harvest is not None and series.catch is not None:
             text = "Each harvest comes on top of past hunting, which the trend takes to go on."
             said.append(Finding("harvest_on_top", text))
         return said
 
-    def _regions(self, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
+    def regions(self, sites: Any, years: Array, draws: int, rng: np.random.Generator) -> Any:
         from sealbayes.models.trend.regions import share
 
-        return share(self, sites, years, draws, rng)
+        return share(self.model, sites, years, draws, rng)
 
 
 def _score(chance: Array) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from sealbayes.dynamics.harvest import Division, Stages
 from sealbayes.dynamics.two_sex import COUNTED, Cycle, advance
 from sealbayes.inference.averaging import fit_by
 from sealbayes.inference.solutions import merge
+from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import require_alike
 from sealbayes.models.two_sex import posterior, states, theory
@@ -28,6 +29,7 @@ from sealbayes.models.two_sex.estimate import estimate
 from sealbayes.models.two_sex.spec import GENERALISED, MATING_PARAMETERS, MATINGS, Spec
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream, resolve_seed
 from sealbayes.results.solution import Solution
@@ -80,11 +82,6 @@ class TwoSex(Spec):
         Their yearly chance to survive and become adult. By default it follows from those two and
         the growth rate.
     """
-
-    _kind: ClassVar[str] = "two-sex"
-    _builds_from_step: ClassVar[bool] = False
-    _methods: ClassVar[tuple[str, ...]] = ("auto", "nuts", "ml")
-    _panels: ClassVar[tuple[str, ...]] = SEX_STAGES
 
     def subsets(self) -> list[Self]:
         """Return the model set: all six mating functions if this one is the generalised mean."""
@@ -163,12 +160,6 @@ class TwoSex(Spec):
             An `Estimate` for ``"ml"``.
         """
         return fit_by(self, counts, method, draws, chains, tune, target_accept, seed)
-
-    def _estimate(self, series: StageCounts) -> dict[str, Any]:
-        if self.form == "state-space":
-            raise InputError("Method ml fits the process form alone. Use method nuts.")
-        design = Design.of(self, scored(self, series, "process"), "process")
-        return {"series": design.data} | estimate(design)
 
     def equilibrium(self, **values: float) -> pd.Series:
         """Return the growth and structure that constant vital rates lead to.
@@ -277,37 +268,55 @@ class TwoSex(Spec):
     def _design(self, series: Series) -> Design:
         return Design.of(self, scored(self, series))
 
-    # The rest is the PopulationModel protocol.
+    @staticmethod
+    def _interface_class() -> type[TwoSexInterface]:
+        return TwoSexInterface
 
-    def _describe(self) -> dict[str, Any]:
-        return {"density_dependent": False, "mating": self.mating}
 
-    def _span(self, series: Series) -> Series:
-        return scored(self, series)
+class TwoSexInterface(StockInterface):
+    """Where `TwoSex` departs from the defaults of its interface."""
 
-    def _observations(self, series: Series) -> object:
-        data = scored(self, series)
+    model: TwoSex
+    kind = "two-sex"
+    builds_from_step = False
+    methods = ("auto", "nuts", "ml")
+    panels = SEX_STAGES
+
+    def point_estimate(self, series: StageCounts) -> dict[str, Any]:
+        if self.model.form == "state-space":
+            raise InputError("Method ml fits the process form alone. Use method nuts.")
+        design = Design.of(self.model, scored(self.model, series, "process"), "process")
+        return {"series": design.data} | estimate(design)
+
+    def table_columns(self) -> dict[str, Any]:
+        return {"density_dependent": False, "mating": self.model.mating}
+
+    def covered(self, series: Series) -> Series:
+        return scored(self.model, series)
+
+    def observations(self, series: Series) -> object:
+        data = scored(self.model, series)
         # Only the state-space form scores the first years.
         return (
-            form_of(self, data),
+            form_of(self.model, data),
             data.years[0],
             data._grid("scored").tobytes(),
             np.nan_to_num(counts_of(data)).tobytes(),
         )
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return tuple(self._design(series).names())
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        return tuple(self.model._design(series).names())
 
-    def _long_tailed(self) -> tuple[str, ...]:
+    def long_tailed(self) -> tuple[str, ...]:
         return ("mating_exponent",)
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         require_alike(models, ("form", "harem_size", *Cycle._fields))
         return max(models, key=lambda model: model.mating == GENERALISED)
 
     @classmethod
-    def _solve(cls, models: Sequence[Self], series: Series, settings: Settings) -> Solution:
+    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, ("auto", "nuts"))
         families: dict[Any, list[int]] = {}
         for at, model in enumerate(models):
@@ -323,20 +332,20 @@ class TwoSex(Spec):
             (own, posterior.solve([designs[at] for at in own], settings, rng))
             for own in families.values()
         ]
-        return merge(parts, models[0]._when_omitted)
+        return merge(parts, interface(models[0]).when_omitted)
 
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
         size = len(draws["growth_rate"])
         own = {n: v for n, v in draws.items() if n not in ("stages", "scores", "earlier_pups")}
-        return own | posterior.named(self._design(series), draws, size)[1]
+        return own | posterior.named(self.model._design(series), draws, size)[1]
 
-    def _pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
-        return posterior.pointwise(self._design(series), draws, rng)
+    def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
+        return posterior.pointwise(self.model._design(series), draws, rng)
 
-    def _scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
+    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
         if stage not in SEX_STAGES:
             return None
-        design = self._design(series)
+        design = self.model._design(series)
         factor = float(np.median(design.expansion(draws))) if stage == "subadult_males" else 1.0
         label = "Counts" + f" x {factor:.2f} for those at sea" * (factor != 1)
         counts, predicted = factor * design.data._grid(stage).sum(axis=1), None
@@ -348,17 +357,17 @@ class TwoSex(Spec):
             )
         return ScaledCounts(series.years, counts, None, label, predicted)
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        return draws | {"design": self._design(series)}
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        return draws | {"design": self.model._design(series)}
 
-    def _shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
+    def shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
         return len(SEX_STAGES), params["design"].usual_harem.size
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         message = "The two-sex model has no fleets or pup rate: divide its harvest by stages."
         return Division(refused=dict.fromkeys(("fleets", "pup_rate"), message))
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         mating = states.rates_of(draws).mating
         needless = np.mean((mating.one_sex > 0) | (mating.side > 0))
         if future.harvest is None or needless <= 0.01:

@@ -18,6 +18,7 @@ from sealbayes.models.two_sex.design import PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
 from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS
 from sealbayes.priors.densities import normal
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
@@ -74,7 +75,7 @@ def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generato
         yield from misfit.warning(design, draws, states.surprises(design, draws))
         yield from conflict(design.parameters, parameters[best])
 
-    return solve_set(parts, whole.spec._when_omitted, warn, np.arange(settings.total))
+    return solve_set(parts, interface(whole.spec).when_omitted, warn, np.arange(settings.total))
 
 
 def pointwise(design: Design, draws: Draws, rng: np.random.Generator) -> Pointwise:

@@ -9,10 +9,10 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_cells
 from sealbayes.dynamics.harvest import is_plain_rate
-from sealbayes.models.base.model import OWN_KIND
 from sealbayes.models.weddell_harvest import classical
 from sealbayes.models.weddell_harvest.spec import Spec
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.protocol import Future, HarvestRule, Split
 
 RISK_YEARS = 100
@@ -63,7 +63,9 @@ def risks(
     require_cells(draws["msy"].size * years, "Draws x years")
     rows = []
     for quota in quotas or _usual_quotas(draws):
-        paths = spec._simulate(fit.series, draws, Future(years, _fixed(quota), {}, None, fit.seed))
+        paths = interface(spec).simulate(
+            fit.series, draws, Future(years, _fixed(quota), {}, None, fit.seed)
+        )
         least = paths.abundance.min(axis=1)
         events = {
             "p_above_msy": quota > draws["msy"],
@@ -99,7 +101,7 @@ def harvest_notes(spec: Spec, draws: Draws, harvest: HarvestRule) -> Iterator[st
             "pup_share_assumed",
             f"The catch is all {spec.harvest}, as in the model. Set it with --pup-share.",
         )
-    if spec._kind == OWN_KIND:
+    if interface(spec).kind == CUSTOM:
         yield Finding(
             "msy_of_other_step",
             "The fit's equilibrium and MSY are those of the package's own step.",

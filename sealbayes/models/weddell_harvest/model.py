@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from sealbayes.data.series import Series
 from sealbayes.dynamics import weddell_harvest as dynamics
 from sealbayes.dynamics.harvest import OLDER, PUPS, Division, is_plain_rate
 from sealbayes.inference.averaging import fit_one
-from sealbayes.models.ages.females import LAST_FEMALE
+from sealbayes.models.ages.females import LAST_FEMALE, FemalesInterface
 from sealbayes.models.base.graph import Graph
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import require_alike
@@ -36,6 +36,7 @@ from sealbayes.models.weddell_harvest.spec import (
     free_names,
 )
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -82,12 +83,6 @@ class WeddellHarvest(Spec):
         and ``max_survival`` and ``max_fecundity``, the peaks to which the schedules are scaled.
         The default priors are centred on the options above.
     """
-
-    _kind: ClassVar[str] = "weddell-harvest"
-    _builds_from_step: ClassVar[bool] = False
-    _by_age: ClassVar[tuple[str, ...]] = ("numbers_at_age",)
-    _methods: ClassVar[tuple[str, ...]] = ("auto",)
-    _panels: ClassVar[tuple[str, ...]] = ("all",)
 
     @classmethod
     def case(cls, number: int, **options: Any) -> Self:
@@ -249,7 +244,9 @@ class WeddellHarvest(Spec):
             ``mean_age``; and ``msy`` and ``msy_population`` in females, with ``msy_rate``, the
             share of the pups or adults that the MSY takes. Year 0 is the unhunted equilibrium.
         """
-        return fit_one(self, self._span(None), Settings.checked("auto", draws, chains, seed=seed))
+        return fit_one(
+            self, interface(self).covered(None), Settings.checked("auto", draws, chains, seed=seed)
+        )
 
     @staticmethod
     def harvest_risk(fit: Fit, quotas: Any = None, years: int = RISK_YEARS) -> pd.DataFrame:
@@ -287,16 +284,32 @@ class WeddellHarvest(Spec):
             self, pup_survival=pup_survival, adult_survival=adult_survival, priors=priors
         )
 
-    def _derived(self, fitted: Fit) -> dict[str, Any]:
-        return derived_quantities(self, fitted)
+    @staticmethod
+    def _interface_class() -> type[WeddellHarvestInterface]:
+        return WeddellHarvestInterface
 
-    # The rest is the PopulationModel protocol.
 
-    def _describe(self) -> dict[str, Any]:
-        forms = {"pup_survival": self.pup_survival, "adult_survival": self.adult_survival}
-        return {"density_dependent": self.density_dependent} | forms
+class WeddellHarvestInterface(FemalesInterface):
+    """Where `WeddellHarvest` departs from the defaults of its interface."""
 
-    def _span(self, series: Series | None) -> Series:
+    model: WeddellHarvest
+    kind = "weddell-harvest"
+    builds_from_step = False
+    by_age = ("numbers_at_age",)
+    methods = ("auto",)
+    panels = ("all",)
+
+    def derived(self, fitted: Fit) -> dict[str, Any]:
+        return derived_quantities(self.model, fitted)
+
+    def table_columns(self) -> dict[str, Any]:
+        forms = {
+            "pup_survival": self.model.pup_survival,
+            "adult_survival": self.model.adult_survival,
+        }
+        return {"density_dependent": self.model.density_dependent} | forms
+
+    def covered(self, series: Series | None) -> Series:
         if series is None:
             title, none = "Weddell seal females: the priors alone", frozen([])
             return Series(frozen([0], int), frozen([], int), none, none, None, {}, "no data", title)
@@ -304,14 +317,14 @@ class WeddellHarvest(Spec):
             raise InputError("The Weddell harvest model runs on its priors alone: give it no data.")
         return series
 
-    def _observations(self, series: Series) -> object:
+    def observations(self, series: Series) -> object:
         return None
 
-    def _parameter_names(self, series: Series) -> tuple[str, ...]:
-        return (*self._free, *posterior.DERIVED)
+    def parameter_names(self, series: Series) -> tuple[str, ...]:
+        return (*self.model._free, *posterior.DERIVED)
 
     @classmethod
-    def _enclosing(cls, models: Sequence[Self]) -> Self:
+    def enclosing(cls, models: Sequence[Any]) -> Any:
         require_alike(models, (*AGE_OPTIONS, "harvest", "compensation"))
         # A draw's own constants say which curves act on it, so any form will do for each term.
         forms = (
@@ -320,35 +333,37 @@ class WeddellHarvest(Spec):
         )
         return models[0]._with(*forms)
 
-    def _solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
-        return posterior.solve(self, settings, rng)
+    def solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
+        return posterior.solve(self.model, settings, rng)
 
-    def _graph(self, series: Series) -> Graph:
-        return Graph(self.name, self.build(), series)
+    def graph(self, series: Series) -> Graph:
+        return Graph(self.model.name, self.model.build(), series)
 
-    def _from_graph(self, series: Series, draws: Draws) -> Draws:
+    def from_graph(self, series: Series, draws: Draws) -> Draws:
         # The graph's years are a projection, and a fit holds the unhunted equilibrium alone.
         scalars = {name: values for name, values in draws.items() if values.ndim == 1}
         return scalars | posterior._implied(
-            self, {name: draws[name] for name in self._all_priors()}
+            self.model, {name: draws[name] for name in self.model._all_priors()}
         )
 
-    def _params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
-        return draws | {"life": self._life(np, draws)}
+    def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
+        return draws | {"life": self.model._life(np, draws)}
 
-    def _division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
+    def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         message = (
             "The Weddell harvest model has no fleets or stages: divide its catch between pups and "
             "adults with pup_share."
         )
-        division = Division(dict.fromkeys(("fleets", "stages"), message), self._pup_share)
+        division = Division(dict.fromkeys(("fleets", "stages"), message), self.model._pup_share)
         if future.harvest is None or is_plain_rate(future.harvest):
             return division
         adults = partial(dynamics.adults_killed, np, params["life"])
         return division._replace(within={OLDER: adults})
 
-    def _assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
-        return [] if future.harvest is None else list(harvest_notes(self, draws, future.harvest))
+    def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
+        return (
+            [] if future.harvest is None else list(harvest_notes(self.model, draws, future.harvest))
+        )
 
 
 def _yearly(years: int | None, quota: Any) -> Array:
