@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_SEAL = b"sealbayes sha256 "
+_CHECKSUM_MARK = b"sealbayes sha256 "
 
 
 def _is_writable(folder: str) -> bool:
@@ -14,7 +14,7 @@ def _is_writable(folder: str) -> bool:
     path = Path(os.path.expanduser(folder))
     if not path.is_absolute():
         return not folder.startswith("~")
-    nearest = next((own for own in (path, *path.parents) if os.path.exists(own)), path)
+    nearest = next((parent for parent in (path, *path.parents) if os.path.exists(parent)), path)
     return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
 
 
@@ -71,7 +71,7 @@ def use_writable_caches() -> None:
 
 @cache
 def rebuild_damaged_code() -> None:
-    """Have Numba compile again whatever it cannot load from its cache, or from PyTensor's.
+    """Make Numba recompile whatever it cannot load from its cache, or from PyTensor's.
 
     Numba has no setting for this, so three of its methods are wrapped.
     """
@@ -83,18 +83,19 @@ def rebuild_damaged_code() -> None:
     dump, load_data = IndexDataCacheFile._dump, IndexDataCacheFile._load_data
     load_overload = Cache.load_overload
 
-    def seal(content: bytes) -> bytes:
-        return _SEAL + hashlib.sha256(content).digest()
+    def checksum(content: bytes) -> bytes:
+        return _CHECKSUM_MARK + hashlib.sha256(content).digest()
 
-    def sealed(self: Any, value: Any) -> bytes:
+    def dump_with_checksum(self: Any, value: Any) -> bytes:
         # Other programs share the cache, and unpickling ignores what follows the pickle.
         content = dump(self, value)
-        return content + seal(content)
+        return content + checksum(content)
 
-    def checked(self: Any, name: str) -> Any:
+    def load_if_intact(self: Any, name: str) -> Any:
         # Damaged machine code would unpickle, and then crash the process.
-        content, size = Path(self._data_path(name)).read_bytes(), len(seal(b""))
-        if content[-size:].startswith(_SEAL) and content[-size:] != seal(content[:-size]):
+        content, size = Path(self._data_path(name)).read_bytes(), len(checksum(b""))
+        ending = content[-size:]
+        if ending.startswith(_CHECKSUM_MARK) and ending != checksum(content[:-size]):
             raise ValueError("The seal differs.")
         return load_data(self, name)
 
@@ -102,7 +103,7 @@ def rebuild_damaged_code() -> None:
     def say_once() -> None:
         logging.getLogger(__name__).info("The compile cache is damaged, and is being rebuilt.")
 
-    def loaded(self: Any, *arguments: Any) -> Any:
+    def load_or_flush(self: Any, *arguments: Any) -> Any:
         try:
             return load_overload(self, *arguments)
         # Unpickling damaged bytes can raise any error.
@@ -115,9 +116,9 @@ def rebuild_damaged_code() -> None:
             return None
 
     for owner, name, method in (
-        (IndexDataCacheFile, "_dump", sealed),
-        (IndexDataCacheFile, "_load_data", checked),
-        (Cache, "load_overload", loaded),
+        (IndexDataCacheFile, "_dump", dump_with_checksum),
+        (IndexDataCacheFile, "_load_data", load_if_intact),
+        (Cache, "load_overload", load_or_flush),
     ):
         setattr(owner, name, method)
 

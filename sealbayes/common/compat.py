@@ -46,8 +46,8 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
 
     # A tree would take a slash, as in a parameter named after a user's region, for a path.
     renamed = {
-        name: own.rename({key: safe_name(key) for key in own.variables if "/" in key})
-        for name, own in groups.items()
+        name: dataset.rename({key: safe_name(key) for key in dataset.variables if "/" in key})
+        for name, dataset in groups.items()
     }
     return xarray.DataTree.from_dict(renamed)
 
@@ -94,7 +94,7 @@ def python_mode() -> Any:
 
 
 def shape_mode() -> Any:
-    """Return such a mode in which a shape is inferred, so that nothing is drawn to find it."""
+    """Return a `python_mode` that infers shapes, so that no random value is drawn to find one."""
     return python_mode().including("ShapeOpt", "local_shape_to_shape_i", "specialize")
 
 
@@ -143,10 +143,10 @@ def compiled_density(compiled: Any) -> Callable[[Array], tuple[float, Array]]:
 def nutpie_model(
     density: Any, expand: Any, data: Array, size: int, start: Callable[[int], Array]
 ) -> Any:
-    """Wrap two C functions as nutpie wraps those of a `pm.Model`, which keeps no variable.
+    """Return a nutpie model made of two C functions. Its trace holds no named variable.
 
-    Its public entry takes Python functions, whose calls cost as much as a gradient and hold up the
-    other chains.
+    nutpie's public interface takes Python functions, whose calls cost as much as a gradient and
+    block the other chains.
     """
     from nutpie.compile_pymc import CompiledPyMCModel
 

@@ -13,7 +13,7 @@ OTHER = "other"
 
 
 class Finding(str):
-    """A warning. It is its own text, and programs tell it by its code.
+    """A warning: a string that also carries a code, by which programs identify it.
 
     Attributes
     ----------

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Name the first few items, and count the rest."""
     texts = [str(item)[:60] for item in items]
-    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
+    shown = ", ".join(texts[:most])
+    return f"{shown} and {len(texts) - most:,} more" if len(texts) > most else shown
 
 
 def year_name(year: int) -> str:

@@ -6,14 +6,14 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import TypeVar
 
 Item = TypeVar("Item")
-# Quick work shows nothing.
+# Seconds before the first line of a log, and between later ones.
 _PATIENCE = 1.0
 _LOG_EVERY = 10.0
 _open: list[str] = []
 
 
 def progress(items: Iterable[Item], label: str, total: int) -> Generator[Item, None, None]:
-    """Yield the items. A terminal gets a bar, and a log a line now and then; nested work none."""
+    """Yield the items, with a bar on a terminal or else log lines. Nested calls show nothing."""
     if _open:
         yield from items
         return

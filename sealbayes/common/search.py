@@ -12,7 +12,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def bisect(holds: Callable[[Any], Array], low: Any, high: Any, halvings: int) -> Array:
-    """Return the last point found at which a condition holds, given that it fails from some on."""
+    """Return the highest point found at which a condition holds. It must fail at all above."""
     width = high - low
     for halving in range(1, halvings + 1):
         middle = low + width * 0.5**halving

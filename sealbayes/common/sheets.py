@@ -36,7 +36,9 @@ Blocks = Iterator[str | Sheet]
 
 def sheet(title: str, rows: Iterable[Mapping[Any, Any]], columns: Columns) -> Sheet:
     """Return some columns of some rows. Text stays as it is, and a missing value is a dash."""
-    specs = {key: (own, "") if isinstance(own, str) else own for key, own in columns.items()}
+    specs = {
+        key: (column, "") if isinstance(column, str) else column for key, column in columns.items()
+    }
     cells = [[_cell(row.get(key), style) for key, (_, style) in specs.items()] for row in rows]
     of_words = [at for at, (_, style) in enumerate(specs.values()) if style == WORDS]
     return Sheet(title, [heading for heading, _ in specs.values()], cells, of_words)
@@ -96,7 +98,7 @@ def animals(result: Result) -> Blocks:
     whole, stages = result["abundance"], result.get("stages", {})
     centre, years = "median" if "median" in whole else "estimate", whole["year"]
     rows = [
-        at(whole, i) | {name: own[centre][i] for name, own in stages.items()}
+        at(whole, i) | {name: stage[centre][i] for name, stage in stages.items()}
         for i, year in enumerate(years)
         if i in (0, len(years) - 1) or not year % 10
     ]

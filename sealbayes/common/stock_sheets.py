@@ -16,10 +16,11 @@ def sheets(result: Result) -> Blocks:
     """Yield any regions, how many observations the fit's bands hold, and the reference points."""
     if regions := result.get("regions"):
         rows = [
-            {"name": name} | rounded_band(at(own, -1), headcount) for name, own in regions.items()
+            {"name": name} | rounded_band(at(region, -1), headcount)
+            for name, region in regions.items()
         ]
         yield sheet(f"Animals by region in {rows[0]['year']}", rows, {"name": "region"} | BAND)
-    if rows := [_tally(name, own) for name, own in result.get("observations", {}).items()]:
+    if rows := [_tally(name, table) for name, table in result.get("observations", {}).items()]:
         columns = {"name": "observation", "kind": ("kind", WORDS), "years": "years"}
         counts = {"items": "items", "inside": "in their 95% band"}
         yield sheet("Fit to the observations", rows, columns | counts)
@@ -34,8 +35,8 @@ def sheets(result: Result) -> Blocks:
     yield sheet(title, rows, {"name": "quantity", centre: centre} | LIMITS)
 
 
-def _tally(name: str, own: Result) -> Result:
-    bands = zip(own["lower"], own["observed"], own["upper"], strict=True)
-    inside = [low <= seen <= high for low, seen, high in bands]
-    years = "-".join(map(str, sorted({min(own["year"]), max(own["year"])})))
-    return own | {"name": name, "years": years, "items": len(inside), "inside": sum(inside)}
+def _tally(name: str, table: Result) -> Result:
+    bands = zip(table["lower"], table["observed"], table["upper"], strict=True)
+    inside = [low <= observed <= high for low, observed, high in bands]
+    years = "-".join(map(str, sorted({min(table["year"]), max(table["year"])})))
+    return table | {"name": name, "years": years, "items": len(inside), "inside": sum(inside)}

@@ -18,7 +18,9 @@ def trials_sheet(title: str, trials: list[Result]) -> Sheet:
 
 def catch_curve_sheets(result: Result) -> Blocks:
     """Yield the test of recruitment, the classical rates and the posterior."""
-    ages = f"{result['first_age']}-{result['last_age']}{'+' * result['plus_group']}"
+    ages = f"{result['first_age']}-{result['last_age']}"
+    if result["plus_group"]:
+        ages += "+"
     yield f"{result['source']}: {result['animals']:,} animals aged {ages}"
     yield trials_sheet("Test of full recruitment, at 5%", result["trials"])
     rows = [

@@ -26,6 +26,7 @@ SCALARS = (
 )
 # Printed survivals are rounded, so a column may sum to a little over 1.
 _ROUNDING = 0.002
+# Growth rates within this relative difference count as equal.
 _TIE = 1e-9
 
 
@@ -282,9 +283,12 @@ def _dominant_eigen(
     for rows in map(np.array, alike.values()):
         arcs = stack[rows[0]] > 0
         reach = _reach(arcs)
-        loops = np.unique(reach & reach.T, axis=0)
-        # Loop by loop, since a repeated eigenvalue of the whole is found to few digits.
-        spectra = [np.linalg.eigvals(stack[np.ix_(rows, loop, loop)]) for loop in loops]
+        components = np.unique(reach & reach.T, axis=0)
+        # One strongly connected component at a time: a repeated eigenvalue of the whole matrix
+        # would be found to few digits.
+        spectra = [
+            np.linalg.eigvals(stack[np.ix_(rows, component, component)]) for component in components
+        ]
         rates = np.column_stack([values.real.max(axis=1) for values in spectra])
         growth[rows] = rates.max(axis=1)
         if not rates.any():
@@ -310,13 +314,13 @@ def _dominant_eigen(
                 )
             )
         for position in np.flatnonzero(leads[single].any(axis=0)):
-            loop, own = loops[position], rows[single & leads[:, position]]
-            fed, feeds = reach[:, loop.argmax()], reach[loop.argmax()]
-            shares = _vector(stack[own], fed)
-            values = _vector(stack[own].transpose(0, 2, 1), feeds)
-            right[own] = shares / shares.sum(axis=1, keepdims=True)
-            left[own] = values / values[:, [feeds.argmax()]]
-            notes += _remarks(np.array(stages), arcs, loop, fed, feeds)
+            component, draws = components[position], rows[single & leads[:, position]]
+            fed, feeds = reach[:, component.argmax()], reach[component.argmax()]
+            shares = _vector(stack[draws], fed)
+            values = _vector(stack[draws].transpose(0, 2, 1), feeds)
+            right[draws] = shares / shares.sum(axis=1, keepdims=True)
+            left[draws] = values / values[:, [feeds.argmax()]]
+            notes += _remarks(np.array(stages), arcs, component, fed, feeds)
     return growth, right, left, damping
 
 
@@ -346,9 +350,9 @@ def _period(arcs: Array) -> int:
     return int(np.gcd.reduce(depth[origin] + 1 - depth[to]))
 
 
-def _remarks(stages: Array, arcs: Array, loop: Array, fed: Array, feeds: Array) -> list[str]:
+def _remarks(stages: Array, arcs: Array, component: Array, fed: Array, feeds: Array) -> list[str]:
     def named(chosen: Array) -> str:
-        return ", ".join(stages[chosen][:6]) + ", ..." * int(chosen.sum() > 6)
+        return ", ".join(stages[chosen][:6]) + (", ..." if chosen.sum() > 6 else "")
 
     remarks: list[str] = []
     if not feeds.all():
@@ -363,11 +367,11 @@ def _remarks(stages: Array, arcs: Array, loop: Array, fed: Array, feeds: Array) 
         remarks.append(
             Finding(
                 "matrix_reducible",
-                f"The matrix is reducible. The growth rate is that of {named(loop)} alone, and "
-                f"these classes dwindle to no share of the stable population: {named(~fed)}.",
+                f"The matrix is reducible. The growth rate is that of {named(component)} alone, "
+                f"and these classes dwindle to no share of the stable population: {named(~fed)}.",
             )
         )
-    if (period := _period(arcs[np.ix_(loop, loop)])) > 1:
+    if (period := _period(arcs[np.ix_(component, component)])) > 1:
         remarks.append(
             Finding(
                 "matrix_imprimitive",

@@ -13,7 +13,7 @@ import numpy as np
 
 from sealbayes.dynamics.harvest import OLDER, PUPS
 
-# The age of whelping answers to the stock of this many years before.
+# The age of whelping depends on the stock of this many years before.
 WHELPING_LAG = 5
 # In a fit, a catch that leaves less than this share is eased so that some animals remain.
 LEAST_LEFT = 0.05
@@ -24,7 +24,7 @@ TRACE = 1e-6
 
 
 class Stock(NamedTuple):
-    """The animals just before whelping, and the past sizes that feedbacks answer to.
+    """The animals just before whelping, and the past sizes that the feedbacks depend on.
 
     `earlier` (lag, ...) is the number aged 1+ in each of the five years before, the latest first.
     `adults` is the number aged 2+ a year before.
@@ -181,7 +181,7 @@ class KnownCatch:
 
 def share_left(xp: Any, rate: Any) -> Any:
     """Return the share that a recorded catch leaves, given its ratio to the animals present."""
-    # A sampler cannot cross a cliff, so the share left bends smoothly towards 0.
+    # A hard limit would stop the sampler, so the share left tends smoothly to 0.
     eased = LEAST_LEFT**2 / xp.maximum(2 * LEAST_LEFT - 1 + rate, LEAST_LEFT)
     return xp.maximum(1 - rate, eased)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-# Growth of -exp(200) empties a stock as surely as any, and its square does not overflow.
+# A growth of -exp(200) already empties any stock, and its square does not overflow.
 LARGEST_EXPONENT = 200.0
 # An explosive draw would otherwise overflow, and spoil the quantiles.
 LARGEST_LOG = 600.0

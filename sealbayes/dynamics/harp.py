@@ -14,7 +14,7 @@ LOGITS_PER_DEGREE = 1.35 / OGIVE_SLOPE
 
 
 class Response(NamedTuple):
-    """A rate that answers to a stock size, with a `level` and a `slope` at the `pivot` size.
+    """A rate that depends on a stock size, with a `level` and a `slope` at the `pivot` size.
 
     It is a line cut off at its bounds or, if `smooth`, a logistic curve in log size that has the
     same tangent at the pivot. Sizes are in millions.
@@ -51,8 +51,8 @@ def ogive(xp: Any, years_past_mean: Any, slope: Any, smooth: bool) -> Any:
 class Feedbacks(NamedTuple):
     """One year's vital rates of a harp seal stock: a `Life` for `dynamics.ages`.
 
-    Pregnancy answers to last year's animals aged 2+, the mean age of whelping to those aged 1+
-    five years before, and pup mortality to this year's escapement. `pregnancy_effect` adds to
+    Pregnancy depends on last year's animals aged 2+, the mean age of whelping on those aged 1+
+    five years before, and pup mortality on this year's escapement. `pregnancy_effect` adds to
     the logit of pregnancy and `pup_effect` to the log of pup mortality; `pup_noise` then adds to
     that mortality itself. `million` is the animals that the responses count as one million.
     """

@@ -74,9 +74,11 @@ class Census(NamedTuple):
 
     def shares(self, *left_out: str) -> dict[str, Array]:
         """Return each stage's share. They sum to 1 even with no animals, so a quota falls short."""
-        kept = {name: own + _TRACE for name, own in self.totals.items() if name not in left_out}
+        kept = {
+            name: animals + _TRACE for name, animals in self.totals.items() if name not in left_out
+        }
         whole = sum(kept.values())
-        return {name: own / whole for name, own in kept.items()}
+        return {name: animals / whole for name, animals in kept.items()}
 
 
 class Division(NamedTuple):
@@ -87,13 +89,13 @@ class Division(NamedTuple):
     refused
         For each field of `Split` that the model cannot follow, the message that says so.
     pup_share
-        Of a quota that names none.
+        The share of pups in a quota that does not give one.
     within
-        By stage, what turns its animals and the kill wanted into the kill of each class.
+        By stage, a function from its animals and the kill wanted to the kill of each class.
     losses
         By stage, the animals killed for each one landed.
     recorded
-        What turns the stages into their kill, if the data hold their last year's catch.
+        A function from the stages to their kill, if the data hold their last year's catch.
     """
 
     refused: Mapping[str, str] = {"fleets": _NO_FLEETS}

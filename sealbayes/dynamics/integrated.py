@@ -92,7 +92,7 @@ def stable_ages(xp: Any, hazard: Any, reaching: Any, factor: Any, ages: Any) -> 
 
 
 def fixed_size(xp: Any, implied: Callable[[Any], Any], guess: Any) -> Any:
-    """Return the size that implies itself, by secants in its log. Plain repeats can oscillate."""
+    """Solve ``size = implied(size)`` by the secant method in logs. Iterating can oscillate."""
     at, last = xp.log(guess), None
     for _ in range(_SECANT_STEPS):
         gap, fall = xp.log(implied(xp.exp(at)) + TRACE) - at, 1.0

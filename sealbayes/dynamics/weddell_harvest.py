@@ -1,4 +1,4 @@
-"""DeMaster's yearly step: a Leslie matrix of females whose survival answers to density.
+"""DeMaster's yearly step: a Leslie matrix of females whose survival depends on density.
 
 Numbers are females before the hunt, by age from 0 (pups), and then any axes of draws. `xp` is
 NumPy or `pytensor.tensor`.
@@ -20,7 +20,7 @@ class Life(NamedTuple):
 
     The last survival is that of staying in the oldest class. One curve serves every form of
     density dependence: a slope of 0 turns off its linear part, and a far limit its nonlinear part.
-    `compensation` is 1 if survival answers to the numbers after the hunt, and 0 if to those before.
+    `compensation` is 1 if survival depends on the numbers after the hunt, and 0 if on those before.
     """
 
     fecundity: Any
@@ -89,8 +89,9 @@ def project(xp: Any, life: Life, start: Any, quotas: Any, pup_share: float) -> A
     """Return the females (year, age, ...) from `start` on, given the catch wanted by year."""
 
     def advance(state: Any, rates: Any, quota: Any) -> list[Any]:
-        own = Life(**rates)
-        return [step(xp, own, state[0], hunt(xp, own, state[0], quota, pup_share))]
+        inner_life = Life(**rates)
+        catch = hunt(xp, inner_life, state[0], quota, pup_share)
+        return [step(xp, inner_life, state[0], catch)]
 
     return unroll(xp, advance, [start], [quotas], life._asdict())[0]
 

@@ -23,7 +23,7 @@ from sealbayes.results.model_set import ModelSet
 from sealbayes.results.settings import Settings, random_stream, require_no_draws
 from sealbayes.results.solution import Diagnostics, Solution
 
-# Draws of its own are kept for each of this many best-supported models.
+# Separate draws are kept for each of this many best-supported models.
 _DETAILED_MODELS = 32
 _DETAIL_DRAWS = 2000
 
@@ -174,7 +174,7 @@ def _require_same_observations(seen: Sequence[object]) -> None:
 
 
 def _unique_names(models: Sequence[PopulationModel]) -> list[str]:
-    # The order of its terms does not make another model.
+    # Models that differ only in the order of their terms are the same.
     listed = [
         {k: sorted(v) if isinstance(v, tuple) else v for k, v in interface(m).to_dict().items()}
         | {"": type(m).__name__}
@@ -233,12 +233,12 @@ def _average(
     averaged = _complete(solution.draw(which, slots, True), [enclosing, *models.values()], series)
 
     ranked = np.argsort(-log_weights, kind="stable")[:_DETAILED_MODELS]
-    own_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
+    detail_slots = np.linspace(0, slots.size - 1, min(_DETAIL_DRAWS, slots.size)).astype(int)
     listed = list(models.values())
     details = _per_model_draws(
         solution,
         {at: interface(listed[at]).parameter_names(series) for at in ranked.tolist()},
-        own_slots,
+        detail_slots,
     )
     members = []
     for index, (name, model) in enumerate(models.items()):
@@ -308,6 +308,8 @@ def _per_model_draws(
 
 
 class _DrawPool:
+    """Draws from all the detailed models at once, when first asked."""
+
     def __init__(
         self, solution: Solution, names: Mapping[int, Sequence[str]], slots: Array
     ) -> None:
@@ -317,15 +319,17 @@ class _DrawPool:
     def drawn(self) -> dict[int, Draws]:
         if isinstance(self._held, Solution):
             owner = np.repeat(list(self.names), self._slots.size)
-            own = self._held.draw(owner, np.tile(self._slots, len(self.names)), False)
+            draws = self._held.draw(owner, np.tile(self._slots, len(self.names)), False)
             self._held = {
-                at: {name: own[name][owner == at] for name in names}
+                at: {name: draws[name][owner == at] for name in names}
                 for at, names in self.names.items()
             }
         return self._held
 
 
 class _LazyDraws(Mapping[str, Array]):
+    """One model's part of a `_DrawPool`."""
+
     def __init__(self, pool: _DrawPool, position: int) -> None:
         self._pool, self._position = pool, position
 

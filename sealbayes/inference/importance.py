@@ -20,7 +20,7 @@ Target = Callable[[Array, np.random.Generator], tuple[Draws, Array]]
 _COMPONENTS = 4
 _PILOT_DRAWS = 800
 _MAX_ROUNDS = 15
-# Shares of the draws: about the whole posterior at twice its width, and over the whole range.
+# Shares of two defensive components: the posterior at twice its width, and the whole range.
 _WIDE, _EVERYWHERE = 0.1, 0.04
 _RANGE_SD = 1.2
 _GOOD_EFFICIENCY = 0.3
@@ -41,7 +41,7 @@ class Mixture(NamedTuple):
 
     @classmethod
     def everywhere(cls, axes: int) -> "Mixture":
-        """Return the proposal that knows nothing."""
+        """Return a wide first proposal, which covers the whole range."""
         return cls(np.ones(1), np.zeros((1, axes)), _RANGE_SD * np.eye(axes)[None])
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -126,19 +126,21 @@ def pareto_k(log_weight: Array) -> float:
     rates = (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile) + 1 / excess[-1]
     shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
     rate = normalise(size * (np.log(-rates / shapes) - shapes - 1)) @ rates
-    # Ten draws' worth of prior at 0.5, as in the reference implementation.
+    # Shrunk towards 0.5 with a pseudo-count of 10, as in the reference implementation.
     return float((size * np.log1p(-rate * excess).mean() + 5) / (size + 10))
 
 
 def adapt(
     target: Target, proposal: Mixture, rng: np.random.Generator, pilot: int = _PILOT_DRAWS
 ) -> Mixture:
-    """Move a proposal to the target, flattening the weights while too few of them count.
+    """Fit a proposal to the target, tempering the weights while their effective size is small.
 
-    A target that draws something of its own may `learn` from the weights of its last call.
+    A target that proposes further values itself may `learn` from the weights of its last call.
     """
+    if not proposal.mean.size:
+        return proposal
     good, least = 0, pilot // 10
-    for _ in range(_MAX_ROUNDS * bool(proposal.mean.size)):
+    for _ in range(_MAX_ROUNDS):
         positions, log_proposal = proposal.draw(pilot, rng)
         log_weight = target(positions, rng)[1] - log_proposal
         ess = effective_size(log_weight)
@@ -175,7 +177,8 @@ def sample(
         sums = np.logaddexp(sums, log_sum_exp(np.outer([1, 2], log_weight)))
         if np.isfinite(sums[0]):
             ess = math.exp(2 * sums[0] - sums[1])
-        # To save memory, a draw of less than the mean weight is dropped or raised to it, fairly.
+        # To save memory, a draw below the mean weight is at random dropped or raised to that mean,
+        # which adds no bias.
         floor = sums[0] - math.log(proposed)
         rows = log_weight > floor - rng.exponential(size=batch)
         parts.append({name: values[..., rows] for name, values in draws.items()})
@@ -204,7 +207,7 @@ def adapt_and_sample(
 
 @np.errstate(invalid="ignore")
 def mcmc_measures(draws: Array, pool: float) -> dict[str, float]:
-    """Return the measures of NUTS, which programs read from fits that NUTS once made."""
+    """Return R-hat, ESS and divergences, for programs that expect the measures of NUTS."""
     effective, length = 1 / (1 / draws.size + 1 / pool), draws.size // 2
     halves = draws[: 2 * length].reshape(2, length)
     between = halves.mean(axis=1).var(ddof=1) / halves.var(axis=1, ddof=1).mean()
@@ -216,19 +219,21 @@ def _fitted(positions: Array, weight: Array, rng: np.random.Generator) -> Mixtur
     """Fit the mixture by weighted EM, and add the components that guard against a poor fit."""
     axes, ess = len(positions), 1 / np.sum(weight**2)
     centre = positions @ weight
-    apart = positions - centre[:, None]
-    whole = (apart * weight) @ apart.T + 1e-12 * np.eye(axes)
+    deviations = positions - centre[:, None]
+    whole = (deviations * weight) @ deviations.T + 1e-12 * np.eye(axes)
     root = np.linalg.cholesky(whole)
     seeds = positions.T[rng.choice(weight.size, _COMPONENTS, replace=False, p=weight)]
     fit = Mixture(np.ones(_COMPONENTS), seeds, np.tile(0.7 * root, (_COMPONENTS, 1, 1)))
     for _ in range(8):
         parts = fit.log_parts(positions)
-        owned = weight * np.exp(parts - log_sum_exp(parts, axis=0)) + 1e-300
-        share = owned.sum(axis=1)
-        mean = owned @ positions.T / share[:, None]
-        apart = positions - mean[..., None]
-        # Three draws' worth of the whole covariance keep a small component from collapsing.
-        scatter = ess * (apart * owned[:, None]) @ apart.swapaxes(1, 2) + 3 * whole
+        responsibility = weight * np.exp(parts - log_sum_exp(parts, axis=0)) + 1e-300
+        share = responsibility.sum(axis=1)
+        mean = responsibility @ positions.T / share[:, None]
+        deviations = positions - mean[..., None]
+        # Shrinking to the whole covariance (pseudo-count 3) keeps a component from collapsing.
+        scatter = (
+            ess * (deviations * responsibility[:, None]) @ deviations.swapaxes(1, 2) + 3 * whole
+        )
         fit = Mixture(share, mean, np.linalg.cholesky(scatter / (ess * share + 3)[:, None, None]))
     everywhere = Mixture.everywhere(axes)
     return Mixture(

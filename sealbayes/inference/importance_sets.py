@@ -36,7 +36,10 @@ class Posterior(Protocol):
 def solve(
     targets: Sequence[Posterior], total: int, series: Series, insist: bool, rng: np.random.Generator
 ) -> list[Solution]:
-    """Solve each model, for `total` draws among them all. To `insist` is to have no other way."""
+    """Solve each model, for `total` draws among them all.
+
+    With `insist` no other engine follows, so a model with no usable draw raises an error.
+    """
     years, few = series.years.size, len(targets) <= _MOST_KEPT
     wanted = int(np.clip(total if few else total // len(targets), *_WANTED_ESS))
     proposals: dict[Hashable, importance.Mixture] = {}

@@ -19,12 +19,12 @@ MAX_DEVIANCE = 11.0
 # The tolerance and the most steps: of a peak, and of a point of a profile, which needs less.
 _PRECISELY, _ROUGHLY = (1e-9, 150), (1e-5, 60)
 _POINTS, _ROUNDS = 12, 5
-# In the root of the deviance, from one point of a profile to the next.
+# The largest rise in the root of the deviance, from one point of a profile to the next.
 _LARGEST_RISE = 0.45
 
 
-class _Pull(NamedTuple):
-    """One more residual, which holds a quantity near each search's target."""
+class _Penalty(NamedTuple):
+    """An extra residual, which holds a quantity near each search's target."""
 
     quantity: OfRows
     target: Array
@@ -51,35 +51,38 @@ class Problem(NamedTuple):
         items = self.residuals(points, state).shape[-1]
         return items / 2 * np.log(2 * math.pi * math.e * self.sds(points, state) ** 2).sum(axis=-1)
 
-    def weighted(self, points: Array, pull: _Pull | None = None) -> Objective:
+    def weighted(self, points: Array, penalty: _Penalty | None = None) -> Objective:
         """Return the sum of squares at the state and variances of these points."""
         state = self.update(points)
         sds = self.sds(points, state)[..., None]
 
         def scores(trials: Array) -> Array:
             found = (self.residuals(trials, state) / sds).reshape(*trials.shape[:-1], -1)
-            if pull is None:
+            if penalty is None:
                 return found
-            # Damped, so that a far target sends nothing which the data hardly see to its bound.
+            # Damped, so that a far target does not push a weakly identified parameter to its bound.
             damping = (trials - points) / np.hypot(1, points)
-            return np.dstack([found, damping, (pull.quantity(trials) - pull.target) / pull.sd])
+            off_target = (penalty.quantity(trials) - penalty.target) / penalty.sd
+            return np.dstack([found, damping, off_target])
 
         return Objective.of_residuals(scores, self.lower, self.upper)
 
 
 @np.errstate(all="ignore")
-def fit(problem: Problem, starts: Array, pull: _Pull | None = None) -> list[Peak]:
+def fit(problem: Problem, starts: Array, penalty: _Penalty | None = None) -> list[Peak]:
     """Climb from each start. Each step is Gauss-Newton at the variances of the last."""
-    (tolerance, most), steps = _ROUGHLY if pull else _PRECISELY, np.zeros(len(starts))
+    (tolerance, most), steps = _ROUGHLY if penalty else _PRECISELY, np.zeros(len(starts))
 
     def reweighted(points: Array, searches: Array) -> Objective:
         steps[searches] += 1
-        own = pull and _Pull(pull.quantity, pull.target[searches], pull.sd[searches])
-        return problem.weighted(points, own)
+        if penalty is None:
+            return problem.weighted(points)
+        running = _Penalty(penalty.quantity, penalty.target[searches], penalty.sd[searches])
+        return problem.weighted(points, running)
 
     ends = np.array([peak.point for peak in climb(reweighted, starts, tolerance, most)])
     heights = np.fmax(-problem.loss(ends, problem.update(ends)), -np.inf)
-    # On a plateau Gauss-Newton promises gains that are not there, so to stop is to have settled.
+    # Gauss-Newton overstates the gain left on a plateau, so any search that stopped has converged.
     shortfalls = np.where((steps < most) & np.isfinite(heights), 0, np.inf)
     return list(map(Peak, ends, heights.tolist(), shortfalls.tolist()))
 
@@ -94,7 +97,7 @@ def profile(problem: Problem, best: Peak, quantity: OfRows) -> tuple[Array, Arra
 
     def extend(starts: Array, targets: Array, spacing: Array) -> None:
         nonlocal points, value, deviance
-        found = fit(problem, starts, _Pull(quantity, targets, spacing / 10))
+        found = fit(problem, starts, _Penalty(quantity, targets, spacing / 10))
         ends, heights, _ = map(np.array, zip(*found, strict=True))
         points, value = np.r_[points, ends], np.r_[value, quantity(ends)]
         deviance = np.r_[deviance, np.maximum(2 * (best.log_likelihood - heights), 0)]

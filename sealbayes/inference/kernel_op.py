@@ -56,9 +56,11 @@ class KernelOp(Op):
         return getattr(import_module(self.module), self.function)
 
     def make_node(self, *inputs: Any) -> Any:
-        # A tape stays the words that it is.
+        # Do not cast the packed uint32 tape to float.
         tensors = map(pt.as_tensor, inputs)
-        arrays = [own if own.dtype == "uint32" else own.astype("float64") for own in tensors]
+        arrays = [
+            tensor if tensor.dtype == "uint32" else tensor.astype("float64") for tensor in tensors
+        ]
         return Apply(self, arrays, [kind() for kind in self.types])
 
     def perform(self, node: Any, inputs: Any, storage: Any) -> None:

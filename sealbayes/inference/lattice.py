@@ -19,13 +19,13 @@ from sealbayes.common.arrays import Array, log_sum_exp
 # sinh(3.6) = 18.3, so a positive parameter ranges over 16 orders of magnitude.
 _REACH = 3.6
 _FIRST_HALF_WIDTH = 8
-# On the roughness, whose square bounds the relative error for an analytic density.
+# The largest roughness allowed. Its square bounds the relative error for an analytic density.
 _TOLERANCE = 1e-2
 _NEGLIGIBLE = math.log(1e-8)
 _MAX_NODES = 300_000
 _MAX_HALVINGS = 15
 _KEY_BITS = 20
-# Of the log density over one cell: a flatter slope is lost to rounding, a steeper one is no guide.
+# Limits on the log density's slope over a cell: less is lost to rounding, and more is unreliable.
 _FLATTEST, _STEEPEST = 1e-4, 4.0
 
 
@@ -93,8 +93,11 @@ class Lattice:
             # A tilted cell holds more than a level one of the same height.
             log_mass = (height + (slopes**2).sum(axis=0) / 24).astype(float)
             cumulative = np.cumsum(np.exp(log_mass))
-            own = node[rows] = np.searchsorted(cumulative, uniform[rows] * cumulative[-1])
-            slope[:, rows], log_cell[rows] = slopes[:, own], log_mass[own] - np.log(cumulative[-1])
+            cells = node[rows] = np.searchsorted(cumulative, uniform[rows] * cumulative[-1])
+            slope[:, rows], log_cell[rows] = (
+                slopes[:, cells],
+                log_mass[cells] - np.log(cumulative[-1]),
+            )
         slope[np.abs(slope) < _FLATTEST] = _FLATTEST
         rise = np.exp(slope) - 1
         growth = 1 + within * rise
@@ -225,9 +228,9 @@ def _roughness(nodes: Array, share: Array) -> tuple[Array, Array]:
     if not len(directions):
         return np.zeros(len(share)), np.zeros(0, dtype=bool)
     # The wave repeats after 20 nodes, so a short table holds it.
-    turn = ((nodes % 20).astype(float) @ (directions.T % 20)).astype(np.intp)
-    phase = 0.9 * np.pi * np.arange(turn.max() + 1)
-    terms = 2 * np.hypot(share @ np.cos(phase)[turn], share @ np.sin(phase)[turn])
+    phase_index = ((nodes % 20).astype(float) @ (directions.T % 20)).astype(np.intp)
+    phase = 0.9 * np.pi * np.arange(phase_index.max() + 1)
+    terms = 2 * np.hypot(share @ np.cos(phase)[phase_index], share @ np.sin(phase)[phase_index])
     failing = directions[terms.max(axis=0) > _TOLERANCE] != 0
     along_axis = failing[failing.sum(axis=1) == 1]
     return terms.max(axis=1), (along_axis if len(along_axis) else failing).any(axis=0)

@@ -24,7 +24,7 @@ from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 log = logging.getLogger(__name__)
 
 EVIDENCE_NOT_CONVERGED = "evidence_not_converged"
-# Of the draws between those kept, the bridge takes at most this many.
+# In a thinned run, bridge sampling uses at most this many draws for each one that is kept.
 _MOST_BRIDGED = 4
 _NUTPIE_NAMES = {"lp": "logp", "tree_depth": "depth"}
 
@@ -63,7 +63,8 @@ class Run(NamedTuple):
 class Sampler:
     """A `pm.Model`, compiled once, that keeps the variables named in `keep`.
 
-    Given values to `climb_from`, chains start about the mode and adapt to strong correlations.
+    With `climb_from`, the mode is sought from those values. Chains then start near it, and adapt a
+    low-rank mass matrix.
     """
 
     attempts, first_attempt = len(_ATTEMPTS), _ATTEMPTS[0]
@@ -97,26 +98,25 @@ class Sampler:
     ) -> Run:
         """Sample with these values of the model's `pm.Data`, and check the result."""
         attempt = self.first_attempt
-        # Whoever sets the sampler's own options gets exactly the run that they asked for.
-        # And no repeat can mend a request for too few draws.
+        # No repeat if the user set the sampler's options, or asked for too few draws to pass.
         chosen = settings.target_accept or settings.tune or settings.total < MIN_ESS
         if chosen:
             attempt = Attempt(
                 settings.target_accept or attempt.target_accept, settings.tune or attempt.tune, 1
             )
         for left in reversed(range(self.attempts)):
-            run = self._attempt(label, self._with(data), settings, attempt, rng)
-            # A run that went on for as long as it may, and never diverged, would fare no better.
+            run = self._attempt(label, self._nutpie_model(data), settings, attempt, rng)
+            # A run of the greatest length that never diverged would gain nothing from a repeat.
             is_spent = attempt.earlier and not run.diagnostics.measures["divergences"]
             if run.diagnostics.ok or chosen or is_spent or not left:
                 break
             log.info("%s failed a check, and is sampled again with more care.", label)
-            attempt = self._after(attempt, run)
+            attempt = self._next_attempt(attempt, run)
             log.debug("Next is %s.", attempt)
         return run
 
-    def _with(self, data: Mapping[str, Array]) -> Any:
-        """Return what nutpie samples, with its starts."""
+    def _nutpie_model(self, data: Mapping[str, Array]) -> Any:
+        """Return the compiled model with these data and a function for its starting points."""
         compiled = self.compiled.with_data(**data) if data else self.compiled
         start = self.near_mode(compiled) if self.from_mode else self._jittered
         return dataclasses.replace(compiled, initial_point_func=start)
@@ -124,7 +124,7 @@ class Sampler:
     def _density(self, compiled: Any) -> Density:
         return compat.compiled_density(compiled)
 
-    def _after(self, attempt: Attempt, run: Run) -> Attempt:
+    def _next_attempt(self, attempt: Attempt, run: Run) -> Attempt:
         return _ATTEMPTS[_ATTEMPTS.index(attempt) + 1]
 
     def _kept(self, trace: Any, free: Array, rows: slice) -> tuple[Draws, Array]:
@@ -186,7 +186,7 @@ class Sampler:
         is_last: bool,
         rng: np.random.Generator,
     ) -> Run | None:
-        """Return the run of each chain's first draws; or None, if more would mend it."""
+        """Check each chain's first `length` draws. Return None if sampling should continue."""
         statistics, rows = compat.group(trace, "sample_stats"), slice(0, length, thin)
         unthinned = statistics["unconstrained_draw"].to_numpy()[:, :length]
         kept, watched = self._kept(trace, unthinned[:, ::thin], rows)
@@ -239,7 +239,7 @@ class _Progress:
                 trace, drawn = self._so_far()
                 if length and drawn >= length:
                     return trace
-                # Looking copies every draw, so it is done when they should be ready.
+                # Inspecting the trace copies every draw, so wait until enough should be ready.
                 spent = time.monotonic() - self.began
                 pause = max(0.2, spent * min(0.5 * ((length or 0) / max(drawn, 1) - 1), 0.5))
             except RuntimeError as error:
@@ -270,8 +270,8 @@ class _Progress:
 def _laplace_starts(density: Density, point: Array) -> Callable[[int], Array]:
     """Climb from `point`, and return a function from a seed to a start.
 
-    Starts are spread like a Normal with the mode's curvature, and drawn in only where a curved
-    ridge would leave them far below it.
+    Starts are drawn from the Laplace approximation. One whose density is far below the mode's, as
+    on a curved ridge, is moved towards the mode.
     """
     ((mode, height, _),) = climb_by_gradient(density, point[None], tolerance=1e-3, max_steps=40)
     hessian = Objective.of_density(density).derivatives(mode[None])[1][0]

@@ -19,13 +19,13 @@ OfRows = Callable[[Array], Array]
 # From one point to its log density and the gradient of that.
 Density = Callable[[Array], tuple[float, Array]]
 
-# Every step tries all of these at once: none, then from Newton's own to a short one down the slope.
+# Each iteration tries all these steps at once: none, then from Newton's to a short gradient step.
 _DAMPING = np.array([1, 1e-9, 1e-9, 1e-5, 1e-3, 1e-2, 0.1, 0.3, 1, 4, 20, 300, 1e4, 1e7])
 _LENGTH = np.array([0, 1, 0.5, *[1] * 11])
-# Gains in log likelihood: one that is as good as none, and the most that a settled search has left.
+# Gains in log likelihood: one that counts as zero, and the most that a converged search has left.
 _NEGLIGIBLE, _SETTLED = 1e-6, 2e-4
 _EDGE = 1e-9
-# In SEs: small beside the bend of a thin ridge, and large beside rounding.
+# Finite-difference steps, in SEs: small enough for a thin curved ridge, and well above rounding.
 _HESSIAN_STEP, DELTA_STEP = 1e-3, 1e-4
 
 
@@ -48,8 +48,8 @@ class Objective(NamedTuple):
 
         def derivatives(points: Array) -> tuple[Array, Array]:
             step = 1e-4 * (np.abs(points) + 0.1)
-            slopes, bends = _second_differences(loss, points, _diagonal(step))
-            return slopes / step, bends / _outer(step)
+            slopes, curvatures = _second_differences(loss, points, _diagonal(step))
+            return slopes / step, curvatures / _outer(step)
 
         return cls(loss, derivatives, lower, upper)
 
@@ -92,7 +92,7 @@ class Objective(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """The end of a search; `shortfall` is the gain that its last Newton step promised."""
+    """The end of a search; `shortfall` is the gain that its last Newton step predicted."""
 
     point: Array
     log_likelihood: float
@@ -120,15 +120,15 @@ def climb(
     loss, shortfall = np.empty((2, len(starts)))
     for _ in range(max_steps):
         at = points[running]
-        own = objective if isinstance(objective, Objective) else objective(at, running)
-        along, axes, curvature, _ = principal_axes(own, at)
+        current = objective if isinstance(objective, Objective) else objective(at, running)
+        along, axes, curvature, _ = principal_axes(current, at)
         steps = _LENGTH[:, None, None] * along / (curvature + _DAMPING[:, None, None])
-        trials = (at - np.einsum("npa,tna->tnp", axes, steps)).clip(own.lower, own.upper)
-        tried = np.fmin(own.loss(trials), np.inf)
+        trials = (at - np.einsum("npa,tna->tnp", axes, steps)).clip(current.lower, current.upper)
+        tried = np.fmin(current.loss(trials), np.inf)
         points[running] = trials[tried.argmin(axis=0), np.arange(len(at))]
         loss[running] = tried.min(axis=0)
-        promised = (along**2 / (curvature + 1e-4)).sum(axis=-1) / 2
-        shortfall[running] = np.where(np.isfinite(tried[0]), promised, np.inf)
+        predicted_gain = (along**2 / (curvature + 1e-4)).sum(axis=-1) / 2
+        shortfall[running] = np.where(np.isfinite(tried[0]), predicted_gain, np.inf)
         running = running[np.minimum(tried[0] - loss[running], shortfall[running]) > tolerance]
         if not running.size:
             break
@@ -180,8 +180,8 @@ def principal_axes(objective: Objective, points: Array) -> Axes:
     held = (points <= objective.lower + _EDGE) & (gradient > 0)
     free = ~(held | (points >= objective.upper - _EDGE) & (gradient < 0))
     scale = free / np.sqrt(np.maximum(np.abs(np.diagonal(hessian, axis1=1, axis2=2)), 1e-2))
-    curvature, turned = np.linalg.eigh(hessian * _outer(scale) + _diagonal(1.0 * ~free))
-    axes = scale[..., None] * turned
+    curvature, eigenvectors = np.linalg.eigh(hessian * _outer(scale) + _diagonal(1.0 * ~free))
+    axes = scale[..., None] * eigenvectors
     return Axes(np.einsum("np,npa->na", gradient, axes), axes, np.abs(curvature), free)
 
 
@@ -201,8 +201,8 @@ def distinct(
 
 
 @np.errstate(all="ignore")
-def snapped(loss: OfRows, point: Array, *bounds: Array) -> Array:
-    """Put each entry on a bound where it fits as well, since a search stops short on a flat."""
+def snap_to_bounds(loss: OfRows, point: Array, *bounds: Array) -> Array:
+    """Put each entry on a bound if that fits as well, since searches stop early on a plateau."""
     for entry in range(point.size):
         ends = [end[entry] for end in bounds if math.isfinite(end[entry])]
         trials = np.where(np.arange(point.size) == entry, np.c_[[*ends, point[entry]]], point)
@@ -231,17 +231,17 @@ def covariance_root(
     try:
         if jacobian is None:
             rough = objective.derivatives(point[None])[1][0]
-            curvature, turned = np.linalg.eigh(rough[np.ix_(free, free)])
-            axes[free] = turned / np.sqrt(np.abs(curvature) + 1)
+            curvature, eigenvectors = np.linalg.eigh(rough[np.ix_(free, free)])
+            axes[free] = eigenvectors / np.sqrt(np.abs(curvature) + 1)
         else:
             axes[free] = np.linalg.inv(np.linalg.qr(jacobian[:, free], mode="r"))
         steps = _HESSIAN_STEP * axes
         if objective.gradient is None:
-            slopes, bends = _second_differences(objective.loss, point, steps.T)
+            slopes, curvatures = _second_differences(objective.loss, point, steps.T)
         else:
             slopes = objective.gradient(point) @ steps
-            bends = steps.T @ differences(objective.gradient, point, steps)
-        whiten = np.linalg.inv(np.linalg.cholesky(bends / _HESSIAN_STEP**2))
+            curvatures = steps.T @ differences(objective.gradient, point, steps)
+        whiten = np.linalg.inv(np.linalg.cholesky(curvatures / _HESSIAN_STEP**2))
         if np.linalg.norm(axes @ whiten.T, 2) < flat:
             return axes @ whiten.T, float(np.linalg.norm(whiten @ slopes)) / _HESSIAN_STEP
     except np.linalg.LinAlgError:
@@ -283,10 +283,10 @@ def _second_differences(loss: OfRows, points: Array, steps: Array) -> tuple[Arra
     found = np.moveaxis(loss(np.concatenate([points + moves, points - moves, points[None]])), 0, -1)
     above, below, centre = found[..., : one.size], found[..., one.size : -1], found[..., -1:]
     # Along the sum of steps i and j, the second difference is H[i, i] + 2 H[i, j] + H[j, j].
-    bends = np.empty((*points.shape[:-1], size, size))
-    bends[..., one, other] = bends[..., other, one] = above + below - 2 * centre
-    own = np.diagonal(bends, axis1=-2, axis2=-1) / 4
-    hessian = (bends - own[..., None] - own[..., None, :]) / 2
+    curvatures = np.empty((*points.shape[:-1], size, size))
+    curvatures[..., one, other] = curvatures[..., other, one] = above + below - 2 * centre
+    diagonal = np.diagonal(curvatures, axis1=-2, axis2=-1) / 4
+    hessian = (curvatures - diagonal[..., None] - diagonal[..., None, :]) / 2
     return (above - below)[..., one == other] / 4, hessian
 
 

@@ -17,15 +17,15 @@ PAPERS = {
 def reproduce() -> list[Record]:
     """Recompute them all. The ``verdict`` is reproduced, known difference, or FAILED."""
     return [
-        {"paper": paper} | own | {"verdict": _verdict(own)}
+        {"paper": paper} | record | {"verdict": _verdict(record)}
         for module, paper in PAPERS.items()
-        for own in import_module(f"sealbayes.papers.{module}").comparisons()
+        for record in import_module(f"sealbayes.papers.{module}").comparisons()
     ]
 
 
-def _verdict(own: Record) -> str:
-    if own["ok"]:
+def _verdict(record: Record) -> str:
+    if record["ok"]:
         return "reproduced"
     # A reason never excuses a row with a tolerance, so a known difference needs a row of its own.
-    excused = own["tolerance"] is None and own["known_difference"]
+    excused = record["tolerance"] is None and record["known_difference"]
     return "known difference" if excused else "FAILED"

@@ -27,7 +27,7 @@ from sealbayes.priors.prior import (
 from sealbayes.priors.quantiles import curves, family_at
 
 _ABRUPT = ("TruncatedNormal", "HalfNormal", "HalfStudentT", "Uniform", "Exponential")
-# On the scale where the prior is a standard Normal.
+# Thresholds for `uninformed` and `conflicts`, on the scale where the prior is a standard Normal.
 SAME_WIDTH, SAME_PLACE, _CONFLICT_SDS = 0.9, 0.3, 3.0
 _PRIOR_DRAWS = 100_000
 _PRIOR_RANKS = 20_000
@@ -98,7 +98,7 @@ class Bounded(NamedTuple):
         return np.where(inside, self.log_density_inside(values), -np.inf)
 
     def log_density_inside(self, values: Any) -> Any:
-        """Return that of a closed-form prior, at values that are known to lie in its range."""
+        """Return a closed-form prior's log density, at values known to lie in its range."""
         assert has_closed_form(self.uncut)
         log_mass = math.log(_mass(self.uncut, *self.support)) if self._is_cut else 0.0
         return log_density(self.uncut, values) - log_mass
@@ -126,9 +126,9 @@ def bounded(name: str, prior: PriorOrValue, lower: float, upper: float) -> Bound
         )
     if not has_closed_form(prior):
         return Bounded(prior, lower, upper)
-    own_lower, own_upper = support(prior)
-    lower, upper, arguments = max(lower, own_lower), min(upper, own_upper), prior.arguments
-    if prior._moved and (lower, upper) != (own_lower, own_upper):
+    prior_lower, prior_upper = support(prior)
+    lower, upper, arguments = max(lower, prior_lower), min(upper, prior_upper), prior.arguments
+    if prior._moved and (lower, upper) != (prior_lower, prior_upper):
         raise InputError(
             f"{prior!r} reaches beyond where {name} can lie. Correct its shift or stretch."
         )
@@ -140,7 +140,7 @@ def bounded(name: str, prior: PriorOrValue, lower: float, upper: float) -> Bound
     )
     if lower >= upper or gap > 2:
         raise InputError(f"{prior!r} has almost no mass where {name} can lie. Check its units.")
-    if is_normal and (lower, upper) != (own_lower, own_upper):
+    if is_normal and (lower, upper) != (prior_lower, prior_upper):
         prior = Prior("TruncatedNormal", **arguments | {"lower": lower, "upper": upper})
     return Bounded(prior, lower, upper)
 
@@ -179,7 +179,7 @@ def add_parameter(name: str, prior: Bounded | float, unit: float | None = None) 
     pm = compat.pymc()
     if not isinstance(prior, Bounded):
         return pm.Deterministic(name, pm.math.constant(prior, dtype="float64"))
-    # A prior that vanishes at its bounds is at home on PyMC's own log or logit scale.
+    # PyMC's default log or logit transform suits a prior that vanishes at its bounds.
     if not (has_closed_form(prior.uncut) and (unit or is_abrupt(prior))) or prior.uncut._moved:
         return prior.create_variable(name)
     from sealbayes.priors.soft_bounds import SoftBounds

@@ -66,7 +66,7 @@ class Prior:
     def arguments(self) -> dict[str, float]:
         """The arguments, with the defaults of a common distribution filled in."""
         defaults = self._family.arguments if self._family else {}
-        return {k: v for k, v in defaults.items() if v is not None} | self._own
+        return {k: v for k, v in defaults.items() if v is not None} | self._distribution_arguments
 
     @property
     def _moved(self) -> dict[str, float]:
@@ -78,13 +78,13 @@ class Prior:
         return self._moved.get("shift", 0.0), self._moved.get("stretch", 1.0)
 
     @property
-    def _own(self) -> dict[str, float]:
+    def _distribution_arguments(self) -> dict[str, float]:
         return {name: value for name, value in self._arguments if name not in self._moved}
 
     @property
     def _family(self) -> Family | None:
         family = FAMILIES.get(self.distribution)
-        given = self._own.keys()
+        given = self._distribution_arguments.keys()
         if family is None or not given <= family.arguments.keys():
             return None
         required = {name for name, default in family.arguments.items() if default is None}
@@ -93,7 +93,7 @@ class Prior:
     @property
     def _for_pymc(self) -> dict[str, Array]:
         # PyTensor would hold a round Python float in single precision.
-        return {name: np.array(value) for name, value in self._own.items()}
+        return {name: np.array(value) for name, value in self._distribution_arguments.items()}
 
     def create_variable(self, name: str, **options: Any) -> Any:
         """Add the parameter to the current `pm.Model`, with any further options for PyMC."""
@@ -277,7 +277,7 @@ def _check_with_pymc(prior: Prior) -> None:
             f"{prior.distribution!r} is not a continuous PyMC distribution. "
             f"Common ones: {', '.join(FAMILIES)}."
         )
-    # PyMC 6 takes an unknown argument without a word.
+    # PyMC 6 silently accepts an unknown argument.
     signature = inspect.signature(getattr(pm, prior.distribution).dist).parameters.values()
     known = [p.name for p in signature if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     try:

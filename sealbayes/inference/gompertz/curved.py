@@ -1,7 +1,7 @@
-"""Proposals of the coefficients and states, with exact weights, when the step is not linear.
+"""An importance proposal for the coefficients and states, when the step is not linear.
 
-The step is replaced by its tangent along a likely path, and a backward filter finds what the later
-counts then say about each state. Paths are drawn forward by the true step, steered by that filter,
+The step is linearised along a likely path, and a backward information filter gives the likelihood
+of the later counts for each state. Paths are drawn forward by the true step, guided by that filter,
 so they obey the model however small the process SD is. States are log abundance less `ref`, and
 the last axis of every array runs over the draws.
 """
@@ -18,20 +18,21 @@ from sealbayes.inference.gompertz.kalman import Record
 
 # Gauss-Newton steps from the counts towards each draw's most probable path.
 _REFINEMENTS = 2
-# A tangent is taken no nearer than this to a stock that its catch would empty.
+# The step is linearised at a stock of at least this many times its catch.
 _LEAST_OVER_CATCH = 1.05
-_NUDGE = 1e-7
+_DIFFERENCE_STEP = 1e-7
 
 
 class _Filtered(NamedTuple):
-    """The counts from a year on weigh its state x by exp(-precision x^2 / 2 - x pull . (1, b)).
+    """The likelihood of the counts from each year on, given its state x and b = (r, *betas).
 
-    `kept` is the share of the step's variance that they leave, and `products` their quadratic form
-    in (1, b) with every state integrated out, less its first row. b is (r, *betas).
+    It is exp(-precision x^2 / 2 - x linear . (1, b)). `kept` is the share of the step's variance
+    that remains given those counts. `products` is their quadratic form in (1, b) with every state
+    integrated out, less its first row.
     """
 
     precision: Array
-    pull: Array
+    linear: Array
     kept: Array
     products: Array
 
@@ -43,11 +44,11 @@ class CurvedModel:
     Attributes
     ----------
     record
-        Gaussian stand-ins for the counts, and the model's own covariates.
+        Gaussian approximations to the counts, and the covariates that the model includes.
     effect
-        Of crowding on growth, given the log survivors and the values of the parameters.
+        The effect of crowding on growth, given the log survivors and the values of the parameters.
     log_likelihood
-        The counts' true one, given their states (count, draw) and ``sigma_obs``.
+        The counts' true log likelihood, given their states (count, draw) and ``sigma_obs``.
     coefficients
         Prior mean and SD of r and each covariate. An SD of None is ``sigma_process``.
     first_state
@@ -85,27 +86,27 @@ class CurvedModel:
         sd[0] = self.first_state[1]
         variance = sd**2
         noise = record.variance[:, None] + record.estimated[:, None] * values["sigma_obs"] ** 2
-        seen, seen_value = np.zeros_like(sd), np.zeros_like(sd)
+        count_precision, weighted_counts = np.zeros_like(sd), np.zeros_like(sd)
         for year, value, precision in zip(record.index, record.value, 1 / noise, strict=True):
-            seen[year] += precision
-            seen_value[year] += precision * value
+            count_precision[year] += precision
+            weighted_counts[year] += precision * value
         path = np.tile(self._counted_path[:, None], sigma.size)
         for refinement in range(_REFINEMENTS + 1):
             slope, intercept = self._tangent(path, values)
-            filtered = self._filter(slope, intercept, variance, seen, seen_value)
+            filtered = self._filter(slope, intercept, variance, count_precision, weighted_counts)
             last = refinement == _REFINEMENTS
             z = rng.standard_normal((len(self.coefficients), sigma.size)) if last else None
             b, log_weight = self._coefficients(filtered.products, sigma, z)
             drift = self._regressors @ b
-            pull = filtered.pull[:, 0] + np.einsum("tjn,jn->tn", filtered.pull[:, 1:], b)
+            linear = filtered.linear[:, 0] + np.einsum("tjn,jn->tn", filtered.linear[:, 1:], b)
             if not last:
-                path = filtered.kept * (intercept + drift - variance * pull)
+                path = filtered.kept * (intercept + drift - variance * linear)
                 slope *= filtered.kept
                 for year in range(1, len(path)):
                     path[year] += slope[year] * path[year - 1]
 
         z = rng.standard_normal(path.shape)
-        shocks = np.sqrt(filtered.kept) * z - sd * filtered.kept * pull
+        shocks = np.sqrt(filtered.kept) * z - sd * filtered.kept * linear
         restoring = sd * filtered.kept * filtered.precision
         expected = np.full(sigma.size, self.first_state[0])
         for year in range(len(path)):
@@ -123,43 +124,49 @@ class CurvedModel:
 
     def _tangent(self, path: Array, values: Draws) -> tuple[Array, Array]:
         """Return the slope and intercept of each year's state against the one before."""
-        # A wild path belongs to parameters of no weight, and must only stay finite.
+        # Clipped to stay finite. Only draws of negligible weight stray this far.
         at = path[:-1].clip(self.record.value.min() - 5, self.record.value.max() + 3)
-        left, steepening = at, np.ones(1)
+        left, catch_slope = at, np.ones(1)
         if self.catch is not None:
             animals = np.maximum(np.exp(at), _LEAST_OVER_CATCH * self.catch[:, None])
             survivors = animals - self.catch[:, None]
-            at, left, steepening = np.log(animals), np.log(survivors), animals / survivors
+            at, left, catch_slope = np.log(animals), np.log(survivors), animals / survivors
         crowded = self.effect(left, values)
         slope, intercept = np.zeros_like(path), np.full_like(path, self.first_state[0])
-        slope[1:] = steepening * (1 + (self.effect(left + _NUDGE, values) - crowded) / _NUDGE)
+        effect_slope = (self.effect(left + _DIFFERENCE_STEP, values) - crowded) / _DIFFERENCE_STEP
+        slope[1:] = catch_slope * (1 + effect_slope)
         intercept[1:] = left + crowded - slope[1:] * at
         return slope, intercept
 
     def _filter(
-        self, slope: Array, intercept: Array, variance: Array, seen: Array, seen_value: Array
+        self,
+        slope: Array,
+        intercept: Array,
+        variance: Array,
+        count_precision: Array,
+        weighted_counts: Array,
     ) -> _Filtered:
         rows, (years, size) = self._regressors, slope.shape
-        precision, kept = seen.copy(), np.empty_like(seen)
-        pull = np.zeros((years, rows.shape[1] + 1, size))
-        pull[:, 0] = -seen_value
-        # The gradient, in the step's mean, of what the counts say once the shock is integrated out.
-        gradient = np.empty_like(pull)
+        precision, kept = count_precision.copy(), np.empty_like(count_precision)
+        linear = np.zeros((years, rows.shape[1] + 1, size))
+        linear[:, 0] = -weighted_counts
+        # The gradient in the step's mean, once the shock is integrated out.
+        gradient = np.empty_like(linear)
         for year in range(years - 1, -1, -1):
             kept[year] = 1 / (1 + variance[year] * precision[year])
-            softened = kept[year] * precision[year]
-            own = np.multiply(pull[year], kept[year], out=gradient[year])
-            own[0] += softened * intercept[year]
-            own[1:] += rows[year, :, None] * softened
+            marginal_precision = kept[year] * precision[year]
+            row_gradient = np.multiply(linear[year], kept[year], out=gradient[year])
+            row_gradient[0] += marginal_precision * intercept[year]
+            row_gradient[1:] += rows[year, :, None] * marginal_precision
             if year:
-                pull[year - 1] += slope[year] * own
-                precision[year - 1] += softened * slope[year] ** 2
+                linear[year - 1] += slope[year] * row_gradient
+                precision[year - 1] += marginal_precision * slope[year] ** 2
         products = np.tensordot(rows.T, gradient, 1)
-        shrunk = pull[:, 1:] * kept[:, None]
+        shrunk = linear[:, 1:] * kept[:, None]
         products[:, 0] += np.einsum("tin,tn->in", shrunk, intercept)
         products[:, 1:] += np.tensordot(rows.T, shrunk, 1).swapaxes(0, 1)
-        products -= np.einsum("tin,tjn->ijn", shrunk * variance[:, None], pull)
-        return _Filtered(precision, pull, kept, products)
+        products -= np.einsum("tin,tjn->ijn", shrunk * variance[:, None], linear)
+        return _Filtered(precision, linear, kept, products)
 
     def _coefficients(self, products: Array, sigma: Array, z: Array | None) -> tuple[Array, Array]:
         """Draw b from the deviates `z`, or take its mean; and give its log prior over proposal."""

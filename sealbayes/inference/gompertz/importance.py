@@ -12,9 +12,9 @@ from sealbayes.inference.importance import pareto_k
 from sealbayes.priors.densities import normal
 
 _PILOT_DRAWS = 2000
-# Enough to tell whether more are needed: to mend the stand-ins, or for a model's error.
+# Enough to tell whether the Gaussian approximations need refitting, or a model needs more draws.
 _FIRST_DRAWS = 300
-# Three such errors make 0.002 in a weight.
+# The target SE of a model's weight, so that three SEs are under 0.002.
 _WEIGHT_ERROR = 0.0006
 _LOG_EVIDENCE_ERROR = 0.02
 _BATCH_CELLS = 100_000
@@ -42,7 +42,7 @@ def reweigh(
     """Weigh models in which each count is Normal about exp(state), with about `budget` draws.
 
     `counts` and `se` are in the units of exp(state). The record of `problem` is the first guess
-    at a Gaussian stand-in for each count.
+    at a Gaussian approximation to each count's likelihood.
     """
 
     def log_likelihood(states: Array) -> Array:
@@ -95,7 +95,7 @@ def _mean_weights(
 ) -> tuple[Array, Array, float, float]:
     """Estimate each model's mean correction, drawing most where the model weights need it.
 
-    The correction is mostly cubic in the states' errors, so mirrored pairs cancel much of it.
+    The correction is mostly cubic in the states' errors, so antithetic pairs cancel much of it.
     """
     models = len(quadrature.included)
     batch = max(_BATCH_CELLS // len(quadrature.problem.record.covariates), 1000)
@@ -120,8 +120,8 @@ def _mean_weights(
         ratio = np.maximum(w / v, 1e-300)
         error = np.sqrt(np.maximum(ww - 2 * ratio * vw + ratio**2 * vv, 0)) / (ratio * v)
         weight = normalise(quadrature.lattice.log_integral + np.log(ratio))
-        # No model's error may move a weight much: neither its own, nor the others' through it.
-        # One that has all the weight here may still have a rival in another block.
+        # An error in one evidence moves every weight, so the target depends on its influence.
+        # The weight is capped, since a model that dominates this block may not dominate the set.
         weight = weight.clip(1e-12, 0.5)
         influence = np.sqrt(weight * (1 - weight) / 2)
         target = np.minimum(_WEIGHT_ERROR / influence, _LOG_EVIDENCE_ERROR)

@@ -21,7 +21,7 @@ SEARCHED = ("beta_dd", "sigma_process", "sigma_obs")
 SCALES = dict.fromkeys(
     [*SEARCHED[1:], "process_variance", "observation_variance", "equilibrium"], "log"
 )
-# An SE of this many units is one of a direction that the data do not see.
+# A direction with an SE above this many units counts as flat.
 _FLAT = 30.0
 _AT_ZERO = {
     "sigma_process": "is at zero, so all scatter is put down to counting",
@@ -69,9 +69,9 @@ class Likelihood(ABC):
 
     def values(self, points: Array) -> dict[str, Any]:
         """Return beta_dd's coordinate, or its fixed value, and the two SDs."""
-        own = np.where(self.is_sd, self.unit * np.abs(points), points)
+        scaled = np.where(self.is_sd, self.unit * np.abs(points), points)
         found = {name: np.full(points.shape[:-1], value) for name, value in self.fixed.items()}
-        return found | dict(zip(self.searched, np.moveaxis(own, -1, 0), strict=True))
+        return found | dict(zip(self.searched, np.moveaxis(scaled, -1, 0), strict=True))
 
     def peaks(self, starts: Array, gap: float) -> list[Peak]:
         """Return the peaks above the starts that differ in height by `gap`, the highest first."""
@@ -80,12 +80,12 @@ class Likelihood(ABC):
             found = optimise.climb(self.objective, starts)
         zeros = np.where(self.is_sd, 0, np.inf)
         for at, peak in enumerate(found):
-            point = optimise.snapped(self.loss, peak.point, zeros)
+            point = optimise.snap_to_bounds(self.loss, peak.point, zeros)
             found[at] = Peak(point, -float(self.loss(point[None])[0]), peak.shortfall)
         return optimise.distinct(found, gap, self.twins)
 
     def twins(self, one: Peak, other: Peak) -> bool:
-        """Tell whether two peaks of one height are different all the same."""
+        """Tell whether two peaks of equal height are nevertheless distinct."""
         return False
 
     def at_bound(self, point: Array) -> Array:
@@ -111,19 +111,19 @@ class Likelihood(ABC):
         }
 
     def _covariance_root(self, point: Array, precision: Array) -> Array:
-        """Add the coefficients' variance given the point to that which its own error brings."""
+        """Return a root of the joint covariance of the point and the coefficients."""
         root, _ = optimise.covariance_root(self.objective, point, ~self.at_bound(point), _FLAT)
         scale = np.sqrt(np.diag(precision))
         if np.isnan(root).any() or np.linalg.cond(precision / scale / scale[:, None]) > 1e14:
             return np.full((point.size + scale.size, 1), np.nan)
-        following = optimise.differences(
+        sensitivity = optimise.differences(
             lambda rows: np.array([self.regression(row).coefficients for row in rows]),
             point,
             optimise.DELTA_STEP * root,
         )
-        given = np.linalg.inv(np.linalg.cholesky(precision)).T
-        none = np.zeros((point.size, scale.size))
-        return np.block([[root, none], [following / optimise.DELTA_STEP, given]])
+        conditional_root = np.linalg.inv(np.linalg.cholesky(precision)).T
+        zeros = np.zeros((point.size, scale.size))
+        return np.block([[root, zeros], [sensitivity / optimise.DELTA_STEP, conditional_root]])
 
     def _warnings(self, peaks: Sequence[Peak], flat: bool) -> Iterator[str]:
         for name, at_bound in zip(self.searched, self.at_bound(peaks[0].point), strict=True):

@@ -169,8 +169,8 @@ class Quadrature:
             conditionals.append((mean * has, row, variance))
         drawn = rng.standard_normal((len(columns), which.size))
         for at, (centre, row, spread) in enumerate(reversed(conditionals)):
-            pull = row[0] - np.sum(row[1:] * drawn[:at], axis=0)
-            drawn[at] = centre + spread * pull + np.sqrt(spread) * drawn[at]
+            score = row[0] - np.sum(row[1:] * drawn[:at], axis=0)
+            drawn[at] = centre + spread * score + np.sqrt(spread) * drawn[at]
         coefficients = np.zeros((len(included) + 1, which.size))
         coefficients[columns] = drawn
         log_prior = problem.log_prior(values, included.sum(axis=0)) + log_jacobian
@@ -190,24 +190,24 @@ class Quadrature:
 
 
 def by_rejection(propose: Proposal, size: int, rng: np.random.Generator) -> Draws:
-    """Return one draw for each of `size` rows, which may each have a target of their own.
+    """Return one draw for each of `size` rows, by rejection. Their targets may differ.
 
     The first round's weights set the ceiling. Weights that average far below 1 come from a
     computation that has failed its checks, and rows then keep their first candidate.
     """
-    waiting, spent, ceiling = np.arange(size), 0, 1.0
+    waiting, proposed, ceiling = np.arange(size), 0, 1.0
     draws: Draws = {}
-    while waiting.size and spent < 3 * ceiling * (size + 4 * _LEAST_ROUND):
+    while waiting.size and proposed < 3 * ceiling * (size + 4 * _LEAST_ROUND):
         rows = np.repeat(waiting, -(-_LEAST_ROUND // waiting.size))
         found, log_weight = propose(rows)
         weight = np.exp(np.minimum(np.nan_to_num(log_weight, nan=-np.inf), 300))
-        if not spent:
+        if not proposed:
             ceiling = _ceiling(weight)
             draws = {name: v[..., :: rows.size // size].copy() for name, v in found.items()}
-        spent += rows.size
+        proposed += rows.size
         accepted = (ceiling * rng.random(rows.size) < weight).reshape(waiting.size, -1)
         done = accepted.any(axis=1)
-        if spent > size:
+        if proposed > size:
             first = np.flatnonzero(done) * accepted.shape[1] + accepted.argmax(axis=1)[done]
             for name, values in found.items():
                 draws[name][..., waiting[done]] = values[..., first]

@@ -34,7 +34,7 @@ def _of_root(op: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
 
 @compat.with_gradient(_of_root)
 class _Root(KernelOp):
-    """Its result is a root, followed by what its own gradient is made of."""
+    """Its result is a root, followed by the root's derivatives in the other inputs."""
 
 
 _SOLVE = _Root(kernel.__name__, "solve", [pt.dvector], varying=1)
@@ -49,7 +49,7 @@ class Packing:
     @classmethod
     def of(cls, tensors: Mapping[str, Any]) -> "Packing":
         """Take the shapes of these tensors."""
-        return cls({name: _shape(own) for name, own in tensors.items()})
+        return cls({name: _shape(tensor) for name, tensor in tensors.items()})
 
     def joined(self, tensors: Mapping[str, Any]) -> Any:
         """Return the vector."""
@@ -88,7 +88,7 @@ class Taped:
         return list(outputs.split(_EVALUATE(vector, self.tape.words)).values())
 
     def root(self, vector: Any) -> Any:
-        """Return the first input for which the one, rising output is 0, sought from its value."""
+        """Solve for the first input at which the only output, an increasing one, is 0."""
         return _SOLVE(vector, self.tape.words)[0]
 
 

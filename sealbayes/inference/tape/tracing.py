@@ -26,8 +26,8 @@ _UFUNCS = {
     "gammaln": kernel.LOG_GAMMA,
     "sin": kernel.SINE,
 }
-# What can be put in terms of those. A comparison gives 1 or 0.
-_SPELT_OUT: dict[Any, Callable[..., Any]] = {
+# Functions that are built from those operations. A comparison gives 1 or 0.
+_COMPOSITE: dict[Any, Callable[..., Any]] = {
     np.negative: lambda x: 0.0 - x,
     np.minimum: lambda x, y: -np.maximum(-x, -y),
     np.absolute: lambda x: np.maximum(x, -x),
@@ -108,8 +108,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> Any:
         x, y = inputs[0], inputs[-1]
-        if ufunc in _SPELT_OUT and method == "__call__" and (ufunc is not np.matmul or y.ndim == 2):
-            return _SPELT_OUT[ufunc](*inputs)
+        if ufunc in _COMPOSITE and method == "__call__" and (ufunc is not np.matmul or y.ndim == 2):
+            return _COMPOSITE[ufunc](*inputs)
         if method != "__call__" or ufunc.__name__ not in _UFUNCS:
             return NotImplemented
         return self.tape.record(_UFUNCS[ufunc.__name__], self.tape.nodes(x), self.tape.nodes(y))
@@ -120,16 +120,18 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return Traced(self.tape, function([*map(self.tape.nodes, first)], *rest, **options))
         if function in _SHAPING:
             return Traced(self.tape, function(first.nodes, *rest, **options))
-        return _SPELT_OUT[function](*arguments) if function in _SPELT_OUT else NotImplemented
+        return _COMPOSITE[function](*arguments) if function in _COMPOSITE else NotImplemented
 
     def __bool__(self) -> bool:
         raise TypeError("A tape cannot branch on a value.")
 
 
 def _gate(key: Any, value: Any) -> Any:
-    for own in key, value:
-        if isinstance(own, Traced):
-            return own.tape.record(kernel.GATE, own.tape.nodes(key), own.tape.nodes(value))
+    for operand in key, value:
+        if isinstance(operand, Traced):
+            return operand.tape.record(
+                kernel.GATE, operand.tape.nodes(key), operand.tape.nodes(value)
+            )
     return np.where(key > 0, value, 0.0)
 
 
@@ -140,8 +142,8 @@ class Tape:
         recording = Recording()
         with np.errstate(all="ignore"):
             results = function(recording.record(kernel.INPUT, np.arange(size)))
-        nodes = [recording.nodes(own) for own in results]
-        outputs = np.concatenate([own.ravel() for own in nodes])
+        nodes = [recording.nodes(result) for result in results]
+        outputs = np.concatenate([output.ravel() for output in nodes])
         columns = (np.concatenate(column) for column in zip(*recording.rows, strict=True))
         types = np.uint8, np.int64, np.int64, np.float64
         operation, left, right, value = (c.astype(t) for c, t in zip(columns, types, strict=True))
@@ -155,10 +157,10 @@ class Tape:
         runs = np.column_stack(
             [operation[starts], starts, np.r_[starts[1:], kept.size][: starts.size]]
         )
-        self.size, self.shapes = size, [own.shape for own in nodes]
+        self.size, self.shapes = size, [output.shape for output in nodes]
         self.words = kernel.packed(
             runs[runs[:, 0] > kernel.CONSTANT].astype(np.uint32),
-            *(place[own] for own in (left[kept], right[kept], outputs)),
+            *(place[indices] for indices in (left[kept], right[kept], outputs)),
             value[kept][operation == kernel.CONSTANT],
         )
 

@@ -33,7 +33,7 @@ _LEAST = {"beta_dd": -2.0}
 
 
 class GompertzChecks(CountChecks):
-    """Answers for one model or a set; of a maximum-likelihood estimate, the residuals alone."""
+    """For one model or a set. A maximum-likelihood estimate supports only the residual checks."""
 
     @cached_property
     def _models(self) -> list[Any]:
@@ -81,8 +81,8 @@ class GompertzChecks(CountChecks):
         return found
 
     def _log_priors(self, model: Any, values: Draws) -> Draws:
-        # Of a Normal tied to sigma_process only the exponent counts. A power then narrows that
-        # Normal, and leaves the prior of sigma_process as it was.
+        # A Normal whose SD is sigma_process enters without its normalising constant. Power scaling
+        # then narrows that Normal, and leaves the prior of sigma_process as it was.
         design, sigma = self._design(model), values["sigma_process"]
         found = {n: -(((values[n] - centre) / sigma) ** 2) / 2 for n, centre in design.tied.items()}
         if isinstance(tau := design.parameters.get("tau"), Bounded):
@@ -129,8 +129,8 @@ class GompertzChecks(CountChecks):
                 job = self._design_of(at), [models[i] for i in at], settings
                 parts.append((at, posterior.peeled(*job, last_year, self._samplers, rng)))
         if at := [i for i in range(len(models)) if i not in sampled]:
-            own = replace(settings, method="exact", seed=int(rng.integers(2**31)))
-            job = [models[i] for i in at], counts_up_to(self.fit.series, last_year), own  # type: ignore[assignment]
+            exact_settings = replace(settings, method="exact", seed=int(rng.integers(2**31)))
+            job = [models[i] for i in at], counts_up_to(self.fit.series, last_year), exact_settings  # type: ignore[assignment]
             parts.append((at, sets.solve(*job, "importance" in self.fit.method)))  # type: ignore[arg-type]
         return (
             np.arange(len(models)),
@@ -148,12 +148,12 @@ class GompertzChecks(CountChecks):
         which = np.repeat(np.arange(models), each)
         draws, density = solution.draw(which, np.tile(slots, models), False), np.empty(which.size)
         following = series.count_year == series.count_year[series.count_year > last_year][0]
-        for model, rows, own in self._groups(which, draws):
+        for model, rows, model_draws in self._groups(which, draws):
             if self._is_sampled(design := self._design(model)):
                 design = posterior.as_known_in(design, last_year)
             else:
                 design = replace(design, ref=Design.of(model, counts_up_to(series, last_year)).ref)
-            found = design.filter(self._completed(model, own, rng)).forecasts()
+            found = design.filter(self._completed(model, model_draws, rng)).forecasts()
             density[rows] = found.log_density[:, following].sum(axis=1)
         density[np.isnan(density)] = -np.inf
         return log_sum_exp(density.reshape(models, each)) - np.log(each)
@@ -168,7 +168,7 @@ class GompertzChecks(CountChecks):
         return _surrogate_bayes_factor(self._best()[0], series, rng)
 
     def null_bayes_factors(self, size: int, rng: np.random.Generator) -> Iterator[float]:
-        # Spare series replace those that the catches wipe out, as they did not the real one.
+        # Simulate spare series: those that the catches wipe out are dropped, as the real one lived.
         design, draws = self._without_density(5 * size, rng)
         first = rng.choice(self.fit._draws["abundance"][:, 0], 5 * size)
         abundance = design.continued(draws, first[:, None], rng)

@@ -73,8 +73,9 @@ class Design(CountDesign):
                     "serious",
                 ),
             )
-        own = log_count, ref, catch, tied
-        return cls(spec, series, counts, covariates, parameters, warnings, *own)
+        return cls(
+            spec, series, counts, covariates, parameters, warnings, log_count, ref, catch, tied
+        )
 
     @property
     def features(self) -> dict[str, str]:
@@ -114,7 +115,7 @@ class Design(CountDesign):
         return normal_moments(prior.uncut if isinstance(prior, Bounded) else prior)
 
     def linear(self, name: str, shift: float = 0.0) -> tuple[float, Any]:
-        """Return those less a shift, for an engine. The SD of a tied coefficient is None."""
+        """Return a coefficient's prior mean less `shift`, and its SD, which is None if tied."""
         mean, sd = self.normal(name) or (self.tied[name], None)
         return mean - shift, sd
 
@@ -154,7 +155,7 @@ class Design(CountDesign):
         def expected(year: int, state: Array) -> Array:
             catch = None
             if self.catch is not None:
-                # Later counts show that animals were left, whatever the centre of this state says.
+                # Later counts show that animals were left, even if the filter's mean says not.
                 catch = np.minimum(self.catch[year - 1], 0.9 * np.exp(state[:, 0]))
             return np.column_stack([self.advance(draws, list(state.T), year, catch), state[:, :-1]])
 

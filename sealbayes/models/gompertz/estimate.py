@@ -15,7 +15,7 @@ from sealbayes.models.gompertz.design import Design, data_warnings
 from sealbayes.models.gompertz.exact import DESIGNED
 
 _MAX_AUTOREGRESSION = 0.9999
-# Variances are in units of the log counts' own, and the filter keeps them above this.
+# The least variance that the filter uses, as a share of the variance of the log counts.
 _FLOOR = 1e-9
 # The grid that the starts are picked from.
 _AUTOREGRESSIONS = (-0.99, -0.9, -0.6, -0.3, 0.0, 0.3, 0.6, 0.8, 0.9, 0.97, 0.995)
@@ -63,10 +63,10 @@ class _Stationary(Likelihood):
         process = kalman.Process(c, q, r, 0 * c, q / (1 - c**2), np.ones_like(c), 1 - c)
         products, determinant = kalman.cross_products(self.record, process)
         products = np.nan_to_num(products).transpose(2, 0, 1)
-        pull = products[:, self.columns] @ self.known
+        score = products[:, self.columns] @ self.known
         precision = products[:, self.columns][:, :, self.columns]
-        best = (np.linalg.pinv(precision) @ pull[..., None])[..., 0]
-        misfit = products @ self.known @ self.known - (best * pull).sum(axis=1)
+        best = (np.linalg.pinv(precision) @ score[..., None])[..., 0]
+        misfit = products @ self.known @ self.known - (best * score).sum(axis=1)
         return Regression(-(determinant + misfit) / 2, best, precision)
 
     def quantities(self, point: Array, coefficients: Array) -> dict[str, Any]:
@@ -100,7 +100,7 @@ class _Stationary(Likelihood):
         return grid[(highest | corner).ravel()]
 
     def twins(self, one: Peak, other: Peak) -> bool:
-        """Keep c and -c apart, to which counts in alternate years give one height."""
+        """Keep the peaks at c and -c apart: counts in alternate years make them equally high."""
         first, second = self.values(one.point), self.values(other.point)
         c, other_c = 1 + first["beta_dd"], 1 + second["beta_dd"]
         return bool(abs(c + other_c) < 1e-3 < abs(c - other_c) and first["sigma_process"] > 0)
@@ -122,16 +122,17 @@ def estimate(design: Design) -> dict[str, Any]:
     # Of twins, the one with the positive c is the plausible one.
     peaks.sort(key=lambda p: (-round(p.log_likelihood, 5), -likelihood.values(p.point)["beta_dd"]))
     found, fields = likelihood.report(peaks)
-    said = (*data_warnings(design.spec, design.series), *design.warnings)
+    warnings = (*data_warnings(design.spec, design.series), *design.warnings)
     return fields | {
         "peaks": tuple(
             {"log_likelihood": height}
             | likelihood.quantities(point, likelihood.regression(point).coefficients)
             for point, height, _ in peaks
         ),
-        "warnings": said + fields["warnings"],
+        "warnings": warnings + fields["warnings"],
         "_estimates": {
-            n: point_estimate(*own, _SCALES.get(n, "linear")) for n, own in found.items()
+            name: point_estimate(value, se, _SCALES.get(name, "linear"))
+            for name, (value, se) in found.items()
         },
     }
 

@@ -1,4 +1,4 @@
-"""The ``exact`` method: when it applies, and its results under the model's own names."""
+"""The ``exact`` method: when it applies, and its draws under the model's parameter names."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -41,7 +41,7 @@ def takes_prior(name: str, prior: Bounded) -> bool:
 def _solve_jobs(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
     models, (design, *_) = zip(*jobs.values(), strict=True)
     solution = solve(design, models, rng)
-    # NUTS can mend weights for Normal errors that are too large, but not a failed quadrature.
+    # NUTS takes over if Normal errors are too large to reweight, but not if the quadrature fails.
     if is_insisted(settings) or design.counts.family != "normal" or solution.diagnostics.ok:
         yield list(jobs), solution
 

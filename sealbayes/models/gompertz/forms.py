@@ -15,7 +15,8 @@ from sealbayes.results.fit import Fit
 from sealbayes.results.model_set import ModelSet
 from sealbayes.results.solution import SAMPLER_STATISTICS
 
-# Of a fit's own draws: enough to spare a new fit, and the fewest that serve if none can be made.
+# A form with the first number of draws in a fit is not fitted again. The second will do if it
+# cannot be.
 _ENOUGH_DRAWS, _FEWEST_DRAWS = 1000, 50
 
 
@@ -36,9 +37,10 @@ def by_form(fit: Fit) -> dict[str, tuple[Fit, float]]:
     fitted = {*STANDARD, *(member.model.form for member in fit._members)}  # type: ignore[attr-defined]
     for form in (form for form in FORMS if form in fitted):
         weights = {sets.in_form(model, form, theta): w / total for model, w in prior.items()}
-        own = _held(fit, weights)
-        enough = own is not None and own._settings.total >= min(_ENOUGH_DRAWS, fit._settings.total)
-        if found := own if enough else _fitted(fit, weights) or own:
+        found = _held(fit, weights)
+        if found is None or found._settings.total < min(_ENOUGH_DRAWS, fit._settings.total):
+            found = _fitted(fit, weights) or found
+        if found:
             fits[form] = found
     if not fits:
         return {}
@@ -60,7 +62,9 @@ def _held(fit: Fit, weights: dict[Any, float]) -> Fit | None:
     if not np.allclose(held / held.sum(), prior):
         return None
     model = sets.enclosing(list(weights))
-    dropped = {*SAMPLER_STATISTICS, *["theta"] * (not model._has_theta)}
+    dropped = set(SAMPLER_STATISTICS)
+    if not model._has_theta:
+        dropped.add("theta")
     draws = {name: values[rows] for name, values in fit._draws.items() if name not in dropped}
     log_weights = np.log(prior) + [member.log_evidence for member in members]
     shares = normalise(log_weights)

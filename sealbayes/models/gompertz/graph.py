@@ -147,9 +147,11 @@ def _later_states(
             (lambda xp, d, slope: design.spec._form.effect(xp, d, slope, theta)) if curved else None
         )
 
-    def advance(past: Any, own: Any, drift: Any, shock: Any, catch: Any) -> Any:
-        slopes, taken = list(own["slopes"]), None if design.catch is None else catch
-        state = dynamics.step(pt, past, drift, slopes, design.ref, taken, curve=curve(own["theta"]))
+    def advance(past: Any, params: Any, drift: Any, shock: Any, catch: Any) -> Any:
+        slopes, taken = list(params["slopes"]), None if design.catch is None else catch
+        state = dynamics.step(
+            pt, past, drift, slopes, design.ref, taken, curve=curve(params["theta"])
+        )
         return [state + shock, *past[:-1]]
 
     def projection(
@@ -194,17 +196,19 @@ def _observe(design: Design, states: Any, sigma_obs: Any, observed: Any) -> None
     if observed is not None:
         # An overflow at a count that is held out would still reach the gradient.
         states = pt.where(observed, states, design.log_count[0])
-    law, own = counts.law(states + np.log(design.spec.counted_share), sigma_obs)
+    law, arguments = counts.law(states + np.log(design.spec.counted_share), sigma_obs)
     if observed is None:
-        law("count", **own, observed=counts.count, dims="observation")
+        law("count", **arguments, observed=counts.count, dims="observation")
     else:
-        pm.Potential("count", pt.where(observed, pm.logp(law.dist(**own), counts.count), 0).sum())
+        pm.Potential(
+            "count", pt.where(observed, pm.logp(law.dist(**arguments), counts.count), 0).sum()
+        )
 
 
 def _states_of_changed_step(
     design: Design, history: list[Any], params: Mapping[str, Any], error: Any
 ) -> Any:
-    """Add the yearly ``shock``, and return log abundance from the second year on."""
+    """Add the yearly ``shock`` of a subclass's step; return log abundance from the second year."""
     given = {**params, "_history": pt.stack(history), "_error": error}
     packing, steps = Packing.of(given), design.series.years.size - 1
     path, vector = _GuidedShocks(design, packing, steps), packing.joined(given)
@@ -213,7 +217,7 @@ def _states_of_changed_step(
         vector,
         logp=lambda value, _: pm.logp(pm.Normal.dist(), value).sum(),
         random=lambda _, rng, size: rng.standard_normal((*(size or ()), steps)),
-        support_point=lambda rv, size, own: path.backward(pt.zeros(steps), own),
+        support_point=lambda rv, size, inputs: path.backward(pt.zeros(steps), inputs),
         signature=f"(n)->({steps})",
         default_transform=path,
         class_name="YearlyShocks",
@@ -255,17 +259,22 @@ def _run_step(xp: Any, design: Design, values: dict[str, Any], are_scores: bool)
     spec, scaling, series, counts = design.spec, design.covariates, design.series, design.counts
     in_year = 1.0 * (series.count_index == np.arange(1, series.years.size)[:, None])
     precision = in_year / (counts.log_variance + counts.estimated * values["_error"] ** 2)
-    aim = (precision * design.log_count).sum(axis=1), precision.sum(axis=1)
+    # Each year's counts in information form: their precision-weighted sum, and their precision.
+    information = (precision * design.log_count).sum(axis=1), precision.sum(axis=1)
 
-    def advance(state: Any, own: Any, catch: Any, row: Any, given: Any, *seen: Any) -> Any:
+    def advance(state: Any, params: Any, catch: Any, row: Any, given: Any, *counted: Any) -> Any:
         def after(shock: Any) -> Any:
             year = Year.of(xp.minimum(catch, state[0]), spec.covariates, scaling, row[1:], [shock])
-            found = spec.step(xp, state if spec.lags else state[0], own | {"ref": design.ref}, year)
+            found = spec.step(
+                xp, state if spec.lags else state[0], params | {"ref": design.ref}, year
+            )
             return found if spec.lags else [found]
 
-        sigma, none = own["sigma_process"], 0 * given
-        kept = 1 / (1 + sigma**2 * seen[1])
-        centre, scale = kept * sigma * (seen[0] - seen[1] * xp.log(after(none)[0])), xp.sqrt(kept)
+        weighted_sum, count_precision = counted
+        sigma, no_shock = params["sigma_process"], 0 * given
+        variance = 1 / (1 + sigma**2 * count_precision)
+        centre = variance * sigma * (weighted_sum - count_precision * xp.log(after(no_shock)[0]))
+        scale = xp.sqrt(variance)
         state = after(centre + scale * given if are_scores else given)
         return state, [xp.log(state[0]), centre, scale]
 
@@ -273,5 +282,5 @@ def _run_step(xp: Any, design: Design, values: dict[str, Any], are_scores: bool)
     rows = np.column_stack([np.zeros(len(in_year)), scaling.values[1:]])
     catch = np.zeros(len(in_year)) if design.catch is None else design.catch
     start = [xp.exp(values["_history"][lag]) for lag in range(max(spec.lags, default=1))]
-    params = {name: own for name, own in values.items() if name not in ("_history", "_yearly")}
-    return scan(xp, advance, start, [catch, rows, values["_yearly"], *aim], params)[0]
+    params = {name: value for name, value in values.items() if name not in ("_history", "_yearly")}
+    return scan(xp, advance, start, [catch, rows, values["_yearly"], *information], params)[0]

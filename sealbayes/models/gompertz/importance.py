@@ -1,4 +1,4 @@
-"""The ``importance`` method: when it applies, and its results under the model's own names."""
+"""The ``importance`` method: when it applies, and its draws under the model's parameter names."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -32,15 +32,15 @@ def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator
     solutions = importance_sets.solve(targets, total, design.series, is_insisted(settings), rng)
     for at, solution in zip(jobs, solutions, strict=True):
         if is_insisted(settings) or solution.diagnostics.ok:
-            yield [at], solution if design.catch is None else _as_if_sampled(solution, total)
+            yield [at], solution if design.catch is None else _with_mcmc_fields(solution, total)
 
 
 _TAKES = {*DESIGNED, "form", "catches", "lognormal", "normal", "loose normal", "poisson"}
 ENGINE = Engine("importance", Takes(_TAKES, takes_prior), _solve)
 
 
-def _as_if_sampled(solution: Solution, total: int) -> Solution:
-    """Add what programs read from a fit with catches by NUTS."""
+def _with_mcmc_fields(solution: Solution, total: int) -> Solution:
+    """Add the measures and ``diverging`` of NUTS, which programs expect of a fit with catches."""
     slots, checks = np.arange(total), solution.diagnostics
     growth = solution.draw(0 * slots, slots, False)["r"]
     measures = {**checks.measures, **mcmc_measures(growth, checks.measures["importance_ess"])}
@@ -96,7 +96,10 @@ class _Posterior:
         """Return what a fit holds of these draws."""
         model, design = self.model, self.design
         names = [*self.linear, *model._slope_names.values(), "sigma_process"]
-        names += ["sigma_obs"] * design.counts.has_sigma_obs + ["theta"] * model._has_theta
+        if design.counts.has_sigma_obs:
+            names.append("sigma_obs")
+        if model._has_theta:
+            names.append("theta")
         draws = {name: raw[name] for name in names}
         if "states" in raw:
             draws["abundance"] = np.exp(raw["states"].T + design.ref)

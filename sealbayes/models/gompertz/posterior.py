@@ -77,6 +77,12 @@ def _shared(design: Design) -> list[str]:
     ]
 
 
+def _optional(model: Spec) -> list[str]:
+    """Return the parameters that this model has, and that others of its set may lack."""
+    names = list(model._coefficient_names)
+    return [*names, "theta"] if model._has_theta else names
+
+
 def _compiled(design: Design, models: Sequence[Spec], settings: Settings, peeling: bool) -> Sampler:
     if len(models) > MAX_SAMPLED_MODELS:
         raise InputError(
@@ -88,7 +94,7 @@ def _compiled(design: Design, models: Sequence[Spec], settings: Settings, peelin
     from sealbayes.models.gompertz.graph import build
 
     names = design.spec._coefficient_names
-    keep = [*_shared(design), *map(safe_name, names), *["theta"] * design.spec._has_theta]
+    keep = [*_shared(design), *map(safe_name, _optional(design.spec))]
     return Sampler(build(design, switches=bool(names), peeling=peeling), keep)
 
 
@@ -110,8 +116,7 @@ def _sample(
             data["form"] = np.array([model._form.theta or 0.0, model._has_theta])
         run = sampler.run(f"Model {model.name}", data, settings, rng)
         draws = {name: run.draws[name] for name in (*_shared(design), *SAMPLER_STATISTICS)}
-        own = [*model._coefficient_names, *["theta"] * model._has_theta]
-        draws |= {name: run.draws[safe_name(name)] for name in own}
+        draws |= {name: run.draws[safe_name(name)] for name in _optional(model)}
         draws = completed(design, model, draws)
         if known is not None:
             omitted = dict.fromkeys((*names, CURVATURE), np.zeros(settings.total))

@@ -31,7 +31,7 @@ from sealbayes.models.gompertz.state_transform import (
 
 pm = compat.pymc()
 
-# The variance of a count that is held out, which leaves it no say.
+# The variance of a held-out count, so large that the count has no weight.
 _UNSEEN = 1e30
 
 

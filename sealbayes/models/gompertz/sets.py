@@ -32,12 +32,13 @@ def subsets(model: Model, forms: str | Sequence[str] | None = None) -> list[Mode
     optional = model.density_dependent and not model._link_barker
     size = 2 ** len(model.covariates) * (len(variants) * 2 ** len(model.lags) + optional)
     if size > MAX_MODELS:
+        terms = "covariates, forms and lags" if len(variants) > 1 else "covariates and lags"
         raise InputError(
-            f"These covariates{', forms' * (len(variants) > 1)} and lags make {size:,} models, "
-            f"and the limit is {MAX_MODELS:,}. Use fewer."
+            f"These {terms} make {size:,} models, and the limit is {MAX_MODELS:,}. Use fewer."
         )
     densities = [(v, v.density_dependent, lags) for v in variants for lags in choices(model.lags)]
-    densities += [(in_form(model, "gompertz"), False, ())] * optional
+    if optional:
+        densities.append((in_form(model, "gompertz"), False, ()))
     return [
         variant._with(density_dependent=dependent, lags=lags, covariates=covariates)
         for variant, dependent, lags in densities
@@ -110,13 +111,13 @@ def solve(
     for positions in families(models):
         jobs: dict[int, tuple[Spec, Design]] = {}
         for form in dict.fromkeys(models[at].form for at in positions):
-            own = [at for at in positions if models[at].form == form]
-            design = Design.of(enclosing([models[at] for at in own]), series)
-            jobs |= {at: (models[at], design) for at in own}
+            of_form = [at for at in positions if models[at].form == form]
+            design = Design.of(enclosing([models[at] for at in of_form]), series)
+            jobs |= {at: (models[at], design) for at in of_form}
         by_family.append(jobs)
     for_nuts = settings.tune or settings.target_accept
     hunted = whole.catch is not None and settings.method == "auto" and not for_nuts
-    engines = [exact.ENGINE] * (settings.method != "importance")
+    engines = [] if settings.method == "importance" else [exact.ENGINE]
     if among_forms or whole.spec._curved or hunted or not engines:
         engines.append(importance.ENGINE)
     rng = random_stream(settings.seed, "posterior")
@@ -138,9 +139,9 @@ def _about_density(
     """Warn of support for density dependence that counting error alone often produces."""
     dependent = np.array([model.density_dependent for model in models])
     evidence = np.nan_to_num(solution.log_evidence, nan=-np.inf)
-    if dependent.all() or evidence[dependent].max(initial=-np.inf) < evidence[
-        ~dependent
-    ].max() + np.log(3):
+    if dependent.all():
+        return
+    if evidence[dependent].max(initial=-np.inf) < evidence[~dependent].max() + np.log(3):
         return
     slots = np.arange(min(settings.total, 200))
     draws = solution.draw(np.full(slots.size, evidence.argmax()), slots, False)

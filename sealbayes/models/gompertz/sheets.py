@@ -11,8 +11,10 @@ def sheets(result: Result) -> Blocks:
         return
     rows, band = [], styled(BAND, ".3f")
     for model in result["models"][:_MODELS_SHOWN]:
-        own = named(model.get("parameters", {}))
-        for position, row in enumerate(row for row in own if row["name"].startswith("beta_")):
+        parameters = named(model.get("parameters", {}))
+        for position, row in enumerate(
+            row for row in parameters if row["name"].startswith("beta_")
+        ):
             shift = row["minus_average"] if row["name"] == "beta_dd" else ""
             rows.append(row | {"model": "" if position else model["name"], "shift": shift})
     if rows:

@@ -1,4 +1,4 @@
-"""Numba kernels that say where a linear Gaussian approximation expects each state.
+"""Numba kernels for each state's conditional mean and SD under a linear Gaussian approximation.
 
 Their result is a table with one row for r, one for each starting state (oldest first), and one
 for each later year. With states taken less ``ref``, and z standard Normal, a row gives::
@@ -44,8 +44,8 @@ def _substitute(a: Array, f: Array, order: int) -> None:
         for i in range(len(a)):
             newest = a[i, 0]
             for j in range(len(a)):
-                own = a[i, j + 1] if j < order - 1 else a[i, j] if j >= order else 0j
-                a[i, j] = own + newest * f[j]
+                shifted = a[i, j + 1] if j < order - 1 else a[i, j] if j >= order else 0j
+                a[i, j] = shifted + newest * f[j]
         # Transposed, the same loop does the other side.
         for i in range(len(a)):
             for j in range(i):
@@ -53,8 +53,42 @@ def _substitute(a: Array, f: Array, order: int) -> None:
 
 
 @_kernel
+def _level_at_equilibrium(a: Array, f: Array, slopes: Array) -> tuple[complex, complex]:
+    """Return the level's precision and score, if every starting state is at it. Overwrites `f`."""
+    order, one = len(slopes), len(slopes) + 1
+    # At equilibrium, r is the level times minus the sum of the slopes.
+    f[order] = 0
+    for lag in range(order):
+        f[lag] = 1
+        f[order] -= slopes[lag]
+    precision, score = 0j, 0j
+    for i in range(one):
+        score -= f[i] * a[i, one]
+        for j in range(one):
+            precision += f[i] * f[j] * a[i, j]
+    return precision, score
+
+
+@_kernel
+def _fill_starting_rows(table: Array, a: Array, mean: float, prior_variance: float) -> None:
+    """Fill in each starting state's row, and integrate that state out of `a` over its prior."""
+    order, one = len(a) - 2, len(a) - 1
+    for lag in range(order):
+        row, kept = table[order - lag], 1 / (1 + prior_variance * a[lag, lag])
+        variance = prior_variance * kept
+        row[OFFSET], row[SCALE] = mean * kept - variance * a[lag, one], np.sqrt(variance)
+        row[BY_LEVEL] = -variance * a[lag, order]
+        for older in range(lag + 1, order):
+            row[BY_LAG + older - lag - 1] = -variance * a[lag, older]
+        _integrate_out(a, lag, prior_variance + 0j)
+        for i in range(lag + 1, one):
+            a[i, one] += mean * a[i, lag]
+            a[one, i] = a[i, one]
+
+
+@_kernel
 def _table(theta: Array, counts: Array, steps: Array, start: Array) -> Array:
-    """Filter backward. What the later counts say is exp(-s'As/2), for s = (states, r, 1).
+    """Filter backward. The likelihood of the later counts is exp(-s'As/2), for s = (states, r, 1).
 
     `theta` is (sigma_process, sigma_obs, the step's theta, *slopes, *betas). A row of `counts` is
     (year, value, known variance, estimated), and one of `steps` (tangent and intercept of log
@@ -100,33 +134,13 @@ def _table(theta: Array, counts: Array, steps: Array, start: Array) -> Array:
         _integrate_out(a, 0, q)
         _substitute(a, f, order)
 
-    precision, pull = 0j, 0j
     if start[0]:
-        # Every starting state is the level, and r follows from it.
-        f[order] = 0
-        for lag in range(order):
-            f[lag] = 1
-            f[order] -= slopes[lag]
-        for i in range(one):
-            pull -= f[i] * a[i, one]
-            for j in range(one):
-                precision += f[i] * f[j] * a[i, j]
+        precision, score = _level_at_equilibrium(a, f, slopes)
     else:
-        mean, prior_variance = start[3], start[4] ** 2
-        for lag in range(order):
-            row, kept = table[order - lag], 1 / (1 + prior_variance * a[lag, lag])
-            variance = prior_variance * kept
-            row[OFFSET], row[SCALE] = mean * kept - variance * a[lag, one], np.sqrt(variance)
-            row[BY_LEVEL] = -variance * a[lag, order]
-            for older in range(lag + 1, order):
-                row[BY_LAG + older - lag - 1] = -variance * a[lag, older]
-            _integrate_out(a, lag, prior_variance + 0j)
-            for i in range(lag + 1, one):
-                a[i, one] += mean * a[i, lag]
-                a[one, i] = a[i, one]
-        precision, pull = a[order, order], -a[order, one]
+        _fill_starting_rows(table, a, start[3], start[4] ** 2)
+        precision, score = a[order, order], -a[order, one]
     kept = 1 / (1 + start[2] ** 2 * (precision if precision.real > 0 else 0j))
-    table[0, OFFSET] = kept * (start[1] + start[2] ** 2 * pull)
+    table[0, OFFSET] = kept * (start[1] + start[2] ** 2 * score)
     table[0, SCALE] = start[2] * np.sqrt(kept)
     return table
 

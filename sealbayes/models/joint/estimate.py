@@ -135,8 +135,8 @@ def estimate(design: Design) -> dict[str, Any]:
     estimates = {}
     for name, (value, se) in found.items():
         labels = [f"{name}[{site}]" for site in series.sites] if np.ndim(value) else [name]
-        for label, own, error in zip(labels, np.ravel(value), np.ravel(se), strict=True):
-            estimates[label] = point_estimate(own, error, _SCALES.get(name, "linear"))
+        for label, entry, error in zip(labels, np.ravel(value), np.ravel(se), strict=True):
+            estimates[label] = point_estimate(entry, error, _SCALES.get(name, "linear"))
     return fields | {
         "peaks": tuple(
             {"log_likelihood": height} | {n: float(likelihood.values(point)[n]) for n in names}

@@ -37,7 +37,7 @@ def _parameter(design: Design, name: str) -> Any:
     prior, label = design.priors[name], safe_name(name)
     if isinstance(prior, float):
         return pm.Deterministic(label, pt.constant(prior, dtype="float64"))
-    # Among sites sigma_process varies by factors, and so is at home on PyMC's log scale.
+    # Among sites sigma_process varies by factors, so PyMC's log transform suits it.
     units = _UNITS if design.spec._pooled else _UNITS | {"sigma_process": 0.02}
     if name in units and has_closed_form(prior) and support(prior) == POSITIVE:
         return prior.create_variable(label, default_transform=SoftBounds(units[name]))
@@ -68,8 +68,8 @@ def _pooled(design: Design, values: dict[str, Any]) -> Any:
     sigma = values["sigma_process"] * factor("sigma_process")
     pm.Deterministic("site_sigma_process", sigma, dims="site")
     logs, squares, cross, precision = _filtered(design, values, slope, sigma)
-    # Each site's departure from r is integrated out too. Given the rest it is Normal, so z_r,
-    # which meets no data, draws it exactly.
+    # Each site's departure from r is integrated out too. Given the rest it is Normal, so it is
+    # drawn exactly from z_r, which does not enter the likelihood.
     widening = 1 + values["sd_r"] ** 2 * precision
     variance = values["sd_r"] ** 2 / widening
     departure = variance * cross + pt.sqrt(variance) * pm.Normal("z_r", dims="site")

@@ -35,8 +35,8 @@ def gather(spec: Spec, sites: Sites) -> SiteCounts:
         try:
             if isinstance(series, InputError):
                 raise series
-            used[name], said = _usable(spec, series)
-            notes[name] = [*data_warnings(alone, series), *said]
+            used[name], warnings = _usable(spec, series)
+            notes[name] = [*data_warnings(alone, series), *warnings]
         except InputError as error:
             errors[name] = str(error)
     if len(used) < 2:
@@ -55,7 +55,7 @@ def gather(spec: Spec, sites: Sites) -> SiteCounts:
     site = np.repeat(np.arange(len(used)), [series.count.size for series in used.values()])
     order = np.argsort(count_year, kind="stable")
     covered = [series.years if spec._pooled else years for series in used.values()]
-    start, stop = np.array([(own[0], own[-1] + 1) for own in covered]).T - years[0]
+    start, stop = np.array([(span[0], span[-1] + 1) for span in covered]).T - years[0]
     tables = {
         "sites": {
             "name": frozen(list(sites), str),

@@ -13,8 +13,8 @@ from sealbayes.results.settings import random_stream
 def by_site(design: Design, draws: Draws, seed: int) -> Callable[[int], Array]:
     """Return a function from a site's position to its animals, as (draw, year of its span).
 
-    Those of all sites would not fit in memory. Each site has its own random numbers instead, so
-    that it gets the same paths whenever it is asked for.
+    The paths of all sites would not fit in memory. Each site has a separate random stream instead,
+    so it gets the same paths whenever it is asked for.
     """
     if design.spec._pooled:
         return lambda site: _animals(design, draws, site, random_stream(seed, f"site {site}"))
@@ -30,7 +30,8 @@ def total(design: Design, draws: Draws, seed: int) -> Array:
     animals = np.full((len(draws["r"]), design.series.years.size), np.nan)
     if start < stop:
         animals[:, start:stop] = sum(
-            animals_at(site)[:, start - own : stop - own] for site, own in enumerate(spans["start"])
+            animals_at(site)[:, start - first : stop - first]
+            for site, first in enumerate(spans["start"])
         )
     return animals
 
@@ -39,7 +40,7 @@ def _animals(design: Design, draws: Draws, population: int, rng: np.random.Gener
     """Filter forward and sample backward, for all draws at once."""
     series, span, zeros = design.series, design.series._span_of(population), 0 * draws["r"]
 
-    def own(name: str) -> Array:
+    def parameter(name: str) -> Array:
         by_site = draws.get(f"site_{name}")
         return draws.get(name, zeros) if by_site is None else by_site[:, population]
 
@@ -49,7 +50,7 @@ def _animals(design: Design, draws: Draws, population: int, rng: np.random.Gener
     precision, weighted = np.zeros((2, years.size, zeros.size))
     centred, known = design.centred, design.counts.log_variance
     for row, j in zip(at, counts, strict=True):
-        weight = 1 / (known[j] + design.counts.estimated[j] * own("sigma_obs") ** 2)
+        weight = 1 / (known[j] + design.counts.estimated[j] * parameter("sigma_obs") ** 2)
         share = draws["site_share"][:, series.count_site[j]] if "site_share" in draws else 1
         precision[row] += weight
         weighted[row] += weight * (centred[j] - np.log(share))
@@ -57,7 +58,9 @@ def _animals(design: Design, draws: Draws, population: int, rng: np.random.Gener
     record = kalman.Record(years, weighted / precision, 1 / precision, 0 * years, covariates)
     first, ones = zeros + design.first[population], zeros + 1
     process = kalman.Process(
-        1 + own("beta_dd"), own("sigma_process") ** 2, zeros, first, ones, zeros, ones
+        1 + parameter("beta_dd"), parameter("sigma_process") ** 2, zeros, first, ones, zeros, ones
     )
-    coefficients = np.array([own("r"), *(draws[name] for name in design.spec._covariate_names)])
+    coefficients = np.array(
+        [parameter("r"), *(draws[name] for name in design.spec._covariate_names)]
+    )
     return np.exp(kalman.draw_states(record, process, coefficients, rng).T + design.ref[population])

@@ -12,7 +12,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.inference.irls import Problem, fit, profile
-from sealbayes.inference.optimise import distinct, snapped
+from sealbayes.inference.optimise import distinct, snap_to_bounds
 from sealbayes.models.two_sex import misfit, states
 from sealbayes.models.two_sex.design import SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
@@ -114,7 +114,7 @@ def estimate(design: Design) -> dict[str, Any]:
     problem = search.problem
     peaks = distinct(fit(problem, starts.reshape(-1, len(search.free))))
     loss = partial(problem.loss, state=search.growth(peaks[0].point[None]))
-    point = snapped(loss, peaks[0].point, problem.lower, problem.upper)
+    point = snap_to_bounds(loss, peaks[0].point, problem.lower, problem.upper)
     best, points = peaks[0]._replace(point=point), point[None]
     reported = design.reported(search.values(points))
     sds = problem.sds(points, search.growth(points))[0]

@@ -89,7 +89,7 @@ class Mechanisms:
     def name(self) -> str:
         """The label in tables: the feedbacks that act, and any mortality not the paper's."""
         words = [
-            f"{'steep ' * (getattr(self, name) == 'steep')}{name.replace('_', ' ')}"
+            ("steep " if getattr(self, name) == "steep" else "") + name.replace("_", " ")
             for name in acting(self)
         ]
         changed = [
