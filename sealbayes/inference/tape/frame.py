@@ -16,42 +16,48 @@ from numba import carray, cfunc, types
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.common.caches import cached_kernel
-from sealbayes.inference.tape.kernel import approach, compiled, packed, part, root, with_slopes
+from sealbayes.inference.tape.kernel import (
+    approach,
+    compiled,
+    packed,
+    part,
+    root,
+    value_and_gradient,
+)
 from sealbayes.inference.tape.tracing import Tape
 
 _DENSITY, _GAP, _LINES, _CENTRE, _AXES, _NUMBERS = range(6)
 _STEP = 1e-3
-# Of the gap. A shift by any function of the other entries leaves the posterior as it is, so the
-# root need only be good beside the ridge's width. The last step about squares this.
+# The tolerance on the gap. A shift by any function of the other entries leaves the posterior as it
+# is, so the root's error need only be well below the ridge's width. The last step about squares it.
 _NEAR_ENOUGH = 2e-3
 _summing = cached_kernel(fastmath=True, nogil=True)
 
 
 class Ridge(NamedTuple):
-    """Where `gap` is 0 in the entry `at`.
+    """The value of the entry `at` for which `gap` is 0, as a function of the other entries.
 
     `lines` has two rows, each to be multiplied by (the point, 1). The first is where the search
-    starts. The second is the log of the ridge's width, against that at the point it was made for,
-    where the gap's slope is `steep`.
+    starts. The second is the log of the ridge's width, relative to its width at the point given to
+    `near`, where the gap's slope is `gap_slope`.
     """
 
     gap: Tape
     at: int
     lines: Array
-    steep: float
+    gap_slope: float
 
     @classmethod
-    def through(cls, gap: Tape, at: int, point: Array) -> tuple[Ridge, float]:
+    def near(cls, gap: Tape, at: int, point: Array) -> tuple[Ridge, float]:
         """Return the ridge, and its value at the other entries of a point."""
         (found, slopes), step = root(point, at, gap.words), np.eye(point.size)[at]
-        on = point + (found - point[at]) * step
-        steep = gap(on)[1][at]
-        bends = (gap(on + _STEP / steep * step)[1] - gap(on - _STEP / steep * step)[1]) / (
-            2 * _STEP
-        )
-        widening = -(bends + bends[at] * slopes) * (1 - step)
+        on_ridge = point + (found - point[at]) * step
+        gap_slope = gap(on_ridge)[1][at]
+        nudge = _STEP / gap_slope * step
+        curvatures = (gap(on_ridge + nudge)[1] - gap(on_ridge - nudge)[1]) / (2 * _STEP)
+        widening = -(curvatures + curvatures[at] * slopes) * (1 - step)
         lines = [np.r_[slopes, found - slopes @ point], np.r_[widening, -widening @ point]]
-        return cls(gap, at, np.array(lines), steep), found
+        return cls(gap, at, np.array(lines), gap_slope), found
 
 
 @_summing
@@ -86,8 +92,8 @@ def _point(sampled: Array, words: Array) -> tuple[Array, Array, float]:
     widening = lines[size + 1 : -1]
     log_width = lines[-1] + (widening * point).sum()
     offset, point[at] = point[at] * math.exp(log_width), lines[size] + (lines[:size] * point).sum()
-    steep = part(words, _NUMBERS).view(np.float64)[2]
-    approach(point, at, part(words, _GAP), steep * math.exp(-log_width))
+    gap_slope = part(words, _NUMBERS).view(np.float64)[2]
+    approach(point, at, part(words, _GAP), gap_slope * math.exp(-log_width))
     found, slopes = root(point, at, part(words, _GAP), _NEAR_ENOUGH)
     point[at] = found + offset
     slopes += offset * widening
@@ -98,7 +104,7 @@ def _point(sampled: Array, words: Array) -> tuple[Array, Array, float]:
 @compiled
 def _density(sampled: Array, words: Array) -> tuple[float, Array]:
     point, slopes, log_width = _point(sampled, words)
-    value, gradient = with_slopes(point, part(words, _DENSITY))
+    value, gradient = value_and_gradient(point, part(words, _DENSITY))
     numbers = part(words, _NUMBERS).view(np.float64)
     if len(slopes):
         at = int(numbers[0])
@@ -114,7 +120,7 @@ def _for_nutpie(size: int, sampled: Any, gradient: Any, value: Any, data: Any) -
     value[0] = found
     for i in range(size):
         gradient[i] = slopes[i]
-    # nutpie takes 3 for a point to turn back from.
+    # To nutpie, 3 is a recoverable error: it rejects the point and carries on.
     return 0 if math.isfinite(found + slopes.sum()) else 3
 
 
@@ -133,7 +139,7 @@ def _c_functions() -> tuple[Any, Any]:
 
 
 class Frame:
-    """The density of what is sampled. The `axes` are kept in single precision, which is quicker."""
+    """The density in whitened coordinates. `axes` is kept in single precision, for speed."""
 
     def __init__(self, density: Tape, centre: Array, axes: Array, ridge: Ridge | None) -> None:
         self.density, self.centre, self.ridge = density, centre, ridge
@@ -141,8 +147,8 @@ class Frame:
 
     @cached_property
     def _words(self) -> Array:
-        gap, at, lines, steep = self.ridge or (self.density, 0, np.zeros(0), 1.0)
-        numbers = np.array([at, np.linalg.slogdet(self.axes)[1], steep])
+        gap, at, lines, gap_slope = self.ridge or (self.density, 0, np.zeros(0), 1.0)
+        numbers = np.array([at, np.linalg.slogdet(self.axes)[1], gap_slope])
         axes = self.axes.astype(np.float32)
         return packed(self.density.words, gap.words, lines, self.centre, axes, numbers)
 

@@ -1,4 +1,4 @@
-"""The Numba functions that shorten a tape and replay it.
+"""The Numba functions that simplify a tape and replay it.
 
 Node i holds ``operation[i]`` of the earlier nodes ``left[i]`` and ``right[i]``. A finished tape is
 one array of words (see `packed`), so that PyTensor and nutpie can each pass it on as it is.
@@ -23,13 +23,13 @@ _inlined = cached_kernel(error_model="numpy", forceinline=True)
 
 def packed(*parts: Array) -> Array:
     """Join arrays into one of 32-bit words, after a list of where each starts and ends."""
-    words = [np.ascontiguousarray(own).ravel().view(np.uint32) for own in parts]
+    words = [np.ascontiguousarray(array).ravel().view(np.uint32) for array in parts]
     # Each starts on an even word, so that it can be read as floats.
-    starts = np.cumsum([2 * len(words), *(own.size + own.size % 2 for own in words)])
+    starts = np.cumsum([2 * len(words), *(chunk.size + chunk.size % 2 for chunk in words)])
     whole = np.zeros(starts[-1], np.uint32)
-    for at, own in enumerate(words):
-        whole[2 * at : 2 * at + 2] = start, stop = starts[at], starts[at] + own.size
-        whole[start:stop] = own
+    for at, chunk in enumerate(words):
+        whole[2 * at : 2 * at + 2] = start, stop = starts[at], starts[at] + chunk.size
+        whole[start:stop] = chunk
     return whole
 
 
@@ -80,7 +80,7 @@ def _digamma(x: float) -> float:
 
 
 @compiled
-def shortened(
+def simplify(
     operation: Array, left: Array, right: Array, value: Array, outputs: Array
 ) -> tuple[Array, Array]:
     """Fold constants and merge repeated work, in place.
@@ -90,28 +90,28 @@ def shortened(
     same, constants, results = np.arange(len(operation)), {0.0: -1}, {(0, 0, 0): -1}
     constants.clear()
     for i in range(len(operation)):
-        own = operation[i]
-        if own > CONSTANT:
+        op = operation[i]
+        if op > CONSTANT:
             a, b = same[left[i]], same[right[i]]
             left[i], right[i] = a, b
             x = value[a] if operation[a] == CONSTANT else np.nan
             y = value[b] if operation[b] == CONSTANT else np.nan
             if operation[a] == CONSTANT and operation[b] == CONSTANT:
-                operation[i], value[i] = CONSTANT, _apply(own, x, y)
-            elif own == GATE and x <= 0:
+                operation[i], value[i] = CONSTANT, _apply(op, x, y)
+            elif op == GATE and x <= 0:
                 operation[i], value[i] = CONSTANT, 0.0
             elif (
-                (own == MULTIPLY and (x == 1 or y == 0))
-                or (own == ADD and x == 0)
-                or (own == GATE and x > 0)
+                (op == MULTIPLY and (x == 1 or y == 0))
+                or (op == ADD and x == 0)
+                or (op == GATE and x > 0)
             ):
                 same[i] = b
-            elif (own in (MULTIPLY, DIVIDE) and (y == 1 or x == 0)) or (
-                own in (ADD, SUBTRACT) and y == 0
+            elif (op in (MULTIPLY, DIVIDE) and (y == 1 or x == 0)) or (
+                op in (ADD, SUBTRACT) and y == 0
             ):
                 same[i] = a
             else:
-                same[i] = results.setdefault((int(own) + 0 * i, a, b), i)
+                same[i] = results.setdefault((int(op) + 0 * i, a, b), i)
         if operation[i] == CONSTANT and not math.isnan(value[i]):
             same[i] = constants.setdefault(value[i], i)
     needed, depth = operation == INPUT, np.zeros(len(operation), np.int64)
@@ -128,7 +128,7 @@ def shortened(
 
 
 @_inlined
-def _pull(operation: int, a: int, b: int, i: int, value: Array, adjoint: Array) -> None:
+def _propagate(operation: int, a: int, b: int, i: int, value: Array, adjoint: Array) -> None:
     """Pass node i's adjoint on to its operands."""
     d = adjoint[i]
     if operation == MULTIPLY:
@@ -175,16 +175,16 @@ def _forward(point: Array, tape: Array) -> Array:
     for i in range(len(constants)):
         value[len(point) + i] = constants[i]
     for run in range(0, len(runs), 3):
-        own, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
-        if own == MULTIPLY:
+        op, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
+        if op == MULTIPLY:
             for i in range(start, stop):
                 value[i] = value[left[i]] * value[right[i]]
-        elif own == ADD:
+        elif op == ADD:
             for i in range(start, stop):
                 value[i] = value[left[i]] + value[right[i]]
         else:
             for i in range(start, stop):
-                value[i] = _apply(own, value[left[i]], value[right[i]])
+                value[i] = _apply(op, value[left[i]], value[right[i]])
     return nodes
 
 
@@ -198,16 +198,16 @@ def _reverse(nodes: Array, tape: Array, seeds: Array) -> Array:
     for at in range(len(outputs)):
         adjoint[outputs[at]] += seeds[at]
     for run in range(len(runs) - 3, -1, -3):
-        own, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
-        if own == MULTIPLY:
+        op, start, stop = runs[run], np.uint64(runs[run + 1]), np.uint64(runs[run + 2])
+        if op == MULTIPLY:
             for i in range(start, stop):
-                _pull(MULTIPLY, left[i], right[i], i, value, adjoint)
-        elif own == ADD:
+                _propagate(MULTIPLY, left[i], right[i], i, value, adjoint)
+        elif op == ADD:
             for i in range(start, stop):
-                _pull(ADD, left[i], right[i], i, value, adjoint)
+                _propagate(ADD, left[i], right[i], i, value, adjoint)
         else:
             for i in range(start, stop):
-                _pull(own, left[i], right[i], i, value, adjoint)
+                _propagate(op, left[i], right[i], i, value, adjoint)
     return adjoint
 
 
@@ -224,7 +224,7 @@ def evaluate_gradient(point: Array, tape: Array, seeds: Array) -> Array:
 
 
 @compiled
-def with_slopes(point: Array, tape: Array) -> tuple[float, Array]:
+def value_and_gradient(point: Array, tape: Array) -> tuple[float, Array]:
     """Return a tape's one output, and its gradient."""
     nodes = _forward(point, tape)
     value = nodes[0, part(tape, OUTPUTS)[0]]
@@ -233,14 +233,14 @@ def with_slopes(point: Array, tape: Array) -> tuple[float, Array]:
 
 @compiled
 def root(point: Array, at: int, tape: Array, near_enough: float = 0.0) -> tuple[float, Array]:
-    """Return the input `at` for which a rising output is 0, and its slopes in the other inputs.
+    """Solve for the input `at` at which an increasing output is 0; also return its gradient.
 
     Newton's method starts from the point, and is kept in a bracket. It gives NaN if it fails.
     An output that is `near_enough` to 0 takes one last step.
     """
     point, low, high, last = point.copy(), -np.inf, np.inf, np.inf
     for _ in range(_MOST_ROOT_STEPS):
-        (gap, slopes), now = with_slopes(point, tape), point[at]
+        (gap, slopes), now = value_and_gradient(point, tape), point[at]
         step = -gap / slopes[at]
         if (abs(step) < _ROOT_STEP or abs(gap) < near_enough) and slopes[at] > 0:
             slopes /= -slopes[at]
@@ -249,11 +249,11 @@ def root(point: Array, at: int, tape: Array, near_enough: float = 0.0) -> tuple[
         low, high = (now, high) if gap < 0 else (low, now)
         if high - low < np.inf:
             # Steps that do not shrink are circling the root.
-            is_sound = low < now + step < high and abs(step) < last
-            point[at] = now + step if is_sound else (low + high) / 2
+            use_newton = low < now + step < high and abs(step) < last
+            point[at] = now + step if use_newton else (low + high) / 2
         else:
-            is_sound = slopes[at] > 0 and abs(step) < _ROOT_STRIDE
-            point[at] += step if is_sound else _ROOT_STRIDE if gap < 0 else -_ROOT_STRIDE
+            use_newton = slopes[at] > 0 and abs(step) < _ROOT_STRIDE
+            point[at] += step if use_newton else _ROOT_STRIDE if gap < 0 else -_ROOT_STRIDE
         last = 0.9 * abs(point[at] - now)
     return np.nan, point * np.nan
 

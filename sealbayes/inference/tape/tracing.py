@@ -147,7 +147,7 @@ class Tape:
         columns = (np.concatenate(column) for column in zip(*recording.rows, strict=True))
         types = np.uint8, np.int64, np.int64, np.float64
         operation, left, right, value = (c.astype(t) for c, t in zip(columns, types, strict=True))
-        needed, depth = kernel.shortened(operation, left, right, value, outputs)
+        needed, depth = kernel.simplify(operation, left, right, value, outputs)
         # Nodes of one depth do not wait for each other, so like operations can run together.
         kept = np.flatnonzero(needed)
         kept = kept[np.lexsort((operation[kept], depth[kept]))]
@@ -166,5 +166,5 @@ class Tape:
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the one output, as a log density that may be -inf, and its gradient."""
-        value, gradient = kernel.with_slopes(np.ascontiguousarray(point), self.words)
+        value, gradient = kernel.value_and_gradient(np.ascontiguousarray(point), self.words)
         return value if math.isfinite(value) else -math.inf, gradient

@@ -76,7 +76,7 @@ def _frame(found: mode.Mode) -> Any:
         return [excess(np, coordinates.design, values, rise, density.last_year)]
 
     tape = Tape(distance, point.size)
-    ridge, value = Ridge.through(tape, at, point)
+    ridge, value = Ridge.near(tape, at, point)
     log.debug("The catches magnify the initial size %.1f times.", tape(point)[1][at])
     if not (tape(point)[1][at] > MAGNIFIED and np.isfinite(value)):
         return plain
