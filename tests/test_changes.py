@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.advice.update import data, recipe
+from sealbayes.advice.update import data
+from sealbayes.advice.update import steps as update_steps
 from sealbayes.advice.update.noise import FIGURES, figures
 from sealbayes.report.changes import changes_object, changes_sheets
 from sealbayes.results.settings import OUTSIDE
@@ -55,8 +56,8 @@ def updated():
 
 @pytest.fixture
 def refits(monkeypatch):
-    made, real = [], recipe.refitted
-    monkeypatch.setattr(recipe, "refitted", lambda *given: made.append(given) or real(*given))
+    made, real = [], update_steps.refitted
+    monkeypatch.setattr(update_steps, "refitted", lambda *given: made.append(given) or real(*given))
     return made
 
 

@@ -13,7 +13,7 @@ from benchmarks.advice_trial.stocks import World, history
 from sealbayes.dynamics import production
 from sealbayes.models.counts.filter import Filter
 from sealbayes.models.counts.observation import Counts
-from sealbayes.procedures import PBR, Adaptive, CatchLimit, Tiers, filter_bank
+from sealbayes.procedures import PBR, Adaptive, CatchLimit, Tiers, adaptive
 from sealbayes.procedures.record import Record
 from tests.conftest import ROOT
 
@@ -71,10 +71,10 @@ def test_the_adaptive_rule_learns_the_growth_and_closes_a_collapsed_hunt():
 
 
 def test_each_filter_of_the_bank_is_the_filter_of_the_checks(herd, monkeypatch):
-    monkeypatch.setattr(filter_bank, "_DIE_OFF_CHANCE", 0.0)
-    bank = filter_bank.FilterBank(Record.of(herd))
+    monkeypatch.setattr(adaptive, "_DIE_OFF_CHANCE", 0.0)
+    bank = adaptive.FilterBank(Record.of(herd))
     bank.catch_up()
-    p = {name: values.astype(float) for name, values in filter_bank.parameters().items()}
+    p = {name: values.astype(float) for name, values in adaptive.parameters().items()}
     kept, curve = p["drift_persistence"], (p["rmax"], p["capacity"] * herd.count[0], p["shape"])
 
     def advance(year, state):

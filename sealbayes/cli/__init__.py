@@ -1,16 +1,20 @@
 """The ``sealbayes`` command: argument parsing and printing."""
 
 import atexit
+import errno
 import gc
+import io
+import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
 
 import typer
 
 from sealbayes.cli.application import application
 from sealbayes.cli.messages import progress_on_stderr, say
-from sealbayes.cli.streams import forgiving_streams
 from sealbayes.common.errors import ConvergenceWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -24,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    with forgiving_streams():
+    with _forgiving_streams():
         return _run(arguments)
 
 
@@ -59,3 +63,42 @@ def _run(arguments: list[str]) -> int:
         else:
             raise
     return BAD_INPUT
+
+
+class _Forgiving:
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def _tried(self, action: Callable[..., Any], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+    def write(self, text: str) -> int:
+        self._tried(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._tried(self._stream.flush)
+
+
+@contextmanager
+def _forgiving_streams() -> Iterator[None]:
+    """Carry on after a closed pipe, so that no file or warning is lost with it."""
+    for stream in (sys.stdout, sys.stderr):
+        # A name that the terminal cannot show must not cost the result.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # A stream that was closed before the start, as a scheduler may leave it, is None.
+    out: Any = _Forgiving(sys.stdout or io.StringIO())
+    errors: Any = _Forgiving(sys.stderr or io.StringIO())
+    with redirect_stdout(out), redirect_stderr(errors):
+        yield
+        out.flush()

@@ -69,13 +69,7 @@ def run(
         raise InputError(f"{path}: drop [projection] and [advice]. {NO_PROJECTION}")
     if _has_sites(study):
         return _fit_sites(study, [out] if out else [], [*study.inputs, path], json)
-    scenarios = None if study.projection is None else Scenarios.checked(study.projection)
-    if scenarios and study.fit.get("method") == "ml":
-        raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
-    if named := (study.projection or {}).get("fleets"):
-        sources = interface(study.population_model()).fleets
-        for fleet in named if sources else ():
-            require_choice(f"{path}: projection.fleets", fleet, sources)
+    scenarios = _scenarios(study, path)
     if out is not None:
         inputs = [*study.inputs, path, *(scenarios.files if scenarios else ())]
         unwritten = [name for name in ("projection", "evaluation") if getattr(study, name) is None]
@@ -107,6 +101,20 @@ def run(
     if reported:
         assess.write_study_report(reported, fitted, future, study)
     return status
+
+
+def _scenarios(study: Study, path: Path) -> Scenarios | None:
+    """Return a study's scenarios, checked before the fit."""
+    if study.projection is None:
+        return None
+    scenarios = Scenarios.checked(study.projection)
+    if study.fit.get("method") == "ml":
+        raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
+    if named := study.projection.get("fleets"):
+        sources = interface(study.population_model()).fleets
+        for fleet in named if sources else ():
+            require_choice(f"{path}: projection.fleets", fleet, sources)
+    return scenarios
 
 
 def _brief(fitted: Any, details: bool) -> Brief | None:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +14,7 @@ import numpy as np
 from sealbayes.advice.advise import advise, require_options
 from sealbayes.advice.project import projectable
 from sealbayes.advice.result import Advice
-from sealbayes.advice.update import data, recipe
+from sealbayes.advice.update import data
 from sealbayes.advice.update.forecast import against_forecast, outside_the_band
 from sealbayes.advice.update.noise import FIGURES, figures, standard_errors
 from sealbayes.advice.update.result import (
@@ -27,15 +30,18 @@ from sealbayes.advice.update.result import (
 )
 from sealbayes.advice.wording import NOT_FOR_USE
 from sealbayes.common.arrays import Array
-from sealbayes.common.errors import InputError
+from sealbayes.common.errors import ConvergenceWarning, InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.progress import progress
 from sealbayes.common.version import library_versions
 from sealbayes.data.series import Series
+from sealbayes.inference.averaging import compare, fit_by, fit_one
 from sealbayes.io.saved.fits import load
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
+from sealbayes.results.joint_fit import SiteCounts
+from sealbayes.results.model_set import ModelSet
 
 # A move of fewer Monte Carlo SEs than this is laid to no cause.
 _SES = 3
@@ -121,18 +127,18 @@ def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
     stops = [
         _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed),
         _Stop(NEW, data.differences(revised, new.series, used), old, new.series, seed),
-        _Stop(SETTINGS, recipe.changed_settings(old, new), new, new.series, seed),
+        _Stop(SETTINGS, _changed_settings(old, new), new, new.series, seed),
         _Stop(NOISE, reseeded, new, new.series, later),
     ]
     stops = [stop for stop in stops if stop.what]
-    versions = recipe.changed_versions(old.versions, new.versions)
+    versions = _changed_versions(old.versions, new.versions)
     if len(stops) + bool(versions) <= 1:
         return [_Stop(VERSION, versions, new, new.series, later)] if versions else stops
     # Every refit is made by the installed version, which need be that of neither fit.
     installed = library_versions()
-    if what := recipe.changed_versions(old.versions, installed):
+    if what := _changed_versions(old.versions, installed):
         stops.insert(0, _Stop(VERSION, what, old, old.series, seed))
-    if what := recipe.changed_versions(installed, new.versions):
+    if what := _changed_versions(installed, new.versions):
         stops.append(_Stop(VERSION, what, new, new.series, later))
     return stops
 
@@ -168,7 +174,7 @@ def _walked(
 
 
 def _advised(stop: _Stop, options: Mapping[str, Any], is_graded: bool) -> Advice:
-    fit = recipe.refitted(stop.like, stop.series, stop.seed)
+    fit = refitted(stop.like, stop.series, stop.seed)
     if not fit.diagnostics.ok:
         raise InputError(f"Its fit did not converge. {fit.diagnostics.problems[0]}")
     advice = advise(fit, **options)
@@ -195,3 +201,57 @@ def _in_order(steps: Sequence[Step]) -> tuple[Step, ...]:
             _step(cause, [text for step in of_cause for text in step["what"]], change, noise)
         )
     return tuple(sorted(found, key=lambda step: list(CAUSES).index(step["cause"].split("+")[0])))
+
+
+def _changed_settings(old: Fit | Estimate, new: Fit | Estimate) -> list[str]:
+    """Name the model's options, the priors and the settings of the fit that differ, seed aside."""
+    before, after = interface(old.model).stored(), interface(new.model).stored()
+    found = _changed(before["options"], after["options"])
+    if type(old.model) is not type(new.model):
+        found = [f"the model from {type(old.model).__name__} to {type(new.model).__name__}"]
+    models = [
+        [_text(interface(member.model).stored()) for member in fit._members] for fit in (old, new)
+    ]
+    weights = [[member.prior_weight for member in fit._members] for fit in (old, new)]
+    if models[0] != models[1]:
+        found = found or ["the models of the set"]
+    elif not np.allclose(weights[0], weights[1], rtol=1e-9, atol=0):
+        found.append("the prior weights")
+    return found + _changed(old._options | {"seed": None}, new._options | {"seed": None})
+
+
+def _changed_versions(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    """Name the libraries that differ, among those that both fits record."""
+    return [f"{n} from {old[n]} to {new[n]}" for n in old if n in new and old[n] != new[n]]
+
+
+def _changed(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    found = []
+    for name in {**before, **after}:
+        was, now = before.get(name), after.get(name)
+        if _text(was) != _text(now):
+            is_short = all(isinstance(value, str | int | float) for value in (was, now))
+            found.append(f"{name} from {was} to {now}" if is_short else name)
+    return found
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, sort_keys=True)
+
+
+def refitted(like: Fit | Estimate, series: Series, seed: int | None) -> Fit | Estimate:
+    """Fit the models of a fit to other data, under its settings; with no seed, under its own."""
+    if like._is_outside:
+        raise InputError("You sampled a fit yourself, so it cannot be fitted again here.")
+    if isinstance(series, SiteCounts):
+        raise InputError("A joint fit of several sites cannot be fitted again from its file.")
+    with warnings.catch_warnings():
+        # The step says so.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        if isinstance(like, Estimate):
+            return fit_by(like.model, series, like.method, None)
+        settings = replace(like._settings, seed=like.seed if seed is None else seed)
+        if not isinstance(like, ModelSet):
+            return fit_one(like.model, series, settings)
+        weights = [member.prior_weight for member in like._members]
+        return compare(like.models.values(), series, prior_weights=weights, **asdict(settings))
