@@ -1,4 +1,4 @@
-"""What a reader of catch advice must be told."""
+"""The warnings of catch advice."""
 
 from __future__ import annotations
 

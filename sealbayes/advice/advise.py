@@ -37,7 +37,7 @@ from sealbayes.results.protocol import DieOff, Paths
 from sealbayes.results.settings import resolve_seed
 
 MAX_QUOTAS = 100
-# Of the control rules. The quota has defaults of its own.
+# The defaults of the control rules. If they are left as they are, the quota uses others.
 _SURVEY_EVERY = DefaultInt(defaults.RULE_SURVEY_EVERY)
 _SURVEY_CV = DefaultFloat(defaults.RULE_SURVEY_CV)
 
@@ -151,11 +151,11 @@ def advise(
         *chosen.screening.warnings,
         *chosen.notes,
     ]
-    told = advice.projection
+    projection = advice.projection
     if verdict == NOT_FOR_USE:
-        # Advice that is withheld speaks of no catch but none.
-        told = futures.projection(told._scenarios[:1], unhunted.notes)
-    said += [*drivers.notes, *told.warnings]
+        # Withheld advice warns only of the scenario with no catch.
+        projection = futures.projection(projection._scenarios[:1], unhunted.notes)
+    said += [*drivers.notes, *projection.warnings]
     return replace(
         advice, warnings=grade.each_once(said, reasons), _premises=premises, _asked=asked
     )

@@ -18,7 +18,7 @@ from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
 
 BASES = ("production", "fit")
-# So that `project` and `advise` wait for it once between them.
+# A cache, so that `project` and `advise` share one refit.
 _REFITTED: WeakKeyDictionary[Fit, Basis] = WeakKeyDictionary()
 
 
@@ -68,7 +68,7 @@ def production_fit(model: Any, series: Series, seed: int | None) -> Fit:
 
 
 def screened(fit: Fit) -> Screening:
-    """Look over a fit's counts."""
+    """Screen a fit's counts for slips and die-offs."""
     return interface(fit.model).screen(fit.series)
 
 

@@ -30,7 +30,7 @@ class Drivers(NamedTuple):
     def of(
         cls, fit: Fit, years: int, covariates: Any, covariate_years: Any, may_end: bool = False
     ) -> Drivers:
-        """Check what the user gave for this many years after a fit. If it `may_end`, it lasts."""
+        """Check the future covariates for so many years. With `may_end`, last values repeat."""
         first, last = (int(year) for year in fit.series.years[[0, -1]])
         columns = interface(fit.model).covariates
         given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns, may_end)
@@ -42,7 +42,7 @@ class Drivers(NamedTuple):
         return cls(given, past, tuple(notes))
 
     def lasting(self, years: int) -> Drivers:
-        """Return these for another horizon. In a longer one, the last values given last."""
+        """Return these for another horizon. A longer one repeats the last values given."""
         ahead = np.arange(years)
         return self._replace(given={n: v.take(ahead, mode="clip") for n, v in self.given.items()})
 
@@ -129,7 +129,7 @@ def _future_values(
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
         given, notes = read_yearly(given)
-        # As in a table of counts, names match in any case and further columns may stand by.
+        # As in a table of counts, names match in any case and further columns are ignored.
         known = {column.lower(): column for column in columns}
         unused = [name for name in given if name.lower() not in known]
         if len(unused) < len(given):

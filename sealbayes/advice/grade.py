@@ -58,7 +58,7 @@ def graded(findings: Iterable[str]) -> tuple[str, tuple[Finding, ...]]:
 
 
 def of_the_fit(asked: Fit | Estimate, basis: Basis, seed: int) -> Iterator[Finding]:
-    """Yield what stands against any advice on a fit, if it is worked out from this basis."""
+    """Yield the reasons for a lower grade that lie in a fit and in its basis."""
     yield from _of_the_computation(asked, basis)
     yield from _of_the_data(basis)
     yield from _of_the_counts(basis, seed)
@@ -89,7 +89,7 @@ def of_the_zones(zones: Mapping[str, float]) -> Iterator[Finding]:
 
 
 def of_the_advice(advice: Advice, drivers: Drivers, of_fit: Iterable[Finding]) -> Iterator[Finding]:
-    """Yield all that stands against some advice, given what stands against its fit."""
+    """Yield all reasons for a lower grade of some advice, including those of its fit."""
     yield from of_the_zones(advice.zones)
     # A reference that is given does not rest on the largest stock.
     is_given = not isinstance(advice.rule["reference"], str)
@@ -137,7 +137,7 @@ def _of_the_rule(advice: Advice) -> Iterator[Finding]:
 
 
 def of_the_future(fit: Fit, drivers: Drivers) -> Iterator[Finding]:
-    """Yield what stands against the covariates that are assumed."""
+    """Yield the reasons for a lower grade that lie in the future covariates."""
     yield from drivers.shifts(fit)
     for name, excess in drivers.beyond_the_data(fit).items():
         yield reason(
@@ -168,7 +168,7 @@ def _of_the_checks(fit: Fit | Estimate, seed: int) -> Iterator[Finding]:
     checks = check(fit, only=QUICK_CHECKS, seed=seed)
     yield from (reason(as_finding(text).code, text) for text in checks.warnings)
     for failed in checks.failed:
-        # A gross misfit decides in the first check alone, or in either if neither passes.
+        # A gross misfit decides in posterior_predictive; in residuals only if neither passes.
         decisive = failed.name == QUICK_CHECKS[0] or not any(other.ok for other in checks)
         forbids = decisive and failed._grave and failed.value < GROSS
         yield reason(f"{failed.name}_failed", failed.message, forbids)
@@ -196,7 +196,7 @@ def _of_the_data(basis: Basis) -> Iterator[Finding]:
     fit, series = basis.fit, basis.fit.series
     said = (*series.notes, *basis.notes, *fit.warnings)
     why = None if series._tables else why_not_animals(series)
-    # That the counts are no animals covers the doubt that they are logs.
+    # The finding that the counts are not animals makes that of log counts redundant.
     yield from without_code(said, "looks_like_logs") if why else map(as_finding, said)
     yield from _of_the_years(series)
     if series._tables:

@@ -21,7 +21,7 @@ from sealbayes.results.protocol import ScaledCounts
 from sealbayes.results.settings import random_stream
 
 _RECENT_COUNTS = 10
-# No survey of seals is better than the first. The second serves a fit that has no counts.
+# The lowest CV that a survey of seals reaches, and the CV for a fit that has no counts.
 _LEAST_CV, _USUAL_CV = 0.03, 0.2
 # Counts that lie further than this from the fit, in logs, have a scale that the model supplies.
 _OTHER_SCALE = 0.25
@@ -152,7 +152,7 @@ def _further_deaths(fit: Fit) -> dict[str, Array]:
     A bycatch that has no column is taken to have been the same share of the stock as today.
     """
     sizes = np.nan_to_num(np.median(fit._draws["abundance"], axis=0))
-    # What may be landed of many deaths is a straight line, whose slope and offset are these two.
+    # For many deaths the landed catch is linear: its slope gives losses, its offset bycatch.
     some, more = (interface(fit.model).landed(fit, times * sizes[-1]) for times in (2, 4))
     losses = 2 * sizes[-1] / (more - some) if more > some else 1.0
     bycatch, found = 2 * sizes[-1] - some * losses, {}

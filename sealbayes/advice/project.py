@@ -142,13 +142,13 @@ def _about_the_last_catch(series: Series, scenarios: Sequence[Scenario]) -> Iter
 
 
 def is_projectable(fit: BaseFit) -> TypeGuard[Fit | Estimate]:
-    """Tell whether a fit has draws, or a model that stands some in; and a step."""
+    """Tell whether a fit has a step, and draws or a mode from which to make them."""
     has_draws = isinstance(fit, Fit) or interface(fit.model).with_draws(fit) is not None
     return has_draws and interface(fit.model).has_step
 
 
 def projectable(fit: Any, job: str) -> Fit:
-    """Return a fit's draws, or those that stand in for a mode's."""
+    """Return a fit with draws: itself, or for a mode the draws of its approximation."""
     if isinstance(fit, PopanFit):
         raise InputError(NO_PROJECTION)
     if isinstance(fit, Estimate):

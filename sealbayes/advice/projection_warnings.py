@@ -1,4 +1,4 @@
-"""What a reader of a projection must be told."""
+"""The warnings of a projection."""
 
 from collections.abc import Iterator, Sequence
 
@@ -46,7 +46,7 @@ def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
     seen = scaled_counts(fit, "all")
     observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
     smallest, largest = observed.min(), observed.max()
-    # A fitted size earns three digits at most; a count is quoted as it is.
+    # A fitted size is rounded to three digits at most; a count is quoted as it is.
     low, high = (x if seen else float(f"{x:.3g}") for x in (smallest, largest))
     sides = {
         f"below the smallest size seen ({low:,.0f})": lambda paths: paths < smallest,

@@ -129,7 +129,7 @@ class Question:
     def _decline(
         self, years: Array, logs: Array, counted: tuple[int, int], windows: Windows
     ) -> Result | None:
-        """Return the loss; and if it runs past the counts, also that at an unfading rate."""
+        """Return the decline; and if it runs past the counts, also that at a constant rate."""
         if windows.decline is None or windows.criterion is None:
             return None
         (since, until), criterion = windows.decline, windows.criterion
@@ -172,7 +172,7 @@ def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
 
 
 def _recent_reversal(trend: Result, recent: Array) -> str:
-    """Say first if the last years surely went another way than the whole window."""
+    """Return a sentence if the recent trend clearly opposes that of the whole window."""
     chance, rate = np.mean(recent < 0), np.median(recent)
     overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]
     if max(chance, 1 - chance) < _SURE or overall >= _LIKELY or abs(rate) < 1:

@@ -25,7 +25,7 @@ def grade_sentence(grade: str, reasons: Sequence[str]) -> str:
 
 
 def grade_lines(sentence: str, reasons: Sequence[str]) -> list[str]:
-    """Part the sentence of a grade, which ends with its reasons, into a line for each reason."""
+    """Split the sentence of a grade, which ends with its reasons, into a line for each reason."""
     further = reasons[1:]
     return [sentence.removesuffix(" ".join(["", *further])), *(f"- {reason}" for reason in further)]
 
@@ -41,7 +41,7 @@ def quota(catch: float) -> str:
 
 
 def catch_taken(mean: float) -> str:
-    """Write a mean catch as `quota` does. The error of summing must not cost a whole animal."""
+    """Write a mean catch as `quota` does. A rounding error must not lose a whole animal."""
     return quota(mean * (1 + 1e-9))
 
 

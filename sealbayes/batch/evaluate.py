@@ -274,7 +274,7 @@ def _survey_plans(plan: Plan, setting: Setting, run: Run) -> Iterator[dict[str, 
 
 
 def _warnings(plan: Plan, setting: Setting, results: Mapping[str, Any]) -> Iterator[Finding]:
-    """Yield where a result is not what it would seem."""
+    """Yield the warnings of an evaluation."""
     fit, monitoring = setting.futures.fit, setting.monitoring
     tuned_rows = {name: row for name, row in results["_rows"].items() if row["tuned"]}
     if any(row["setting"] == 0 for row in tuned_rows.values()):

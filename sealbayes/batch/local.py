@@ -42,7 +42,7 @@ def run(tasks: Tasks, processes: int) -> Outcomes:
     running: set[Future[tuple[str, Outcome]]] = set()
     try:
         while True:
-            # Enough in hand to keep the workers busy while a site is saved, and no more.
+            # Queue just enough to keep the workers busy while a site is saved.
             more = islice(tasks, 4 * processes - len(running))
             running |= {threads.submit(feed, *task) for task in more}
             if not running:

@@ -1,4 +1,4 @@
-"""A process that fits one site after another, and the handle by which it is fed.
+"""A worker process that fits one site after another, and the handle that sends it tasks.
 
 `multiprocessing` would not do: its pools fail as a whole when a process dies, cannot say which
 site was to blame, and run the user's script again unless it guards its main code.
@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from sealbayes.common.errors import ConvergenceWarning, InputError
 
-# The sites share the cores, and a sum then rounds alike however many there are.
+# One thread a worker: sums then round alike on any number of cores.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -64,7 +64,7 @@ class Worker:
         self._lock, self._closed = threading.Lock(), False
 
     def run(self, work: bytes) -> Outcome:
-        """Do one task. A death may be no fault of the site's, so it gets a second try."""
+        """Do one task. If the process dies, which may be no fault of the site's, try once more."""
         for _ in range(2):
             process = self._started()
             assert process.stdin

@@ -1,4 +1,4 @@
-"""Fits to ever fewer years: whether their estimates stood, and their forecasts came true."""
+"""Retrospective and hindcast checks, from fits with the last years peeled off."""
 
 from typing import Any
 
@@ -75,7 +75,7 @@ def hindcast(checked: CheckedFit) -> Verdict:
     if not naive_error.any():
         raise NotApplicable("No held-out count differs from an earlier one, so MASE has no scale.")
     mase = error.mean() / naive_error.mean()
-    # Counts of one year share that year's surprise, so the years are the sample.
+    # Counts of one year share its process error, so the test is over years.
     excess = np.array([(error - naive_error)[year == y].mean() for y in np.unique(year)])
     n, p = excess.size, 1.0
     if n > 1:

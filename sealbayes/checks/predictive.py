@@ -17,7 +17,7 @@ GROSS = 0.005
 
 
 def prior_predictive(checked: CheckedFit) -> Verdict:
-    """Set the counts' level, trend and roughness among those of series drawn from the prior."""
+    """Compare the counts' level, trend and roughness with those of series from the prior."""
     seen, replicates = checked.seen, checked.prior().get("replicates")
     if replicates is None or not replicates.size:
         raise NotApplicable("This model's prior predicts no counts.")
@@ -41,7 +41,7 @@ def prior_predictive(checked: CheckedFit) -> Verdict:
 
 
 def posterior_predictive(checked: CheckedFit) -> Verdict:
-    """Set the misfit of each kind of observation among the misfits of its replicates."""
+    """Compare the misfit of each kind of observation with the misfits of its replicates."""
     fit = checked.posterior()
     replicated, seen = (
         fit._replicates(checked.rng("replicates")),
@@ -75,8 +75,8 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
         raise NotApplicable("This fit has no observations to replicate.")
     worst, p = _least_likely(tests)
     # A misfit of one kind would be lost among the other kinds.
-    told = rows if p >= _POSTERIOR_LEVEL else behind[worst]
-    inside = f"{sum(row['inside'] for row in told)} of {len(told)} lie in their 95% bands"
+    reported = rows if p >= _POSTERIOR_LEVEL else behind[worst]
+    inside = f"{sum(row['inside'] for row in reported)} of {len(reported)} lie in their 95% bands"
     message = (
         f"The fitted model reproduces the observations: {inside} (p = {p:.2g}). "
         "Nothing needs doing."

@@ -1,4 +1,4 @@
-"""How much of each posterior is its prior."""
+"""Checks of how much each posterior depends on its prior."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Whether the weights of a model set deserve belief."""
+"""Checks of the weights of a model set."""
 
 import math
 

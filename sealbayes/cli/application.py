@@ -95,7 +95,7 @@ def _parameter(option: Option) -> inspect.Parameter:
     info = (
         typer.Option(option.usage.split()[0]) if is_flag else typer.Argument(metavar=option.usage)
     )
-    # An argument may be spelt as a flag is.
+    # The underscore keeps a flag apart from an argument of the same name.
     name = option._replace(renamed=None).key + ("_" if is_flag else "")
     keyword = inspect.Parameter.KEYWORD_ONLY
     if option.required or option.flag.isalpha():

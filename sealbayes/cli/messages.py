@@ -9,7 +9,7 @@ from unicodedata import combining, normalize
 
 
 def printable(text: str) -> str:
-    """Keep a user's text on one line, and from steering the terminal."""
+    """Keep a user's text on one line, and free of the terminal's control characters."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text if text.isascii() else "".join(_shown(letter, encoding) for letter in text)

@@ -124,7 +124,7 @@ def _reader(annotation: Any) -> tuple[str, Any]:
         [member for member in get_args(annotation) if member is not NoneType] if is_union else []
     )
     shapes = {_shape(member) for member in members or [annotation]}
-    # One word is as good as a list of one.
+    # A field that takes a word or a list is read as a list.
     shapes -= {str} if list[str] in shapes else set()
     return _READERS.get(shapes.pop() if len(shapes) == 1 else Any, _READERS[Any])
 

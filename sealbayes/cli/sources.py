@@ -87,7 +87,7 @@ class Source(NamedTuple):
         return [*self.study.inputs, self.study.path] if self.study else [Path(self.name)]
 
     def options(self, section: str, given: Result) -> Result:
-        """Return a study's options of one section, under those that were typed."""
+        """Return a study's options of one section, overridden by those that were typed."""
         return (getattr(self.study, section) or {}) | given if self.study else given
 
     def fit(self, seed: int | None) -> Any:

@@ -136,7 +136,7 @@ class FilterBank:
         chance = min(_DIE_OFF_CHANCE * self._years_unseen, 0.1)
         ordinary = (1 - chance) * np.exp(-0.5 * error**2 / usual) / np.sqrt(usual)
         struck = chance * np.exp(-0.5 * (error - _DIE_OFF_MEAN) ** 2 / wide) / np.sqrt(wide)
-        # The floor lets a count that no filter foresaw leave the weights as they are.
+        # With this floor, a count far from every filter's forecast leaves the weights unchanged.
         likelihood = ordinary + struck + 1e-30
         self._log_weight = self._log_weight + np.log(likelihood)
         p_die_off = np.where(likelihood > 2e-30, struck / likelihood, error < 0)

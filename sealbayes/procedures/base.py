@@ -45,7 +45,7 @@ class Procedure:
         return float(record.landed(self._assessment(record, is_alone=True)())[0])
 
     def _assessment(self, record: Record, is_alone: bool) -> Assessment:
-        """Return what assesses a record after each survey; or only once, if it `is_alone`."""
+        """Return the function that is called after each survey; with `is_alone`, only once."""
         raise NotImplementedError
 
     @property

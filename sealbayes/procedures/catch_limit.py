@@ -76,7 +76,7 @@ class _Grid:
         self.record, self.unit, self.read = record, first_size(record), 0
         self.mu = mu_max * (np.arange(mus)[:, None] + 0.5) / mus
         self.capacity = np.broadcast_to(self._capacities(capacities), (1, mus, capacities))
-        # 1 - D, whose small values keep their digits.
+        # Stored as 1 - D, which keeps its precision when D is near 1.
         self.lost = np.zeros(self.capacity.shape)
         # Over the surveys: the weights, and the weighted residuals and their squares.
         self.weight: Any = 0.0

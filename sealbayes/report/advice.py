@@ -116,7 +116,7 @@ def _yields(result: Result) -> Iterator[Result]:
         limits = result["mnpl_interval" if name == "mnpl" else name]
         # A share does not grow with the capacity, so it is never open.
         unknown = () if name == "msy_rate" else result["open"]
-        # A dying stock's yield is no better for being written as 3e-11.
+        # Do not write a dying stock's yield as 3e-11.
         limits = {key: round(limits[key], 6) for key in BAND}
         yield rounded_band(limits) | {"name": text} | dict.fromkeys(unknown, OPEN)
 

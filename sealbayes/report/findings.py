@@ -21,7 +21,7 @@ _KEYS |= {"estimate": "estimate", "se": "se"}
 
 
 class Once:
-    """Lets each text through the first time only, also if it was a part of an earlier one."""
+    """A filter that drops each text already seen, whether alone or within an earlier one."""
 
     def __init__(self) -> None:
         self._said: list[str] = []

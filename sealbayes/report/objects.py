@@ -25,7 +25,7 @@ from sealbayes.results.popan_fit import PopanFit
 from sealbayes.results.protocol import Split
 
 INTERVAL = 0.95
-# What a scenario holds of the production model's.
+# The keys that a scenario copies from the production model's projection.
 _BESIDE = ("median", "lower", "upper", "p_below", "p_extinct", "p_shortfall", "mean_catch")
 
 
@@ -59,7 +59,7 @@ def _by_stage(
 
 
 def brief_object(fit: Any) -> dict[str, Any]:
-    """Return what is quickly said of any fit: its parameters, and its models with their support."""
+    """Return the part that every fit has: its parameters, and its models with their support."""
     result = {
         "source": fit._data.source,
         "title": fit._data.title,

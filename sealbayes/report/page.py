@@ -41,7 +41,7 @@ from sealbayes.results.base import BaseFit
 from sealbayes.results.interface import interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
-# In inches: legible at the width of a phone, and two to a row on a desk.
+# In inches: legible at the width of a phone, and two to a row on a wide screen.
 _PANEL = (5.4, 4.0)
 _CHECK_PLOTS: dict[str, tuple[Callable[..., Any], str]] = {
     "posterior_predictive": (plot.predictive, "The counts against those that the fit predicts."),

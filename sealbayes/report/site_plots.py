@@ -122,7 +122,7 @@ def _draw(ax: Any, rows: Any, name: str, centre: str, named: bool) -> None:
 
 
 def _fit_the_bulk(ax: Any, values: Any, limits: Any) -> None:
-    """Let a few huge intervals run off the page, lest they flatten the others."""
+    """Let a few huge intervals run off the axis, so that they do not flatten the others."""
     scale = ax.xaxis.get_transform()
     values, limits = (x[np.isfinite(x)] for x in map(scale.transform, (values, limits)))
     if not values.size or not limits.size:

@@ -48,7 +48,7 @@ class Setting:
     survey_cv: float
 
     def batches(self, purpose: str) -> list[Batch]:
-        """Return the futures of every trial. Each purpose has draws and random numbers apart."""
+        """Return the futures of every trial. Tuning and reporting get separate random draws."""
         rng = random_stream(self.futures.seed, f"evaluation {purpose}")
         return [batch for name in self.trials for batch in self._batches(name, rng.spawn(1)[0])]
 

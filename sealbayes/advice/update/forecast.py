@@ -1,4 +1,4 @@
-"""The counts that came in since an assessment, against what it foresaw."""
+"""The counts that came in since an assessment, against its forecast."""
 
 from __future__ import annotations
 
@@ -23,8 +23,8 @@ INTERVAL = 0.95
 
 def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[str, Any]], str]:
     """Return a row for each later count; and what the forecast assumes, or why there is none."""
-    told, last = advice.projection, int(old.years[-1])
-    fit, monitoring = told.fit, Monitoring.of(told.fit)
+    projection, last = advice.projection, int(old.years[-1])
+    fit, monitoring = projection.fit, Monitoring.of(projection.fit)
     if not np.any(new.series.count_year > old.count_year.max(initial=-1)):
         return [], ""
     years, counts = _comparable_counts(monitoring, fit, old, new)
@@ -41,7 +41,13 @@ def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[s
         pup_share=advice.rule["pup_share"] if stage_names(fit._draws) else None,
     )
     futures = Futures(
-        fit, fit._draws, ahead, told.max_growth, told.seed, Drivers(), die_off=told.die_off
+        fit,
+        fit._draws,
+        ahead,
+        projection.max_growth,
+        projection.seed,
+        Drivers(),
+        die_off=projection.die_off,
     ).resampled(fit)
     foreseen = monitoring.future_counts(futures, schedule, years)
     rows = []
@@ -78,7 +84,7 @@ def _comparable_counts(
 
 
 def outside_the_band(rows: Sequence[Mapping[str, Any]]) -> Iterator[Finding]:
-    """Warn if the latest count is one that the old assessment did not foresee."""
+    """Warn if the latest count lies outside the old assessment's forecast band."""
     for row in [row for row in rows if row["year"] == rows[-1]["year"] and not row["inside"]][:1]:
         yield Finding(
             "count_outside_band",

@@ -27,11 +27,11 @@ def figures(advice: Advice) -> Array:
 
 def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
     """Return the Monte Carlo SEs of `figures`, from their scatter over batches of the draws."""
-    told = advice.projection
-    fit, rule = told.fit, Rule.among(advice.rule)
+    projection = advice.projection
+    fit, rule = projection.fit, Rule.among(advice.rule)
     share, given = options.get("pup_share"), options.get("covariates")
     drivers = Drivers.of(advice._asked or fit, rule.years, given, options.get("covariate_years"))
-    past, rng, found = fit._draws["abundance"], random_stream(told.seed, "batches"), []
+    past, rng, found = fit._draws["abundance"], random_stream(projection.seed, "batches"), []
     # Runs of neighbouring draws, so that a chain's autocorrelation counts.
     for rows in np.array_split(np.arange(len(past)), _BATCHES):
         batch, level = past[rows], advice.n70
@@ -41,7 +41,7 @@ def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
         draws = {name: values[paths] for name, values in fit._draws.items()}
         seed = int(rng.integers(2**31))
         futures = Futures(
-            fit, draws, rule.years, told.max_growth, seed, drivers, share, told.die_off
+            fit, draws, rule.years, projection.max_growth, seed, drivers, share, projection.die_off
         ).testing_every_catch()
         pbr = np.quantile(batch[:, -1], NMIN_QUANTILE) * catches.pbr_rate(rule)
         found.append(

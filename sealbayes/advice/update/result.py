@@ -96,7 +96,7 @@ def stands_out(step: Step, figure: str) -> bool:
 
 
 def rounded(value: float, error: float, sign: str = "") -> str:
-    """Write animals down to the leading digit of their error, or else as whole ones."""
+    """Round a number of animals to the leading digit of its error, or to whole animals."""
     digits = -math.floor(math.log10(error)) if error > 0 else 0
     digits = min(digits, int(abs(value) < 10))
     near = round(value, digits)

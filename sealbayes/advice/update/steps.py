@@ -43,7 +43,7 @@ from sealbayes.results.interface import interface
 from sealbayes.results.joint_fit import SiteCounts
 from sealbayes.results.model_set import ModelSet
 
-# A move of fewer Monte Carlo SEs than this is laid to no cause.
+# A change of fewer Monte Carlo SEs than this is attributed to no cause.
 _SES = 3
 
 
@@ -91,7 +91,7 @@ def changes(
     first, last = _opened(old, "old"), _opened(new, "new")
     said = data.require_same_stock(first.series, last.series)
     if options.get("harvest") is not None and np.iterable(options["harvest"]):
-        # An iterator would be spent by the first advice.
+        # An iterator would be exhausted by the first advice.
         options["harvest"] = list(options["harvest"])
     before, after = advise(first, **options), advise(last, **options)
     stops = _stops(first, last)
@@ -150,7 +150,7 @@ def _walked(
     if not stops:
         return [], []
     steps, said, waiting = [], [], []
-    # Otherwise no catch is told, and a step's grade does not matter.
+    # Otherwise no catch is reported, and a step's grade does not matter.
     is_graded = NOT_FOR_USE not in (old.grade, new.grade)
     before, error = figures(old), standard_errors(old, options)
     for stop in progress(stops, "Refitting a step at a time", len(stops)):
