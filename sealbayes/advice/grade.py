@@ -132,14 +132,15 @@ def _of_the_computation(asked: Fit | Estimate, basis: Basis) -> Iterator[Finding
     if basis.failure:
         text = f"The production model could not be fitted. {basis.failure}"
         yield reason("no_production_model", text, forbids=True)
-    if not asked.diagnostics.ok:
+    is_quick = basis.name == "production" and basis.fit.method == "importance"
+    if not asked.diagnostics.ok and not (is_quick and asked is basis.fit):
         text = f"The fit did not converge. {asked.diagnostics.problems[0]}"
         yield reason("not_converged", text, forbids=True)
     elif not basis.fit.diagnostics.ok:
         yield reason(
             "not_converged",
-            "The production model did not converge by its quick method. Fit it with --model "
-            "production, which goes on to NUTS, and advise on that fit.",
+            "The production model did not converge by its quick method. Run sealbayes fit with "
+            "--model production, which goes on to NUTS, and advise on that fit.",
             forbids=True,
         )
 

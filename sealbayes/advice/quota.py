@@ -61,8 +61,8 @@ def quota_warnings(quota: Mapping[str, Any], procedure: Any) -> Iterator[Finding
     if procedure != Adaptive():
         yield Finding(
             "procedure_chosen",
-            f"The quota is by {quota['procedure']} as it was given. Only the default rule is known "
-            "to keep the risk under 5% on simulated herds; evaluate tests any rule on this stock.",
+            "The quota is not by the default rule at its default setting, so the trials on "
+            "simulated herds do not cover it. Its risk on this stock is what evaluate gives.",
             "note",
         )
     elif (years := quota["to"] - quota["from"] + 1) > _LONGEST_TESTED:

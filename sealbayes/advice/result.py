@@ -16,6 +16,7 @@ from sealbayes.advice.wording import (
     USABLE,
     animals,
     grade_sentence,
+    of_pups,
     percent,
 )
 from sealbayes.common.digits import earned_band, headcount, spread
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REFERENCES = {"largest": "the largest past stock", "capacity": "the carrying capacity"}
+UNTESTED = f"{NO_PROTECTION} Use evaluate to test the rule."
 _COUNTED = {"all": "count", "pups": "count of pups", "1+": "count of animals aged 1+"}
 
 
@@ -181,7 +183,7 @@ def sentences(advice: Advice) -> Iterator[str]:
     yield grade_sentence(advice.grade, advice.reasons)
     if advice.grade != NOT_FOR_USE:
         yield from (_quota(advice), _ceiling(advice), status_sentence(advice))
-        yield f"{NO_PROTECTION} Use evaluate to test the rule."
+        yield UNTESTED
         yield _other_catches(advice)
         yield from _productivity(advice)
     elif BELOW_THE_LIMIT in advice.reasons:
@@ -193,7 +195,7 @@ def sentences(advice: Advice) -> Iterator[str]:
 
 def _quota(advice: Advice) -> str:
     quota, count = advice.quota, advice.quota["next_count"]
-    pups = _of_pups(advice) if quota["catch"] else ""
+    pups = of_pups(advice.rule["pup_share"]) if quota["catch"] else ""
     basis = f"by the {quota['procedure']} rule"
     if quota["catch"] < quota["uncapped_catch"]:
         basis = f"since the {quota['procedure']} rule's may not pass the N70 catch"
@@ -204,11 +206,6 @@ def _quota(advice: Advice) -> str:
         f"{year_name(count['year'])}. That {what} should be {spread(count)} (95% interval); if "
         "it is not, assess the stock again."
     )
-
-
-def _of_pups(advice: Advice) -> str:
-    share = advice.rule["pup_share"]
-    return "" if share is None else f", {round(100 * share, 1):g}% of them pups"
 
 
 def kept_up_clause(advice: Advice) -> str:
@@ -230,8 +227,9 @@ def _ceiling(advice: Advice) -> str:
         )
     text = (
         f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
-        f"{catch_years(rule)}{_of_pups(advice)}: the largest constant catch that keeps the stock "
-        f"{objective}. It assumes right counts, no unreported catch and unchanged conditions"
+        f"{catch_years(rule)}{of_pups(rule['pup_share'])}: the largest constant catch that keeps "
+        f"the stock {objective}. It assumes right counts, no unreported catch and unchanged "
+        "conditions"
     )
     is_lasting = advice._kept_up is None or advice._kept_up["possible"]
     return f"{text}." if is_lasting else f"{text}, and it {kept_up_clause(advice)}"

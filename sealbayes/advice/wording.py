@@ -35,6 +35,11 @@ def animals(catch: float) -> str:
     return f"{math.floor(catch):,}" if catch < 1e12 else f"{catch:.2g}"
 
 
+def of_pups(pup_share: float | None) -> str:
+    """Write the clause that says how much of a catch is pups, if it is divided."""
+    return "" if pup_share is None else f", {round(100 * pup_share, 1):g}% of them pups"
+
+
 def quota(catch: float) -> str:
     """Write a catch for a table, never rounded up. In whole animals two small ones look alike."""
     return f"{math.floor(10 * catch + 1e-9) / 10:g}" if catch < 100 else animals(catch)

@@ -39,6 +39,8 @@ from sealbayes.inference.averaging import announce
 from sealbayes.results.protocol import DieOff
 from sealbayes.results.settings import resolve_seed
 
+# A quota with more variation than this is hard to plan a hunt by.
+_SWINGS = 0.4
 Run = Callable[[Any, Sequence[Batch]], list[Draws]]
 _OF_THE_FUTURE: tuple[str, ...] = (
     "basis",
@@ -157,11 +159,18 @@ def evaluate(
     verdict, reasons = grade.graded(doubts)
     announce(asked.diagnostics)
     said = [*reasons, *_warnings(plan, setting, results), *chosen.notes, *chosen.fit.warnings]
-    said += [*drivers.notes, *drivers.assumptions(asked)]
+    # One short run tells what the model assumes of a harvest.
+    assumed = whole.lasting(1).paths(whole.quota(0))
+    said += [*drivers.notes, *drivers.assumptions(asked), *assumed.notes]
     if (workers or scheduler) and not any(map(is_users_function, plan.procedures.values())):
         text = "workers and scheduler had no effect: they are for a function of your own."
         said.append(Finding("option_had_no_effect", text))
-    shared = {"years": plan.years, "futures": plan.futures, "survey_every": plan.survey_every}
+    shared: dict[str, Any] = {
+        "years": plan.years,
+        "futures": plan.futures,
+        "survey_every": plan.survey_every,
+    }
+    shared |= {"pup_share": assumed.pup_share if pup_share is None else pup_share}
     return Evaluation(
         grade=verdict,
         reasons=reasons,
@@ -283,6 +292,12 @@ def _warnings(plan: Plan, setting: Setting, results: Mapping[str, Any]) -> Itera
         if row["setting"] >= results["procedures"][name].greatest[row["parameter"]]:
             text = f"{name} meets the objective at its greatest setting, so its risk is lower."
             yield Finding("setting_at_bound", text, "note")
+    if swinging := [name for name, row in results["_rows"].items() if row["variation"] > _SWINGS]:
+        yield Finding(
+            "quota_swings",
+            f"Under {', '.join(swinging)} the quota changes by over {_SWINGS:.0%} at a usual "
+            "survey. The counts vary much from one to the next, as those of pups do.",
+        )
     for name, procedure in plan.procedures.items():
         if isinstance(procedure, ControlRule):
             text = f"'{name}' is run on the evaluation's surveys, and not on its own."

@@ -96,8 +96,8 @@ def _choice(advice: Advice, name: str, row: Any, fan: Array, is_start: bool) -> 
     stock = headcount(row["median"], row)
     sentence = (
         f"With {taken}, the chance of being above N70 {rule['when']} is {chance}, which "
-        f"{'meets' if meets else 'does not meet'} the rule. The risk of falling below N30 is "
-        f"{risk}. The stock in {year_name(rule['end_year'])} would be about "
+        f"{'meets' if meets else 'does not meet'} the agencies' rule. The risk of falling below "
+        f"N30 is {risk}. The stock in {year_name(rule['end_year'])} would be about "
         f"{stock} ({spread(row)})."
     )
     label = _LABELS.get(name, "")

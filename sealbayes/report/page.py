@@ -13,7 +13,7 @@ from sealbayes.advice.advise import advise
 from sealbayes.advice.evaluation.result import Evaluation
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
-from sealbayes.advice.result import Advice, status_sentence
+from sealbayes.advice.result import UNTESTED, Advice, status_sentence
 from sealbayes.advice.status import Status
 from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE
 from sealbayes.checks.result import Check, Checks
@@ -149,7 +149,7 @@ def page(
         settings=fit._options,
         advice=advice,
         withheld=withheld,
-        **_of_the_advice(advice, withheld),
+        **_of_the_advice(advice, withheld, is_tested=evaluation is not None),
         heading=findings.heading(pictured) if status is None else str(status).splitlines(),
         drivers=list(findings.drivers(fitted, covariates)),
         since=since,
@@ -167,7 +167,7 @@ def page(
     )
 
 
-def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
+def _of_the_advice(advice: Advice | None, withheld: bool, is_tested: bool) -> dict[str, Any]:
     """Return the first screen of a page with advice, and the advice's tables."""
     if advice is None:
         return {"rule": None, "advice_sheets": [], "choices": [], "further": []}
@@ -176,6 +176,8 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
     ceiling = "" if withheld else further.pop(0)
     if withheld and advice.grade != NOT_FOR_USE:
         result, lead, further = result | {"grade": NOT_FOR_USE}, "No quota is offered.", []
+    # The first screen has the stock and the reference points, and any tests have their own part.
+    said = {status_sentence(advice), UNTESTED} if is_tested else {status_sentence(advice)}
     return {
         "grade": result["grade"],
         "grade_name": GRADES[result["grade"]],
@@ -184,8 +186,7 @@ def _of_the_advice(advice: Advice | None, withheld: bool) -> dict[str, Any]:
         "ceiling": ceiling,
         "how_many": findings.how_many(advice),
         "reference_points": findings.reference_points(advice),
-        # The first screen has the stock and the reference points, in earned digits.
-        "further": [text for text in further if text != status_sentence(advice)],
+        "further": [text for text in further if text not in said],
         "choices": own,
         "outlook": outlook(advice, own),
         "advice_sheets": list(advice_sheets(result)),

@@ -14,6 +14,7 @@ from sealbayes.advice.wording import (
     NOT_FOR_USE,
     animals,
     grade_sentence,
+    of_pups,
     share,
 )
 from sealbayes.common.arrays import Draws
@@ -44,7 +45,7 @@ class Evaluation:
         The `Trial` of each name, and the `Objective`.
     settings
         The ``years``, the ``futures`` of each trial, ``survey_every``, ``survey_cv``, the
-        ``decline`` that surveys should detect, and the ``seed``.
+        ``decline`` that surveys should detect, the ``pup_share`` of a catch, and the ``seed``.
     warnings
         What to know before relying on the result.
     """
@@ -145,7 +146,8 @@ def _answer(evaluation: Evaluation) -> Iterator[str]:
         tuned = ", tuned to this stock," if row["tuned"] else ""
         yield (
             f"The quota by {name}{tuned} is {animals(row['quota'])} animals a year in "
-            f"{year_span(first, first + settings['survey_every'] - 1)}. Set anew after each survey "
+            f"{year_span(first, first + settings['survey_every'] - 1)}"
+            f"{of_pups(settings['pup_share'])}. Set anew after each survey "
             f"for {settings['years']} years, it lands {animals(row['mean_catch'])} a year on "
             f"average. It meets the objective, which is {evaluation.objective}."
         )

@@ -1,6 +1,7 @@
 """The one projection loop: posterior draws run forward by a model's own step."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from sealbayes.results.settings import random_stream
 
 # An explosive draw would otherwise overflow, and spoil the quantiles.
 _MOST = np.exp(600.0)
+# Deviates that are kept between runs: 8 MB.
+_MOST_KEPT = 1_000_000
 
 
 @np.errstate(all="ignore")
@@ -32,15 +35,14 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     abundance, *parts = np.zeros((1 + len(census.stages), future.years, size)).transpose(0, 2, 1)
     stages, capped = dict(zip(census.stages, parts, strict=True)), np.zeros_like(takings.short)
     shapes = [(*model._shock_axes(params), size), *[(size,)] * model.extra_shocks]
-    streams = [random_stream(future.seed, f"process{n or ''}") for n in range(len(shapes))]
-    noise = [np.zeros if future.calm else rng.standard_normal for rng in streams]
+    noise = [_deviates(future, f"process{n or ''}", shape) for n, shape in enumerate(shapes)]
     strikes = random_stream(future.seed, "die-offs")
     first = min(model._first_covariate_year, series.years.size - 1)
     calm = Year.of(0.0, names, scaling, [0.0] * len(names), [np.zeros(shape) for shape in shapes])
     step = Departing(model, params, state, calm, future.departure or Departure()).step
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size, first)):
         present, (catch, killed) = census.total, takings.take(ahead, census)
-        shocks = [draw(shape) for draw, shape in zip(noise, shapes, strict=True)]
+        shocks = [next(deviates) for deviates in noise]
         year = Year.of(catch, names, scaling, list(z.values()), shocks, killed)
         state = step(ahead, state, year)
         census = _census(model, state, size)
@@ -68,6 +70,22 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
         *([Finding("die_off_assumed", str(future.die_off))] if future.die_off else []),
     )
     return Paths(abundance, takings.catch, takings.short, stages, capped, notes, division.pup_share)
+
+
+def _deviates(future: Future, purpose: str, shape: tuple[int, ...]) -> Iterator[Array]:
+    """Yield each year's standard Normal deviates; in a calm future, zeros."""
+    if future.calm:
+        return (np.zeros(shape) for _ in range(future.years))
+    if future.years * np.prod(shape) <= _MOST_KEPT:
+        return map(np.copy, _kept_deviates(future.seed, purpose, (future.years, *shape)))
+    rng = random_stream(future.seed, purpose)
+    return (rng.standard_normal(shape) for _ in range(future.years))
+
+
+@lru_cache(maxsize=2)
+def _kept_deviates(seed: int, purpose: str, shape: tuple[int, ...]) -> Array:
+    """Draw once for the dozens of runs in which advice searches for a catch."""
+    return random_stream(seed, purpose).standard_normal(shape)
 
 
 def thinned(state: Any, animals: Any, kept: Array) -> Any:
