@@ -190,8 +190,9 @@ def test_the_integrated_commands(cli):
 def test_the_added_kind_of_observation(monkeypatch):
     kind = run_python("docs/adding-an-observation.md")["PupShare"]
     monkeypatch.setitem(OBSERVATIONS, "pup-share", kind)
+    pups = [1000, 1120, 1040, 1210, 1150, 1340, 1280, 1470, 1410, 1590]
     tables = {
-        "pups": {"year": range(2000, 2010), "pups": 1000 * 1.05 ** np.arange(10)},
+        "pups": {"year": range(2000, 2010), "pups": pups},
         "aerial": {"year": [2003, 2007], "estimate": [0.15, 0.15], "se": [0.002, 0.002]},
     }
     kinds = {"pups": "pups", "aerial": "pup-share"}
