@@ -35,6 +35,12 @@ class CountDesign:
         hunted = {"catches": "past catches"} if catch is not None and catch[:-1].any() else {}
         return hunted | {self.counts.family: f"{self.counts.family} counts"}
 
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The dimensions of a `pm.Model` with a shock for each step."""
+        years, counts = self.series.years, self.series.count.size
+        return {"year": years, "later_year": years[1:], "observation": range(counts)}
+
     def error(self, xp: Any, params: Mapping[str, Any]) -> Any:
         """Return what `Counts` takes as ``sigma_obs``, with the counts along a new last axis."""
         raise NotImplementedError

@@ -18,22 +18,24 @@ pm = compat.pymc()
 def build(design: Design) -> Any:
     """Return the `pm.Model`."""
     series, drifts = design.series, design.spec.drift
-    coords = {"year": series.years, "later_year": series.years[1:]}
-    with pm.Model(coords=coords | {"observation": range(series.count.size)}) as model:
+    with pm.Model(coords=design.coords) as model:
         params = {n: add_parameter(safe_name(n), b) for n, b in design.parameters.items()}
         params |= {n: pm.Deterministic(n, v) for n, v in design.derived(pt, params).items()}
         mean, sd = design.first_state(pt, params)
         first = pt.exp(mean + sd * pm.Normal("first_shock"))
         shocks = pm.Normal("shock", dims="later_year")
-        turns = pm.Normal("drift_shock", dims="year") if drifts else pt.zeros(series.years.size)
-        start = pt.stack([first, turns[0] * params.get("sigma_drift", 1.0)])
+        if drifts:
+            innovations = pm.Normal("drift_shock", dims="year")
+        else:
+            innovations = pt.zeros(series.years.size)
+        start = pt.stack([first, innovations[0] * params.get("sigma_drift", 1.0)])
 
         def run(xp: Any, values: dict[str, Any]) -> list[Any]:
             yearly = [design.yearly, values.pop("_shocks"), values.pop("_turns")[1:]]
             first = values.pop("_start")
             return unroll(xp, partial(design.step, xp), [first[0], first[1]], yearly, values)
 
-        given = {"_start": start, "_shocks": shocks, "_turns": turns}
+        given = {"_start": start, "_shocks": shocks, "_turns": innovations}
         animals, drift = on_tape(run, params | given)
         animals = pm.Deterministic("abundance", animals, dims="year")
         if drifts:

@@ -1,17 +1,15 @@
 """The production model as the importance sampler takes it."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
-from sealbayes.models.engines import Engine, Jobs, Solved, Takes, is_insisted
+from sealbayes.models.counts.drift import DriftPosterior, importance_engine
+from sealbayes.models.engines import Jobs, Solved, is_insisted
 from sealbayes.models.production.design import LEVEL, Design
-from sealbayes.models.sampling import at_scores, free
-from sealbayes.priors.densities import normal
-from sealbayes.priors.prior import has_closed_form
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics
@@ -36,34 +34,32 @@ def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator
             yield [at], solution
 
 
-_REMOVALS = (
-    f"{n}{cv}" for n in ("counted_share", "struck_and_lost", "bycatch") for cv in ("", "_cv")
+_OPTIONS = (
+    "drift",
+    "observation",
+    "struck_and_lost",
+    "struck_and_lost_cv",
+    "bycatch",
+    "bycatch_cv",
 )
-_TAKES = {"covariates", "drift", "priors", "observation", "fill", *_REMOVALS, "catches"}
-_TAKES |= {"lognormal", "normal", "negative-binomial"}
-ENGINE = Engine("importance", Takes(_TAKES, lambda _, prior: has_closed_form(prior.uncut)), _solve)
+ENGINE = importance_engine(
+    _solve, (*_OPTIONS, "catches", "lognormal", "normal", "negative-binomial")
+)
 
 
-class Posterior:
-    """The unnormalised posterior over the scores of the free parameters."""
+class Posterior(DriftPosterior):
+    """Its latent states are the log of the animals counted in each year, and any drift."""
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.scored = design, free(design.parameters)
-        self.name, self.axes = design.spec.name, len(self.scored)
-        self.kind: Hashable = tuple(self.scored)
+    design: Design
 
-    @np.errstate(all="ignore")
-    def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
-        """Draw a path for each position, and weigh both."""
-        design, values = self.design, at_scores(self.design.parameters, positions)
-        values |= design.derived(np, values)
+    def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
+        design = self.design
+        values = values | design.derived(np, values)
         states, drift, density = design.state_space(values).propose(rng)
         counted = states[design.series.count_index].T
         density += design.counts.log_density(counted, design.error(np, values)).sum(axis=1)
-        density += normal(positions, 0, 1).sum(axis=0)
-        # Single precision halves the memory, and is far finer than the draws' own error.
-        paths = np.array([states, drift][: 1 + design.spec.drift], dtype=np.float32)
-        return values | {"states": paths}, np.where(np.isfinite(density), density, -np.inf)
+        paths = [states, drift] if design.spec.drift else [states]
+        return values, np.array(paths, dtype=np.float32), density
 
     def named(self, raw: Draws) -> Draws:
         """Return what a fit holds of these draws."""

@@ -1,10 +1,12 @@
 """The production model's priors. docs/production.md gives their reasons."""
 
 import math
+from typing import Any
 
 from sealbayes.models.counts.observation import SPREAD
-from sealbayes.priors.bounded import Bounded
-from sealbayes.priors.prior import Prior
+from sealbayes.models.counts.priors import uncertain
+from sealbayes.priors.bounded import Bounded, prior_quantile
+from sealbayes.priors.prior import Prior, PriorOrValue
 
 DRIFT_WEIGHT = 0.2
 # The range of the log of the capacity, as counted: about the mean log count and the greatest.
@@ -19,6 +21,8 @@ DEFAULTS = {
     "drift_persistence": Bounded(Prior("Uniform", lower=0.6, upper=0.98), 0.6, 0.98),
 }
 DRIFT = ("sigma_drift", "drift_persistence")
+# The options that may be uncertain, with the value at which they change nothing.
+NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0}
 # Where a user's prior may lie; any other parameter is positive.
 _RANGES = {"rmax": (0, 1), "drift_persistence": (-1, 1), "counted_share": (0, 1)}
 _RANGES |= {"struck_and_lost": (1, 10)}
@@ -27,3 +31,23 @@ _RANGES |= {"struck_and_lost": (1, 10)}
 def range_of(name: str) -> tuple[float, float]:
     """Return the values that a parameter can take."""
     return (-math.inf, math.inf) if name.startswith("beta_") else _RANGES.get(name, (0, math.inf))
+
+
+def uncertain_options(model: Any) -> dict[str, PriorOrValue]:
+    """Return the counted share and the further removals in use; for a column, its factor."""
+    found = {}
+    for name, neutral in NEUTRAL.items():
+        given = getattr(model, name)
+        if name == "bycatch" and isinstance(given, str):
+            given = 1.0
+        prior = uncertain(name, given, getattr(model, f"{name}_cv"), *range_of(name))
+        if prior != neutral:
+            found[name] = prior
+    return found
+
+
+def median_of(model: Any, name: str) -> float:
+    """Return the prior median of the counted share or of a further removal."""
+    prior = uncertain_options(model).get(name, NEUTRAL[name])
+    confined = prior if isinstance(prior, float) else Bounded(prior, *range_of(name))
+    return float(prior_quantile(confined, 0.5)[0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,69 @@ from sealbayes.common.findings import Finding, reason
 from sealbayes.common.limits import MAX_MODELS
 from sealbayes.data.screening import left_open
 from sealbayes.data.series import Series
+from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.options import choices
 from sealbayes.models.production import priors
 from sealbayes.models.production.design import Design
 from sealbayes.models.sampling import conflict
+from sealbayes.results.interface import StandIn, interface
 
 # In yearly growth: about a quarter of a usual rmax.
 _BYCATCH_SHIFT = 0.02
+# Another model's options that its stand-in carries over, that have a warning of their own, or
+# that only pick one model of a set.
+_ACCOUNTED_FOR = {"covariates", "observation", "counted_share", "counted_share_cv", "fill", "error"}
+_ACCOUNTED_FOR |= {"priors", "form", "method_changes", "density_dependent"}
 
 
 def subsets(model: Any, every_choice: bool = True) -> list[Any]:
     """Return the model with and without drift, and with every choice of its covariates."""
-    if 2 ** (len(model.covariates) * every_choice + model.drift) > MAX_MODELS:
+    optional = len(model.covariates) if every_choice else 0
+    if 2 ** (optional + model.drift) > MAX_MODELS:
         raise InputError(f"These covariates make over {MAX_MODELS:,} models. Use fewer.")
     sets = choices(model.covariates) if every_choice else [model.covariates]
-    drifts = (False, True)[: 1 + model.drift]
-    return [model._with(drift=drift, covariates=own) for drift in drifts for own in sets]
+    drifts = (False, True) if model.drift else (False,)
+    return [model._with(drift=drift, covariates=chosen) for drift in drifts for chosen in sets]
+
+
+def standing_in_for(production: Any, model: Any, series: Series) -> StandIn:
+    """Return the set that advises in place of another model, with notes of options it lacks."""
+    observation = getattr(model, "observation", "auto")
+    if observation in COUNT_FAMILIES:
+        observation = "negative-binomial"
+    is_uncertain = hasattr(model, "counted_share_cv")
+    full = production(
+        interface(model).covariates,
+        observation=observation,
+        counted_share=model.counted_share if is_uncertain else interface(model).counted_share,
+        counted_share_cv=model.counted_share_cv if is_uncertain else None,
+        fill=getattr(model, "fill", None),
+    )
+    if getattr(model, "error", None) == "estimated":
+        series = replace(series, se=np.full(series.se.size, np.nan))
+    return subsets(full, every_choice=False), series, tuple(_not_carried_over(model))
+
+
+def _not_carried_over(model: Any) -> Iterator[Finding]:
+    if priors := getattr(model, "priors", None):
+        yield Finding(
+            "option_not_in_advice",
+            f"The priors set on {', '.join(priors)} are your model's, and the production model has "
+            "its own. To change those, fit it with --model production.",
+        )
+    if getattr(model, "_curved", False):
+        text = "To compare the advice under your forms of growth, use the basis 'fit'."
+        yield Finding("option_not_in_advice", text)
+    if changes := getattr(model, "method_changes", None):
+        yield Finding(
+            "method_changes_not_used",
+            "The production model takes the counts as made by one method, and would read a change "
+            f"as growth. For advice, keep only the rows from {max(changes)} on.",
+            "not_for_use",
+        )
+    if others := [name for name in model._chosen if name not in _ACCOUNTED_FOR]:
+        text = f"The advice is from the production model, which has no option {', '.join(others)}."
+        yield Finding("option_not_in_advice", text)
 
 
 def prior_weights(models: Sequence[Any]) -> Array:

@@ -1,61 +1,56 @@
 """The trend model as the importance sampler takes it."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
-from sealbayes.models.engines import Engine, Jobs, Solved, Takes, is_insisted
-from sealbayes.models.sampling import at_scores, free
+from sealbayes.models.counts.drift import DriftPosterior, importance_engine
+from sealbayes.models.engines import Jobs, Solved, is_insisted
 from sealbayes.models.trend import filter as kalman
 from sealbayes.models.trend.design import Design
-from sealbayes.priors.densities import normal
-from sealbayes.priors.prior import has_closed_form
 from sealbayes.results.settings import Settings
 
-# Draws' worth of belief that a hint is right as it is.
-_CAUTION = 2.0
+# Pseudo-count that damps the proposal's update.
+_PSEUDO_COUNT = 2.0
 
 
 def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
     targets, insist = [Posterior(design, rng) for _, design in jobs.values()], is_insisted(settings)
     found = importance_sets.solve(targets, settings.total, targets[0].design.series, insist, rng)
-    yield from (
-        ([at], own) for at, own in zip(jobs, found, strict=True) if insist or own.diagnostics.ok
-    )
+    for at, solution in zip(jobs, found, strict=True):
+        if insist or solution.diagnostics.ok:
+            yield [at], solution
 
 
-_TAKES = {"covariates", "priors", "method_changes", "counted_share", "counted_share_cv", "fill"}
-ENGINE = Engine("importance", Takes(_TAKES, lambda _, prior: has_closed_form(prior.uncut)), _solve)
+ENGINE = importance_engine(_solve, ("method_changes",))
 
 
-class Posterior:
-    """The unnormalised posterior over the scores of the free parameters, the shocks and slips."""
+class Posterior(DriftPosterior):
+    """Its latent states are the shocks and the slips."""
+
+    design: Design
 
     def __init__(self, design: Design, rng: np.random.Generator) -> None:
-        self.design, self.rng = design, rng
-        self.name, self.axes = design.spec.name, len(free(design.parameters))
-        self.kind: Hashable = tuple(free(design.parameters))
-        self._hints = np.zeros((2, design.series.count.size))
+        super().__init__(design)
+        self.rng, self._hints = rng, np.zeros((2, design.series.count.size))
 
-    def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
-        """Draw the shocks and slips for each position, and weigh both."""
-        values = at_scores(self.design.parameters, positions)
+    def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
         self._last = kalman.run(self.design, values, rng, self._hints)
-        density = self._last.weights.sum(axis=0) + normal(positions, 0, 1).sum(axis=0)
-        states = self._last.states.astype(np.float32)
-        return values | {"states": states}, np.where(np.isfinite(density), density, -np.inf)
+        return values, self._last.states, self._last.weights.sum(axis=0)
 
     def learn(self, weights: Array) -> None:
-        """Draw more often the shocks and slips that the later counts bore out, given a pilot."""
+        """Propose more often the shocks and slips to which a pilot run gave much weight."""
         effective = 1 / np.sum(weights**2)
         drawn, offered = (
-            np.nan_to_num(own) @ weights * effective
-            for own in (self._last.states[:2] > 0, self._last.chances)
+            np.nan_to_num(events) @ weights * effective
+            for events in (self._last.states[:2] > 0, self._last.chances)
         )
-        self._hints += np.log((drawn + _CAUTION) / (offered + _CAUTION))
-        self._hints -= np.log((effective - drawn + _CAUTION) / (effective - offered + _CAUTION))
+        self._hints += np.log((drawn + _PSEUDO_COUNT) / (offered + _PSEUDO_COUNT))
+        self._hints -= np.log(
+            (effective - drawn + _PSEUDO_COUNT) / (effective - offered + _PSEUDO_COUNT)
+        )
 
     def named(self, raw: Draws) -> Draws:
         """Return what a fit holds of these draws, each with a path of its own."""

@@ -10,14 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
-from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple, require_whole
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
 from sealbayes.models.base.year import Year
-from sealbayes.models.counts import sets
-from sealbayes.models.counts.model import CountInterface, CountModel
+from sealbayes.models.counts.drift import DriftInterface, DriftModel, next_drift, plus_effects
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.counts.priors import uncertain
 from sealbayes.models.covariates import checked_names
@@ -28,12 +27,10 @@ from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import as_prior
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Paths, ScaledCounts
-from sealbayes.results.settings import Settings
-from sealbayes.results.solution import Solution
 
 
 @dataclass(frozen=True, repr=False)
-class Trend(CountModel):
+class Trend(DriftModel):
     """A model for trends and forecasts of yearly counts, whose growth drifts and is damped.
 
     With x the log of abundance in animals, and z the standardised covariates::
@@ -83,18 +80,11 @@ class Trend(CountModel):
         """The covariates."""
         return tuple(self.covariates)
 
-    @property
-    def name(self) -> str:
-        """``trend`` and the covariates, joined by ``+``."""
-        return "+".join(
-            ("trend" if interface(self).kind == "trend" else type(self).__name__, *self.terms)
-        )
-
     def subsets(self) -> list[Self]:
         """Return the model set: every choice of covariates."""
         if 2 ** len(self.covariates) > MAX_MODELS:
             raise InputError(f"These covariates make over {MAX_MODELS:,} models. Use fewer.")
-        return [self._with(covariates=own) for own in choices(self.covariates)]
+        return [self._with(covariates=chosen) for chosen in choices(self.covariates)]
 
     def build(self, data: Series) -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
@@ -121,24 +111,16 @@ class Trend(CountModel):
         The second of ``year.extra_shocks`` picks the years with a shock. In `build` it is None,
         and ``year.shock`` has the heavy tails itself.
         """
-        (animals, drift), (turn, lot), sigma = state, year.extra_shocks, params["sigma_process"]
-        luck = sigma * year.shock
-        if lot is not None:
+        (animals, drift), (innovation, lottery) = state, year.extra_shocks
+        sigma = params["sigma_process"]
+        process_error = sigma * year.shock
+        if lottery is not None:
             wider = xp.sqrt(sigma**2 + priors.shock_variance(sigma)) * year.shock
-            luck = xp.where(lot < _score(params["shock_chance"]), priors.SHOCK_MEAN + wider, luck)
-        for name in self.covariates:
-            luck = luck + params[f"beta_{name}"] * year.anomalies[name]
-        kept, sd = params["drift_persistence"], params["sigma_drift"]
-        grown = (animals - year.catch) * xp.exp(params["r"] + drift + luck)
-        return grown, kept * drift + sd * xp.sqrt(1 - kept**2) * turn
-
-    def last_state(self, params: Mapping[str, Any]) -> Any:
-        """Return the animals and the drift of the last year of the data."""
-        return params["abundance"][:, -1], params["drift"][:, -1]
-
-    def animals(self, state: Any) -> Any:
-        """Return the first of the state's two parts."""
-        return state[0]
+            is_shock = lottery < _score(params["shock_chance"])
+            process_error = xp.where(is_shock, priors.SHOCK_MEAN + wider, process_error)
+        deviation = plus_effects(process_error, self.covariates, params, year)
+        grown = (animals - year.catch) * xp.exp(params["r"] + drift + deviation)
+        return grown, next_drift(xp, drift, params, innovation)
 
     @property
     def _method_names(self) -> list[str]:
@@ -156,12 +138,12 @@ class Trend(CountModel):
         return TrendInterface
 
 
-class TrendInterface(CountInterface):
-    """Where `Trend` departs from the defaults of its interface."""
+class TrendInterface(DriftInterface):
+    """The trend model names its own slips and die-offs, and leaves advice to production."""
 
     model: Trend
     kind = "trend"
-    methods = ("auto", "importance", "nuts")
+    engine = importance.ENGINE
 
     @property
     def advises_itself(self) -> bool:
@@ -177,24 +159,30 @@ class TrendInterface(CountInterface):
 
     def observations(self, series: Series) -> object:
         # The chance of a zero beside densities of the rest is like no other model's likelihood.
-        return (
-            compared(series, "lognormal") if series.count.all() else ("zeros", compared(series, ""))
-        )
+        if not series.count.all():
+            return "zeros", compared(series, "")
+        return compared(series, "lognormal")
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         return tuple(self.model._design(series).parameters)
-
-    def when_omitted(self, parameter: str) -> float:
-        return 0.0 if parameter.startswith("beta_") else np.nan
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:
         return cls.with_every_term(models)
 
-    @classmethod
-    def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
-        require_choice("method", settings.method, cls.methods)
-        return sets.solve(models, series, settings, importance.ENGINE, _cautions)
+    @staticmethod
+    def cautions(design: Design, draws: Draws) -> Iterator[str]:
+        series = design.series
+        yield from events.in_words(events.found(design, draws))
+        if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
+            text = f"Only {counted} years have a count, so the result rests much on the priors."
+            yield Finding("few_counts", text)
+        if series.catch is not None and np.nansum(series.catch):
+            yield Finding(
+                "trend_net_of_catch",
+                "The trend is what the catches left, and not the growth of an unhunted stock. The "
+                "trend model's own forecast assumes that such hunting goes on.",
+            )
 
     def screen(self, series: Series) -> Screening:
         # The fit itself names slips and die-offs, and follows a fall or a rise.
@@ -204,7 +192,7 @@ class TrendInterface(CountInterface):
         return {"events": self.events(fit)}
 
     def events(self, fit: Any) -> list[dict[str, Any]]:
-        model, _, draws = max(fit._by_model(), key=lambda own: own[1].size)
+        model, _, draws = max(fit._by_model(), key=lambda part: part[1].size)
         return events.found(model._design(fit.series), draws)
 
     def left_out_density(self, series: Series, draws: Draws) -> Array:
@@ -260,17 +248,3 @@ def _score(chance: Array) -> Any:
     from scipy.special import ndtri
 
     return ndtri(chance)
-
-
-def _cautions(design: Design, draws: Draws) -> Iterator[str]:
-    series = design.series
-    yield from events.in_words(events.found(design, draws))
-    if (counted := np.unique(series.count_year).size) < MIN_COUNTED_YEARS:
-        text = f"Only {counted} years have a count, so the result rests much on the priors."
-        yield Finding("few_counts", text)
-    if series.catch is not None and np.nansum(series.catch):
-        yield Finding(
-            "trend_net_of_catch",
-            "The trend is what the catches left, and not the growth of an unhunted stock. The "
-            "trend model's own forecast assumes that such hunting goes on.",
-        )
