@@ -17,7 +17,7 @@ from sealbayes.common.limits import require_whole
 from sealbayes.results.base import BaseFit
 from sealbayes.results.model_checks import NotApplicable
 from sealbayes.results.settings import resolve_seed
-from sealbayes.results.solution import telling
+from sealbayes.results.solution import applicable_diagnostics
 
 MAX_PEELS = 50
 
@@ -25,7 +25,7 @@ MAX_PEELS = 50
 def convergence(checked: CheckedFit) -> Verdict:
     """Report the diagnostics of the computation."""
     problems = checked.fit.diagnostics.problems
-    measures = telling(checked.fit.diagnostics.measures, checked.fit.method)
+    measures = applicable_diagnostics(checked.fit.diagnostics.measures, checked.fit.method)
     figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
     in_brackets = f" ({figures})" if figures else ""
     message = f"The computation converged{in_brackets}. Nothing needs doing."

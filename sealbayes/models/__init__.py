@@ -187,7 +187,7 @@ def restored(stored: Mapping[str, Any], offered: Sequence[Any] = ()) -> Any:
     """Rebuild a saved model. A user's own is one of those offered, or else a stand-in."""
     kind, options = stored["kind"], stored["options"]
     if kind == "several":
-        return model_class(kind)(tuple(restored(own, offered) for own in options["models"]))
+        return model_class(kind)(tuple(restored(member, offered) for member in options["models"]))
     if kind == "custom":
         absent = model_class(kind)(**options)
         return absent.restored(offered) if offered else absent
@@ -212,7 +212,9 @@ def _interface_class(model_class: type) -> Any:
 
 def _frozen(options: Mapping[str, Any]) -> dict[str, Any]:
     """Turn the lists of flags, TOML and JSON into tuples, since a model is hashed."""
-    return {name: tuple(own) if isinstance(own, list) else own for name, own in options.items()}
+    return {
+        name: tuple(value) if isinstance(value, list) else value for name, value in options.items()
+    }
 
 
 def _imported(home: str) -> Any:

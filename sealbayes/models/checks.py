@@ -79,7 +79,7 @@ class WithPriors(ModelChecks):
 
     def _best(self) -> tuple[Any, Draws]:
         """Return the model with most weight, and its draws."""
-        model, _, draws = max(self.fit._by_model(), key=lambda own: own[1].size)
+        model, _, draws = max(self.fit._by_model(), key=lambda part: part[1].size)
         return model, draws
 
     def power_scaling(self, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
@@ -143,8 +143,8 @@ class WithPriors(ModelChecks):
         """Return the priors to rescale: those in which a model differs from any other."""
         if not hasattr(self, "_tables"):
             self._tables = [self._parameters(member.model) for member in self.fit._members]
-        own = free(self._parameters(model)).items()
-        return {n: prior for n, prior in own if any(t.get(n) != prior for t in self._tables)}
+        priors = free(self._parameters(model)).items()
+        return {n: prior for n, prior in priors if any(t.get(n) != prior for t in self._tables)}
 
     def _log_ratios(self, model: Any, values: Draws, factor: float) -> list[Array]:
         priors = self._scaled(model).items()
@@ -239,7 +239,10 @@ class Peeling(WithPriors):
             which = rng.choice(positions.size, slots.size, p=weights / weights.sum())
             owners, draws = positions[which], solution.draw(which, slots, True)
             score = self._scores(last_year, solution, rng)
-        parts = [self._predict(m, own, last_year, rng) for m, _, own in self._groups(owners, draws)]
+        parts = [
+            self._predict(m, its_draws, last_year, rng)
+            for m, _, its_draws in self._groups(owners, draws)
+        ]
         order = rng.permutation(owners.size)
-        arrays = Predicted(*(np.concatenate(own)[order] for own in zip(*parts, strict=True)))
+        arrays = Predicted(*(np.concatenate(pieces)[order] for pieces in zip(*parts, strict=True)))
         return Peel(last_year, *arrays, evidence, diagnostics, score)

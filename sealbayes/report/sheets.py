@@ -21,7 +21,7 @@ from sealbayes.common.sheets import (
     sheet,
     styled,
 )
-from sealbayes.results.solution import telling
+from sealbayes.results.solution import applicable_diagnostics
 
 _MODELS_SHOWN = 16
 _POINT_TITLES = {"ml": "Maximum likelihood", "map": "Posterior mode"}
@@ -49,7 +49,7 @@ def diagnostics_line(result: Result) -> str:
     checks = result["diagnostics"]
     measures = [
         f"{name} {figure(value)}"
-        for name, value in telling(checks, result["method"]).items()
+        for name, value in applicable_diagnostics(checks, result["method"]).items()
         if name not in ("ok", "problems")
     ]
     verdict = "passed" if checks["ok"] else "FAILED, so do not rely on this fit"

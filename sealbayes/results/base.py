@@ -211,8 +211,12 @@ class BaseFit:
             return
         rows = np.arange(owners.size) if rows is None else rows
         for at in np.unique(owners[rows]):
-            own = rows[owners[rows] == at]
-            yield self._members[at].model, own, {n: v[own] for n, v in self._draws.items()}
+            its_rows = rows[owners[rows] == at]
+            yield (
+                self._members[at].model,
+                its_rows,
+                {n: v[its_rows] for n, v in self._draws.items()},
+            )
 
 
 def summarise(model: PopulationModel, name: str, draws: Array, interval: float) -> dict[str, Any]:

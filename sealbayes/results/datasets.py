@@ -72,7 +72,7 @@ def draw_groups(draws: Draws, chains: int, dimensions: Dimensions) -> dict[str, 
     statistics = {name: v for name, v in draws.items() if name in SAMPLER_STATISTICS}
     others = {name: v for name, v in draws.items() if name not in statistics}
     groups = {"posterior": others, "sample_stats": statistics}
-    return {name: over_draws(own, chains, dimensions) for name, own in groups.items() if own}
+    return {name: over_draws(group, chains, dimensions) for name, group in groups.items() if group}
 
 
 def pointwise_groups(pointwise: Pointwise, chains: int, observed: Any) -> dict[str, Any]:
@@ -87,10 +87,14 @@ def pointwise_groups(pointwise: Pointwise, chains: int, observed: Any) -> dict[s
     }
     coords = observed["count"].coords if "count" in kinds else {}
     groups = {
-        "log_likelihood": {_variable(kind): _untied(own) for kind, (own, _) in kinds.items()},
-        "posterior_predictive": {_variable(kind): own for kind, (_, own) in kinds.items()},
+        "log_likelihood": {_variable(kind): _untied(scores) for kind, (scores, _) in kinds.items()},
+        "posterior_predictive": {
+            _variable(kind): replicates for kind, (_, replicates) in kinds.items()
+        },
     }
-    return {n: over_draws(own, chains, items).assign_coords(coords) for n, own in groups.items()}
+    return {
+        n: over_draws(group, chains, items).assign_coords(coords) for n, group in groups.items()
+    }
 
 
 def _tied(scores: Array, within: float = 0.0) -> Array:
@@ -119,7 +123,7 @@ def single_precision(groups: Mapping[str, Any]) -> dict[str, Any]:
 def _variable(kind: str) -> str:
     """Return a user's name for observations as one that no path or dimension can be taken for."""
     is_taken = kind in ("observation", "count_year") or kind.endswith("_row")
-    return safe_name(kind) + "_" * is_taken
+    return f"{safe_name(kind)}_" if is_taken else safe_name(kind)
 
 
 def _items(kind: str) -> str:

@@ -136,8 +136,8 @@ class Fit(BaseFit):
         both: dict[str, Array] = {}
         size = self._owners.size
         for model, rows, draws in self._by_model():
-            for kind, own in interface(model).pointwise(self.series, draws, rng).items():
-                both.setdefault(kind, np.empty((2, size, own[0].shape[1])))[:, rows] = own
+            for kind, pair in interface(model).pointwise(self.series, draws, rng).items():
+                both.setdefault(kind, np.empty((2, size, pair[0].shape[1])))[:, rows] = pair
         return {kind: (values[0], values[1]) for kind, values in both.items()}
 
     def _replicates(self, rng: np.random.Generator) -> Replicates:

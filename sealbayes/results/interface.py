@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -189,11 +190,15 @@ class ModelInterface:
         return None
 
     def checks(self, fit: Any) -> Any:
-        """Return the fit's `ModelChecks`: the ``CHECKS`` of ``checks.py`` in the model's folder."""
-        modules = (base.__module__ for base in type(self).__mro__)
-        folder = next(m for m in modules if m.startswith("sealbayes.models.")).rpartition(".")[0]
+        """Return the fit's `ModelChecks`: the ``CHECKS`` of ``checks.py`` in the model's folder.
+
+        A folder without that file takes the one beside the nearest base of its interface.
+        """
         # Imported on demand, since no fit needs it.
-        return import_module(f"{folder}.checks").CHECKS(fit)
+        for folder in (base.__module__.rpartition(".")[0] for base in type(self).__mro__):
+            if folder.startswith("sealbayes.models.") and find_spec(f"{folder}.checks"):
+                return import_module(f"{folder}.checks").CHECKS(fit)
+        raise NotImplementedError(f"The {self.kind} model has no checks.py.")
 
     # Projection.
 

@@ -66,7 +66,7 @@ class ModelChecks:
         return ()
 
     def observations(self) -> Observations:
-        """Return the counts, in the order of the ``count`` entry of the model's `_pointwise`."""
+        """Return the counts, in the order of the ``count`` entry of `ModelInterface.pointwise`."""
         series = self.fit.series
         return Observations(series.count_year, series.count, np.full(series.count.size, "count"))
 

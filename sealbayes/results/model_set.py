@@ -85,7 +85,7 @@ class ModelSet(Fit):
         terms = [member.model.terms for member in self._members]
         rows = {}
         for term in self.model.terms:
-            has = np.array([term in own for own in terms])
+            has = np.array([term in included for included in terms])
             factor, label = np.nan, None
             if prior[has].any() and prior[~has].any():
                 odds = np.logaddexp.reduce(log_weights[has]) - np.logaddexp.reduce(
@@ -144,9 +144,9 @@ class ModelSet(Fit):
         by_model, weights = self._having(parameter)
         if not by_model:
             return self._draws[parameter][self._draws[parameter] != 0]
-        own = np.array([draws[parameter] for draws in by_model])
-        slots = np.arange(own.shape[1])
-        return own[rng.choice(len(own), slots.size, p=weights), slots]
+        values = np.array([draws[parameter] for draws in by_model])
+        slots = np.arange(values.shape[1])
+        return values[rng.choice(len(values), slots.size, p=weights), slots]
 
     def _where_defined(self, parameter: str) -> Draws:
         averaged = super()._where_defined(parameter)

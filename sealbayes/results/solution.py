@@ -33,7 +33,7 @@ class Diagnostics:
         return not self.problems
 
 
-def telling(measures: Mapping[str, float], method: str) -> dict[str, float]:
+def applicable_diagnostics(measures: Mapping[str, float], method: str) -> dict[str, float]:
     """Drop the measures of chains where none ran. They are kept for programs that read them."""
     return {n: v for n, v in measures.items() if method != "importance" or n not in _OF_CHAINS}
 

@@ -72,7 +72,9 @@ class AgeStructured(Model):
         numbers = np.ascontiguousarray(params["numbers_at_age"].T)[:, None, None]
         older = (params["abundance"] - params["pups"]).T
         lagged = (len(older) - 1 - np.arange(1, WHELPING_LAG + 1)).clip(0)
-        by_year = {name: own.T for name, own in params.items() if isinstance(own, np.ndarray)}
+        by_year = {
+            name: values.T for name, values in params.items() if isinstance(values, np.ndarray)
+        }
         on_pups = params["design"].past_effects(by_year)[1][-1]
         return State(params["pups"][None, :, -1], numbers, older[lagged], on_pups)
 
@@ -117,7 +119,7 @@ class AgeStructured(Model):
 
 
 class AgeInterface(StockInterface):
-    """Where `AgeStructured` departs from the defaults of its interface."""
+    """Reads a stock's tables, and divides a harvest between pups and older animals."""
 
     model: AgeStructured
     panels = ("pups", "all")
@@ -143,11 +145,15 @@ class AgeInterface(StockInterface):
         if len({model.variation is None for model in models}) > 1:
             raise InputError("To average over yearly variation, state it in every model.")
         lists += tuple(f"{rate}_covariates" for rate in models[0]._varying)
+        if models[0].variation is not None:
+            lists += ("variation",)
         options: dict[str, Any] = {
             option: tuple(dict.fromkeys(n for model in models for n in getattr(model, option)))
-            for option in (*lists, *["variation"] * (models[0].variation is not None))
+            for option in lists
         }
-        options["priors"] = {name: own for model in models for name, own in model.priors.items()}
+        options["priors"] = {
+            name: prior for model in models for name, prior in model.priors.items()
+        }
         options["error"] = "extra" if any(model.error == "extra" for model in models) else "given"
         return replace(models[0], **options)
 

@@ -35,7 +35,7 @@ class FemalesAtAge(Model):
 
 
 class FemalesInterface(StockInterface):
-    """Where `FemalesAtAge` departs from the defaults of its interface."""
+    """There are no counts to score or to plot."""
 
     model: FemalesAtAge
 

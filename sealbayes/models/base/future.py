@@ -10,8 +10,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.series import Series
-from sealbayes.dynamics.harvest import Census, Takings
-from sealbayes.models.base.departures import Departing, scaled
+from sealbayes.dynamics.harvest import Census, Takings, pooled
 from sealbayes.models.base.year import Year
 from sealbayes.models.covariates import future_anomalies
 from sealbayes.results.interface import interface
@@ -22,6 +21,10 @@ from sealbayes.results.settings import random_stream
 _MOST = np.exp(600.0)
 # Deviates that are kept between runs: 8 MB.
 _MOST_KEPT = 1_000_000
+# A stock this much smaller is not crowded, and its ages settle within these years.
+_SPARSE, _SETTLING_YEARS = 1e-3, 30
+# Below this greatest growth, a year's growth says nothing of how crowded the stock is.
+_LEAST_GROWTH = 0.01
 
 
 @np.errstate(all="ignore")
@@ -94,9 +97,9 @@ def _kept_deviates(seed: int, purpose: str, shape: tuple[int, ...]) -> Array:
 def thinned(state: Any, animals: Any, kept: Array) -> Any:
     """Return a state in which each array that holds some of these animals is scaled by `kept`."""
     if isinstance(state, Mapping):
-        return {name: thinned(own, animals, kept) for name, own in state.items()}
+        return {name: thinned(part, animals, kept) for name, part in state.items()}
     if isinstance(state, tuple | list):
-        parts = [thinned(own, animals, kept) for own in state]
+        parts = [thinned(part, animals, kept) for part in state]
         return getattr(type(state), "_make", type(state))(parts)
     stages = animals.values() if isinstance(animals, Mapping) else [animals]
     holds = isinstance(state, np.ndarray) and any(np.may_share_memory(state, s) for s in stages)
@@ -106,9 +109,9 @@ def thinned(state: Any, animals: Any, kept: Array) -> Any:
 def _census(model: Any, state: Any, size: int) -> Census:
     animals = model.animals(state)
     if isinstance(animals, Mapping) and animals:
-        wrong = [np.shape(own) for own in animals.values() if np.shape(own)[-1:] != (size,)]
+        wrong = [np.shape(stage) for stage in animals.values() if np.shape(stage)[-1:] != (size,)]
     else:
-        wrong = [np.shape(animals)] * (np.shape(animals) != (size,))
+        wrong = [] if np.shape(animals) == (size,) else [np.shape(animals)]
     if wrong:
         raise InputError(
             f"The step of {model.name} gave animals of shape {wrong[0]}, not one number for each "
@@ -135,3 +138,84 @@ def assumptions(series: Series, future: Future, counts_all: bool) -> Iterator[Fi
     if future.harvest is not None and series.catch is None:
         text = "No past catches were given, so each harvest comes on top of any past hunting."
         yield Finding("no_past_catches", text)
+
+
+def scaled(model: Any, state: Any, factor: Array) -> Any:
+    """Return a state with the animals of each draw multiplied by a factor."""
+    expected, state = _total(model, state) * factor, interface(model).thinned(state, factor)
+    if not np.allclose(_total(model, state), expected, equal_nan=True):
+        raise InputError(
+            f"A die-off or a trial cannot find the animals in the state of {model.name}. Have "
+            "animals(state) return the state's own arrays, and not sums or copies of them."
+        )
+    return state
+
+
+class Departing:
+    """The model's step, adjusted for a `Departure`: a lower ceiling, or another greatest growth.
+
+    It knows no model's equations, and only scales the animals before and after a step. `calm` is
+    a year with no catch, no noise and mean covariates.
+    """
+
+    def __init__(
+        self, model: Any, params: Mapping[str, Any], first: Any, calm: Year, departure: Departure
+    ) -> None:
+        self._model, self._params, self._departure = model, params, departure
+        self._calm, self._fitted_growth = calm, None
+        if departure.rmax is None:
+            return
+        sparse = scaled(model, first, np.full(departure.rmax.size, _SPARSE))
+        changed = {**params, "rmax": departure.rmax}
+        if "rmax" not in params:
+            self._fitted_growth = self._greatest_growth(sparse)
+        elif np.array_equal(self._growth(sparse, changed)[0], self._growth(sparse, params)[0]):
+            # Here it is derived from other parameters, and no step reads it.
+            self._fitted_growth = np.log1p(params["rmax"])
+        else:
+            self._params = changed
+
+    def step(self, ahead: int, state: Any, year: Year) -> Any:
+        """Return the true state of the next year."""
+        model, (ceiling, rmax, hidden_growth) = self._model, self._departure
+        factor = None if hidden_growth is None else 1 + hidden_growth
+        if ceiling is not None:
+            # A ceiling s times as high is s x step(state / s).
+            lower = np.full(np.size(year.catch), ceiling[ahead])
+            killed = {stage: animals / lower for stage, animals in year.killed.items()}
+            year = year._replace(catch=year.catch / lower, killed=killed)
+            state, factor = (
+                scaled(model, state, 1 / lower),
+                lower * (1 if factor is None else factor),
+            )
+        if rmax is not None and (fitted := self._fitted_growth) is not None:
+            # The stock has the same share of the true greatest growth as of the model's.
+            growth = self._growth(state, self._params, year)[0]
+            share = np.where(fitted > _LEAST_GROWTH, np.nan_to_num(growth / fitted).clip(0, 1), 1)
+            factor = np.exp((np.log1p(rmax) - fitted) * share) * (1 if factor is None else factor)
+        state = model.step(np, state, self._params, year)
+        return state if factor is None else scaled(model, state, factor)
+
+    def _growth(
+        self, state: Any, params: Mapping[str, Any], hunt: Year | None = None
+    ) -> tuple[Array, Any]:
+        """Return the log growth in a calm year of what a hunt leaves, and the next state."""
+        census = Census.of(self._model.animals(state))
+        none = {stage: 0 * animals for stage, animals in census.stages.items()}
+        catch, killed = (hunt.catch, hunt.killed) if hunt else (0 * census.total, none)
+        after = self._model.step(np, state, params, self._calm._replace(catch=catch, killed=killed))
+        left = census.total - (sum(map(pooled, killed.values())) if killed else catch)
+        return np.log(_total(self._model, after) / left), after
+
+    def _greatest_growth(self, sparse: Any) -> Array:
+        """Return the log growth that a stock settles to, if it is kept sparse."""
+        growths = []
+        for _ in range(_SETTLING_YEARS):
+            growth, sparse = self._growth(sparse, self._params)
+            growths.append(np.nan_to_num(growth, posinf=0, neginf=0))
+            sparse = scaled(self._model, sparse, np.exp(-growths[-1]))
+        return np.mean(growths[_SETTLING_YEARS // 2 :], axis=0)
+
+
+def _total(model: Any, state: Any) -> Array:
+    return Census.of(model.animals(state)).total

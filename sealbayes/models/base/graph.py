@@ -81,7 +81,9 @@ class Graph:
         """Return a value that is equal for models that observe the same things."""
         observed = self.model.observed_RVs
         counts = self._counts[0] if self.series._is_plain else None
-        others = [self._observed(own).tobytes() for own in observed if own is not counts]
+        others = [
+            self._observed(variable).tobytes() for variable in observed if variable is not counts
+        ]
         is_whole = counts is not None and counts.dtype.startswith("int")
         seen = compared(self.series, COUNT_FAMILIES[0] if is_whole else "normal")
         return (seen, others) if others else seen
@@ -126,8 +128,8 @@ class Graph:
         outputs = graph_replace(outputs, {v: swaps[v] for v in swaps if v in nearest}, strict=False)
         needed = set(explicit_graph_inputs(outputs))
         given = {name: value for name, value in given.items() if value in needed}
-        own = (draws[name].astype(value.dtype) for name, value in given.items())
-        rows = list(zip(*own, strict=True)) or [()] * len(draws["abundance"])
+        columns = (draws[name].astype(value.dtype) for name, value in given.items())
+        rows = list(zip(*columns, strict=True)) or [()] * len(draws["abundance"])
         scores, replicates = _repeated(list(given.values()), outputs, rows, rng)
         return scores + self._log_stretch, self._as_counts(replicates)
 

@@ -37,7 +37,7 @@ class CountChecks(GraphChecks):
     def one_step(self, rng: np.random.Generator) -> Array:
         """Forecast each count by the filter, under each draw of the parameters."""
         parts = self._groups(*self._thinned())
-        replicates = [self._forecasts(model, own, rng) for model, _, own in parts]
+        replicates = [self._forecasts(model, draws, rng) for model, _, draws in parts]
         return rank_among(np.concatenate(replicates), self.fit.series, rng)
 
     def _forecasts(self, model: Any, draws: Draws, rng: np.random.Generator) -> Array:

@@ -113,7 +113,7 @@ class Filter:
         for year in range(self.index.max() + 1):
             if year:
                 centre, nudges = self.advance(year, mean), _NUDGE * np.eye(parts.size)
-                moved = np.stack([self.advance(year, mean + own) for own in nudges], axis=-1)
+                moved = np.stack([self.advance(year, mean + nudge) for nudge in nudges], axis=-1)
                 jacobian, mean = (moved - centre[..., None]) / _NUDGE, centre.clip(*LOG_RANGE)
                 covariance = np.einsum("nij,njk,nlk->nil", jacobian, covariance, jacobian)
                 covariance[:, parts, parts] += self.noise
@@ -122,8 +122,8 @@ class Filter:
             for item in np.flatnonzero(self.index == year).tolist():
                 before, spread = mean[:, 0], covariance[:, 0, 0] + 1e-14
                 after, left, density = self._take_in(item, before, spread)
-                for values, own in zip(found, (before, spread, density), strict=True):
-                    values[:, item] = own
+                for values, latest in zip(found, (before, spread, density), strict=True):
+                    values[:, item] = latest
                 gain = covariance[:, 0] / spread[:, None]
                 mean = mean + gain * (after - before)[:, None]
                 covariance = covariance - np.einsum("ni,nj,n->nij", gain, gain, spread - left)

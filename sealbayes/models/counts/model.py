@@ -46,7 +46,7 @@ class CountModel(Model):
 
 
 class CountInterface(StockInterface):
-    """Where `CountModel` departs from the defaults of its interface."""
+    """Scores and simulates counts from the model's design, without compiling its graph."""
 
     model: CountModel
     shortcuts = (*StockInterface.shortcuts, "pointwise", "future_counts")

@@ -132,7 +132,7 @@ def compared(series: Series, family: str) -> object:
 
 def seen(series: Series, share: float) -> ScaledCounts:
     """Return the counts as the animals that they stand for, if they cover this share."""
-    label = "Counts" + f" / {share:.3g}" * (share != 1)
+    label = "Counts" if share == 1 else f"Counts / {share:.3g}"
     se = None if np.isnan(series.se).all() else series.se / share
     return ScaledCounts(series.count_year, series.count / share, se, label, share=share)
 

@@ -193,7 +193,7 @@ class Gompertz(Spec):
 
 
 class GompertzInterface(CountInterface):
-    """Where `Gompertz` departs from the defaults of its interface."""
+    """The Gompertz model has exact engines, and needs a cap on growth under harvest."""
 
     model: Gompertz
     kind = "gompertz"
@@ -246,10 +246,17 @@ class GompertzInterface(CountInterface):
         return compared(series, self.model.observation)
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
-        names = ["r", *["mu"] * self.model._link_barker, *self.model._coefficient_names]
-        names += [*["theta"] * self.model._has_theta, "sigma_process"]
-        names += ["sigma_obs"] * bool(estimated_counts(self.model, series).any())
-        return (*names, *["equilibrium"] * self.model.density_dependent)
+        model = self.model
+        names = ["r", "mu"] if model._link_barker else ["r"]
+        names += model._coefficient_names
+        if model._has_theta:
+            names.append("theta")
+        names.append("sigma_process")
+        if estimated_counts(model, series).any():
+            names.append("sigma_obs")
+        if model.density_dependent:
+            names.append("equilibrium")
+        return tuple(names)
 
     def when_omitted(self, parameter: str) -> float:
         return 0.0 if parameter in self.model._zero_when_omitted else np.nan

@@ -112,8 +112,8 @@ class Spec(CountModel):
     def _marks(self, draws: Draws) -> Draws:
         """Return what tells a step that draws are of this form, among those of others."""
         ones = 0 * draws["r"] + 1
-        own = {mark: ones for mark, form in _MARKS.items() if form is self._form}
-        return own | {CURVATURE: self._theta(draws) * ones} if self._curved else {}
+        marks = {mark: ones for mark, form in _MARKS.items() if form is self._form}
+        return marks | {CURVATURE: self._theta(draws) * ones} if self._curved else {}
 
     def _curve(self, params: Mapping[str, Any]) -> Curve:
         """Return the effect of crowding, in the form that each draw is marked as."""
@@ -123,8 +123,8 @@ class Spec(CountModel):
         def curve(xp: Any, distance: Any, slope: Any) -> Any:
             found = theta_logistic.effect(xp, distance, slope, params[CURVATURE])
             for mark in _MARKS.keys() & params.keys():
-                own = _MARKS[mark].effect(xp, distance, slope * params[mark], params[CURVATURE])
-                found = xp.where(params[mark] > 0, own, found)
+                marked = _MARKS[mark].effect(xp, distance, slope * params[mark], params[CURVATURE])
+                found = xp.where(params[mark] > 0, marked, found)
             return found
 
         return curve
@@ -213,5 +213,7 @@ class Spec(CountModel):
 
 def switches(models: Sequence[Spec], names: Sequence[str]) -> Array:
     """Tell which of these coefficients each model has, as (model, coefficient)."""
-    rows = [[name in own for name in names] for own in (m._coefficient_names for m in models)]
+    rows = [
+        [name in included for name in names] for included in (m._coefficient_names for m in models)
+    ]
     return np.array(rows, dtype=bool).reshape(len(models), len(names))

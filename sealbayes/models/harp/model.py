@@ -153,7 +153,7 @@ class Harp(Spec):
 
 
 class HarpInterface(AgeInterface):
-    """Where `Harp` departs from the defaults of its interface."""
+    """The harp seal model can run on its priors alone, and be hunted by fleets."""
 
     model: Harp
     kind = "harp"
@@ -189,7 +189,7 @@ class HarpInterface(AgeInterface):
 
     def reservations(self, fit: Any) -> Iterable[str]:
         design = self.model._design(fit.series)
-        inferred = [_INFERRED] * bool(fit.series.count.size)
+        inferred = [_INFERRED] if fit.series.count.size else []
         return [
             *super().reservations(fit),
             *posterior.unseen_cohorts(design, fit._draws),

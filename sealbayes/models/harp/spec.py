@@ -61,5 +61,7 @@ class Spec(AgeStructured):
         """Name the parameters, when these rates vary from year to year."""
         names = [*START, "mortality"]
         for feedback in FEEDBACKS:
-            names += [f"{feedback}_level", *[f"{feedback}_slope"] * (feedback in self.feedbacks)]
+            names.append(f"{feedback}_level")
+            if feedback in self.feedbacks:
+                names.append(f"{feedback}_slope")
         return [*names, "ogive_slope", "survey_bias", *self._added(variation)]

@@ -154,7 +154,7 @@ class HoodedSeal(Spec):
 
 
 class HoodedSealInterface(FemalesInterface):
-    """Where `HoodedSeal` departs from the defaults of its interface."""
+    """The hooded seal model reads one age sample, and has an exact posterior."""
 
     model: HoodedSeal
     kind = "hooded-seal"
@@ -181,12 +181,12 @@ class HoodedSealInterface(FemalesInterface):
         return sample._labels, sample.caught.tolist()
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
-        return (
+        names = (
             *("growth_rate", "unhunted_growth", *derived.CATCHES),
             *("apparent_survival", "natural_survival", "adult_hunting_rate", "pup_hunting_rate"),
             *("breeding_females", "cohort_trend", "birth_odds"),
-            *["juvenile_survival"] * bool(self.model.juvenile_years),
         )
+        return (*names, "juvenile_survival") if self.model.juvenile_years else names
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:

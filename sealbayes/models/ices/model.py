@@ -84,7 +84,8 @@ class Ices(AgeStructured):
     @property
     def terms(self) -> tuple[str, ...]:
         """``fecundity_error`` if that is on, and the parameters that the other options add."""
-        return (*["fecundity_error"] * self.fecundity_error, *self._added(self.variation))
+        added = tuple(self._added(self.variation))
+        return ("fecundity_error", *added) if self.fecundity_error else added
 
     def build(self, stock: StockData) -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
@@ -142,7 +143,7 @@ class Ices(AgeStructured):
 
 
 class IcesInterface(AgeInterface):
-    """Where `Ices` departs from the defaults of its interface."""
+    """The ICES model has an importance engine, and a mode that can be projected."""
 
     model: Ices
     kind = "ices"

@@ -136,7 +136,7 @@ class Integrated(Spec):
 
 
 class IntegratedInterface(StockInterface):
-    """Where `Integrated` departs from the defaults of its interface."""
+    """The integrated model names its tables, and divides a harvest among its removals."""
 
     model: Integrated
     kind = "integrated"
@@ -229,8 +229,8 @@ class IntegratedInterface(StockInterface):
     def observations(self, series: Any) -> object:
         # A probability of a count cannot be set against a density of it.
         design = self.model._design(series)
-        whole = [own.counts.family in COUNT_FAMILIES for own in design.counts]
-        seen = [(own.year.tobytes(), own.observed.tobytes()) for own in design.observations]
+        whole = [survey.counts.family in COUNT_FAMILIES for survey in design.counts]
+        seen = [(kind.year.tobytes(), kind.observed.tobytes()) for kind in design.observations]
         if self._is_extended and len((graph := self.graph(series)).model.observed_RVs) != len(seen):
             return whole, seen, graph.observations()
         return whole, seen

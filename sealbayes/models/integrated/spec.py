@@ -69,7 +69,7 @@ class Spec(Model):
         require_choice("timing", self.timing, ("first", "competing"))
         if self.years and not 1 < self.years[1] - self.years[0] < MAX_YEARS:
             raise InputError(f"years must span 3 to {MAX_YEARS:,} years. Correct it.")
-        names = {"_".join(own.lower().split()) for own in self.regions} - {""}
+        names = {"_".join(region.lower().split()) for region in self.regions} - {""}
         if len(names) < len(self.regions) or len(names) > MAX_SUBUNITS:
             raise InputError(f"regions takes up to {MAX_SUBUNITS} names, each once. Correct it.")
         if self.observations and self.counted != "pups":
@@ -100,7 +100,7 @@ class Spec(Model):
     @cached_property
     def _stated_rates(self) -> dict[str, Any]:
         given = {option: getattr(self, option) for option in RATES.values()}
-        given = {o: _USUAL.get(o, {}) if own is None else own for o, own in given.items()}
+        given = {o: _USUAL.get(o, {}) if keys is None else keys for o, keys in given.items()}
         return {rate: checked(_KINDS[rate], given[o], o) for rate, o in RATES.items()}
 
     @cached_property
@@ -108,7 +108,9 @@ class Spec(Model):
         rates = self._stated_rates
         density = [f"density_{name}" for name, rate in rates.items() if rate.density]
         effects = [
-            effect_name(name, own) for name, rate in rates.items() for own in rate.covariates
+            effect_name(name, covariate)
+            for name, rate in rates.items()
+            for covariate in rate.covariates
         ]
         return (*density, *effects, *rates["pups"].hazards)
 
@@ -117,11 +119,15 @@ class Spec(Model):
         """The vital rates, less the terms omitted."""
         rates = {}
         for name, rate in self._stated_rates.items():
-            kept = tuple(own for own in rate.covariates if effect_name(name, own) not in self.omit)
+            kept = tuple(
+                covariate
+                for covariate in rate.covariates
+                if effect_name(name, covariate) not in self.omit
+            )
             density = None if f"density_{name}" in self.omit else rate.density
             rates[name] = replace(rate, covariates=kept, density=density)
         hazards = {
-            name: own for name, own in rates["pups"].hazards.items() if name not in self.omit
+            name: hazard for name, hazard in rates["pups"].hazards.items() if name not in self.omit
         }
         return rates | {"pups": replace(rates["pups"], hazards=hazards)}
 
@@ -140,12 +146,15 @@ class Spec(Model):
     @cached_property
     def _drivers(self) -> dict[str, sections.Covariate]:
         """Every covariate of the model with all its terms, and where it is found."""
-        rates, counts = self._stated_rates, (own for _, own in self._observed.values())
+        rates, counts = self._stated_rates, (section for _, section in self._observed.values())
         used = [
-            name for rate in rates.values() for own in rate.covariates for name in as_tuple(own)
+            name
+            for rate in rates.values()
+            for covariate in rate.covariates
+            for name in as_tuple(covariate)
         ]
         used += [hazard.covariate for hazard in rates["pups"].hazards.values()]
-        used += [name for own in counts for name in getattr(own, "share_covariates", ())]
+        used += [name for section in counts for name in getattr(section, "share_covariates", ())]
         stated = checked(Mapping[str, sections.Covariate], self.covariates or {}, "covariates")
         if idle := [name for name in stated if name not in used]:
             raise InputError(
@@ -158,16 +167,22 @@ class Spec(Model):
 
     def _sources(self) -> Iterator[tuple[str, Any]]:
         """Yield every section that reads a table or picks out animals, with its place."""
-        yield from ((f"observations.{name}", own) for name, (_, own) in self._observed.items())
-        yield from ((f"removals.{name}", own) for name, own in self._removals.items())
-        yield from ((f"covariates.{name}", own) for name, own in self._drivers.items())
+        yield from (
+            (f"observations.{name}", section) for name, (_, section) in self._observed.items()
+        )
+        yield from ((f"removals.{name}", section) for name, section in self._removals.items())
+        yield from ((f"covariates.{name}", section) for name, section in self._drivers.items())
         hazards = self._stated_rates["pups"].hazards
-        further = {f"pup_deaths.hazards.{name}.share": own.share for name, own in hazards.items()}
+        further = {
+            f"pup_deaths.hazards.{name}.share": hazard.share for name, hazard in hazards.items()
+        }
         further |= {
             "births.maturity": self._rates["births"].maturity,
             "start.ages": self._start.ages,
         }
-        yield from ((k, own) for k, own in further.items() if isinstance(own, sections.Source))
+        yield from (
+            (k, source) for k, source in further.items() if isinstance(source, sections.Source)
+        )
 
     def _classes(self, section: Any, ages: Sequence[int] | None = None) -> Array:
         """Return 1 for the animals that a section is about, by (age, sex, region, 1)."""
@@ -180,7 +195,7 @@ class Spec(Model):
         return mask
 
     def _region_at(self, name: str | None) -> int | slice:
-        lower = [own.lower() for own in self.regions]
+        lower = [region.lower() for region in self.regions]
         return lower.index(name.lower()) if name and name.lower() in lower else slice(None)
 
 
@@ -192,7 +207,7 @@ def effect_name(rate: str, covariate: str | Sequence[str]) -> str:
 def _frozen(value: Any) -> Any:
     """Return nested options in a form that cannot change, so that the model can be a key."""
     if isinstance(value, Mapping):
-        return PriorTable({str(name): _frozen(own) for name, own in value.items()})
+        return PriorTable({str(name): _frozen(item) for name, item in value.items()})
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value

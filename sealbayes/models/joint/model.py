@@ -137,7 +137,7 @@ class Joint(Spec):
 
 
 class JointInterface(ModelInterface):
-    """Where `Joint` departs from the defaults of its interface."""
+    """Answers for a finished fit of several sites. `Joint.fit` does the fitting."""
 
     model: Joint
     kind = "joint"
@@ -175,9 +175,9 @@ class JointInterface(ModelInterface):
         animals_at = states.by_site(design, draws, int(rng.integers(2**31)))
         expected = np.empty((size, series.count.size))
         for site in range(design.log_share.size):
-            own = series.count_site == site
-            years = series.count_index[own] - series._span_of(site).start
-            expected[:, own] = self.model.counted_share * animals_at(site)[:, years]
+            at_site = series.count_site == site
+            years = series.count_index[at_site] - series._span_of(site).start
+            expected[:, at_site] = self.model.counted_share * animals_at(site)[:, years]
         sigma_obs = draws.get("sigma_obs", np.zeros(size))
         return {"count": design.counts.pointwise(expected, sigma_obs[:, None], rng)}
 

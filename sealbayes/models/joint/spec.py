@@ -60,7 +60,8 @@ class Spec(Options):
     @property
     def terms(self) -> tuple[str, ...]:
         """The optional terms that the model includes: ``density``, and covariates."""
-        return (*[DENSITY_DEPENDENCE] * bool(self.density_dependent), *self.covariates)
+        density = (DENSITY_DEPENDENCE,) if self.density_dependent else ()
+        return (*density, *self.covariates)
 
     @property
     def name(self) -> str:
@@ -86,9 +87,9 @@ class Spec(Options):
 
     def _alone(self, **options: Any) -> Gompertz:
         """Return the model of one series with the same options."""
-        own = {name: getattr(self, name) for name in ("error", "counted_share", "fill")}
-        own["density_dependent"] = False
-        return Gompertz(self.covariates, **own | options)
+        shared = {name: getattr(self, name) for name in ("error", "counted_share", "fill")}
+        shared["density_dependent"] = False
+        return Gompertz(self.covariates, **shared | options)
 
 
 def _require_return(prior: PriorOrValue) -> None:

@@ -73,7 +73,7 @@ class Popan(Options):
             if (given := getattr(self, rate)) is not None:
                 forms = tuple(given) if isinstance(given, list | tuple) and given else (given,)
                 for form in forms:
-                    require_choice(rate, form, FORMS + TIED_FORMS * (rate == "capture"))
+                    require_choice(rate, form, FORMS + TIED_FORMS if rate == "capture" else FORMS)
                 self._set(**{rate: forms})
         table = {name: as_prior(name, given) for name, given in (self.priors or {}).items()}
         for name, prior in table.items():
@@ -283,7 +283,7 @@ class Popan(Options):
 
 
 class PopanInterface(ModelInterface):
-    """Where `Popan` departs from the defaults of its interface."""
+    """Answers for a finished fit of capture histories. `Popan.fit` does the fitting."""
 
     model: Popan
     kind = "popan"

@@ -96,8 +96,8 @@ class HeavyCounts:
             logs, parts = pt.log(pt.maximum(value, self.least)), []
             for weight, more in (1 - chance, 0.0), (chance, slip_variance(sigma)):
                 law = pm.Normal.dist(mean, pt.sqrt(self.variance + sigma**2 + more))
-                own = pt.where(value > 0, pm.logp(law, logs) - logs, pm.logcdf(law, logs))
-                parts.append(pt.log(weight + 1e-300) + own)
+                density = pt.where(value > 0, pm.logp(law, logs) - logs, pm.logcdf(law, logs))
+                parts.append(pt.log(weight + 1e-300) + density)
             return pt.logaddexp(*parts)
 
         def random(mean: Array, *errors: Array, rng: np.random.Generator, size: Any) -> Array:

@@ -52,8 +52,8 @@ class Design(CountDesign):
     @property
     def first(self) -> float:
         """The prior mean of the first year's log of the animals counted."""
-        own = self.counts.logs - self.shared
-        return float(own[..., self.series.count_index == 0].mean())
+        logs = self.counts.logs - self.shared
+        return float(logs[..., self.series.count_index == 0].mean())
 
     def error(self, xp: Any, params: Mapping[str, Any]) -> Errors:
         """Return the counts' error, with the counts along a new last axis."""

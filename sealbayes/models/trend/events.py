@@ -20,7 +20,7 @@ _LIKELY, _RIVAL = 0.5, 0.2
 _LEAST = 0.2
 
 
-def luck(design: Design, draws: Draws) -> Array:
+def process_errors(design: Design, draws: Draws) -> Array:
     """Return each step's log growth (draw, step) beyond what was expected of it."""
     return np.diff(np.log(draws["abundance"])) - draws["drift"][:, :-1] - design.growth(draws).T
 
@@ -36,13 +36,13 @@ def _kinds_of_year(draws: Draws) -> tuple[Array, Array, Array]:
 def found(design: Design, draws: Draws) -> list[dict[str, Any]]:
     """Return each die-off, jump and slip: its years, its probability, and the factor of it."""
     series, (log_chance, mean, variance) = design.series, _kinds_of_year(draws)
-    change = luck(design, draws)
+    change = process_errors(design, draws)
     parts = log_chance + normal(change, mean, np.sqrt(variance))
     shocked, events = np.exp(parts[1] - np.logaddexp(*parts)), []
     for since, until in pairwise(np.unique(series.count_index)):
-        chance, own = shocked[:, since:until], change[:, since:until]
+        chance, steps = shocked[:, since:until], change[:, since:until]
         any_shock = 1 - np.prod(1 - chance, axis=1)
-        size = np.take_along_axis(own, chance.argmax(axis=1)[:, None], axis=1)[:, 0]
+        size = np.take_along_axis(steps, chance.argmax(axis=1)[:, None], axis=1)[:, 0]
         for kind, sign in ("die-off", -1), ("jump", 1):
             years = series.years[since + 1], series.years[until]
             events.append(_event(kind, *years, any_shock * (sign * size > _LEAST), size))
@@ -51,13 +51,13 @@ def found(design: Design, draws: Draws) -> list[dict[str, Any]]:
     slipped, apart = np.exp(parts[1] - np.logaddexp(*parts)), design.counts.logs - expected
     for year, chance, size in zip(series.count_year, slipped.T, apart.T, strict=True):
         events.append(_event("slip", year, year, chance * (np.abs(size) > _LEAST), size))
-    events = [own for own in events if own["probability"] >= _RIVAL]
+    events = [event for event in events if event["probability"] >= _RIVAL]
     named = [
-        own
-        for own in events
-        if sum(e["probability"] for e in events if e["year"] == own["year"]) >= _LIKELY
+        event
+        for event in events
+        if sum(e["probability"] for e in events if e["year"] == event["year"]) >= _LIKELY
     ]
-    return sorted(named, key=lambda own: (own["year"], -own["probability"]))
+    return sorted(named, key=lambda event: (event["year"], -event["probability"]))
 
 
 def _event(kind: str, earliest: int, year: int, chance: Array, size: Array) -> dict[str, Any]:
@@ -68,19 +68,19 @@ def _event(kind: str, earliest: int, year: int, chance: Array, size: Array) -> d
 
 def in_words(events: list[dict[str, Any]]) -> Iterator[Finding]:
     """Name each in a sentence."""
-    for own in events:
-        year, factor = own["year"], own["factor"]
-        chance = "over 99%" if own["probability"] > 0.99 else f"{own['probability']:.0%}"
+    for event in events:
+        year, factor = event["year"], event["factor"]
+        chance = "over 99%" if event["probability"] > 0.99 else f"{event['probability']:.0%}"
         when = f"by the count of {year}"
-        if own["earliest"] < year:
-            when = f"between the counts of {own['earliest'] - 1} and {year}"
-        if own["kind"] == "slip":
+        if event["earliest"] < year:
+            when = f"between the counts of {event['earliest'] - 1} and {year}"
+        if event["kind"] == "slip":
             size = f"{factor:.2g} times" if factor < 9.5 else f"{factor:,.0f} times"
             text = (
                 f"The count of {year} looks like a slip (probability {chance}): it is about {size} "
                 "what the others imply, and has little weight. Check it."
             )
-        elif own["kind"] == "die-off":
+        elif event["kind"] == "die-off":
             took = f"about {1 - factor:.0%}" if factor > 0.01 else "over 99%"
             text = f"A die-off took {took} {when} (probability {chance})."
         else:
@@ -88,7 +88,7 @@ def in_words(events: list[dict[str, Any]]) -> Iterator[Finding]:
                 f"The population jumped by about {factor - 1:.0%} {when} (probability {chance}). "
                 "If the method changed, say so with --method-changes."
             )
-        yield Finding(own["kind"].replace("-", "_"), text, "serious")
+        yield Finding(event["kind"].replace("-", "_"), text, "serious")
 
 
 def left_out(design: Design, draws: Draws) -> Array:
@@ -97,7 +97,7 @@ def left_out(design: Design, draws: Draws) -> Array:
     Where a year has several counts, the others hold its state, which is then given too.
     """
     index, logs = design.series.count_index, np.log(draws["abundance"])
-    (log_chance, mean, variance), change = _kinds_of_year(draws), luck(design, draws)
+    (log_chance, mean, variance), change = _kinds_of_year(draws), process_errors(design, draws)
     share = np.log(np.reshape(draws.get("counted_share", 1.0), (-1, 1)))
     # What the years before and after each say of the state, as its distance from the draw's.
     before, after = (np.pad(change, ((0, 0), ends))[:, index] for ends in ((1, 0), (0, 1)))
@@ -110,7 +110,7 @@ def left_out(design: Design, draws: Draws) -> Array:
     expected, errors = np.log(design.expected(draws, draws["abundance"])), design.error(np, draws)
     shift, spread = a + a_variance * (b - a) / total, a_variance * b_variance / total
     weight, shift, spread = (
-        np.reshape(own + 0 * weight, (4, *expected.shape)) for own in (weight, shift, spread)
+        np.reshape(values + 0 * weight, (4, *expected.shape)) for values in (weight, shift, spread)
     )
     each = np.array(
         [

@@ -29,7 +29,7 @@ from sealbayes.priors.prior import Prior, normal_moments
 _MOST_YEARS, _FEWEST_SITES = 300, 3
 # The medians of the SDs: a site's process, drift, steady growth and counts; a region's first two.
 _USUAL = np.log([0.035, 0.03, 0.015, 0.06, 0.025, 0.03])
-_OWN, _COMMON = slice(0, 4), slice(4, 6)
+_OF_SITE, _COMMON = slice(0, 4), slice(4, 6)
 # In logs: how far those may lie from the truth, and how far a region's or a site's from the others.
 _UNKNOWN, _BETWEEN_REGIONS, _BETWEEN_SITES = 1.0, 0.7, 0.3
 _PERSISTENCE, _REGION_GROWTH_SD = 0.85, 0.03
@@ -66,7 +66,7 @@ class _Sites:
     def of(
         cls, sites: Sequence[Series], years: Array, changes: Sequence[int], say: Array
     ) -> _Sites:
-        longest = max(np.unique(own.count_year).size for own in sites)
+        longest = max(np.unique(site.count_year).size for site in sites)
         year, logs, known, repeats = np.zeros((4, len(sites), longest))
         for row, series in enumerate(sites):
             counts, kept = HeavyCounts.of(series), series.count > 0
@@ -80,18 +80,20 @@ class _Sites:
         earlier = -1.0 * (positions < np.array(changes) - years[0])
         effects = np.concatenate([positions == np.arange(years.size), earlier], axis=-1)
         effects = (effects * is_real[..., None]).astype(np.float32)
-        own = year.astype(int), logs, known, repeats.clip(1), is_real, effects
-        return cls(*own, np.ones(len(sites)), np.zeros(year.shape), say)
+        arrays = year.astype(int), logs, known, repeats.clip(1), is_real, effects
+        return cls(*arrays, np.ones(len(sites)), np.zeros(year.shape), say)
 
     def covariances(self, sds: Array) -> Array:
         """Return that of each site's counts about the region's path."""
         path = _covariance(self.year.max() + 1, *sds[:3])
-        own = path[self.year[:, :, None], self.year[:, None]] * self.scale[:, None, None] + _FREE
-        own *= self.is_real[:, :, None] & self.is_real[:, None]
+        covariance = (
+            path[self.year[:, :, None], self.year[:, None]] * self.scale[:, None, None] + _FREE
+        )
+        covariance *= self.is_real[:, :, None] & self.is_real[:, None]
         noise = self.known + self.outlying + self.scale[:, None] * sds[3] ** 2 / self.repeats
         diagonal = np.arange(self.year.shape[1])
-        own[:, diagonal, diagonal] += np.where(self.is_real, noise, 1)
-        return own
+        covariance[:, diagonal, diagonal] += np.where(self.is_real, noise, 1)
+        return covariance
 
     def told(self, sds: Array) -> _Told:
         """Return what these sites say of the region's unknowns."""
@@ -181,7 +183,7 @@ def share(
     prior, changes = _Prior(counted.size, _methods(model)), model.method_changes
     counted_share = model._design(every[0]).share_draws(draws, rng)
     alone = replace(model, method_changes=(), counted_share=1.0, counted_share_cv=None, priors={})
-    given = {name: own for name, own in model.priors.items() if name in alone._prior_names}
+    given = {name: prior for name, prior in model.priors.items() if name in alone._prior_names}
     unlike = replace(alone, priors=given)
     if len(every) < _FEWEST_SITES:
         # So few cannot tell what is shared from what is not.
@@ -217,7 +219,7 @@ def _methods(model: Any) -> Array:
 
 def _sampled(regions: Sequence[Sequence[Series]]) -> list[Sequence[Series]]:
     largest = sorted(regions, key=len, reverse=True)[:_SAMPLED_REGIONS]
-    longest = max(np.unique(own.count_year).size for sites in largest for own in sites)
+    longest = max(np.unique(site.count_year).size for sites in largest for site in sites)
     most = min(_SAMPLED_SITES, max(_SAMPLED_CELLS / longest**3, 2 * len(largest)))
     return [sites[:: math.ceil(sum(map(len, largest)) / most)] for sites in largest]
 
@@ -226,15 +228,17 @@ def _learnt(sample: Sequence[_Sites], prior: _Prior) -> Array:
     """Return the most probable SDs, with the weights of these sites settled in turn."""
 
     def height(logs: Array, told: Sequence[_Told]) -> float:
-        own = prior.at(np.exp(logs[_COMMON]))
-        evidence = sum(region.posterior(*own)[2] for region in told)
+        moments = prior.at(np.exp(logs[_COMMON]))
+        evidence = sum(region.posterior(*moments)[2] for region in told)
         return evidence - np.sum((logs - _USUAL) ** 2) / (2 * _UNKNOWN**2)
 
     def density(logs: Array) -> tuple[float, Array]:
         tried = logs + np.vstack([np.zeros(logs.size), 1e-4 * np.eye(logs.size)])
-        told = [[sites.told(np.exp(own)) for sites in sample] for own in tried[: _OWN.stop + 1]]
+        told = [
+            [sites.told(np.exp(point)) for sites in sample] for point in tried[: _OF_SITE.stop + 1]
+        ]
         heights = np.array(
-            [height(own, told[at * (at < len(told))]) for at, own in enumerate(tried)]
+            [height(point, told[at if at < len(told) else 0]) for at, point in enumerate(tried)]
         )
         return heights[0], (heights[1:] - heights[0]) / 1e-4
 

@@ -99,13 +99,17 @@ class Region(NamedTuple):
             if loose.found.log_evidence + np.log(_UNLIKE) > fitted.found.log_evidence:
                 fitted = loose
         design, found, draws, named = fitted
-        own, drift = draws["abundance"], draws["drift"]
+        inside, drift = draws["abundance"], draws["drift"]
         calm = np.zeros((self.years.size, len(self.model.covariates)))
-        later = design.onward((own[:, -1], drift[:, -1]), draws, calm[first + own.shape[1] :], rng)
+        later = design.onward(
+            (inside[:, -1], drift[:, -1]), draws, calm[first + inside.shape[1] :], rng
+        )
         # The drift is alike in either direction of time, so the years before are the step undone.
         grown = design.onward((np.ones(size), drift[:, 0]), draws, calm[:first], rng)
-        paths = np.column_stack([*(own[:, 0] / factor for factor in grown[::-1]), own, *later])
-        paths = np.minimum(paths, _MOST_UNSEEN * own.max(axis=1, keepdims=True))
+        paths = np.column_stack(
+            [*(inside[:, 0] / factor for factor in grown[::-1]), inside, *later]
+        )
+        paths = np.minimum(paths, _MOST_UNSEEN * inside.max(axis=1, keepdims=True))
         series = series._allowing_for(self.changes)
         said = (
             *span.unused(self.model.covariates, series),

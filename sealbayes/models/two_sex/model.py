@@ -117,8 +117,8 @@ class TwoSex(Spec):
         left = animals.copy()
         for stage, row in zip(SEX_STAGES, COUNTED, strict=True):
             left[row] -= year.killed[stage]
-        hoped = states.expected(design, params, harem[:, None], left)
-        real = states.realised(design, params, hoped, year.shock)
+        expected = states.expected(design, params, harem[:, None], left)
+        real = states.realised(design, params, expected, year.shock)
         return advance(np, design.cycle, left, np.minimum(real, _LARGEST)), design.usual_harem
 
     def last_state(self, params: Mapping[str, Any]) -> Any:
@@ -274,7 +274,7 @@ class TwoSex(Spec):
 
 
 class TwoSexInterface(StockInterface):
-    """Where `TwoSex` departs from the defaults of its interface."""
+    """The two-sex model reads counts by stage, and fits its mating functions together."""
 
     model: TwoSex
     kind = "two-sex"
@@ -329,15 +329,15 @@ class TwoSexInterface(StockInterface):
             [m._design(series) for m in models],
         )
         parts = [
-            (own, posterior.solve([designs[at] for at in own], settings, rng))
-            for own in families.values()
+            (positions, posterior.solve([designs[at] for at in positions], settings, rng))
+            for positions in families.values()
         ]
         return merge(parts, interface(models[0]).when_omitted)
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
         size = len(draws["growth_rate"])
-        own = {n: v for n, v in draws.items() if n not in ("stages", "scores", "earlier_pups")}
-        return own | posterior.named(self.model._design(series), draws, size)[1]
+        kept = {n: v for n, v in draws.items() if n not in ("stages", "scores", "earlier_pups")}
+        return kept | posterior.named(self.model._design(series), draws, size)[1]
 
     def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         return posterior.pointwise(self.model._design(series), draws, rng)
@@ -347,7 +347,7 @@ class TwoSexInterface(StockInterface):
             return None
         design = self.model._design(series)
         factor = float(np.median(design.expansion(draws))) if stage == "subadult_males" else 1.0
-        label = "Counts" + f" x {factor:.2f} for those at sea" * (factor != 1)
+        label = "Counts" if factor == 1 else f"Counts x {factor:.2f} for those at sea"
         counts, predicted = factor * design.data._grid(stage).sum(axis=1), None
         if design.form == "process":
             kind = "count" if stage == "pups" else f"{stage}_count"

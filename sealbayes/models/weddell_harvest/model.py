@@ -88,10 +88,10 @@ class WeddellHarvest(Spec):
     def case(cls, number: int, **options: Any) -> Self:
         """Return one of the paper's cases, from 1 to 22, with any further options."""
         cases = classical.case_options()
-        own = cases[require_whole("A case", number, 1, len(cases)) - 1]
-        if own["harvest"] == "none":
-            del own["harvest"]
-        return cls(**own | options)
+        of_case = cases[require_whole("A case", number, 1, len(cases)) - 1]
+        if of_case["harvest"] == "none":
+            del of_case["harvest"]
+        return cls(**of_case | options)
 
     def growth_rate(self) -> float:
         """Return the yearly factor by which a sparse, unhunted population grows."""
@@ -290,7 +290,7 @@ class WeddellHarvest(Spec):
 
 
 class WeddellHarvestInterface(FemalesInterface):
-    """Where `WeddellHarvest` departs from the defaults of its interface."""
+    """The Weddell harvest model takes no data, so its fit is its prior."""
 
     model: WeddellHarvest
     kind = "weddell-harvest"

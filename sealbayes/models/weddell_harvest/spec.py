@@ -85,12 +85,13 @@ class Spec(FemalesAtAge):
             # A life table often ends with the 0 of its oldest age.
             survival = survival[:needed] if survival[needed:] == (0,) else survival
             if len(survival) != needed or not all(survival):
-                raise InputError(
+                message = (
                     f"survival must be one number, or one above 0 out of each of ages 0-"
                     f"{needed - 1}, since fecundity has {ages} ages. It has {len(survival)}."
-                    + " For the oldest age to keep its survivors, set plus_group."
-                    * (len(survival) == needed + 1 == ages)
                 )
+                if len(survival) == needed + 1 == ages:
+                    message += " For the oldest age to keep its survivors, set plus_group."
+                raise InputError(message)
         else:
             survival = require_number("survival", survival, 0, 1, above=True)
         if self.plus_group and np.ravel(survival)[-1] == 1:
@@ -140,10 +141,10 @@ class Spec(FemalesAtAge):
 
     @property
     def _has_paper_rates(self) -> bool:
-        own, paper = (
+        rates, paper = (
             np.hstack(m._life(np, m._centres)._replace(compensation=0)) for m in (self, Spec())
         )
-        return own.shape == paper.shape and np.allclose(own, paper, rtol=1e-12, atol=0)
+        return rates.shape == paper.shape and np.allclose(rates, paper, rtol=1e-12, atol=0)
 
     def _all_priors(self) -> Parameters:
         stated = {}
