@@ -207,8 +207,10 @@ def _parameters(model: Any, log_count: Array, has_se: Array) -> dict[str, Bounde
             table[name] = bounded(name, prior, *priors.range_of(name))
     for name, prior in priors.uncertain_options(model).items():
         name = FACTOR if name == "bycatch" and isinstance(model.bycatch, str) else name
-        is_fixed = isinstance(prior, float)
-        table[name] = prior if is_fixed else bounded(name, prior, *priors.range_of(name))
+        if isinstance(prior, float):
+            table[name] = prior
+        else:
+            table[name] = bounded(name, prior, *priors.range_of(name))
     return table
 
 
