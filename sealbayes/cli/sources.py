@@ -11,7 +11,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, load
 from sealbayes.io.studies.study import Study, find_study, read_study, table_study
-from sealbayes.io.tables.readers.kinds import is_mark_file
+from sealbayes.io.tables.readers.mark import is_mark_file
 from sealbayes.models import reading
 from sealbayes.results.estimate import POINT_METHODS
 

@@ -49,7 +49,10 @@ class AgeSample(Series):
 
     @property
     def _labels(self) -> list[str]:
-        return [*map(str, self.ages[:-1]), f"{self.ages[-1]}{'+' * self.plus_group}"]
+        labels = [str(age) for age in self.ages]
+        if self.plus_group:
+            labels[-1] += "+"
+        return labels
 
     @property
     def _other_observations(self) -> Columns:

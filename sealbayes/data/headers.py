@@ -45,11 +45,27 @@ _AFTER_HUNT = re.compile(rf"(post|after|following|etter|efter|nach|apres){_HUNT}
 _BEFORE_HUNT = re.compile(rf"\b(pre|before|prior to|fore?|vor|avant){_HUNT}")
 _PLAIN = {"total", "annual", "yearly", "reported", "n", "no", "number", "of", "animals", "seals"}
 _PLAIN |= {"numbers", "num", "nb", "individuals", "ind", "per", "year", "yr", "totalt", "antall"}
-_ERRORS = {"se", "sem", "stderr", "standarderror", "stderror", "error", "err", "cv", "sd", "std"}
-_ERRORS |= {"stdev", "stddev", "standarddeviation", "variance", "var", "uncertainty", "ci", "cri"}
+SE_WORDS = ("se", "sem", "stderr", "standarderror", "stderror")
+SD_WORDS = ("sd", "std", "stdev", "stddev", "standarddeviation")
+_ERRORS = {
+    *SE_WORDS,
+    *SD_WORDS,
+    "error",
+    "err",
+    "cv",
+    "variance",
+    "var",
+    "uncertainty",
+    "ci",
+    "cri",
+}
 _ERRORS |= {"lower", "upper", "lcl", "ucl", "lci", "uci", "lwr", "upr", "l95", "u95"}
 _TOTALS = {"total", "totals", "tot", "sum", "all", "combined", "totalt", "summa", "gesamt"}
 _TOTALS |= {"totaal", "yhteensa", "samtals", "\u0432\u0441\u0435\u0433\u043e"}
+# Ways of counting.
+METHOD_WORDS = {"aerial", "air", "aircraft", "plane", "helicopter", "drone", "uav", "satellite"}
+METHOD_WORDS |= {"boat", "ship", "vessel", "ground", "shore", "land"}
+METHOD_WORDS |= {"photo", "visual", "camera", "thermal"}
 # Names such as Hunt Island, Log Point and Upper Bay say nothing of what their columns hold.
 _PLACE = re.compile(
     r"\b(hunt|hunting|kill|shot|bounty|log|thousand|upper|lower) (islands?|isles?|point|bay|beach|"
@@ -84,10 +100,15 @@ _IN_WORDS = {
 }
 
 
+def split_camel_case(title: str) -> str:
+    """Put a space before each capital that follows a small letter: pupCount is pup Count."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
+
+
 @lru_cache(maxsize=2**16)
 def words_of(title: str) -> tuple[str, ...]:
     """Return the words of a header, whether spaces, underscores or capitals part them."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", title[:200])).casefold()
+    spaced = split_camel_case(normalize("NFKC", title[:200])).casefold()
     spaced = re.sub(r"\b([sc])\.([edvi])\b", r"\1\2", spaced)
     spaced = re.sub(r"(standard|std)[ ._]+(?=err|dev)|(coefficient) of ", r"\1\2", spaced)
     spaced = spaced.replace("coefficientvariation", "cv")
@@ -159,7 +180,7 @@ def unit_of(title: str) -> str | None:
 
     That is one of thousands, millions, hundreds, weight, density, index, percent and logs.
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", title[:200])).casefold()
+    spaced = split_camel_case(normalize("NFKC", title[:200])).casefold()
     spaced = re.sub(r"([_\s]|\.(?!\d))+", " ", spaced).replace("\u00d7", "x").replace("\u2212", "-")
     spaced = _ASIDE.sub("", _PLACE.sub("", spaced)).strip()
     return next((unit for unit, signs in _UNITS.items() if re.search(signs, spaced)), None)

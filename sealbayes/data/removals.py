@@ -21,10 +21,10 @@ from sealbayes.data.series import Series
 # The code of the note that the user asked for no catches.
 DECLINED = "catch_declined"
 EARLY = "early_catches"
-# A hunted stock is traced back at this yearly growth. Its peak matters if it passes the counts'
-# by this factor.
+# A hunted stock is back-calculated at this yearly growth. Its peak matters if it exceeds the
+# largest count by this factor.
 _MODEST_GROWTH, _MOVES_N70 = 0.04, 1.1
-# Parts may miss their total by the first share of it, and round figures by the second.
+# How far a sum may differ from its total, as a share: in any table, and in one of round figures.
 _ROUNDING, _COARSEST = 0.01, 0.15
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.findings import Finding
+from sealbayes.data.headers import split_camel_case
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 
@@ -145,14 +146,14 @@ def screen(series: Series, share: float = 1.0) -> Screening:
     logs = np.log(np.where(count > 0, count, min(count[count > 0].min(), 1) / 2))
     whole, errors = count % 1 == 0, np.log1p((series.se / np.exp(logs)) ** 2)
     # A small whole count is noisy, whatever the others show.
-    own = np.fmax(whole / np.exp(logs), errors)
+    least_variance = np.fmax(whole / np.exp(logs), errors)
     taken = _taken(series, logs - math.log(_PUP_SHARE if of_pups else share))
     slips = tuple(_slips(years, logs, taken, errors, whole))
     kept = np.delete(np.arange(logs.size), [s.position for s in slips if not s.may_be_real])
     if np.unique(years[kept]).size < 3:
         return Screening(slips)
     years, logs, taken = years[kept], logs[kept], taken[kept]
-    variance = np.maximum(_noise(years, logs + taken) ** 2, own[kept])
+    variance = np.maximum(_noise(years, logs + taken) ** 2, least_variance[kept])
     fall = _fall(years, logs, taken, variance)
     if of_pups:
         return Screening(slips, fall)
@@ -164,18 +165,18 @@ def left_open(capacity: Array, largest: float) -> tuple[str, ...]:
     """Name the quantiles of a capacity's draws that lie far beyond the largest past stock."""
     lower, median, upper = np.quantile(capacity, [0.025, 0.5, 0.975]) / largest
     if median > _OPEN[0]:
-        return ("median", "upper", *["lower"] * bool(lower > _OPEN[0]))
-    return ("upper",) * bool(upper > _OPEN[1])
+        return ("median", "upper", "lower") if lower > _OPEN[0] else ("median", "upper")
+    return ("upper",) if upper > _OPEN[1] else ()
 
 
 def names_pups(name: str) -> bool:
     """Tell whether a header or a file name says that the counts are of pups."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = split_camel_case(name)
     return bool(_PUPS.search(spaced)) and not re.search(r"non.?pup|(in|ex)cl|adult", name, re.I)
 
 
 def _taken(series: Series, log_animals: Array) -> Array:
-    """Return how far the catches before each count have lowered its log."""
+    """Return the cumulative harvest mortality before each count, on the log scale."""
     if series.catch is None:
         return np.zeros(log_animals.size)
     animals = np.exp(np.interp(series.years, series.count_year, log_animals))
@@ -223,17 +224,19 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
     # Where surveys are far apart, the last three are recent enough.
     recent = years >= min(years[-1] - _RECENT_YEARS, np.unique(years)[-3])
     for start in np.flatnonzero(np.r_[True, np.diff(years) > 0] & recent):
-        own = years[start:]
-        if np.unique(own).size < 3:
+        window = years[start:]
+        if np.unique(window).size < 3:
             break
-        steps = [own >= year for year in np.unique(own)[2:][-3:]]
-        for shape in ((own - own[0]) / np.ptp(own), *steps):
+        steps = [window >= year for year in np.unique(window)[2:][-3:]]
+        for shape in ((window - window[0]) / np.ptp(window), *steps):
             change, error = _change(shape, logs[start:], variance[start:])
             if -change > max(best * error, -math.log1p(-_LEAST_FALL)):
                 unhunted, _ = _change(shape, (logs + taken)[start:], variance[start:])
-                since = own[shape == 0][-1]
+                since = window[shape == 0][-1]
                 best = -change / error
-                found = Fall(int(since), int(own[-1]), -math.expm1(change), -math.expm1(unhunted))
+                found = Fall(
+                    int(since), int(window[-1]), -math.expm1(change), -math.expm1(unhunted)
+                )
     return found
 
 
@@ -255,13 +258,13 @@ def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
 def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth | None:
     """Look for too fast a growth over the whole series, or else over ten years of it."""
     decades = [(start <= years) & (years <= start + 10) for start in np.unique(years)[::3]]
-    for own, sure in ((years > -1, 2), *((decade, _FALL_SES) for decade in decades)):
-        if np.unique(years[own]).size < 3:
+    for rows, least_ses in ((years > -1, 2), *((decade, _FALL_SES) for decade in decades)):
+        if np.unique(years[rows]).size < 3:
             continue
-        rate, error = _change(years[own], (logs + taken)[own], variance[own])
-        if rate - sure * error > FASTEST:
-            for_catches, _ = _change(years[own], taken[own], variance[own])
-            return Growth(int(years[own][0]), int(years[own][-1]), rate, for_catches)
+        rate, error = _change(years[rows], (logs + taken)[rows], variance[rows])
+        if rate - least_ses * error > FASTEST:
+            for_catches, _ = _change(years[rows], taken[rows], variance[rows])
+            return Growth(int(years[rows][0]), int(years[rows][-1]), rate, for_catches)
     return None
 
 
@@ -275,7 +278,7 @@ def _jump(years: Array, logs: Array, variance: Array) -> Growth | None:
 
 
 def _change(shape: Array, logs: Array, variance: Array) -> tuple[float, float]:
-    """Return the slope of the logs on a shape, and its SE, which any misfit widens."""
+    """Regress the logs on `shape`; return the slope, and its SE inflated for overdispersion."""
     weight = 1 / variance
     x, y = (v - np.average(v, weights=weight) for v in (shape.astype(float), logs))
     slope = (weight * x) @ y / (weight @ x**2)

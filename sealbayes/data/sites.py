@@ -1,4 +1,4 @@
-"""The series of many sites, and how they are spoken of."""
+"""The series of many sites, and the messages about them."""
 
 import re
 from collections import defaultdict
@@ -8,20 +8,18 @@ from typing import Any
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding, gravest_first, reworded
 from sealbayes.common.names import listed
-from sealbayes.data.headers import words_of
+from sealbayes.data.headers import METHOD_WORDS, words_of
 from sealbayes.data.series import Series
 
 # Each site's series, or the fault of its rows.
 Sites = Mapping[str, Series | InputError]
 _NAMED = 5
 _DISTINCT_WARNINGS = 20
-# Words for a way of counting: as the kind of thing that a table's series are, and as their names.
+# Headers of a column that splits a table by ways of counting, and not by places.
 _SURVEYS = {"survey", "surveys", "method", "methods", "index", "indices", "indexes", "platform"}
 _SURVEYS |= {"observer", "protocol", "technique", "gear", "source", "estimator", "metode", "metod"}
 _OF_A_COLUMN = {"name", "id", "type", "code", "no", "number", "used"}
-_METHODS = {"aerial", "air", "aircraft", "plane", "helicopter", "drone", "uav", "satellite"}
-_METHODS |= {"boat", "ship", "vessel", "ground", "shore", "land", "photo", "visual", "acoustic"}
-_METHODS |= {"cpue", "index", "camera", "thermal"}
+_METHODS = METHOD_WORDS | {"acoustic", "cpue", "index"}
 _OF_A_METHOD = {"count", "counts", "survey", "surveys", "based", "estimate"}
 
 
@@ -40,7 +38,9 @@ def shared_title(sites: Mapping[str, Series]) -> str:
     name, first = next(iter(sites.items()))
     # A reader titles each site "table, column name".
     table = re.sub(rf", [^,]*{re.escape(name)}$", "", first.title)
-    return table if all(own.title.startswith(table) for own in sites.values()) else "The sites"
+    return (
+        table if all(series.title.startswith(table) for series in sites.values()) else "The sites"
+    )
 
 
 def word_for_surveys(sites: Mapping[str, Series]) -> str | None:

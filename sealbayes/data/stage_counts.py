@@ -24,7 +24,7 @@ class StageCounts(Series):
     """
 
     def __repr__(self) -> str:
-        units = f", {len(self.subunits)} subunits" * (len(self.subunits) > 1)
+        units = f", {len(self.subunits)} subunits" if len(self.subunits) > 1 else ""
         return f"<StageCounts {self.source}: {self.years[0]}-{self.years[-1]}{units}>"
 
     @property
@@ -36,7 +36,7 @@ class StageCounts(Series):
         """Return one row for each year and subunit, in animals."""
         import pandas as pd
 
-        hidden = ["scored", *["subunit"] * (self.subunits == [""])]
+        hidden = ["scored", "subunit"] if self.subunits == [""] else ["scored"]
         return pd.DataFrame(dict(self._tables["stages"])).drop(columns=hidden)
 
     @property

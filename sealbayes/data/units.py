@@ -13,7 +13,8 @@ from sealbayes.data.series import Series
 
 # An estimate of a stock may have decimals, but no stock that is estimated is as small as this.
 _SMALL = 10
-# A year's mean is of at most so many counts; one of the first few can also be a short decimal.
+# A year's mean is of at most the first number of counts. A mean of up to the second may well be
+# a short decimal, as 7/2 is.
 _MOST_REPEATS, _FEW_REPEATS = 366, 8
 _MOST_STEPS = 1_000
 # No log of a count, and no percentage, is usually as large as this.
@@ -77,7 +78,7 @@ def without_place_names(sites: Mapping[str, Series]) -> dict[str, Series]:
 
 
 def common_step(counts: Array) -> float:
-    """Return the greatest step of which all counts are multiples: what one animal is to a census.
+    """Return the greatest common divisor of the counts, which need not be whole.
 
     It scales with their unit, and is at least a thousandth of the least count above zero.
     """

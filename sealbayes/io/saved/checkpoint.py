@@ -126,9 +126,9 @@ class Checkpoint:
 
     def strangers(self) -> list[str]:
         """Name the saved fits here that belong to no site of this run."""
-        own = set(self._names.values())
+        stems = set(self._names.values())
         return sorted(
-            path.name for path in self.folder.glob(f"*{self._suffix}") if path.stem not in own
+            path.name for path in self.folder.glob(f"*{self._suffix}") if path.stem not in stems
         )
 
     def _record(self, site: str) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def _of_series(series: Series) -> Parts:
         named = {name: list(columns) for name, columns in series._tables.items()}
         about |= {"type": type(series).__name__, "tables": list(named), "columns": named}
         for at, columns in enumerate(series._tables.values()):
-            numbered = {f"column_{n}": ("row", own) for n, own in enumerate(columns.values())}
+            numbered = {f"column_{n}": ("row", values) for n, values in enumerate(columns.values())}
             groups[f"table_{at}"] = xr.Dataset(numbered)
     elif series._tables:
         about |= {"type": type(series).__name__, "tables": list(series._tables)}
@@ -114,7 +114,7 @@ def _of_popan(fit: PopanFit) -> Parts:
         groups["rates"] = datasets.over_draws(fit._rates, fit._settings.chains, by_rate)
     return {
         "histories": {name: value for name, value in data.items() if name not in _HISTORY_ARRAYS},
-        "animals": [name for name, own in fit._estimates.items() if isinstance(own, Animals)],
+        "animals": [name for name, value in fit._estimates.items() if isinstance(value, Animals)],
     }, groups
 
 
@@ -138,10 +138,12 @@ def put_together(manifest: Mapping[str, Any], tree: Any, offered: Sequence[Any])
     fields |= {
         "model": restored(manifest["model"], offered),
         "diagnostics": Diagnostics(tuple(checks["problems"]), checks["measures"]),
-        "_profiles": {name: Profile(*own) for name, own in fields.get("_profiles", {}).items()},
+        "_profiles": {
+            name: Profile(*stored) for name, stored in fields.get("_profiles", {}).items()
+        },
         "_estimates": {
-            name: Animals(*own) if name in animals else PointEstimate(*own)
-            for name, own in fields.get("_estimates", {}).items()
+            name: Animals(*stored) if name in animals else PointEstimate(*stored)
+            for name, stored in fields.get("_estimates", {}).items()
         },
     }
     draws, dimensions = _draws(tree, "posterior", "sample_stats")
@@ -158,9 +160,9 @@ def put_together(manifest: Mapping[str, Any], tree: Any, offered: Sequence[Any])
     if kind is ModelSet:
         rows, members = iter(tree["members"]["draws"].to_numpy()), []
         for entry in manifest["members"]:
-            own = entry["draws"] and {name: next(rows) for name in entry["draws"]}
+            member_draws = entry["draws"] and {name: next(rows) for name in entry["draws"]}
             model = restored(entry["model"], offered)
-            members.append(Member(**entry | {"model": model, "draws": own}))
+            members.append(Member(**entry | {"model": model, "draws": member_draws}))
         fields["_members"] = tuple(members)
     return kind(**fields)
 
@@ -193,8 +195,8 @@ def _draws(tree: Any, *groups: str) -> tuple[Draws, Dimensions]:
     dimensions: dict[str, Any] = {}
     for group in groups:
         if group in tree.children:
-            own, axes = datasets.read_draws(tree[group])
-            draws, dimensions = draws | own, dimensions | dict(axes)
+            found, axes = datasets.read_draws(tree[group])
+            draws, dimensions = draws | found, dimensions | dict(axes)
     return draws, dimensions
 
 

@@ -97,7 +97,7 @@ class Study:
             for part in (self.advice, self.evaluation or {})
             if isinstance(part.get("covariates"), Path)
         ]
-        named += [self.folder / own.file for own in self._wanted.values()]
+        named += [self.folder / table.file for table in self._wanted.values()]
         paths = [path for path in (*named, *covariate_files(self.data.get("covariates"))) if path]
         return [file for path in paths for file in (path.iterdir() if path.is_dir() else [path])]
 
@@ -131,7 +131,7 @@ class Study:
         if not self.kind.names_tables:
             return {}
         named = interface(self.population_model()).tables.items()
-        return {name: own for name, own in named if not self.file or Path(own.file).suffix}
+        return {name: table for name, table in named if not self.file or Path(table.file).suffix}
 
     def _with_named(self, series: Series) -> Series:
         """Add those tables, and let the model find any fault in them before it is fitted."""
@@ -155,7 +155,10 @@ class Study:
             sites = read_sites(self.file, **options)
         else:
             sites = split_sites(reader, self.file, **options)
-        return {k: self._noted(own) if isinstance(own, Series) else own for k, own in sites.items()}
+        return {
+            name: self._noted(site) if isinstance(site, Series) else site
+            for name, site in sites.items()
+        }
 
     def histories(self) -> Any:
         """Return the capture histories; with `by`, those of each value."""
@@ -246,46 +249,25 @@ def _shown(path: Path) -> str:
 
 
 def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study:
-    if content.get("format", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"has format {content['format']!r}. Upgrade sealbayes, or write "
-            f"format = {FORMAT_VERSION}."
-        )
-    for section in ("model", *filter(None, _KEYS)):
-        if not isinstance(content.get(section, {}), dict):
-            raise InputError(f"{section} must be a section: write [{section}].")
-    for section, known in _KEYS.items():
-        given = content.get(section, {}) if section else content
-        if unknown := [key for key in given if key not in known]:
-            where = f"[{section}]" if section else "a study"
-            raise InputError(f"{where} has no key {unknown[0]!r}. Its keys: {', '.join(known)}.")
+    _require_known_keys(content)
     data, projection = dict(content.get("data", {})), content.get("projection")
+    advice, evaluation = dict(content.get("advice", {})), content.get("evaluation")
     bare = Study(None, model=content.get("model", {}))
     if not isinstance(within := data.pop("folder", ""), str):
         raise InputError('folder must be a name, such as folder = "tables".')
     kind, folder = bare.kind, elsewhere or path.parent / within
-    if "file" not in data and (data or kind.needs_data) and not bare._wanted:
-        raise InputError('names no table. Add file = "counts.csv" under [data].')
-    if elsewhere and "file" not in data and not bare._wanted and not _has_files(content):
-        raise InputError("has no files to read. Drop --data.")
-    if isinstance(data.get("covariates"), list | dict):
-        data["covariates"] = _covariate_tables(data["covariates"], folder)
+    if "file" not in data:
+        if (data or kind.needs_data) and not bare._wanted:
+            raise InputError('names no table. Add file = "counts.csv" under [data].')
+        if elsewhere and not bare._wanted and not _has_files(content):
+            raise InputError("has no files to read. Drop --data.")
     if content.get("format") == 1 and data and kind.name == DEFAULT:
         # Format 1 knew no other names, so a column such as pups is no rival to count.
         data |= {"repeats": True, "count": data.get("count", "count")}
-    for key in data.keys() & {"file", *TABLES}:
-        if key == "covariates" and isinstance(data[key], list):
-            continue
-        if not isinstance(data[key], str):
-            raise InputError(f'{key} must be a file name, such as {key} = "counts.csv".')
-        data[key] = folder / data[key]
-    for key in ("schedule", "covariates"):
-        if projection and key in projection:
-            projection[key] = _resolved(projection[key], folder)
-    advice, evaluation = dict(content.get("advice", {})), content.get("evaluation")
-    for keys_of in (advice, evaluation or {}):
-        if "covariates" in keys_of:
-            keys_of["covariates"] = _resolved(keys_of["covariates"], folder)
+    _resolve_tables(data, folder)
+    _resolve_keys(projection, ("schedule", "covariates"), folder)
+    _resolve_keys(advice, ("covariates",), folder)
+    _resolve_keys(evaluation, ("covariates",), folder)
     study = Study(
         data.pop("file", None),
         data,
@@ -305,6 +287,41 @@ def _study(content: dict[str, Any], path: Path, elsewhere: Path | None) -> Study
     return study
 
 
+def _require_known_keys(content: dict[str, Any]) -> None:
+    """Refuse a format, a section or a key that this release does not know."""
+    if content.get("format", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"has format {content['format']!r}. Upgrade sealbayes, or write "
+            f"format = {FORMAT_VERSION}."
+        )
+    for section in ("model", *filter(None, _KEYS)):
+        if not isinstance(content.get(section, {}), dict):
+            raise InputError(f"{section} must be a section: write [{section}].")
+    for section, known in _KEYS.items():
+        given = content.get(section, {}) if section else content
+        if unknown := [key for key in given if key not in known]:
+            where = f"[{section}]" if section else "a study"
+            raise InputError(f"{where} has no key {unknown[0]!r}. Its keys: {', '.join(known)}.")
+
+
+def _resolve_tables(data: dict[str, Any], folder: Path) -> None:
+    """Turn the file names of the section ``[data]`` into paths."""
+    if isinstance(data.get("covariates"), list | dict):
+        data["covariates"] = _covariate_tables(data["covariates"], folder)
+    for key in data.keys() & {"file", *TABLES}:
+        if key == "covariates" and isinstance(data[key], list):
+            continue
+        if not isinstance(data[key], str):
+            raise InputError(f'{key} must be a file name, such as {key} = "counts.csv".')
+        data[key] = folder / data[key]
+
+
+def _resolve_keys(section: dict[str, Any] | None, names: tuple[str, ...], folder: Path) -> None:
+    for name in names:
+        if section and name in section:
+            section[name] = _resolved(section[name], folder)
+
+
 def _note(text: str) -> Finding:
     """Return a study's note. That its data are simulated must not be missed."""
     if re.search(r"\bsimulated\b", text, re.IGNORECASE):
@@ -313,13 +330,13 @@ def _note(text: str) -> Finding:
 
 
 def _has_files(content: dict[str, Any]) -> bool:
-    future = (content.get(section, {}) for section in ("projection", "advice", "evaluation"))
-    return any(own.keys() & {"schedule", "covariates"} for own in future)
+    future = (content.get(name, {}) for name in ("projection", "advice", "evaluation"))
+    return any(section.keys() & {"schedule", "covariates"} for section in future)
 
 
 def _format_1_errors(file: Path, options: dict[str, Any]) -> dict[str, Any]:
     """Take errors only from the names that format 1 knew, so that its results stay the same."""
-    if options.keys() & {own.name for own in fields(ErrorColumns)}:
+    if options.keys() & {option.name for option in fields(ErrorColumns)}:
         return options
     bare = read_series(file, **options, se="none")
     known = {column_key(name) for name in (*bare.covariates, *bare._faults)} & {"se", "cv", "cv%"}
@@ -327,14 +344,16 @@ def _format_1_errors(file: Path, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _covariate_tables(given: Any, folder: Path) -> list[dict[str, Any]]:
-    tables = [own if isinstance(own, dict) else {"file": own} for own in _listed(given)]
-    if not all(isinstance(own.get("file"), str) for own in tables):
+    tables = [table if isinstance(table, dict) else {"file": table} for table in _listed(given)]
+    if not all(isinstance(table.get("file"), str) for table in tables):
         raise InputError('each of covariates needs a file, such as file = "soi.csv".')
-    return [own | {"file": folder / own["file"]} for own in tables]
+    return [table | {"file": folder / table["file"]} for table in tables]
 
 
 def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value] * (value is not None)
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _resolved(value: Any, folder: Path) -> Any:

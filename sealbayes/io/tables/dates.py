@@ -37,7 +37,7 @@ def month_of(cell: str) -> int | None:
     name = cell.lower().rstrip(".")
     if len(name) >= 3 and name.isalpha():
         return next((n for n, month in enumerate(MONTHS, 1) if month.startswith(name)), None)
-    value = numbers.parse(cell.replace(",", "."), ".")
+    value = numbers.parse_ungrouped(cell)
     return int(value) if value is not None and value in range(1, 13) else None
 
 
@@ -58,13 +58,13 @@ def days_of(cells: list[str]) -> list[int] | None:
         return None
     parts = [next(m for p in _DATES if (m := p.fullmatch(cell))).groupdict() for cell in cells]
     # The day comes first, unless that would make some month a thirteenth.
-    is_swapped = any(int(own.get("other") or 0) > 12 for own in parts)
+    is_swapped = any(int(part.get("other") or 0) > 12 for part in parts)
     month, day = ("either", "other") if is_swapped else ("other", "either")
     return [
-        10_000 * int(own["year"])
-        + 100 * (month_of(own.get(month) or own["month"]) or 0)
-        + int(own.get(day) or own.get("day") or 0)
-        for own in parts
+        10_000 * int(part["year"])
+        + 100 * (month_of(part.get(month) or part["month"]) or 0)
+        + int(part.get(day) or part.get("day") or 0)
+        for part in parts
     ]
 
 
@@ -78,7 +78,7 @@ def year_of(cell: str) -> tuple[int, str] | None:
     """Return a cell's year (a season's first), and its form: "", season, date or footnote."""
     if len(cell) > 60:
         return None
-    value = numbers.parse(cell.replace(",", "."), ".")
+    value = numbers.parse_ungrouped(cell)
     if value is not None and value % 1 == 0 and 0 <= value <= 9999 and "%" not in cell:
         return int(value), ""
     if match := _SEASON.fullmatch(cell):
@@ -94,6 +94,23 @@ def year_of(cell: str) -> tuple[int, str] | None:
     # 1990s is a decade.
     found = year_of(bare) if mark and not cell.endswith("0s") else None
     return found and (found[0], found[1] or "footnote")
+
+
+def years_of(cells: list[str], are_dates: bool) -> list[tuple[int, str] | None]:
+    """Return the `year_of` each cell. 2003-07 and 2,003 are years only in a column of their like.
+
+    If the column's header says that they `are_dates`, 2003-07 may stand among other forms.
+    """
+    found = list(map(year_of, cells))
+    if None not in found:
+        return found
+    months = list(map(YEAR_MONTH.fullmatch, cells))
+    if all(months) or (any(months) and are_dates):
+        both = zip(months, found, strict=True)
+        return [(int(month["year"]), "date") if month else year for month, year in both]
+    if all(map(GROUPED_YEAR.fullmatch, cells)):
+        return [(int(cell[0] + cell[2:]), "") for cell in cells]
+    return found
 
 
 def is_year(cell: str) -> bool:

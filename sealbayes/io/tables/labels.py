@@ -17,7 +17,7 @@ def label_of(cell: str) -> str:
 
 
 def likeness(label: str) -> str:
-    """Return what names share that differ only in case, width or punctuation."""
+    """Return a key that is the same for labels which differ only in case, width or punctuation."""
     label = normalize("NFKC", label_of(label)).casefold().rstrip(".,")
     return re.sub(r"(?<!\d)[\s_.-]|[\s_.-](?!\d)", "", label) if label[:1].isalpha() else label
 
@@ -37,7 +37,7 @@ def select(table: Table, where: Mapping[str, tuple[str, ...]]) -> Table:
             rows, f"{table.source}, {name} {listed(values, 3)}" if len(values) == 1 else None
         )
         table.note(f"Only the rows with {name} {listed(sorted(wanted))} are read.", "rows_selected")
-        if blank := cells.count("") * ("" not in wanted):
+        if "" not in wanted and (blank := cells.count("")):
             table.note(f"Rows with an empty {name} are left out too: {blank:,}.", "rows_selected")
     table.unmet = unmet
     return table

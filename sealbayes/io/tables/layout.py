@@ -67,11 +67,11 @@ class Layout:
 
     def with_options(self, options: Mapping[str, Any]) -> Layout:
         """Return the layout with some of one table's own options in place of these."""
-        own = {key: getattr(Layout.of(options), key) for key in options}
-        if self.inherited and own.keys() & {"decimal", "encoding"}:
-            own["inherited"] = False
-        own["where"] = {**self.where, **own.get("where", {})}
-        return replace(self, **own)
+        changes = {key: getattr(Layout.of(options), key) for key in options}
+        if self.inherited and changes.keys() & {"decimal", "encoding"}:
+            changes["inherited"] = False
+        changes["where"] = {**self.where, **changes.get("where", {})}
+        return replace(self, **changes)
 
     def for_further_tables(self) -> Layout:
         """Keep what says how cells are written, and drop what points into the main table."""

@@ -9,12 +9,11 @@ from functools import cached_property, lru_cache
 from unicodedata import normalize
 
 from sealbayes.common.errors import InputError
-from sealbayes.data.headers import words_of
+from sealbayes.data.headers import SD_WORDS, SE_WORDS, words_of
 from sealbayes.io.tables.dates import is_year
 
+# The ranks of a header that is a role's very name, and of one that is among its usual names.
 EXACT, USUAL = 10, 9
-SE_WORDS = ("se", "sem", "stderr", "standarderror", "stderror")
-SD_WORDS = ("sd", "std", "stdev", "stddev", "standarddeviation")
 CV_WORDS = ("cv", "coefficientofvariation")
 LOWER_WORDS = ("lower", "low", "lo", "lcl", "lci", "lwr", "ll", "lb", "l95", "q025", "2.5")
 UPPER_WORDS = ("upper", "high", "hi", "ucl", "uci", "upr", "ul", "ub", "u95", "q975", "97.5")
@@ -53,7 +52,12 @@ def _starts_with_digit(cell: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Role:
-    """What a column is for: its usual names, and words that suggest it, the surest first."""
+    """What a column is for, and how to recognise it.
+
+    `names` are its usual headers, and `words` are groups of words that suggest it, the surest
+    first. `holds` tells whether a cell could be of it. `option` is the flag that names the column,
+    and `given` says that the user has done so.
+    """
 
     name: str
     option: str = ""
@@ -95,13 +99,13 @@ def _rank(role: Role, title: str) -> int:
     if len(title) > 60 or "%" in title.replace("95%", ""):
         return 0
     words = set(words_of(title))
-    if not any(words.intersection(own) for own in role.words):
+    if not any(words.intersection(group) for group in role.words):
         return 0
     # In "Estimate (95% CI)" the bracket is a second number in the cell, not the column's meaning.
     main = set(words_of(re.split(r"[(\[\u00b1]|\+/-", title)[0]))
     if words & _OF_SOMETHING_ELSE or main & _STATISTICS:
         return 0
-    return next((USUAL - 1 - at for at, own in enumerate(role.words) if main & set(own)), 0)
+    return next((USUAL - 1 - at for at, group in enumerate(role.words) if main & set(group)), 0)
 
 
 YEAR = Role(

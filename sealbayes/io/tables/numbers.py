@@ -69,8 +69,13 @@ def parse(cell: str, decimal: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def parse_ungrouped(cell: str) -> float | None:
+    """Parse a number that has no thousands separator, so that a comma too is a decimal mark."""
+    return parse(cell.replace(",", "."), ".")
+
+
 def parse_plain(cells: Sequence[str], decimal: str | None) -> list[float] | None:
-    """Return at once a column of bare digits that leaves no doubt, and None for any other."""
+    """Parse a column of plain, unambiguous numbers quickly. Return None for any other column."""
     joined = "\n".join(cells)
     if not _PLAIN.fullmatch(joined):
         return None

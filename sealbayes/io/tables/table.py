@@ -56,7 +56,10 @@ class Habits:
 
 @dataclass
 class Table:
-    """`lines` numbers each row as the user's editor does; `decimal` is None if not known."""
+    """A header and rows of text, with the notes that reading them has gathered.
+
+    `lines` numbers each row as the user's editor does; `decimal` is None if not known.
+    """
 
     source: str
     header: list[str]
@@ -70,14 +73,14 @@ class Table:
     missing: tuple[str, ...] = ()
     season: str | None = None
     # The file has these rows as its columns, which `lines` then numbers.
-    turned: bool = False
+    is_transposed: bool = False
     footers: list[Row] = field(default_factory=list)
     # The rows above the header.
     titles: list[Row] = field(default_factory=list)
     # The conditions of `where` that name no column; they may name the sites of a wide table.
     unmet: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     habits: Habits | None = None
-    # By the header of a turned row, the cells that stood beside it, under their own headers.
+    # For each row that became a column, the cells that stood beside it, by their headers.
     beside: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     # Its sheet in a workbook, and the first rows of the other sheets.
     sheet: str | None = None
@@ -92,7 +95,7 @@ class Table:
             lines=[self.lines[at] for at in rows],
             notes=[*self.notes],
             found={*self.found},
-            habits=self.own_habits,
+            habits=self.file_habits,
         )
 
     def cells(self, column: int) -> list[str]:
@@ -108,6 +111,11 @@ class Table:
         """The number and the text of each row above the header, and of each footer."""
         rows = (*self.titles, *self.footers)
         return [(line, " ".join(filter(None, cells))[:200]) for line, cells in rows]
+
+    @property
+    def missing_words(self) -> set[str]:
+        """What stands for a missing value here, in lower case."""
+        return {*numbers.MISSING, *(code.lower() for code in self.missing)}
 
     def note(self, text: str, code: str, severity: Severity = "note") -> None:
         """Record an assumption or a doubt, once."""
@@ -193,8 +201,10 @@ class Table:
     def fault(self, row: int, column: int, text: str) -> InputError:
         """Return an error that points at one cell."""
         cell = self.rows[row][column]
-        shown = repr(cell[:40] + "..." * (len(cell) > 40)) if cell else "an empty cell"
-        place = [self.lines[row], repr(self.header[column])][:: -1 if self.turned else 1]
+        if len(cell) > 40:
+            cell = f"{cell[:40]}..."
+        shown = repr(cell) if cell else "an empty cell"
+        place = [self.lines[row], repr(self.header[column])][:: -1 if self.is_transposed else 1]
         return InputError(f"{self.source}, row {place[0]}, column {place[1]}: {shown} {text}")
 
     def refuse(self, faulty: Array, column: int, text: str) -> None:
@@ -217,7 +227,7 @@ class Table:
         plain = numbers.parse_plain(cells, self.decimal)
         values = np.array(self._parsed(column, cells, percent) if plain is None else plain, float)
         for code in self.missing:
-            coded = values == numbers.parse(code.replace(",", "."), ".")
+            coded = values == numbers.parse_ungrouped(code)
             if not coded.any():
                 continue
             others = values[~coded & (values < 0)]
@@ -242,7 +252,7 @@ class Table:
         for row, (bare, mark) in enumerate(parts):
             value = numbers.parse(bare, decimal) if percent or "%" not in bare else None
             if value is None or (
-                mark in _DOUBTFUL_MARKS and not self.own_habits.has_lettered_footnotes
+                mark in _DOUBTFUL_MARKS and not self.file_habits.has_lettered_footnotes
             ):
                 text = "is not a number. Correct it; if it means missing, say so with --missing."
                 raise self.fault(row, column, text)
@@ -256,19 +266,19 @@ class Table:
         return values
 
     @property
-    def own_habits(self) -> Habits:
+    def file_habits(self) -> Habits:
         """The habits of the file that these rows are from."""
         self.habits = self.habits or Habits(self.rows)
         return self.habits
 
     def _decimal_mark(self, column: int, cells: Sequence[str]) -> str:
-        own = numbers.decimal_marks(cells)
-        if len(own) == 1:
-            return own.pop()
+        proved = numbers.decimal_marks(cells)
+        if len(proved) == 1:
+            return proved.pop()
         unsure = [row for row, cell in enumerate(cells) if numbers.is_ambiguous(cell)]
         if not unsure:
             return "."
-        example, marks = min(cells[row] for row in unsure), self.own_habits.decimal_marks
+        example, marks = min(cells[row] for row in unsure), self.file_habits.decimal_marks
         # Whole numbers of three digits beside 1.234 look like counts with a thousands point.
         mixed = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
         has_points = self.delimiter not in ";" and "." in example and not (marks or mixed)
@@ -293,13 +303,7 @@ class Table:
     def years(self, column: int) -> Array:
         """Return a column of calendar years, from numbers, seasons or dates."""
         cells = self.cells(column)
-        found = list(map(dates.year_of, cells))
-        months = list(map(dates.YEAR_MONTH.fullmatch, cells)) if None in found else [None]
-        if all(months) or (any(months) and "date" in self.header[column].lower()):
-            both = zip(months, found, strict=True)
-            found = [(int(month["year"]), "date") if month else own for month, own in both]
-        elif all(map(dates.GROUPED_YEAR.fullmatch, cells)) and None in found:
-            found = [(int(cell[0] + cell[2:]), "") for cell in cells]
+        found = dates.years_of(cells, are_dates="date" in self.header[column].lower())
         if None in found:
             text = "is not a year. Write it as 2003, as a season such as 2003/04, or as a date."
             raise self.fault(found.index(None), column, text)
@@ -307,7 +311,13 @@ class Table:
         whole = [year + (late and form == "season") for year, form in filter(None, found)]
         if any(form for _, form in filter(None, found)):
             self._note_forms(cells, [form for _, form in filter(None, found)], whole)
-        years, present = np.array(whole), sorted(set(whole))
+        years = np.array(whole)
+        self._check_span(column, years)
+        return years
+
+    def _check_span(self, column: int, years: Array) -> None:
+        """Refuse too long a run of years, and note a long gap in it."""
+        present = sorted(set(years.tolist()))
         if present[-1] - present[0] >= MAX_YEARS:
             farthest = np.abs(years - np.median(years))
             text = f"makes the series longer than the limit of {MAX_YEARS:,} years. Correct it."
@@ -321,7 +331,6 @@ class Table:
                 "gap_in_years",
                 "warning",
             )
-        return years
 
     def _note_forms(self, cells: Sequence[str], forms: Sequence[str], years: Sequence[int]) -> None:
         which, other = ("second", "start") if self.season == "end" else ("first", "end")
@@ -331,8 +340,10 @@ class Table:
             "footnote": "Footnote marks are dropped from the years: {}.",
         }
         for form, rule in rules.items():
-            if own := [(y, c) for y, c, f in zip(years, cells, forms, strict=True) if f == form]:
-                self.note(rule.format("{1} is {0}".format(*min(own))), "years_read_as")
+            if examples := [
+                (y, c) for y, c, f in zip(years, cells, forms, strict=True) if f == form
+            ]:
+                self.note(rule.format("{1} is {0}".format(*min(examples))), "years_read_as")
         if unsure := [cell for cell in cells if isinstance(cell, dates.NearNewYear)]:
             self.note(
                 f"The file names no time zone, so times near New Year may fall in the wrong year. "

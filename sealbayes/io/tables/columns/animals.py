@@ -45,31 +45,37 @@ def _are_serial(names: set[str]) -> bool:
     return max(map(int, names)) - min(map(int, names)) < 1.05 * len(names)
 
 
+def _note_repeated_names(table: Table) -> None:
+    """Warn of a column that is headed like an ID, but whose values repeat too often to be one."""
+    for at, title in enumerate(table.header):
+        names = set(table.cells(at)) - {"", "NA"}
+        if _is_named(title) and at not in table.found and len(names) > 5:
+            table.note(
+                f"Each row is taken as other animals, though the {len(table.rows):,} rows "
+                f"have {len(names):,} values of {title!r}. Give each animal one row.",
+                "animals_repeated",
+                "warning",
+            )
+
+
 def each_once(table: Table, within: int | None, may_return: bool) -> Table:
     """Keep one of each animal's equal rows. Unless it `may_return`, refuse unequal ones.
 
     An animal may come again under another value of the column `within`.
     """
     if (column := id_column(table)) is None:
-        for at, title in enumerate(table.header):
-            names = set(table.cells(at)) - {"", "NA"}
-            if within is None and _is_named(title) and at not in table.found and len(names) > 5:
-                table.note(
-                    f"Each row is taken as other animals, though the {len(table.rows):,} rows "
-                    f"have {len(names):,} values of {title!r}. Give each animal one row.",
-                    "animals_repeated",
-                    "warning",
-                )
+        if within is None:
+            _note_repeated_names(table)
         return table
     titled = [at for at, title in enumerate(table.header) if title]
     first: dict[tuple[str, ...], int] = {}
     for at, row in enumerate(table.rows):
         is_known = row[column] not in ("", "NA")
-        first.setdefault(tuple(row[own] for own in titled) if is_known else (str(at),), at)
+        first.setdefault(tuple(row[other] for other in titled) if is_known else (str(at),), at)
     kept, name = set(first.values()), table.header[column]
     beside = column if within is None else within
     seen = Counter((table.rows[at][column], table.rows[at][beside]) for at in kept)
-    twice = sorted({own for (own, _), times in seen.items() if times > 1} - {"", "NA"})
+    twice = sorted({animal for (animal, _), times in seen.items() if times > 1} - {"", "NA"})
     if twice and not may_return:
         raise InputError(
             f"{table.source}: {len(twice):,} of its {len(seen):,} animals come twice, in unlike "

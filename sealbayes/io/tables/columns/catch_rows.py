@@ -21,7 +21,7 @@ _NO_CATCH = {"quota", "tac", "effort", "min", "max", "minimum", "maximum", "low"
 _NO_CATCH |= {"upper", "reported", "corrected", "estimated"}
 
 
-def note_unit(table: Table) -> None:
+def note_catch_unit(table: Table) -> None:
     """Warn if a title, a footer or a column of units says that the catches are not animals."""
     said = [
         (f"Row {line}", clause)
@@ -52,7 +52,7 @@ def note_unit(table: Table) -> None:
 def sum_by_year(
     table: Table, columns: Collection[int], year_column: int, years: Array
 ) -> dict[int, list[str]]:
-    """Give each row its year's whole catch, if labels tell a year's rows apart as its parts.
+    """Replace each row's catch by its year's sum, if labels show the rows to be parts of that.
 
     Returns the labels by their column. Otherwise the table is left alone, and nothing is returned.
     """

@@ -1,4 +1,4 @@
-"""Slips of the hand among a table's rows: some pasted twice, or one with a wrong year."""
+"""Mistakes of data entry: rows that were pasted twice, or one with a mistyped year."""
 
 from collections.abc import Collection
 
@@ -32,11 +32,11 @@ def note_pasted(table: Table, values: Collection[int], has_repeats: bool = False
     if not values or sizes.max() == 1:
         # Only a column that names each animal makes most rows differ.
         has_row_per_class = bool(is_copy.mean() <= 0.02 and np.bincount(rows).max() == 2)
-    is_telling = has_row_per_class | _in_block(rows)
+    is_suspect = has_row_per_class | _in_block(rows)
     if has_repeats:
         # A few small counts may well be the same on a second visit.
-        is_telling &= (sizes >= _MANY) | (is_copy.sum() >= _BLOCK)
-    is_copy &= (sizes > 0) & (is_telling if has_repeats else is_telling | (sizes >= _MANY))
+        is_suspect &= (sizes >= _MANY) | (is_copy.sum() >= _BLOCK)
+    is_copy &= (sizes > 0) & (is_suspect if has_repeats else is_suspect | (sizes >= _MANY))
     if is_copy.any():
         table.note(
             "These rows are exact copies of earlier ones, and count twice: "
@@ -58,8 +58,9 @@ def note_misplaced_year(table: Table, years: Array) -> None:
     for at in breaks[0], breaks[0] + 1:
         rest = np.delete(run, at)
         if (steps := np.diff(rest)).min() > 0 and _is_slip(run[at], at, rest, steps):
+            place = "column" if table.is_transposed else "row"
             table.note(
-                f"The year {years[at]} in {'column' if table.turned else 'row'} {table.lines[at]} "
+                f"The year {years[at]} in {place} {table.lines[at]} "
                 "breaks the run of years, as a slip would. Correct it; or if it is right, sort "
                 "the rows by year and give each missing year an empty row.",
                 "year_out_of_order",
@@ -69,7 +70,7 @@ def note_misplaced_year(table: Table, years: Array) -> None:
 
 
 def _is_slip(year: int, at: int, rest: Array, steps: Array) -> bool:
-    """Tell a wrong year from a row that was added out of turn, or a second count in a year."""
+    """Tell a wrong year from a row that was added out of order, or a second count in a year."""
     is_inside = 0 < at < rest.size
     has_room = is_inside and steps[at - 1] >= 2 * np.median(steps)
     if year in rest[max(at - 1, 0) : at + 1]:
@@ -98,6 +99,6 @@ def _in_block(rows: Array) -> Array:
         return np.zeros(rows.size, bool)
     windows = np.lib.stride_tricks.sliding_window_view(steps, span)
     again = repeats(codes(window.tobytes() for window in windows))
-    # Two kinds of row in turn, such as the sexes, are no block.
+    # Two kinds of row that alternate, such as the sexes, are no block.
     again &= (windows[:, 2:] != windows[:, :-2]).any(axis=1)
     return np.repeat(np.convolve(again, np.ones(span)) > 0, lengths)

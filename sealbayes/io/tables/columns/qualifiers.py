@@ -15,7 +15,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Severity
 from sealbayes.common.names import listed
-from sealbayes.data.headers import unit_in_words, unit_of, words_of
+from sealbayes.data.headers import METHOD_WORDS, unit_in_words, unit_of, words_of
 from sealbayes.data.screening import names_pups
 from sealbayes.io.tables import numbers
 from sealbayes.io.tables.columns import repeats
@@ -31,9 +31,7 @@ _ANIMALS |= {"adult", "adults", "female", "females", "male", "males", "total", "
 _TRACES = {"holes", "lairs", "scats", "tracks", "calls", "reads", "sightings", "groups", "harems"}
 _YOUNG = re.compile(r"neonates?|newborns?|wean(er|ling)s?|yoy|young.of.(the.)?year", re.IGNORECASE)
 _PART = re.compile(r"(sub.?)?adult|juvenile|immature|yearling|(adult)?((fe)?male|cow|bull)|[fm]")
-_METHODS = {"aerial", "air", "aircraft", "plane", "helicopter", "drone", "uav", "uas", "satellite"}
-_METHODS |= {"boat", "ship", "vessel", "ground", "land", "shore", "foot", "visual", "photo"}
-_METHODS |= {"photographic", "thermal", "camera"}
+_METHODS = METHOD_WORDS | {"uas", "foot", "photographic"}
 # Counts step if they change by this ratio, and by so many SDs of their other yearly changes.
 _STEP, _STEP_SDS = 1.25, 4
 _LEAST_YEARS, _MOST_CHANGES = 3, 4
@@ -218,8 +216,7 @@ def _note_change(table: Table, column: _Column, counts: Array, years: Array) -> 
         frozenset(map(_plain, filter(None, column.cells[start:stop])))
         for start, stop in pairwise([*first, years.size])
     ]
-    stated = [(int(year), labels) for year, labels in zip(held, yearly, strict=True) if labels]
-    changes = [(last, year) for (last, old), (year, new) in pairwise(stated) if new != old]
+    changes = _changes(held, yearly)
     # Years that share a value, as visits 1 and 2 do with visit 1 alone, can be compared.
     is_changed = any(a.isdisjoint(b) for a, b in combinations(set(filter(None, yearly)), 2))
     if column.kind == "effort" and changes:
@@ -230,14 +227,20 @@ def _note_change(table: Table, column: _Column, counts: Array, years: Array) -> 
     elif _has_words(column.cells):
         steps, is_single = _steps(counts, first, held, codes(yearly)), max(map(len, yearly)) == 1
         is_site = is_changed and is_single and not column.kind and is_site_column(column.title)
-        takes_turns = is_single and repeats.take_turns(counts, years, codes(column.cells))
-        if (changes and _is_of_kinds(column)) or takes_turns or (is_site and steps):
+        jumps = is_single and repeats.jump_with_label(counts, years, codes(column.cells))
+        if (changes and _is_of_kinds(column)) or jumps or (is_site and steps):
             _note_mixed(table, column, "caution")
         elif is_site:
             _note_mixed(table, column, "serious")
         elif steps:
             return _note_method(table, f"The counts step with column {column.shown}", steps)
     return []
+
+
+def _changes(years: Array, labels: Sequence[frozenset[str]]) -> list[Span]:
+    """Return where one year's labels differ from those of the next year that has any."""
+    stated = [(int(year), found) for year, found in zip(years, labels, strict=True) if found]
+    return [(last, year) for (last, old), (year, new) in pairwise(stated) if new != old]
 
 
 def _note_mixed(table: Table, column: _Column, severity: Severity) -> None:

@@ -37,7 +37,7 @@ TIMINGS = ("after", "before")
 _SURVEYED = re.compile(r"count|survey|census|estimate|abundance", re.IGNORECASE)
 # Among more columns than this, only the named ones are tried as the parts of a total.
 _MOST_PARTS = 12
-# A few years of a total may hold a slip.
+# Parts must match their total in this share of the years, since a few may be mistyped.
 _MOST_YEARS = 0.9
 # A larger catch with decimals is an estimate.
 _FEW = 20
@@ -96,7 +96,7 @@ class Removals(NamedTuple):
             *_perhaps_twice(parts),
             *self._about_timing(series, table),
         ]
-        # Only beside the columns that are named does catch_se show itself to be Sweden's.
+        # catch_se is Sweden's catch, and no SE, if a column such as catch_fi is among the named.
         killed = set(removal_headers([*parts, *others])) - {*parts, *removal_headers(others), *used}
         if killed:
             notes.append(search.left_out(listed(sorted(killed)), "add them to --catch"))
@@ -278,17 +278,22 @@ def refuse_total_beside_parts(
             if name != title and np.mean(values[known] <= total[known]) >= _MOST_YEARS
             if np.any(values[known] > 0)
         }
-        if len(smaller) > _MOST_PARTS:
-            tried = [tuple(name for name in smaller if name in named)]
-        else:
-            sizes = range(1 if says_total else 2, len(smaller) + 1)
-            tried = [some for size in sizes for some in combinations(smaller, size)]
-        for parts in (some for some in tried if named.keys() & some):
+        for parts in _possible_parts([*smaller], {*named}, fewest=1 if says_total else 2):
             if adds_up([smaller[name] for name in parts], total[known], _MOST_YEARS):
                 raise InputError(
                     f"{source}: column {title!r} is the sum of {', '.join(map(repr, parts))}, so "
                     "animals would be taken twice. Name the total or its parts, and not both."
                 )
+
+
+def _possible_parts(columns: list[str], named: set[str], fewest: int) -> list[tuple[str, ...]]:
+    """Return the sets of columns to try as the parts of a total. Each has a `named` one."""
+    if len(columns) > _MOST_PARTS:
+        tried = [tuple(name for name in columns if name in named)]
+    else:
+        sizes = range(fewest, len(columns) + 1)
+        tried = [some for size in sizes for some in combinations(columns, size)]
+    return [some for some in tried if named.intersection(some)]
 
 
 class _UnusedRemovals(NamedTuple):
@@ -366,7 +371,7 @@ class _UnusedRemovals(NamedTuple):
         self, series: Series, table: Table, caught: Mapping[str, Array]
     ) -> Iterator[Finding]:
         """Warn of columns such as North and South, over which the row above says "Catch"."""
-        headings = table.titles[-1][1] if table.titles and not table.turned else []
+        headings = table.titles[-1][1] if table.titles and not table.is_transposed else []
         unused, left, heading = further_columns(series, self.used), [], ""
         # What starts the row is the title of the whole table.
         for at, title in enumerate(table.header[1:], start=1):

@@ -19,15 +19,15 @@ from sealbayes.io.tables.table import Table
 
 RULES = ("peak", "mean", "sum")
 # Two series differ clearly if their sizes lie so far apart, and the F statistic is so large.
-_RATIO, _SURE = 1.5, 12.0
+_RATIO, _LEAST_F = 1.5, 12.0
 # With nothing to tell them apart, a year's counts are no repeats if they usually differ so much.
 _UNLIKE = 3.0
 _AS_REPEATS = "say that they are of one population with --repeats"
 _DAYS = {"day", "doy", "yday", "jday", "julian", "week"}
 
 
-def parted(counts: Array, years: Array, labels: Array) -> float:
-    """Return how surely the labels part each year's counts into series of unlike sizes, or 0."""
+def separation(counts: Array, years: Array, labels: Array) -> float:
+    """Return the F statistic of the labels' effect on the counts within years; 0 if unclear."""
     year = np.unique(years, return_inverse=True)[1]
     several = np.bincount(year)[year] > 1
     # Adding a few keeps the chance differences among small counts from passing as clear.
@@ -37,15 +37,20 @@ def parted(counts: Array, years: Array, labels: Array) -> float:
     time = years[several] - _means(years[several], label)
     # One series that rises and one that falls may be alike on average, so trends are tried too.
     is_long = np.bincount(label).min() >= 6 and _means(time**2, label).all()
-    return _surety(logs, year, label) or (_surety(logs, year, label, time) if is_long else 0.0)
+    return _f_statistic(logs, year, label) or (
+        _f_statistic(logs, year, label, time) if is_long else 0.0
+    )
 
 
 def _means(values: Array, group: Array) -> Array:
     return (np.bincount(group, values) / np.bincount(group))[group]
 
 
-def _surety(logs: Array, year: Array, label: Array, time: Array | None = None) -> float:
-    """Return the F statistic of each label's own size, or also its trend; 0 unless it is clear."""
+def _f_statistic(logs: Array, year: Array, label: Array, time: Array | None = None) -> float:
+    """Fit effects of year and label by backfitting, and test the labels'; 0 unless it is clear.
+
+    With `time`, each label has a trend too.
+    """
     sizes, each = np.zeros(logs.size), 1 if time is None else 2
     for _ in range(10):
         rest = logs - _means(logs - sizes, year)
@@ -54,13 +59,13 @@ def _surety(logs: Array, year: Array, label: Array, time: Array | None = None) -
             sizes += time * _means(rest * time, label) / _means(time**2, label)
     left, fitted = np.sum((rest - sizes) ** 2), each * label.max()
     explained = np.sum((logs - _means(logs, year)) ** 2) - left
-    surety = explained / fitted * (logs.size - year.max() - 1 - fitted) / max(left, 1e-12)
+    f_value = explained / fitted * (logs.size - year.max() - 1 - fitted) / max(left, 1e-12)
     # Among many labels, chance gives an F nearer to 1.
-    least = 1 + (_SURE - 1) / np.sqrt(label.max())
-    return surety if np.ptp(sizes) > each * np.log(_RATIO) and surety > least else 0.0
+    least = 1 + (_LEAST_F - 1) / np.sqrt(label.max())
+    return f_value if np.ptp(sizes) > each * np.log(_RATIO) and f_value > least else 0.0
 
 
-def take_turns(counts: Array, years: Array, labels: Array) -> bool:
+def jump_with_label(counts: Array, years: Array, labels: Array) -> bool:
     """Tell whether the counts leap when their label changes, and only then."""
     leaps, changes = np.abs(np.diff(np.log(counts + 5))), np.diff(labels) != 0
     if not changes.any() or labels.max() + 1 > labels.size / 3 or np.ptp(years) < 4:
@@ -99,7 +104,7 @@ def check(
     The table has a count in each row, and `free` are its columns that might tell them apart.
     """
     held, times = np.unique(years, return_counts=True)
-    repeated, telling, sureties, seasonal = held[times > 1], [], {}, None
+    repeated, label_titles, f_values, seasonal = held[times > 1], [], {}, None
     if not repeated.size:
         return
     for at in free:
@@ -111,16 +116,16 @@ def check(
         if len(pairs) == len({year for year, _ in pairs}):
             continue
         if days := _days(title, cells):
-            seasonal = at if parted(counts, years, _places_in_year(days, years)) else seasonal
+            seasonal = at if separation(counts, years, _places_in_year(days, years)) else seasonal
             continue
-        if surety := np.inf if _is_site(table, at) else parted(counts, years, codes(labels)):
-            sureties[at] = surety
+        if f_value := np.inf if _is_site(table, at) else separation(counts, years, codes(labels)):
+            f_values[at] = f_value
         if len(set(labels)) <= len(labels) / 2 and not any(map(numbers.is_number, spelled)):
-            telling.append(title)
+            label_titles.append(title)
     if not as_repeats:
-        _refuse(table, sureties, seasonal, counts, years)
+        _refuse(table, f_values, seasonal, counts, years)
         _refuse_by_order(table, counts, years)
-    remedy = f"use --by {quote(telling[0])}" if telling else "add them with --yearly sum"
+    remedy = f"use --by {quote(label_titles[0])}" if label_titles else "add them with --yearly sum"
     table.note(
         f"{repeated.size} of the years ({repeated[0]} first) have several counts, taken as "
         f"repeat counts of one population. If they are of different sites, {remedy}.",
@@ -129,17 +134,17 @@ def check(
 
 
 def _refuse(
-    table: Table, sureties: dict[int, float], seasonal: int | None, counts: Array, years: Array
+    table: Table, f_values: dict[int, float], seasonal: int | None, counts: Array, years: Array
 ) -> None:
-    if sureties:
-        at = max(sureties, key=lambda at: sureties[at])
+    if f_values:
+        at = max(f_values, key=lambda at: f_values[at])
         title, cells = _name(table, at), table.cells(at)
         name, example = quote(title), quote(f"{title}={next(filter(None, cells))[:40]}")
         each = f"Take each with --by {name}, add" if all(cells) else "Add"
         visits = (
-            "" if np.isinf(sureties[at]) else " If they are a season's visits, use --yearly peak."
+            "" if np.isinf(f_values[at]) else " If they are a season's visits, use --yearly peak."
         )
-        what = title if np.isinf(sureties[at]) else f"value of column {title!r}, of unlike sizes"
+        what = title if np.isinf(f_values[at]) else f"value of column {title!r}, of unlike sizes"
         raise InputError(
             f"{table.source}: a year has counts of more than one {what}. {each} them with --yearly "
             f"sum, pick one with --where {example}, or {_AS_REPEATS}.{visits}"
@@ -151,8 +156,8 @@ def _refuse(
             f"--yearly peak, --yearly mean or --yearly sum; or {_AS_REPEATS}."
         )
     by_year = np.split(counts + 5, np.flatnonzero(np.diff(years)) + 1)
-    ratios = [own.max() / own.min() for own in by_year if own.size == 2] + [
-        np.divide(*np.quantile(own, [0.75, 0.25])) for own in by_year if own.size > 2
+    ratios = [in_year.max() / in_year.min() for in_year in by_year if in_year.size == 2] + [
+        np.divide(*np.quantile(in_year, [0.75, 0.25])) for in_year in by_year if in_year.size > 2
     ]
     if len(ratios) >= 3 and np.quantile(ratios, 0.25) > _UNLIKE:
         raise InputError(
@@ -172,7 +177,7 @@ def _refuse_by_order(table: Table, counts: Array, years: Array) -> None:
     least = (
         0 if not is_sorted else 10 * years.size if np.unique(years[1:][within]).size > 5 else np.inf
     )
-    if parted(counts, years, _places_in_year(table.lines, years)) > least:
+    if separation(counts, years, _places_in_year(table.lines, years)) > least:
         raise InputError(
             f"{table.source}: the size of a count goes by its place among the rows of its year, "
             "so they are no repeats. If they are a season's visits, use --yearly peak; if they "
@@ -246,5 +251,5 @@ def one_a_year(
     if rule == "peak":
         return held, counts[first + times - 1], errors[first + times - 1]
     share = 1 / times if rule == "mean" else 1
-    sums, variances = (np.add.reduceat(own, first) for own in (counts, errors**2))
+    sums, variances = (np.add.reduceat(values, first) for values in (counts, errors**2))
     return held, sums * share, np.sqrt(variances) * share

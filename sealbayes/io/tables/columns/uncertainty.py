@@ -14,7 +14,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.limits import require_number
 from sealbayes.common.names import listed
-from sealbayes.data.headers import unit_of
+from sealbayes.data.headers import SD_WORDS, SE_WORDS, unit_of, words_of
 from sealbayes.data.units import NOT_ANIMALS, unit_of_counts
 from sealbayes.io.tables import names, numbers
 from sealbayes.io.tables.columns.values import amounts
@@ -24,8 +24,8 @@ _KINDS = {
     "lower": names.LOWER_WORDS,
     "upper": names.UPPER_WORDS,
     "cv": names.CV_WORDS,
-    "se": names.SE_WORDS,
-    "sd": names.SD_WORDS,
+    "se": SE_WORDS,
+    "sd": SD_WORDS,
     "interval": names.INTERVAL_WORDS,
 }
 _FILLERS = {"ci", "cl", "cri", "conf", "confidence", "credible", "limit", "limits", "bound", "of"}
@@ -59,10 +59,10 @@ class ErrorColumns:
 @lru_cache(maxsize=2**16)
 def error_kind(title: str) -> tuple[str, str] | None:
     """Return the kind of error that a header names, and the rest of it: what it is the error of."""
-    words = names.words_of(re.sub(r"[(\[][^)\]]*(000|thousand)[^)\]]*[)\]]", "", title))
-    for kind, own in _KINDS.items():
-        if set(words) & set(own):
-            return kind, "".join(word for word in words if word not in {*own, *_FILLERS})
+    words = words_of(re.sub(r"[(\[][^)\]]*(000|thousand)[^)\]]*[)\]]", "", title))
+    for kind, signs in _KINDS.items():
+        if set(words) & set(signs):
+            return kind, "".join(word for word in words if word not in {*signs, *_FILLERS})
     return None
 
 
@@ -73,7 +73,7 @@ def errors_in(header: tuple[str, ...]) -> Mapping[int, tuple[str, str]]:
     NOse is an error only beside NOabun or NO, since Rose is a name like any other.
     """
     found = {at: kind for at, title in enumerate(header) if (kind := error_kind(title))}
-    keys = {at: "".join(names.words_of(t)) for at, t in enumerate(header) if at not in found}
+    keys = {at: "".join(words_of(t)) for at, t in enumerate(header) if at not in found}
     if glued := {at: match for at, key in keys.items() if (match := _GLUED.fullmatch(key))}:
         bare = rf"^({COUNT_ENDINGS})(?=.)", rf"(?<=.)({COUNT_ENDINGS})$", "^$"
         counts = {re.sub(word, "", key): key for word in bare for key in keys.values()}
@@ -86,7 +86,7 @@ def errors_in(header: tuple[str, ...]) -> Mapping[int, tuple[str, str]]:
 
 def stems_of(title: str) -> set[str]:
     """Return the first and last words of a count's header, by which its error may be named."""
-    words = names.words_of(title)
+    words = words_of(title)
     ends = {"".join(part) for at in range(len(words)) for part in (words[: at + 1], words[at:])}
     return ends | {end.removesuffix("s") + plural for end in ends for plural in ("", "s")}
 
@@ -106,32 +106,33 @@ def counts_and_errors(
             NOT_ANIMALS,
             "not_for_use",
         )
-    beside = None
-    if re.search(r"[(\[\u00b1+]", "".join(cells)):
-        parts = [_split(cell) for cell in cells]
-        if any(rest for _, rest in parts):
-            cells, beside = [count for count, _ in parts], [rest for _, rest in parts]
+    cells, beside = _split_cells(cells)
     counts = amounts(table, column, "count", cells=cells)
     _note_logs(table, column, counts)
     found = _columns(table, column, given, covariates)
-    if beside and list(found.values()) == [column]:
-        return counts, _from_beside(table, column, counts, beside, given.level, *found), []
-    if beside and (found or given.se == "none"):
+    if beside:
+        if list(found.values()) == [column] or (not found and given.se != "none"):
+            return counts, _from_beside(table, column, counts, beside, given.level, *found), []
         table.note(
             f"What stands beside the counts in column {title!r} is not used.", "errors_not_used"
         )
-    if beside and not found and given.se != "none":
-        return counts, _from_beside(table, column, counts, beside, given.level), []
     if given.level is not None and not found.keys() & {"lower", "interval"}:
         raise TableFault(f"{table.source}: has no limits for --level to describe. Drop it.")
     if not found:
         return counts, np.full(counts.size, np.nan), []
+    return counts, _from_columns(table, found, counts, given.level), list(found.values())
+
+
+def _from_columns(
+    table: Table, found: Mapping[str, int], counts: Array, level: float | None
+) -> Array:
+    """Return the SEs from the one column of errors, or the two of limits, that was `found`."""
     kind, at = next(iter(found.items()))
     if kind == "lower":
         lower, upper = table.numbers(at), amounts(table, found["upper"], "limit")
-        errors = _from_limits(table, [at, found["upper"]], counts, lower, upper, given.level)
+        errors = _from_limits(table, [at, found["upper"]], counts, lower, upper, level)
     elif kind == "interval":
-        errors = _from_intervals(table, at, counts, table.cells(at), given.level)
+        errors = _from_intervals(table, at, counts, table.cells(at), level)
     elif kind == "cv":
         errors = counts * _cvs(table, at, table.cells(at))
     elif "%" in table.header[at]:
@@ -146,7 +147,7 @@ def counts_and_errors(
         table.note(
             f"An entry of {table.header[at]!r} has no count, and is not used.", "errors_not_used"
         )
-    return counts, errors, list(found.values())
+    return errors
 
 
 def _note_logs(table: Table, column: int, counts: Array) -> None:
@@ -184,6 +185,15 @@ def _note_relative(table: Table, column: int, counts: Array, errors: Array) -> N
         )
 
 
+def _split_cells(cells: list[str]) -> tuple[list[str], list[str] | None]:
+    """Split cells such as 500 (20) into the counts and what stands beside them, if any has that."""
+    if re.search(r"[(\[\u00b1+]", "".join(cells)):
+        parts = [_split(cell) for cell in cells]
+        if any(rest for _, rest in parts):
+            return [count for count, _ in parts], [rest for _, rest in parts]
+    return cells, None
+
+
 def _split(cell: str) -> tuple[str, str]:
     match = None if len(cell) > 80 else _BESIDE.fullmatch(cell)
     if not match or (
@@ -198,22 +208,8 @@ def _columns(
     table: Table, count: int, given: ErrorColumns, covariates: Collection[int]
 ) -> dict[str, int]:
     """Return the one column of errors, or the two of limits, by kind."""
-    named = given.named
-    if named == {"se": "none"} and table.find("none") is None:
-        return {}
-    if named:
-        if (len(named) > 1 and named.keys() != {"lower", "upper"}) or named.keys() < {
-            "lower",
-            "upper",
-        }:
-            raise TableFault(
-                f"{table.source}: name the errors one way: --se or --cv, --lower with --upper, "
-                "or --interval."
-            )
-        if str(given.cv).endswith("%") and table.find(named["cv"]) is None:
-            # The sign says that a column which lacks it is in percent.
-            table.header[table.require(named["cv"][:-1], "--cv")] = named["cv"]
-        return {kind: table.require(name, f"--{kind}") for kind, name in named.items()}
+    if given.named:
+        return _named_columns(table, given.named)
     taken = {count, *table.found, *covariates}
     found = _related(table, count, taken)
     if "se" in found and "cv" in found:
@@ -221,30 +217,57 @@ def _columns(
             f"{table.source}: there are columns for both SE and CV. Pick one with --se or --cv."
         )
     for kinds in (["se"], ["cv"], ["sd"], ["lower", "upper"], ["interval"]):
-        if not all(kind in found for kind in kinds):
-            continue
-        if kind := next((own for own in kinds if len(found[own]) > 1), ""):
-            titles = listed(repr(table.header[at]) for at in found[kind])
+        if all(kind in found for kind in kinds):
+            return _guessed_columns(table, count, {kind: found[kind] for kind in kinds})
+    _note_unread(table, taken)
+    return {}
+
+
+def _named_columns(table: Table, named: Mapping[str, str]) -> dict[str, int]:
+    """Return the columns of errors that the user has named."""
+    if named == {"se": "none"} and table.find("none") is None:
+        return {}
+    if set(named) not in ({"se"}, {"cv"}, {"interval"}, {"lower", "upper"}):
+        raise TableFault(
+            f"{table.source}: name the errors one way: --se or --cv, --lower with --upper, "
+            "or --interval."
+        )
+    if str(named.get("cv")).endswith("%") and table.find(named["cv"]) is None:
+        # The sign says that a column which lacks it is in percent.
+        table.header[table.require(named["cv"][:-1], "--cv")] = named["cv"]
+    return {kind: table.require(name, f"--{kind}") for kind, name in named.items()}
+
+
+def _guessed_columns(table: Table, count: int, found: Mapping[str, list[int]]) -> dict[str, int]:
+    """Accept the columns that were found by their headers, unless they leave a doubt."""
+    for kind, rivals in found.items():
+        if len(rivals) > 1:
+            titles = listed(repr(table.header[at]) for at in rivals)
             raise TableFault(
                 f"{table.source}: more than one column could be the error: {titles}. "
                 f"Name one with --{kind.replace('sd', 'se')}."
             )
-        columns = {kind: found[kind][0] for kind in kinds}
-        table.found.update(columns.values())
-        title = table.header[columns[kinds[0]]]
-        if (unit := unit_of(title)) in names.MULTIPLES and unit != unit_of(table.header[count]):
-            raise TableFault(
-                f"{table.source}: column {title!r} seems not to be in the unit of the counts. "
-                f"If it is, name it with --{kinds[0].replace('sd', 'se')}; else convert it."
-            )
-        if kinds[0] in ("se", "sd", "cv") and names.column_key(title) not in ("se", "cv", "cv%"):
-            what = "CV" if kinds == ["cv"] else "SE"
-            table.note(
-                f"Column {title!r} is read as each count's {what}; --se none leaves it out.",
-                "errors_read_as",
-            )
-        return columns
-    stems = {"".join(names.words_of(title)) for title in table.header}
+    columns = {kind: at for kind, (at,) in found.items()}
+    table.found.update(columns.values())
+    kind = next(iter(columns))
+    title = table.header[columns[kind]]
+    if (unit := unit_of(title)) in names.MULTIPLES and unit != unit_of(table.header[count]):
+        raise TableFault(
+            f"{table.source}: column {title!r} seems not to be in the unit of the counts. "
+            f"If it is, name it with --{kind.replace('sd', 'se')}; else convert it."
+        )
+    if kind in ("se", "sd", "cv") and names.column_key(title) not in ("se", "cv", "cv%"):
+        what = "CV" if kind == "cv" else "SE"
+        table.note(
+            f"Column {title!r} is read as each count's {what}; --se none leaves it out.",
+            "errors_read_as",
+        )
+    return columns
+
+
+def _note_unread(table: Table, taken: Collection[int]) -> None:
+    """Warn of columns that are headed like errors, but of no column in the table."""
+    stems = {"".join(words_of(title)) for title in table.header}
     doubtful = [
         repr(table.header[at])
         for at, (_, stem) in errors_in(tuple(table.header)).items()
@@ -256,12 +279,11 @@ def _columns(
             "errors_not_used",
             "warning",
         )
-    return {}
 
 
 def _related(table: Table, count: int, taken: Collection[int]) -> dict[str, list[int]]:
     """Return, by kind, the columns whose names make them errors of this count."""
-    own = "".join(names.words_of(table.header[count]))
+    count_stem = "".join(words_of(table.header[count]))
     stems = {"", "n", "est", "count", *stems_of(table.header[count])}
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[int]] = {}
@@ -270,10 +292,10 @@ def _related(table: Table, count: int, taken: Collection[int]) -> dict[str, list
         # Plain numbers under "interval" are days between surveys, or the like.
         if at in taken or (kind == "interval" and not any(map(_is_interval, table.cells(at)))):
             continue
-        if stem == own:
+        if stem == count_stem:
             exact.setdefault(kind, []).append(at)
         elif stem in stems:
-            others = ("".join(names.words_of(other)) for other in table.header if other != title)
+            others = ("".join(words_of(other)) for other in table.header if other != title)
             if not stem or stem not in others:
                 loose.setdefault(kind, []).append(at)
     return loose | exact
@@ -282,7 +304,7 @@ def _related(table: Table, count: int, taken: Collection[int]) -> dict[str, list
 def _cvs(table: Table, column: int, cells: Sequence[str]) -> Array:
     title = table.header[column]
     values = amounts(table, column, "CV", percent=True, cells=cells)
-    in_percent = "%" in title or bool({"percent", "pct"} & set(names.words_of(title)))
+    in_percent = "%" in title or bool({"percent", "pct"} & set(words_of(title)))
     percent = np.array([in_percent or "%" in cell for cell in cells])
     plain = values[~percent & ~np.isnan(values)]
     if plain.size and plain.max() >= 1 and np.median(plain) >= 1:
@@ -314,7 +336,7 @@ def _from_beside(
 ) -> Array:
     """Read the errors that stand in the counts' own cells, as in 500 (400-600)."""
     title = table.header[column]
-    words = set(names.words_of(kind or " ".join([title, *cells[:20]])))
+    words = set(words_of(kind or " ".join([title, *cells[:20]])))
     bare = [re.sub(r"^(\u00b1|\+/?-)?\s*(s\.?[ed]\.?|cv)?[ :=]*", "", c, flags=re.I) for c in cells]
     has_limits = any(_limits_in(cell, expected=False) for cell in bare)
     if "cv" in words:
@@ -322,14 +344,14 @@ def _from_beside(
             f"The number beside each count in column {title!r} is read as its CV.", "errors_read_as"
         )
         return counts * _cvs(table, column, bare)
-    if not words & {*names.SE_WORDS, *names.SD_WORDS}:
+    if not words & {*SE_WORDS, *SD_WORDS}:
         if level or words & {*names.INTERVAL_WORDS, "confidence"} or has_limits:
             return _from_intervals(table, column, counts, cells, level)
         text = (
             "has a second number that could be an SE, a CV or a footnote. Name this column with "
             "--se or --cv, or leave the number out with --se none."
         )
-        plain = [bool(cell) and cell == own for cell, own in zip(cells, bare, strict=True)]
+        plain = [bool(cell) and cell == number for cell, number in zip(cells, bare, strict=True)]
         table.refuse(np.array(plain), column, text)
     table.note(
         f"The number beside each count in column {title!r} is read as its SE. If it is half of a "
@@ -361,7 +383,7 @@ def _from_intervals(
     table: Table, column: int, counts: Array, cells: Sequence[str], level: float | None
 ) -> Array:
     """Return the SEs of intervals that each stand in one cell."""
-    absent = {*numbers.MISSING, *(code.lower() for code in table.missing)}
+    absent = table.missing_words
     halves = [re.sub(r"^(\u00b1|\+/?-)\s*", "", cell) for cell in cells]
     if any(half != cell for half, cell in zip(halves, cells, strict=True)) or (
         re.search(r"\u00b1|\+/-", table.header[column]) and not any(map(_limits_in, cells))

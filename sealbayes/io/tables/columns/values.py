@@ -13,6 +13,8 @@ from sealbayes.common.names import listed
 from sealbayes.io.tables.numbers import MISSING, is_number, is_word
 from sealbayes.io.tables.table import Table, TableFault, too_many_rows
 
+# The limit on a table that has a row for each age or animal.
+MOST_DETAILED_ROWS = 200_000
 _LARGEST = 1e15
 # From this many animals, a count does not fall to zero by chance.
 _MANY = 50
@@ -154,7 +156,7 @@ def yearly_catches(table: Table, columns: Sequence[int], row_year: Array) -> Arr
     return np.array(parts)
 
 
-def further_columns(
+def covariate_columns(
     table: Table, used: Collection[int], row_year: Array
 ) -> tuple[dict[str, Array], dict[str, str]]:
     """Return the columns that can serve as covariates, and the fault of each that cannot."""

@@ -35,8 +35,11 @@ def _year(title: str) -> int | None:
     return found[0] if found and 1500 <= found[0] <= 2200 else None
 
 
-def has_years(titles: Sequence[str], told: bool) -> bool:
-    """Tell a header of years from a row of counts: it has no other numbers, and runs in steps."""
+def has_years(titles: Sequence[str], is_header: bool) -> bool:
+    """Tell a header of years from a row of counts: it has no other numbers, and runs in steps.
+
+    The steps do not matter if the user has said that the row `is_header`.
+    """
     numeric = (title for title in titles if _bare(title)[:1].isdigit())
     # The first few settle it, which matters in a table of thousands of columns.
     first = [_year(title) is not None for title in islice(numeric, 40)]
@@ -46,15 +49,12 @@ def has_years(titles: Sequence[str], told: bool) -> bool:
     steps = sorted(b - a for a, b in pairwise(sorted(years)))
     in_order = years in (sorted(years), sorted(years, reverse=True))
     enough = len(years) >= 3 and 0 < steps[len(steps) // 2] <= (10 if in_order else 2)
-    return told or enough or (steps == [1] and len(titles) == 3 and not _year(titles[0]))
+    return is_header or enough or (steps == [1] and len(titles) == 3 and not _year(titles[0]))
 
 
-def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
+def transposed(table: Table, roles: Sequence[Role], by: str | None) -> Table:
     """Return the table with one row a year, and one column for each of its rows."""
-    numeric = [at for at, title in enumerate(table.header) if _bare(title)[:1].isdigit()]
-    filled = [at for at, title in enumerate(table.header) if title or any(table.cells(at))]
-    span = [at for at in filled if numeric[0] <= at <= numeric[-1]]
-    sides = [at for at in filled if not numeric[0] <= at <= numeric[-1]]
+    span, sides = _years_and_sides(table)
     table.note("The years run across, so each row is read as a column.", "layout")
     labels = _label_columns(table, [at for at in sides if any(table.cells(at))], by)
     names = _row_names(table, labels, roles[1] if len(roles) > 1 and not by else None)
@@ -70,13 +70,21 @@ def turn(table: Table, roles: Sequence[Role], by: str | None) -> Table:
         rows=[[_bare(table.header[at]), *table.cells(at)] for at in span],
         lines=[at + 1 for at in span],
         found=set(),
-        turned=True,
+        is_transposed=True,
         beside={
             name: {table.header[at]: row[at] for at in sides if qualifier_kind(table.header[at])}
             for name, row in zip(names, table.rows, strict=True)
         },
-        habits=table.own_habits,
+        habits=table.file_habits,
     )
+
+
+def _years_and_sides(table: Table) -> tuple[list[int], list[int]]:
+    """Return the columns from the first year to the last, and those to either side of them."""
+    numeric = [at for at, title in enumerate(table.header) if _bare(title)[:1].isdigit()]
+    filled = [at for at, title in enumerate(table.header) if title or any(table.cells(at))]
+    span = [at for at in filled if numeric[0] <= at <= numeric[-1]]
+    return span, [at for at in filled if not numeric[0] <= at <= numeric[-1]]
 
 
 def _row_names(table: Table, labels: list[int], value: Role | None) -> list[str]:
@@ -108,27 +116,38 @@ def _label_columns(table: Table, sides: list[int], by: str | None) -> list[int]:
         sides,
         key=lambda at: (not is_site_column(table.header[at]), table.rows[0][at][:1].isdigit()),
     )
-    pairs = [
-        [a, b] if named else sorted((a, b)) for a in named or order[:1] for b in order if a != b
-    ]
-    for columns in (*([at] for at in named or order), *pairs):
+    for columns in _label_candidates(named, order):
         keys = {tuple(row[at] for at in columns) for row in table.rows}
         if len(keys) == len(table.rows) and all(map(any, keys)):
             return columns
-    return named or [max(order, key=distinct.__getitem__)] if sides and table.rows[1:] else []
+    if not sides or len(table.rows) < 2:
+        return []
+    return named or [max(order, key=distinct.__getitem__)]
+
+
+def _label_candidates(named: list[int], order: list[int]) -> list[list[int]]:
+    """Return single columns and then pairs. If the user has `named` any, each starts with one."""
+    if named:
+        return [[a] for a in named] + [[a, b] for a in named for b in order if a != b]
+    return [[a] for a in order] + [sorted((order[0], b)) for b in order[1:]]
+
+
+def _age_columns(header: Sequence[str]) -> dict[int, str]:
+    """Return the age, such as 3 or 8+, of each column that is headed by one."""
+    pattern = r"(?:ages?|a|x|mature)?[ _.]?(\d\d?)(?:[.,]0)? ?(\+|plus)?"
+    return {
+        at: f"{match[1]}+" if match[2] else match[1]
+        for at, title in enumerate(header)
+        if (match := re.fullmatch(pattern, title, re.IGNORECASE))
+    }
 
 
 def ages_down(table: Table, value: str, bare: bool) -> Table:
-    """Return a table that has a column for each age with one row for each age; others as they are.
+    """Turn a column for each age into a row for each age. Other tables are returned as they are.
 
     Unless `bare`, a few columns such as 0 and 1+ are not enough to go by.
     """
-    pattern = r"(?:ages?|a|x|mature)?[ _.]?(\d\d?)(?:[.,]0)? ?(\+|plus)?"
-    ages = {
-        at: f"{match[1]}+" if match[2] else match[1]
-        for at, title in enumerate(table.header)
-        if (match := re.fullmatch(pattern, title, re.IGNORECASE))
-    }
+    ages = _age_columns(table.header)
     others = [at for at in range(len(table.header)) if at not in ages]
     if len(ages) < (2 if bare else 4) or len(ages) <= len(others) - 2:
         return table

@@ -13,7 +13,7 @@ from sealbayes.io.tables.layout import TABLE_OPTIONS, Layout
 
 
 def file_of(source: str | os.PathLike[str]) -> Path:
-    """Return the file itself. One whose own name has a # comes first."""
+    """Return the path without its # options, unless a file has that whole name."""
     path = Path(source)
     marks = [] if os.path.exists(path) else [at.start() for at in re.finditer("#", str(path))]
     files = (Path(str(path)[:at]) for at in reversed(marks))
@@ -23,7 +23,7 @@ def file_of(source: str | os.PathLike[str]) -> Path:
 def opened(source: str | os.PathLike[str], layout: Layout) -> tuple[Path, Layout]:
     """Return the file, and how to read it. Any key but a table's option names a column."""
     path, titles = file_of(source), dict(layout.titles)
-    own: dict[str, Any] = {}
+    options: dict[str, Any] = {}
     for part in str(Path(source)).removeprefix(str(path)).split("#")[1:]:
         name, has_value, value = part.partition("=")
         key, value = (name.replace("-", "_"), value) if has_value else ("sheet", name)
@@ -36,13 +36,13 @@ def opened(source: str | os.PathLike[str], layout: Layout) -> tuple[Path, Layout
             )
         if key == "where":
             column, _, wanted = value.partition("=")
-            own.setdefault(key, {}).setdefault(column, []).append(wanted)
+            options.setdefault(key, {}).setdefault(column, []).append(wanted)
         elif key in TABLE_OPTIONS:
             typed = {"missing": value.split(","), "header_row": value.isdecimal() and int(value)}
-            own[key] = value if typed.get(key, False) is False else typed[key]
+            options[key] = value if typed.get(key, False) is False else typed[key]
         else:
             titles[name] = value
-    return path, replace(layout.with_options(own), titles=titles)
+    return path, replace(layout.with_options(options), titles=titles)
 
 
 def for_further_table(message: str, name: str) -> str:
@@ -50,4 +50,6 @@ def for_further_table(message: str, name: str) -> str:
     flags = r"--(header-row|year|sheet|where)\b"
     message, found = re.subn(rf" ?{flags} (\d+)", r" #\1=\2", message)
     message, more = re.subn(flags, r"#\1=VALUE", message)
-    return message + f" Write any # option after the file's name, {name}." * bool(found + more)
+    if found or more:
+        message += f" Write any # option after the file's name, {name}."
+    return message

@@ -91,42 +91,53 @@ def _parquet(name: str, raw: bytes) -> list[Row]:
     from pyarrow import parquet
 
     about = parquet.read_metadata(pa.BufferReader(raw))
+    _require_parquet_size(name, about)
+    # A text that many rows share is then held once.
+    paths = [about.schema.column(at).path for at in range(about.num_columns)]
+    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=paths)
+    table = file.read(use_threads=False)
+    columns = [
+        [cell for chunk in column.chunks for cell in _arrow_cells(chunk)]
+        for column in table.columns
+    ]
+    for at, field in enumerate(table.schema):
+        if unit := _period_of(field):
+            columns[at] = _periods(columns[at], unit)
+    return _rows(name, *_with_index_first(table, columns))
+
+
+def _require_parquet_size(name: str, about: Any) -> None:
+    """Refuse a file whose metadata show it to be too large, before any of it is unpacked."""
     require_size(name, about.num_rows, about.num_columns)
     groups = [about.row_group(at) for at in range(about.num_row_groups)]
     values = sum(g.column(at).num_values for g in groups for at in range(g.num_columns))
     require_size(name, 0, 0, values)
     if sum(group.total_byte_size for group in groups) > _MOST_UNPACKED:
         raise _too_large(name, f"{_MOST_UNPACKED // 10**6} MB unpacked")
-    # A text that many rows share is then held once.
-    paths = [about.schema.column(at).path for at in range(about.num_columns)]
-    file = parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=paths)
-    table = file.read(use_threads=False)
 
-    def cells(part: Any) -> list[str]:
-        part = getattr(part, "storage", part)
-        if pa.types.is_dictionary(part.type):
-            texts = cells(part.dictionary)
-            return ["" if at is None else texts[at] for at in part.indices.to_pylist()]
-        if pa.types.is_nested(part.type) or pa.types.is_binary(part.type):
-            return [_NESTED] * len(part)
-        if pa.types.is_float32(part.type) or pa.types.is_decimal(part.type):
-            # Through text, so that 0.1 gains no digits.
-            part = part.cast(pa.string()).cast(pa.float64())
-        elif pa.types.is_timestamp(part.type):
-            part = part.cast(pa.timestamp("us", part.type.tz), safe=False)
-        return list(map(_text, part.to_pylist()))
 
-    columns = [[cell for part in own.chunks for cell in cells(part)] for own in table.columns]
-    for at, field in enumerate(table.schema):
-        if unit := _period_of(field):
-            import pandas as pd
+def _arrow_cells(chunk: Any) -> list[str]:
+    """Return the values of an Arrow array as text."""
+    import pyarrow as pa
 
-            ordinals = (
-                pd.Period(ordinal=int(own), freq=unit) if own else "" for own in columns[at]
-            )
-            columns[at] = list(map(str, ordinals))
+    chunk = getattr(chunk, "storage", chunk)
+    if pa.types.is_dictionary(chunk.type):
+        texts = _arrow_cells(chunk.dictionary)
+        return ["" if at is None else texts[at] for at in chunk.indices.to_pylist()]
+    if pa.types.is_nested(chunk.type) or pa.types.is_binary(chunk.type):
+        return [_NESTED] * len(chunk)
+    if pa.types.is_float32(chunk.type) or pa.types.is_decimal(chunk.type):
+        # Cast to text first, so that 0.1 gains no digits.
+        chunk = chunk.cast(pa.string()).cast(pa.float64())
+    elif pa.types.is_timestamp(chunk.type):
+        chunk = chunk.cast(pa.timestamp("us", chunk.type.tz), safe=False)
+    return list(map(_text, chunk.to_pylist()))
+
+
+def _with_index_first(table: Any, columns: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Return the titles and the columns, with any index that pandas wrote in front."""
     # pandas writes an index without a name last, and of one that counts up, only its ends.
-    is_index = [bool(re.fullmatch(r"__index_level_\d+__", own)) for own in table.column_names]
+    is_index = [bool(re.fullmatch(r"__index_level_\d+__", title)) for title in table.column_names]
     order = sorted(range(len(is_index)), key=lambda at: not is_index[at])
     titles = ["" if is_index[at] else table.column_names[at] for at in order]
     columns = [columns[at] for at in order]
@@ -134,7 +145,13 @@ def _parquet(name: str, raw: bytes) -> list[Row]:
         if isinstance(index, dict) and (index["name"] or 1800 < index["start"] < 2200):
             steps = range(index["start"], index["stop"], index["step"])[: table.num_rows]
             titles, columns = [str(index["name"] or ""), *titles], [[*map(str, steps)], *columns]
-    return _rows(name, titles, columns)
+    return titles, columns
+
+
+def _periods(cells: list[str], unit: str) -> list[str]:
+    import pandas as pd
+
+    return [str(pd.Period(ordinal=int(cell), freq=unit)) if cell else "" for cell in cells]
 
 
 def _period_of(field: Any) -> str | None:
@@ -157,8 +174,8 @@ class _Frame:
             raise InputError(f"{name}: two columns have one name. Rename one.")
         # R's scale() returns a matrix of one column.
         columns = [
-            np.ravel(own) if getattr(own, "shape", ())[1:] == (1,) else own
-            for own in self.columns.values()
+            np.ravel(column) if getattr(column, "shape", ())[1:] == (1,) else column
+            for column in self.columns.values()
         ]
         for at, column in enumerate(columns):
             if isinstance(column, list):
@@ -171,7 +188,7 @@ class _Frame:
             not np.ma.is_masked(labels) and np.all((labels > 1800) & (labels < 2200))
         ):
             titles, columns = ["", *titles], [labels, *columns]
-        return _rows(name, titles, [list(map(_text, own.tolist())) for own in columns])
+        return _rows(name, titles, [list(map(_text, column.tolist())) for column in columns])
 
 
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> Any:
@@ -247,7 +264,7 @@ def _tag(link: Any) -> bytes:
 
 
 def _keep_data(first: Any) -> None:
-    """Empty what a workspace holds beside its tables and their lists."""
+    """Blank a workspace's objects that hold no table, so that they are never converted."""
     *objects, end = _links(first)
     for link in objects:
         if not _holds_tables(link.value[0]):
@@ -315,5 +332,7 @@ def _matrix(name: str, matrix: Any) -> list[Row]:
     names: list[list[Any]] = [labels[d].values.tolist() if d in labels else [] for d in dimensions]
     side, top = names
     values = matrix.values if labels else np.ma.asarray(matrix)
-    columns = [side] * bool(side) + values.T.tolist()
-    return _rows(name, [""] * bool(side) + top, [list(map(_text, own)) for own in columns])
+    columns = values.T.tolist()
+    if side:
+        top, columns = ["", *top], [side, *columns]
+    return _rows(name, top, [list(map(_text, column)) for column in columns])

@@ -127,27 +127,38 @@ def _sheets(name: str, raw: bytes, layout: Layout) -> tuple[Sheets, Sheets] | No
 
 
 def _views(path: Path, layout: Layout) -> list[Grid]:
-    raw, name, sheet = read_bytes(path), path.name, layout.sheet
+    raw = read_bytes(path)
     depth = min(_HEADER_WITHIN + (layout.header_row or 0), 10_000)
-    if (found := _sheets(name, raw, layout)) is not None:
-        if layout.encoding and not layout.inherited:
-            what = "a workbook" if raw.startswith((ZIP, COMPOUND)) else "a data file"
-            raise InputError(f"{name}: is {what}, which knows its encoding. Drop --encoding.")
-        sheets, rest = ({title: rows for title, rows in part.items() if rows} for part in found)
-        heads = {title: rows[:HEAD_ROWS] for title, rows in (sheets | rest).items()}
-        several = len(sheets) > 1 or (bool(rest) and not layout.inherited)
-        return [
-            Grid(
-                f"{name}, sheet {title}" if several or sheet else name,
-                title,
-                "",
-                rows[:depth],
-                rows.copy,
-                [_note_of_sheets(title, heads)] if several else [],
-                heads=heads,
-            )
-            for title, rows in sheets.items()
-        ]
+    if (found := _sheets(path.name, raw, layout)) is None:
+        return _text_views(path, raw, layout, depth)
+    if layout.encoding and not layout.inherited:
+        what = "a workbook" if raw.startswith((ZIP, COMPOUND)) else "a data file"
+        raise InputError(f"{path.name}: is {what}, which knows its encoding. Drop --encoding.")
+    sheets, rest = ({title: rows for title, rows in part.items() if rows} for part in found)
+    return _sheet_views(path.name, sheets, rest, layout, depth)
+
+
+def _sheet_views(name: str, sheets: Sheets, rest: Sheets, layout: Layout, depth: int) -> list[Grid]:
+    """Return a view of each sheet. `rest` are the sheets that were not asked for."""
+    heads = {title: rows[:HEAD_ROWS] for title, rows in (sheets | rest).items()}
+    several = len(sheets) > 1 or (bool(rest) and not layout.inherited)
+    return [
+        Grid(
+            f"{name}, sheet {title}" if several or layout.sheet else name,
+            title,
+            "",
+            rows[:depth],
+            rows.copy,
+            [_note_of_sheets(title, heads)] if several else [],
+            heads=heads,
+        )
+        for title, rows in sheets.items()
+    ]
+
+
+def _text_views(path: Path, raw: bytes, layout: Layout, depth: int) -> list[Grid]:
+    """Return a view of a text file by each separator that it might have."""
+    name, sheet = path.name, layout.sheet
     if sheet is not None:
         raise InputError(f"{name}: is text, and has no sheets. Drop --sheet, or the #{sheet}.")
     is_utf8 = layout.inherited and "\ufffd" not in raw.decode(errors="replace")
@@ -215,12 +226,12 @@ def is_mistyped(cell: str, like: str) -> bool:
 def is_shaped_like(
     cells: list[str], others: Sequence[Row], key: int, loosely: bool = False
 ) -> bool:
-    """Tell whether a row is of the data, whatever is in its key's column.
+    """Tell whether a row is data like the `others`, whatever is in its column `key`.
 
-    It then has words and numbers where they do; and unless `loosely`, some name of theirs or a
-    missing key.
+    It must have words and numbers in the same columns as they do. It must also share a word with
+    them or lack its key; or, if `loosely`, fill every column that the last of them does.
     """
-    rows = [own for _, own in others if len(own) == len(cells)]
+    rows = [row for _, row in others if len(row) == len(cells)]
     if not rows or key >= len(cells) or is_remark(cells) or any(map(TOTAL.match, cells)):
         return False
     if is_mistyped(cells[key], rows[-1][key]):
@@ -228,28 +239,39 @@ def is_shaped_like(
     rest = [
         at for at, cell in enumerate(cells) if at != key and cell.lower() not in numbers.MISSING
     ]
-    is_alike = all(
-        any(numbers.is_word(own[at]) == numbers.is_word(cells[at]) for own in rows if own[at])
-        for at in rest
+    if not rest or not all(_is_like_column(cells[at], rows, at) for at in rest):
+        return False
+    return (
+        _shares_a_word([cells[at] for at in rest], rows)
+        or (len(rest) > 1 and cells[key].lower() in numbers.MISSING)
+        or (loosely and _is_as_full(cells, rows[-1]))
     )
-    names = {cell for own in rows for cell in own if numbers.is_word(cell)}
-    is_full = bool(rest) and all(cell or not own for cell, own in zip(cells, rows[-1], strict=True))
-    is_known = any(cells[at] in names for at in rest) or (loosely and is_full)
-    return is_alike and (is_known or (len(rest) > 1 and cells[key].lower() in numbers.MISSING))
+
+
+def _is_like_column(cell: str, rows: list[list[str]], column: int) -> bool:
+    return any(numbers.is_word(row[column]) == numbers.is_word(cell) for row in rows if row[column])
+
+
+def _shares_a_word(cells: list[str], rows: list[list[str]]) -> bool:
+    return any(cell in row for cell in filter(numbers.is_word, cells) for row in rows)
+
+
+def _is_as_full(cells: list[str], other: list[str]) -> bool:
+    return all(cell or not above for cell, above in zip(cells, other, strict=True))
 
 
 def is_footer(cells: list[str], key: int, spaced: bool) -> bool:
     """Tell a last row of totals or of prose from data whose key, such as its year, is mistyped."""
-    own, filled = cells[key] if key < len(cells) else "", [cell for cell in cells if cell]
+    key_cell, filled = cells[key] if key < len(cells) else "", [cell for cell in cells if cell]
     found = sum(map(numbers.is_number, filled))
-    if own[:1].isdigit():
-        return not found and bool(re.search(r"\s[^\W\d]{3}", own)) and len(filled) <= 2
+    if key_cell[:1].isdigit():
+        return not found and bool(re.search(r"\s[^\W\d]{3}", key_cell)) and len(filled) <= 2
     if not found or is_remark(cells):
         return True
     if (
-        TOTAL.match(own)
+        TOTAL.match(key_cell)
         or TOTAL.fullmatch(filled[0])
-        or (not own and any(map(TOTAL.match, filled)))
+        or (not key_cell and any(map(TOTAL.match, filled)))
     ):
         return True
     # Prose falls into many cells if spaces are the separator, or if it has commas.

@@ -24,7 +24,8 @@ from sealbayes.io.tables.table import MissingColumn, Row, missing_column
 class Header(NamedTuple):
     """A row that could be the header. `key` is None if the years run along it."""
 
-    # Data lie under it; the roles that it names; how near the data; how sure the names; no comment.
+    # Compared in order: whether data lie under it, how many roles it names, how near the data
+    # are, how surely it names the roles, and whether it is not a comment.
     score: tuple[bool, int, int, int, bool]
     grid: Grid
     line: int
@@ -60,11 +61,11 @@ def _is_of_removals(header: Header) -> bool:
 
 
 def with_years_named(grids: Sequence[Grid], role: Role) -> list[Grid]:
-    """Return the views whose first column has years and no title, as R's row names, with one."""
+    """Return the views whose first column holds years but has no title, with that title added."""
     named = []
     for grid in grids if role.holds is YEAR.holds and not role.given else ():
         rows = [row for row in grid.head if not is_comment(row[1])]
-        first = next((at for at, (_, own) in enumerate(rows) if is_calendar_year(own[0])), 0)
+        first = next((at for at, (_, row) in enumerate(rows) if is_calendar_year(row[0])), 0)
         rows = rows[max(first - 1, 0) :]
         if len(rows) < 3 or not all(is_calendar_year(cells[0]) for _, cells in rows[1:4]):
             continue
@@ -97,15 +98,17 @@ def _best_in(grid: Grid, roles: Sequence[Role], wanted: int | None) -> Header | 
         if wanted not in (None, line):
             continue
         titles, plain = titles_of(cells, grid.delimiter), not is_comment(cells)
-        below = [own for _, own in grid.head[at + 1 : at + 30] if not is_comment(own)][:5]
+        below = [row for _, row in grid.head[at + 1 : at + 30] if not is_comment(row)][:5]
         if roles[0].holds is YEAR.holds and below and across.has_years(titles, wanted is not None):
             # It gives way to a header with years right under it: this may be a title, or counts.
             score = True, 1, 0, len(titles) - MAX_COLUMNS, plain
             years_across = years_across or Header(score, grid, line, None)
             continue
-        own = [Header((*score, plain), grid, line, k) for k, score in _keys(titles, below, roles)]
-        found += own
-        if any(header.score[:3] == (True, len(roles), 0) for header in own) and plain:
+        candidates = [
+            Header((*score, plain), grid, line, k) for k, score in _keys(titles, below, roles)
+        ]
+        found += candidates
+        if any(header.score[:3] == (True, len(roles), 0) for header in candidates) and plain:
             break
     return max([*found, *filter(None, [years_across])], key=lambda h: h.score, default=None)
 
@@ -114,26 +117,33 @@ def _keys(
     titles: list[str], below: list[list[str]], roles: Sequence[Role]
 ) -> Iterator[tuple[int, tuple[bool, int, int, int]]]:
     """Yield each column of a row that could head the first role, with the row's score."""
-    first = roles[0]
-    ranks = [0 if title[:1].isdigit() else first.rank(title) for title in titles]
-    if (number := _numbered(first)) is not None and number < len(titles):
-        ranks[number] = USUAL if len(titles) > 1 and not first.holds(titles[number]) else 0
+    ranks = _key_ranks(titles, roles[0])
     for key in sorted((at for at, rank in enumerate(ranks) if rank), key=lambda at: -ranks[at])[:5]:
-        # R writes row names with no header above them.
-        held = [_holds(first, own, key, len(titles)) for own in below]
+        held = [_holds(roles[0], row, key, len(titles)) for row in below]
         if any(held) or ranks[key] >= USUAL or _has_digits(below, key, len(titles)):
-            others = [title for column, title in enumerate(titles) if column != key]
+            others = titles[:key] + titles[key + 1 :]
             named = [max(map(role.rank, others), default=0) for role in roles[1:]]
             near = -held.index(True) if any(held) else 0
             # The title "Counts by year" may stand right above years that run across.
-            near -= bool(below) and not any(named) and across.has_years(below[0], False)
+            if below and not any(named) and across.has_years(below[0], False):
+                near -= 1
+            sure = ranks[key] + sum(named)
             # Spaces may part the words of a header, though they part none of its rows.
-            is_parted = len(titles) > 1 and max(map(len, below), default=2) > 1
-            sure = ranks[key] + sum(named) + EXACT * is_parted
+            if len(titles) > 1 and max(map(len, below), default=2) > 1:
+                sure += EXACT
             yield key, (any(held), 1 + sum(map(bool, named)), near, sure)
 
 
+def _key_ranks(titles: list[str], role: Role) -> list[int]:
+    """Return how surely each title names a role, which the user may have given by its number."""
+    ranks = [0 if title[:1].isdigit() else role.rank(title) for title in titles]
+    if (number := _numbered(role)) is not None and number < len(titles):
+        ranks[number] = USUAL if len(titles) > 1 and not role.holds(titles[number]) else 0
+    return ranks
+
+
 def _holds(role: Role, cells: list[str], key: int, width: int) -> bool:
+    # R writes row names with no header above them, which shifts the cells by one.
     return any(map(role.holds, cells[key : key + 1 + (len(cells) == width + 1)]))
 
 
@@ -150,7 +160,7 @@ def _no_header(grids: Sequence[Grid], role: Role, line: int | None) -> InputErro
             f"row {line} is empty. Check --header-row" if line else "has only comments. Add data"
         )
         return InputError(f"{grid.source}: {cause}.")
-    start = next((at for at, own in enumerate(rows) if any(map(numbers.is_number, own))), 1)
+    start = next((at for at, row in enumerate(rows) if any(map(numbers.is_number, row))), 1)
     header = rows[max(start - 1, 0)]
     fault = missing_column(grid.source, role.name, header, role.option)
     if start == 0 and role.option:

@@ -106,29 +106,52 @@ def _shaped(
     table = labels.select(table, layout.where)
     if table.unmet and not wide:
         raise missing_column(table.source, next(iter(table.unmet)), table.header, "--where")
-    return across.turn(table, roles, by) if years_across else table
+    return across.transposed(table, roles, by) if years_across else table
 
 
 def _from_frame(frame: Any, key: Role, layout: Layout, by: str | None) -> tuple[Table, bool]:
-    import pandas as pd
-
+    """Return the table in a DataFrame, and whether its years run across."""
     if (layout.sheet, layout.header_row, layout.encoding) != (None, None, None):
         raise InputError("sheet, header_row and encoding are for files, not DataFrames. Drop them.")
     require_size("the table", len(frame), len(frame.columns))
+    frame, years_across = _with_index_as_columns(frame, key, [by or "", *layout.where])
+    rows = _cells_of(frame)
+    table = Table(
+        "the table",
+        header=[str(title).strip() for title in frame.columns],
+        rows=[row for row in rows if any(row)],
+        lines=[line for line, row in enumerate(rows, start=1) if any(row)],
+        decimal=layout.decimal or ".",
+        missing=layout.missing,
+        season=layout.season,
+    )
+    return table, years_across
+
+
+def _with_index_as_columns(frame: Any, key: Role, wanted: Sequence[str]) -> tuple[Any, bool]:
+    """Move an index that holds data into the columns, and tell whether the years run across."""
+    import pandas as pd
+
     titles = [str(title).strip() for title in frame.columns]
-    has_key = any(key.rank(title) >= USUAL for title in titles)
-    wanted = {column_key(name) for name in (by or "", *layout.where)}
     index = [str(name) for name in frame.index.names if name is not None]
-    years_across = key.holds is YEAR.holds and not has_key and across.has_years(titles, False)
-    lacks_years = key.holds is YEAR.holds and not (key.given or has_key or index or years_across)
-    if lacks_years and len(frame) and all(map(is_calendar_year, map(str, frame.index))):
+    has_key = any(key.rank(title) >= USUAL for title in titles)
+    lacks_years = key.holds is YEAR.holds and not has_key
+    years_across = lacks_years and across.has_years(titles, False)
+    may_be_years = lacks_years and not (key.given or index or years_across or len(frame) == 0)
+    if may_be_years and all(map(is_calendar_year, map(str, frame.index))):
         frame, index = frame.rename_axis(key.name), [key.name]
     if (
         (index and not has_key)
-        or wanted & set(map(column_key, index))
+        or set(map(column_key, wanted)) & set(map(column_key, index))
         or (years_across and not isinstance(frame.index, pd.RangeIndex))
     ):
         frame = frame.reset_index(allow_duplicates=True)
+    return frame, years_across
+
+
+def _cells_of(frame: Any) -> list[list[str]]:
+    """Return a DataFrame's values as text, row by row."""
+    import pandas as pd
 
     def cell(value: Any) -> str:
         if isinstance(value, str):
@@ -138,59 +161,28 @@ def _from_frame(frame: Any, key: Role, layout: Layout, by: str | None) -> tuple[
         # A history that pandas made a float must still look like one.
         return numbers.Stored(value) if pd.api.types.is_float(value) else cell_text(value)
 
-    rows = [[cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
-    lines = [line for line, row in enumerate(rows, start=1) if any(row)]
-    header = [str(title).strip() for title in frame.columns]
-    table = Table("the table", header, [row for row in rows if any(row)], lines)
-    table.decimal, table.missing, table.season = (
-        layout.decimal or ".",
-        layout.missing,
-        layout.season,
-    )
-    return table, years_across
+    return [[cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
 
 
 def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) -> tuple[Table, bool]:
+    """Return the table in a file, and whether its years run across."""
     if layout.header_row == 0 and roles[0].name in layout.titles:
         roles = [roles[0].named(layout.titles[roles[0].name]), *roles[1:]]
-    try:
-        found = find_header(grids, roles, layout.header_row)
-    except MissingColumn:
-        if not (named := with_years_named(grids, roles[0])):
-            raise
-        found = find_header(named, roles, layout.header_row)
-    grid, every = found.grid, found.grid.rows()
-    above = [row for row in every if row[0] < found.line]
-    below = [row for row in every[len(above) + bool(found.line) :] if not is_comment(row[1])]
-    if found.line:
-        header = titles_of(every[len(above)][1], grid.delimiter)
-        header = _with_spaces(header, found, below)
-    else:
-        below = _without_titles(below)
-        header = [str(at + 1) for at in range(len(below[0][1]) if below else 0)]
-        if not set(layout.titles.values()) <= set(header):
-            raise lacks_titles(grid.source, layout)
-        header = renamed(header, layout.titles)
-    width = len(header)
-    require_size(grid.source, len(below), width)
-    if grid.delimiter == " ":
-        below = [(line, _before_remark(cells, width)) for line, cells in below]
-    footers = _take_footers(below, found, roles[0], width)
-    if _has_row_names(below, found, roles[0], width):
-        header, found = (
-            ["", *header],
-            found._replace(key=None if found.key is None else found.key + 1),
-        )
-    second = None
-    if found.line and found.key is not None:
-        second = below.pop(0) if _is_second_header(below, found.key, roles[0]) else None
-        header = joined(above[-1] if above else None, header, second and second[1])
-    elif found.key is None and len(below) > 1 and _could_be_units(below[0][1]):
-        second = None if any(map(numbers.is_number, below[0][1])) else below.pop(0)
-    if (key := found.key) is not None:
-        # A long table may close each site with its subtotal.
-        below = [row for row in below if not any(map(TOTAL.fullmatch, row[1][key : key + 1]))]
-    table = grid.table(header, below, layout)
+    found, role = _header_in(grids, roles, layout.header_row), roles[0]
+    every = found.grid.rows()
+    above, header, below = _split_at_header(every, found, layout)
+    footers = _take_footers(below, found, role, len(header))
+    if _has_row_names(below, found, role, len(header)):
+        header = ["", *header]
+        if found.key is not None:
+            found = found._replace(key=found.key + 1)
+    second = _take_second_header(below, found, role)
+    if found.key is not None:
+        if found.line:
+            header = joined(above[-1] if above else None, header, second and second[1])
+        below = _without_subtotals(below, found.key)
+
+    table = found.grid.table(header, below, layout)
     table.titles, table.footers = above, footers
     kept = {found.line, *table.lines, second and second[0]}
     note_skipped(table, [line for line, _ in every if line not in kept])
@@ -198,11 +190,56 @@ def _from_grids(grids: Sequence[Grid], roles: Sequence[Role], layout: Layout) ->
         _note_thousands(table)
     if second:
         table.note(f"Row {second[0]} is read as part of the header.", "layout")
-    _square(table)
+    _fit_rows_to_header(table)
     _restore_percentages(table)
-    if found.key is not None and roles[0].holds is YEAR.holds:
+    if found.key is not None and role.holds is YEAR.holds:
         _fill_years_down(table, found.key)
     return table, found.key is None
+
+
+def _header_in(grids: Sequence[Grid], roles: Sequence[Role], line: int | None) -> Header:
+    """Find the header. If none names the years, they may be the names of the rows."""
+    try:
+        return find_header(grids, roles, line)
+    except MissingColumn:
+        if not (named := with_years_named(grids, roles[0])):
+            raise
+        return find_header(named, roles, line)
+
+
+def _split_at_header(
+    rows: list[Row], found: Header, layout: Layout
+) -> tuple[list[Row], list[str], list[Row]]:
+    """Return the rows above the header, its titles, and the rows below it less their comments."""
+    grid = found.grid
+    above = [row for row in rows if row[0] < found.line]
+    below = [row for row in rows if row[0] > found.line and not is_comment(row[1])]
+    if found.line:
+        header = _with_spaces(titles_of(rows[len(above)][1], grid.delimiter), found, below)
+    else:
+        below = _without_titles(below)
+        header = [str(at + 1) for at in range(len(below[0][1]) if below else 0)]
+        if not set(layout.titles.values()) <= set(header):
+            raise lacks_titles(grid.source, layout)
+        header = renamed(header, layout.titles)
+    require_size(grid.source, len(below), len(header))
+    if grid.delimiter == " ":
+        below = [(line, _before_remark(cells, len(header))) for line, cells in below]
+    return above, header, below
+
+
+def _take_second_header(rows: list[Row], found: Header, role: Role) -> Row | None:
+    """Remove and return the first row, if it holds units or sub-headings."""
+    if found.key is not None:
+        is_header = found.line > 0 and _is_second_header(rows, found.key, role)
+    else:
+        is_header = len(rows) > 1 and _could_be_units(rows[0][1])
+    return rows.pop(0) if is_header else None
+
+
+def _without_subtotals(rows: list[Row], key: int) -> list[Row]:
+    """Drop the subtotals with which a long table may close each site."""
+    return [row for row in rows if not any(map(TOTAL.fullmatch, row[1][key : key + 1]))]
 
 
 def _note_thousands(table: Table) -> None:
@@ -218,6 +255,8 @@ def _note_thousands(table: Table) -> None:
 
 
 def _could_be_units(cells: list[str]) -> bool:
+    if any(map(numbers.is_number, cells)):
+        return False
     return all(map(numbers.is_word, cells[-2:])) or not any(map(numbers.is_word, cells))
 
 
@@ -244,28 +283,45 @@ def _before_remark(cells: list[str], width: int) -> list[str]:
 
 
 def _take_footers(rows: list[Row], header: Header, role: Role, width: int) -> list[Row]:
+    """Remove and return the last rows that are no data, the lowest first."""
     footers, spaced = [], header.grid.delimiter == " "
-    while rows:
-        cells = rows[-1][1]
-        if header.key is None:
-            # A row of totals is a series like the others here, and sites.py deals with it.
-            filled = [cell for cell in cells if cell]
-            ended = not any(map(numbers.is_number, cells[1:])) and len(cells) < width
-            ended = ended or (len(filled) == 1 and filled[0].count(" ") > 1 and len(rows) > 1)
-            ended = ended or (spaced and len(cells) < width and numbers.is_word(cells[0]))
-        else:
-            own = cells[header.key : header.key + 1 + (len(cells) == width + 1 and not spaced)]
-            ended = not any(map(role.holds, own)) and is_footer(cells, header.key, spaced)
-            # Words are never a year, but they may well be an age.
-            loosely = role.holds is not YEAR.holds and not spaced
-            ended = ended and not is_shaped_like(cells, rows[-200:-1], header.key, loosely)
-            # Under a list of animals, the sum of the ages could pass for an age.
-            is_sum = role.holds is not YEAR.holds and TOTAL.fullmatch(cells[0])
-            ended = ended or bool(is_sum and all(own[0] != cells[0] for _, own in rows[:-1]))
-        if not ended:
-            break
+    while rows and (
+        _ends_in_remark(rows, width, spaced)
+        if header.key is None
+        else _ends_in_footer(rows, header.key, role, width, spaced)
+    ):
         footers.append(rows.pop())
     return footers
+
+
+def _ends_in_remark(rows: list[Row], width: int, spaced: bool) -> bool:
+    """Tell whether the last row under years that run across is prose.
+
+    A row of totals is a series like the others here, and the reader of sites deals with it.
+    """
+    cells = rows[-1][1]
+    filled, is_short = [cell for cell in cells if cell], len(cells) < width
+    return (
+        (is_short and not any(map(numbers.is_number, cells[1:])))
+        or (len(filled) == 1 and filled[0].count(" ") > 1 and len(rows) > 1)
+        or (is_short and spaced and numbers.is_word(cells[0]))
+    )
+
+
+def _ends_in_footer(rows: list[Row], key: int, role: Role, width: int, spaced: bool) -> bool:
+    """Tell whether the last row is prose or totals. `key` is the column of years or ages."""
+    cells, is_by_year = rows[-1][1], role.holds is YEAR.holds
+    has_row_name = len(cells) == width + 1 and not spaced
+    has_key = any(map(role.holds, cells[key : key + 1 + has_row_name]))
+    if not has_key and is_footer(cells, key, spaced):
+        # Words are never a year, but they may well be an age.
+        loosely = not is_by_year and not spaced
+        if not is_shaped_like(cells, rows[-200:-1], key, loosely):
+            return True
+    # Under a list of animals, the sum of the ages could pass for an age.
+    if is_by_year or not TOTAL.fullmatch(cells[0]):
+        return False
+    return all(earlier[0] != cells[0] for _, earlier in rows[:-1])
 
 
 def _has_row_names(rows: list[Row], header: Header, role: Role, width: int) -> bool:
@@ -296,7 +352,7 @@ def _is_second_header(rows: list[Row], key: int, role: Role) -> bool:
     return not any(re.search(r"\d", cell) for cell in cells[key : key + 1])
 
 
-def _square(table: Table) -> None:
+def _fit_rows_to_header(table: Table) -> None:
     """Give each row one cell for each column."""
     width = len(table.header)
     for at, cells in enumerate(table.rows):
@@ -322,14 +378,14 @@ def _square(table: Table) -> None:
 
 
 def _fill_years_down(table: Table, column: int) -> None:
-    """Give a year to the rows under it, where it was once merged over the same names each year."""
+    """Fill in the years that were merged cells, if each year's rows have the same labels."""
     starts = [at for at, row in enumerate(table.rows) if row[column]]
     if len(starts) < 2 or starts[0] or 1.5 * len(starts) > len(table.rows):
         return
     blocks = [table.rows[a:b] for a, b in pairwise([*starts, len(table.rows)])]
     names = ([[row[at] for row in block] for block in blocks] for at in range(len(table.header)))
     if any(
-        all(all(own) and len(set(own)) == len(own) for own in labels)
+        all(all(in_block) and len(set(in_block)) == len(in_block) for in_block in labels)
         and len(set().union(*labels)) <= len(table.rows) / 2
         for labels in names
     ):

@@ -51,10 +51,12 @@ def read_sheets(
         else:
             _scan_xls(name, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-        titles = visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        titles = visible = [
+            sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible
+        ]
         if wanted is not None:
-            titles = [named_sheet(name, [own.name for own in sheets], wanted)]
+            titles = [named_sheet(name, [sheet.name for sheet in sheets], wanted)]
         others = [title for title in visible if with_others and title not in titles]
         return (
             {t: _rows(name, book.get_sheet_by_name(t), marks.get(t, {})) for t in titles},
@@ -105,15 +107,19 @@ def _rows(name: str, sheet: Any, marks: Marks) -> list[Row]:
                 grid[row][column] = mark
             elif isinstance(cell, Stored):
                 grid[row][column] = Share(cell)
+    _fill_merged(grid, sheet.merged_cell_ranges or ())
+    return [(line, cells) for line, cells in enumerate(grid, start=1) if any(cells)]
+
+
+def _fill_merged(grid: list[list[str]], ranges: Any) -> None:
+    """Repeat a merged label or year down its rows. A merged count must not be taken twice."""
     keyed = {at for cells in grid[:100] for at, title in enumerate(cells[:200]) if _is_key(title)}
-    # A label or a year merged down its rows belongs to each; a count must not be taken twice.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in ranges:
         if top >= len(grid) or left >= len(grid[top]):
             continue
         if not grid[top][left][:1].isdigit() or left in keyed:
             for cells in grid[top + 1 : bottom + 1]:
                 cells[left] = cells[left] or grid[top][left]
-    return [(line, cells) for line, cells in enumerate(grid, start=1) if any(cells)]
 
 
 def _is_key(title: str) -> bool:
@@ -136,6 +142,16 @@ def _scan_xls(name: str, raw: bytes) -> None:
     extents = re.findall(rb"\x00\x02\x0e\x00(.{12})\x00\x00", raw, re.DOTALL)
     sizes = [struct.unpack("<IIHH", extent) for extent in extents]
     require_size(name, 0, 0, sum(r * c for _, r, _, c in sizes if r <= 2**16 and c <= 2**8))
+
+
+def _place_of(reference: str) -> tuple[int, int] | None:
+    """Return the row and column, from 1, of a reference such as AB12."""
+    if not (place := _PLACE.fullmatch(reference.upper())):
+        return None
+    column = 0
+    for letter in place[1]:
+        column = column * 26 + ord(letter) - 64
+    return int(place[2]), column
 
 
 class _Scan:
@@ -244,11 +260,8 @@ class _Scan:
             if tag == "row":
                 row, column = int(given.get("r", row + 1)), 0
             elif tag == "c":
-                cell, column = given, column + 1
-                if place := _PLACE.fullmatch(given.get("r", "").upper()):
-                    row, column = int(place[2]), 0
-                    for letter in place[1]:
-                        column = column * 26 + ord(letter) - 64
+                cell = given
+                row, column = _place_of(given.get("r", "")) or (row, column + 1)
             elif tag in ("v", "is", "f"):
                 if row > rows or column > columns:
                     rows, columns = max(rows, row), max(columns, column)

@@ -16,7 +16,7 @@ from sealbayes.io.tables.columns.values import amounts, codes, complete, repeats
 from sealbayes.io.tables.files.read_table import read_table
 from sealbayes.io.tables.layout import Layout, TableOptions
 from sealbayes.io.tables.names import AGE, YEAR, Role
-from sealbayes.io.tables.numbers import MISSING, is_number
+from sealbayes.io.tables.numbers import is_number
 from sealbayes.io.tables.table import Table, missing_column
 
 CAUGHT = Role(
@@ -84,7 +84,9 @@ def read_ages(
         )
     every = np.arange(ages.min(), ages.max() + 1)
     if columns and (absent := np.setdiff1d(every, ages)).size:
-        listed = ", ".join(map(str, absent[:10])) + ", ..." * (absent.size > 10)
+        listed = ", ".join(map(str, absent[:10]))
+        if absent.size > 10:
+            listed += ", ..."
         table.note(f"Ages with no row, and so taken to have no animals: {listed}.", "empty_ages")
     years = frozen([_year(table, sample_year)], int)
     table.note_unused()
@@ -127,7 +129,8 @@ def _likely_tally(table: Table, age_column: int) -> int | None:
     for at in others:
         if at in years or not any(map(is_number, table.cells(at))):
             continue
-        keys = {tuple(row[own] for own in (age_column, *kinds) if own != at) for row in table.rows}
+        labels = [other for other in (age_column, *kinds) if other != at]
+        keys = {tuple(row[other] for other in labels) for row in table.rows}
         if is_even or len(keys) > 0.95 * len(table.rows):
             return at
     return None
@@ -136,8 +139,8 @@ def _likely_tally(table: Table, age_column: int) -> int | None:
 def _aged_animals(table: Table, age_column: int) -> Table:
     years = (at for at, title in enumerate(table.header) if YEAR.rank(title))
     table = animals.each_once(table, next(years, None), may_return=True)
-    codes = {*MISSING, *(code.lower() for code in table.missing)}
-    aged = [at for at, cell in enumerate(table.cells(age_column)) if cell.lower() not in codes]
+    missing = table.missing_words
+    aged = [at for at, cell in enumerate(table.cells(age_column)) if cell.lower() not in missing]
     if 0 < len(aged) < len(table.rows):
         table.note(
             f"Animals with no age are left out: {len(table.rows) - len(aged):,}.", "rows_not_used"

@@ -14,13 +14,13 @@ from sealbayes.common.names import listed
 from sealbayes.data.series import Series
 from sealbayes.io.tables import numbers
 from sealbayes.io.tables.columns import qualifiers, repeats
-from sealbayes.io.tables.columns.catch_rows import note_unit, sum_by_year
+from sealbayes.io.tables.columns.catch_rows import note_catch_unit, sum_by_year
 from sealbayes.io.tables.columns.covariates import Yearly, join, read_covariates
 from sealbayes.io.tables.columns.pasted import note_misplaced_year, note_pasted
 from sealbayes.io.tables.columns.removals import Removals
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns, counts_and_errors, error_kind
 from sealbayes.io.tables.columns.values import (
-    further_columns,
+    covariate_columns,
     note_zeros,
     require_few_rows,
     yearly_catches,
@@ -41,7 +41,7 @@ from sealbayes.io.tables.table import Table, TableFault
 
 @dataclass(frozen=True)
 class Plan:
-    """What to take from a table, or from each site's part of one."""
+    """The checked arguments of `read_series`, which apply to a table or to each site's rows."""
 
     year: Role = YEAR
     count: Role = COUNT
@@ -90,8 +90,10 @@ class Plan:
         """Return the columns of the years, the counts and the catches."""
         year = table.pick(self.year)
         elsewhere = [name for name in self.catch if any(t.column(str(name)) for t in self.joined)]
-        own = [name for name in self.catch if name not in elsewhere or table.find(name) is not None]
-        catches = [table.require(name, "--catch") for name in own]
+        here = [
+            name for name in self.catch if name not in elsewhere or table.find(name) is not None
+        ]
+        catches = [table.require(name, "--catch") for name in here]
         others = [*self.not_counts, *self.errors.named.values()]
         return (
             year,
@@ -125,12 +127,12 @@ class Plan:
         years = np.arange(row_year.min(), row_year.max() + 1)
         titles = _titles(table, catch_columns)
         catches = self._catches(table, year_column, catch_columns, row_year)
-        covariates, faults = further_columns(
+        covariates, faults = covariate_columns(
             table, {*used, *chosen, *qualifiers.read_columns(table)}, row_year
         )
         notes = join(self.joined, years, covariates, faults)
         caught = set(map(column_key, self.catch))
-        covariates = {k: own for k, own in covariates.items() if column_key(k) not in caught}
+        covariates = {k: values for k, values in covariates.items() if column_key(k) not in caught}
         series = Series(
             frozen(years, int),
             frozen(count_year, int),
@@ -154,7 +156,7 @@ class Plan:
         """Return each column's catches by year. Where the counts are summed, so are they."""
         if not columns:
             return ()
-        note_unit(table)
+        note_catch_unit(table)
         rows, summed = replace(table), {}
         # A year's rows may also each repeat its whole catch.
         if self.yearly == "sum" and any(_differ_within_years(table, at, years) for at in columns):
@@ -225,21 +227,7 @@ def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = 
     free = [at for at, title in enumerate(table.header) if title and at not in table.found]
     # The column named for the errors may hold the counts too, as in 500 (20).
     free = [at for at in free if column_key(table.header[at]) not in taken] or free
-    ranks = {at: rank for at in free if (rank := role.rank(table.header[at]))}
-    # "Pups (SE)" is an error beside "Pups", and "Count method" holds no numbers.
-    ranks = {at: r for at, r in ranks.items() if not error_kind(table.header[at])} or ranks
-    if len(ranks) > 1:
-        ranks = {
-            at: rank
-            for at, rank in ranks.items()
-            if rank == EXACT or any(row[at][:1].isdigit() for row in table.rows)
-        } or ranks
-    if ranks and max(ranks.values()) < USUAL:
-        # A name such as "Total" or "Pup Rock" does not outweigh other columns of whole numbers.
-        ranks = {at: 1 for at in free if at in ranks or _could_be_counts(table, at)}
-    if [column_key(table.header[at]) for at in ranks] == ["n"]:
-        # Beside a mean or a maximum, n is as often the number of surveys.
-        ranks |= {at: 1 for at in free if _is_summary(table.header[at])}
+    ranks = _with_rivals(table, _count_ranks(table, role, free), free)
     least = EXACT if EXACT in ranks.values() else 1
     column = table.only(role, [at for at, rank in ranks.items() if rank >= least], advice)
     if rivals := [repr(table.header[at]) for at, rank in ranks.items() if USUAL <= rank < least]:
@@ -249,6 +237,30 @@ def count_column(table: Table, role: Role, advice: str, others: Sequence[str] = 
             "column_read_as",
         )
     return column
+
+
+def _count_ranks(table: Table, role: Role, free: list[int]) -> dict[int, int]:
+    """Return the rank of each column whose header suggests the counts."""
+    ranks = {at: rank for at in free if (rank := role.rank(table.header[at]))}
+    # "Pups (SE)" is an error beside "Pups", and "Count method" holds no numbers.
+    ranks = {at: rank for at, rank in ranks.items() if not error_kind(table.header[at])} or ranks
+    numeric = {
+        at: rank
+        for at, rank in ranks.items()
+        if rank == EXACT or any(row[at][:1].isdigit() for row in table.rows)
+    }
+    return numeric or ranks
+
+
+def _with_rivals(table: Table, ranks: dict[int, int], free: list[int]) -> dict[int, int]:
+    """Where the best header is a weak sign, add the other columns that could be the counts."""
+    if ranks and max(ranks.values()) < USUAL:
+        # A name such as "Total" or "Pup Rock" does not outweigh other columns of whole numbers.
+        ranks = {at: 1 for at in free if at in ranks or _could_be_counts(table, at)}
+    if [column_key(table.header[at]) for at in ranks] == ["n"]:
+        # Beside a mean or a maximum, n is as often the number of surveys.
+        ranks = ranks | {at: 1 for at in free if _is_summary(table.header[at])}
+    return ranks
 
 
 def _is_summary(title: str) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, overload
 
@@ -25,7 +25,7 @@ from sealbayes.io.tables.labels import label_of, likeness
 from sealbayes.io.tables.layout import Layout, TableOptions
 from sealbayes.io.tables.names import Role, column_key
 from sealbayes.io.tables.readers import occasions
-from sealbayes.io.tables.readers.mark import read_inp
+from sealbayes.io.tables.readers.mark import is_mark_file, read_inp
 from sealbayes.io.tables.table import MissingColumn, Table
 
 if TYPE_CHECKING:
@@ -109,21 +109,13 @@ def read_histories(
     names = [groups] if isinstance(groups, str) else None if groups is None else list(groups)
     if names and len(set(names)) < len(names):
         raise InputError("--groups has a name twice. Give each once.")
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".inp":
-        for name, value in {"by": by, **options}.items():
-            if value is not None and name != "encoding":
-                flag = "--" + name.replace("_", "-")
-                raise InputError(f"{source}: {flag} is for tables. Drop it, or use CSV.")
+    if isinstance(source, str | os.PathLike) and is_mark_file(Path(source)):
+        _require_no_table_options(source, {"by": by, **options})
         table = read_inp(Path(source), names, Layout.of(options).encoding)
         names = [] if names == [] else ["group"]
     else:
         table = _read_table(source, Layout.of(options))
-    column = table.require_any((HISTORY.name, *HISTORY.names))
-    for row in table.rows:
-        # The apostrophe that keeps a spreadsheet from making it a number.
-        row[column] = row[column].removeprefix("'")
-    _require_marks(table, column)
-    occasions.without_recoveries(table, column)
+    column = _history_column(table)
     within = None if by is None else table.require(by, "--by")
     has_years = any(column_key(title) in ("year", "season") for title in table.header)
     table = animals.each_once(table, within, may_return=has_years and by is None)
@@ -136,10 +128,7 @@ def read_histories(
     frequency, lost = _frequencies(table), _losses(table)
     labels = _group_labels(table, names)
     table.note_unused()
-    unseen = np.array(["1" not in row[column] for row in table.rows])
-    if never := frequency[unseen].sum():
-        table.note(f"{never:,} histories have no capture, and are not used.", "rows_skipped")
-    frequency[unseen] = 0
+    frequency = _without_unseen(table, column, frequency)
 
     def gather(rows: Array, title: str) -> Histories:
         surveyed = _surveyed(table, column, rows)
@@ -147,32 +136,74 @@ def read_histories(
         times = _times(title, given, surveyed.size)
         tally: Counter[tuple[str, str, bool]] = Counter()
         for row in rows[frequency[rows] > 0]:
-            tally[labels[row], table.rows[row][column].replace(".", ""), lost[row]] += frequency[
-                row
-            ]
-        keys, present = sorted(tally), sorted({key[0] for key in tally})
-        caught = np.reshape(
-            [[m == "1" for m in key[1]] for key in keys], (len(keys), sum(surveyed))
-        )
-        return Histories(
-            caught=frozen(caught, bool),
-            frequency=frozen([tally[key] for key in keys], int),
-            lost=frozen([key[2] for key in keys], bool),
-            group=frozen([present.index(key[0]) for key in keys], int),
-            groups=tuple(present),
-            occasions=frozen(np.flatnonzero(surveyed) + 1, int),
-            intervals=frozen(np.diff(times[surveyed])),
-            source=title,
-            notes=tuple(table.notes),
-        )
+            history = table.rows[row][column].replace(".", "")
+            tally[labels[row], history, lost[row]] += frequency[row]
+        return _from_tally(tally, surveyed, times, title, table.notes)
 
     if parts is None:
         return gather(np.arange(len(table.rows)), table.source)
+    return {
+        value: gather(rows, f"{table.source}, {by} {value}")
+        for value, rows in _rows_by_value(parts).items()
+    }
+
+
+def _require_no_table_options(source: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        if value is not None and name != "encoding":
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{source}: {flag} is for tables. Drop it, or use CSV.")
+
+
+def _history_column(table: Table) -> int:
+    """Return the column of histories, after leaving one mark an occasion in each of its cells."""
+    column = table.require_any((HISTORY.name, *HISTORY.names))
+    for row in table.rows:
+        # The apostrophe that keeps a spreadsheet from making it a number.
+        row[column] = row[column].removeprefix("'")
+    _require_marks(table, column)
+    occasions.without_recoveries(table, column)
+    return column
+
+
+def _without_unseen(table: Table, column: int, frequency: Array) -> Array:
+    """Return the frequencies, with 0 for each history that has no capture."""
+    unseen = np.array(["1" not in row[column] for row in table.rows])
+    if never := frequency[unseen].sum():
+        table.note(f"{never:,} histories have no capture, and are not used.", "rows_skipped")
+    return np.where(unseen, 0, frequency)
+
+
+def _from_tally(
+    tally: Mapping[tuple[str, str, bool], int],
+    surveyed: Array,
+    times: Array,
+    source: str,
+    notes: Sequence[str],
+) -> Histories:
+    """Make `Histories` from the number of animals by group, history and loss on capture."""
+    keys, groups = sorted(tally), sorted({group for group, _, _ in tally})
+    caught = [[mark == "1" for mark in history] for _, history, _ in keys]
+    return Histories(
+        caught=frozen(np.reshape(caught, (len(keys), sum(surveyed))), bool),
+        frequency=frozen([tally[key] for key in keys], int),
+        lost=frozen([is_lost for _, _, is_lost in keys], bool),
+        group=frozen([groups.index(group) for group, _, _ in keys], int),
+        groups=tuple(groups),
+        occasions=frozen(np.flatnonzero(surveyed) + 1, int),
+        intervals=frozen(np.diff(times[surveyed])),
+        source=source,
+        notes=tuple(notes),
+    )
+
+
+def _rows_by_value(labels: Sequence[str]) -> dict[str, Array]:
+    """Return the rows of each label: whole numbers first and by size, then words."""
     members: dict[str, list[int]] = {}
-    for at, value in enumerate(parts):
-        members.setdefault(value, []).append(at)
-    values = sorted(members, key=lambda v: (len(v) if v.isdecimal() else np.inf, v))
-    return {v: gather(np.array(members[v]), f"{table.source}, {by} {v}") for v in values}
+    for at, label in enumerate(labels):
+        members.setdefault(label, []).append(at)
+    order = sorted(members, key=lambda label: (len(label) if label.isdecimal() else np.inf, label))
+    return {label: np.array(members[label]) for label in order}
 
 
 def _read_table(source: Any, layout: Layout) -> Table:
@@ -325,7 +356,7 @@ def _is_category(table: Table, column: int) -> bool:
             f"{table.source}: column {title!r} has several values. Fit each with --by {title}, "
             "or say with --groups which columns are groups."
         )
-    measured = any((numbers.parse(cell.replace(",", "."), ".") or 0) % 1 > 0 for cell in levels)
+    measured = any((numbers.parse_ungrouped(cell) or 0) % 1 > 0 for cell in levels)
     if measured or _NOT_GROUPS.fullmatch(column_key(title)):
         return False
     return 1 < len(levels) <= MAX_GROUPS
@@ -339,7 +370,7 @@ def _written_intervals(table: Table, column: int, rows: Array) -> list[float] | 
     for row in filled:
         if table.rows[row][column].split() != written:
             raise table.fault(row, column, "differs from an earlier row. Make them the same.")
-    values = [numbers.parse(cell.replace(",", "."), ".") or 0.0 for cell in written]
+    values = [numbers.parse_ungrouped(cell) or 0.0 for cell in written]
     if not all(value > 0 for value in values):
         text = "is not a list of times above 0. Separate them with spaces, as in 3 5 4."
         raise table.fault(filled[0], column, text)

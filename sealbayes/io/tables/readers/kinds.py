@@ -11,6 +11,7 @@ from sealbayes.io.tables.names import YEAR, column_key
 from sealbayes.io.tables.readers import occasions
 from sealbayes.io.tables.readers.ages import read_ages
 from sealbayes.io.tables.readers.histories import read_histories
+from sealbayes.io.tables.readers.mark import is_mark_file
 from sealbayes.io.tables.readers.series import read_series
 from sealbayes.io.tables.readers.stages import read_stages
 from sealbayes.io.tables.readers.stock import TABLES, read_stock
@@ -26,8 +27,8 @@ class DataKind(NamedTuple):
     @property
     def options(self) -> list[str]:
         """The keys of a study's ``[data]`` that the reader takes."""
-        own = list(inspect.signature(self.reader).parameters)[1:-1]
-        return [key for key in (*own, *TABLE_OPTIONS) if key != "not_counts"]
+        arguments = list(inspect.signature(self.reader).parameters)[1:-1]
+        return [key for key in (*arguments, *TABLE_OPTIONS) if key != "not_counts"]
 
 
 DATA_KINDS = {
@@ -51,11 +52,6 @@ DATA_KINDS = {
 }
 
 
-def is_mark_file(path: Path) -> bool:
-    """Tell whether a file is named as MARK names its capture histories."""
-    return path.suffix.lower() == ".inp"
-
-
 def kind_of(path: Path, options: Mapping[str, Any]) -> tuple[str, str]:
     """Return the kind of a table, and what it holds if only its header tells so."""
     told = {
@@ -77,8 +73,8 @@ def kind_of(path: Path, options: Mapping[str, Any]) -> tuple[str, str]:
     has_years = any(
         YEAR.rank(cell)
         for grid in grids
-        for _, own in grid.head[:10]
-        for cell in own[:100]
+        for _, cells in grid.head[:10]
+        for cell in cells[:100]
         if cell.isalpha()
     )
     if not has_years and occasions.are_in(grids):

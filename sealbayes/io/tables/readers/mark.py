@@ -17,6 +17,11 @@ _WHOLE = re.compile(r"[+-]?\d{1,12}", re.ASCII)
 _NAME_THEM = "Name the frequency columns with --groups, such as --groups males,females."
 
 
+def is_mark_file(path: Path) -> bool:
+    """Tell whether a file is named as MARK names its capture histories."""
+    return path.suffix.lower() == ".inp"
+
+
 def read_inp(path: Path, names: Sequence[str] | None, encoding: str | None) -> Table:
     """Read a file whose frequency columns have these names. Any further ones are covariates."""
     text, notes = read_text(path, encoding)
@@ -100,31 +105,35 @@ def is_measure(cells: Sequence[str]) -> bool:
 
 
 def _named_twice(text: str) -> list[str]:
-    """Return the animals that come twice, where a comment beside each history names its own."""
+    """Return the animals that come twice, if a comment beside each history names the animal."""
     lines = (line for line in text.splitlines() if ";" in line)
     found = (re.search(r"/\*([^*]{1,40})\*/", line) for line in lines)
-    names = Counter(own[1].strip() for own in found if own)
+    names = Counter(comment[1].strip() for comment in found if comment)
     is_named = len(names) >= 0.75 * max(names.total(), text.count(";"))
     return sorted(name for name, times in names.items() if times > 1 and is_named)
 
 
 def _require_no_covariates(name: str, records: Sequence[_Record]) -> None:
-    """Refuse rows of single animals with a further number, which no mark tells from a group."""
+    """Refuse rows of single animals with a further number, which may be a group or a covariate."""
     released = [cells for _, cells in records if not any(c.startswith("-") for c in cells)]
     repeated = len({cells[0] for cells in released}) < len(released)
-    first, *others = list(zip(*(cells for _, cells in records), strict=True))[1:]
-    most = max(abs(int(cell)) if _WHOLE.fullmatch(cell) else 0 for cell in first)
-    has_zeros = any("0" in cells[1:] for _, cells in records)
-    # No group outnumbers, in its rarest history, the commonest of another.
-    has_measure = len(records) > 3 and any(
-        (is_measure(own) and has_zeros)
-        or all(_WHOLE.fullmatch(cell) and int(cell) > most for cell in own)
-        for own in others
-    )
-    if not (repeated or has_measure or all(cells[1] == "1" for cells in released)):
+    if not (repeated or _has_measure(records) or all(cells[1] == "1" for cells in released)):
         return
     for line, cells in records:
         if sum(cell != "0" for cell in cells[1:]) > 1:
             raise InputError(
                 f"{name}, row {line}: the numbers could be groups or covariates. {_NAME_THEM}"
             )
+
+
+def _has_measure(records: Sequence[_Record]) -> bool:
+    """Tell whether a column after the first of frequencies looks like a weight or a length."""
+    first, *others = list(zip(*(cells for _, cells in records), strict=True))[1:]
+    most = max(abs(int(cell)) if _WHOLE.fullmatch(cell) else 0 for cell in first)
+    has_zeros = any("0" in cells[1:] for _, cells in records)
+    # A group's rarest history seldom has more animals than another group's commonest.
+    return len(records) > 3 and any(
+        (is_measure(column) and has_zeros)
+        or all(_WHOLE.fullmatch(cell) and int(cell) > most for cell in column)
+        for column in others
+    )

@@ -72,34 +72,24 @@ def read_matrices(
         raise InputError(
             f"{Path(path).name}: has no numbers. Give a square table, one row a class."
         )
-    rows = [set(map(column_key, cells[:50])) for grid in grids for _, cells in grid.head[:20]]
-    by_age = any(life_tables.is_one(grid.head) for grid in grids)
-    listed = any("value" in keys and keys & {"row", "col", "column", "to", "from"} for keys in rows)
+    by_age = any(life_tables.is_life_table(grid.head) for grid in grids)
     if plus_group and not by_age:
         raise InputError(
             "plus_group is for a table of age, fecundity and survival. In a matrix, the last "
             "entry of the diagonal says whether there is one: drop the option."
         )
-    if not by_age and not listed:
+    if not by_age and not _lists_entries(grids):
         table = _grid_table(most_numeric(grids), layout)
         if name is not None or layout.where:
             raise InputError(f"{table.source}: has one matrix, with no name. Drop name and where.")
         return {"": _square_matrix(table)}
-    roles = (
-        [CLASS_AGE, Role("survival")] if by_age else [Role("value", holds=is_number), Role("row")]
-    )
-    try:
-        table = table_in(grids, roles, layout)
-    except MissingColumn as fault:
-        if not by_age:
-            raise
-        raise MissingColumn(
-            f"{str(fault).rpartition(' Rename one')[0]} Head the ages age, or add them. Rates by "
-            "stage are no life table: give their matrix, one row a class."
-        ) from None
+    if by_age:
+        table = _table_by_age(grids, layout)
+    else:
+        table = table_in(grids, [Role("value", holds=is_number), Role("row")], layout)
     column = table.find("matrix")
     groups = {"": range(len(table.rows))} if column is None else group_rows(table, column, None)
-    parts = {key: table.part(own) for key, own in groups.items()}
+    parts = {key: table.part(rows) for key, rows in groups.items()}
     if name is not None:
         require_choice("name", name, parts)
         parts = {name: parts[name]}
@@ -109,6 +99,22 @@ def read_matrices(
         part.note_unused()
         found[key] = Matrices(values, stages, tuple(dict.fromkeys(part.notes)))
     return found
+
+
+def _lists_entries(grids: list[Grid]) -> bool:
+    """Tell whether a file has a header such as row,col,value."""
+    rows = (set(map(column_key, cells[:50])) for grid in grids for _, cells in grid.head[:20])
+    return any("value" in keys and keys & {"row", "col", "column", "to", "from"} for keys in rows)
+
+
+def _table_by_age(grids: list[Grid], layout: Layout) -> Table:
+    try:
+        return table_in(grids, [CLASS_AGE, Role("survival")], layout)
+    except MissingColumn as fault:
+        raise MissingColumn(
+            f"{str(fault).rpartition(' Rename one')[0]} Head the ages age, or add them. Rates by "
+            "stage are no life table: give their matrix, one row a class."
+        ) from None
 
 
 def _draws(table: Table) -> tuple[Array, tuple[int, ...]]:
@@ -147,34 +153,14 @@ def _from_ages(table: Table, plus_group: bool) -> tuple[Array, tuple[str, ...]]:
     plus_group = plus_group or bool(marked.any())
     rates = np.array(life_tables.rates(table, draw, ages, plus_group))
     stages = [str(age) for age in np.unique(ages)]
-    stages[-1] += "+" * plus_group
+    if plus_group:
+        stages[-1] += "+"
     top, living = rates.reshape(2, *shape, -1)
     return leslie_matrix(top, living, plus_group=plus_group), tuple(stages)
 
 
 def _from_entries(table: Table) -> tuple[Array, tuple[str, ...]]:
-    named = [table.find("to"), table.find("from")]
-    placed = [table.find("row"), table.find_any(["col", "column"])]
-    if None in placed and None in named:
-        raise InputError(f"{table.source}: needs the columns row and col, or to and from.")
-    ends = [end for end in (named if None in placed else placed) if end is not None]
-    labels = [[row[end] for row in table.rows] for end in ends]
-    if None not in placed or all(label.isdecimal() for side in labels for label in side):
-        index = np.array([complete(table, end, amounts(table, end, "class")) for end in ends])
-        for end, side in zip(ends, index, strict=True):
-            table.refuse(side % 1 > 0, end, "is not a whole number. Number the classes in order.")
-        first = int(index.min())
-        (to, origin), size = (index - first).astype(int), int(index.max()) - first + 1
-        Matrices.require_size(1, size)
-        stages = [str(first + position) for position in range(size)]
-        if None not in placed and named[0] is not None:
-            for position, row in zip(to, table.rows, strict=True):
-                stages[position] = row[named[0]]
-    else:
-        stages = list(dict.fromkeys(labels[1] + labels[0]))
-        order = {stage: position for position, stage in enumerate(stages)}
-        to, origin = (np.array([order[label] for label in side]) for side in labels)
-        table.note(f"The classes are taken in this order: {', '.join(stages)}.", "layout")
+    to, origin, stages = _classes_of_entries(table)
     (draw, shape), size, value = _draws(table), len(stages), table.require_any(["value"])
     Matrices.require_size(draw.max() + 1, size)
     _require_each_draw_whole(table, draw, to * size + origin, value)
@@ -183,6 +169,39 @@ def _from_entries(table: Table) -> tuple[Array, tuple[str, ...]]:
     if len(table.rows) < values.size:
         table.note("Entries that are not listed are 0.", "empty_cells")
     return values.reshape(*shape, size, size), tuple(stages)
+
+
+def _classes_of_entries(table: Table) -> tuple[Array, Array, list[str]]:
+    """Return each entry's row and column in the matrix, and the names of the classes."""
+    to_column, from_column = table.find("to"), table.find("from")
+    row_column, col_column = table.find("row"), table.find_any(["col", "column"])
+    if row_column is not None and col_column is not None:
+        to, origin, stages = _numbered_classes(table, [row_column, col_column])
+        if to_column is not None:
+            for position, name in zip(to, table.cells(to_column), strict=True):
+                stages[position] = name
+        return to, origin, stages
+    if to_column is None or from_column is None:
+        raise InputError(f"{table.source}: needs the columns row and col, or to and from.")
+    sides = table.cells(to_column), table.cells(from_column)
+    if all(label.isdecimal() for side in sides for label in side):
+        return _numbered_classes(table, [to_column, from_column])
+    stages = list(dict.fromkeys(sides[1] + sides[0]))
+    order = {stage: position for position, stage in enumerate(stages)}
+    to, origin = (np.array([order[label] for label in side]) for side in sides)
+    table.note(f"The classes are taken in this order: {', '.join(stages)}.", "layout")
+    return to, origin, stages
+
+
+def _numbered_classes(table: Table, columns: list[int]) -> tuple[Array, Array, list[str]]:
+    """Do the same from two columns of the classes' numbers, which may start anywhere."""
+    index = np.array([complete(table, at, amounts(table, at, "class")) for at in columns])
+    for at, side in zip(columns, index, strict=True):
+        table.refuse(side % 1 > 0, at, "is not a whole number. Number the classes in order.")
+    first = int(index.min())
+    (to, origin), size = (index - first).astype(int), int(index.max()) - first + 1
+    Matrices.require_size(1, size)
+    return to, origin, [str(first + position) for position in range(size)]
 
 
 def _grid_table(grid: Grid, layout: Layout) -> Table:
@@ -254,9 +273,9 @@ def _has_labels(rows: list[list[str]]) -> tuple[bool, bool]:
     above = any(map(is_word, top[1:] or top)) or (_counts_up(top) and len(rows) == len(top) + 1)
     side = side[above:]
     is_wider, has_words = bool(side) and len(rows[above]) == len(side) + 1, any(map(is_word, side))
-    return above, (
-        is_wider or not any(map(is_number, side))
-    ) if has_words else is_wider and _counts_up(side)
+    if has_words:
+        return above, is_wider or not any(map(is_number, side))
+    return above, is_wider and _counts_up(side)
 
 
 def _size(table: Table, top: list[str], has_side: bool) -> int:

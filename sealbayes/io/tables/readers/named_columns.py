@@ -21,11 +21,11 @@ from sealbayes.io.tables.columns import repeats
 from sealbayes.io.tables.columns.removals import in_other_units
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns, counts_and_errors, error_kind
 from sealbayes.io.tables.columns.values import amounts, measures, whole_ages
-from sealbayes.io.tables.names import AGE, COUNT, Role, column_key
+from sealbayes.io.tables.names import AGE, COUNT, MULTIPLES, Role, column_key
 from sealbayes.io.tables.readers import reproduction
 from sealbayes.io.tables.readers.ages import CAUGHT
 from sealbayes.io.tables.readers.counts import count_column
-from sealbayes.io.tables.readers.stock import PUPS, note_unit
+from sealbayes.io.tables.readers.stock import PUPS, note_count_unit
 from sealbayes.io.tables.table import MissingColumn, Table, TableFault
 
 COUNTS = ("pups", "count")
@@ -91,14 +91,14 @@ def _is_other_stage(title: str, meaning: str) -> bool:
 
 
 def labels(table: Table, column: int) -> Array:
-    """Return what picks out rows. Site 1a is no 1 with a footnote, but 1,0 is 1."""
+    """Return a column of labels: numbers if all are plain ones, and else text, as for site 1a."""
     cells = [" ".join(cell.split()) for cell in table.cells(column)]
     if "" in cells:
         empty = listed(line for line, cell in zip(table.lines, cells, strict=True) if not cell)
         table.note(f"Column {table.header[column]!r} is empty in these rows: {empty}.", "no_label")
     if not any(cell and (numbers.is_word(cell) or not numbers.is_number(cell)) for cell in cells):
         return table.numbers(column)
-    # A row that is spelt a little differently would be passed over without a word.
+    # A row that is spelt a little differently would be left out silently.
     first: dict[str, str] = {}
     for row, cell in enumerate(cells):
         usual = first.setdefault(normalize("NFKC", cell).casefold().strip(" .,;:*"), cell)
@@ -116,7 +116,7 @@ def read_values(table: Table, use: Use, found: Mapping[str, int]) -> dict[str, A
         if meaning in (*COUNTS, "catch"):
             _require_no_multiples(table, column)
         if meaning in COUNTS:
-            note_unit(table, column)
+            note_count_unit(table, column)
         elif meaning == "catch":
             table.notes += in_other_units({table.header[column]: name})
         if meaning in (*COUNTS, "rate"):
@@ -139,7 +139,7 @@ def read_values(table: Table, use: Use, found: Mapping[str, int]) -> dict[str, A
 
 
 def _require_no_multiples(table: Table, column: int) -> None:
-    if (unit := unit_of(title := table.header[column])) in ("hundreds", "thousands", "millions"):
+    if (unit := unit_of(title := table.header[column])) in MULTIPLES:
         raise TableFault(
             f"{table.source}: column {title!r} is in {unit}, not in single animals. Multiply it "
             "out, and take the unit from its name."

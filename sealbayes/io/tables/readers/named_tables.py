@@ -21,7 +21,7 @@ from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock_tables import LINE, Use, Wanted, errors_name, matching, rows_in_words
 from sealbayes.io.tables.columns.pasted import note_pasted
 from sealbayes.io.tables.columns.removals import refuse_total_beside_parts
-from sealbayes.io.tables.columns.values import codes, repeats, require_few_rows
+from sealbayes.io.tables.columns.values import MOST_DETAILED_ROWS, codes, repeats, require_few_rows
 from sealbayes.io.tables.files.addresses import file_of
 from sealbayes.io.tables.files.read_table import read_table
 from sealbayes.io.tables.layout import Layout
@@ -31,7 +31,6 @@ from sealbayes.io.tables.readers import named_columns
 from sealbayes.io.tables.readers.named_columns import COUNTS, role_of
 from sealbayes.io.tables.table import Table
 
-_MOST_ROWS = 200_000
 # The readers' messages name flags, for which a section has keys.
 _KEYS = {
     r"--(se|cv) (none|'[^']*'|[^\s.]+%)": lambda flag: f'`{flag[1]} = "{flag[2].strip(chr(39))}"`',
@@ -119,7 +118,7 @@ def _table(name: str, wanted: Wanted, source: Any, layout: Layout) -> Table:
     roles += [role_of(title, meanings[title]) for title in titles if title != roles[0].name]
     table = read_table(source, roles, replace(layout, sheet=wanted.sheet))
     table.source = table.source if isinstance(source, Path) else name
-    require_few_rows(table, len(table.rows), _MOST_ROWS)
+    require_few_rows(table, len(table.rows), MOST_DETAILED_ROWS)
     return table
 
 
@@ -179,7 +178,7 @@ def _picked(table: Table, use: Use, columns: Columns, found: Mapping[str, int]) 
 
 
 def _numbers(table: Table, column: int | None) -> Array:
-    """Return a column without a word on it, or else NaN: no section reads these numbers."""
+    """Return a column that no section reads as numbers, with no notes; NaN if it has a fault."""
     try:
         if column is not None:
             return table.part(range(len(table.rows))).numbers(column)

@@ -44,7 +44,7 @@ def _named_alike(titles: Sequence[str]) -> list[int]:
     for at, title in enumerate(titles):
         if not _NO_OCCASION.fullmatch(column_key(title)):
             families.setdefault(_family(title), []).append(at)
-    found = max((own for name, own in families.items() if "#" in name), key=len, default=[])
+    found = max((columns for name, columns in families.items() if "#" in name), key=len, default=[])
     return found if len(found) >= _FEWEST else []
 
 
@@ -58,11 +58,11 @@ def _occasion_columns(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> l
 
     def are_all_seen(columns: list[int]) -> bool:
         found = ((_MARK.fullmatch(row[at]) for at in columns) for row in rows)
-        return all(any(mark and (mark[1] == "1" or mark[2]) for mark in own) for own in found)
+        return all(any(mark and (mark[1] == "1" or mark[2]) for mark in marks) for marks in found)
 
     if (alike := _named_alike(titles)) and are_all_seen(alike):
         return alike
-    runs = (list(own) for is_so, own in groupby(range(len(titles)), holds_marks) if is_so)
+    runs = (list(group) for is_so, group in groupby(range(len(titles)), holds_marks) if is_so)
     run = max(runs, key=len, default=[])
     return run if len(run) >= _FEWEST and (not alike or are_all_seen(run)) else alike
 
@@ -143,9 +143,8 @@ def _with_occasions(table: Table) -> Table | None:
 
 def _are_frequencies(table: Table, column: int) -> bool:
     is_last = not any(map(numbers.is_number, table.rows[0][column + 1 :]))
-    is_listed = len({(row[column - 1], *row[column + 1 :]) for row in table.rows}) == len(
-        table.rows
-    )
+    distinct = {(row[column - 1], *row[column + 1 :]) for row in table.rows}
+    is_listed = len(distinct) == len(table.rows)
     return is_last and (is_listed or not is_measure(table.cells(column)))
 
 
@@ -194,34 +193,46 @@ def _in_order(table: Table, columns: list[int]) -> list[int]:
 
 def _joined(table: Table, columns: list[int]) -> Table:
     """Return the table with these columns made into one, the last."""
-    columns = _in_order(table, columns)
+    histories = _histories(table, _in_order(table, columns))
+    others = [at for at in range(len(table.header)) if at not in columns]
+    header = [*(table.header[at] for at in others), "ch"]
+    rows = [
+        [*(cells[at] for at in others), history]
+        for cells, history in zip(table.rows, histories, strict=True)
+    ]
+    return replace(table, header=header, rows=rows, found=set())
+
+
+def _histories(table: Table, columns: list[int]) -> list[str]:
+    """Write each row's cells in these columns as one history of 1, 0 and dots."""
     starts = {row[at][:1].lower() for row in table.rows for at in columns if _is_mark(row[at])}
+    # An empty cell is a miss, unless the table writes misses out.
     blank = "." if starts & {"0", "f", "n"} else "0"
     if blank == "0" and not all(row[at] for row in table.rows for at in columns):
         table.note("An empty occasion is read as not caught.", "empty_cells")
-
     surveyed = {at for at in columns if any(map(_is_mark, table.cells(at)))}
 
     def mark(row: int, at: int) -> str:
-        # Among ones, an x is as likely a gap.
-        found = _MARK.fullmatch(cell := table.rows[row][at])
-        if found and (len(cell) > 1 or found[1] or "1" not in starts):
-            return found[1] or str(int(bool(found[2])))
-        if (value := numbers.parse(cell, ".")) in (0, 1):
-            return f"{value:.0f}"
+        cell = table.rows[row][at]
+        if digit := _digit_of(cell, among_ones="1" in starts):
+            return digit
         if cell.lower() not in numbers.MISSING and cell not in table.missing:
             raise table.fault(row, at, "is not 1 (caught), 0 (not) or NA (no survey). Correct it.")
         if (cell or blank == ".") and at in surveyed:
             raise table.fault(row, at, "is missing, but others were surveyed then. Write 0 or 1.")
         return "." if cell else blank
 
-    others = [at for at in range(len(table.header)) if at not in columns]
-    header = [*(table.header[at] for at in others), "ch"]
-    rows = [
-        [*(cells[at] for at in others), "".join(mark(row, at) for at in columns)]
-        for row, cells in enumerate(table.rows)
-    ]
-    return replace(table, header=header, rows=rows, found=set())
+    return ["".join(mark(row, at) for at in columns) for row in range(len(table.rows))]
+
+
+def _digit_of(cell: str, among_ones: bool) -> str | None:
+    """Return "1" for a cell that means caught, "0" for one that means not, and else None."""
+    found = _MARK.fullmatch(cell)
+    # Among ones, an x is as likely a gap.
+    if found and (len(cell) > 1 or found[1] or not among_ones):
+        return found[1] or ("1" if found[2] else "0")
+    value = numbers.parse(cell, ".")
+    return f"{value:.0f}" if value in (0, 1) else None
 
 
 def without_recoveries(table: Table, column: int) -> None:

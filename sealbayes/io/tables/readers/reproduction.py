@@ -142,8 +142,8 @@ def maturity(table: Table) -> Columns:
     if (early := periods[1:, 0][periods[1:, 0] <= periods[:-1, 1]]).size:
         raise InputError(f"{table.source}: the period from {early[0]} overlaps another. Part them.")
     for start, _ in periods:
-        own = np.sort(age[first == start])
-        if (before := own[:-1][np.diff(own) > 1]).size:
+        ages = np.sort(age[first == start])
+        if (before := ages[:-1][np.diff(ages) > 1]).size:
             raise InputError(
                 f"{table.source}: the period from {start} lacks age {before[0] + 1:g}. Add it."
             )

@@ -13,7 +13,7 @@ from sealbayes.data.series import Series
 from sealbayes.io.tables import numbers
 from sealbayes.io.tables.columns.removals import Removals
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns
-from sealbayes.io.tables.columns.values import further_columns
+from sealbayes.io.tables.columns.values import covariate_columns
 from sealbayes.io.tables.files.read_table import read_table
 from sealbayes.io.tables.layout import Layout, TableOptions
 from sealbayes.io.tables.names import YEAR, Role
@@ -119,7 +119,7 @@ def read_yearly(
     table = yearly_table(source, Layout.of(options))
     year_column = table.pick(YEAR)
     row_year = table.years(year_column)
-    columns, faults = further_columns(table, table.found, row_year)
+    columns, faults = covariate_columns(table, table.found, row_year)
     for name, fault in faults.items():
         if not columns or any(map(numbers.is_number, table.cells(table.header.index(name)))):
             raise InputError(fault)

@@ -74,7 +74,7 @@ def read_sites(
     removals = Removals.of(catch, catch_timing)
     plan = Plan.of(layout, year, count, errors, removals, covariates, not_counts, repeats, yearly)
     table = read_table(source, [plan.year, plan.count, _BY.named(by)], layout, by=by, wide=True)
-    if table.turned or table.unmet or (column := table.find(by)) is None:
+    if table.is_transposed or table.unmet or (column := table.find(by)) is None:
         if total_by is not None:
             raise InputError(
                 f"{table.source}: has no columns {by!r} and {total_by!r} on every row. For totals "
@@ -92,17 +92,18 @@ def read_sites(
     regions = {} if total_by is None else _regions(table, total_by, (column, *columns[:2]))
     parts = _parts(table, column, columns[0])
     sites = _each(partial(plan.series, columns=columns), parts)
-    for site, part in parts.items() if total_by else ():
-        own = list(
-            dict.fromkeys(regions[cell] for cell in part.cells(table.require(total_by or "", "")))
-        )
-        if len(own) > 1:
+    if not total_by:
+        return sites
+    for site, part in parts.items():
+        cells = part.cells(table.require(total_by, ""))
+        found = list(dict.fromkeys(regions[cell] for cell in cells))
+        if len(found) > 1:
             raise InputError(
-                f"{table.source}: {by} {site} has more than one {total_by} ({listed(own)}). "
+                f"{table.source}: {by} {site} has more than one {total_by} ({listed(found)}). "
                 "Give it one, or if these are different sites, give them different names."
             )
         if isinstance(series := sites[site], Series):
-            sites[site] = replace(series, _region=own[0])
+            sites[site] = replace(series, _region=found[0])
     return sites
 
 

@@ -105,25 +105,19 @@ def read_stages(
 
 
 def _columns(table: Table, year_column: int, named: Any) -> dict[str, int]:
+    """Return the column of each role that the table has."""
     if not isinstance(named, Mapping | None):
         raise InputError('columns must map stages to column names, as {"adult_males": "bulls"}.')
-    for role in named or ():
+    named = named or {}
+    for role in named:
         require_choice("A column's role", role, _ROLES)
-    found = {role: table.require(name, "--column") for role, name in (named or {}).items()}
+    found = {role: table.require(name, "--column") for role, name in named.items()}
     if len({year_column, *found.values()}) <= len(found):
         raise InputError(f"{table.source}: one column is named for two purposes. Name it once.")
-    for role in _ROLES:
-        column = None if role in found else table.find(role)
-        if column is not None and column not in found.values():
-            found[role] = column
-    for usual in STAGE_ROLES:
-        free = [at for at, title in enumerate(table.header) if usual.rank(title)]
-        free = [at for at in free if at not in found.values()]
-        if free and usual.name not in found and (usual.name != "pups" or "weanlings" not in found):
-            found[usual.name] = table.only(usual, free)
+    _add_by_header(table, found)
     if found.keys() >= {"pups", "weanlings"}:
         # Whichever was named wins; by default, the pups.
-        only_weanlings = "weanlings" in (named or ()) and "pups" not in (named or ())
+        only_weanlings = "weanlings" in named and "pups" not in named
         table.found.discard(found.pop("pups" if only_weanlings else "weanlings"))
     if "weanlings" in found and "adult_females" not in found:
         raise InputError(
@@ -131,6 +125,20 @@ def _columns(table: Table, year_column: int, named: Any) -> dict[str, int]:
         )
     table.note_unused()
     return found
+
+
+def _add_by_header(table: Table, found: dict[str, int]) -> None:
+    """Add the roles that the user has not named: by their very names, and then by usual ones."""
+    for role in _ROLES:
+        column = None if role in found else table.find(role)
+        if column is not None and column not in found.values():
+            found[role] = column
+    for usual in STAGE_ROLES:
+        if usual.name in found or (usual.name == "pups" and "weanlings" in found):
+            continue
+        titled = [at for at, title in enumerate(table.header) if usual.rank(title)]
+        if free := [at for at in titled if at not in found.values()]:
+            found[usual.name] = table.only(usual, free)
 
 
 def _subunits(table: Table, column: int | None) -> tuple[Array, Array]:

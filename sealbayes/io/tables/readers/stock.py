@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import reworded, with_code
+from sealbayes.common.findings import reworded, without_code
 from sealbayes.common.limits import MAX_COUNTS
 from sealbayes.common.names import listed
 from sealbayes.data.headers import names_removals, unit_in_words, unit_of
@@ -21,7 +22,13 @@ from sealbayes.data.stock import StockData
 from sealbayes.io.tables.columns.covariates import aligned, join, read_covariates
 from sealbayes.io.tables.columns.pasted import note_pasted
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns, counts_and_errors
-from sealbayes.io.tables.columns.values import amounts, complete, further_columns, require_few_rows
+from sealbayes.io.tables.columns.values import (
+    MOST_DETAILED_ROWS,
+    amounts,
+    complete,
+    covariate_columns,
+    require_few_rows,
+)
 from sealbayes.io.tables.files.across import ages_down
 from sealbayes.io.tables.files.read_table import read_table
 from sealbayes.io.tables.layout import Layout, TableOptions
@@ -29,7 +36,7 @@ from sealbayes.io.tables.names import COUNT, YEAR, Role, column_key
 from sealbayes.io.tables.readers import catches as catch_tables
 from sealbayes.io.tables.readers import reproduction
 from sealbayes.io.tables.readers.counts import count_column
-from sealbayes.io.tables.readers.stock_folder import folder_tables
+from sealbayes.io.tables.readers.stock_folder import catches_not_used, folder_tables
 from sealbayes.io.tables.table import Table
 
 TABLES = ("surveys", "pregnancy", "catch_at_age", "fecundity", "maturity", "priors", "covariates")
@@ -42,7 +49,6 @@ _PARAMETERS = {"k": 0, "initialsize": 0, "m": 1, "mortality": 1, "m0": 2, "pupmo
 _PARAMETER = Role("parameter", holds=lambda cell: column_key(cell) in _PARAMETERS)
 _CONTENTS = {"pregnancy": "rate", "catch_at_age": "age,catch", "maturity": "age,mature"}
 _CONTENTS |= {"fecundity": "fecundity", "priors": "mean,sd"}
-_MOST_ROWS = 200_000
 
 
 def read_stock(
@@ -104,29 +110,12 @@ def read_stock(
     InputError
         Naming the file, and the row or year at fault.
     """
-    is_path = isinstance(source, str | os.PathLike)
-    sources, layout = {"catches": source}, Layout.of(options)
-    further, errors = (
-        layout.for_further_tables(),
-        ErrorColumns(se, cv, lower, upper, interval, level),
-    )
-    notes: list[str] = []
-    if is_path and Path(source).is_dir():
-        if layout.where or (layout.sheet, layout.header_row) != (None, None):
-            raise InputError(f"{source}: is a folder. Drop --sheet, --header-row and --where.")
-        sources, notes = folder_tables(Path(source), layout)
+    layout, errors = Layout.of(options), ErrorColumns(se, cv, lower, upper, interval, level)
     named = (surveys, pregnancy, catch_at_age, fecundity, maturity, priors, covariates)
-    sources |= {kind: given for kind, given in zip(TABLES, named, strict=True) if given is not None}
-    joined = sources.pop("covariates", None)
-    pair = Role("pup_catch,catch_1plus", "--catch", ("pup_catch", "catch_1plus"), given=True)
-    seconds = {"catches": pair, "surveys": PUPS.named(count)}
-    tables = {
-        kind: _table(kind, given, year, seconds.get(kind), layout if kind == "catches" else further)
-        for kind, given in sources.items()
-    }
+    sources, notes = _sources(source, dict(zip(TABLES, named, strict=True)), layout)
+    covariates = sources.pop("covariates", None)
+    tables = _tables(sources, year, count, catch, layout)
     main = tables.get("catches")
-    if main and catch is None and main.find("age") is not None and "catch_at_age" not in tables:
-        tables["catch_at_age"], main = tables.pop("catches"), None
 
     aged = catch_tables.at_age(tables["catch_at_age"]) if "catch_at_age" in tables else None
     used: list[int] = []
@@ -139,36 +128,27 @@ def read_stock(
         used, pairs = [main.pick(YEAR.named(year))], catch_tables.catch_columns(main, catch)
         catches = catch_tables.totals(main, used[0], pairs)
         used += [*pairs[0], *pairs[1]]
-    found = _surveys(tables.get("surveys"), main, used, catches, count, errors)
+    survey_year, pups, pups_se = _surveys(tables.get("surveys"), main, used, catches, count, errors)
     if main and len(set(used)) < len(used):
         raise InputError(f"{main.source}: one column is named for two purposes. Name it once.")
-    if found[0].max(initial=0) > catches["year"][-1]:
+    if survey_year.max(initial=0) > catches["year"][-1]:
         # Pups are counted before the hunt, so the year after the last catch may have a survey.
         after = {"year": catches["year"][-1] + 1, "pups": np.nan, "older": np.nan}
         catches = {name: np.append(values, after[name]) for name, values in catches.items()}
     years, read = catches["year"], {"catches": catches}
     if aged is not None:
         read["catch_at_age"] = catch_tables.scaled_to(aged, catches, tables["catch_at_age"])
-    if "pregnancy" in tables:
-        read["pregnancy"] = reproduction.pregnancy(tables["pregnancy"], years)
-    readers = {"fecundity": reproduction.fecundity, "maturity": reproduction.maturity}
-    for kind, reader in (readers | {"priors": _priors}).items():
-        if kind in tables:
-            read[kind] = reader(tables[kind])
+    read |= _life_history(tables, years)
     columns, faults = _beside_catches(main, used, years)
-    assumed = join(read_covariates(joined, further, year, each_month=True), years, columns, faults)
-    for kind, table in tables.items():
-        if kind != "catches":
-            _note_unused(table)
-        # Surveys and samples are often decades apart.
-        said = [n for n in table.notes if kind == "catches" or not with_code([n], "gap_in_years")]
-        notes += [reworded(note, f"{table.source}: {note}") for note in dict.fromkeys(said)]
-    name = Path(source).resolve().name if is_path else "the table"
+    joined = read_covariates(covariates, layout.for_further_tables(), year, each_month=True)
+    assumed = join(joined, years, columns, faults)
+    notes += _notes_of(tables)
+    name = Path(source).resolve().name if isinstance(source, str | os.PathLike) else "the table"
     return StockData(
         frozen(years, int),
-        frozen(found[0], int),
-        frozen(found[1]),
-        frozen(found[2]),
+        frozen(survey_year, int),
+        frozen(pups),
+        frozen(pups_se),
         frozen(catches["pups"] + catches["older"]),
         columns,
         name,
@@ -179,11 +159,62 @@ def read_stock(
     )
 
 
+def _sources(
+    source: Any, named: dict[str, Any], layout: Layout
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the source of each kind of table, and notes. One that is `named` beats a folder's."""
+    given = {kind: table for kind, table in named.items() if table is not None}
+    if not (isinstance(source, str | os.PathLike) and Path(source).is_dir()):
+        return {"catches": source} | given, []
+    if layout.where or (layout.sheet, layout.header_row) != (None, None):
+        raise InputError(f"{source}: is a folder. Drop --sheet, --header-row and --where.")
+    in_folder, notes = folder_tables(Path(source), layout)
+    return in_folder | given, notes
+
+
+def _tables(
+    sources: dict[str, Any], year: str | None, count: str | None, catch: Any, layout: Layout
+) -> dict[str, Table]:
+    """Open each table. The main one becomes the catch at age if it has a column of ages."""
+    pair = Role("pup_catch,catch_1plus", "--catch", ("pup_catch", "catch_1plus"), given=True)
+    seconds, further = {"catches": pair, "surveys": PUPS.named(count)}, layout.for_further_tables()
+    tables = {
+        kind: _table(kind, given, year, seconds.get(kind), layout if kind == "catches" else further)
+        for kind, given in sources.items()
+    }
+    main = tables.get("catches")
+    if main and catch is None and main.find("age") is not None and "catch_at_age" not in tables:
+        tables["catch_at_age"] = tables.pop("catches")
+    return tables
+
+
+def _life_history(tables: dict[str, Table], years: Array) -> dict[str, Columns]:
+    """Read the tables of reproduction and of priors that there are."""
+    readers: dict[str, Callable[[Table], Columns]] = {
+        "pregnancy": partial(reproduction.pregnancy, years=years),
+        "fecundity": reproduction.fecundity,
+        "maturity": reproduction.maturity,
+        "priors": _priors,
+    }
+    return {kind: reader(tables[kind]) for kind, reader in readers.items() if kind in tables}
+
+
+def _notes_of(tables: dict[str, Table]) -> list[str]:
+    """Return every table's notes, each under the table's name."""
+    notes: list[str] = []
+    for kind, table in tables.items():
+        if kind != "catches":
+            _note_unused(table)
+        # Surveys and samples are often decades apart.
+        said = table.notes if kind == "catches" else without_code(table.notes, "gap_in_years")
+        notes += [reworded(note, f"{table.source}: {note}") for note in dict.fromkeys(said)]
+    return notes
+
+
 def _note_unused(table: Table) -> None:
     left = (title for at, title in enumerate(table.header) if at not in table.found)
     if catches := [title for title in left if names_removals(title) and not unit_of(title)]:
-        text = f"Removals are not used: {listed(catches)}. Add them to the table of catches."
-        table.note(text, "catch_not_used", "caution")
+        table.notes.append(catches_not_used(catches))
     table.note_unused()
 
 
@@ -201,7 +232,7 @@ def _table(kind: str, given: Any, year: str | None, second: Role | None, layout:
     if not isinstance(given, str | os.PathLike):
         table.source = f"the table of {kind.replace('_', ' ')}"
     by_age = kind in ("catches", "catch_at_age", "maturity")
-    require_few_rows(table, len(table.rows), _MOST_ROWS if by_age else MAX_COUNTS)
+    require_few_rows(table, len(table.rows), MOST_DETAILED_ROWS if by_age else MAX_COUNTS)
     if kind != "priors" and (kind == "catches" or table.find_any(reproduction.YEAR_NAMES) is None):
         column = table.pick(key)
         if kind != "catches" or table.find("age") is not None:
@@ -232,7 +263,7 @@ def _surveys(
     else:
         column = table.require_any([count] if count else names or _PUPS_BORN[1:], "--count")
     year = table.years(year_column)
-    note_unit(table, column)
+    note_count_unit(table, column)
     pups, errors, error_column = counts_and_errors(table, column, named)
     note_pasted(table, [column])
     if not surveys:
@@ -246,6 +277,14 @@ def _surveys(
     table.refuse(
         (pups > 0) & (errors == 0), [*error_column, column][0], "would make the survey exact."
     )
+    kept = _usable_surveys(table, year, pups, errors, catches)
+    return year[kept], pups[kept], errors[kept]
+
+
+def _usable_surveys(
+    table: Table, year: Array, pups: Array, errors: Array, catches: Columns
+) -> Array:
+    """Return the rows that have both pups and an SE, in order. They must lie among the catches."""
     if np.any(bare := (pups > 0) & np.isnan(errors)):
         table.note(
             f"Surveys with no error are left out: {listed(np.unique(year[bare]), 30)}.",
@@ -266,11 +305,10 @@ def _surveys(
             "repeat_counts",
             "warning",
         )
-    kept = kept[np.lexsort((errors[kept], pups[kept], year[kept]))]
-    return year[kept], pups[kept], errors[kept]
+    return kept[np.lexsort((errors[kept], pups[kept], year[kept]))]
 
 
-def note_unit(table: Table, column: int) -> None:
+def note_count_unit(table: Table, column: int) -> None:
     """Bar advice from counts whose header says that they are not single animals."""
     if unit := unit_of(title := table.header[column]):
         table.note(
@@ -302,5 +340,5 @@ def _beside_catches(
     if main is None:
         return {}, {}
     row_year = main.years(used[0])
-    found, faults = further_columns(main, {*used, *main.found}, row_year)
+    found, faults = covariate_columns(main, {*used, *main.found}, row_year)
     return {name: aligned(v, int(row_year.min()), years) for name, v in found.items()}, faults

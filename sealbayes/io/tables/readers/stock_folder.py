@@ -76,11 +76,16 @@ def folder_tables(folder: Path, layout: Layout) -> tuple[dict[str, Any], list[st
     return tables, list(_not_used([path for path in plain if path not in tables.values()]))
 
 
+def catches_not_used(names: list[str]) -> Finding:
+    """Warn of files or columns of removals that are no part of a stock's catches."""
+    text = f"Removals are not used: {listed(names)}. Add them to the table of catches."
+    return Finding("catch_not_used", text, "caution")
+
+
 def _not_used(paths: list[Path]) -> Iterator[Finding]:
     catches = [path.name for path in paths if names_removals(path.stem)]
     if catches:
-        text = f"Removals are not used: {listed(catches)}. Add them to the table of catches."
-        yield Finding("catch_not_used", text, "caution")
+        yield catches_not_used(catches)
     if others := [path.name for path in paths if path.name not in catches]:
         yield Finding("tables_not_used", f"Files not used: {', '.join(others)}.", "note")
 
@@ -106,13 +111,7 @@ def _read(path: Path, header: list[str] | None, layout: Layout) -> Table:
     grids = read_grids(path, layout)
     grid = most_numeric(grids) if grids else None
     every = grid.rows() if grid else []
-    rows = [(line, own) for line, cells in every if (own := _before_comment(cells))]
-    while rows and not all(map(numbers.is_number, rows[0][1][:1])):
-        if any(map(numbers.is_number, rows[0][1])) and not is_footer(rows[0][1], 0, True):
-            break
-        rows.pop(0)
-    while rows and is_footer(rows[-1][1], 0, True):
-        rows.pop()
+    rows = _data_rows(every)
     if grid is None or not rows:
         raise InputError(f"{path.name}: has no rows of numbers. Add the data.")
     header = header or ["age", *(f"period {n}" for n in range(1, len(rows[0][1])))]
@@ -128,6 +127,18 @@ def _read(path: Path, header: list[str] | None, layout: Layout) -> Table:
     kept = {titled, *table.lines}
     note_skipped(table, [n for n, cells in every if n not in kept and not is_comment(cells)])
     return table
+
+
+def _data_rows(every: list[Row]) -> list[Row]:
+    """Return the rows without their comments, and without the titles and footers around them."""
+    rows = [(line, kept) for line, cells in every if (kept := _before_comment(cells))]
+    while rows and not all(map(numbers.is_number, rows[0][1][:1])):
+        if any(map(numbers.is_number, rows[0][1])) and not is_footer(rows[0][1], 0, True):
+            break
+        rows.pop(0)
+    while rows and is_footer(rows[-1][1], 0, True):
+        rows.pop()
+    return rows
 
 
 def _before_comment(cells: list[str]) -> list[str]:
@@ -148,9 +159,9 @@ def _check_titles(table: Table, above: list[Row]) -> int | None:
             next((n for n in table.header if re.fullmatch(_TITLES.get(n, n), column_key(t))), None)
             for t in titles
         ]
-        if any(own not in (None, name) for own, name in zip(meant, table.header, strict=True)) or (
-            table.header[-1] == "cv" and column_key(titles[-1]) in ("se", "sd", "std")
-        ):
+        if any(
+            found not in (None, name) for found, name in zip(meant, table.header, strict=True)
+        ) or (table.header[-1] == "cv" and column_key(titles[-1]) in ("se", "sd", "std")):
             raise InputError(
                 f"{table.source}, row {line}: titles its columns {', '.join(titles[:6])}, but this "
                 f"file must have {', '.join(table.header[:6])}, in that order. Rearrange it."

@@ -77,15 +77,17 @@ def _columns(table: Table, site: str, columns: list[int]) -> Table:
         rows=[[row[at] for at in columns] for row in table.rows],
         notes=[*table.notes],
         found=set(),
-        habits=table.own_habits,
+        habits=table.file_habits,
     )
 
 
 def _require_wide(table: Table, by: str, plan: Plan, year: int) -> None:
     """Refuse a long table whose column of sites is misspelt, and options that need a long one."""
-    if table.unmet and not table.turned and table.find(by) is not None:
+    if table.unmet and not table.is_transposed and table.find(by) is not None:
         raise missing_column(table.source, next(iter(table.unmet)), table.header, "--where")
-    if len(table.unmet) > 1 or (not table.turned and (plan.count.given or _is_long(table, year))):
+    if len(table.unmet) > 1 or (
+        not table.is_transposed and (plan.count.given or _is_long(table, year))
+    ):
         raise missing_column(table.source, by, table.header, "--where" if table.unmet else "--by")
     if plan.count.given or plan.catch or plan.errors.named not in ({}, {"se": "none"}):
         raise TableFault(
@@ -128,22 +130,29 @@ def _kind(title: str, cells: list[str], titles: set[tuple[str, ...]]) -> str:
     is_year = YEAR.rank(title) >= USUAL - 1 and all(map(YEAR.holds, cells))
     if not title or is_year or _ASIDE.fullmatch(column_key(title)):
         return "remarks"
-    # Hunt Island is a place, but North_catch beside North is that site's catch.
-    rest = tuple(word for word in words_of(title) if not names_removals(word))
-    if names_removals(title) and (
-        not rest
-        or names_the_catch(title)
-        or any(t[: len(rest)] == rest for t in titles - {words_of(title)})
-    ):
+    if _is_catch(title, titles):
         return "removals"
     if "".join(cells).isdecimal():
         return "counts"
     if not any(cell[:1].isdigit() or numbers.is_number(cell) for cell in cells):
         return "remarks" if any(map(numbers.is_word, cells)) else "counts"
+    return "signed" if _is_signed(cells) and not error_kind(title) else "counts"
+
+
+def _is_catch(title: str, titles: set[tuple[str, ...]]) -> bool:
+    """Tell a catch from a place: Hunt Island is a place, but North_catch beside North is not."""
+    if not names_removals(title):
+        return False
+    rest = tuple(word for word in words_of(title) if not names_removals(word))
+    if not rest or names_the_catch(title):
+        return True
+    return any(other[: len(rest)] == rest for other in titles - {words_of(title)})
+
+
+def _is_signed(cells: list[str]) -> bool:
+    """Tell negative measurements from codes for missing, of which there are only one or two."""
     negative = {cell for cell in cells if cell[:1] in ("-", "\u2212") and numbers.is_number(cell)}
-    # One or two negative values are likelier codes for missing, which must be declared.
-    is_signed = len(negative) > 2 or any(re.fullmatch(r".\d[.,]\d*[1-9]\d*", c) for c in negative)
-    return "signed" if is_signed and not error_kind(title) else "counts"
+    return len(negative) > 2 or any(re.fullmatch(r".\d[.,]\d*[1-9]\d*", c) for c in negative)
 
 
 def _named_as_errors(
@@ -228,14 +237,14 @@ def _without_totals(table: Table, by: str, sites: dict[str, int]) -> dict[str, i
             "totals_left_out",
         )
     sites = {label: at for label, at in sites.items() if label not in totals}
-    what = "row" if table.turned else "column"
+    what = "row" if table.is_transposed else "column"
     table.note(f"Each of {len(sites):,} {what}s is taken as one {by}: {listed(sites)}.", "layout")
     return sites
 
 
 def _values(table: Table, column: int) -> Array:
     try:
-        return np.fmax(replace(table, notes=[], habits=table.own_habits).numbers(column), 0)
+        return np.fmax(replace(table, notes=[], habits=table.file_habits).numbers(column), 0)
     except InputError:
         return np.zeros(len(table.rows))
 
@@ -258,7 +267,7 @@ def _sums(values: Array, named: Array) -> set[int]:
             sums, filled = (np.pad(x.cumsum(axis=1), ((0, 0), (1, 0))) for x in (parts, parts > 0))
             # Large totals may have been rounded apart from their parts.
             equal = np.abs(sums[:, stop] - sums[:, start] - total) <= np.minimum(total / 500, 2)
-            telling = equal & (filled[:, stop] - filled[:, start] > 1)
-            if np.any((equal.mean(axis=0) >= 0.8) & (telling.sum(axis=0) >= 3)):
+            is_of_several = equal & (filled[:, stop] - filled[:, start] > 1)
+            if np.any((equal.mean(axis=0) >= 0.8) & (is_of_several.sum(axis=0) >= 3)):
                 found.add(column)
     return found
