@@ -3,7 +3,7 @@
 import pytest
 
 import sealbayes as sb
-from sealbayes.io.saved.old_warnings import recognised
+from sealbayes.io.saved.fits import coded_old_warning
 from tests.released import FIXTURES
 
 
@@ -46,4 +46,4 @@ def test_an_older_format_gets_codes_from_its_wording(file, warnings, notes):
     ],
 )
 def test_an_old_sentence_is_ranked_by_what_it_means(text, code, severity):
-    assert coded([recognised(text, "warning")]) == [(code, severity)]
+    assert coded([coded_old_warning(text, "warning")]) == [(code, severity)]
