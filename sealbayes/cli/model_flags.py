@@ -34,7 +34,7 @@ _READERS: dict[Any, tuple[str, Any]] = {
     list[int]: ("N,N", values.numbers),
     list[float]: ("X,X", values.numbers),
     Mapping[str, Any]: ("KEY=VALUE,...", values.section),
-    Any: ("VALUE", values.by_its_looks),
+    Any: ("VALUE", values.any_value),
 }
 
 

@@ -25,7 +25,7 @@ _DIE_OFF = 0.3
 # Of a stock, roughly. It serves only to judge whether catches can explain a fall in pups.
 _PUP_SHARE = 0.2
 _LEAST_NOISE = 0.02
-# Beyond these multiples of any size seen, a capacity's median and upper limit are guesswork.
+# A capacity's median and upper limit are not identified beyond these multiples of any size seen.
 _OPEN = (1.5, 3.0)
 _PUPS = re.compile(r"(?<![a-z])(pups?|births?|born|whitecoats?)(?![a-z])|pupcount|puppro", re.I)
 
@@ -241,7 +241,7 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
 
 
 def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
-    """Find falls between close counts that the counts on either side bear out."""
+    """Find sharp falls between close counts, which the counts before and after them confirm."""
     lost, gaps = {}, np.diff(years)
     yearly = np.diff(logs) / np.maximum(gaps, 1)
     for at in range(1, logs.size - 1):

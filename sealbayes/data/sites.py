@@ -72,7 +72,7 @@ def at_sites(sites: list[str], warning: str) -> Finding:
 
 
 def gathered(warnings: Mapping[str, Iterable[str]]) -> list[Finding]:
-    """Say each of the sites' warnings once, with where it holds: gravest, then commonest first."""
+    """List each warning once with its sites, by severity and then by how many sites have it."""
     where = defaultdict(list)
     for site, found in warnings.items():
         for warning in dict.fromkeys(found):

@@ -94,7 +94,7 @@ class Checkpoint:
         write_atomically(self._seed_file, f"{seed}\n".encode())
 
     def result(self, site: str, key: str) -> dict[str, Any] | None:
-        """Return a site's result if it is of this very work, and whole."""
+        """Return a site's result if it has this key and its checksums hold."""
         record = self._record(site)
         try:
             if (record["format"], record["key"]) != (_FORMAT, key):
@@ -136,7 +136,7 @@ class Checkpoint:
 
 
 def discard_kept(folder: Path, but: Collection[str] = ()) -> None:
-    """Remove all that a checkpoint holds, `but` for the files of these stems and their seed."""
+    """Remove a checkpoint's files, except the stems in `but`. The seed goes only if all do."""
     remove_drafts(folder)
     stale = [path for path in folder.glob("*.json") if path.stem not in but]
     stale = [path for path in stale if "result_sha256" in _record_in(path)]

@@ -85,7 +85,7 @@ def weights(flag: str, texts: list[str]) -> dict[str, float]:
     return {name: _number(flag, text) for name, text in assignments(flag, texts).items()}
 
 
-def by_its_looks(flag: str, texts: list[str]) -> Any:
+def any_value(flag: str, texts: list[str]) -> Any:
     """Read a prior, NAME=NUMBER pairs, one number or a list of them, or else a word."""
     if re.match(r"\w+\(\w+ *=", texts[-1]):
         return _prior(flag, texts[-1])

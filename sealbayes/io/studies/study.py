@@ -127,7 +127,7 @@ class Study:
 
     @property
     def _wanted(self) -> dict[str, Wanted]:
-        """The files that the model names. Beside a main table, a bare name is of a part of that."""
+        """The files that the model names. With a main table, a name with no suffix is no file."""
         if not self.kind.names_tables:
             return {}
         named = interface(self.population_model()).tables.items()
@@ -180,7 +180,7 @@ class Study:
 
     @property
     def _data_kind(self) -> str:
-        """The model's usual kind of data, unless it reads another that the table is of."""
+        """The kind of data in the table if the model reads that too, and else its usual kind."""
         if not (self.kind.also and self.file):
             return self.kind.data
         held = kind_of(self.file, self.data)[0]

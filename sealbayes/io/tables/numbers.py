@@ -30,7 +30,7 @@ _FOOTNOTE = re.compile(
 
 
 class Stored(str):
-    """The text of a number that a workbook or DataFrame held as one, so its point is decimal."""
+    """The text of a numeric cell of a workbook or DataFrame. Its point is always decimal."""
 
 
 class Share(Stored):

@@ -35,7 +35,7 @@ class MissingColumn(TableFault):
 
 
 class Habits:
-    """How a whole file writes its numbers, found out only if some column leaves a doubt."""
+    """A file's conventions for numbers, worked out only if some column is ambiguous."""
 
     def __init__(self, rows: Sequence[Sequence[str]]) -> None:
         """Keep the rows for later."""
@@ -87,7 +87,7 @@ class Table:
     other_sheets: Mapping[str, Sequence[Row]] = field(default_factory=dict)
 
     def part(self, rows: Sequence[int], source: str | None = None) -> Table:
-        """Return some of the rows, whose numbers are read by the habits of the whole."""
+        """Return some of the rows. Their numbers are still read by the whole file's conventions."""
         return replace(
             self,
             source=source or self.source,

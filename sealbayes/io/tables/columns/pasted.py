@@ -10,7 +10,7 @@ from sealbayes.io.tables.columns.values import codes, repeats
 from sealbayes.io.tables.numbers import parse
 from sealbayes.io.tables.table import Table
 
-# So many rows do not come again in the same order by chance.
+# A run of this many rows does not recur by chance.
 _BLOCK = 6
 # Nor does a number of animals as large as this, in a row that is otherwise the same.
 _MANY = 20

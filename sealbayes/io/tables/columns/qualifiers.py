@@ -159,7 +159,7 @@ def _mixed(table: Table, column: _Column, or_else: str = "") -> InputError:
 
 
 def _other_unit(kind: str, cell: str) -> str | None:
-    """Say what a value makes of the counts, unless it is live animals."""
+    """Say what a qualifier's value shows the counts to be, or return None for live animals."""
     words = set(words_of(cell))
     if kind == "vitality":
         return "of dead animals" if "dead" in words else None
@@ -289,7 +289,7 @@ def _steps(counts: Array, first: Array, years: Array, labels: Array) -> list[Spa
     is_new = np.diff(labels) != 0
     if not is_new.any() or np.diff([-1, *np.flatnonzero(is_new), is_new.size]).min() < _LEAST_YEARS:
         return []
-    # Adding a few keeps the chance differences among small counts from passing as steps.
+    # Adding 5 damps the sampling noise of small counts.
     logs = np.add.reduceat(np.log(counts + 5), first) / np.diff([*first, counts.size])
     gaps = np.diff(years)
     off = np.abs(np.diff(logs) - gaps * np.median((np.diff(logs) / gaps)[~is_new]))

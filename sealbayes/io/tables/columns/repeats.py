@@ -18,9 +18,9 @@ from sealbayes.io.tables.names import is_site_column, is_total
 from sealbayes.io.tables.table import Table
 
 RULES = ("peak", "mean", "sum")
-# Two series differ clearly if their sizes lie so far apart, and the F statistic is so large.
+# The least ratio of sizes, and the least F statistic, at which two series clearly differ.
 _RATIO, _LEAST_F = 1.5, 12.0
-# With nothing to tell them apart, a year's counts are no repeats if they usually differ so much.
+# Unlabelled counts of a year are not repeats if they usually differ by over this factor.
 _UNLIKE = 3.0
 _AS_REPEATS = "say that they are of one population with --repeats"
 _DAYS = {"day", "doy", "yday", "jday", "julian", "week"}
@@ -30,7 +30,7 @@ def separation(counts: Array, years: Array, labels: Array) -> float:
     """Return the F statistic of the labels' effect on the counts within years; 0 if unclear."""
     year = np.unique(years, return_inverse=True)[1]
     several = np.bincount(year)[year] > 1
-    # Adding a few keeps the chance differences among small counts from passing as clear.
+    # Adding 5 damps the sampling noise of small counts.
     logs, year, label = np.log(counts[several] + 5), codes(year[several]), codes(labels[several])
     if not logs.size or not label.any() or label.max() + 1 > logs.size / 2:
         return 0.0
@@ -168,7 +168,7 @@ def _refuse(
 
 
 def _refuse_by_order(table: Table, counts: Array, years: Array) -> None:
-    """Refuse counts whose size goes by their place among the year's rows, whatever the cause."""
+    """Refuse counts whose size depends on their position among their year's rows."""
     lines, within = np.array(table.lines), np.diff(years) == 0
     steps = np.diff(lines)[within & (np.diff(counts) > 0)]
     is_stacked = np.count_nonzero(np.diff(years[np.argsort(lines)])) >= np.unique(years).size

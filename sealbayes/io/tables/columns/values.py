@@ -68,7 +68,7 @@ def _require_no_nines(table: Table, column: int, values: Array) -> None:
 
 
 def note_zeros(table: Table, column: int, counts: Array, years: Array) -> None:
-    """Note zeros right beside counts of the usual size, which are likelier years with no survey."""
+    """Note zeros next to counts of the usual size, since they likely mean years with no survey."""
     seen = np.flatnonzero(counts)
     if "none" in table.missing or seen.size in (0, counts.size):
         return

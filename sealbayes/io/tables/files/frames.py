@@ -33,7 +33,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
 }
 # R's mark of its format, and then version 2 or 3 of it.
 _R = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
-# The parser makes an object of some 500 bytes for each text or list, so there may be only so many.
+# The parser makes an object of some 500 bytes for each text or list, so their number is limited.
 _MOST_OBJECTS = 1_000_000
 _OBJECT = rb"(?s)\0[\0-\4].[\x09\x0a\x0d\x0e\x10\x13\xee\xfe]\0\0|\0\0\0\xfe|\0\x09\xff{4}"
 # What stands for a cell that holds a list or a shape, so that the other columns can be read.
@@ -285,7 +285,7 @@ def _holds_tables(stored: Any) -> bool:
             if _tag(link) not in _NEEDED:
                 link.value = end, link.value[1]
         return True
-    # A fitted model is a list too, which has its call. Its tables are no data.
+    # A fitted model is a list too, known by its call. Its tables are not the user's data.
     is_model = any(item.info.type.name == "LANG" for item in stored.value)
     held = [not is_model and _holds_tables(item) for item in stored.value]
     stored.info = replace(stored.info, object=False)

@@ -45,7 +45,7 @@ class Grid:
 
     @property
     def is_in_list(self) -> bool:
-        """Whether this is a data frame inside one of R's lists, which gives way to any outside."""
+        """Whether this is a data frame inside an R list. Those outside any list are preferred."""
         return "$" in (self.sheet or "")
 
     def has_over(self, rows: int) -> bool:
@@ -100,7 +100,7 @@ def lacks_titles(name: str, layout: Layout) -> InputError:
 
 
 def renamed(header: Sequence[str], titles: Mapping[str, str]) -> list[str]:
-    """Return a header with each of `titles` under its name. A column of that name gives way."""
+    """Rename columns by `titles`, ``{new: old}``. One that has a new name becomes "other ..."."""
     taken = {column_key(name) for name in titles}
     wanted = {column_key(title): name for name, title in titles.items()}
     keys = map(column_key, header)
@@ -219,7 +219,7 @@ def is_remark(cells: list[str]) -> bool:
 
 
 def is_mistyped(cell: str, like: str) -> bool:
-    """Tell whether a cell is a slip for digits such as these, as 1O01 is."""
+    """Tell whether a cell is a mistyped number as long as `like`, as 1O01 is."""
     return len(cell) == len(like) > 2 and 2 * sum(map(str.isdigit, cell)) >= len(cell)
 
 

@@ -100,7 +100,7 @@ def _best_in(grid: Grid, roles: Sequence[Role], wanted: int | None) -> Header | 
         titles, plain = titles_of(cells, grid.delimiter), not is_comment(cells)
         below = [row for _, row in grid.head[at + 1 : at + 30] if not is_comment(row)][:5]
         if roles[0].holds is YEAR.holds and below and across.has_years(titles, wanted is not None):
-            # It gives way to a header with years right under it: this may be a title, or counts.
+            # This may be a title or a row of counts, so a header with years under it scores more.
             score = True, 1, 0, len(titles) - MAX_COLUMNS, plain
             years_across = years_across or Header(score, grid, line, None)
             continue

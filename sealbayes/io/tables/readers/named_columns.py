@@ -29,7 +29,7 @@ from sealbayes.io.tables.readers.stock import PUPS, note_count_unit
 from sealbayes.io.tables.table import MissingColumn, Table, TableFault
 
 COUNTS = ("pups", "count")
-# By a column's meaning and its name in a section that gives none, what else it may be called.
+# The other headers that a column may have, by its meaning and its default name.
 _USUAL = {
     ("pups", "pups"): PUPS,
     ("pups", "count"): PUPS,

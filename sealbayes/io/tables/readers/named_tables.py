@@ -245,7 +245,7 @@ def _note_unused(table: Table, uses: Sequence[Use], columns: Columns, rows: Arra
     if bare := [name for use in uses if not use.errors for name in _bare_counts(use, columns)]:
         none, titles = np.zeros(0), dict.fromkeys(left.values(), "")
         errors = [*errors_left_out(Series(none, none, none, columns[bare[0]], _faults=titles))]
-        # That finding stands for the reader's slighter doubt about the same columns.
+        # That finding replaces the reader's milder note about the same columns.
         doubts = with_code(table.notes, "errors_not_used") if errors else []
         table.notes = [note for note in table.notes if note not in doubts]
         said += errors

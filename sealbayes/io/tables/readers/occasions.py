@@ -49,7 +49,10 @@ def _named_alike(titles: Sequence[str]) -> list[int]:
 
 
 def _occasion_columns(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[int]:
-    """Return the columns named alike, or the longest run of marks if only it has every animal."""
+    """Return the occasions: the columns named alike, or else the longest run of marks.
+
+    Columns in which every animal is caught at least once are preferred.
+    """
 
     def holds_marks(at: int) -> bool:
         cells = {row[at] for row in rows if row[at].lower() not in numbers.MISSING}
@@ -105,7 +108,7 @@ def are_in(grids: Sequence[Grid]) -> bool:
 
 
 def _has_counts(grid: Grid, line: int, last: int) -> bool:
-    """Tell counts, of which the first few have hardly an animal, from histories."""
+    """Tell whether a table that starts with zeros and ones holds counts, and not histories."""
     top, *rows = (cells for at, cells in grid.head if at >= line and not is_comment(cells))
     if not line and any(_HISTORY.fullmatch(row[last]) for row in rows[:2] if row[last:]):
         return False
