@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
-from sealbayes.models.counts import sets
+from sealbayes.models.counts import drift
 from tests.conftest import ROOT
 
 CASES = ROOT / "tests" / "cases" / "grade"
@@ -78,7 +78,7 @@ def test_todays_bycatch_is_not_taken_from_a_small_early_stock_unremarked():
 
 @pytest.mark.parametrize("flags", [("--lags", 2), ("--model", "production")])
 def test_advice_on_a_table_never_waits_for_nuts(cli, tmp_path, monkeypatch, flags):
-    monkeypatch.setattr(sets, "_sampled", None)
+    monkeypatch.setattr(drift, "_by_nuts", None)
     monkeypatch.setattr("sealbayes.inference.nuts.Sampler", None)
     index = np.exp(np.random.default_rng(3).normal(6, 2.5, 13)).round()
     index[[4, 11]] = 0
