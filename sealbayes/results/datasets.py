@@ -26,7 +26,7 @@ def _dataset(variables: Mapping[str, Any], coords: Mapping[str, Any]) -> Any:
 
 def over_draws(draws: Draws, chains: int, dimensions: Dimensions) -> Any:
     """Split flat draws into chains. An axis that is not declared is named as PyMC would."""
-    # The years of the data have first claim to their name.
+    # The name "year" is reserved for the years of the data.
     variables, coords = {}, dict(filter(None, dimensions.get("abundance", ())))
     for name, values in draws.items():
         axes = ["chain", "draw"]

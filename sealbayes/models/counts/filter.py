@@ -90,7 +90,7 @@ class Filter:
                 reach = gain * left[:, None]
                 mean = after + np.sum(reach * score, axis=1)
                 variance = left - np.einsum("ni,nij,nj->n", reach, information, reach)
-                # The smoothed state, less what this count told.
+                # The smoothed state, with this count's information removed.
                 others = 1 / (1 / variance - 1 / left + 1 / spread)
                 centre = mean + others * ((mean - after) / left - (mean - before) / spread)
                 densities[:, item] = self._take_in(item, centre, others)[2]

@@ -157,13 +157,9 @@ class HarpInterface(AgeInterface):
 
     model: Harp
     kind = "harp"
-    methods = ("auto", "nuts")
 
     def table_columns(self) -> dict[str, Any]:
-        return {
-            "density_dependent": self.model.density_dependent,
-            "feedbacks": list(self.model.feedbacks),
-        }
+        return super().table_columns() | {"feedbacks": list(self.model.feedbacks)}
 
     def covered(self, series: Series | None) -> StockData:
         return without_data() if series is None else require_stock(series)
@@ -190,11 +186,7 @@ class HarpInterface(AgeInterface):
     def reservations(self, fit: Any) -> Iterable[str]:
         design = self.model._design(fit.series)
         inferred = [_INFERRED] if fit.series.count.size else []
-        return [
-            *super().reservations(fit),
-            *posterior.unseen_cohorts(design, fit._draws),
-            *inferred,
-        ]
+        return [*posterior.unseen_cohorts(design, fit._draws), *inferred]
 
     def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         fleets = future.harvest.split.fleets if future.harvest else None

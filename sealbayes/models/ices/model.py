@@ -176,7 +176,7 @@ class IcesInterface(AgeInterface):
 
     def reservations(self, fit: Any) -> Iterable[str]:
         design = self.model._design(fit.series)
-        return [*super().reservations(fit), *posterior.unseen_cohorts(design, fit._draws)]
+        return list(posterior.unseen_cohorts(design, fit._draws))
 
     def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         return self.model._design(series).lasting(draws)

@@ -254,7 +254,6 @@ class IntegratedInterface(StockInterface):
         )
 
     def reservations(self, fit: Any) -> Iterable[str]:
-        yield from super().reservations(fit)
         yield from derived.reservations(self.model._design(fit.series), fit._draws)
 
     def step_params(self, series: Series, draws: Draws, ahead: Future) -> dict[str, Any]:

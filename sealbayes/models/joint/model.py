@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,12 +142,7 @@ class JointInterface(ModelInterface):
     model: Joint
     kind = "joint"
     methods = ("auto", "nuts", "ml")
-    panels = ("all",)
     needs_growth_cap = True
-
-    @property
-    def covariates(self) -> Sequence[str]:
-        return self.model.covariates
 
     def table_columns(self) -> dict[str, Any]:
         return {
@@ -162,9 +157,6 @@ class JointInterface(ModelInterface):
 
     def long_tailed(self) -> tuple[str, ...]:
         return ("equilibrium",)
-
-    def when_omitted(self, parameter: str) -> float:
-        return np.nan
 
     def by_site(self, series: SiteCounts, draws: Draws, seed: int) -> Callable[[int], Array]:
         return states.by_site(Design.of(self.model, series), draws, seed)

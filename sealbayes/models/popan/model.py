@@ -288,13 +288,7 @@ class PopanInterface(ModelInterface):
     model: Popan
     kind = "popan"
     methods = ("auto", "ml", "nuts")
-    panels = ("all",)
-    needs_growth_cap = False
-    covariates = ()
-
-    @property
-    def has_step(self) -> bool:
-        return False
+    has_step = False
 
     def replicates(self, data: Histories, rates: Draws, rng: np.random.Generator) -> Replicates:
         return replicates(data, Rates(**rates), rng)

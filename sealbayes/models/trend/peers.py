@@ -1,4 +1,4 @@
-"""Which sites speak for which.
+"""Which sites share a regional path, and each one's weight in it.
 
 A year in which a site was not counted follows its neighbours. Only those can tell of it that are
 of its own size or larger, and that are neither being colonised nor dying out.
@@ -48,7 +48,7 @@ class Course(NamedTuple):
 
 
 class SizeClass(NamedTuple):
-    """The sites down to the size `least`, and the say (0 to 1) of every site in their path."""
+    """The sites down to the size `least`, and every site's weight (0 to 1) in their path."""
 
     least: float
     say: Array

@@ -84,7 +84,7 @@ class _Sites:
         return cls(*arrays, np.ones(len(sites)), np.zeros(year.shape), say)
 
     def covariances(self, sds: Array) -> Array:
-        """Return that of each site's counts about the region's path."""
+        """Return the covariance of each site's counts about the region's path."""
         path = _covariance(self.year.max() + 1, *sds[:3])
         covariance = (
             path[self.year[:, :, None], self.year[:, None]] * self.scale[:, None, None] + _FREE
@@ -96,7 +96,7 @@ class _Sites:
         return covariance
 
     def told(self, sds: Array) -> _Told:
-        """Return what these sites say of the region's unknowns."""
+        """Return these sites' likelihood of the region's unknowns."""
         covariances, size = self.covariances(sds), self.effects.shape[-1]
         inverse = self.say[:, None, None] * np.linalg.inv(covariances)
         pull = (inverse @ self.logs[..., None])[..., 0]
@@ -146,7 +146,7 @@ class _Told(NamedTuple):
 
 
 def _covariance(years: int, process: float, drift: float, steady: float) -> Array:
-    """Return that of a path from its first year on."""
+    """Return the covariance of a path from its first year on."""
     steps = np.arange(years - 1)
     growth = process**2 * np.eye(years - 1) + steady**2
     growth += drift**2 * _PERSISTENCE ** np.abs(steps[:, None] - steps)
@@ -154,7 +154,7 @@ def _covariance(years: int, process: float, drift: float, steady: float) -> Arra
 
 
 class _Prior(NamedTuple):
-    """Of a region's unknowns: its path in the `counted` years, changes of method, its future."""
+    """The prior of a region's path in the `counted` years, changes of method, and future."""
 
     counted: int
     methods: Array
@@ -186,7 +186,7 @@ def share(
     given = {name: prior for name, prior in model.priors.items() if name in alone._prior_names}
     unlike = replace(alone, priors=given)
     if len(every) < _FEWEST_SITES:
-        # So few cannot tell what is shared from what is not.
+        # Too few sites to separate a shared path from their individual ones.
         methods = rng.normal(prior.methods[0], prior.methods[1], (draws, len(changes)))
         flat = np.zeros((draws, years.size))
         apart = Region(unlike, unlike, years, [Shared(0.0, flat, methods)], changes, counted_share)

@@ -297,7 +297,6 @@ class WeddellHarvestInterface(FemalesInterface):
     builds_from_step = False
     by_age = ("numbers_at_age",)
     methods = ("auto",)
-    panels = ("all",)
 
     def derived(self, fitted: Fit) -> dict[str, Any]:
         return derived_quantities(self.model, fitted)
