@@ -39,7 +39,8 @@ def pbr_rate(rule: Rule) -> float:
 
 def steady_stage(fit: Fit, paths: Paths) -> str:
     """Name the animals that the equilibrium catch holds steady: those aged 1+, as at ICES."""
-    return "1+" if all("1+" in stage_names(own) for own in (fit._draws, paths.stages)) else "all"
+    has_ages = "1+" in stage_names(fit._draws) and "1+" in stage_names(paths.stages)
+    return "1+" if has_ages else "all"
 
 
 def p_steady(futures: Futures, harvest: Quota | ControlRule, paths: Paths | None = None) -> float:

@@ -90,16 +90,18 @@ def by_form(futures: Futures, rule: Rule, n70: float, advised: Mapping[str, floa
     rivals = {} if futures.fit._is_outside else interface(futures.fit.model).by_form(futures.fit)
     for form, (fit, probability) in rivals.items():
         is_same = fit is futures.fit
-        own = futures if is_same else futures.resampled(fit)
-        yields = sustainable_yields(own)
+        of_form = futures if is_same else futures.resampled(fit)
+        yields = sustainable_yields(of_form)
         assert yields is not None
-        msy, paths = limits(yields.msy), own.paths(own.quota(advised["N70 catch"] or 0))
+        msy, paths = limits(yields.msy), of_form.paths(of_form.quota(advised["N70 catch"] or 0))
         rows[form] = {
             "probability": probability,
-            "n70_catch": advised["N70 catch"] if is_same else catches.safe_catch(own, rule, n70),
+            "n70_catch": advised["N70 catch"]
+            if is_same
+            else catches.safe_catch(of_form, rule, n70),
             "equilibrium_catch": advised["equilibrium catch"]
             if is_same
-            else catches.equilibrium_catch(own),
+            else catches.equilibrium_catch(of_form),
             "p_objective": catches.p_objective(paths, rule, n70),
             "msy": msy["median"],
             "msy_lower": msy["lower"],

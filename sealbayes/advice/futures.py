@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,16 +10,18 @@ import numpy as np
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.projection import Harvest, Projection, Scenario
-from sealbayes.advice.projection_warnings import projection_warnings
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import Finding
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import interface
+from sealbayes.results.interface import interface, scaled_counts
 from sealbayes.results.protocol import Departure, DieOff, Future, HarvestRule, Paths
 from sealbayes.results.settings import random_stream
 
 # A probability of 0.8 then has a simulation error of 0.0045.
 PATHS = 8000
 _PRECISION = 1e-3
+# Even a steady population passes its past extremes now and then: about 1 year in n + 1.
+_OUTSIDE = 0.2
 
 
 @dataclass(frozen=True)
@@ -93,14 +95,14 @@ class Futures:
     ) -> Projection:
         """Gather scenarios. Their own warnings come after `first`, and before the `notes`."""
         fit, ahead = self.fit, np.arange(self.years)
-        own = projection_warnings(fit, scenarios, self.max_growth, self.drivers)
+        of_scenarios = _warnings(fit, scenarios, self.max_growth, self.drivers)
         return Projection(
             fit=fit,
             years=fit.series.years[-1] + 1 + ahead,
             catch_years=fit.series.first_open_year + ahead[: self.hunted_years],
             max_growth=self.max_growth,
             seed=self.seed,
-            warnings=tuple(dict.fromkeys([*first, *own, *notes])),
+            warnings=tuple(dict.fromkeys([*first, *of_scenarios, *notes])),
             _scenarios=tuple(scenarios),
             _listed=listed,
             die_off=self.die_off,
@@ -125,3 +127,52 @@ def largest(holds: Callable[[float], bool], guess: float, most: float = np.inf) 
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low
+
+
+def _warnings(
+    fit: Fit,
+    scenarios: Sequence[Scenario],
+    max_growth: float | None,
+    drivers: Drivers,
+) -> Iterator[str]:
+    """Yield the fit's warnings, how often the cap acted, and where the paths extrapolate."""
+    if not fit.diagnostics.ok:
+        yield Finding(
+            "not_converged",
+            "The fit did not converge, so do not rely on this projection.",
+            "serious",
+        )
+    yield from fit.warnings
+    if max_growth is not None and interface(fit.model).needs_growth_cap:
+        shares = "; ".join(f"{scenario.capped:.0%} under {scenario.name}" for scenario in scenarios)
+        yield Finding(
+            "growth_capped",
+            f"Growth is capped at {max_growth:g} a year. Share of years that it acted: {shares}.",
+        )
+    if fit.series.years.size > 1:
+        yield from _extrapolation(fit, scenarios)
+    for name in drivers.beyond_the_data(fit):
+        yield Finding(
+            "covariate_beyond_data", f"The future values of {name!r} leave the range of the data."
+        )
+
+
+def _extrapolation(fit: Fit, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    seen = scaled_counts(fit, "all")
+    observed = np.median(fit._draws["abundance"], axis=0) if seen is None else seen.animals
+    smallest, largest = observed.min(), observed.max()
+    # A fitted size is rounded to three digits at most; a count is quoted as it is.
+    low, high = (x if seen else float(f"{x:.3g}") for x in (smallest, largest))
+    sides = {
+        f"below the smallest size seen ({low:,.0f})": lambda paths: paths < smallest,
+        f"above the largest size seen ({high:,.0f})": lambda paths: paths > largest,
+    }
+    for side, is_outside in sides.items():
+        worst = {s.name: is_outside(s.abundance).mean(axis=0).max() for s in scenarios}
+        listed = [f"{share:.0%} under {name}" for name, share in worst.items() if share > _OUTSIDE]
+        if listed:
+            yield Finding(
+                "extrapolation",
+                f"Paths leave the range of the data, where the model is untested. Share {side} "
+                f"in the worst year: {'; '.join(listed)}.",
+            )
