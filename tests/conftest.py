@@ -13,7 +13,6 @@ matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
 WEDDELL = ROOT / "data" / "weddell_simulated.csv"
-WITH_DETAILS = [(name,) for name in ("fit", "run", "project", "advise", "check", "report", "trend")]
 COVARIATES = ["soi", "summer", "winter"]
 
 
@@ -37,11 +36,9 @@ def weddell_set(weddell):
 
 @pytest.fixture
 def cli(capsys):
-    """Run a command with --details; or with `briefly`, as it prints by default."""
+    """Run a command as typed, and return its status and what it printed."""
 
-    def run(*arguments, briefly=False):
-        if arguments[:1] in WITH_DETAILS and not briefly:
-            arguments = (arguments[0], "--details", *arguments[1:])
+    def run(*arguments):
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         as_json = "--json" in arguments and status != 2

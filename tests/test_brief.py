@@ -23,7 +23,7 @@ def lines_of(done):
     ids=lambda path: path.stem,
 )
 def test_advice_takes_thirty_lines_of_eighty_columns(cli, source):
-    done = cli("advise", source, "--seed", 1, briefly=True)
+    done = cli("advise", source, "--seed", 1)
     assert done.out.startswith("Grade: ")
     assert (len(lines_of(done)) <= 30, max(map(len, lines_of(done))) <= 80) == (True, True)
     assert ("Yearly catches" in done.out) <= (not done.out.startswith("Grade: not for use"))
@@ -31,7 +31,7 @@ def test_advice_takes_thirty_lines_of_eighty_columns(cli, source):
 
 @pytest.mark.parametrize("name", SAVED)
 def test_a_projection_opens_with_its_answer(cli, name):
-    done = cli("project", FIXTURES / name, "--years", 3, briefly=True)
+    done = cli("project", FIXTURES / name, "--years", 3)
     opening = "The fit did not converge" if done.status else "With no harvest, there would be about"
     assert (done.out.startswith(opening), max(map(len, lines_of(done))) <= 80) == (True, True)
 
@@ -51,7 +51,7 @@ def test_a_projection_opens_with_its_answer(cli, name):
     ],
 )
 def test_each_command_opens_with_sentences_and_has_two_tables_at_most(cli, arguments, opening):
-    done = cli(*arguments, briefly=True)
+    done = cli(*arguments)
     rules = sum(set(line) == {"\u2500"} for line in lines_of(done))
     assert (done.status, done.out.startswith(opening), rules <= 2) == (0, True, True)
     assert max(map(len, done.out.splitlines())) <= 80
@@ -98,7 +98,7 @@ def test_a_report_of_many_sites(cli, tmp_path):
         "--out",
         tmp_path / "r.html",
     )
-    assert cli(*arguments, briefly=True).out.startswith("All 3 sites together")
+    assert cli(*arguments).out.startswith("All 3 sites together")
     assert "\u00cele \u00d8r\u00f8" in (tmp_path / "r.html").read_text("utf-8")
     assert cli(*arguments, "--generation-time", 4, "--json").json["decline"]["years"] == 12
     assert "drop --probability" in cli(*arguments, "--probability", 0.7).err

@@ -200,7 +200,7 @@ def test_the_command_keeps_verdicts_apart_from_what_does_not_apply(cli, weddell,
     assert "density_null" in [c["name"] for c in run.json["not_applicable"]]
     assert json.loads(whole.read_text()) == run.json
     assert len(pd.read_csv(table)) == len(CHECKS) - 1
-    assert "FAIL  residuals" in cli("check", fit, "--only", "residuals").out
+    assert "FAIL  residuals" in cli("check", "--details", fit, "--only", "residuals").out
     for bad in (["--only", "rho"], ["--peels", 0], ["--out", tmp_path / "out.png"]):
         refused = cli("check", fit, *bad)
         assert (refused.status, len(refused.err.splitlines())) == (2, 1)

@@ -48,7 +48,7 @@ def test_options_reach_the_model(cli):
 def test_ml_and_a_study_as_data(cli):
     estimate = cli("fit", "weddell", "--method", "ml", "--json").json["parameters"]["beta_soi"]
     assert estimate.keys() == {"estimate", "se", "lower", "upper"}
-    assert "log likelihood" in cli("fit", WEDDELL, "--method", "ml").out
+    assert "log likelihood" in cli("fit", "--details", WEDDELL, "--method", "ml").out
     paper = cli("fit", "weddell", "--prior", "link-barker", "--json").json
     assert len(paper["models"]) == 8
     assert paper["parameters"]["mu"]["median"] == pytest.approx(6.2, abs=0.01)
@@ -82,18 +82,18 @@ def test_project_prints_the_promised_json(cli, saved, weddell_set, tmp_path):
 
 
 def test_the_bundled_studies_say_what_their_data_are(cli, tmp_path):
-    weddell = cli("run", "weddell", "--out", tmp_path / "new")
+    weddell = cli("run", "--details", "weddell", "--out", tmp_path / "new")
     assert weddell.status == 0
     assert "SIMULATED" in weddell.out
     assert "quota 40" in weddell.out
     assert (tmp_path / "new" / "projection.png").read_bytes().startswith(b"\x89PNG")
     assert len(pd.read_csv(tmp_path / "new" / "projection.csv")) == 4 * 15
-    assert "SIMULATED" in cli("project", tmp_path / "new" / "fit.nc").out
+    assert "SIMULATED" in cli("project", "--details", tmp_path / "new" / "fit.nc").out
     harp = cli("run", "harp-winters", "--out", tmp_path / "harp.nc", "--json")
     assert harp.status == 0
     assert "survival indices, not surveys" in harp.json["warnings"][0]
     assert harp.json["scenarios"][0]["year"][0] == 1972
-    assert "not surveys" in cli("project", tmp_path / "harp.nc").err
+    assert "not surveys" in cli("project", "--details", tmp_path / "harp.nc").err
 
 
 def test_marion_island_from_fit_to_projection(cli, field_data, tmp_path):
@@ -126,7 +126,10 @@ def test_users_text_stays_text(cli, tmp_path):
     name = "=[bold]$\\frac$[/x]"
     pd.read_csv(WEDDELL).rename(columns={"soi": name}).to_csv(tmp_path / "t.csv", index=False)
     outputs = [part for end in ("csv", "svg", "nc") for part in ("--out", tmp_path / f"out.{end}")]
-    assert f"density+{name}" in cli("fit", tmp_path / "t.csv", "--covariates", name, *outputs).out
+    assert (
+        f"density+{name}"
+        in cli("fit", "--details", tmp_path / "t.csv", "--covariates", name, *outputs).out
+    )
     assert f"'{name}" in set(pd.read_csv(tmp_path / "out.csv")["name"])
     axes = sb.plot.weights(sb.load(tmp_path / "out.nc"))
     axes.figure.canvas.draw()

@@ -42,7 +42,7 @@ def blocks(page, language):
 def run_commands(cli, page):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("sealbayes"):
-            assert cli(*shlex.split(line, comments=True)[1:], briefly=True).status == 0, line
+            assert cli(*shlex.split(line, comments=True)[1:]).status == 0, line
 
 
 def run_python(page):

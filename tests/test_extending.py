@@ -225,6 +225,6 @@ def test_importance_sampling_prints_only_what_it_measures(cli, tmp_path):
     assert ("pareto_k" in message, "r_hat" in message) == (True, False)
     pd.DataFrame(hunted_table(1)).to_csv(tmp_path / "t.csv", index=False)
     options = ["--catch", "catch", "--counted-share", "0.5", "--method", "importance"]
-    printed = cli("fit", tmp_path / "t.csv", *options).out
+    printed = cli("fit", "--details", tmp_path / "t.csv", *options).out
     assert ("pareto_k" in printed, "r_hat" in printed) == (True, False)
     assert cli("fit", tmp_path / "t.csv", *options, "--json").json["diagnostics"]["r_hat"] < 1.01

@@ -210,9 +210,11 @@ def test_a_collapse_gets_no_quota_anywhere_but_in_the_json(cli, tmp_path):
         tmp_path / "t.csv", index=False
     )
     fit, page = tmp_path / "fit.nc", tmp_path / "page.html"
-    assert "counts fell" in cli("fit", tmp_path / "t.csv", "--seed", 1, "--out", fit).err
-    assert "counts fell" in cli("project", fit).err
-    printed, found = cli("advise", fit), cli("advise", fit, "--json").json
+    assert (
+        "counts fell" in cli("fit", "--details", tmp_path / "t.csv", "--seed", 1, "--out", fit).err
+    )
+    assert "counts fell" in cli("project", "--details", fit).err
+    printed, found = cli("advise", "--details", fit), cli("advise", fit, "--json").json
     assert printed.out.startswith("Grade: not for use. The stock is probably below N30")
     assert "counts fell" in printed.out
     assert "The answer is no catch." in printed.out
@@ -232,11 +234,11 @@ def test_a_fit_that_did_not_converge_is_not_for_use():
 
 def test_an_open_capacity_is_said_in_place_of_its_interval(cli, tmp_path):
     sb.save(fitted(growing()), tmp_path / "fit.nc")
-    printed = cli("advise", tmp_path / "fit.nc").out
+    printed = cli("advise", "--details", tmp_path / "fit.nc").out
     assert "leave the carrying capacity open" in printed
     assert re.search(r"carrying capacity +open +[\d,]+ +open", printed)
     growing().to_csv(tmp_path / "t.csv", index=False)
-    own = cli("fit", tmp_path / "t.csv", "--model", "production")
+    own = cli("fit", "--details", tmp_path / "t.csv", "--model", "production")
     assert re.search(r"capacity +open +open +open +[\d,]+ +open", own.out)
     assert "show no ceiling" in own.err
 

@@ -209,7 +209,7 @@ def test_a_file_of_format_2_opens():
 
 
 def test_the_study(cli, tmp_path):
-    result = cli("run", "hooded-seal", "--out", tmp_path)
+    result = cli("run", "--details", "hooded-seal", "--out", tmp_path)
     assert result.status == 0
     assert "Probability of decline" in result.out
     assert "Only the ages are data" in result.err

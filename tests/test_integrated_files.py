@@ -174,7 +174,7 @@ def same_tables(one, other):
 
 def test_a_study_of_format_4_and_its_saved_mode(cli, tmp_path):
     path, out = FIXTURES / "format4_study.toml", tmp_path / "mode.nc"
-    result, mode = cli("fit", path, "--out", out), sb.load(out)
+    result, mode = cli("fit", "--details", path, "--out", out), sb.load(out)
     assert all(word in result.out for word in ("rmax", "generation time", "MNPL", "MSY"))
     assert f"{mode.summary().loc['msy', 'estimate']:,.0f}" in result.out
     assert mode.model == read_study(path).population_model()

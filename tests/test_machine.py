@@ -73,7 +73,9 @@ def test_a_letter_that_the_font_lacks_gives_one_note(cli, tmp_path):
     (table := tmp_path / "\u6d77\u8c79.csv").write_bytes(WEDDELL.read_bytes())
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "Glyph")
-        assert cli("fit", table, "--out", tmp_path / "f.png").err.count("font lacks") == 1
+        assert (
+            cli("fit", "--details", table, "--out", tmp_path / "f.png").err.count("font lacks") == 1
+        )
 
 
 def test_what_a_worker_with_other_libraries_did_is_not_resumed(tmp_path, monkeypatch, caplog):

@@ -125,7 +125,7 @@ def test_read_and_the_printed_tables(cli, tmp_path):
     lines = [f"{row['ch']} {row['freq']};" for row in rows if row["year"] == "2001"]
     marks = written(tmp_path, "\n".join(lines), "marks.inp")
     assert rows[0]["ch"] in cli("read", marks).out
-    result = cli("fit", marks, "--capture", "time", "--entry", "time")
+    result = cli("fit", "--details", marks, "--capture", "time", "--entry", "time")
     assert result.status == 0
     assert "confounded" in result.out
     assert "Confounded, so not reported: superpopulation" in result.err

@@ -181,7 +181,7 @@ def test_a_study_writes_the_fit_its_plots_and_its_report(cli, study, tmp_path):
 
 def test_a_study_by_year_gives_the_counts(cli, study):
     study.write_text(STUDY.replace("where = { year = 2001 }", 'by = "year"'))
-    lines = cli("run", study).out.splitlines()
+    lines = cli("run", "--details", study).out.splitlines()
     assert (lines[0], len(lines)) == ("year,count,se", 7)
 
 

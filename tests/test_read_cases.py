@@ -65,7 +65,7 @@ def test_a_doubt_is_refused_by_name(cli, command, name, options, said):
     ],
 )
 def test_a_fit_warns_of_what_cannot_be(cli, name, options, said):
-    assert said in cli("fit", case(name), *options.split()).err
+    assert said in cli("fit", "--details", case(name), *options.split()).err
 
 
 @pytest.mark.parametrize("name", ["e1", "e2"])

@@ -190,7 +190,7 @@ def test_a_column_without_effect_is_seldom_taken_for_a_method():
 def test_a_change_of_method_is_printed_before_the_trend(cli, monkeypatch):
     finding, *_ = sb.read_series(TWO_SURVEYS).notes
     monkeypatch.setattr(sys, "stderr", sys.stdout)
-    printed = cli("trend", TWO_SURVEYS, "--seed", 1, briefly=True).out
+    printed = cli("trend", TWO_SURVEYS, "--seed", 1).out
     assert " ".join(printed.split()).startswith(f"Warning: {finding}")
 
 

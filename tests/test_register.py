@@ -78,7 +78,7 @@ def test_a_field_is_a_flag_with_help(cli, moulting):
     assert "--beaches A,B Where it happens. --depths X,X See --beaches." in shown
     assert "--tagged/--no-tagged Whether the animals are tagged." in shown
     flags = "--moult-days 31 --beaches a,b --depths=1.5,3 --no-tagged --coat white --set-season .5"
-    result = cli("fit", *flags.split(), WEDDELL, "--model", "moulting")
+    result = cli("fit", "--details", *flags.split(), WEDDELL, "--model", "moulting")
     assert (result.status, FITTED[-1]) == (0, moulting)
     assert "Of the moult" in result.out
     assert (

@@ -168,7 +168,7 @@ def test_unused_errors_lower_the_grade_but_not_those_of_a_covariate(table):
 
 def test_the_baltic_bags_must_be_named_and_then_serve(cli, field_data):
     table = field_data / "grey_seal_baltic.csv"
-    first = cli("advise", table, briefly=True).out.split("\n\n")[0]
+    first = cli("advise", table).out.split("\n\n")[0]
     assert first.startswith("Grade: not for use")
     assert "hunting_bag_fi,hunting_bag_sw" in first
     named = cli("advise", table, "--catch", "hunting_bag_fi,hunting_bag_sw", "--seed", 1, "--json")

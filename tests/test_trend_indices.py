@@ -34,7 +34,7 @@ def test_an_index_gives_the_same_in_any_unit(factor):
 
 
 def test_an_index_is_shown_with_its_decimals(cli):
-    shown = cli("trend", CASES / "idx_1.csv", "--seed", 1).out
+    shown = cli("trend", "--details", CASES / "idx_1.csv", "--seed", 1).out
     last = next(line for line in shown.splitlines() if line.startswith("2020"))
     assert float(last.split()[1]) == pytest.approx(0.3, abs=0.02)
     assert "Animals" not in shown

@@ -131,7 +131,7 @@ def test_point_reyes_is_said_not_to_fit(cli, field_data):
     table = field_data / "elephant_seal_point_reyes_annual.csv"
     assert (
         "The model does not fit these counts"
-        in cli("fit", table, *POINT_REYES, "--method", "ml").err
+        in cli("fit", "--details", table, *POINT_REYES, "--method", "ml").err
     )
 
 

@@ -183,7 +183,7 @@ def test_data_and_hopeless_priors_are_refused(weddell):
 
 
 def test_the_bundled_study(cli, tmp_path):
-    done = cli("run", "weddell-harvest", "--out", tmp_path)
+    done = cli("run", "--details", "weddell-harvest", "--out", tmp_path)
     assert done.status == 0
     assert "extinct, in the year shown: cases 7, 8, 13, 14, 17, 18, 21, 22." in done.out
     assert "females only" in done.err
