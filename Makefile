@@ -1,6 +1,9 @@
 # Every target sets up what it needs, in $(VENV). CONSTRAINTS may name a file of pinned versions.
 PYTHON ?= python3
 VENV ?= .venv
+# make test runs the tests of these files (by default all) that have these markers.
+TESTS =
+MARKED = not slow
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
@@ -21,7 +24,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	@$(BIN)/python -m compileall -q sealbayes
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-	$(BIN)/python -m pytest -m "not slow" --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -m "$(MARKED)" --numprocesses auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 test-slow: $(VENV)/installed
 	$(BIN)/python -m pytest -m slow

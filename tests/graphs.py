@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pytensor
 import pytest
+from scipy import optimize, special, stats
 
 from sealbayes.common import compat
 
@@ -37,3 +38,28 @@ def assert_gradient(function, point, rng):
 def by_scan():
     """Have a build() that is called within it use PyTensor's scan, as for a step no tape takes."""
     return mock.patch("sealbayes.inference.tape.graph.Tape", side_effect=TypeError)
+
+
+def untransformed(model):
+    return compat.pymc().model.transform.conditioning.remove_value_transforms(model)
+
+
+def log_integral(model, rng, size=600, df=20):
+    """Return a model's log evidence and its SE, by sampling a Student t about the mode."""
+    function, initial = evaluator(model, []), model.initial_point()
+    start = [initial[variable.name] for variable in model.value_vars]
+    ends = np.cumsum([value.size for value in start])[:-1]
+
+    def loss(point):
+        parts = zip(np.split(point, ends), start, strict=True)
+        density, *gradient = function(*(part.reshape(value.shape) for part, value in parts))
+        return -density, -np.hstack(gradient)
+
+    mode = optimize.minimize(loss, np.hstack(start), jac=True).x
+    curvature = optimize.approx_fprime(mode, lambda point: loss(point)[1], 1e-6)
+    covariance = np.linalg.inv((curvature + curvature.T) / 2)
+    proposal = stats.multivariate_t(mode, covariance, df=df, seed=rng)
+    points = proposal.rvs(size)
+    log_weights = -np.array([loss(point)[0] for point in points]) - proposal.logpdf(points)
+    error = np.sqrt(np.sum(special.softmax(log_weights) ** 2) - 1 / size)
+    return special.logsumexp(log_weights) - np.log(size), error

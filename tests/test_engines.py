@@ -8,16 +8,24 @@ import pytest
 from scipy import stats
 
 import sealbayes as sb
+from sealbayes.common import compat
+from sealbayes.common.names import safe_name
 from sealbayes.models import KINDS
+from sealbayes.models.ages.density import Density
 from sealbayes.models.gompertz import exact, importance
+from sealbayes.models.gompertz import graph as gompertz_graph
+from sealbayes.models.gompertz.spec import switches
 from sealbayes.models.ices import importance as ices
 from sealbayes.models.production import importance as production
 from sealbayes.models.trend import importance as trend
+from sealbayes.models.two_sex import graph as two_sex_graph
+from sealbayes.models.two_sex.spec import GENERALISED
 from sealbayes.models.weddell_harvest import posterior as weddell
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
+from tests.graphs import evaluator, jittered, log_integral, untransformed
 from tests.integrated_cases import simulated_tables
 from tests.stocks import harp_stock, ices_stock
 from tests.test_growth_forms import logistic_table
@@ -146,15 +154,120 @@ def test_an_option_that_no_engine_lists_goes_to_nuts(monkeypatch):
         sb.Gompertz(ref=6.5).fit(counts(), method="exact")
 
 
+# Fixing these leaves a posterior with one mode and no funnel, which is quick to integrate. The
+# sampled comparison below frees them.
+ERRORS = {"sigma_process": 0.06, "sigma_obs": 0.05}
+PROCESS = {"sigma_process": 0.06}
+DRIFT = {"sigma_drift": 0.02, "drift_persistence": 0.8}
+CURVE = {"rmax": 0.2, "capacity": 1200, "shape": 2}
+NO_OUTLIERS = {"shock_chance": 1e-9, "slip_chance": 1e-9}
+FIXED = {
+    "quadrature": ERRORS,
+    "quadrature, no density": PROCESS,
+    "quadrature, link-barker": {},
+    "importance": ERRORS,
+    "importance, no density": PROCESS,
+    "importance, beverton-holt": PROCESS,
+    "production": PROCESS | DRIFT | CURVE | {"sigma_passing": 0.05},
+    "production, no drift": ERRORS | CURVE,
+    "trend": DRIFT | NO_OUTLIERS | {"sigma_process": 0.15, "sigma_obs": 0.05},
+    "ices": {},
+    "hooded seal": {},
+}
+TAPES = [case for case in CASES if case.endswith(", tape")]
+SWITCHED = ["switched graph", "two-sex, switched graph"]
+
+
+def test_every_case_has_a_comparison_that_needs_no_sampler():
+    assert {*FIXED, *TAPES, *SWITCHED, "weddell harvest"} == CASES.keys()
+
+
+@pytest.mark.parametrize("case", FIXED)
+def test_an_engines_evidence_is_the_integral_of_the_built_density(case):
+    model, data, method = CASES[case]
+    model = replace(model, priors={**model.priors, **FIXED[case]})
+    fit = model.fit(data(), method=method, seed=1)
+    # The posterior of the fading stock has longer tails than the others.
+    proposal = {"size": 1200, "df": 3} if case == "trend" else {}
+    with compat.without_c_compiler():
+        integral, error = log_integral(model.build(data()), np.random.default_rng(1), **proposal)
+    error = np.hypot(error, fit.log_evidence_error)
+    assert error < 0.07
+    assert fit.log_evidence == pytest.approx(integral, abs=4 * error)
+
+
+@pytest.mark.parametrize("case", TAPES)
+def test_a_tape_has_the_built_density(case):
+    model, data, _ = CASES[case]
+    coordinates = model._design(interface(model).covered(data())).coordinates()
+    point = coordinates.start() + np.random.default_rng(1).normal(0, 0.3, coordinates.size)
+    values, log_jacobian = coordinates.values(point[:, None])
+    values = {safe_name(name): value for name, value in values.items()}
+    with compat.without_c_compiler():
+        built = untransformed(model.build(data()))
+        given = (values[variable.name][..., 0] for variable in built.value_vars)
+        (density,) = evaluator(built, [], gradient=False)(*given)
+    assert Density(coordinates).taped(point)[0] == pytest.approx(
+        density + log_jacobian[0], rel=1e-7
+    )
+
+
+def assert_holds_the_density(switched, built):
+    """The variables that `built` lacks keep their priors in `switched`, and are left out."""
+    names = [variable.name for variable in switched.value_vars]
+    point = dict(zip(names, jittered(switched, np.random.default_rng(1), {}), strict=True))
+    shared = [switched[variable.name] for variable in (*built.basic_RVs, *built.potentials)]
+    wanted = built.compile_logp()({v.name: point[v.name] for v in built.value_vars})
+    assert np.isfinite(wanted)
+    assert switched.compile_logp(shared)(point) == pytest.approx(wanted, rel=1e-7)
+
+
+def test_the_switched_gompertz_graph_has_the_built_density():
+    whole, data, _ = CASES["switched graph"]
+    model = replace(whole, covariates=())
+    with compat.without_c_compiler():
+        switched = gompertz_graph.build(whole._design(data()), switches=True)
+        switched.set_data("included", 1.0 * switches([model], whole._coefficient_names)[0])
+        assert_holds_the_density(switched, model.build(data()))
+
+
+def test_the_switched_two_sex_graph_has_the_built_density():
+    model, data, _ = CASES["two-sex, switched graph"]
+    with compat.without_c_compiler():
+        design = replace(model, mating=GENERALISED)._design(data())
+        switched = two_sex_graph.build(design, switched=True)
+        switched.set_data("mating", two_sex_graph.switches(model.mating))
+        assert_holds_the_density(switched, model.build(data()))
+
+
+def test_draws_of_the_weddell_priors_have_the_built_equilibrium():
+    model = CASES["weddell harvest"][0]
+    draws = model.fit(draws=50, seed=1)._draws
+    with compat.without_c_compiler():
+        built = untransformed(model.build())
+        function = evaluator(built, ["equilibrium"], gradient=False)
+        for at in range(5):
+            density, size = function(*(draws[variable.name][at] for variable in built.value_vars))
+            assert np.isfinite(density)
+            assert size == pytest.approx(draws["equilibrium"][at], rel=1e-6)
+
+
 def share_with_an_equilibrium(model):
     """Without data, build() integrates to the share of its priors that it keeps."""
     values = draw_priors(model._all_priors(), 100_000, np.random.default_rng(3))
     return weddell.exact.is_regulated(np, model._life(np, values)).mean()
 
 
+# The engines that the advice and the forecasts from counts rest on.
+IN_CI = ("importance", "production", "trend")
+
+
 @pytest.mark.slow
 @pytest.mark.nuts
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=pytest.mark.in_ci) if case in IN_CI else case for case in CASES],
+)
 def test_an_engine_gives_what_sampling_the_built_model_gives(case):
     model, data, method = CASES[case]
     series, settings = interface(model).covered(data()), Settings.checked(method, seed=1)

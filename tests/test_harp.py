@@ -209,6 +209,7 @@ def test_an_impossible_catch_is_refused_with_its_year(year):
 
 @pytest.mark.nuts
 @pytest.mark.slow
+@pytest.mark.in_ci
 def test_simulated_parameters_and_feedbacks_are_recovered(tmp_path):
     stock, abundance = stocks.harp_stock(1, sigma=0.3, ice_effect=0.5)
     model = sb.Harp(prior="lett", variation="pregnancy", pregnancy_covariates="ice")

@@ -29,6 +29,8 @@ def assert_agrees_with_exact(models, series):
     return sampled
 
 
+@pytest.mark.slow
+@pytest.mark.in_ci
 def test_a_set_agrees_with_exact_from_one_compile(caplog, tmp_path):
     series = sb.read_series(gompertz_table(1, effects=[0.04], gaps=0.2, se=False))
     with caplog.at_level(logging.INFO, "sealbayes"):

@@ -397,6 +397,7 @@ def assert_recovered(fit, truth):
 
 @pytest.mark.nuts
 @pytest.mark.slow
+@pytest.mark.in_ci
 def test_the_bundled_study_from_fit_to_projection(cli, tmp_path):
     result = cli("run", "elephant-seal", "--json", "--out", tmp_path)
     assert (result.status, result.json["models"][0]["name"]) == (0, "generalised")
