@@ -7,6 +7,7 @@ import matplotlib
 import pytest
 
 import sealbayes as sb
+from sealbayes.advice.futures import PATHS
 from sealbayes.cli import main
 
 matplotlib.use("Agg")
@@ -14,6 +15,11 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 WEDDELL = ROOT / "data" / "weddell_simulated.csv"
 COVARIATES = ["soi", "summer", "winter"]
+
+
+def pytest_collection_modifyitems(items):
+    # The longest tests start first, so that no worker is left to run one alone at the end.
+    items.sort(key=lambda item: item.get_closest_marker("nuts") is None)
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +38,20 @@ def weddell():
 @pytest.fixture(scope="session")
 def weddell_set(weddell):
     return sb.compare(sb.Gompertz(COVARIATES).subsets(), weddell, seed=1)
+
+
+@pytest.fixture(scope="module")
+def few_paths():
+    """Work out a file's advice from 1,000 futures, where its tests read words and not numbers."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sealbayes.advice.futures.PATHS", 1000)
+        yield
+
+
+@pytest.fixture
+def all_paths(monkeypatch):
+    """Undo `few_paths` for one test."""
+    monkeypatch.setattr("sealbayes.advice.futures.PATHS", PATHS)
 
 
 @pytest.fixture

@@ -8,6 +8,8 @@ from scipy import stats
 import sealbayes as sb
 from sealbayes.models.base.year import Year
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 MODEL = sb.Gompertz(form="beverton-holt")
 
 
@@ -63,9 +65,10 @@ def test_the_true_capacity_ranks_evenly_among_the_draws():
 
 
 def test_it_is_checked_advised_on_and_reported(forms, tmp_path):
-    assert all(check.ok is not None for check in sb.check(forms, peels=2, skip="density_null"))
+    checks = sb.check(forms, peels=2, skip="density_null")
+    assert all(check.ok is not None for check in checks)
     assert "beverton-holt" in sb.advise(forms, basis="fit", years=5)._forms
-    sb.write_report(forms, tmp_path / "report.html")
+    sb.write_report(forms, tmp_path / "report.html", checks=checks)
     assert "beverton-holt" in (tmp_path / "report.html").read_text()
 
 

@@ -6,6 +6,8 @@ import sealbayes as sb
 from tests.conftest import ROOT, WEDDELL
 from tests.test_die_offs import FIXTURES, SAVED
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 CASES = ROOT / "tests" / "cases"
 HISTORIES = ROOT / "data" / "weddell_histories_simulated.csv"
 
@@ -87,6 +89,15 @@ def test_a_report_from_a_table_says_what_has_changed(cli, tmp_path):
     page = (tmp_path / "r.html").read_text("utf-8")
     assert ("Since the last assessment" in page, "new data" in page) == (True, True)
     assert found["trend"] == sb.trend(WEDDELL, first_year=1990, seed=1).trend
+
+
+def test_a_report_prints_its_grade_and_its_failed_checks(cli, tmp_path):
+    done = cli(
+        "report", WEDDELL, "--seed", 1, "--only", "convergence", "--out", tmp_path / "r.html"
+    )
+    assert (done.status, done.out.startswith("Grade: ")) == (0, True)
+    assert "Failed checks: none." in done.out
+    assert max(map(len, done.out.splitlines())) <= 80
 
 
 def test_a_report_of_many_sites(cli, tmp_path):

@@ -7,6 +7,8 @@ import pytest
 import sealbayes as sb
 from tests.conftest import WEDDELL
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 
 @pytest.fixture(scope="module")
 def saved(weddell_set, tmp_path_factory):

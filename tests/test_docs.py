@@ -15,6 +15,8 @@ from tests import popan_simulation
 from tests.conftest import ROOT, WEDDELL
 from tests.stocks import harp_tables, ices_tables
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLED = pytest.mark.slow, pytest.mark.nuts
 

@@ -17,6 +17,8 @@ from sealbayes.data.screening import names_pups, screen
 from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 OFFER = re.compile(
     r"largest constant catch|removal \(PBR\) is|quota \d|A catch of \d|Decision table"
 )
@@ -36,7 +38,10 @@ def sound():
     return sb.advise(fitted(growing()))
 
 
+@pytest.mark.slow
+@pytest.mark.in_ci
 @pytest.mark.parametrize("world", list(trial.WORLDS.values())[:2])
+@pytest.mark.usefixtures("all_paths")
 def test_the_advice_comes_true_on_age_structured_stocks(world):
     results = [trial.follow(world, seed) for seed in range(12)]
     above, below, of_best = trial.summary(results)
@@ -70,6 +75,7 @@ def test_sound_advice_is_usable_and_names_its_basis(sound):
     assert OFFER.search(str(sound))
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_gompertz_basis_is_kept_with_a_caution(weddell_set):
     own = sb.advise(weddell_set, basis="fit")
     assert (own.basis, own.grade) == ("fit", "caution")
@@ -143,12 +149,14 @@ def test_losses_and_bycatch_count_among_impossible_removals(options):
     assert (advice.grade, "may be an index" in " ".join(advice.reasons)) == ("not_for_use", True)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_bycatch_and_losses_count_against_pbr():
     advice = advised(STEADY * 2, model=sb.Production(bycatch=10, struck_and_lost=2))
     assert advice.decision_table().loc["PBR", "quota"] == pytest.approx((advice.pbr - 10) / 2)
     assert "after bycatch and losses leaves 10 to be landed" in str(advice)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_fits_with_and_without_bycatch_are_advised_on_together():
     series = sb.read_series(growing())
     fits = sb.compare([sb.Production(bycatch=n).fit(series, seed=1) for n in (0, 5)])
@@ -218,7 +226,10 @@ def test_a_collapse_gets_no_quota_anywhere_but_in_the_json(cli, tmp_path):
     assert printed.out.startswith("Grade: not for use. The stock is probably below N30")
     assert "counts fell" in printed.out
     assert "The answer is no catch." in printed.out
-    cli("report", fit, "--out", page, "--only", "convergence")
+    report = cli("report", fit, "--out", page, "--only", "convergence")
+    for default in cli("advise", fit), report:
+        assert default.out.startswith("Grade: not for use.")
+        assert not OFFER.search(" ".join((default.out + default.err).split()))
     assert "Grade: not for use." in page.read_text()
     assert not OFFER.search(printed.out + printed.err + page.read_text())
     assert (found["grade"], found["basis"]) == ("not_for_use", "production")
@@ -253,6 +264,7 @@ def test_project_sets_the_production_models_risk_beside_its_own(cli, weddell_set
     assert not any("disagrees" in text for text in sb.project(weddell_set, 5, sb.Quota(1)).warnings)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_future_of_the_covariates_is_stated_and_can_be_chosen(cli, tmp_path):
     ice = np.r_[np.ones(10), -np.ones(10)] + np.random.default_rng(1).normal(0, 0.3, 20)
     counts = 1000 * np.exp(np.cumsum(0.05 + 0.04 * ice))
@@ -283,6 +295,7 @@ def test_the_future_of_the_covariates_is_stated_and_can_be_chosen(cli, tmp_path)
 
 
 @pytest.mark.parametrize("options", [{}, {"every_year": True, "pup_share": 1}])
+@pytest.mark.usefixtures("all_paths")
 def test_the_headline_agrees_with_its_table(options):
     fit = sb.load(ROOT / "tests" / "fixtures" / "format1_simulated_harp_prior.nc")
     advice = sb.advise(fit, reference=0.5 * fit.abundance()["median"].max(), years=5, **options)

@@ -8,6 +8,8 @@ import sealbayes as sb
 from sealbayes.models.counts import drift
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 CASES = ROOT / "tests" / "cases" / "grade"
 
 

@@ -19,6 +19,8 @@ from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, HarvestRule, Split
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 TABLE = ROOT / "data" / "flipse" / "table1_age_sample.csv"
 FIXED = {"breeding_females": 70_000, "juvenile_survival": 0.85, "birth_odds": 1}
 

@@ -17,6 +17,8 @@ from sealbayes.results.interface import interface
 from tests import seal_simulation
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 FIXTURES, SIMULATED = ROOT / "tests" / "fixtures", ROOT / "data" / "grey_simulated"
 AGENCIES = ("baltic-grey", "northwest-atlantic-harp", "uk-grey", "white-sea-harp")
 STUDY = '[model]\nkind = "integrated"\nobservations.air = {{ kind = "pups", table = "{}"{} }}\n'

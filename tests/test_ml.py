@@ -1,17 +1,22 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
 import sealbayes as sb
 from tests.simulated import gompertz_table
 
 
 def dense_log_likelihood(table, a, c, process_variance, observation_variance):
-    seen = table.dropna(subset="count")
-    apart = np.abs(np.subtract.outer(seen.year.to_numpy(), seen.year.to_numpy()))
-    covariance = process_variance / (1 - c**2) * c**apart + observation_variance * np.eye(len(seen))
-    mean = np.full(len(seen), a / (1 - c))
-    return stats.multivariate_normal(mean, covariance).logpdf(np.log(seen["count"]))
+    log_counts = np.log(table["count"].to_numpy())
+    seen = ~np.isnan(log_counts)
+    years, log_counts = table["year"].to_numpy()[seen], log_counts[seen]
+    apart = np.abs(np.subtract.outer(years, years))
+    covariance = process_variance / (1 - c**2) * c**apart + observation_variance * np.eye(
+        years.size
+    )
+    residual = log_counts - a / (1 - c)
+    misfit = residual @ np.linalg.solve(covariance, residual)
+    return -0.5 * (misfit + np.linalg.slogdet(2 * np.pi * covariance)[1])
 
 
 def test_the_redstart_estimates_of_dennis_et_al(field_data):

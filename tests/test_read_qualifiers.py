@@ -10,6 +10,8 @@ import sealbayes as sb
 from sealbayes.common.findings import OTHER, is_at_least
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 TABLES = ROOT / "tests" / "cases" / "tables"
 TWO_SURVEYS = ROOT / "tests" / "cases" / "trend" / "two_surveys_long.csv"
 YEARS = np.arange(2001, 2013)

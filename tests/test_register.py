@@ -17,6 +17,8 @@ from sealbayes.report.objects import brief_object
 from sealbayes.results.interface import interface_class
 from tests.conftest import ROOT, WEDDELL
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 ABOVE_MODELS = ("io", "checks", "advice", "report", "batch", "cli")
 FITTED = []
 

@@ -9,6 +9,8 @@ from sealbayes.data import headers
 from sealbayes.data.removals import errors_left_out, plain_catch_column, removals_left_out
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 CASES = ROOT / "tests" / "cases" / "catches"
 
 
@@ -30,6 +32,7 @@ def table():
     return pd.read_csv(CASES / "base.csv")
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_a_plainly_named_catch_is_used_unasked(advised):
     result = advised("catch_column_ignored")
     assert (result["n70_catch"], result["rule"]["first_catch_year"]) == (None, 2025)
@@ -53,6 +56,7 @@ def test_a_further_table_of_catches_reads_as_one_table_does(name):
     pd.testing.assert_frame_equal(joined.to_frame(), whole.to_frame())
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_catches_after_the_last_count_lower_the_catch(advised):
     result = advised("counts", "--covariate-table", CASES / "bag_runs_on.csv", "--catch", "catch")
     assert result["n70_catch"] == pytest.approx(150, rel=0.05)
@@ -76,6 +80,7 @@ def test_catches_beyond_a_gap_or_known_in_part_are_not_dropped_unsaid(table):
     assert codes(part.notes) == {"catch_not_used": "not_for_use"}
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_early_catches_lower_the_grade_if_they_would_move_n70(advised):
     assert advised("one_table_early")["codes"]["early_catches"] == "caution"
     assert advised("one_table_early", "--reference", 6000)["grade"] == "usable"
@@ -115,6 +120,7 @@ def test_catches_in_other_units_are_not_for_use(name, unit):
     assert (note.code, note.severity, unit in note) == ("catch_not_animals", "not_for_use", True)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_counts_after_the_hunt_are_hinted_at_and_can_be_named(advised, tmp_path):
     hinted = sb.read_series(CASES / "post_hunt.csv", catch="catch")
     assert codes(hinted.notes)["count_after_hunt"] == "not_for_use"
@@ -127,6 +133,7 @@ def test_counts_after_the_hunt_are_hinted_at_and_can_be_named(advised, tmp_path)
     assert future.catch_years.tolist() == [2021, 2022]
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_every_catch_that_is_offered_is_tested(table):
     fit = sb.Production(drift=False).fit(sb.read_series(table, catch="catch"), seed=1)
     advice = sb.advise(fit, years=3)

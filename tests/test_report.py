@@ -20,6 +20,8 @@ from sealbayes.results.solution import Diagnostics
 from tests.browser import chromium
 from tests.conftest import ROOT, WEDDELL
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 MARKUP = "<script>alert(1)</script><b>$x_$"
 FORMULA = "=SUM(A1)"
 QUICK = ["convergence", "prior_to_posterior", "residuals"]

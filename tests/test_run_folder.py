@@ -15,6 +15,8 @@ from sealbayes.io.saved.run_folder import RUN_FILES
 from tests.conftest import WEDDELL
 from tests.site_simulation import separate_table
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 STUDY = f"""
 [data]
 file = "{WEDDELL.as_posix()}"
@@ -47,7 +49,9 @@ def sites(folder, names):
 def first_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     assert main(["run", str(study(folder, PROJECTED)), "--out", str(folder / "res")]) == 0
-    assert held(folder / "res").keys() == RUN_FILES["study"].keys()
+    # The study asks for no evaluation.
+    wanted = {name for name in RUN_FILES["study"] if not name.startswith("evaluation")}
+    assert held(folder / "res").keys() == wanted
     for name, content in MINE.items():
         (folder / "res" / name).write_bytes(content)
     return folder / "res"
@@ -113,7 +117,7 @@ def test_a_disk_too_full_for_the_new_fit_costs_nothing(cli, res, first_run, monk
 @pytest.mark.parametrize("name", RUN_FILES["study"])
 def test_a_users_file_with_a_results_name_is_not_written_over(cli, tmp_path, name):
     (tmp_path / name).write_text("name,weight\npup,31\n")
-    done = cli("run", study(tmp_path, PROJECTED), "--out", tmp_path)
+    done = cli("run", study(tmp_path, PROJECTED + "[evaluation]\n"), "--out", tmp_path)
     assert done.status == 2
     assert name in done.err
     assert (tmp_path / name).read_text() == "name,weight\npup,31\n"

@@ -13,6 +13,8 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import log_sum_exp
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 CASES = ROOT / "tests" / "cases"
 FIXED = {"r": 0.02, "sigma_process": 0.05, "sigma_obs": 0.08, "sigma_drift": 0.04}
 FIXED |= {"drift_persistence": 0.8, "shock_chance": 0.1, "slip_chance": 0.1}

@@ -14,6 +14,8 @@ from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, HarvestRule, Split
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 SAVED = ROOT / "tests" / "fixtures" / "format2_simulated_weddell_harvest.nc"
 
 
