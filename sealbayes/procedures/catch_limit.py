@@ -25,7 +25,7 @@ _GROWTH_PER_MU, _PROTECTION_LEVEL, _GREATEST_BIAS, _WEIGHT = 1.4184, 0.54, 5 / 3
 # Once the last survey is older than the first, each year takes the second off the limit.
 _FRESH_YEARS, _PHASE_OUT = 8, 0.2
 # Values of mu and of K. Many futures start from fewer, and keep only some of K.
-_FINE, _COARSE, _KEPT_CAPACITIES = (48, 1500), (10, 500), 40
+_FINE, _COARSE, _KEPT_CAPACITIES = (48, 1500), (8, 500), 64
 # K goes up to this multiple of the counts and catches.
 _RANGE = 100.0
 # With no catch every K has D = 1. This trace of one gives the limit that small catches tend to.
