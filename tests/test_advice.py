@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
+from sealbayes.advice.futures import largest
 from tests.conftest import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -181,3 +182,11 @@ def test_a_dying_stock_gets_quotas_of_whole_animals():
     found = sb.advise(fit, years=1, every_year=True)
     assert list(found.decision_table().filter(like="quota ", axis=0)["quota"]) == [1, 2]
     assert found.rule["when"] == "in 2008"
+
+
+@pytest.mark.parametrize(
+    "margin", [lambda x: 37 - x, lambda x: np.tanh(37 - x), lambda x: 0.2 if x <= 37 else -0.8]
+)
+@pytest.mark.parametrize("guess", [1, 30, 900])
+def test_the_search_ends_just_below_the_limit(margin, guess):
+    assert 37 * 0.999 <= largest(margin, guess) <= 37

@@ -66,30 +66,30 @@ def p_objective(paths: Paths, rule: Rule, level: float) -> float:
 def equilibrium_catch(futures: Futures) -> float | None:
     """Return the constant catch after which the stock is as likely up as down."""
 
-    def holds(catch: float) -> bool:
-        return p_steady(futures, futures.quota(catch)) >= 0.5
+    def margin(catch: float) -> float:
+        return p_steady(futures, futures.quota(catch)) - 0.5
 
-    return _rounded_down(largest(holds, _guess(futures)))
+    return _rounded_down(largest(margin, _guess(futures)))
 
 
 def safe_catch(futures: Futures, rule: Rule, level: float) -> float | None:
     """Return the largest constant catch that meets the rule."""
-    return _rounded_down(largest(_meets(futures, rule, level, futures.quota), _guess(futures)))
+    return _rounded_down(largest(_margin(futures, rule, level, futures.quota), _guess(futures)))
 
 
 def safe_rate(futures: Futures, rule: Rule, level: float, shape: ControlRule) -> float | None:
     """Return the largest rate of a control rule that meets the rule."""
-    holds = _meets(futures, rule, level, lambda rate: replace(shape, rate=rate))
-    return _rounded_down(largest(holds, 0.04, most=1.0))
+    margin = _margin(futures, rule, level, lambda rate: replace(shape, rate=rate))
+    return _rounded_down(largest(margin, 0.04, most=1.0))
 
 
-def _meets(
+def _margin(
     futures: Futures, rule: Rule, level: float, harvest: Callable[[float], Quota | ControlRule]
-) -> Callable[[float], bool]:
-    def holds(amount: float) -> bool:
-        return p_objective(futures.paths(harvest(amount)), rule, level) >= rule.probability
+) -> Callable[[float], float]:
+    def margin(amount: float) -> float:
+        return p_objective(futures.paths(harvest(amount)), rule, level) - rule.probability
 
-    return holds
+    return margin
 
 
 def _taken(success: Array, short: Array) -> float:

@@ -114,18 +114,26 @@ class Futures:
         return replace(self, years=years, drivers=self.drivers.lasting(years), hunted_years=None)
 
 
-def largest(holds: Callable[[float], bool], guess: float, most: float = np.inf) -> float | None:
-    """Return the largest harvest for which something holds, or None if not even zero will do."""
-    if not holds(0.0):
+def largest(margin: Callable[[float], float], guess: float, most: float = np.inf) -> float | None:
+    """Return the largest harvest whose margin is not negative, or None if not even zero's is."""
+    low, at_low, high = 0.0, margin(0.0), min(guess, most)
+    if at_low < 0:
         return None
-    low, high = 0.0, min(guess, most)
-    while holds(high):
+    while (at_high := margin(high)) >= 0:
         if high == most:
             return most
-        low, high = high, min(3 * high, most)
-    while high - low > _PRECISION * max(low, guess / 100):
-        middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
+        low, at_low, high = high, at_high, min(3 * high, most)
+    first_width, is_slow = high - low, False
+    while (width := high - low) > (precision := _PRECISION * max(low, guess / 100)):
+        # The secant's root, pushed towards the middle so that both ends close in.
+        middle, root = low + width / 2, low + width * at_low / (at_low - at_high)
+        push = max(0.2 * width**2 / first_width, 0.45 * precision)
+        tried = middle if is_slow else root + float(np.clip(middle - root, -push, push))
+        if (found := margin(tried)) >= 0:
+            low, at_low = tried, found
+        else:
+            high, at_high = tried, found
+        is_slow = high - low > 0.8 * width
     return low
 
 

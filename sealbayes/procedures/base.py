@@ -26,6 +26,8 @@ class Procedure:
     __dataclass_fields__: ClassVar[dict[str, Any]]
     # The greatest value of each field.
     greatest: ClassVar[dict[str, float]]
+    # Where tuning starts, if the default is far from what suits seals.
+    first_guess: ClassVar[float | None] = None
 
     def __post_init__(self) -> None:
         for name, most in self.greatest.items():

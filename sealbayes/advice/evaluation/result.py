@@ -151,7 +151,7 @@ def _answer(evaluation: Evaluation) -> Iterator[str]:
             f"for {settings['years']} years, it lands {animals(row['mean_catch'])} a year on "
             f"average. It meets the objective, which is {evaluation.objective}."
         )
-        if row["tuned"] and (tried := evaluation._tried[name]):
+        if (tried := evaluation._tried[name]) and not evaluation.procedures[name].first_guess:
             yield (
                 f"Its {row['parameter']} is tuned to {row['setting']:g}. At the default of "
                 f"{tried[0]['setting']:g}, which advise uses unless it is given this one, the risk "

@@ -79,7 +79,8 @@ def tuned(procedure: Procedure, batches: Sequence[Batch], score: Callable[[Any],
     margins, tried = {0.0: unhunted.margin(probability)}, []
     if margins[0.0] <= 0:
         return Tuning(procedure._set_to(0.0), [])
-    name, setting = procedure._setting
+    name, default = procedure._setting
+    setting = procedure.first_guess or default
     for _ in range(_MOST_RUNS):
         scores = score(procedure._set_to(setting))
         margins[setting] = scores.margin(probability)

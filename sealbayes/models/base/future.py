@@ -143,7 +143,8 @@ def assumptions(series: Series, future: Future, counts_all: bool) -> Iterator[Fi
 def scaled(model: Any, state: Any, factor: Array) -> Any:
     """Return a state with the animals of each draw multiplied by a factor."""
     expected, state = _total(model, state) * factor, interface(model).thinned(state, factor)
-    if not np.allclose(_total(model, state), expected, equal_nan=True):
+    # Not np.allclose, which would take longer than the step.
+    if (np.abs(_total(model, state) - expected) > 1e-8 + 1e-5 * np.abs(expected)).any():
         raise InputError(
             f"A die-off or a trial cannot find the animals in the state of {model.name}. Have "
             "animals(state) return the state's own arrays, and not sums or copies of them."
