@@ -198,7 +198,7 @@ def _quota(advice: Advice) -> str:
     pups = of_pups(advice.rule["pup_share"]) if quota["catch"] else ""
     basis = f"by the {quota['procedure']} rule"
     if quota["catch"] < quota["uncapped_catch"]:
-        basis = f"since the {quota['procedure']} rule's may not pass the N70 catch"
+        basis += ", cut to the agencies' ceiling"
     what = _COUNTED.get(count["stage"], f"count of {count['stage'].replace('_', ' ')}")
     return (
         f"The quota is {animals(quota['catch'])} animals a year in "
