@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +88,7 @@ class Monitoring(NamedTuple):
         fit, paths = futures.fit, futures.paths(harvest)
         # The table may have run on past its last count.
         stages = [(futures.draws["abundance"], futures.draws), (paths.abundance, paths.stages)]
-        animals = np.hstack([_of_stage(*parts, self.stage) for parts in stages])
+        animals = np.hstack([of_stage(*parts, self.stage) for parts in stages])
         animals = animals[:, years - fit.series.years[0]]
         rng = random_stream(futures.seed, "future counts")
         if fit.series._is_plain and cv is None:
@@ -97,10 +96,6 @@ class Monitoring(NamedTuple):
         surveys = self.surveys(fit, futures.draws, 1, self.cv if cv is None else cv)
         share = 1.0 if self.counts is None else self.counts.share
         return surveys.estimates(animals.T, rng).T * share / self.scale
-
-
-def _of_stage(whole: Array, parts: Mapping[str, Array], stage: str) -> Array:
-    return whole if stage == "all" else of_stage(whole, parts, stage)
 
 
 def _last(draws: Draws) -> Draws:
@@ -120,7 +115,7 @@ def _counts(fit: Fit, stage: str) -> ScaledCounts | None:
 
 def _residuals(fit: Fit, draws: Draws, stage: str, counts: ScaledCounts) -> Array:
     """Return the log of each count that is not zero over its animals, as (draw, count)."""
-    fitted = _of_stage(draws["abundance"], draws, stage)[:, counts.year - fit.series.years[0]]
+    fitted = of_stage(draws["abundance"], draws, stage)[:, counts.year - fit.series.years[0]]
     known = (counts.animals > 0) & np.isfinite(fitted).all(axis=0)
     if not known.any():
         return np.zeros((len(fitted), 1))

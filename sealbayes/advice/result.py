@@ -12,6 +12,7 @@ from sealbayes.advice.wording import (
     BELOW_THE_LIMIT,
     GRADES,
     NO_PROTECTION,
+    NO_QUOTA,
     NOT_FOR_USE,
     USABLE,
     animals,
@@ -189,7 +190,7 @@ def sentences(advice: Advice) -> Iterator[str]:
     elif BELOW_THE_LIMIT in advice.reasons:
         yield from ("The answer is no catch.", status_sentence(advice))
     else:
-        yield "No quota is offered. Settle what is said above, and ask again."
+        yield NO_QUOTA
     yield from advice._premises
 
 

@@ -15,6 +15,7 @@ NO_PROTECTION = (
     "No rule protects against counts that are far too high, a catch far above the reported one, or "
     "a collapse between surveys."
 )
+NO_QUOTA = "No quota is offered. Settle what is said above, and ask again."
 BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the answer is no catch."
 
 

@@ -169,19 +169,22 @@ def evaluate(
     if (workers or scheduler) and not any(map(is_users_function, plan.procedures.values())):
         text = "workers and scheduler had no effect: they are for a function of your own."
         said.append(Finding("option_had_no_effect", text))
-    shared: dict[str, Any] = {
+    settings: dict[str, Any] = {
         "years": plan.years,
         "futures": plan.futures,
         "survey_every": plan.survey_every,
+        "pup_share": assumed.pup_share if pup_share is None else pup_share,
+        "survey_cv": cv,
+        "decline": plan.decline,
+        "seed": seed,
     }
-    shared |= {"pup_share": assumed.pup_share if pup_share is None else pup_share}
     return Evaluation(
         grade=verdict,
         reasons=reasons,
         fit=chosen.fit,
         trials=plan.trials,
         objective=plan.objective,
-        settings=shared | {"survey_cv": cv, "decline": plan.decline, "seed": seed},
+        settings=settings,
         warnings=grade.each_once(said, reasons),
         _surveys=list(_survey_plans(plan, setting, run)),
         _asked=asked,

@@ -11,6 +11,7 @@ from sealbayes.advice.evaluation.trials import Trial
 from sealbayes.advice.wording import (
     GRADES,
     NO_PROTECTION,
+    NO_QUOTA,
     NOT_FOR_USE,
     animals,
     grade_sentence,
@@ -135,7 +136,7 @@ class Evaluation:
 
 def _answer(evaluation: Evaluation) -> Iterator[str]:
     if evaluation.grade == NOT_FOR_USE:
-        yield "No quota is offered. Settle what is said above, and ask again."
+        yield NO_QUOTA
         return
     settings, name, trials = evaluation.settings, evaluation._leading, len(evaluation.trials)
     every = "year" if settings["survey_every"] == 1 else f"{settings['survey_every']} years"
