@@ -126,7 +126,7 @@ TAKES = {
     ("gompertz", "importance"): importance.ENGINE.takes,
     ("production", "importance"): production.ENGINE.takes,
     ("trend", "importance"): trend.ENGINE.takes,
-    ("ices", "importance"): ices.TAKES,
+    ("ices", "importance"): ices.ENGINE.takes,
 }
 
 

@@ -98,9 +98,11 @@ def test_uncertain_fecundity_matches_plain_sampling_of_the_priors():
         ({"mortality": sb.Prior("Gamma", alpha=2, beta=20)}, {}),
     ],
 )
-def test_what_is_left_to_nuts(priors, options):
+def test_what_is_left_to_nuts(priors, options, monkeypatch):
     design = Design.of(sb.Ices(priors=priors), stocks.ices_stock(1, years=20)[0])
-    assert posterior.weighted(design, Settings.checked(**options), np.random.default_rng(1)) is None
+    monkeypatch.setattr(posterior, "sample", lambda *_: "sampled")
+    settings, rng = Settings.checked(**options), np.random.default_rng(1)
+    assert posterior.by_importance_or_nuts(design, settings, rng) == ("nuts", "sampled")
 
 
 def test_a_default_fit_repeats_itself_and_loads_no_compiler():

@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 # By position in a set: a model, and a design that serves it.
 Jobs = Mapping[int, tuple[Any, Any]]
 Solved = tuple[list[int], Solution]
+Result = TypeVar("Result")
 
 
 class Takes(NamedTuple):
@@ -55,7 +56,7 @@ class Engine(NamedTuple):
 
     method: str
     takes: Takes
-    solve: Callable[[Jobs, Settings, np.random.Generator], Iterable[Solved]]
+    solve: Callable[[Jobs, Settings, np.random.Generator], Iterable[tuple[list[int], Any]]]
 
     def obstacle(self, design: Any) -> str | None:
         """Describe the first thing that keeps a design from this engine."""
@@ -69,21 +70,15 @@ def is_insisted(settings: Settings) -> bool:
 
 def by_first_engine(
     engines: Sequence[Engine],
-    nuts: Callable[[Jobs, Settings, np.random.Generator], Iterable[Solved]],
+    nuts: Callable[[Jobs, Settings, np.random.Generator], Iterable[tuple[list[int], Result]]],
     jobs: Jobs,
     settings: Settings,
     rng: np.random.Generator,
-) -> Iterator[Solved]:
+) -> Iterator[tuple[list[int], Result]]:
     """Give each model to the first engine that takes it and succeeds, and the rest to NUTS."""
     left, engines = dict(jobs), () if settings.method == "nuts" else engines
     designs = {id(design): design for _, design in jobs.values()}
     obstacles = [{key: e.obstacle(design) for key, design in designs.items()} for e in engines]
-    for key in designs if is_insisted(settings) else ():
-        if all(found[key] for found in obstacles):
-            raise InputError(
-                f"Method {settings.method} cannot take {obstacles[-1][key]}. "
-                "Use method nuts or auto."
-            )
     for engine, found in zip(engines, obstacles, strict=True):
         taken = {at: job for at, job in left.items() if not found[id(job[1])]}
         for positions, solution in engine.solve(taken, settings, rng) if taken else ():
@@ -92,6 +87,10 @@ def by_first_engine(
                 del left[at]
     if left and engines:
         what = obstacles[-1][id(next(iter(left.values()))[1])] or "a posterior of this shape"
+        if is_insisted(settings):
+            raise InputError(
+                f"Method {settings.method} cannot take {what}. Use method nuts or auto."
+            )
         log.info("The %s method cannot take %s, so NUTS is used.", engines[-1].method, what)
     if left:
         yield from nuts(left, settings, rng)

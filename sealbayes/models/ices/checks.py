@@ -35,7 +35,7 @@ class IcesChecks(AgeChecks):
         from scipy.special import ndtr
 
         chances, design = super().one_step(rng), self._design(self.fit.model)
-        if self.fit.method == "map" or importance.obstacle(design):
+        if self.fit.method == "map" or importance.ENGINE.obstacle(design):
             return chances
         data = design.data
         for year in np.unique(data.count_year)[1:]:
@@ -55,8 +55,8 @@ class IcesChecks(AgeChecks):
     def _refit(
         self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
     ) -> Run:
-        quick = posterior.weighted(self._design(model), settings, rng, last_year)
-        return quick or super()._refit(model, last_year, settings, rng)
+        design, weighed = self._design(model), len(self.fit._members) > 1
+        return posterior.by_importance_or_nuts(design, settings, rng, weighed, last_year)[1]
 
     def _mode(self, last_year: int) -> Estimate:
         fit: Any = self.fit

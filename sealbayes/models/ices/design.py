@@ -24,6 +24,7 @@ from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.stock import StockDesign
 from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.base.year import Year
+from sealbayes.models.sampling import free
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import Prior
 from sealbayes.results.interface import interface
@@ -34,6 +35,8 @@ SAMPLED = "sampled_fecundity"
 _GROWTH_YEARS = 15
 # Years. A sample further from the catches is taken for a typing error.
 _FARTHEST_SAMPLE = 20
+# Importance sampling fails with more unknowns than this.
+_MANY_UNKNOWNS = 40
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,15 @@ class Design(StockDesign):
         maturity = by_year(*ogives, years=data.years, ages=AGES)
         shared = model, data, _parameters(model, data), removals, model.variation, covariates
         return cls(*shared, maturity, samples, spread, notes)
+
+    @property
+    def features(self) -> dict[str, str]:
+        """What an engine must allow for beside the model's options, each with its description."""
+        unknown = free(self.parameters)
+        if "initial_size" not in unknown:
+            return {"fixed": "a fixed initial_size"}
+        size = len(unknown) + self.spec.fecundity_error * self.spread.shape[1]
+        return {"many": "this many samples of fecundity"} if size > _MANY_UNKNOWNS else {}
 
     @cached_property
     def table(self) -> Table:  # type: ignore[override]

@@ -4,6 +4,8 @@ The level of pups in the survey years stands in for the initial size. The other 
 taken as scores, on which their priors are standard Normal.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
@@ -11,38 +13,39 @@ from sealbayes.inference import importance
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
-from sealbayes.models.engines import Takes
+from sealbayes.models.engines import Engine, Jobs, Takes
 from sealbayes.models.ices.design import SAMPLED, Design
 from sealbayes.models.ices.level import STEEPEST, Rates, solve_initial_size
 from sealbayes.models.sampling import free
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
 from sealbayes.priors.quantiles import cut_normal_at
+from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics
 
 # Resampling repeats some draws, so the pool is made this many times as large in effect.
 _SURPLUS, _LEAST_ESS = 2, 4000
 # A mixture's covariances need more pilot draws as the axes grow.
 _PILOT_PER_AXIS = 500
-_MAX_AXES = 40
 # A batch takes as long as its slowest search, so batches are made large: as if for this few years.
 _AS_IF_YEARS = 8
 # The share of the posterior that may lie near the steepest slope which the search follows.
 _NEAR_THE_LIMIT = 0.001
 
 
-TAKES = Takes(
+def _solve(
+    jobs: Jobs, settings: Settings, rng: np.random.Generator
+) -> Iterator[tuple[list[int], tuple[str, Run]]]:
+    for at, (_, design) in jobs.items():
+        if found := run(design, settings.total, rng):
+            yield [at], ("importance", found)
+
+
+_TAKES = Takes(
     {"priors", "fecundity_error", "struck_and_lost"},
     lambda _, prior: has_closed_form(prior.uncut) and prior.uncut.distribution == "TruncatedNormal",
 )
-
-
-def obstacle(design: Design) -> str | None:
-    """Name what keeps this model from importance sampling, if anything does."""
-    fixed = {} if "initial_size" in free(design.parameters) else {"fixed": "a fixed initial_size"}
-    if found := TAKES.obstacle(design.spec, fixed, design.parameters):
-        return found
-    return "this many samples of fecundity" if Posterior(design).axes > _MAX_AXES else None
+ENGINE = Engine("importance", _TAKES, _solve)
 
 
 class Posterior:

@@ -1,6 +1,5 @@
 """The full posterior of the ICES model."""
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,20 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from sealbayes.common.arrays import Draws
-from sealbayes.common.errors import InputError
 from sealbayes.inference.nuts import Run
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.density import log_likelihood
 from sealbayes.models.ages.posterior import sample
+from sealbayes.models.engines import by_first_engine
 from sealbayes.models.ices import importance
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.sampling import conflict
 from sealbayes.priors.bounded import prior_quantile
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics, Solution
-
-log = logging.getLogger(__name__)
 
 
 def require_bearable(design: Design) -> None:
@@ -36,31 +33,30 @@ def require_bearable(design: Design) -> None:
     design.removals.require_bearable(run, "the largest plausible stock")
 
 
-def weighted(
-    design: Design, settings: Settings, rng: np.random.Generator, last_year: float = math.inf
-) -> Run | None:
-    """Fit the surveys up to a year by importance sampling; None if the job is one for NUTS."""
-    design = replace(design, data=surveys.until(design.data, last_year))
-    insist = settings.method == "importance"
-    if not insist and (settings.method == "nuts" or settings.tune or settings.target_accept):
-        return None
-    if (obstacle := importance.obstacle(design)) is None:
-        if run := importance.run(design, settings.total, rng):
-            return run
-        obstacle = "a posterior of this shape"
-    if insist:
-        raise InputError(f"Method importance cannot take {obstacle}. Use method nuts or auto.")
-    log.info("Importance sampling cannot take %s, so NUTS is used.", obstacle)
-    return None
+def by_importance_or_nuts(
+    design: Design,
+    settings: Settings,
+    rng: np.random.Generator,
+    weighed: bool = True,
+    last_year: float = math.inf,
+) -> tuple[str, Run]:
+    """Fit the surveys up to a year. Return the method that served, and its draws."""
+
+    def by_nuts(*_: object) -> Iterator[tuple[list[int], tuple[str, Run]]]:
+        yield [0], ("nuts", sample(design, settings, rng, weighed, last_year))
+
+    is_tuned = settings.method == "auto" and (settings.tune or settings.target_accept)
+    engines = [] if is_tuned else [importance.ENGINE]
+    jobs = {0: (design.spec, replace(design, data=surveys.until(design.data, last_year)))}
+    return next(by_first_engine(engines, by_nuts, jobs, settings, rng))[1]
 
 
 def solve(design: Design, settings: Settings, rng: np.random.Generator) -> Solution:
     """Sample the model; with nothing free, run it as it is."""
     require_bearable(design)
     if design.coordinates().size:
-        quick = weighted(design, settings, rng)
-        run, found, diagnostics = quick or sample(design, settings, rng, weighed=True)
-        method, evidence = "importance" if quick else "nuts", (found.log_evidence, found.error)
+        method, (run, found, diagnostics) = by_importance_or_nuts(design, settings, rng)
+        evidence = found.log_evidence, found.error
     else:
         values = design.table.draw(settings.total, rng)
         run, method, diagnostics = design.completed(values), "prior", Diagnostics()
