@@ -79,6 +79,9 @@ def by_first_engine(
     left, engines = dict(jobs), () if settings.method == "nuts" else engines
     designs = {id(design): design for _, design in jobs.values()}
     obstacles = [{key: e.obstacle(design) for key, design in designs.items()} for e in engines]
+    for key in designs if is_insisted(settings) else ():
+        if all(found[key] for found in obstacles):
+            raise _refusal(settings, obstacles[-1][key])
     for engine, found in zip(engines, obstacles, strict=True):
         taken = {at: job for at, job in left.items() if not found[id(job[1])]}
         for positions, solution in engine.solve(taken, settings, rng) if taken else ():
@@ -88,12 +91,14 @@ def by_first_engine(
     if left and engines:
         what = obstacles[-1][id(next(iter(left.values()))[1])] or "a posterior of this shape"
         if is_insisted(settings):
-            raise InputError(
-                f"Method {settings.method} cannot take {what}. Use method nuts or auto."
-            )
+            raise _refusal(settings, what)
         log.info("The %s method cannot take %s, so NUTS is used.", engines[-1].method, what)
     if left:
         yield from nuts(left, settings, rng)
+
+
+def _refusal(settings: Settings, obstacle: str | None) -> InputError:
+    return InputError(f"Method {settings.method} cannot take {obstacle}. Use method nuts or auto.")
 
 
 def solve_set(

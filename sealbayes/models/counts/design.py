@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.names import safe_name
 from sealbayes.data.series import Series
+from sealbayes.dynamics.scan import unroll
 from sealbayes.models.counts.filter import LOG_RANGE, Filter
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
-from sealbayes.priors.bounded import Parameters
+from sealbayes.priors.bounded import Parameters, add_parameter, draw_priors
 from sealbayes.results.interface import interface
 
 
@@ -75,3 +79,77 @@ class CountDesign:
     ) -> tuple[Array, Array]:
         """Return each count's log likelihood and a replicate, given abundance (draw, year)."""
         return self.counts.pointwise(self.expected(draws, abundance), self.error(np, draws), rng)
+
+
+class DriftDesign(CountDesign):
+    """The design of a model whose state is the animals and a drift in their growth."""
+
+    @property
+    def yearly(self) -> Array:
+        """What each step is given, as (step, column)."""
+        raise NotImplementedError
+
+    def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
+        """Return the prior mean and SD of the first year's log abundance."""
+        raise NotImplementedError
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
+        """Take the model's step in a past year, given its row of `yearly`."""
+        raise NotImplementedError
+
+    def derived(self, xp: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters that follow from the sampled ones."""
+        return {}
+
+    def onward(
+        self, state: Any, params: Draws, rows: Iterable[Any], rng: np.random.Generator
+    ) -> list[Array]:
+        """Return the animals after each of some random steps, given a row of `yearly` for each."""
+        found, shape = [], (1 + self.spec.extra_shocks, state[0].size)
+        for row in rows:
+            state = self.step(np, state, params, row, *rng.standard_normal(shape))
+            found.append(state[0])
+        return found
+
+    def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
+        """Draw the parameters, and the abundance (draw, year) that they lead to."""
+        drawn = draw_priors(self.parameters, size, rng)
+        params = drawn | self.derived(np, drawn)
+        first = rng.lognormal(*self.first_state(np, params), size)
+        start = first, rng.normal(0, params.get("sigma_drift", 0), size)
+        later = self.onward(start, params, self.yearly, rng)
+        # The capacity and the shape are checked against their priors, and MNPL adds nothing.
+        params.pop("mnpl", None)
+        return params, np.column_stack([first, *later])
+
+    def add_parameters(self) -> dict[str, Any]:
+        """Add the priors to the current `pm.Model`, and return every parameter by name."""
+        import pytensor.tensor as pt
+
+        pm = compat.pymc()
+        params = {n: add_parameter(safe_name(n), b) for n, b in self.parameters.items()}
+        return params | {n: pm.Deterministic(n, v) for n, v in self.derived(pt, params).items()}
+
+    def add_states(self, params: Mapping[str, Any], first_shock: Any, shocks: Any) -> Any:
+        """Run the step over the years in the current `pm.Model`, and return ``abundance``."""
+        import pytensor.tensor as pt
+
+        from sealbayes.inference.tape.graph import on_tape
+
+        pm, drifts = compat.pymc(), "sigma_drift" in params
+        years = self.series.years.size
+        innovations = pm.Normal("drift_shock", dims="year") if drifts else pt.zeros(years)
+        mean, sd = self.first_state(pt, params)
+        start = [pt.exp(mean + sd * first_shock), innovations[0] * params.get("sigma_drift", 1.0)]
+
+        def run(xp: Any, values: dict[str, Any]) -> list[Any]:
+            yearly = [self.yearly, values.pop("_shocks"), values.pop("_innovations")[1:]]
+            first = values.pop("_start")
+            return unroll(xp, partial(self.step, xp), [first[0], first[1]], yearly, values)
+
+        given = {"_start": pt.stack(start), "_shocks": shocks, "_innovations": innovations}
+        animals, drift = on_tape(run, {**params, **given})
+        animals = pm.Deterministic("abundance", animals, dims="year")
+        if drifts:
+            pm.Deterministic("drift", drift, dims="year")
+        return animals

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,19 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import require_choice
 from sealbayes.data.series import Series
+from sealbayes.inference import importance_sets
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.model import CountInterface, CountModel
 from sealbayes.models.counts.span import unused
-from sealbayes.models.engines import Engine, Jobs, Solved, Takes, by_first_engine, solve_set
+from sealbayes.models.engines import (
+    Engine,
+    Jobs,
+    Solved,
+    Takes,
+    by_first_engine,
+    is_insisted,
+    solve_set,
+)
 from sealbayes.models.sampling import at_scores, free
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
@@ -101,26 +110,24 @@ def _by_nuts(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterat
         yield [at], run.solution({name: run.draws[name] for name in kept if name in run.draws})
 
 
-def importance_engine(solve: Callable[..., Iterable[Solved]], options: Iterable[str]) -> Engine:
-    """Return an engine that takes these options, the shared ones, and priors in closed form."""
-    takes = Takes({*_SHARED_OPTIONS, *options}, lambda _, prior: has_closed_form(prior.uncut))
-    return Engine("importance", takes, solve)
-
-
 class DriftPosterior:
     """The importance sampler's target: the unnormalised posterior of the free parameters' scores.
 
-    A subclass proposes the latent states, and names the draws that a fit holds.
+    A subclass proposes the latent states, and turns them into paths.
     """
 
-    def __init__(self, design: Any) -> None:
-        self.design, names = design, tuple(free(design.parameters))
+    def __init__(self, design: Any, rng: np.random.Generator) -> None:
+        self.design, self.rng, names = design, rng, tuple(free(design.parameters))
         self.name, self.axes = design.spec.name, len(names)
         self.kind: Hashable = names
 
     def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
-        """Return these parameters with any that follow, latent states, and their log weights."""
+        """Return the parameters to keep, latent states, and their log weights."""
         raise NotImplementedError
+
+    def paths(self, draws: Draws, states: Array) -> Iterable[Array]:
+        """Return the log of the animals counted and any drift, each (year, draw)."""
+        return states
 
     @np.errstate(all="ignore")
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
@@ -130,3 +137,37 @@ class DriftPosterior:
         # Single precision halves the memory, and is far finer than the draws' sampling error.
         draws = values | {"states": states.astype(np.float32, copy=False)}
         return draws, np.where(np.isfinite(density), density, -np.inf)
+
+    def named(self, raw: Draws) -> Draws:
+        """Return what a fit holds of these draws."""
+        draws = {name: values for name, values in raw.items() if name != "states"}
+        if "states" in raw:
+            counted, *drift = self.paths(draws, raw["states"].astype(float))
+            draws["abundance"] = (np.exp(counted) / draws.get("counted_share", 1.0)).T
+            draws |= {"drift": drift[0].T} if drift else {}
+        return draws
+
+    def excused(self, solution: Solution, best: float) -> Solution | None:
+        """Return a solution that failed its checks, unless NUTS should replace it.
+
+        `best` is the greatest log evidence among the models of the set that passed.
+        """
+        return None
+
+    @classmethod
+    def engine(cls, *options: str) -> Engine:
+        """Return an engine that takes these options, the shared ones, and priors in closed form."""
+        takes = Takes({*_SHARED_OPTIONS, *options}, lambda _, prior: has_closed_form(prior.uncut))
+        return Engine("importance", takes, cls._solve)
+
+    @classmethod
+    def _solve(cls, jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
+        targets, insist = [cls(design, rng) for _, design in jobs.values()], is_insisted(settings)
+        found = importance_sets.solve(
+            targets, settings.total, targets[0].design.series, insist, rng
+        )
+        best = max((s.log_evidence[0] for s in found if s.diagnostics.ok), default=-np.inf)
+        for at, target, solution in zip(jobs, targets, found, strict=True):
+            kept = solution if solution.diagnostics.ok else target.excused(solution, best)
+            if kept or insist:
+                yield [at], kept or solution

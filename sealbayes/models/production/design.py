@@ -18,12 +18,12 @@ from sealbayes.dynamics import production as dynamics
 from sealbayes.inference.state_space import StateSpace
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import span
-from sealbayes.models.counts.design import CountDesign
+from sealbayes.models.counts.design import DriftDesign
 from sealbayes.models.counts.filter import Filter
 from sealbayes.models.counts.observation import Counts, require_describable, require_scatter
 from sealbayes.models.counts.priors import EFFECT
 from sealbayes.models.production import priors
-from sealbayes.priors.bounded import Bounded, bounded, draw_priors, prior_quantile
+from sealbayes.priors.bounded import Bounded, bounded, prior_quantile
 from sealbayes.priors.prior import Prior, normal_moments
 from sealbayes.results.interface import interface
 
@@ -37,7 +37,7 @@ _ROUNDABLE = 5
 
 
 @dataclass(frozen=True)
-class Design(CountDesign):
+class Design(DriftDesign):
     """`catch` and any column of `bycatch` are those of each step, in animals."""
 
     has_se: Array
@@ -59,14 +59,14 @@ class Design(CountDesign):
         warnings += (*removals_left_out(series, interface(model).removal_columns),)
         return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
 
-    def first_state(self, xp: Any, values: Mapping[str, Any]) -> tuple[Any, float]:
+    def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
         """Return the prior mean and SD of the first year's log abundance."""
         if "first_state" in self.spec.priors:
             moments = normal_moments(self.spec.priors["first_state"])
             assert moments is not None
             return moments
         first = np.log(self.counts.positive[self.series.count_index == 0]).mean()
-        return first - xp.log(values.get("counted_share", 1.0)), 1.0
+        return first - xp.log(params.get("counted_share", 1.0)), 1.0
 
     def derived(self, xp: Any, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return what follows from the sampled parameters, in animals."""
@@ -145,19 +145,6 @@ class Design(CountDesign):
             advance,
             np.column_stack([space.sigma**2, (1 - space.persistence**2) * space.drift_sd**2]),
         )
-
-    def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
-        """Draw the free parameters, and the abundance that they lead to."""
-        values = draw_priors(self.parameters, size, rng)
-        params = values | self.derived(np, values)
-        mean, sd = self.first_state(np, params)
-        states = [
-            (rng.lognormal(mean, sd, size), rng.normal(0, params.get("sigma_drift", 0), size))
-        ]
-        for row in self.yearly:
-            states.append(self.step(np, states[-1], params, row, *rng.standard_normal((2, size))))
-        del params["mnpl"]
-        return params, np.column_stack([animals for animals, _ in states])
 
 
 def family_of(model: Any, series: Series) -> str:

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.findings import Finding
@@ -122,10 +123,17 @@ class Production(DriftModel):
             It holds the parameters, ``abundance`` (animals) and any ``drift`` by ``year``, and
             the observed ``count``.
         """
-        design = self._design(interface(self).covered(data))
-        from sealbayes.models.production.graph import build
+        import pytensor.tensor as pt
 
-        return build(design)
+        pm, design = compat.pymc(), self._design(interface(self).covered(data))
+        with pm.Model(coords=design.coords) as model:
+            params = design.add_parameters()
+            first_shock, shocks = pm.Normal("first_shock"), pm.Normal("shock", dims="later_year")
+            abundance = design.add_states(params, first_shock, shocks)
+            expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
+            law, arguments = design.counts.law(pt.log(expected), design.error(pt, params))
+            law("count", **arguments, observed=design.counts.count, dims="observation")
+        return model
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
         """Return next year's animals and drift, given this year's. See `Model.step`."""

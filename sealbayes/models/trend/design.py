@@ -13,7 +13,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.state_space import StateSpace
 from sealbayes.models.base.year import Year
-from sealbayes.models.counts.design import CountDesign
+from sealbayes.models.counts.design import DriftDesign
 from sealbayes.models.counts.filter import LOG_RANGE
 from sealbayes.models.counts.priors import EFFECT, uncertain
 from sealbayes.models.trend import priors
@@ -25,7 +25,7 @@ _RECENT_COUNTS = 3
 
 
 @dataclass(frozen=True)
-class Design(CountDesign):
+class Design(DriftDesign):
     """`shared` is what a region's sites have in common in the log of each count."""
 
     counts: HeavyCounts  # type: ignore[assignment]
@@ -84,10 +84,24 @@ class Design(CountDesign):
             known = np.median(self.counts.variance[-_RECENT_COUNTS:][has_se])
         return self.counts.replicate(expected, self.error(np, draws), rng, known)
 
-    def step(self, xp: Any, state: Any, params: Mapping[str, Any], z: Any, *shocks: Any) -> Any:
-        """Take the model's own step in a past year, whose catches are a part of its growth."""
-        year = Year.of(0.0, self.spec.covariates, self.covariates, z, shocks)
+    @property
+    def yearly(self) -> Array:
+        """What each step is given, as (step, column): no catch, then the covariates."""
+        return np.pad(self.covariates.values[1:], ((0, 0), (1, 0)))
+
+    def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
+        """Return the prior mean and SD of the first year's log abundance."""
+        return self.first - xp.log(params.get("counted_share", 1.0)), priors.FIRST_SD
+
+    def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
+        """Take the model's step in a past year. A graph has no third shock: see `Trend.step`."""
+        year = Year.of(0.0, self.spec.covariates, self.covariates, row[1:], (*shocks, None)[:3])
         return self.spec.step(xp, state, params, year)
+
+    def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
+        """Draw from the prior, within bounds, since no capacity limits this model's growth."""
+        params, abundance = super().from_prior(size, rng)
+        return params, abundance.clip(*np.exp(LOG_RANGE))
 
     def paths(self, params: Draws, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Draw the log of the animals counted, and the drift, each (year, draw).
@@ -120,24 +134,6 @@ class Design(CountDesign):
     def share_draws(self, size: int, rng: np.random.Generator) -> Array:
         """Draw the share of the animals that a count covers."""
         return draw_priors({"share": self.parameters.get("counted_share", 1.0)}, size, rng)["share"]
-
-    def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
-        """Draw the free parameters, and the abundance that they lead to."""
-        params = draw_priors(self.parameters, size, rng)
-        first = rng.lognormal(self.first, priors.FIRST_SD, size) / params.get("counted_share", 1.0)
-        start = first, rng.normal(0, params["sigma_drift"])
-        later = self.onward(start, params, self.covariates.values[1:], rng)
-        return params, np.column_stack([first, *later]).clip(*np.exp(LOG_RANGE))
-
-    def onward(
-        self, state: Any, params: Draws, rows: Sequence[Any] | Array, rng: np.random.Generator
-    ) -> list[Array]:
-        """Return the animals after each of some steps, given a row of covariates for each."""
-        found = []
-        for z in rows:
-            state = self.step(np, state, params, z, *rng.standard_normal((3, state[0].size)))
-            found.append(state[0])
-        return found
 
 
 def require_fittable(model: Any, series: Series) -> None:

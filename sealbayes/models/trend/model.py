@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
@@ -22,6 +23,7 @@ from sealbayes.models.counts.priors import uncertain
 from sealbayes.models.covariates import checked_names
 from sealbayes.models.options import choices
 from sealbayes.models.trend import events, importance, priors
+from sealbayes.models.trend.counts import Errors
 from sealbayes.models.trend.design import Design, require_fittable
 from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import as_prior
@@ -100,10 +102,25 @@ class Trend(DriftModel):
             It holds the parameters, ``abundance`` (animals) and ``drift`` by ``year``, and the
             observed ``count``.
         """
-        design = self._design(interface(self).covered(data))
-        from sealbayes.models.trend.graph import build
+        import pytensor.tensor as pt
 
-        return build(design)
+        pm, design = compat.pymc(), self._design(interface(self).covered(data))
+        with pm.Model(coords=design.coords) as model:
+            params, first_shock = design.add_parameters(), pm.Normal("first_shock")
+            sigma, chance = params["sigma_process"], params["shock_chance"]
+            # Log growth itself, since in SDs of an ordinary year a shock would lie very far out.
+            process_error = pm.NormalMixture(
+                "luck",
+                pt.stack([1 - chance, chance]),
+                [0, priors.SHOCK_MEAN],
+                pt.stack([sigma, pt.sqrt(sigma**2 + priors.shock_variance(sigma))]),
+                dims="later_year",
+            )
+            abundance = design.add_states(params, first_shock, process_error / sigma)
+            expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
+            errors = Errors(params["sigma_obs"], params["slip_chance"])
+            design.counts.add_to_graph(pt.log(expected) + design.offsets(params), errors)
+        return model
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
         """Return next year's animals and drift, given this year's. See `Model.step`.

@@ -100,7 +100,7 @@ class Region(NamedTuple):
                 fitted = loose
         design, found, draws, named = fitted
         inside, drift = draws["abundance"], draws["drift"]
-        calm = np.zeros((self.years.size, len(self.model.covariates)))
+        calm = np.zeros((self.years.size, design.yearly.shape[1]))
         later = design.onward(
             (inside[:, -1], drift[:, -1]), draws, calm[first + inside.shape[1] :], rng
         )
