@@ -9,9 +9,9 @@ from scipy import optimize, special, stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.common.findings import with_code
-from sealbayes.models.joint import states
 from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.inputs import gather
+from sealbayes.models.joint.posterior import total_animals
 from tests.conftest import ROOT
 from tests.site_simulation import pooled_table, shared_table
 
@@ -154,7 +154,7 @@ def test_states_are_drawn_from_the_dense_conditional():
     values = {"r": 0.03, "beta_dd": -0.3, "beta_z": 0.05, "sigma_process": 0.1, "sigma_obs": 0.15}
     shares = np.array([0.5, 0.3, 0.2])
     draws = {name: np.full(size, value) for name, value in values.items()}
-    drawn = states.total(design, draws | {"site_share": np.tile(shares, (size, 1))}, 1)
+    drawn = total_animals(design, draws | {"site_share": np.tile(shares, (size, 1))}, 1)
     (t, site, y), z = columns(table), standard(table.z[::3].to_numpy())
     mean, spread, _ = path_moments(0.7, 0.1, design.first[0], 1, 0.03 + 0.05 * z)
     gain = np.linalg.solve(spread[np.ix_(t, t)] + 0.15**2 * np.eye(y.size), spread[t]).T

@@ -8,8 +8,7 @@ from scipy import optimize, stats
 
 import sealbayes as sb
 from sealbayes.io.tables.readers.histories import read_histories
-from sealbayes.models.popan.confounding import detection
-from sealbayes.models.popan.estimate import Surface
+from sealbayes.models.popan.estimate import Surface, detection
 from sealbayes.models.popan.goodness import goodness_of_fit
 from sealbayes.models.popan.likelihood import Rates, log_likelihood, tally
 from sealbayes.models.popan.model import Popan

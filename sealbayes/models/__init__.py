@@ -180,7 +180,7 @@ def own_sheets(result: Mapping[str, Any]) -> Iterable[Any]:
 
 def joint_model(form: str, options: Mapping[str, Any], growth: Any) -> Any:
     """Return the model of several sites that a study's ``[model]`` and ``growth`` stand for."""
-    return _imported(".joint.from_study:joint_model")(form, options, growth)
+    return _imported(".joint.model:joint_model")(form, options, growth)
 
 
 def restored(stored: Mapping[str, Any], offered: Sequence[Any] = ()) -> Any:

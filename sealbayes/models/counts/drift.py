@@ -163,9 +163,8 @@ class DriftPosterior:
     @classmethod
     def _solve(cls, jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
         targets, insist = [cls(design, rng) for _, design in jobs.values()], is_insisted(settings)
-        found = importance_sets.solve(
-            targets, settings.total, targets[0].design.series, insist, rng
-        )
+        series = targets[0].design.series
+        found = importance_sets.solve(targets, settings.total, series, insist, rng)
         best = max((s.log_evidence[0] for s in found if s.diagnostics.ok), default=-np.inf)
         for at, target, solution in zip(jobs, targets, found, strict=True):
             kept = solution if solution.diagnostics.ok else target.excused(solution, best)

@@ -11,9 +11,9 @@ from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import require_stock
 from sealbayes.models.ages.checks import AgeChecks
-from sealbayes.models.ices import importance, linearised, posterior
+from sealbayes.models.ices import importance, posterior
 from sealbayes.models.ices.design import RANGES, Design
-from sealbayes.models.ices.estimate import estimate
+from sealbayes.models.ices.estimate import as_fit, estimate
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.model_checks import NotApplicable, Peel
 from sealbayes.results.settings import Settings
@@ -72,7 +72,7 @@ class IcesChecks(AgeChecks):
         try:
             found = self._mode(last_year)
             design = Design.of(self.fit.model, require_stock(found.series))
-            draws = linearised.as_fit(design, found)._draws
+            draws = as_fit(design, found)._draws
         except InputError:
             raise NotApplicable(
                 f"The surveys up to {last_year} give no mode with SEs. Take fewer peels, or fit "

@@ -17,9 +17,9 @@ from sealbayes.dynamics.harvest import Division
 from sealbayes.inference.averaging import fit_by
 from sealbayes.models.ages.base import AgeInterface, AgeStructured, require_stock
 from sealbayes.models.ages.stock import LAST_YEAR
-from sealbayes.models.ices import linearised, posterior
+from sealbayes.models.ices import posterior
 from sealbayes.models.ices.design import RANGES, Design
-from sealbayes.models.ices.estimate import estimate
+from sealbayes.models.ices.estimate import as_fit, estimate
 from sealbayes.priors.bounded import bounded, checked_priors
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
@@ -172,7 +172,7 @@ class IcesInterface(AgeInterface):
         return posterior.solve(self.model._design(series), settings, rng)
 
     def with_draws(self, estimate: Estimate) -> Fit:
-        return linearised.as_fit(self.model._design(estimate.series), estimate)
+        return as_fit(self.model._design(estimate.series), estimate)
 
     def reservations(self, fit: Any) -> Iterable[str]:
         design = self.model._design(fit.series)

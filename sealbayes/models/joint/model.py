@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites
 from sealbayes.inference.averaging import announce
 from sealbayes.models import model_class
-from sealbayes.models.joint import posterior, states
+from sealbayes.models.joint import posterior
 from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.estimate import estimate
 from sealbayes.models.joint.inputs import gather
@@ -32,6 +32,14 @@ _SUMMED = Finding(
     "The population is the sum over the sites fitted. That is too many if they are counts of the "
     "same animals, and too few if a site was left out.",
 )
+# Options of the Gompertz model that a joint model has only one value of.
+_SETTLED: dict[str, tuple[Any, ...]] = {
+    "kind": ("gompertz",),
+    "prior": ("default",),
+    "observation": ("auto", "lognormal"),
+    "form": ("gompertz",),
+    "lags": ([],),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,12 +167,12 @@ class JointInterface(ModelInterface):
         return ("equilibrium",)
 
     def by_site(self, series: SiteCounts, draws: Draws, seed: int) -> Callable[[int], Array]:
-        return states.by_site(Design.of(self.model, series), draws, seed)
+        return posterior.animals_by_site(Design.of(self.model, series), draws, seed)
 
     def pointwise(self, series: SiteCounts, draws: Draws, rng: np.random.Generator) -> Pointwise:
         size, design = len(draws["r"]), Design.of(self.model, series)
         require_cells(size * series.count.size, "Draws x counts")
-        animals_at = states.by_site(design, draws, int(rng.integers(2**31)))
+        animals_at = posterior.animals_by_site(design, draws, int(rng.integers(2**31)))
         expected = np.empty((size, series.count.size))
         for site in range(design.log_share.size):
             at_site = series.count_site == site
@@ -210,3 +218,20 @@ class JointInterface(ModelInterface):
         )
         paths = interface(whole).simulate(series, draws, future)
         return paths._replace(notes=(_SUMMED, *paths.notes))
+
+
+def joint_model(form: str, given: Mapping[str, Any], growth: Any) -> Joint:
+    """Return the joint model, or refuse an option that it cannot honour."""
+    options = dict(given)
+    if growth is not None:
+        if growth not in ("gompertz", ["gompertz"]) or options.get("density_dependent") is False:
+            raise InputError("A joint model's density dependence is growth gompertz, or none.")
+        options["density_dependent"] = True
+    known = {field.name for field in fields(Joint)} - {"form"}
+    for key in sorted(options.keys() - known):
+        if (value := options.pop(key)) not in _SETTLED.get(key, ()):
+            raise InputError(
+                f"A joint model is of Gompertz growth and log-normal counts, and cannot take "
+                f"{'model' if key == 'kind' else key} {value!r}. Drop that, or drop joint."
+            )
+    return Joint(form, **options)

@@ -12,9 +12,8 @@ from sealbayes.common.limits import require_cells
 from sealbayes.inference.nuts import Sampler
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import averaging_warnings, model_row, named, support
-from sealbayes.models.popan.confounding import detection
 from sealbayes.models.popan.derived import Quantities
-from sealbayes.models.popan.estimate import Maximum
+from sealbayes.models.popan.estimate import Maximum, detection
 from sealbayes.models.popan.likelihood import Rates
 from sealbayes.priors.bounded import Bounded
 from sealbayes.results.settings import Settings, random_stream
