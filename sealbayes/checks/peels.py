@@ -94,4 +94,4 @@ def hindcast(checked: CheckedFit) -> Verdict:
             "the forecasts are clearly worse than 'same as last time'. Do not rely on projections "
             "until the model follows the recent years."
         )
-    return Verdict(ok, mase, message + note, rows)
+    return Verdict(bool(ok), mase, message + note, rows)

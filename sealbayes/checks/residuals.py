@@ -78,7 +78,8 @@ def _autocorrelation(z: Array, neighbours: Array) -> tuple[float, float]:
     if not pairs or not centred.any():
         return 0.0, 0.0
     correlation = (centred[1:] * centred[:-1])[neighbours].sum() / (centred @ centred)
-    return correlation, (correlation + pairs / (z.size * (z.size - 1))) * z.size / np.sqrt(pairs)
+    score = (correlation + pairs / (z.size * (z.size - 1))) * z.size / np.sqrt(pairs)
+    return float(correlation), float(score)
 
 
 def _runs(positive: Array, neighbours: Array) -> float:

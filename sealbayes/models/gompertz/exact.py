@@ -68,7 +68,7 @@ def solve(design: Design, models: Sequence[Spec], rng: np.random.Generator) -> S
         for block in np.array_split(alike, math.ceil(alike.size / _BLOCK)):
             part = _solve_block(design, with_density, included[block], budget * block.size, rng)
             efficiency = min(efficiency, part.diagnostics.measures.get("importance_ess_share", 1))
-            parts.append((list(block), part))
+            parts.append((block.tolist(), part))
     solution = merge(parts, interface(design.spec).when_omitted)
     weights = normalise(solution.log_evidence)
     errors = weights * solution.log_evidence_error

@@ -59,7 +59,7 @@ class PopanChecks(ModelChecks):
                 continue
             design = by_name[fit._members[at].name]
             point = [
-                prior_of(rate, fit.model._all_priors).draw(times, rng)
+                prior_of(rate, fit.model._all_priors).draw(int(times), rng)
                 for rate, matrix in zip(Rates._fields, design.maps, strict=True)
                 for _ in matrix
             ]

@@ -196,7 +196,7 @@ def case_columns(analysis: Analysis, stopping_rule: bool) -> dict[str, Array]:
     figures = analysis.describe(numbers, catch)
     for stage in ("pup", "adult"):
         figures[f"{stage}_survival_rate"] = figures.pop(f"{stage}_survival")
-    columns = {"case": np.arange(1, len(cases) + 1)}
+    columns: dict[str, Array] = {"case": np.arange(1, len(cases) + 1)}
     columns |= {option: np.array([case[option] for case in cases]) for option in cases[0]}
     columns |= {"msy": msy * if_hunted, "catch": catch, **figures}
     columns |= {
