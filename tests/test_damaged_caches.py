@@ -1,5 +1,6 @@
-"""A damaged compile cache is rebuilt. Each test has a cache of its own."""
+"""A damaged or stale compile cache is rebuilt. Each test has a cache of its own."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -22,6 +23,23 @@ with compat.without_c_compiler():
     x = pt.dscalar()
     print(pytensor.function([x], x * x + 1, mode="NUMBA")(3.0))
 """
+CALLED = """
+from sealbayes.common.caches import cached_kernel
+@cached_kernel()
+def inner(x):
+    return x * {factor}
+"""
+CALLER = """
+from numba import float64
+from called import inner
+from sealbayes.common.caches import cached_c_function, cached_kernel
+@cached_kernel()
+def outer(x):
+    return inner(x) + 1
+def plain(x):
+    return outer(x)
+in_c = cached_c_function(plain, float64(float64))
+"""
 
 
 def squared(x):
@@ -41,6 +59,18 @@ def test_a_kernel_is_compiled_again_and_then_cached(tmp_path, monkeypatch, damag
         kernel = cached_kernel()(squared)
         assert kernel(3.0) == 9
         assert sum(kernel.stats.cache_hits.values()) == hits
+
+
+def test_a_kernel_is_compiled_again_when_one_that_it_calls_has_changed(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "caller.py").write_text(CALLER)
+    for factor, hits in (2, 0), (2, 1), (30, 0):
+        if not hits:
+            (tmp_path / "called.py").write_text(CALLED.format(factor=factor))
+        caller = importlib.import_module("caller")
+        found = caller.outer(3.0), caller.in_c.ctypes(3.0), caller.in_c.cache_hits
+        del sys.modules["caller"], sys.modules["called"]
+        assert found == (3 * factor + 1, 3 * factor + 1, hits)
 
 
 @pytest.mark.nuts

@@ -2,8 +2,10 @@
 
 import os
 import stat
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 _CHECKSUM_MARK = b"sealbayes sha256 "
@@ -123,9 +125,52 @@ def rebuild_damaged_code() -> None:
         setattr(owner, name, method)
 
 
-def cached_kernel(**options: Any) -> Any:
-    """Return Numba's ``njit`` with these options, and a cache that is rebuilt if damaged."""
-    from numba import njit
+def kernels_digest(names: Mapping[str, Any]) -> str:
+    """Return a hash of what Numba would compile into a function with these globals.
 
+    That is the numbers among them, and the file of every kernel that they lead to.
+    """
+    import hashlib
+
+    found: dict[str, Any] = {}
+
+    def visit(scope: Mapping[str, Any]) -> None:
+        if scope["__file__"] in found:
+            return
+        found[scope["__file__"]] = [item for item in scope.items() if type(item[1]) in (int, float)]
+        for value in scope.values():
+            is_ours = isinstance(value, ModuleType) and value.__name__.startswith("sealbayes.")
+            for member in vars(value).values() if is_ours else [value]:
+                if "py_func" in getattr(member, "__dict__", ()):
+                    visit(member.py_func.__globals__)
+
+    visit(names)
+    contents = [(Path(file).read_bytes(), numbers) for file, numbers in found.items()]
+    return hashlib.sha256(repr(contents).encode()).hexdigest()
+
+
+def _cached(compiled: Any, function: Any) -> Any:
+    """Turn on a cache that expires with the kernels called. Numba watches only its own file."""
     rebuild_damaged_code()
-    return njit(cache=True, **options)
+    compiled.enable_caching()
+    index = compiled._cache._cache_file
+    index._source_stamp = index._source_stamp, kernels_digest(function.__globals__)
+    return compiled
+
+
+def cached_kernel(**options: Any) -> Any:
+    """Return Numba's ``njit`` with these options, and a cache rebuilt if damaged or stale."""
+    from numba import config, njit
+
+    if config.DISABLE_JIT:
+        return njit(**options)
+    return lambda function: _cached(njit(**options)(function), function)
+
+
+def cached_c_function(function: Any, signature: Any) -> Any:
+    """Return Numba's ``cfunc`` of a function, with a cache like that of `cached_kernel`."""
+    from numba.core.ccallback import CFunc
+
+    compiled = _cached(CFunc(function, (signature.args, signature.return_type), {}, {}), function)
+    compiled.compile()
+    return compiled

@@ -1,7 +1,6 @@
 """A pair of Numba functions, forward and reverse, as a differentiable PyTensor Op."""
 
 import hashlib
-import inspect
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
@@ -12,6 +11,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
+from sealbayes.common.caches import kernels_digest
 from sealbayes.common.compat import with_gradient
 
 
@@ -72,9 +72,5 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _to_numba(op: KernelOp, **_: Any) -> tuple[Any, str]:
     # PyTensor caches compiled graphs under this key, so it must change whenever the kernels do.
-    module = import_module(op.module)
-    names = vars(module)
-    constants = [(name, value) for name, value in names.items() if isinstance(value, int | float)]
-    called = [inspect.getsource(v.py_func) for v in names.values() if hasattr(v, "py_func")]
-    source = repr((op.module, op.function, inspect.getsource(module), constants, called))
-    return op.kernel, hashlib.sha256(source.encode()).hexdigest()
+    source = op.module, op.function, kernels_digest(vars(import_module(op.module)))
+    return op.kernel, hashlib.sha256(repr(source).encode()).hexdigest()

@@ -11,11 +11,11 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import carray, cfunc, types
+from numba import carray, types
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
-from sealbayes.common.caches import cached_kernel
+from sealbayes.common.caches import cached_c_function, cached_kernel
 from sealbayes.inference.tape.kernel import (
     approach,
     compiled,
@@ -133,8 +133,8 @@ def _first(size: int, kept: int, sampled: Any, out: Any, data: Any) -> int:
 def _c_functions() -> tuple[Any, Any]:
     size, floats = types.uint64, types.CPointer(types.double)
     return (
-        cfunc(types.int64(size, floats, floats, floats, types.voidptr), cache=True)(_for_nutpie),
-        cfunc(types.int64(size, size, floats, floats, types.voidptr), cache=True)(_first),
+        cached_c_function(_for_nutpie, types.int64(size, floats, floats, floats, types.voidptr)),
+        cached_c_function(_first, types.int64(size, size, floats, floats, types.voidptr)),
     )
 
 
