@@ -37,7 +37,9 @@ def assert_gradient(function, point, rng):
 
 def by_scan():
     """Have a build() that is called within it use PyTensor's scan, as for a step no tape takes."""
-    return mock.patch("sealbayes.inference.tape.graph.Tape", side_effect=TypeError)
+    from sealbayes.inference.tape.tracing import Untraceable
+
+    return mock.patch("sealbayes.inference.tape.graph.Tape", side_effect=Untraceable("be used"))
 
 
 def untransformed(model):

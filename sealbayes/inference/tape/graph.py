@@ -14,17 +14,16 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 
 from sealbayes.common import compat
+from sealbayes.common.errors import InputError
 from sealbayes.inference.kernel_op import KernelOp
 from sealbayes.inference.tape import kernel
-from sealbayes.inference.tape.tracing import Tape
+from sealbayes.inference.tape.tracing import Tape, Untraceable
 
 log = logging.getLogger(__name__)
 
 Function = Callable[[Any, dict[str, Any]], Sequence[Any]]
 Shapes = Mapping[str, tuple[int, ...]]
 _EVALUATE = KernelOp(kernel.__name__, "evaluate", [pt.dvector], varying=1)
-# What NumPy code raises on meeting an array that lacks one of its operations.
-_UNTRACEABLE = TypeError, AttributeError, NotImplementedError
 
 
 def _of_root(op: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
@@ -76,14 +75,21 @@ class Taped:
         self.packing, self.function = packing, None
         try:
             self.tape = Tape(lambda vector: function(np, packing.split(vector)), packing.ends[-1])
-        except _UNTRACEABLE as error:
-            log.info("The step is left to PyTensor, which is slower to compile (%s).", error)
+        except Untraceable as error:
+            log.info("PyTensor takes the step, and is slower: a tape cannot %s.", error.args[0])
             self.function = function
 
     def __call__(self, vector: Any) -> Sequence[Any]:
         """Return the function's outputs."""
         if self.function:
-            return self.function(pt, self.packing.split(vector))
+            try:
+                return self.function(pt, self.packing.split(vector))
+            except (TypeError, AttributeError) as error:
+                raise InputError(
+                    f"PyTensor cannot run the step: {error}\nA step that is fitted must use xp's "
+                    "functions alone: xp.where in place of if, and xp.stack or xp.concatenate in "
+                    "place of assigning to part of an array."
+                ) from error
         outputs = Packing({str(at): shape for at, shape in enumerate(self.tape.shapes)})
         return list(outputs.split(_EVALUATE(vector, self.tape.words)).values())
 

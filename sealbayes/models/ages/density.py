@@ -105,4 +105,5 @@ class Density:
 
         if not self.coordinates.size:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
-        return Tape(lambda point: [self(point[:, None])], self.coordinates.size)
+        start = self.coordinates.start()
+        return Tape(lambda point: [self(point[:, None])], start.size, start)
