@@ -92,3 +92,21 @@ def test_an_uncommon_prior_goes_to_pymc(name, monkeypatch):
     monkeypatch.setattr("sealbayes.models.ages.graph.up_to", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         model.fit(TABLES)
+
+
+@pytest.mark.nuts
+@pytest.mark.slow
+def test_equations_that_no_tape_takes_are_sampled_through_pytensor(monkeypatch):
+    plain, step = sb.Integrated(**SMALL).fit(TABLES, seed=1), sb.Integrated.step
+
+    def roundabout(self, xp, state, params, year):
+        after = step(self, xp, state, params, year)
+        return after._replace(numbers=xp.sinh(xp.arcsinh(after.numbers)))
+
+    monkeypatch.setattr(sb.Integrated, "step", roundabout)
+    with pytest.raises(sb.InputError, match="cannot record arcsinh"):
+        sb.Integrated(**SMALL).fit(TABLES, method="map")
+    fit = sb.Integrated(**SMALL).fit(TABLES, seed=1)
+    assert fit.log_evidence == pytest.approx(plain.log_evidence, abs=0.2)
+    ours, theirs = (np.median(one._draws["abundance"], axis=0) for one in (fit, plain))
+    assert ours == pytest.approx(theirs, rel=0.03)

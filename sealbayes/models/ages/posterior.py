@@ -40,19 +40,27 @@ def sample(
 ) -> Run:
     """Run NUTS from the mode. The evidence must be reliable if the model is to be `weighed`."""
     label = f"Model {design.spec.name}" + (f" up to {last_year}" if last_year < np.inf else "")
-    if what := obstacle(design):
-        from sealbayes.models.ages.graph import up_to
+    from sealbayes.inference.tape.tracing import Untraceable
+
+    what, is_taped = obstacle(design), True
+    try:
+        found = None if what else mode.straightened(peak(design, last_year))
+    except Untraceable:
+        if last_year < np.inf:
+            raise
+        found, what, is_taped = None, "these equations", False
+    if found is None:
+        from sealbayes.models.ages.graph import build, up_to
 
         log.info("The quick sampler cannot take %s, so PyMC compiles this model.", what)
         names = [safe_name(name) for name in (*design.parameters, *design.table.latents)]
-        sampler = Sampler(up_to(design, last_year), names, {})
+        sampler = Sampler(up_to(design, last_year) if is_taped else build(design), names, {})
         sampler.weighed = weighed
         run = sampler.run(label, {}, settings, rng)
         values = {unquote(name): run.draws[name] for name in names}
     else:
         from sealbayes.inference.tape.sampler import TapeSampler
 
-        found = mode.straightened(peak(design, last_year))
         log.info("Sampling %d unknowns of model %r.", found.peak.point.size, design.spec.name)
         run = TapeSampler(_frame(found), weighed).run(label, {}, settings, rng)
         values = transpose_draws(found.density.coordinates.values(run.draws["point"].T)[0])
