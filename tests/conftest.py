@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -15,6 +16,13 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 WEDDELL = ROOT / "data" / "weddell_simulated.csv"
 COVARIATES = ["soi", "summer", "winter"]
+
+# The libraries hold a million objects for good, and each full collection would walk through them.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):
