@@ -101,6 +101,11 @@ CASES = {
         "importance",
     ),
     "ices, tape": (sb.Ices(), lambda: ices_stock(1, years=12, surveys=2, cv=0.3)[0], "nuts"),
+    "harp": (
+        sb.Harp(["pregnancy"], variation=()),
+        lambda: harp_stock(1, years=12)[0],
+        "importance",
+    ),
     "harp, tape": (sb.Harp(["pregnancy"]), lambda: harp_stock(1, years=12)[0], "nuts"),
     "two-sex, switched graph": (
         sb.TwoSex("minimum", harem_size=26),
@@ -172,6 +177,7 @@ FIXED = {
     "production, no drift": ERRORS | CURVE,
     "trend": DRIFT | NO_OUTLIERS | {"sigma_process": 0.15, "sigma_obs": 0.05},
     "ices": {},
+    "harp": {"ogive_slope": 20, "whelping_level": 5.4, "pup_mortality_level": 0.2},
     "hooded seal": {},
 }
 TAPES = [case for case in CASES if case.endswith(", tape")]

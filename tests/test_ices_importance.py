@@ -10,8 +10,10 @@ from scipy import stats
 
 import sealbayes as sb
 from sealbayes.models.ages import surveys
-from sealbayes.models.ices import level, posterior
+from sealbayes.models.ages.importance import by_importance_or_nuts
+from sealbayes.models.ices import level
 from sealbayes.models.ices.design import Design
+from sealbayes.models.ices.importance import ENGINE
 from sealbayes.priors.quantiles import cut_normal_at
 from sealbayes.results.settings import Settings
 from tests import stocks
@@ -100,9 +102,9 @@ def test_uncertain_fecundity_matches_plain_sampling_of_the_priors():
 )
 def test_what_is_left_to_nuts(priors, options, monkeypatch):
     design = Design.of(sb.Ices(priors=priors), stocks.ices_stock(1, years=20)[0])
-    monkeypatch.setattr(posterior, "sample", lambda *_: "sampled")
+    monkeypatch.setattr("sealbayes.models.ages.posterior.sample", lambda *_: "sampled")
     settings, rng = Settings.checked(**options), np.random.default_rng(1)
-    assert posterior.by_importance_or_nuts(design, settings, rng) == ("nuts", "sampled")
+    assert by_importance_or_nuts(ENGINE, design, settings, rng) == "sampled"
 
 
 def test_a_default_fit_repeats_itself_and_loads_no_compiler():

@@ -212,7 +212,8 @@ def mcmc_measures(draws: Array, pool: float) -> dict[str, float]:
     halves = draws[: 2 * length].reshape(2, length)
     between = halves.mean(axis=1).var(ddof=1) / halves.var(axis=1, ddof=1).mean()
     r_hat = float(np.sqrt(1 - 1 / length + between))
-    return {"r_hat": r_hat, "ess_bulk": effective, "ess_tail": effective, "divergences": 0}
+    sizes = {"ess_bulk": effective, "ess_tail": effective}
+    return {"r_hat": r_hat, **sizes, "divergences": 0, "max_tree_depth": 0}
 
 
 def _fitted(positions: Array, weight: Array, rng: np.random.Generator) -> Mixture:

@@ -53,11 +53,12 @@ class Run(NamedTuple):
     draws: Draws
     evidence: Evidence
     diagnostics: Diagnostics
+    method: str = "nuts"
 
     def solution(self, draws: Draws | None = None, warnings: tuple[str, ...] = ()) -> Solution:
         """Return the run as one model's solution, with these draws in place of its own."""
         evidence = self.evidence.log_evidence, self.evidence.error
-        return stored("nuts", draws or self.draws, *evidence, self.diagnostics, warnings)
+        return stored(self.method, draws or self.draws, *evidence, self.diagnostics, warnings)
 
 
 class Sampler:

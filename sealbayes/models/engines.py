@@ -35,18 +35,21 @@ class Takes(NamedTuple):
     Attributes
     ----------
     options
-        Options of a model, and features of its data.
+        Options of a model, and features of its data. None is every option, and no feature.
     prior
         Tells whether it supports this prior on the parameter of this name.
     """
 
-    options: Collection[str]
+    options: Collection[str] | None
     prior: Callable[[str, Bounded], bool]
 
     def obstacle(self, model: Any, features: Mapping[str, str], priors: Parameters) -> str | None:
         """Describe the first option, feature or prior that is not supported, if there is one."""
-        asked = {name: f"the option {name}" for name in model._chosen} | dict(features)
-        unknown = [phrase for name, phrase in asked.items() if name not in self.options]
+        chosen = {name: f"the option {name}" for name in model._chosen}
+        taken = chosen.keys() - features.keys() if self.options is None else self.options
+        unknown = [
+            phrase for name, phrase in (chosen | dict(features)).items() if name not in taken
+        ]
         unknown += [f"this prior on {n}" for n, p in free(priors).items() if not self.prior(n, p)]
         return unknown[0] if unknown else None
 

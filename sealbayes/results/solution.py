@@ -9,7 +9,7 @@ from sealbayes.common.arrays import Array, Draws
 
 # Kept beside each NUTS draw, under ArviZ's names.
 SAMPLER_STATISTICS = ("diverging", "energy", "lp", "n_steps", "step_size", "tree_depth")
-_OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "divergences")
+_OF_CHAINS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "max_tree_depth")
 
 
 @dataclass(frozen=True)

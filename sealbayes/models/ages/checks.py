@@ -10,9 +10,11 @@ from sealbayes.inference.nuts import Run
 from sealbayes.inference.optimise import differences
 from sealbayes.models.ages import posterior
 from sealbayes.models.ages.design import COUNTS, AgeDesign
+from sealbayes.models.ages.importance import by_importance_or_nuts
 from sealbayes.models.ages.likelihoods import Classified
 from sealbayes.models.ages.table import as_normal
 from sealbayes.models.checks import Peeling, Predicted
+from sealbayes.models.engines import Engine
 from sealbayes.models.sampling import free
 from sealbayes.results.model_checks import NotApplicable, Observations
 from sealbayes.results.settings import Settings
@@ -28,6 +30,8 @@ class AgeChecks(Peeling):
 
     # The posterior draws about which the model is linearised.
     _lines = 24
+    # What a peel tries before NUTS.
+    engine: Engine | None = None
     more_error = (
         "Allow for more error with --error extra, or let a vital rate vary with --variation"
     )
@@ -81,9 +85,8 @@ class AgeChecks(Peeling):
     def _refit(
         self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
     ) -> Run:
-        return posterior.sample(
-            self._design(model), settings, rng, len(self.fit._members) > 1, last_year
-        )
+        job = self._design(model), settings, rng, len(self.fit._members) > 1, last_year
+        return by_importance_or_nuts(self.engine, *job) if self.engine else posterior.sample(*job)
 
     def _predict(
         self, model: Any, draws: Draws, last_year: int, rng: np.random.Generator

@@ -48,14 +48,19 @@ def log_likelihood(design: AgeDesign, values: Mapping[str, Any], last_year: floa
 
 
 @np.errstate(all="ignore")
-def log_posterior(design: AgeDesign, values: dict[str, Any], last_year: float = np.inf) -> Any:
-    """Return the log of the prior times the likelihood up to a year, for each draw."""
-    total = log_likelihood(design, values, last_year)
+def log_prior(design: AgeDesign, values: dict[str, Any]) -> Any:
+    """Return the log prior of the unknowns, for each draw."""
+    total = 0.0
     for name, prior in free(design.parameters).items():
         total = total + prior.log_density_inside(values[name])
     for name, latent in design.table.latents.items():
         total = total + latent.log_density(values[name], values)
     return total
+
+
+def log_posterior(design: AgeDesign, values: dict[str, Any], last_year: float = np.inf) -> Any:
+    """Return the log of the prior times the likelihood up to a year, for each draw."""
+    return log_prior(design, values) + log_likelihood(design, values, last_year)
 
 
 def may_have_ridge(design: AgeDesign, last_year: float = np.inf) -> bool:

@@ -28,6 +28,8 @@ class AgeDesign:
     observations: list[Any]
     # The graph's name for the misfit of catches above the animals present.
     overcatch_name = "overcatch"
+    # Whether NUTS gains by `inference.bend`, where the unknowns are few.
+    is_bent = False
 
     def run(self, xp: Any, params: Params) -> Any:
         """Take the model's step through the years. All values have a last axis of draws.

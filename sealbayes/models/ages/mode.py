@@ -14,9 +14,10 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.inference.bend import Bend
 from sealbayes.inference.optimise import Objective, Peak, climb, climb_by_gradient
 from sealbayes.models.ages.coordinates import Coordinates
-from sealbayes.models.ages.density import Density
+from sealbayes.models.ages.density import Density, log_prior
 from sealbayes.models.sampling import free
 
 # Multiples of the first guess at the stock, for catches that it could not have borne.
@@ -57,6 +58,19 @@ def straightened(mode: Mode) -> Mode:
         _slopes(system, point, steps) for system in (coordinates, mode.density.coordinates)
     ]
     return Mode(moved, mode.peak, np.linalg.solve(jacobians[0], jacobians[1] @ mode.root))
+
+
+def bend(mode: Mode) -> Bend:
+    """Return the map from scores to points that straightens the posterior about its mode."""
+    coordinates, point = mode.density.coordinates, mode.peak.point
+
+    def loss(rows: Array) -> Array:
+        values, log_jacobian = coordinates.values(rows.reshape(-1, point.size).T)
+        return -(log_prior(coordinates.design, values) + log_jacobian).reshape(rows.shape[:-1])
+
+    unbounded = np.full(point.size, np.inf)
+    prior_precision = Objective.of_loss(loss, -unbounded, unbounded).derivatives(point[None])[1][0]
+    return Bend.fitted(mode.density.taped, point, mode.root, prior_precision)
 
 
 def _slopes(coordinates: Coordinates, point: Array, steps: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.names import safe_name
+from sealbayes.inference.bend import MAX_UNKNOWNS
 from sealbayes.inference.nuts import Run, Sampler
 from sealbayes.models.ages import mode
 from sealbayes.models.ages.density import MAGNIFIED, Density, excess, may_have_ridge, obstacle
@@ -59,24 +60,44 @@ def sample(
         run = sampler.run(label, {}, settings, rng)
         values = {unquote(name): run.draws[name] for name in names}
     else:
-        from sealbayes.inference.tape.sampler import TapeSampler
-
         log.info("Sampling %d unknowns of model %r.", found.peak.point.size, design.spec.name)
-        run = TapeSampler(_frame(found), weighed).run(label, {}, settings, rng)
-        values = transpose_draws(found.density.coordinates.values(run.draws["point"].T)[0])
+        run, points = _on_tape(found, label, settings, rng, weighed)
+        values = transpose_draws(found.density.coordinates.values(points)[0])
     statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}
     return run._replace(draws=design.completed(values) | statistics)
 
 
-def _frame(found: mode.Mode) -> Any:
-    """Whiten by the Hessian at the mode, and measure the initial size from any thin ridge."""
+def _on_tape(
+    found: mode.Mode, label: str, settings: Settings, rng: np.random.Generator, weighed: bool
+) -> tuple[Run, Array]:
+    """Sample in the best coordinates to hand. Return the run, and its points (unknown, draw)."""
+    from sealbayes.inference.tape.frame import Frame
+    from sealbayes.inference.tape.sampler import TapeSampler
+    from sealbayes.inference.tape.tracing import Tape
+
+    density, point, frame, bend = found.density, found.peak.point, _along_ridge(found), None
+    design = density.coordinates.design
+    if not frame and design.is_bent and not design.table.latents and point.size <= MAX_UNKNOWNS:
+        bend = mode.bend(found)
+
+        def bent(scores: Any) -> list[Any]:
+            points, log_jacobian = bend(scores[:, None])
+            return [density(points) + log_jacobian]
+
+        frame = Frame(Tape(bent, point.size), 0 * point, np.eye(point.size), None)
+    frame = frame or Frame(density.taped, point, found.root, None)
+    run = TapeSampler(frame, weighed).run(label, {}, settings, rng)
+    return run, bend(run.draws["point"].T)[0] if bend else run.draws["point"].T
+
+
+def _along_ridge(found: mode.Mode) -> Any:
+    """Return a frame that measures the initial size from its thin ridge, if it has one."""
     from sealbayes.inference.tape.frame import Frame, Ridge
     from sealbayes.inference.tape.tracing import Tape
 
     (density, (point, *_), axes), coordinates = found, found.density.coordinates
-    plain = Frame(density.taped, point, axes, None)
     if not may_have_ridge(coordinates.design, density.last_year):
-        return plain
+        return None
     at = coordinates.blocks["initial_size"].place
 
     def distance(trial: Any) -> list[Any]:
@@ -87,7 +108,7 @@ def _frame(found: mode.Mode) -> Any:
     ridge, value = Ridge.near(tape, at, point)
     log.debug("The catches magnify the initial size %.1f times.", tape(point)[1][at])
     if not (tape(point)[1][at] > MAGNIFIED and np.isfinite(value)):
-        return plain
+        return None
     centre, axes = point.copy(), axes.copy()
     centre[at] -= value
     axes[at] -= ridge.lines[0, :-1] @ axes + centre[at] * ridge.lines[1, :-1] @ axes

@@ -16,6 +16,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
 from sealbayes.dynamics.harp import AGES, Feedbacks, Response
+from sealbayes.inference.bend import MAX_UNKNOWNS
 from sealbayes.models.ages.base import unused
 from sealbayes.models.ages.coordinates import Coordinates
 from sealbayes.models.ages.removals import Removals
@@ -80,6 +81,7 @@ class Design(StockDesign):
 
     prior: str
     samples: Samples | None
+    is_bent = True
 
     @classmethod
     def of(cls, spec: Spec, data: StockData) -> Design:
@@ -113,6 +115,13 @@ class Design(StockDesign):
     def observations(self) -> list[Any]:  # type: ignore[override]
         """The pup surveys and the samples of pregnancy."""
         return [*super().observations, *([self.samples] if self.samples else [])]
+
+    @property
+    def features(self) -> dict[str, str]:
+        """What an engine must allow for beside the model's options, each with its description."""
+        if self.variation:
+            return {"variation": "a vital rate that varies by year"}
+        return {"many": "this many parameters"} if self.coordinates().size > MAX_UNKNOWNS else {}
 
     @property
     def smooth(self) -> bool:

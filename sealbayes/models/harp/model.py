@@ -128,7 +128,8 @@ class Harp(Spec):
             The data, from `read_stock`. With none, the result is the prior from the stock of
             1977, with the ``msy``, ``msy_stock`` and ``ceiling`` that it implies, in animals.
         method
-            ``"auto"`` or ``"nuts"``.
+            ``"importance"``, ``"nuts"``, or ``"auto"`` for the first that applies. Importance
+            sampling does not take a vital rate that varies by year.
         draws, chains, tune, target_accept, seed
             As in `compare`.
 
@@ -157,6 +158,7 @@ class HarpInterface(AgeInterface):
 
     model: Harp
     kind = "harp"
+    methods = ("auto", "importance", "nuts")
 
     def table_columns(self) -> dict[str, Any]:
         return super().table_columns() | {"feedbacks": list(self.model.feedbacks)}

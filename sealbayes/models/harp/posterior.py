@@ -9,8 +9,10 @@ from sealbayes.common.arrays import Draws
 from sealbayes.common.limits import require_cells
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages import surveys
-from sealbayes.models.ages.posterior import predictions, sample
+from sealbayes.models.ages.importance import by_importance_or_nuts
+from sealbayes.models.ages.posterior import predictions
 from sealbayes.models.engines import Solved, solve_set
+from sealbayes.models.harp import importance
 from sealbayes.models.harp.design import Design, has_data
 from sealbayes.models.harp.equilibrium import reference_points
 from sealbayes.models.sampling import conflict
@@ -45,7 +47,7 @@ def _posteriors(
     _require_bearable(designs[0], rng)
     for at, design in enumerate(designs):
         log.info("Sampling model %d of %d: %s", at + 1, len(designs), design.spec.name)
-        run = sample(design, settings, rng, weighed=len(designs) > 1)
+        run = by_importance_or_nuts(importance.ENGINE, design, settings, rng, len(designs) > 1)
         design.removals.require_bearable(run.draws, "the fitted stock")
         yield [at], run.solution()
 

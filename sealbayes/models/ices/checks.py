@@ -7,22 +7,22 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
-from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.base import require_stock
 from sealbayes.models.ages.checks import AgeChecks
-from sealbayes.models.ices import importance, posterior
+from sealbayes.models.ices import importance
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.ices.estimate import as_fit, estimate
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.model_checks import NotApplicable, Peel
-from sealbayes.results.settings import Settings
 
 _FORECASTS = 2000
 
 
 class IcesChecks(AgeChecks):
     """Fecundity and maturity are inputs, which like the catches stay known in a peel."""
+
+    engine = importance.ENGINE
 
     def power_scaling(self, rng: np.random.Generator) -> tuple[Draws, Array, Array]:
         """Refuse a mode, which has no draws to reweight."""
@@ -51,12 +51,6 @@ class IcesChecks(AgeChecks):
             return super()._points(rng)
         found = self._mode(self.fit.series.count_year.max())._estimates
         return [(self.fit.model, {name: np.array([found[name].value]) for name in RANGES})]
-
-    def _refit(
-        self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
-    ) -> Run:
-        design, weighed = self._design(model), len(self.fit._members) > 1
-        return posterior.by_importance_or_nuts(design, settings, rng, weighed, last_year)[1]
 
     def _mode(self, last_year: int) -> Estimate:
         fit: Any = self.fit

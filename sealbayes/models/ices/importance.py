@@ -5,14 +5,15 @@ taken as scores, on which their priors are standard Normal.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance
-from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
+from sealbayes.models.ages.importance import as_run, wanted
 from sealbayes.models.engines import Engine, Jobs, Takes
 from sealbayes.models.ices.design import SAMPLED, Design
 from sealbayes.models.ices.level import STEEPEST, Rates, solve_initial_size
@@ -21,10 +22,7 @@ from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
 from sealbayes.priors.quantiles import cut_normal_at
 from sealbayes.results.settings import Settings
-from sealbayes.results.solution import Diagnostics
 
-# Resampling repeats some draws, so the pool is made this many times as large in effect.
-_SURPLUS, _LEAST_ESS = 2, 4000
 # A mixture's covariances need more pilot draws as the axes grow.
 _PILOT_PER_AXIS = 500
 # A batch takes as long as its slowest search, so batches are made large: as if for this few years.
@@ -34,11 +32,12 @@ _NEAR_THE_LIMIT = 0.001
 
 
 def _solve(
-    jobs: Jobs, settings: Settings, rng: np.random.Generator
-) -> Iterator[tuple[list[int], tuple[str, Run]]]:
+    jobs: Jobs, settings: Settings, rng: np.random.Generator, last_year: float = np.inf
+) -> Iterator[tuple[list[int], Run]]:
     for at, (_, design) in jobs.items():
-        if found := run(design, settings.total, rng):
-            yield [at], ("importance", found)
+        earlier = replace(design, data=surveys.until(design.data, last_year))
+        if found := run(earlier, settings.total, rng):
+            yield [at], found
 
 
 _TAKES = Takes(
@@ -87,19 +86,13 @@ class Posterior:
 
 def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     """Return `total` equally weighted draws with their evidence, or None if the weights fail."""
-    target, wanted = Posterior(design), max(_SURPLUS * total, _LEAST_ESS)
+    target = Posterior(design)
     start = importance.Mixture.everywhere(target.axes)
     pilot = _PILOT_PER_AXIS * max(target.axes, 4)
-    _, found = importance.adapt_and_sample(target, start, wanted, _AS_IF_YEARS, rng, pilot)
+    _, found = importance.adapt_and_sample(target, start, wanted(total), _AS_IF_YEARS, rng, pilot)
     if not found.diagnostics("").ok:
         return None
     draws = {name: values.T for name, values in found.resample(total, rng).items()}
     if np.mean(draws.pop("steepness") > STEEPEST / 100) > _NEAR_THE_LIMIT:
         return None
-    evidence = Evidence(float(found.log_evidence), found.error, True)
-    measures = found.measures | importance.mcmc_measures(np.log(draws["initial_size"]), found.ess)
-    return Run(
-        design.completed(draws) | {"diverging": np.zeros(total, bool)},
-        evidence,
-        Diagnostics((), measures),
-    )
+    return as_run(design, found, draws, np.log(draws["initial_size"]))

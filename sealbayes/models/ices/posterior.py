@@ -1,18 +1,14 @@
 """The full posterior of the ICES model."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Draws
-from sealbayes.inference.nuts import Run
 from sealbayes.inference.solutions import stored
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.density import log_likelihood
-from sealbayes.models.ages.posterior import sample
-from sealbayes.models.engines import by_first_engine
+from sealbayes.models.ages.importance import by_importance_or_nuts
 from sealbayes.models.ices import importance
 from sealbayes.models.ices.design import RANGES, Design
 from sealbayes.models.sampling import conflict
@@ -33,29 +29,13 @@ def require_bearable(design: Design) -> None:
     design.removals.require_bearable(run, "the largest plausible stock")
 
 
-def by_importance_or_nuts(
-    design: Design,
-    settings: Settings,
-    rng: np.random.Generator,
-    weighed: bool = True,
-    last_year: float = math.inf,
-) -> tuple[str, Run]:
-    """Fit the surveys up to a year. Return the method that served, and its draws."""
-
-    def by_nuts(*_: object) -> Iterator[tuple[list[int], tuple[str, Run]]]:
-        yield [0], ("nuts", sample(design, settings, rng, weighed, last_year))
-
-    is_tuned = settings.method == "auto" and (settings.tune or settings.target_accept)
-    engines = [] if is_tuned else [importance.ENGINE]
-    jobs = {0: (design.spec, replace(design, data=surveys.until(design.data, last_year)))}
-    return next(by_first_engine(engines, by_nuts, jobs, settings, rng))[1]
-
-
 def solve(design: Design, settings: Settings, rng: np.random.Generator) -> Solution:
     """Sample the model; with nothing free, run it as it is."""
     require_bearable(design)
     if design.coordinates().size:
-        method, (run, found, diagnostics) = by_importance_or_nuts(design, settings, rng)
+        run, found, diagnostics, method = by_importance_or_nuts(
+            importance.ENGINE, design, settings, rng
+        )
         evidence = found.log_evidence, found.error
     else:
         values = design.table.draw(settings.total, rng)
