@@ -16,7 +16,7 @@ from sealbayes.models.harp import design as harp
 from sealbayes.models.harp.design import OnTheLogit
 from sealbayes.models.ices import design as ices
 from tests import stocks
-from tests.graphs import assert_gradient, by_scan, evaluator, jittered
+from tests.graphs import assert_gradient, evaluator, jittered
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -150,8 +150,7 @@ def test_the_tape_the_graph_and_the_scan_have_one_density(name):
     with compat.without_c_compiler():
         taped = model.build(data())
         assert_gradient(evaluator(taped, []), jittered(taped, rng, {}), rng)
-        with by_scan():
-            scanned = model.build(data())
+        scanned = model.build(data(), projection="pytensor")
         for built in taped, scanned:
             plain = compat.pymc().model.transform.conditioning.remove_value_transforms(built)
             given = (values[own.name][..., 0] for own in plain.value_vars)

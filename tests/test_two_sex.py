@@ -1,11 +1,9 @@
 """The two-sex model's tables, fits and projections."""
 
 import io
-from unittest import mock
 
 import numpy as np
 import pandas as pd
-import pytensor.tensor as pt
 import pytest
 from scipy import optimize, stats
 
@@ -262,7 +260,7 @@ def test_the_state_space_graph_is_states_times_counts():
     model = sb.TwoSex(priors=fixed | {f"sigma_obs_{stage}": 0.07 for stage in STAGES[:3]})
     scores = rng.normal(size=(12, 4, 1))
     found, stages = log_density(
-        model.build(sb.read_stages(table)), scores=scores, earlier_pups=np.zeros((6, 1))
+        model.build(sb.read_stages(table)), shock=scores, earlier_pups=np.zeros((6, 1))
     )
     pups, females, young, males = stages[..., 0].T
     growth, g = MODEL.equilibrium()[["growth_rate", "male_maturation"]]
@@ -287,8 +285,7 @@ def test_the_state_space_graph_is_states_times_counts():
     )
     joint += np.nansum(stats.lognorm.logpdf(counts, 0.07, scale=stages[..., 0] / [1, 1, 4.646, 1]))
     sd = np.r_[1, [0.04] * 11][:, None]
-    stretch = np.where(np.isnan(counts), sd, sd * 0.07 / np.hypot(sd, 0.07))
-    assert found + stats.norm.logpdf(scores).sum() == pytest.approx(joint + np.log(stretch).sum())
+    assert found + stats.norm.logpdf(scores).sum() == pytest.approx(joint + 4 * np.log(sd).sum())
 
 
 @pytest.mark.parametrize("mating", ["generalised", "maximum", "male-only"])
@@ -300,8 +297,7 @@ def test_the_taped_path_equals_the_scan(mating):
     design, rng = model._design(sb.read_stages(pd.concat(parts))), np.random.default_rng(1)
     with compat.without_c_compiler():
         fast = graph.build(design)
-        with mock.patch.object(graph, "on_tape", lambda function, inputs: function(pt, inputs)):
-            plain = graph.build(design)
+        plain = graph.build(design, projection="pytensor")
         by_scan, by_kernel = (
             evaluator(plain, ["stages"], gradient=False),
             evaluator(fast, ["stages"]),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import MISSING, fields
 from typing import Any, ClassVar
 
-from sealbayes.common.errors import InputError
+from sealbayes.common.errors import InputError, require_choice
 
 
 class Options:
@@ -40,6 +40,12 @@ def require_alike(models: Sequence[Any], options: Iterable[str]) -> None:
     for option in options:
         if any(getattr(model, option) != getattr(models[0], option) for model in models):
             raise InputError(f"Models with different {option} cannot be averaged: make it equal.")
+
+
+def checked_projection(projection: str) -> str:
+    """Return the `projection` of a ``build``, or refuse it."""
+    require_choice("projection", projection, ("tape", "pytensor"))
+    return projection
 
 
 def choices(items: Sequence[Any]) -> list[tuple[Any, ...]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
-from sealbayes.priors.densities import REAL
+from sealbayes.priors.densities import FAMILIES, REAL
 from sealbayes.priors.prior import (
     OutsidePrior,
     Prior,
@@ -56,6 +56,46 @@ class Bounded(NamedTuple):
         ends = {"lower": self.lower, "upper": self.upper}
         options |= {end: np.array(value) for end, value in ends.items() if math.isfinite(value)}
         return pm.Truncated(name, whole, **options)
+
+    def add_from(self, name: str, start: Callable[..., Any], transform: Any, *guide: Any) -> Any:
+        """Add a closed-form prior's parameter, which samplers start at ``start(*guide)``.
+
+        PyMC's own initial values would keep the model from `pm.do` and `pm.compute_log_prior`.
+        `guide` holds any further parameters, for the transform.
+        """
+        import pytensor.tensor as pt
+
+        pm, prior, is_cut = compat.pymc(), self.uncut, self._is_cut
+        assert isinstance(prior, Prior)
+        family, arguments = getattr(pm, prior.distribution), prior.arguments
+        names = list(FAMILIES[prior.distribution].arguments)
+        numbers, kind = [arguments[name] for name in names], prior.distribution
+        if is_cut or prior._moved:
+            numbers += self.support if is_cut else prior._line
+            kind = ("Truncated" if is_cut else "Moved") + kind
+
+        def dist(*given: Any) -> Any:
+            *values, size = given
+            # PyMC takes a missing bound as None.
+            own = {n: values[at] for at, n in enumerate(names) if math.isfinite(numbers[at])}
+            more = values[len(names) : len(numbers)]
+            if is_cut:
+                ends = zip(more, self.support, strict=True)
+                lower, upper = (end if math.isfinite(known) else None for end, known in ends)
+                return pm.Truncated.dist(family.dist(**own), lower, upper, size=size)
+            whole = family.dist(**own, size=size)
+            return more[0] + more[1] * whole if more else whole
+
+        return pm.CustomDist(
+            name,
+            *(pt.constant(number, dtype="float64") for number in numbers),
+            *guide,
+            dist=dist,
+            logp=lambda value, *_: pm.logp(self.distribution(), value, warn_rvs=False),
+            support_point=lambda rv, size, *given: pt.as_tensor(start(*given[len(numbers) :])),
+            default_transform=transform,
+            class_name=f"Guided{kind}" if guide else kind,
+        )
 
     def distribution(self) -> Any:
         """Return the prior as a PyMC variable that belongs to no model."""
@@ -201,18 +241,8 @@ def add_from_median(name: str, given: Bounded | float) -> Any:
         return add_parameter(name, given)
     from sealbayes.priors.soft_bounds import SoftBounds
 
-    pm, prior, (low, median, high) = (
-        compat.pymc(),
-        given.uncut,
-        prior_quantile(given, 0.25, 0.5, 0.75),
-    )
-    return pm.CustomDist(
-        name,
-        dist=lambda size: pm.TruncatedNormal.dist(**prior._for_pymc, size=size),
-        support_point=lambda rv, size: pm.math.constant(median),
-        default_transform=SoftBounds(float(high - low) / 4, *given[1:]),
-        class_name="TruncatedNormal",
-    )
+    low, median, high = prior_quantile(given, 0.25, 0.5, 0.75)
+    return given.add_from(name, lambda: median, SoftBounds(float(high - low) / 4, *given[1:]))
 
 
 def draw_priors(parameters: Parameters, size: int, rng: np.random.Generator) -> Draws:

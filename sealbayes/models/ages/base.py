@@ -25,7 +25,7 @@ from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import SPREAD
 from sealbayes.models.covariates import Covariates, standardise
-from sealbayes.models.options import require_alike
+from sealbayes.models.options import checked_projection, require_alike
 from sealbayes.priors.prior import Prior
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
@@ -107,11 +107,11 @@ class AgeStructured(Model):
     def _design(self, series: Any) -> Any:
         raise NotImplementedError
 
-    def _built(self, stock: Any) -> Any:
+    def _built(self, stock: Any, projection: str) -> Any:
         design = self._design(interface(self).covered(stock))
         from sealbayes.models.ages.graph import build
 
-        return build(design)
+        return build(design, checked_projection(projection))
 
     @staticmethod
     def _interface_class() -> type[AgeInterface]:

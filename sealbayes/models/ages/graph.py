@@ -3,30 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
 
 from sealbayes.common import compat
+from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.common.names import safe_name
 from sealbayes.inference.tape import kernel
 from sealbayes.inference.tape.graph import Packing, Taped, on_tape
-from sealbayes.models.ages.density import MAGNIFIED, excess, log_likelihood, may_have_ridge
+from sealbayes.models.ages import mode
+from sealbayes.models.ages.density import (
+    MAGNIFIED,
+    Density,
+    excess,
+    log_likelihood,
+    may_have_ridge,
+    obstacle,
+)
 from sealbayes.models.ages.design import AgeDesign
-from sealbayes.priors.bounded import Bounded, add_from_median
+from sealbayes.models.graphs import parameters_of, projected
+from sealbayes.priors.bounded import Bounded, add_parameter, prior_quantile
 from sealbayes.priors.prior import has_closed_form
+from sealbayes.priors.scales import Scale
+from sealbayes.priors.soft_bounds import OnScale
 
 pm = compat.pymc()
 # In log size: the unit of distance from the ridge, small enough for a jittered start to survive.
 _WIDTH = 0.01
 _SIZE = "initial_size"
+# Without a mode, a unit of the sampler is this share of the distance between a prior's quartiles.
+_OF_QUARTILES = 0.2
 
 
-def build(design: AgeDesign) -> Any:
+def build(design: AgeDesign, projection: str = "tape") -> Any:
     """Return the `pm.Model`."""
 
     def run(xp: Any, values: Mapping[str, Any]) -> list[Any]:
@@ -40,7 +55,7 @@ def build(design: AgeDesign) -> Any:
     names: list[str] = []
     spreads: list[bool] = []
     with pm.Model(coords=design.axes) as model:
-        results = iter(on_tape(run, _add_unknowns(design)))
+        results = iter(projected(run, _add_unknowns(design, projection), projection))
         pm.Potential(design.overcatch_name, -next(results) / 2)
         for name in names:
             pm.Deterministic(name, next(results)[:, 0], dims="year")
@@ -53,7 +68,7 @@ def build(design: AgeDesign) -> Any:
 def up_to(design: AgeDesign, last_year: float) -> Any:
     """Return a `pm.Model` whose one potential is the likelihood up to a year."""
     with pm.Model(coords=design.axes) as model:
-        values = _add_unknowns(design, last_year)
+        values = _add_unknowns(design, "tape", last_year)
         (found,) = on_tape(
             lambda _, unknowns: [log_likelihood(design, unknowns, last_year)], values
         )
@@ -61,35 +76,79 @@ def up_to(design: AgeDesign, last_year: float) -> Any:
     return model
 
 
-def _add_unknowns(design: AgeDesign, last_year: float = math.inf) -> dict[str, Any]:
+class _Start(NamedTuple):
+    """Where a sampler starts an unknown, the scale that it moves on, and its unit on that scale."""
+
+    value: Array
+    scale: Scale
+    unit: float
+
+
+def _starts(design: AgeDesign, last_year: float) -> dict[str, _Start]:
+    """Start at the mode, in units of each unknown's SD given the others.
+
+    PyMC moves each start by up to one unit. On its own scales that is often a stock that dies out
+    under the catches, where a chain finds no slope to follow and stays for good.
+    """
+    coordinates, latents = design.coordinates(), design.table.latents
+    scales = {
+        name: block.scale if isinstance(block.scale, Scale) else Scale(*sorted(block.scale[:2]))
+        for name, block in coordinates.blocks.items()
+    }
+    # A user's step that no tape takes, or data without a mode, still give a graph.
+    with suppress(InputError, np.linalg.LinAlgError, TypeError), np.errstate(all="ignore"):
+        if not obstacle(design):
+            found = mode.find(Density(coordinates, last_year))
+            nearby = found.peak.point[:, None] + 1e-4 * np.c_[0 * found.peak.point, found.root]
+            values = found.density.coordinates.values(nearby)[0]
+            positions = np.vstack([scale.position(values[n]) for n, scale in scales.items()])
+            root = (positions[:, 1:] - positions[:, :1]) / 1e-4
+            units = 1 / np.linalg.norm(np.linalg.inv(root), axis=0)
+            if np.isfinite(np.log(units)).all():
+                return {
+                    name: _Start(np.atleast_1d(values[name][..., 0]), scales[name], units[at].min())
+                    for name, (at, *_) in coordinates.blocks.items()
+                }
+    starts = {}
+    for name, scale in scales.items():
+        quartiles = [] if name in latents else prior_quantile(design.parameters[name], 0.25, 0.75)
+        unit = _OF_QUARTILES * np.ptp(scale.position(quartiles)) if len(quartiles) else 1.0
+        starts[name] = _Start(coordinates.blocks[name].start, scale, unit)
+    return starts
+
+
+def _add_unknowns(
+    design: AgeDesign, projection: str, last_year: float = math.inf
+) -> dict[str, Any]:
     """Add the parameters and vectors, and return each with a last axis of one draw."""
     table, last = design.table, _SIZE if may_have_ridge(design, last_year) else None
-    values = {name: _add_scalar(design, name) for name in table.parameters if name != last}
+    starts = _starts(design, last_year)
+    values = {n: _add_scalar(design, n, starts) for n in table.parameters if n != last}
     values |= {n: latent.add_to_graph(safe_name(n), values) for n, latent in table.latents.items()}
     values = {name: value[..., None] for name, value in values.items()}
     if last:
-        values[last] = _add_size(design, values, last_year)[None]
+        values[last] = _add_size(design, values, starts, projection, last_year)[None]
     return values
 
 
-def _add_scalar(design: AgeDesign, name: str) -> Any:
-    """Start at a typical value: much of a wide prior is a stock that dies out, and has no slope."""
+def _add_scalar(design: AgeDesign, name: str, starts: Mapping[str, _Start]) -> Any:
     prior = design.parameters[name]
-    if not (
-        isinstance(prior, Bounded) and has_closed_form(prior.uncut) and name in design.table.typical
-    ):
-        return add_from_median(safe_name(name), prior)
-    start, (lower, upper) = design.coordinates().blocks[name].start[0], prior.support
-    ends = [end if math.isfinite(end) else None for end in (lower, upper)]
-    transform = _WithinSupport(*ends) if ends != [None, None] else None
-    return _add_with_start(safe_name(name), prior, transform, lambda: pt.constant(start))
+    if not (isinstance(prior, Bounded) and has_closed_form(prior.uncut)):
+        return add_parameter(safe_name(name), prior)
+    (start,), scale, unit = starts[name]
+    return prior.add_from(safe_name(name), lambda: start, OnScale(scale, start, unit))
 
 
-def _add_size(design: AgeDesign, others: Mapping[str, Any], last_year: float) -> Any:
-    """Add the initial size; along its ridge, if typical values of the rest make a thin one."""
-    starts: dict[str, Any] = dict(design.parameters)
-    starts |= {name: block.start for name, block in design.coordinates().blocks.items()}
-    middle = math.log(starts[_SIZE][0])
+def _add_size(
+    design: AgeDesign,
+    others: Mapping[str, Any],
+    starts: Mapping[str, _Start],
+    projection: str,
+    last_year: float,
+) -> Any:
+    """Add the initial size; along its ridge, if the starting values of the rest make a thin one."""
+    at: dict[str, Any] = dict(design.parameters) | {n: start.value for n, start in starts.items()}
+    middle = math.log(at[_SIZE][0])
 
     def gap(xp: Any, values: dict[str, Any]) -> list[Any]:
         natural = values | {_SIZE: xp.exp(values[_SIZE])}
@@ -97,45 +156,16 @@ def _add_size(design: AgeDesign, others: Mapping[str, Any], last_year: float) ->
 
     inputs = {_SIZE: np.array([middle]), **others}
     taped, prior = Taped(gap, Packing.of(inputs)), design.parameters[_SIZE]
-    if not taped.function and isinstance(prior, Bounded):
-        point = np.hstack([np.log(starts[_SIZE]), *(starts[name] for name in others)])
-        point[0] = kernel.root(point, 0, taped.tape.words)[0]
+    if not taped.function and isinstance(prior, Bounded) and has_closed_form(prior.uncut):
+        point = np.hstack([middle, *(at[name] for name in others)])
+        point[0], slopes = kernel.root(point, 0, taped.tape.words)
         if taped.tape(point)[1][0] > MAGNIFIED:
-            ridge = taped.root(taped.packing.joined(inputs | {_SIZE: point[:1]}))
-            return _add_with_start(
-                _SIZE, prior, AlongRidge(), lambda on: pt.exp(on[0]), ridge[None]
-            )
-    return _add_scalar(design, _SIZE)
-
-
-def _add_with_start(
-    name: str, stated: Bounded, transform: Any, start: Callable[..., Any], *given: Any
-) -> Any:
-    """Add a parameter under its own prior. The vectors `given` serve its transform and its start.
-
-    PyMC's own initial values would keep the model from `pm.do` and `pm.compute_log_likelihood`.
-    """
-    prior = stated.distribution()
-
-    def random(*_: Any, rng: np.random.Generator, size: Any) -> Any:
-        return stated.draw(int(np.prod(size or ())), rng).reshape(size or ())
-
-    return pm.CustomDist(
-        name,
-        *given,
-        logp=lambda value, *_: pm.logp(prior, value, warn_rvs=False),
-        random=random,
-        support_point=lambda rv, size, *inputs: start(*inputs),
-        signature=",".join(f"(n{at})" for at in range(len(given))) + "->()",
-        default_transform=transform,
-        class_name=getattr(stated.uncut, "distribution", "Prior"),
-    )
-
-
-class _WithinSupport(Interval):
-    """PyMC's log or logit scale, between the very bounds of the prior."""
-
-    keeps_support = True
+            vector = taped.packing.joined(inputs | {_SIZE: point[:1]})
+            # A search would put one scan inside another, so PyTensor takes the ridge's tangent.
+            tangent = point[0] + (slopes * (vector - point)).sum()
+            ridge = taped.root(vector) if projection == "tape" else tangent
+            return prior.add_from(_SIZE, pt.exp, AlongRidge(), ridge)
+    return _add_scalar(design, _SIZE, starts)
 
 
 class AlongRidge(Transform):
@@ -146,10 +176,10 @@ class AlongRidge(Transform):
     keeps_support = True
 
     def forward(self, value: Any, *given: Any) -> Any:
-        return (pt.log(value) - given[-1][0]) / _WIDTH
+        return (pt.log(value) - parameters_of(given)[-1]) / _WIDTH
 
     def backward(self, value: Any, *given: Any) -> Any:
-        return pt.exp(given[-1][0] + _WIDTH * value)
+        return pt.exp(parameters_of(given)[-1] + _WIDTH * value)
 
     def log_jac_det(self, value: Any, *given: Any) -> Any:
-        return given[-1][0] + _WIDTH * value + np.log(_WIDTH)
+        return parameters_of(given)[-1] + _WIDTH * value + np.log(_WIDTH)

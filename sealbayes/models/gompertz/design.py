@@ -177,6 +177,11 @@ class Design(CountDesign):
         )
 
 
+def starting_name(lag: int) -> str:
+    """Name in a graph the log abundance of this many years before the first."""
+    return f"earlier_state_{lag}" if lag else "first_state"
+
+
 def estimated_counts(spec: Spec, series: Series) -> Array:
     """Tell which counts have ``sigma_obs`` in their error."""
     if spec.observation in COUNT_FAMILIES:

@@ -1,30 +1,29 @@
 """The PyMC model."""
 
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
 from sealbayes.common import compat
 from sealbayes.common.names import safe_name
-from sealbayes.dynamics import gompertz as dynamics
 from sealbayes.dynamics.scan import scan, unroll
-from sealbayes.inference.tape.graph import Packing, Taped
 from sealbayes.models import model_class
 from sealbayes.models.base.year import Year
 from sealbayes.models.gompertz import reparameterisation
-from sealbayes.models.gompertz.design import Design
-from sealbayes.models.gompertz.reparameterisation import Given
-from sealbayes.models.gompertz.state_transform import OFFSET, SCALE
+from sealbayes.models.gompertz.design import Design, starting_name
+from sealbayes.models.gompertz.reparameterisation import Given, Guide
+from sealbayes.models.graphs import add_guided_shocks, add_normal
 from sealbayes.priors.bounded import Bounded, add_parameter
 from sealbayes.priors.densities import POSITIVE
 
 pm = compat.pymc()
 
 
-def build(design: Design, switches: bool = False, peeling: bool = False) -> Any:
+def build(
+    design: Design, switches: bool = False, peeling: bool = False, projection: str = "tape"
+) -> Any:
     """Return the `pm.Model`.
 
     With `switches`, the data ``included`` turns each coefficient on or off, so that one compiled
@@ -52,18 +51,17 @@ def build(design: Design, switches: bool = False, peeling: bool = False) -> Any:
         slopes = [by_lag.get(lag, zero) for lag in range(1, max(by_lag, default=1) + 1)]
         betas = [beta[name] for name in spec._covariate_names]
         theta = _theta(design, switches)
-        table = reparameterisation.transform_table(
-            design, given, [sigma, sigma_obs, theta], slopes, betas
-        )
-        r, history = _start(design, given.ref, slopes, table)
-        drift = r + sum(b * given.covariates[:, column] for column, b in enumerate(betas))
+        effect = sum((b * given.covariates[:, at] for at, b in enumerate(betas)), zero)
+        guide = Guide.of(design, given, sigma, sigma_obs, theta, slopes, effect, projection)
+        r, history = _start(design, given.ref, slopes, guide)
         if type(spec).step is model_class("gompertz").step:
-            later = _later_states(design, given, r, history, drift, slopes, theta, sigma, table)
+            path = reparameterisation.GuidedPath(design, len(slopes), projection)
+            later = _later_states(path, given, r, history, r + effect, slopes, theta, sigma, guide)
         else:
             params = {"r": r, "sigma_process": sigma, "theta": theta, **beta}
-            later = _states_of_changed_step(
-                design, history, params | spec._marks(params), sigma_obs
-            )
+            params |= spec._marks(params) | {"_history": pt.stack(history), "_error": sigma_obs}
+            run = partial(_run_step, design)
+            (later,) = add_guided_shocks("shock", run, params, ["later_year"], projection)
         states = pm.Deterministic(
             "log_abundance", pt.concatenate([history[:1], later]), dims="year"
         )
@@ -85,7 +83,7 @@ def _parameter(design: Design, name: str, *near: Any, called: str | None = None)
     if name in ("sigma_process", "sigma_obs") and prior.support == POSITIVE:
         return add_parameter(label, prior, unit=design.spread / 5)
     if moments := design.normal(name):
-        return reparameterisation.standardised_normal(label, *moments, *(near or moments))
+        return add_normal(label, *moments, *near)
     return prior.create_variable(label)
 
 
@@ -109,26 +107,24 @@ def _theta(design: Design, switches: bool) -> Any:
 def _coefficient(design: Design, name: str, sigma: Any) -> Any:
     if name not in design.tied:
         return _parameter(design, name)
-    mean = design.tied[name]
-    return reparameterisation.standardised_normal(safe_name(name), mean, sigma, mean, sigma)
+    return add_normal(safe_name(name), design.tied[name], sigma)
 
 
-def _start(design: Design, ref: Any, slopes: list[Any], table: Any) -> tuple[Any, list[Any]]:
+def _start(design: Design, ref: Any, slopes: list[Any], guide: Guide) -> tuple[Any, list[Any]]:
     """Add the level and the starting states; return r, and those states newest first."""
     if design.spec._link_barker:
-        mu = _parameter(design, "mu", ref + table[0, OFFSET], table[0, SCALE])
+        mu = _parameter(design, "mu", ref + guide.level[0], guide.level[1])
         return pm.Deterministic("r", -sum(slopes) * (mu - ref)), [mu] * len(slopes)
-    r = _parameter(design, "r", table[0, OFFSET], table[0, SCALE])
+    r = _parameter(design, "r", *guide.level)
     history: list[Any] = []
     for lag in reversed(range(len(slopes))):
-        near = reparameterisation.start_of(table, r, history, ref)
-        label = f"earlier_state_{lag}" if lag else "first_state"
-        history.insert(0, _parameter(design, "first_state", *near, called=label))
+        near = guide.start_of(lag, r, history, ref)
+        history.insert(0, _parameter(design, "first_state", *near, called=starting_name(lag)))
     return r, history
 
 
 def _later_states(
-    design: Design,
+    path: reparameterisation.GuidedPath,
     given: Given,
     r: Any,
     history: list[Any],
@@ -136,56 +132,36 @@ def _later_states(
     slopes: list[Any],
     theta: Any,
     sigma: Any,
-    table: Any,
+    guide: Guide,
 ) -> Any:
     """Add log abundance from the second year on: the projection under Normal shocks."""
-    order, curved = len(slopes), design.spec._curved
-    steps, transform = design.series.years.size - 1, reparameterisation.StandardisedPath(design)
 
-    def curve(theta: Any) -> dynamics.Curve:
-        return (
-            (lambda xp, d, slope: design.spec._form.effect(xp, d, slope, theta)) if curved else None
-        )
+    def projection(*parameters: Any) -> Any:
+        p = path.named(parameters)
 
-    def advance(past: Any, params: Any, drift: Any, shock: Any, catch: Any) -> Any:
-        slopes, taken = list(params["slopes"]), None if design.catch is None else catch
-        state = dynamics.step(
-            pt, past, drift, slopes, design.ref, taken, curve=curve(params["theta"])
-        )
-        return [state + shock, *past[:-1]]
+        def advance(past: Any, params: Any, drift: Any, catch: Any, shock: Any) -> Any:
+            return [path.expected(pt, params, past, drift, catch) + shock, *past[:-1]]
 
-    def projection(
-        drift: Any, slopes: Any, theta: Any, sigma: Any, _: Any, known: Any, *__: Any
-    ) -> Any:
-        catch = np.zeros(steps) if design.catch is None else design.catch
-        yearly = [drift, pm.Normal.dist(0, sigma, shape=steps), catch]
-        start = [known[order - lag] + design.ref for lag in range(order)]
-        return unroll(pt, advance, start, yearly, {"slopes": slopes, "theta": theta})[0][1:]
+        shocks = pm.Normal.dist(0, p["sigma"], shape=path.steps)
+        start = [p["history"][lag] for lag in range(path.order)]
+        params = {name: p[name] for name in ("slopes", "theta", "ref")}
+        return unroll(pt, advance, start, [p["drift"], p["catch"], shocks], params)[0][1:]
 
-    # Given the states, every year's step can be taken at once, which needs no scan.
-    def logp(
-        value: Any, drift: Any, slopes: Any, theta: Any, sigma: Any, fixed: Any, known: Any, _: Any
-    ) -> Any:
-        ref, catch = fixed[0], None if design.catch is None else fixed[1:]
-        states = pt.concatenate([known[1:] + ref, value])
-        past = [states[order - 1 - lag : -1 - lag] for lag in range(order)]
-        expected = dynamics.step(pt, past, drift, list(slopes), ref, catch, curve=curve(theta))
-        return pm.logp(pm.Normal.dist(expected, sigma), value).sum()
+    def logp(value: Any, *parameters: Any) -> Any:
+        p = path.named(parameters)
+        expected = path.expected(pt, p, path.past(p, value), p["drift"], p["catch"])
+        return pm.logp(pm.Normal.dist(expected, p["sigma"]), value).sum()
 
+    parameters = pt.stack(history), drift * pt.ones(path.steps), pt.stack(slopes), theta, sigma
+    parameters += given.ref, given.catch, r, guide.rows
     return pm.CustomDist(
         "later_states",
-        drift * pt.ones(steps),
-        pt.stack(slopes),
-        theta,
-        sigma,
-        pt.concatenate([pt.atleast_1d(given.ref), given.catch]),
-        pt.stack([r, *(state - given.ref for state in reversed(history))]),
-        table,
+        *(pt.as_tensor(value).astype("float64") for value in parameters),
         dist=projection,
         logp=logp,
-        support_point=lambda rv, size, *inputs: transform.backward(pt.zeros(steps), *inputs),
-        signature="(t),(l),(),(),(c),(k),(n,g)->(t)",
-        default_transform=transform,
+        support_point=lambda rv, size, *inputs: path.backward(pt.zeros(path.steps), *inputs),
+        signature="(l),(t),(l),(),(),(),(t),(),(t,g)->(t)",
+        default_transform=path,
         class_name="GompertzPath",
         dims="later_year",
     )
@@ -205,57 +181,8 @@ def _observe(design: Design, states: Any, sigma_obs: Any, observed: Any) -> None
         )
 
 
-def _states_of_changed_step(
-    design: Design, history: list[Any], params: Mapping[str, Any], error: Any
-) -> Any:
-    """Add the yearly ``shock`` of a subclass's step; return log abundance from the second year."""
-    given = {**params, "_history": pt.stack(history), "_error": error}
-    packing, steps = Packing.of(given), design.series.years.size - 1
-    path, vector = _GuidedShocks(design, packing, steps), packing.joined(given)
-    shocks = pm.CustomDist(
-        "shock",
-        vector,
-        logp=lambda value, _: pm.logp(pm.Normal.dist(), value).sum(),
-        random=lambda _, rng, size: rng.standard_normal((*(size or ()), steps)),
-        support_point=lambda rv, size, inputs: path.backward(pt.zeros(steps), inputs),
-        signature=f"(n)->({steps})",
-        default_transform=path,
-        class_name="YearlyShocks",
-        dims="later_year",
-    )
-    return path.of_shocks(pt.concatenate([vector, shocks]))[0]
-
-
-class _GuidedShocks(Transform):
-    """Sample each shock as its distance from the one that would meet that year's count.
-
-    A precise count fixes the year's state, so a plain shock would have to follow every change in
-    the parameters, and in the shocks before it.
-    """
-
-    name = "guided"
-    ndim_supp = 1
-    keeps_support = True
-
-    def __init__(self, design: Design, packing: Packing, steps: int) -> None:
-        both = Packing({**packing.shapes, "_yearly": (steps,)})
-        self.of_shocks = Taped(lambda xp, values: _run_step(xp, design, values, False), both)
-        self.of_scores = Taped(lambda xp, values: _run_step(xp, design, values, True), both)
-
-    def forward(self, value: Any, *given: Any) -> Any:
-        _, centre, scale = self.of_shocks(pt.concatenate([given[-1], value]))
-        return (value - centre) / scale
-
-    def backward(self, value: Any, *given: Any) -> Any:
-        _, centre, scale = self.of_scores(pt.concatenate([given[-1], value]))
-        return centre + scale * value
-
-    def log_jac_det(self, value: Any, *given: Any) -> Any:
-        return pt.log(self.of_scores(pt.concatenate([given[-1], value]))[2]).sum()
-
-
-def _run_step(xp: Any, design: Design, values: dict[str, Any], are_scores: bool) -> list[Any]:
-    """Return by year the log abundance, and the centre and scale of the shock given the count."""
+def _run_step(design: Design, xp: Any, values: dict[str, Any], are_scores: bool) -> list[Any]:
+    """Take a subclass's step: return by year the shock's centre and scale, and log abundance."""
     spec, scaling, series, counts = design.spec, design.covariates, design.series, design.counts
     in_year = 1.0 * (series.count_index == np.arange(1, series.years.size)[:, None])
     precision = in_year / (counts.log_variance + counts.estimated * values["_error"] ** 2)
@@ -276,7 +203,7 @@ def _run_step(xp: Any, design: Design, values: dict[str, Any], are_scores: bool)
         centre = variance * sigma * (weighted_sum - count_precision * xp.log(after(no_shock)[0]))
         scale = xp.sqrt(variance)
         state = after(centre + scale * given if are_scores else given)
-        return state, [xp.log(state[0]), centre, scale]
+        return state, [centre, scale, xp.log(state[0])]
 
     # A column of zeros keeps the rows from being empty.
     rows = np.column_stack([np.zeros(len(in_year)), scaling.values[1:]])

@@ -23,6 +23,7 @@ from sealbayes.models.gompertz.design import Design, estimated_counts
 from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.estimate import estimate
 from sealbayes.models.gompertz.spec import Spec
+from sealbayes.models.options import checked_projection
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
@@ -89,13 +90,16 @@ class Gompertz(Spec):
         """
         return sets.subsets(self, forms)
 
-    def build(self, series: Series) -> Any:
+    def build(self, series: Series, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         series
             The data, from `read_series`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -106,7 +110,7 @@ class Gompertz(Spec):
         design = Design.of(self, interface(self).covered(series))
         from sealbayes.models.gompertz.graph import build
 
-        return build(design)
+        return build(design, projection=checked_projection(projection))
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
         """Return next year's animals, given this year's. See `Model.step`.
@@ -218,7 +222,7 @@ class GompertzInterface(CountInterface):
         return derived_quantities(fit, sizes)
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
-        kept = {n: v for n, v in draws.items() if n not in ("later_states", "log_abundance")}
+        kept = {n: v for n, v in draws.items() if n != "log_abundance"}
         return completed(self.model._design(series), self.model, kept)
 
     def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:

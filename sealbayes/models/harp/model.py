@@ -87,13 +87,16 @@ class Harp(Spec):
         sizes = range(len(self.feedbacks), -1, -1)
         return [self._with(on) for n in sizes for on in itertools.combinations(self.feedbacks, n)]
 
-    def build(self, stock: StockData | None = None) -> Any:
+    def build(self, stock: StockData | None = None, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         stock
             The data, from `read_stock`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -102,7 +105,7 @@ class Harp(Spec):
             ``pregnancy`` and ``whelping_age`` by ``year``; and the observed ``count`` (the
             surveys) and ``pregnancy_sample``.
         """
-        return self._built(stock)
+        return self._built(stock, projection)
 
     def last_state(self, params: Mapping[str, Any]) -> ages.State:
         """Return the last year's pups and numbers at age; by sex, if fleets are to hunt them."""

@@ -87,13 +87,16 @@ class Ices(AgeStructured):
         added = tuple(self._added(self.variation))
         return ("fecundity_error", *added) if self.fecundity_error else added
 
-    def build(self, stock: StockData) -> Any:
+    def build(self, stock: StockData, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         stock
             The data, from `read_stock`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -101,7 +104,7 @@ class Ices(AgeStructured):
             It holds the parameters, ``abundance`` (all ages) and ``pups`` in animals by ``year``,
             and the surveys as the observed ``count``.
         """
-        return self._built(stock)
+        return self._built(stock, projection)
 
     def fit(
         self,

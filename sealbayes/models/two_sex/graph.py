@@ -12,7 +12,8 @@ from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics import two_sex as dynamics
 from sealbayes.dynamics.scan import scan
 from sealbayes.dynamics.two_sex import Mating, Rates
-from sealbayes.inference.tape.graph import Packing, Taped, on_tape
+from sealbayes.inference.tape.graph import Packing, Taped
+from sealbayes.models.graphs import add_guided_shocks, falling_root
 from sealbayes.models.sampling import add_known, add_observed
 from sealbayes.models.two_sex.design import EARLIER_SD, FIRST_SD, PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
@@ -40,7 +41,9 @@ def known(design: Design, last_year: float = math.inf) -> dict[str, Array]:
     return given | {"kept": kept, "log_first_guess": np.log(then.first_guess())}
 
 
-def build(design: Design, switched: bool = False, peelable: bool = False) -> Any:
+def build(
+    design: Design, switched: bool = False, peelable: bool = False, projection: str = "tape"
+) -> Any:
     """Return the `pm.Model`.
 
     If `switched`, the data ``mating`` picks the mating function, so that one compiled graph serves
@@ -68,11 +71,11 @@ def build(design: Design, switched: bool = False, peelable: bool = False) -> Any
         )
         if "natality" not in values:
             pm.Deterministic("natality", rates.natality)
-        growth = pm.Deterministic("growth_rate", _growth(design, rates))
+        growth = pm.Deterministic("growth_rate", _growth(design, rates, projection))
         if design.form == "process":
             _process(design, values, rates, growth, given["kept"])
         else:
-            _state_space(design, values, rates, growth, given)
+            _state_space(design, values, rates, growth, given, projection)
     return model
 
 
@@ -80,14 +83,16 @@ def _unpacked(vector: Any) -> Rates:
     return Rates(vector[0], Mating(vector[1], vector[2], vector[3]), vector[4], vector[5])
 
 
-def _growth(design: Design, rates: Rates) -> Any:
-    def shortfall(xp: Any, trial: dict[str, Any]) -> list[Any]:
-        factor, harem = xp.exp(trial["log_growth"]), trial["rates"][6]
-        return [-dynamics.surplus(xp, design.cycle, _unpacked(trial["rates"]), harem, factor)]
+def _growth(design: Design, rates: Rates, projection: str) -> Any:
+    def surplus(xp: Any, log_growth: Any, packed: Any) -> Any:
+        return dynamics.surplus(xp, design.cycle, _unpacked(packed), packed[6], xp.exp(log_growth))
 
     packed = pt.stack([rates.natality, *rates.mating, *rates[2:], design.overall_harem])
+    if projection != "tape":
+        given = {"rates": packed}
+        return pt.exp(falling_root(lambda at, p: surplus(pt, at, p["rates"]), given, (-8.0, 8.0)))
     inputs = {"log_growth": np.array(0.02), "rates": packed}
-    taped = Taped(shortfall, Packing.of(inputs))
+    taped = Taped(lambda xp, v: [-surplus(xp, v["log_growth"], v["rates"])], Packing.of(inputs))
     return pt.exp(taped.root(taped.packing.joined(inputs)))
 
 
@@ -95,7 +100,8 @@ def _process(design: Design, values: dict[str, Any], rates: Rates, growth: Any, 
     steps, sds = Steps.of(design), pt.stack([values[name] for name in PROCESS_SDS])
     predicted = pt.stack(steps.predicted(pt, rates, design.expansion(values), growth))
     add_observed("terms", pm.Normal, predicted, sds[:, None], observed=steps.seen, kept=kept)
-    pm.Potential("terms_to_counts", pt.as_tensor((kept * steps.log_jacobian()).sum()))
+    # Summed in the graph, since PyMC cannot print a potential that is a bare constant.
+    pm.Potential("terms_to_counts", pt.sum(kept * steps.log_jacobian()))
 
 
 def _state_space(
@@ -104,12 +110,12 @@ def _state_space(
     rates: Rates,
     growth: Any,
     given: dict[str, Any],
+    projection: str,
 ) -> None:
     """Add log-normal yearly variation and counting error.
 
-    A state's prior times its count's likelihood equals the count's density given the year before,
-    times the state's given both. Written that way, each state is a standard score whether the
-    counts are precise or the variation is small, and NUTS meets no funnel.
+    Each ``shock`` is sampled about its distribution given the year before and that year's count.
+    NUTS then meets no funnel, whether the counts are precise or the variation is small.
     """
     cycle, counts = design.cycle, design.counts.transpose(1, 0, 2)
     seen, log_counts = ~np.isnan(counts), np.log(np.nan_to_num(counts, nan=1.0))
@@ -117,41 +123,42 @@ def _state_space(
     process = pt.stack([values[name] for name in PROCESS_SDS])[:, None]
     counting = pt.stack([values.get(name, unseen) for name in COUNTING_SDS])[:, None]
     hidden = (np.arange(4) == SUBADULTS)[:, None] * pt.log(design.expansion(values) * unseen)
-    sd = pt.concatenate(
-        [pt.full((1, 4, 1), FIRST_SD), pt.repeat(process[None], len(counts) - 1, 0)]
-    )
-    spread = pt.sqrt(sd**2 + counting**2)
-    counted = given["kept"]
-    gain = counted * (sd / spread) ** 2
-    scores = pm.Normal("scores", shape=counts.shape, dims=("year", "stage", "subunit"))
-    shift = gain * (log_counts + hidden) + pt.where(counted, sd * counting / spread, sd) * scores
-
-    centre = given["log_first_guess"]
-    first = pt.exp((1 - gain[0]) * centre + shift[0])
-    back = np.arange(1, cycle.lags + 1)[:, None]
     earlier = pm.Normal("earlier_pups", shape=(cycle.lags, counts.shape[2]))
-    before = first[PUPS] * growth**-back * pt.exp(EARLIER_SD * earlier)
-    start = dynamics.first_state(pt, cycle, first, before)
-    start = pt.specify_shape(start, (cycle.lags + 4, counts.shape[2]))
 
-    def run(xp: Any, values: dict[str, Any]) -> list[Any]:
-        def advance(state: Any, params: Any, harem: Any, kept: Any, shift: Any) -> tuple[Any, Any]:
-            vital, maturation = _unpacked(params["rates"]), params["rates"][6]
+    def run(xp: Any, values: dict[str, Any], are_scores: bool) -> list[Any]:
+        def realised(p: Any, log_expected: Any, sd: Any, logs: Any, kept: Any, given: Any) -> Any:
+            precision = kept / p["counting"] ** 2
+            variance = 1 / (1 + sd**2 * precision)
+            centre = variance * sd * precision * (logs + p["hidden"] - log_expected)
+            shock = centre + xp.sqrt(variance) * given if are_scores else given
+            return [centre, xp.sqrt(variance), xp.exp(log_expected + sd * shock)]
+
+        def advance(state: Any, p: Any, harem: Any, *row: Any) -> tuple[Any, Any]:
+            vital, maturation = _unpacked(p["rates"]), p["rates"][6]
             log_expected = xp.log(dynamics.expected(xp, cycle, vital, maturation, harem, state[0]))
-            realised = xp.exp(kept * log_expected + shift)
-            return [dynamics.advance(xp, cycle, state[0], realised)], [log_expected, realised]
+            found = realised(p, log_expected, p["process"], *row)
+            return [dynamics.advance(xp, cycle, state[0], found[2])], found
 
-        yearly = [values[name] for name in ("harem", "kept", "shift")]
-        return scan(xp, advance, [values["start"]], yearly, {"rates": values["rates"]})[0]
+        yearly = [log_counts, values["kept"], values["_yearly"]]
+        first = realised(values, values["log_guess"], FIRST_SD, *(row[0] for row in yearly))
+        start = dynamics.first_state(xp, cycle, first[2], first[2][PUPS] * values["before"])
+        params = {name: values[name] for name in ("rates", "process", "counting", "hidden")}
+        rows = [design.harem[:-1], *(row[1:] for row in yearly)]
+        later = scan(xp, advance, [start], rows, params)[0]
+        return [xp.concatenate([a[None], b]) for a, b in zip(first, later, strict=True)]
 
-    packed = pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)])
-    kept, shift = (pt.specify_shape(term[1:], counts[1:].shape) for term in (1 - gain, shift))
-    inputs = {"start": start, "rates": packed, "harem": design.harem[:-1]}
-    log_expected, realised = on_tape(run, inputs | {"kept": kept, "shift": shift})
-    pm.Deterministic(
-        "stages", pt.concatenate([first[None], realised]), dims=("year", "stage", "subunit")
-    )
-    mean, at = pt.concatenate([centre[None], log_expected]) - hidden, np.flatnonzero(seen)
-    spread = pt.broadcast_to(spread, seen.shape)
-    mean, spread, kept = (values.ravel()[at] for values in (mean, spread, counted))
+    inputs = {
+        "rates": pt.stack([rates.natality, *rates.mating, *rates[2:], cycle.maturation(growth)]),
+        "before": growth ** -np.arange(1, cycle.lags + 1)[:, None] * pt.exp(EARLIER_SD * earlier),
+        "process": process,
+        "counting": counting,
+        "hidden": hidden,
+        "kept": given["kept"],
+        "log_guess": given["log_first_guess"],
+    }
+    dims = "year", "stage", "subunit"
+    (stages,) = add_guided_shocks("shock", run, inputs, dims, projection)
+    stages, at = pm.Deterministic("stages", stages, dims=dims), np.flatnonzero(seen)
+    each = pt.log(stages) - hidden, pt.broadcast_to(counting, seen.shape), given["kept"]
+    mean, spread, kept = (values.ravel()[at] for values in each)
     add_observed("counts", pm.LogNormal, mean, spread, observed=counts[seen], kept=kept)

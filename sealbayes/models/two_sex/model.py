@@ -22,7 +22,7 @@ from sealbayes.inference.averaging import fit_by
 from sealbayes.inference.solutions import merge
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
-from sealbayes.models.options import require_alike
+from sealbayes.models.options import checked_projection, require_alike
 from sealbayes.models.two_sex import posterior, states, theory
 from sealbayes.models.two_sex.design import Design, counts_of, form_of, past_states, scored
 from sealbayes.models.two_sex.estimate import estimate
@@ -87,13 +87,16 @@ class TwoSex(Spec):
         """Return the model set: all six mating functions if this one is the generalised mean."""
         return [self._with(name) for name in MATINGS] if self.mating == GENERALISED else [self]
 
-    def build(self, counts: StageCounts) -> Any:
+    def build(self, counts: StageCounts, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         counts
             The data, from `read_stages`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -104,7 +107,7 @@ class TwoSex(Spec):
         design = self._design(counts)
         from sealbayes.models.two_sex.graph import build
 
-        return build(design)
+        return build(design, projection=checked_projection(projection))
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
         """Return next year's animals and harem sizes, given this year's. See `Model.step`.
@@ -336,7 +339,7 @@ class TwoSexInterface(StockInterface):
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
         size = len(draws["growth_rate"])
-        kept = {n: v for n, v in draws.items() if n not in ("stages", "scores", "earlier_pups")}
+        kept = {n: v for n, v in draws.items() if n != "stages"}
         return kept | posterior.named(self.model._design(series), draws, size)[1]
 
     def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
