@@ -62,7 +62,9 @@ if TYPE_CHECKING:
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
     from sealbayes.models.gompertz.derived import stationary_distribution as stationary_distribution
     from sealbayes.models.gompertz.model import Gompertz as Gompertz
+    from sealbayes.models.gompertz.path import gompertz_path as gompertz_path
     from sealbayes.models.harp.model import Harp as Harp
+    from sealbayes.models.harp.path import harp_path as harp_path
     from sealbayes.models.hooded_seal.model import HoodedSeal as HoodedSeal
     from sealbayes.models.ices.model import Ices as Ices
     from sealbayes.models.integrated.model import Integrated as Integrated
@@ -71,6 +73,7 @@ if TYPE_CHECKING:
     from sealbayes.models.production.model import Production as Production
     from sealbayes.models.trend.model import Trend as Trend
     from sealbayes.models.two_sex.model import TwoSex as TwoSex
+    from sealbayes.models.two_sex.path import two_sex_path as two_sex_path
     from sealbayes.models.weddell_harvest.model import WeddellHarvest as WeddellHarvest
     from sealbayes.papers import lett as lett
     from sealbayes.priors.prior import Prior as Prior
@@ -140,6 +143,8 @@ _HOMES = {
     "expected_growth": "models.gompertz.derived",
     "fit_sites": "batch.sites",
     "from_idata": "models.base.outside",
+    "gompertz_path": "models.gompertz.path",
+    "harp_path": "models.harp.path",
     "leslie_matrix": "demography.leslie",
     "lett": "papers.lett",
     "load": "io.saved.fits",
@@ -156,6 +161,7 @@ _HOMES = {
     "save": "io.saved.fits",
     "stationary_distribution": "models.gompertz.derived",
     "trend": "batch.trend",
+    "two_sex_path": "models.two_sex.path",
     "write_report": "report.page",
 }
 __all__ = list(_HOMES)

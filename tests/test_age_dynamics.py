@@ -149,7 +149,9 @@ def test_the_tape_the_graph_and_the_scan_have_one_density(name):
     assert Density(coordinates).taped(point)[0] == pytest.approx(wanted + stretch[0], rel=1e-9)
     with compat.without_c_compiler():
         taped = model.build(data())
-        assert_gradient(evaluator(taped, []), jittered(taped, rng, {}), rng)
+        # Away from the mode, where the slope would be lost in the rounding of the density.
+        start = {name: values[name][..., 0] for name in coordinates.blocks}
+        assert_gradient(evaluator(taped, []), jittered(taped, rng, start), rng)
         scanned = model.build(data(), projection="pytensor")
         for built in taped, scanned:
             plain = compat.pymc().model.transform.conditioning.remove_value_transforms(built)

@@ -50,7 +50,7 @@ def test_our_models_declare_the_dimensions_that_their_files_have(name):
     with xr.open_datatree(FIXTURES / f"{name}.nc", engine="h5netcdf") as tree:
         saved = tree["posterior"].to_dataset().load()
     for own in fit, replace(fit, _given_dimensions=None):
-        xr.testing.assert_equal(compat.group(own.idata, "posterior"), saved)
+        xr.testing.assert_equal(compat.group(own.idata, "posterior")[list(saved)], saved)
 
 
 def test_a_users_dimensions_come_from_the_draws_or_the_graph_and_are_saved(tmp_path):

@@ -20,13 +20,15 @@ FIXTURES = ROOT / "tests" / "fixtures"
 SAMPLED = pytest.mark.nuts, pytest.mark.slow
 
 
-def at_its_start(model, *data):
+def at_its_start(model, *data, start=None):
     """Return draws of every variable of `build()`, a little way from where a sampler starts."""
     import pytensor
+    from pymc.initial_point import make_initial_point_fn
 
     built, rng = model.build(*data), np.random.default_rng(1)
     with compat.without_c_compiler():
-        start, variables = built.initial_point(), [*built.free_RVs, *built.deterministics]
+        start = make_initial_point_fn(model=built, overrides=start, jitter_rvs=set())(0)
+        variables = [*built.free_RVs, *built.deterministics]
         outputs = built.replace_rvs_by_values(variables)
         values = pytensor.function(built.value_vars, outputs, mode=compat.python_mode())
         rows = [

@@ -44,7 +44,13 @@ class Surveyed(sb.Integrated):
 
 @pytest.fixture(scope="module")
 def draws():
-    return {kind: at_its_start(kind(**SMALL), TABLES) for kind in (Surveyed, Emigrating)}
+    # Each graph would start at its own mode.
+    model = sb.Integrated(**SMALL)
+    blocks = model._design(interface(model).covered(TABLES)).coordinates().blocks
+    start = {name: block.start[0] for name, block in blocks.items()}
+    return {
+        kind: at_its_start(kind(**SMALL), TABLES, start=start) for kind in (Surveyed, Emigrating)
+    }
 
 
 def test_the_draws_of_a_changed_build_make_a_fit(draws, tmp_path):

@@ -15,7 +15,7 @@ from sealbayes.models.two_sex.theory import TABLE_1
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
-from tests.graphs import assert_gradient, evaluator, jittered
+from tests.graphs import assert_gradient, evaluator, jittered, untransformed
 
 STAGES = ["pups", "adult_females", "subadult_males", "adult_males"]
 MODEL = sb.TwoSex(harem_size=26)
@@ -297,14 +297,18 @@ def test_the_taped_path_equals_the_scan(mating):
     design, rng = model._design(sb.read_stages(pd.concat(parts))), np.random.default_rng(1)
     with compat.without_c_compiler():
         fast = graph.build(design)
-        plain = graph.build(design, projection="pytensor")
-        by_scan, by_kernel = (
-            evaluator(plain, ["stages"], gradient=False),
-            evaluator(fast, ["stages"]),
+        plain = untransformed(graph.build(design, projection="pytensor"))
+        names = [variable.name for variable in fast.free_RVs]
+        by_kernel, point = evaluator(fast, [*names, "stages"]), jittered(fast, rng, {})
+        *values, stages = by_kernel(*point)[1 + len(names) :]
+        (by_scan,) = plain.replace_rvs_by_values([plain["stages"]])
+        given = dict(zip(names, values, strict=True))
+        found = by_scan.eval(
+            {v: given[v.name] for v in plain.value_vars},
+            mode=compat.python_mode(),
+            on_unused_input="ignore",
         )
-        point = jittered(fast, rng, {})
-        for at in (0, -1):
-            assert by_kernel(*point)[at] == pytest.approx(by_scan(*point)[at], rel=1e-9)
+        assert stages == pytest.approx(found, rel=1e-9)
         assert_gradient(by_kernel, point, rng)
 
 

@@ -45,10 +45,10 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     import xarray
 
     # A tree would take a slash, as in a parameter named after a user's region, for a path.
-    renamed = {
-        name: dataset.rename({key: safe_name(key) for key in dataset.variables if "/" in key})
-        for name, dataset in groups.items()
-    }
+    renamed = {}
+    for name, dataset in groups.items():
+        safe = {key: safe_name(key) for key in dataset.variables if "/" in key}
+        renamed[name] = dataset.drop_vars(safe.values(), errors="ignore").rename(safe)
     return xarray.DataTree.from_dict(renamed)
 
 

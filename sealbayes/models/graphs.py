@@ -41,19 +41,23 @@ def falling_root(
     params: Mapping[str, Any],
     ends: Sequence[float],
     exists: Any = np.True_,
+    like: Any = 0.0,
 ) -> Any:
-    """Return where ``function(x, params)`` falls through 0 between two ends, in plain PyTensor."""
+    """Return where ``function(x, params)`` falls through 0 between two ends, in plain PyTensor.
+
+    It acts on each entry of an x shaped `like` this.
+    """
 
     def halve(state: Any, params: Any, width: Any) -> tuple[Any, Any]:
         low = pt.where(function(state[0] + width, params) > 0, state[0] + width, state[0])
         return [low], [low]
 
     widths = np.ptp(ends) / 2.0 ** np.arange(1, _HALVINGS + 1)
-    (lows,), _ = scan(pt, halve, [np.array(ends[0])], [widths], params)
+    (lows,), _ = scan(pt, halve, [ends[0] + pt.zeros_like(like, dtype="float64")], [widths], params)
     near = disconnected_grad(lows[-1])
     # Bisection has no gradient. One Newton step from its answer has that of the root.
     missed = function(near, params)
-    return near - missed / disconnected_grad(pt.where(exists, grad(missed, near), -1.0))
+    return near - missed / disconnected_grad(pt.where(exists, grad(missed.sum(), near), -1.0))
 
 
 def parameters_of(inputs: Sequence[Any]) -> list[Any]:

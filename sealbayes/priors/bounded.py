@@ -40,11 +40,22 @@ class Bounded(NamedTuple):
     lower: float = -math.inf
     upper: float = math.inf
 
+    def __str__(self) -> str:
+        prior, (lower, upper) = self.uncut, self.support
+        if isinstance(prior, OutsidePrior):
+            text = prior.text
+        else:
+            given = dict(prior._arguments)
+            names = dict.fromkeys([*(prior._family.arguments if prior._family else ()), *given])
+            listed = ", ".join(f"{name}={given[name]:.4g}" for name in names if name in given)
+            text = f"{prior.distribution}({listed})"
+        return f"{text}, cut to {lower:g} to {upper:g}" if self._is_cut else text
+
     def create_variable(self, name: str, **options: Any) -> Any:
         """Add the parameter to the current `pm.Model`, with any further options for PyMC."""
         prior = self.uncut
         if isinstance(prior, OutsidePrior):
-            return prior.create_variable(name)
+            return prior.create_variable(name, self.lower, self.upper, **options)
         if not self._is_cut:
             return prior.create_variable(name, **options)
         if prior.distribution == "Uniform":
@@ -123,8 +134,12 @@ class Bounded(NamedTuple):
         )
 
     def at(self, scores: Array) -> Array:
-        """Return the quantiles of a closed-form prior at these standard Normal scores."""
-        assert has_closed_form(self.uncut)
+        """Return the quantiles of the prior at these standard Normal scores."""
+        if not has_closed_form(self.uncut):
+            from scipy.special import ndtr
+
+            values = _reference(self)
+            return np.interp(ndtr(scores), np.linspace(0, 1, values.size), values)
         return _prior_at(scores, self.uncut, *self.support)
 
     def log_density(self, values: Array) -> Array:
@@ -155,6 +170,8 @@ class Bounded(NamedTuple):
 
 
 Parameters = Mapping[str, Bounded | float]
+# The same, with in words any prior that depends on other parameters.
+Stated = Mapping[str, Bounded | float | str]
 
 
 def bounded(name: str, prior: PriorOrValue, lower: float, upper: float) -> Bounded | float:

@@ -128,13 +128,17 @@ class OutsidePrior:
     text: str
     source: Any = field(default=None, compare=False, repr=False)
 
-    def create_variable(self, name: str) -> Any:
-        """Add the parameter to the current `pm.Model`."""
+    def create_variable(self, name: str, *bounds: float, **options: Any) -> Any:
+        """Add the parameter to the current `pm.Model`. Only PyMC's own is cut to any `bounds`."""
         if self.source is None:
             raise InputError(
                 f"The prior of {name} ({self.text}) was an object of another library, which a "
                 "saved fit cannot hold. Build the model anew with that prior."
             )
+        if _is_tensor(self.source):
+            from sealbayes.priors.from_pymc import add_copy
+
+            return add_copy(name, self.source, *bounds, **options)
         create = getattr(self.source, "create_variable", None) or self.source.to_pymc
         return create(name)
 
@@ -170,7 +174,7 @@ class PriorTable(Mapping[str, PriorOrValue]):
 
 
 def as_prior(name: str, given: Any) -> PriorOrValue:
-    """Take a number, a `Prior`, its dict form, or a pymc-extras or PreliZ object."""
+    """Take a number, a `Prior`, its dict form, a PyMC ``.dist()``, or another library's prior."""
     if isinstance(given, Prior | OutsidePrior):
         return given
     if isinstance(given, Real):
@@ -182,12 +186,23 @@ def as_prior(name: str, given: Any) -> PriorOrValue:
         if isinstance(given.get("dist"), str) and isinstance(arguments, Mapping):
             others = {key: value for key, value in given.items() if key not in ("dist", "kwargs")}
             return Prior(given["dist"], **{**others, **arguments})
+    elif _is_tensor(given):
+        from sealbayes.priors import from_pymc
+
+        from_pymc.require_prior(name, given)
+        if plain := from_pymc.stated(given):
+            return Prior(plain[0], **plain[1])
+        return OutsidePrior(from_pymc.described(given), given)
     elif hasattr(given, "create_variable") or hasattr(given, "to_pymc"):
         return _plain(given) or OutsidePrior(re.sub(r"\x1b\[\d*m", "", repr(given)), given)
     raise InputError(
         f"The prior of {name} cannot be {given!r}: give a number to fix it, or a distribution "
         'such as Prior("Normal", mu=0, sigma=0.1); in a study, {dist = "Normal", sigma = 0.1}.'
     )
+
+
+def _is_tensor(given: Any) -> bool:
+    return hasattr(given, "owner") and hasattr(given, "ndim")
 
 
 def _plain(outside: Any) -> Prior | None:

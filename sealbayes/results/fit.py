@@ -10,12 +10,15 @@ import numpy as np
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws, band
+from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_DRAWS, require_whole
+from sealbayes.common.names import safe_name
 from sealbayes.data.series import Series
 from sealbayes.data.stages import of_stage
 from sealbayes.results.base import BaseFit, Member, Replicates
-from sealbayes.results.datasets import draw_groups, pointwise_groups, series_groups
+from sealbayes.results.datasets import draw_groups, over_draws, pointwise_groups, series_groups
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Pointwise
+from sealbayes.results.protocol import Dimensions, Pointwise
 from sealbayes.results.settings import Settings, random_stream
 
 if TYPE_CHECKING:
@@ -46,6 +49,8 @@ class Fit(BaseFit):
     log_evidence: float
     log_evidence_error: float
     _settings: Settings = field()
+    # All that a user's sampler recorded. A saved fit keeps those that ours would.
+    _given_statistics: Draws = field(default_factory=dict)
 
     @property
     def seed(self) -> int:
@@ -112,16 +117,73 @@ class Fit(BaseFit):
         ``observed_data``, ``constant_data`` and, from NUTS, ``sample_stats``. An ICES fit by
         importance sampling has only ``diverging`` there. A joint fit has a dimension ``site``.
 
+        For a model of one stock, ``posterior`` holds every free variable of the model's ``build``,
+        whichever method made the draws. In a set, each is NaN where the draw's model lacks it.
+
         In the Gompertz and production models, ``log_likelihood`` is each count's density given
         the parameters and the other counts, as ``arviz.loo`` needs. In other models with yearly
         states it is given those, and so ``loo`` flatters them.
         """
-        groups = draw_groups(self._draws, self._settings.chains, self._dimensions)
+        draws, dimensions = self._with_latents
+        # PyMC looks for a variable under its name in the graph.
+        draws = draws | {safe_name(name): values for name, values in draws.items()}
+        dimensions = {safe_name(name): axes for name, axes in dimensions.items()} | dict(dimensions)
+        groups = draw_groups(draws, self._settings.chains, dimensions)
+        if self._given_statistics:
+            groups["sample_stats"] = over_draws(self._given_statistics, self._settings.chains, {})
         groups |= series_groups(self.series)
         groups |= self._pointwise_groups(groups["observed_data"])
         if not self.series.count.size:
             groups["observed_data"] = groups["observed_data"].drop_dims("observation")
         return compat.inference_data({n: g for n, g in groups.items() if g.data_vars})
+
+    def idata_with_prior(self, draws: int = 2000) -> Any:
+        """Return the parameters as ArviZ's plots of priors and of prior sensitivity take them.
+
+        Parameters
+        ----------
+        draws
+            How many to take from the prior.
+
+        Returns
+        -------
+        InferenceData or DataTree
+            ``prior``, ``posterior`` and ``log_prior`` hold the parameters of the model's ``build``,
+            without those that are fixed or by year. ``log_likelihood`` is given the yearly states.
+        """
+        size, rng = require_whole("draws", draws, 2, MAX_DRAWS), random_stream(self.seed, "prior")
+        if len(self._members) > 1:
+            raise InputError(
+                "A set has a prior for each of its models. Fit the one that you want, from "
+                ".models, and ask that fit."
+            )
+        if self.method == "prior":
+            raise InputError("This fit had no data, so its posterior in idata is its prior.")
+        (values, axes), chains = self._with_latents, self._settings.chains
+        prior, log_prior = interface(self.model).prior_groups(self.series, values, size, rng)
+        prior = {name: drawn for name, drawn in prior.items() if np.ptp(drawn, axis=0).any()}
+        observed = series_groups(self.series)["observed_data"]
+        groups = pointwise_groups(self._pointwise(rng), chains, observed) | {
+            "prior": over_draws(prior, 1, axes),
+            "posterior": over_draws({name: values[name] for name in prior}, chains, axes),
+            "log_prior": over_draws(log_prior, chains, axes),
+        }
+        groups.pop("posterior_predictive", None)
+        return compat.inference_data(groups)
+
+    @cached_property
+    def _with_latents(self) -> tuple[Draws, Dimensions]:
+        """The draws with the free variables of each model's ``build``, and their dimensions."""
+        added: Draws = {}
+        axes, rng = {}, random_stream(self.seed, "latents")
+        for model, rows, draws in self._by_model():
+            for name, (values, own) in interface(model).latents(self.series, draws, rng).items():
+                shape = self._owners.size, *values.shape[1:]
+                # Models of different classes may use one name for different shapes.
+                if added.setdefault(name, np.full(shape, np.nan)).shape == shape:
+                    added[name][rows], axes[name] = values, own
+        added = {name: values for name, values in added.items() if name not in self._draws}
+        return self._draws | added, {**axes, **self._dimensions}
 
     def _pointwise_groups(self, observed: Any) -> dict[str, Any]:
         """Return ``log_likelihood`` and ``posterior_predictive``, if anything was observed."""

@@ -19,7 +19,15 @@ from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import Wanted
 from sealbayes.priors.bounded import Bounded, prior_quantile
 from sealbayes.priors.prior import OutsidePrior, Prior
-from sealbayes.results.protocol import Axis, Dimensions, Future, Paths, Pointwise, ScaledCounts
+from sealbayes.results.protocol import (
+    Axis,
+    Dimensions,
+    Future,
+    Latents,
+    Paths,
+    Pointwise,
+    ScaledCounts,
+)
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -154,6 +162,16 @@ class ModelInterface:
             for name, values in draws.items()
             if values.ndim == 2
         }
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        """Return the free variables of ``build`` that a fit lacks, from the draws that it has."""
+        return {}
+
+    def prior_groups(
+        self, series: Series, draws: Draws, size: int, rng: np.random.Generator
+    ) -> tuple[Draws, Draws]:
+        """Return draws from the parameters' prior, and its log density at a posterior's draws."""
+        raise InputError("idata_with_prior is for a model of one stock.")
 
     def table_columns(self) -> dict[str, Any]:
         """Return the columns that describe the model in a table of weights."""

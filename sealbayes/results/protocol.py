@@ -141,5 +141,7 @@ class Axis(NamedTuple):
 
 # By variable, its axes after that of the draws; None for one without a name.
 Dimensions = Mapping[str, tuple[Axis | None, ...]]
+# By name, a graph's free variables that a fit does not report: their draws, and their axes.
+Latents = dict[str, tuple[Array, tuple[Axis | None, ...]]]
 # By kind of observation, "count" first: its log likelihood and a replicate, each (draw, item).
 Pointwise = dict[str, tuple[Array, Array]]

@@ -26,9 +26,10 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import SPREAD
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.options import checked_projection, require_alike
+from sealbayes.priors.bounded import Stated
 from sealbayes.priors.prior import Prior
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
+from sealbayes.results.protocol import Axis, Future, Latents, Pointwise, ScaledCounts
 
 # Of the prior on the yearly SD of the logit of births, and of the log of pup mortality.
 _YEARLY_SDS = 0.7, 0.5
@@ -159,6 +160,14 @@ class AgeInterface(StockInterface):
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
         return completed(self.model.name, draws, self.model._design(series).completed(draws))
+
+    def priors(self, series: Series) -> Stated:
+        return self.model._design(series).table.stated()
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        design = self.model._design(series)
+        found, years = design.unknowns(draws), (Axis("year", series.years),)
+        return {n: (found[n], years if v.axis else ()) for n, v in design.table.latents.items()}
 
     def pointwise(self, series: Series, draws: Draws, rng: np.random.Generator) -> Pointwise:
         design = self.model._design(series)

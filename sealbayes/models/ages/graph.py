@@ -111,8 +111,10 @@ def _starts(design: AgeDesign, last_year: float) -> dict[str, _Start]:
                 }
     starts = {}
     for name, scale in scales.items():
-        quartiles = [] if name in latents else prior_quantile(design.parameters[name], 0.25, 0.75)
-        unit = _OF_QUARTILES * np.ptp(scale.position(quartiles)) if len(quartiles) else 1.0
+        unit = 1.0
+        if name not in latents:
+            quartiles = prior_quantile(design.parameters[name], 0.25, 0.75)
+            unit = _OF_QUARTILES * float(np.ptp(scale.position(quartiles)))
         starts[name] = _Start(coordinates.blocks[name].start, scale, unit)
     return starts
 

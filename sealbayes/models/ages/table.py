@@ -12,7 +12,7 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
-from sealbayes.priors.bounded import Bounded, bounded, draw_priors, prior_quantile
+from sealbayes.priors.bounded import Bounded, Stated, bounded, draw_priors, prior_quantile
 from sealbayes.priors.densities import REAL, normal
 from sealbayes.priors.prior import Prior, PriorOrValue
 
@@ -155,6 +155,18 @@ class Table:
         return draws | {
             name: latent.draw(size, draws, rng) for name, latent in self.latents.items()
         }
+
+    def stated(self) -> Stated:
+        """Return the priors of the parameters, and of the vectors that are not standard scores."""
+        found: dict[str, Bounded | float | str] = dict(self.parameters)
+        for name, (_, prior, _) in self.latents.items():
+            if isinstance(prior, list):
+                found |= {f"{name}[{at}]": each for at, each in enumerate(prior)}
+            elif not isinstance(prior, Bounded):
+                found[name] = f"Normal(mu={prior[0]}, sigma={prior[1]})"
+            elif prior != STANDARD:
+                found[name] = prior
+        return found
 
     def usual_share(self, observation: str) -> float:
         """Return the prior median of the share of the animals that a count sees."""

@@ -116,11 +116,18 @@ class Graph:
 
     def pointwise(self, draws: Draws, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return each count's log likelihood and a replicate, by (draw, count)."""
+        counts, data, *_ = self._counts
+        outputs = [compat.pymc().logp(counts, data, warn_rvs=False), counts]
+        scores, replicates = self.at(outputs, draws, len(draws["abundance"]), rng)
+        return scores + self._log_stretch, self._as_counts(replicates)
+
+    def at(
+        self, outputs: list[Any], draws: Draws, size: int, rng: np.random.Generator
+    ) -> list[Array]:
+        """Evaluate parts of the graph at `size` draws. A variable that they lack is drawn anew."""
         from pytensor.graph.replace import graph_replace
         from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 
-        counts, data, *_ = self._counts
-        outputs = [compat.pymc().logp(counts, data, warn_rvs=False), counts]
         given = {name: v.type(v.name) for name, v in self.variables.items() if name in draws}
         swaps = {self.variables[name]: value for name, value in given.items()}
         # Only the nearest: PyTensor fails on a swap that another one has cut off.
@@ -129,9 +136,8 @@ class Graph:
         needed = set(explicit_graph_inputs(outputs))
         given = {name: value for name, value in given.items() if value in needed}
         columns = (draws[name].astype(value.dtype) for name, value in given.items())
-        rows = list(zip(*columns, strict=True)) or [()] * len(draws["abundance"])
-        scores, replicates = _repeated(list(given.values()), outputs, rows, rng)
-        return scores + self._log_stretch, self._as_counts(replicates)
+        rows = list(zip(*columns, strict=True)) or [()] * size
+        return _repeated(list(given.values()), outputs, rows, rng)
 
 
 def require_yearly(name: str, draws: Draws, series: Series) -> None:

@@ -15,12 +15,13 @@ from sealbayes.data.series import Series
 from sealbayes.data.stages import stage_names
 from sealbayes.dynamics.harvest import Division
 from sealbayes.inference.solutions import merge
-from sealbayes.models import model_class
+from sealbayes.models import model_class, prior_views
 from sealbayes.models.base.future import assumptions, simulate, thinned
 from sealbayes.models.base.graph import Graph, require_yearly
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts import observation, span
 from sealbayes.models.covariates import Covariates, as_they_are, standardise
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.estimate import POINT_METHODS
 from sealbayes.results.interface import CUSTOM, ModelInterface, StandIn, interface, interface_class
 from sealbayes.results.protocol import Axis, Dimensions, Future, Paths, Pointwise, ScaledCounts
@@ -64,6 +65,8 @@ class StockInterface(ModelInterface):
         "solve_one",
         "enclosing",
         "parameter_names",
+        "priors",
+        "latents",
         "observations",
         "by_form",
         "yields",
@@ -115,6 +118,15 @@ class StockInterface(ModelInterface):
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         return tuple(n for n, v in self.graph(series).variables.items() if v.ndim == 0)
+
+    def priors(self, series: Series) -> Stated:
+        """Return each parameter's prior or fixed value."""
+        return prior_views.of_graph(self.graph(series))
+
+    def prior_groups(
+        self, series: Series, draws: Draws, size: int, rng: np.random.Generator
+    ) -> tuple[Draws, Draws]:
+        return prior_views.prior_groups(self.graph(series), draws, size, rng)
 
     def dimensions(self, series: Series, draws: Draws) -> Dimensions:
         declared = self.graph(series).dimensions if self.kind == CUSTOM else {}

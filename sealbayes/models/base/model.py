@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sealbayes.common.errors import InputError
+from sealbayes.common.rows import frame
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import fit_by
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import Options
+from sealbayes.models.prior_views import prior_rows
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,6 +98,25 @@ class Model(Options):
         draws. A harvest is then divided among the stages, and the step is told ``year.killed``.
         """
         return state
+
+    def prior_table(self, data: Any = None, interval: float = 0.95) -> pd.DataFrame:
+        """Return the prior of each parameter, the defaults included.
+
+        Parameters
+        ----------
+        data
+            What `fit` would be given. Some defaults, and which parameters exist, depend on it.
+        interval
+            The probability inside the equal-tailed interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter: its ``prior`` in words, and in its own units the ``median``, ``lower``,
+            ``upper`` and ``interval``. The figures are NaN for a prior that depends on others.
+        """
+        asked = interface(self)
+        return frame(prior_rows(asked.priors(asked.covered(data)), interval), "parameter")
 
     def subsets(self) -> list[Self]:
         """Return the models to weigh against each other: by default this one alone."""

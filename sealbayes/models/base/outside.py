@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common import compat
+from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError
 from sealbayes.inference.averaging import announce
 from sealbayes.inference.convergence import check_chains
+from sealbayes.inference.nuts import _NUTPIE_NAMES
 from sealbayes.models.base.graph import require_yearly
 from sealbayes.models.base.model import Model
 from sealbayes.results.datasets import read_draws
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import OUTSIDE, Settings, resolve_seed
+from sealbayes.results.solution import SAMPLER_STATISTICS
 
 
 def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) -> Fit:
@@ -34,7 +37,8 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
     Returns
     -------
     Fit
-        Its chains are checked as ours are. It has no evidence, so it cannot be weighed.
+        It keeps the ``sample_stats``, and its chains are checked as ours are.
+        It has no evidence, so it cannot be weighed.
         Advice on it rests on these draws, and no check fits it again.
     """
     if not isinstance(model, Model):
@@ -51,10 +55,8 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
     except KeyError as missing:
         raise InputError(f"idata lacks {missing}. Sample a model made by this build().") from None
     require_yearly(model.name, draws, series)
-    try:
-        divergences = int(compat.group(idata, "sample_stats")["diverging"].sum())
-    except KeyError:
-        divergences = 0
+    statistics = _statistics(idata, posterior)
+    divergences = int(np.sum(statistics.get("diverging", 0)))
     watched = np.dstack([values.reshape(chains, length, -1) for values in sampled.values()])
     watched = watched[..., np.ptp(watched, axis=(0, 1)) > 0]
     if not watched.size:
@@ -70,6 +72,21 @@ def from_idata(model: Any, data: Any, idata: Any, *, seed: int | None = None) ->
         diagnostics=diagnostics,
         warnings=series.notes,
         _settings=Settings(OUTSIDE, length, chains, None, None, resolve_seed(seed)),
-        _draws=draws,
+        _draws=draws | {n: v for n, v in statistics.items() if n in SAMPLER_STATISTICS},
+        _given_statistics=statistics,
         _given_dimensions=interface(model).with_dimensions(series, draws, dimensions),
     )
+
+
+def _statistics(idata: Any, posterior: Any) -> Draws:
+    """Return the sampler's numbers for each draw of a posterior, and ArviZ's names for nutpie's."""
+    try:
+        group = compat.group(idata, "sample_stats").sel(chain=posterior.chain, draw=posterior.draw)
+    except (KeyError, ValueError, IndexError):
+        return {}
+    found = {
+        name: values.transpose("chain", "draw").to_numpy().ravel()
+        for name, values in group.data_vars.items()
+        if set(values.dims) == {"chain", "draw"} and values.dtype.kind in "biuf"
+    }
+    return {ours: found[name] for ours, name in _NUTPIE_NAMES.items() if name in found} | found

@@ -17,8 +17,10 @@ from sealbayes.dynamics.scan import unroll
 from sealbayes.models.counts.filter import LOG_RANGE, Filter
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
+from sealbayes.models.options import checked_projection
 from sealbayes.priors.bounded import Parameters, add_parameter, draw_priors
 from sealbayes.results.interface import interface
+from sealbayes.results.protocol import Axis, Latents
 
 
 @dataclass(frozen=True)
@@ -130,11 +132,13 @@ class DriftDesign(CountDesign):
         params = {n: add_parameter(safe_name(n), b) for n, b in self.parameters.items()}
         return params | {n: pm.Deterministic(n, v) for n, v in self.derived(pt, params).items()}
 
-    def add_states(self, params: Mapping[str, Any], first_shock: Any, shocks: Any) -> Any:
+    def add_states(
+        self, params: Mapping[str, Any], first_shock: Any, shocks: Any, projection: str
+    ) -> Any:
         """Run the step over the years in the current `pm.Model`, and return ``abundance``."""
         import pytensor.tensor as pt
 
-        from sealbayes.inference.tape.graph import on_tape
+        from sealbayes.models.graphs import projected
 
         pm, drifts = compat.pymc(), "sigma_drift" in params
         years = self.series.years.size
@@ -148,8 +152,32 @@ class DriftDesign(CountDesign):
             return unroll(xp, partial(self.step, xp), [first[0], first[1]], yearly, values)
 
         given = {"_start": pt.stack(start), "_shocks": shocks, "_innovations": innovations}
-        animals, drift = on_tape(run, {**params, **given})
+        animals, drift = projected(run, {**params, **given}, checked_projection(projection))
         animals = pm.Deterministic("abundance", animals, dims="year")
         if drifts:
             pm.Deterministic("drift", drift, dims="year")
         return animals
+
+    @np.errstate(all="ignore")
+    def latents(self, draws: Draws, name: str, unit: Any, rng: np.random.Generator) -> Latents:
+        """Undo `add_states`. The yearly shocks have this `name`, and are in this `unit`."""
+        years, animals = self.series.years, draws["abundance"].T
+        drift = draws["drift"].T if "sigma_drift" in self.parameters else np.zeros(animals.shape)
+        calm = self.step(np, (animals[:-1], drift[:-1]), draws, self.yearly.T[..., None], 0.0, 0.0)
+
+        def scores(deviations: Array, sd: Any) -> Array:
+            # A shock that has no effect, as under an SD of 0, keeps its prior.
+            found = np.where(sd > 0, deviations / sd, np.nan)
+            return np.where(np.isfinite(found), found, rng.standard_normal(found.shape)).T
+
+        mean, sd = self.first_state(np, draws)
+        found: Latents = {
+            "first_shock": (scores(np.log(animals[0]) - mean, sd), ()),
+            name: (scores(np.log(animals[1:] / calm[0]), unit), (Axis("later_year", years[1:]),)),
+        }
+        if "sigma_drift" in self.parameters:
+            spread, persistence = draws["sigma_drift"], draws["drift_persistence"]
+            later = (drift[1:] - calm[1]) / np.sqrt(1 - persistence**2)
+            shocks = scores(np.vstack([drift[:1], later]), spread)
+            found["drift_shock"] = shocks, (Axis("year", years),)
+        return found

@@ -13,6 +13,7 @@ from sealbayes.data.series import Series
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.counts.design import CountDesign
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
 
@@ -62,6 +63,9 @@ class CountInterface(StockInterface):
             priors={name: p for model in reversed(models) for name, p in model.priors.items()},
             **terms,
         )
+
+    def priors(self, series: Series) -> Stated:
+        return self.model._design(series).parameters
 
     def future_counts(
         self, series: Series, draws: Draws, abundance: Array, rng: np.random.Generator

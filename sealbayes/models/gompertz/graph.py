@@ -152,8 +152,8 @@ def _later_states(
         expected = path.expected(pt, p, path.past(p, value), p["drift"], p["catch"])
         return pm.logp(pm.Normal.dist(expected, p["sigma"]), value).sum()
 
-    parameters = pt.stack(history), drift * pt.ones(path.steps), pt.stack(slopes), theta, sigma
-    parameters += given.ref, given.catch, r, guide.rows
+    parameters = [pt.stack(history), drift * pt.ones(path.steps), pt.stack(slopes), theta, sigma]
+    parameters += [given.ref, given.catch, r, guide.rows]
     return pm.CustomDist(
         "later_states",
         *(pt.as_tensor(value).astype("float64") for value in parameters),

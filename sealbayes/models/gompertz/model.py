@@ -22,12 +22,14 @@ from sealbayes.models.gompertz.derived import derived_quantities
 from sealbayes.models.gompertz.design import Design, estimated_counts
 from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.estimate import estimate
+from sealbayes.models.gompertz.latent import latents
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.models.options import checked_projection
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Future
+from sealbayes.results.protocol import Future, Latents
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -261,6 +263,14 @@ class GompertzInterface(CountInterface):
         if model.density_dependent:
             names.append("equilibrium")
         return tuple(names)
+
+    def priors(self, series: Series) -> Stated:
+        design = self.model._design(series)
+        tied = {n: f"Normal(mu={mu:z.4g}, sigma=sigma_process)" for n, mu in design.tied.items()}
+        return {**design.parameters, **tied}
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        return latents(self.model._design(series), draws, rng)
 
     def when_omitted(self, parameter: str) -> float:
         return 0.0 if parameter in self.model._zero_when_omitted else np.nan

@@ -15,7 +15,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.stock import StockData
 from sealbayes.dynamics import ages
-from sealbayes.dynamics.harp import AGES, Feedbacks, Response
+from sealbayes.dynamics.harp import AGES, Feedbacks
 from sealbayes.inference.bend import MAX_UNKNOWNS
 from sealbayes.models.ages.base import unused
 from sealbayes.models.ages.coordinates import Coordinates
@@ -23,7 +23,7 @@ from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.stock import StockDesign
 from sealbayes.models.harp import priors, tables
 from sealbayes.models.harp.pregnancy import Samples
-from sealbayes.models.harp.priors import FEEDBACKS, PAPER_YEAR, VARYING
+from sealbayes.models.harp.priors import PAPER_YEAR, VARYING
 from sealbayes.models.harp.spec import START, Spec
 from sealbayes.priors.bounded import Bounded, bounded
 from sealbayes.priors.prior import PriorOrValue
@@ -139,28 +139,7 @@ class Design(StockDesign):
 
     def life(self, values: Mapping[str, Any], effects: Sequence[Any] = (0.0, 0.0)) -> Feedbacks:
         """Return the vital rates, with a year's effects on pregnancy and pup mortality."""
-        bounds = priors.CURVE_BOUNDS if self.smooth else priors.LINE_BOUNDS
-        pregnancy, whelping, pups = (
-            Response(
-                values[f"{f}_level"],
-                values.get(f"{f}_slope", 0.0),
-                priors.PIVOTS[f],
-                *bounds[f],
-                self.smooth,
-            )
-            for f in FEEDBACKS
-        )
-        return Feedbacks(
-            pregnancy,
-            whelping,
-            pups,
-            values["mortality"],
-            values["ogive_slope"],
-            effects[0],
-            effects[1],
-            plus_group=self.smooth,
-            million=1e6 * self.spec.scale,
-        )
+        return priors.vital_rates(values, effects, self.smooth, self.spec.scale)
 
     def start(self, xp: Any, values: Mapping[str, Any]) -> ages.Stock:
         """Return the stock of the first year."""

@@ -1,8 +1,10 @@
 """The harp model's sets of priors and response curves. docs/harp.md gives the reason for each."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+from sealbayes.dynamics.harp import Feedbacks, Response
 from sealbayes.priors.prior import Prior, PriorOrValue
 
 FEEDBACKS = ("pregnancy", "whelping", "pup_mortality")
@@ -76,3 +78,33 @@ def allowed_range(name: str, prior: str) -> tuple[float, float]:
     if part == "level":
         return CURVE_BOUNDS[feedback] if prior == "wide" else ANY
     return ANY if prior != "lett-t" else NEGATIVE if feedback == "pregnancy" else POSITIVE
+
+
+def estimates() -> dict[str, float]:
+    """Return the centre of each of the paper's priors on a rate."""
+    names = ("mortality", "ogive_slope", *_RESPONSES, "initial_decline")
+    stated: dict[str, Any] = {name: default_prior(name, "lett", 1.0, False) for name in names}
+    centres = {name: prior.arguments["mu"] for name, prior in stated.items()}
+    return centres | {"initial_decline": math.exp(centres["initial_decline"])}
+
+
+def vital_rates(
+    values: Mapping[str, Any], effects: Sequence[Any], smooth: bool, scale: float
+) -> Feedbacks:
+    """Return the vital rates, with a year's effects on pregnancy and pup mortality."""
+    bounds = CURVE_BOUNDS if smooth else LINE_BOUNDS
+    pregnancy, whelping, pups = (
+        Response(values[f"{f}_level"], values.get(f"{f}_slope", 0.0), PIVOTS[f], *bounds[f], smooth)
+        for f in FEEDBACKS
+    )
+    return Feedbacks(
+        pregnancy,
+        whelping,
+        pups,
+        values["mortality"],
+        values["ogive_slope"],
+        effects[0],
+        effects[1],
+        plus_group=smooth,
+        million=1e6 * scale,
+    )

@@ -27,7 +27,8 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.hooded_seal import derived, posterior
 from sealbayes.models.hooded_seal.design import Design, hunted_ages
 from sealbayes.models.hooded_seal.spec import Spec
-from sealbayes.models.options import require_alike
+from sealbayes.models.options import checked_projection, require_alike
+from sealbayes.priors.bounded import Bounded, Stated
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Pointwise
@@ -93,13 +94,15 @@ class HoodedSeal(Spec):
         tables = derived.classical_tables(Design.of(self, sample))
         return {name: pd.DataFrame(rows) for name, rows in tables.items()}
 
-    def build(self, sample: AgeSample) -> Any:
+    def build(self, sample: AgeSample, *, projection: str = "tape") -> Any:
         """Return the same posterior as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         sample
             The ages of breeding females, from `read_ages`.
+        projection
+            ``"tape"`` or ``"pytensor"``. Both give one graph here, of PyTensor's own operations.
 
         Returns
         -------
@@ -107,6 +110,7 @@ class HoodedSeal(Spec):
             It holds the parameters of `fit`, and the observed ``age_sample``. Its ``growth_rate``
             is that of `fit` wherever the hunt empties no age.
         """
+        checked_projection(projection)
         design = Design.of(self, sample)
         from sealbayes.models.hooded_seal.graph import build
 
@@ -187,6 +191,10 @@ class HoodedSealInterface(FemalesInterface):
             *("breeding_females", "cohort_trend", "birth_odds"),
         )
         return (*names, "juvenile_survival") if self.model.juvenile_years else names
+
+    def priors(self, series: Series) -> Stated:
+        curve = Bounded(self.model._curve_prior)
+        return {"apparent_survival": curve, **self.model._all_priors()}
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:

@@ -34,7 +34,8 @@ from sealbayes.models.integrated.life import Life
 from sealbayes.models.integrated.outside import wanted_tables
 from sealbayes.models.integrated.sections import SEXES
 from sealbayes.models.integrated.spec import RATES, Spec
-from sealbayes.models.options import choices
+from sealbayes.models.options import checked_projection, choices
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.protocol import Axis, Dimensions, Future, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
@@ -92,13 +93,16 @@ class Integrated(Spec):
             )
         return [replace(self, omit=(*self.omit, *out)) for out in choices(self.terms)]
 
-    def build(self, data: Any) -> Any:
+    def build(self, data: Any, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         data
             The tables, a series or a stock.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -109,7 +113,7 @@ class Integrated(Spec):
         design = self._design(read_tables(self, data))
         from sealbayes.models.ages.graph import build
 
-        return build(design)
+        return build(design, checked_projection(projection))
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> State:
         """Return next year's stock, just after its births. See `Model.step`.
@@ -178,6 +182,10 @@ class IntegratedInterface(StockInterface):
     def _is_extended(self) -> bool:
         """Whether a subclass builds a graph of its own, which may hold more."""
         return type(self.model).build is not Integrated.build
+
+    def priors(self, series: Series) -> Stated:
+        stated = self.model._design(series).table.stated()
+        return {**super().priors(series), **stated} if self._is_extended else stated
 
     def when_omitted(self, parameter: str) -> float:
         is_off = any(parameter in (f"beta_{term}", f"_on_{term}") for term in self.model._all_terms)

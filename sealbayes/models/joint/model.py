@@ -21,6 +21,7 @@ from sealbayes.models.joint.design import Design
 from sealbayes.models.joint.estimate import estimate
 from sealbayes.models.joint.inputs import gather
 from sealbayes.models.joint.spec import Spec
+from sealbayes.models.options import checked_projection
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.interface import ModelInterface, interface, interface_class
 from sealbayes.results.joint_fit import JointFit, SiteCounts
@@ -68,13 +69,16 @@ class Joint(Spec):
         As in `Gompertz`. One ``sigma_obs`` serves all sites.
     """
 
-    def build(self, sites: Sites) -> Any:
+    def build(self, sites: Sites, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         sites
             Each site's series by name, as from `read_sites`. All must be usable.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -88,7 +92,7 @@ class Joint(Spec):
             raise InputError(f"Mend or drop the site {site!r} first. {error}")
         from sealbayes.models.joint.graph import build
 
-        return build(Design.of(self, series))
+        return build(Design.of(self, series), checked_projection(projection))
 
     def fit(
         self,

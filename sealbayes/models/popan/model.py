@@ -15,7 +15,7 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import require_number
 from sealbayes.data.histories import Histories
 from sealbayes.inference.averaging import announce
-from sealbayes.models.options import Options
+from sealbayes.models.options import Options, checked_projection
 from sealbayes.models.popan import graph
 from sealbayes.models.popan.averaging import average, maximise
 from sealbayes.models.popan.derived import Quantities, Shares
@@ -168,13 +168,15 @@ class Popan(Options):
                 fits[value] = error
         return fits
 
-    def build(self, histories: Histories) -> Any:
+    def build(self, histories: Histories, *, projection: str = "tape") -> Any:
         """Return the `pm.Model`; of several models, the one with the best AICc.
 
         Parameters
         ----------
         histories
             From `read_histories`.
+        projection
+            ``"tape"`` or ``"pytensor"``. Both give one graph here, of PyTensor's own operations.
 
         Returns
         -------
@@ -183,6 +185,7 @@ class Popan(Options):
             chance of ever being caught) and ``expected_superpopulation``. The superpopulation
             is summed out: its unseen part is negative binomial, given the seen and ``detection``.
         """
+        checked_projection(projection)
         require_histories(histories)
         designs, wanted = self._prepare(histories, {}, histories.groups)
         design = designs[0]

@@ -27,11 +27,11 @@ from sealbayes.models.covariates import checked_names
 from sealbayes.models.production import importance, sets
 from sealbayes.models.production import priors as defaults
 from sealbayes.models.production.design import LEVEL, Design, family_of
-from sealbayes.priors.bounded import checked_priors
-from sealbayes.priors.prior import as_prior, normal_moments
+from sealbayes.priors.bounded import Bounded, Stated, checked_priors
+from sealbayes.priors.prior import Prior, as_prior, normal_moments
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import StandIn, interface
-from sealbayes.results.protocol import Future
+from sealbayes.results.protocol import Future, Latents
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,13 +109,16 @@ class Production(DriftModel):
         """Return the model set: every choice of covariates, with and without drift."""
         return sets.subsets(self)
 
-    def build(self, data: Series) -> Any:
+    def build(self, data: Series, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         data
             The series, from `read_series`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -129,7 +132,7 @@ class Production(DriftModel):
         with pm.Model(coords=design.coords) as model:
             params = design.add_parameters()
             first_shock, shocks = pm.Normal("first_shock"), pm.Normal("shock", dims="later_year")
-            abundance = design.add_states(params, first_shock, shocks)
+            abundance = design.add_states(params, first_shock, shocks, projection)
             expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
             law, arguments = design.counts.law(pt.log(expected), design.error(pt, params))
             law("count", **arguments, observed=design.counts.count, dims="observation")
@@ -212,6 +215,22 @@ class ProductionInterface(DriftInterface):
         if self.removal_columns:
             names.append("bycatch")
         return tuple(dict.fromkeys(names))
+
+    def priors(self, series: Series) -> Stated:
+        design = self.model._design(series)
+        mean, sd = design.first_state(np, {"counted_share": self.counted_share})
+        first: Any = Bounded(Prior("Normal", mu=float(mean), sigma=sd)) if sd else float(mean)
+        shifts = isinstance(design.parameters.get("counted_share"), Bounded)
+        if shifts and "first_state" not in self.model.priors:
+            first = f"Normal(mu=log(first count / counted_share), sigma={sd:g})"
+        return {**design.parameters, "first_state": first}
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        design = self.model._design(series)
+        found = design.latents(draws, "shock", draws["sigma_process"], rng)
+        if LEVEL in design.parameters:
+            found[LEVEL] = np.log(draws["capacity"] * self.share_by_draw(draws)), ()
+        return found
 
     def table_columns(self) -> dict[str, Any]:
         terms = {"drift": self.model.drift, "covariates": list(self.model.covariates)}

@@ -100,9 +100,20 @@ class HeavyCounts:
                 parts.append(pt.log(weight + 1e-300) + density)
             return pt.logaddexp(*parts)
 
-        def random(mean: Array, *errors: Array, rng: np.random.Generator, size: Any) -> Array:
-            expected = np.broadcast_to(np.exp(mean), size or mean.shape)
-            return self.replicate(expected, Errors(*errors), rng)
+        def dist(mean: Any, sigma: Any, chance: Any, size: Any) -> Any:
+            slipped = pm.Uniform.dist(size=size) < chance
+            sd = pt.sqrt(self.variance + sigma**2 + slipped * slip_variance(sigma))
+            found = pt.exp(pm.Normal.dist(mean, sd, size=size))
+            has_zeros = self.is_whole or not self.count.all()
+            return pt.where(found < self.least, 0.0, found) if has_zeros else found
 
-        seen = {"observed": self.count, "dims": "observation"}
-        pm.CustomDist("count", log_expected, *errors, logp=logp, random=random, **seen)
+        pm.CustomDist(
+            "count",
+            log_expected,
+            *errors,
+            dist=dist,
+            logp=logp,
+            observed=self.count,
+            dims="observation",
+            class_name="LogNormalWithSlips",
+        )

@@ -28,7 +28,7 @@ from sealbayes.models.trend.design import Design, require_fittable
 from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import as_prior
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Future, Paths, ScaledCounts
+from sealbayes.results.protocol import Future, Latents, Paths, ScaledCounts
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,13 +88,16 @@ class Trend(DriftModel):
             raise InputError(f"These covariates make over {MAX_MODELS:,} models. Use fewer.")
         return [self._with(covariates=chosen) for chosen in choices(self.covariates)]
 
-    def build(self, data: Series) -> Any:
+    def build(self, data: Series, *, projection: str = "tape") -> Any:
         """Return this model as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         data
             The series, from `read_series`.
+        projection
+            ``"tape"`` runs the years as one operation of ours, which is quick to compile and to
+            sample. ``"pytensor"`` gives the same model in PyTensor's own, for any backend.
 
         Returns
         -------
@@ -116,7 +119,7 @@ class Trend(DriftModel):
                 pt.stack([sigma, pt.sqrt(sigma**2 + priors.shock_variance(sigma))]),
                 dims="later_year",
             )
-            abundance = design.add_states(params, first_shock, process_error / sigma)
+            abundance = design.add_states(params, first_shock, process_error / sigma, projection)
             expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
             errors = Errors(params["sigma_obs"], params["slip_chance"])
             design.counts.add_to_graph(pt.log(expected) + design.offsets(params), errors)
@@ -182,6 +185,9 @@ class TrendInterface(DriftInterface):
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         return tuple(self.model._design(series).parameters)
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        return self.model._design(series).latents(draws, "luck", 1.0, rng)
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:

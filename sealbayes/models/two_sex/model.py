@@ -26,11 +26,13 @@ from sealbayes.models.options import checked_projection, require_alike
 from sealbayes.models.two_sex import posterior, states, theory
 from sealbayes.models.two_sex.design import Design, counts_of, form_of, past_states, scored
 from sealbayes.models.two_sex.estimate import estimate
+from sealbayes.models.two_sex.latent import latents
 from sealbayes.models.two_sex.spec import GENERALISED, MATING_PARAMETERS, MATINGS, Spec
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Future, Pointwise, ScaledCounts
+from sealbayes.results.protocol import Future, Latents, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream, resolve_seed
 from sealbayes.results.solution import Solution
 
@@ -309,6 +311,12 @@ class TwoSexInterface(StockInterface):
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         return tuple(self.model._design(series).names())
+
+    def priors(self, series: Series) -> Stated:
+        return self.model._design(series).parameters
+
+    def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
+        return latents(self.model._design(series), draws, rng)
 
     def long_tailed(self) -> tuple[str, ...]:
         return ("mating_exponent",)

@@ -4,19 +4,17 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad, grad
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.dynamics import weddell_harvest as dynamics
-from sealbayes.dynamics.scan import scan
 from sealbayes.dynamics.weddell_harvest import Life
+from sealbayes.models.graphs import falling_root
 from sealbayes.models.weddell_harvest.equilibrium import LOG_ADULTS, is_regulated
 from sealbayes.models.weddell_harvest.spec import Spec
 from sealbayes.priors.bounded import add_from_median
 
 pm = compat.pymc()
-_HALVINGS = 36
 
 
 def build(spec: Spec, quotas: Array) -> Any:
@@ -37,18 +35,9 @@ def build(spec: Spec, quotas: Array) -> Any:
 
 
 def _unhunted(life: Life, regulated: Any) -> Any:
-    def surplus(life: Life, log_adults: Any) -> Any:
-        return dynamics.balance(pt, life, pt.exp(log_adults)).surplus
+    def surplus(log_adults: Any, rates: Any) -> Any:
+        return dynamics.balance(pt, Life(**rates), pt.exp(log_adults)).surplus
 
-    def halve(state: Any, rates: Any, width: Any) -> tuple[Any, Any]:
-        low = pt.where(surplus(Life(**rates), state[0] + width) > 0, state[0] + width, state[0])
-        return [low], [low]
-
-    widths = np.ptp(LOG_ADULTS) / 2.0 ** np.arange(1, _HALVINGS + 1)
-    (lows,), _ = scan(pt, halve, [np.array(LOG_ADULTS[0])], [widths], life._asdict())
-    near = disconnected_grad(lows[-1])
-    # Bisection has no gradient. One Newton step from its answer has that of the root.
-    missed = surplus(life, near)
-    slope = disconnected_grad(pt.where(regulated, grad(missed, near), -1.0))
-    steady = dynamics.balance(pt, life, pt.where(regulated, pt.exp(near - missed / slope), 0.0))
+    log_adults = falling_root(surplus, life._asdict(), LOG_ADULTS, regulated)
+    steady = dynamics.balance(pt, life, pt.where(regulated, pt.exp(log_adults), 0.0))
     return pt.concatenate([steady.pups[None], steady.older])

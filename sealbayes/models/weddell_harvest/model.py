@@ -19,7 +19,7 @@ from sealbayes.inference.averaging import fit_one
 from sealbayes.models.ages.females import LAST_FEMALE, FemalesInterface
 from sealbayes.models.base.graph import Graph
 from sealbayes.models.base.year import Year
-from sealbayes.models.options import require_alike
+from sealbayes.models.options import checked_projection, require_alike
 from sealbayes.models.weddell_harvest import classical, equilibrium, posterior, runs
 from sealbayes.models.weddell_harvest.classical import Analysis, Equilibrium
 from sealbayes.models.weddell_harvest.derived import (
@@ -35,6 +35,7 @@ from sealbayes.models.weddell_harvest.spec import (
     checked_quotas,
     free_names,
 )
+from sealbayes.priors.bounded import Stated
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future
@@ -199,13 +200,15 @@ class WeddellHarvest(Spec):
             self._with("none", self.adult_survival),
         ]
 
-    def build(self, years: int | None = None, quota: Any = 0) -> Any:
+    def build(self, years: int | None = None, quota: Any = 0, *, projection: str = "tape") -> Any:
         """Return the priors and their projection as a `pm.Model`, to sample or extend.
 
         Parameters
         ----------
         years, quota
             As in `run`.
+        projection
+            ``"tape"`` or ``"pytensor"``. Both give one graph here, of PyTensor's own operations.
 
         Returns
         -------
@@ -214,6 +217,7 @@ class WeddellHarvest(Spec):
             ``equilibrium``, ``abundance`` and ``pups`` by ``year``, and ``females`` by ``year``
             and ``age``. A potential rules out rates without an equilibrium, whose females are 0.
         """
+        checked_projection(projection)
         wanted = _yearly(years, quota)
         if not self.density_dependent:
             raise InputError(classical.why_unregulated(self, self._central_life()))
@@ -321,6 +325,9 @@ class WeddellHarvestInterface(FemalesInterface):
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         return (*self.model._free, *posterior.DERIVED)
+
+    def priors(self, series: Series) -> Stated:
+        return self.model._all_priors()
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:
