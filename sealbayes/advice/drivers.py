@@ -128,15 +128,7 @@ def _future_values(
 ) -> tuple[dict[str, Array], list[str]]:
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
-        given, notes = read_yearly(given)
-        # As in a table of counts, names match in any case and further columns are ignored.
-        known = {column.lower(): column for column in columns}
-        unused = [name for name in given if name.lower() not in known]
-        if len(unused) < len(given):
-            given = {known[n.lower()]: values for n, values in given.items() if n not in unused}
-            if unused:
-                text = f"Future columns not used: {', '.join(unused)}."
-                notes.append(Finding("columns_not_used", text, "note"))
+        given, notes = _read_future(given, columns)
     future = {}
     for name, values in (given or {}).items():
         if name not in columns:
@@ -163,3 +155,16 @@ def _future_values(
             )
         future[name] = np.array([require_number(f"A future {name}", value) for value in listed])
     return future, notes
+
+
+def _read_future(table: Any, columns: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """Read a table of covariates. As with counts, names match in any case, and others are noted."""
+    given, notes = read_yearly(table)
+    known = {column.lower(): column for column in columns}
+    unused = [name for name in given if name.lower() not in known]
+    if len(unused) == len(given):
+        return given, notes
+    if unused:
+        text = f"Future columns not used: {', '.join(unused)}."
+        notes.append(Finding("columns_not_used", text, "note"))
+    return {known[n.lower()]: values for n, values in given.items() if n not in unused}, notes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass
 from functools import partial
 from pathlib import Path
@@ -38,6 +38,8 @@ from sealbayes.results.solution import Diagnostics
 # Sites in one job, which returns only their sum, so that memory does not grow with their paths.
 _BLOCK = 20
 _THIN = 0.5
+# A region's name, and some of its sites.
+_Block = tuple[str, dict[str, Series]]
 # By the code of a site's own warning of it.
 _EVENTS = {
     "die_off": "Die-offs are likely at {}.",
@@ -88,11 +90,7 @@ def of_sites(
     ends = (question.windows(*_counted({"": series}), limits).end for series in ready.values())
     years = np.arange(limits[0], max(limits[1], question.windows(*limits).end, *ends) + 1)
     require_cells(run.draws * years.size * len(regions), "Draws x years x regions")
-    blocks = {
-        f"{number}-{start // _BLOCK}": (region, dict(list(members.items())[start : start + _BLOCK]))
-        for number, (region, members) in enumerate(regions.items())
-        for start in range(0, len(members), _BLOCK)
-    }
+    blocks = _in_blocks(regions)
     kept = Checkpoint(run.folder, blocks, True, ".npy") if run.folder else None
     seed = resolve_seed(kept.earlier_seed() if kept and run.seed is None else run.seed)
     listed = {region: list(members.values()) for region, members in regions.items()}
@@ -107,24 +105,9 @@ def of_sites(
         for n, (r, members) in blocks.items()
     }
     keys = dict.fromkeys(blocks, _key(model, sites, question, run.draws, seed) if kept else "")
-    results: dict[str, Result] = {}
-    sums: dict[str, _Sum] = {}
-    for name, outcome in finished(
-        jobs, keys, kept, seed, run.workers, run.scheduler, "groups of sites"
-    ):
-        if outcome.result is None:
-            raise InputError(
-                f"No total can be made without {some_of(list(blocks[name][1]))}. {outcome.error}"
-            )
-        results |= json.loads(outcome.result)
-        content = kept.fit_file(name).read_bytes() if kept and not outcome.fit else outcome.fit
-        rows = np.load(io.BytesIO(content or b""), allow_pickle=False)
-        sums[name] = _Sum(rows[2:], rows[:2])
-    # In a fixed order, so that the rounding does not depend on which job ended first.
-    by_region = dict.fromkeys(regions, _Sum(np.zeros(1), np.zeros(1)))
-    for name, (region, _) in blocks.items():
-        by_region[region] += sums.pop(name)
-    by_region[ALL], regions[ALL] = sum(by_region.values(), _Sum(np.zeros(1), np.zeros(1))), ready
+    outcomes = finished(jobs, keys, kept, seed, run.workers, run.scheduler, "groups of sites")
+    results, by_region = _collected(outcomes, blocks, kept)
+    regions[ALL] = ready
     unit = {"unit": INDEX if not_animals else ANIMALS}
     groups = {site: _site(site, results[site] | unit) for site in ready}
     first = next(iter(ready.values()))
@@ -145,12 +128,7 @@ def of_sites(
     }
     said = [*_cautions(totals, errors), *_of_the_sum(ready, not_animals, of_pups, has_share)]
     said += _events(groups)
-    said += gathered(
-        {
-            site: [text for text in status.warnings if as_finding(text).code not in _EVENTS]
-            for site, status in groups.items()
-        }
-    )
+    said += _of_each_site(groups)
     whole, about = totals[ALL], {"model": interface(model).kind, "seed": seed}
     return Status(
         shared_title(ready),
@@ -161,6 +139,48 @@ def of_sites(
         totals,
         errors,
         about,
+    )
+
+
+def _in_blocks(regions: Mapping[str, Mapping[str, Series]]) -> dict[str, _Block]:
+    """Part each region's sites into jobs, each under the name that its result is kept by."""
+    return {
+        f"{number}-{start // _BLOCK}": (region, dict(list(members.items())[start : start + _BLOCK]))
+        for number, (region, members) in enumerate(regions.items())
+        for start in range(0, len(members), _BLOCK)
+    }
+
+
+def _collected(
+    outcomes: Iterable[tuple[str, Outcome]], blocks: Mapping[str, _Block], kept: Checkpoint | None
+) -> tuple[dict[str, Result], dict[str, _Sum]]:
+    """Return the result of each site, and the sums of each region and of all."""
+    results: dict[str, Result] = {}
+    sums: dict[str, _Sum] = {}
+    for name, outcome in outcomes:
+        if outcome.result is None:
+            raise InputError(
+                f"No total can be made without {some_of(list(blocks[name][1]))}. {outcome.error}"
+            )
+        results |= json.loads(outcome.result)
+        content = kept.fit_file(name).read_bytes() if kept and not outcome.fit else outcome.fit
+        rows = np.load(io.BytesIO(content or b""), allow_pickle=False)
+        sums[name] = _Sum(rows[2:], rows[:2])
+    # In a fixed order, so that the rounding does not depend on which job ended first.
+    nothing = _Sum(np.zeros(1), np.zeros(1))
+    by_region: dict[str, _Sum] = {}
+    for name, (region, _) in blocks.items():
+        by_region[region] = by_region.get(region, nothing) + sums.pop(name)
+    return results, by_region | {ALL: sum(by_region.values(), nothing)}
+
+
+def _of_each_site(groups: Mapping[str, Status]) -> Iterable[Finding]:
+    """Return the sites' warnings, apart from the events, which `_events` gives."""
+    return gathered(
+        {
+            site: [text for text in status.warnings if as_finding(text).code not in _EVENTS]
+            for site, status in groups.items()
+        }
     )
 
 

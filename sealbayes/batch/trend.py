@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -97,18 +97,7 @@ def trend(
         ``print`` it for the answer in words.
     """
     question = _question(first_year, last_year, generation_time, species, criterion)
-    if isinstance(data, str | os.PathLike) and is_saved_fit(data):
-        data = load(data)
-    is_table = not isinstance(data, BaseFit | Series) and not _are_sites(data)
-    if not is_table:
-        _refuse("a table that is still to be read", by=by, total_by=total_by)
-    elif by is None:
-        _refuse("many sites, whose column --by names", total_by=total_by)
-        data = read_series(data, not_counts=getattr(model, "covariates", ()))
-    else:
-        data = read_sites(
-            data, by=by, total_by=total_by, not_counts=getattr(model, "covariates", ())
-        )
+    data = _read(data, by, total_by, getattr(model, "covariates", ()))
     if isinstance(data, BaseFit):
         _refuse("counts that are still to be fitted", model=model, draws=draws)
     elif not isinstance(model := model or model_class("trend")(), model_class("trend")):
@@ -148,6 +137,19 @@ def trend(
     for problem in status.diagnostics.problems:
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
     return status
+
+
+def _read(data: Any, by: str | None, total_by: str | None, covariates: Sequence[str]) -> Any:
+    """Return a fit, a series or sites; from a file or a DataFrame if that is what was given."""
+    if isinstance(data, str | os.PathLike) and is_saved_fit(data):
+        data = load(data)
+    if isinstance(data, BaseFit | Series) or _are_sites(data):
+        _refuse("a table that is still to be read", by=by, total_by=total_by)
+        return data
+    if by is None:
+        _refuse("many sites, whose column --by names", total_by=total_by)
+        return read_series(data, not_counts=covariates)
+    return read_sites(data, by=by, total_by=total_by, not_counts=covariates)
 
 
 def _are_sites(data: Any) -> bool:

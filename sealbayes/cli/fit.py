@@ -57,16 +57,7 @@ def run(
     details: bool = False,
 ) -> int:
     """Fit a study, and project it if it has scenarios."""
-    path = find_study(name)
-    if path is None:
-        known = ", ".join(bundled_studies())
-        raise InputError(f"{name}: is not a study. Give a .toml file, or one of: {known}.")
-    study = read_study(path, folder)
-    study = replace(study, model=study.model | (settings or {}))
-    if seed is not None:
-        study = replace(study, fit=study.fit | {"seed": seed})
-    if study.kind.data == "histories" and (study.projection is not None or study.advice):
-        raise InputError(f"{path}: drop [projection] and [advice]. {NO_PROJECTION}")
+    path, study = _named_study(name, folder, settings or {}, seed)
     if _has_sites(study):
         return _fit_sites(study, [out] if out else [], [*study.inputs, path], json)
     scenarios = _scenarios(study, path)
@@ -101,6 +92,23 @@ def run(
     if reported:
         assess.write_study_report(reported, fitted, future, study)
     return status
+
+
+def _named_study(
+    name: str, folder: Path | None, settings: Result, seed: int | None
+) -> tuple[Path, Study]:
+    """Return a study's file, and the study with these options of its model and this seed."""
+    path = find_study(name)
+    if path is None:
+        known = ", ".join(bundled_studies())
+        raise InputError(f"{name}: is not a study. Give a .toml file, or one of: {known}.")
+    study = read_study(path, folder)
+    study = replace(study, model=study.model | settings)
+    if seed is not None:
+        study = replace(study, fit=study.fit | {"seed": seed})
+    if study.kind.data == "histories" and (study.projection is not None or study.advice):
+        raise InputError(f"{path}: drop [projection] and [advice]. {NO_PROJECTION}")
+    return path, study
 
 
 def _scenarios(study: Study, path: Path) -> Scenarios | None:

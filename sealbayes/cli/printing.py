@@ -76,17 +76,14 @@ def _print_briefly(result: Result, brief: Brief) -> None:
     said = [_wrapped(f"{kind}: {text}", "  ") for kind, texts in kinds.items() for text in texts]
     more = "--details has the rest."
     if brief.lines:
-        # One line is for the last sentence, and one for any bar of progress.
-        room = brief.lines - 2
         # Any warning outranks what follows the table, and the gravest outranks the table.
         table = next((at for at, block in enumerate(shown) if isinstance(block, Sheet)), 0) + 1
         answer = len(result.get("reasons", ())[1:]) + 2
-        for kept, wanted in (max(table, answer), len(said) - len(notes)), (answer, 1):
-            while len(blocks) > kept and sum(map(len, (*blocks, *said[:wanted]))) > room:
-                blocks.pop()
-        total = len(said)
-        while said and sum(map(len, (*blocks, *said))) > room:
-            said.pop()
+        # One line is for the last sentence, and one for any bar of progress.
+        room, total = brief.lines - 2, len(said)
+        _shorten(blocks, max(table, answer), room - _height(said[: total - len(notes)]))
+        _shorten(blocks, answer, room - _height(said[:1]))
+        _shorten(said, 0, room - _height(blocks))
         if left := total - len(said):
             more = f"--details has the rest, with {left} more of the warnings and notes."
     # What would lower a grade is said before an answer that has none.
@@ -97,6 +94,16 @@ def _print_briefly(result: Result, brief: Brief) -> None:
     print(*(line for block in blocks for line in block), more, sep="\n", flush=True)
     for lines in said[first:]:
         print(*lines, sep="\n", file=sys.stderr, flush=True)
+
+
+def _height(blocks: list[list[str]]) -> int:
+    return sum(map(len, blocks))
+
+
+def _shorten(blocks: list[list[str]], kept: int, room: int) -> None:
+    """Drop the last blocks until the rest fit in so many lines, or only `kept` are left."""
+    while len(blocks) > kept and _height(blocks) > room:
+        blocks.pop()
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:

@@ -168,10 +168,7 @@ def checked(kind: Any, given: Any, place: str) -> Any:
     """Convert what a user gave to the type `kind`, or name the place of the fault."""
     origin, parts = get_origin(kind), get_args(kind)
     if origin in (Union, types.UnionType):
-        is_none = isinstance(given, str) and given == "none" and Literal["none"] not in parts
-        if type(None) in parts and (given is None or is_none):
-            return None
-        return checked(next((p for p in parts if _suits(p, given)), parts[0]), given, place)
+        return _of_one_among(parts, given, place)
     if not _suits(kind, given) and origin is not Literal and kind not in (int, float, bool):
         wanted = "text" if kind is str else "a list" if origin is tuple else "a section of keys"
         shown = " ".join(reprlib.repr(given).split())
@@ -181,14 +178,7 @@ def checked(kind: Any, given: Any, place: str) -> Any:
     if origin is Mapping:
         return {str(k): checked(parts[1], value, f"{place}.{k}") for k, value in given.items()}
     if origin is tuple:
-        listed = [given] if isinstance(given, str) else given
-        kinds = parts[:1] * len(listed) if parts[-1] is ... else parts
-        if len(kinds) != len(listed):
-            raise InputError(f"{place} must list {len(kinds)} values, not {len(listed)}.")
-        found = tuple(checked(part, v, place) for part, v in zip(kinds, listed, strict=True))
-        if kind == Span and found[0] > found[1]:
-            raise InputError(f"{place} runs from {found[0]} back to {found[1]}: turn it round.")
-        return found
+        return _of_items(kind, given, place)
     if origin is Literal:
         require_choice(place, given, parts)
     elif kind is int:
@@ -208,6 +198,24 @@ def _suits(kind: Any, given: Any) -> bool:
     if origin is Literal or kind is str:
         return isinstance(given, str)
     return kind is Any or (kind is not type(None) and isinstance(given, Real))
+
+
+def _of_one_among(kinds: tuple[Any, ...], given: Any, place: str) -> Any:
+    is_none = isinstance(given, str) and given == "none" and Literal["none"] not in kinds
+    if type(None) in kinds and (given is None or is_none):
+        return None
+    return checked(next((kind for kind in kinds if _suits(kind, given)), kinds[0]), given, place)
+
+
+def _of_items(kind: Any, given: Any, place: str) -> tuple[Any, ...]:
+    parts, listed = get_args(kind), [given] if isinstance(given, str) else given
+    kinds = parts[:1] * len(listed) if parts[-1] is ... else parts
+    if len(kinds) != len(listed):
+        raise InputError(f"{place} must list {len(kinds)} values, not {len(listed)}.")
+    found = tuple(checked(part, v, place) for part, v in zip(kinds, listed, strict=True))
+    if kind == Span and found[0] > found[1]:
+        raise InputError(f"{place} runs from {found[0]} back to {found[1]}: turn it round.")
+    return found
 
 
 def _of_fields(kind: Any, given: Mapping[str, Any], place: str) -> Any:
