@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +25,7 @@ from sealbayes.results.interface import interface
 def opened(source: Any, seed: int | None, basis: str | None) -> Any:
     """Return a fit as it is; or else the fit of a series, a table, a study or a saved fit."""
     if hasattr(source, "itertuples"):
-        series = read_series(source)
-        column = plain_catch_column(series)
-        source = series if column is None else read_series(source, catch=column)
+        source = _with_plain_catch(model_class(DEFAULT)(), partial(read_series, source))
     if isinstance(source, Series):
         return production_fit(model_class(DEFAULT)(), source, seed)
     if not isinstance(source, str | os.PathLike):
@@ -49,39 +49,50 @@ def fit_for_advice(study: Study, seed: int | None, basis: str | None) -> Any:
         if traits.basis == "production":
             return _quickly(study)
         if basis != "fit" and not traits.advises_itself:
-            return production_fit(model, study.series(), seed)
-    return Recipe.of(study).fit(study.series())[0]
+            return production_fit(model, series_of(study), seed)
+    return Recipe.of(study).fit(series_of(study))
 
 
 def of_one_stock(study: Study, seed: int | None) -> Study:
-    """Return a study under a seed, with any catch that a bare table plainly holds."""
+    """Return a study under a seed, or refuse one of many sites."""
     if "by" in study.data:
         raise InputError("Advice is for one stock: drop --by, or pick a site with --where.")
-    study = replace(study, fit=study.fit | ({} if seed is None else {"seed": seed}))
+    return replace(study, fit=study.fit | ({} if seed is None else {"seed": seed}))
+
+
+def series_of(study: Study) -> Series:
+    """Return a study's data, with any catch that a bare table plainly holds."""
     is_table = study.path is None and study.kind.data == "counts" and not study.kind.names_tables
-    return _with_plain_catch(study) if is_table and "catch" not in study.data else study
+    if not is_table or "catch" in study.data:
+        return study.series()
+
+    def read(**options: Any) -> Series:
+        return replace(study, data=study.data | options).series()
+
+    return _with_plain_catch(study.population_model(), read)
 
 
 def _quickly(study: Study) -> Any:
+    series = series_of(study)
     try:
-        quick = replace(study, fit=study.fit | {"method": "importance"})
-        return Recipe.of(quick).fit(study.series())[0]
+        return Recipe.of(replace(study, fit=study.fit | {"method": "importance"})).fit(series)
     except InputError:
         # A prior that only NUTS can take asks for it. Any other fault is raised again.
-        return Recipe.of(study).fit(study.series())[0]
+        return Recipe.of(study).fit(series)
 
 
-def _with_plain_catch(study: Study) -> Study:
-    traits = interface(model := study.population_model())
-    column = plain_catch_column(study.series(), (*traits.covariates, *traits.removal_columns))
+def _with_plain_catch(model: Any, read: Callable[..., Series]) -> Series:
+    """Read a table; and again with a column as its catch, if one plainly is that."""
+    traits, bare = interface(model), read()
+    column = plain_catch_column(bare, (*traits.covariates, *traits.removal_columns))
     if column is None:
-        return study
-    text = f"Column {column!r} is read as the catch; --catch changes that."
-    named = replace(study, data=study.data | {"catch": [column]})
+        return bare
     try:
-        series = interface(model).covered(named.series())
-        check_catches(series, series.count / traits.counted_share)
+        series = read(catch=[column])
+        covered = traits.covered(series)
+        check_catches(covered, covered.count / traits.counted_share)
     except InputError:
         # The advice then says that the column must be named, and naming it shows the fault.
-        return study
-    return replace(named, note=Finding("read_as", text, "note"))
+        return bare
+    text = f"Column {column!r} is read as the catch; --catch changes that."
+    return replace(series, notes=(Finding("read_as", text, "note"), *series.notes))

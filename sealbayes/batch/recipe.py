@@ -71,16 +71,20 @@ class Recipe:
         """Whether the result is a maximum, and not a posterior."""
         return self.how.get("method") in POINT_METHODS
 
-    def fit(self, series: Series) -> tuple[Fit | Estimate, Options]:
-        """Return the fit, and the object that ``--json`` prints."""
+    def fit(self, series: Series) -> Fit | Estimate:
+        """Fit the models to one series."""
         if self.is_point:
-            estimate = self.models[0].fit(series, **self.how)
-            return estimate, objects.fit_object(estimate)
-        fitted = compare(self.models, series, **self.how)
+            return self.models[0].fit(series, **self.how)
+        return compare(self.models, series, **self.how)
+
+    def described(self, fitted: Fit | Estimate) -> Options:
+        """Return the object that ``--json`` prints of a fit."""
+        if isinstance(fitted, Estimate):
+            return objects.fit_object(fitted)
         options = {} if self.sizes is None else {"sizes": self.sizes}
         derived = interface(self.full or fitted.model).derived(fitted, **options)
         derived["warnings"] = [*fitted.warnings, *derived.get("warnings", ())]
-        return fitted, objects.fit_object(fitted) | derived
+        return objects.fit_object(fitted) | derived
 
 
 def _is_alone(study: Study, model: Any) -> bool:

@@ -128,7 +128,7 @@ def run(
         # Another run may have used the folder since.
         if kept and with_fits and kept.result(site, keys[site]):
             return load(kept.fit_file(site))
-        return recipe.fit(ready[site])[0]
+        return recipe.fit(ready[site])
 
     return SiteFits(
         sites=tuple(sites),
@@ -153,8 +153,8 @@ def _check(recipe: Recipe, workers: int | None, scheduler: str | None) -> None:
 
 
 def _fitted(recipe: Recipe, series: Series, with_fit: bool) -> Outcome:
-    fitted, result = recipe.fit(series)
-    return Outcome(to_json(result), to_netcdf(fitted) if with_fit else None)
+    fitted = recipe.fit(series)
+    return Outcome(to_json(recipe.described(fitted)), to_netcdf(fitted) if with_fit else None)
 
 
 def _seeded(recipe: Recipe, kept: Checkpoint | None) -> Recipe:

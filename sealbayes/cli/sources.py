@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from sealbayes.batch import assessed_fit
+from sealbayes.batch.recipe import Recipe
 from sealbayes.cli import model_flags
 from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate_tables
 from sealbayes.common.errors import InputError
@@ -58,12 +59,13 @@ def is_fit(source: str, of_tables: Result) -> bool:
 
 def fit_study(study: Study) -> tuple[Any, Result]:
     """Return the fit of one series or of capture histories, and its JSON object."""
-    from sealbayes.batch.recipe import Recipe
     from sealbayes.cli import popan
 
     if study.kind.data == "histories":
         return popan.fit(study)
-    return Recipe.of(study).fit(study.series())
+    recipe = Recipe.of(study)
+    fitted = recipe.fit(study.series())
+    return fitted, recipe.described(fitted)
 
 
 class Source(NamedTuple):
@@ -94,7 +96,10 @@ class Source(NamedTuple):
         """Return the fit, loaded or made."""
         if self.study is None:
             return load(self.name)
-        return fit_study(assessed_fit.of_one_stock(self.study, seed))[0]
+        study = assessed_fit.of_one_stock(self.study, seed)
+        if study.kind.data == "histories":
+            return fit_study(study)[0]
+        return Recipe.of(study).fit(assessed_fit.series_of(study))
 
     def fit_for_advice(self, seed: int | None, basis: str | None) -> Any:
         """Return the same; but for a table of counts, the fit that the advice will rest on."""
