@@ -6,14 +6,13 @@ Each name is imported on first use, so that the command line starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sealbayes.common import frame_reader as _frame_reader
 from sealbayes.common.caches import use_writable_caches as _use_writable_caches
 from sealbayes.common.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sealbayes import procedures as procedures
     from sealbayes.advice.advise import advise as advise
-    from sealbayes.advice.control import ControlRule as ControlRule
+    from sealbayes.advice.closed_loop import ControlRule as ControlRule
     from sealbayes.advice.evaluation.objective import Objective as Objective
     from sealbayes.advice.evaluation.result import Evaluation as Evaluation
     from sealbayes.advice.evaluation.trials import Trial as Trial
@@ -94,7 +93,7 @@ _HOMES = {
     "Changes": "advice.update.result",
     "Check": "checks.result",
     "Checks": "checks.result",
-    "ControlRule": "advice.control",
+    "ControlRule": "advice.closed_loop",
     "ConvergenceWarning": "common.errors",
     "DieOff": "results.protocol",
     "Estimate": "results.estimate",
@@ -173,15 +172,6 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'sealbayes' has no attribute {name!r}")
     module = import_module(f"sealbayes.{_HOMES[name]}")
     return module if name in ("lett", "plot", "procedures") else getattr(module, name)
-
-
-def _read_frames(*arguments: Any) -> Any:
-    from sealbayes.io.tables.readers.named_tables import read_frames
-
-    return read_frames(*arguments)
-
-
-_frame_reader.read_frames = _read_frames
 
 
 def __dir__() -> list[str]:

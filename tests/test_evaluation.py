@@ -10,7 +10,7 @@ import pytest
 import sealbayes as sb
 from benchmarks.advice_trial.stocks import World, history
 from sealbayes.advice.drivers import Drivers
-from sealbayes.advice.evaluation.surveys import chance_of_detecting
+from sealbayes.advice.evaluation.scores import chance_of_detecting
 from sealbayes.advice.futures import Futures
 from sealbayes.procedures import PBR, Adaptive, CatchLimit, Tiers
 from sealbayes.results.protocol import Departure

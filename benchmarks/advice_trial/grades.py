@@ -12,15 +12,16 @@ from benchmarks.advice_trial.stocks import history
 from benchmarks.advice_trial.trial import WORLDS
 from sealbayes.advice import grade
 from sealbayes.advice.basis import basis_of
-from sealbayes.advice.reference import largest_stock, zones_of
+from sealbayes.advice.rule import zones_of
 from sealbayes.batch.assessed_fit import opened
+from sealbayes.data.screening import largest_stock
 
 
 def graded(world, seed):
     """Return the grade and its reasons, without the searches for catches."""
     fit = opened(pd.DataFrame(history(world, seed).table), seed, None)
     basis = basis_of(fit, None)
-    zones = zones_of(basis.fit, largest_stock(basis.fit))
+    zones = zones_of(basis.fit, largest_stock(basis.fit._draws["abundance"]))
     return grade.graded([*grade.of_the_zones(zones), *grade.of_the_fit(fit, basis, seed)])
 
 

@@ -11,15 +11,14 @@ import numpy as np
 from sealbayes.advice import catches, decisions, grade
 from sealbayes.advice.advice_warnings import advice_warnings
 from sealbayes.advice.basis import Basis, basis_of
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
 from sealbayes.advice.quota import checked_procedure, kept_up, next_quota, quota_warnings
-from sealbayes.advice.reference import largest_stock, levels_of, reference_size, zones_of
 from sealbayes.advice.result import Advice
-from sealbayes.advice.rule import Rule
+from sealbayes.advice.rule import Rule, levels_of, reference_size, zones_of
 from sealbayes.advice.wording import NOT_FOR_USE
 from sealbayes.common import defaults
 from sealbayes.common.defaults import DefaultFloat, DefaultInt, is_default
@@ -221,7 +220,7 @@ def _worked_out(
         advice,
         p_above_mnpl=float(np.mean(yields.stock > yields.mnpl)),
         _yields={name: decisions.limits(getattr(yields, name)) for name in QUANTITIES},
-        _open=left_open(yields.capacity, largest_stock(fit)),
+        _open=left_open(yields.capacity, past),
     )
 
 

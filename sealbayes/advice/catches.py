@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.futures import Futures, largest
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.rule import Rule

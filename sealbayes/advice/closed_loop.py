@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from sealbayes.advice.harvest import Divisible, Quota
+from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.limits import MAX_HORIZON, require_number, require_whole
 from sealbayes.data.series import Series
-from sealbayes.procedures.base import Procedure
+from sealbayes.procedures.base import Procedure, ramp
 from sealbayes.procedures.record import Record
 from sealbayes.results.protocol import HarvestRule, Split
 from sealbayes.results.settings import random_stream
@@ -81,6 +85,67 @@ class ClosedLoop:
             self.quotas.append(self._set_quota() + 0 * reported)
 
 
+@dataclass(frozen=True)
+class ControlRule(Divisible):
+    """A quota that is set from each survey, and stands until the next: a closed loop.
+
+    The first survey is in the first year of the harvest. Each finds the whole stock, before the
+    hunt, with a log-normal error whose mean is 1.
+
+    Parameters
+    ----------
+    rate
+        The quota as a share of the survey's estimate: 0.05 is 5%.
+    limit, trigger
+        In animals. The rate falls in a straight line from its full value at an estimate of
+        `trigger`, to zero at `limit`. By default it is never cut.
+    survey_every
+        Years between surveys.
+    survey_cv
+        The coefficient of variation of a survey.
+    pup_share, fleets, stages
+        As in `Quota`.
+    """
+
+    rate: float
+    _: KW_ONLY
+    limit: float = 0.0
+    trigger: float | None = None
+    survey_every: int = defaults.RULE_SURVEY_EVERY
+    survey_cv: float = defaults.RULE_SURVEY_CV
+    pup_share: float | None = None
+    fleets: Any = None
+    stages: Any = None
+    _kind: ClassVar[str] = "rule"
+
+    def __post_init__(self) -> None:
+        checked = {
+            "rate": require_number("A rule's rate (0.05 for 5%)", self.rate, 0, 1),
+            "limit": require_number("limit", self.limit, 0),
+            "trigger": require_number(
+                "trigger", self.limit if self.trigger is None else self.trigger, 0
+            ),
+            "survey_every": require_whole("survey_every", self.survey_every, 1, MAX_HORIZON),
+            "survey_cv": require_number("survey_cv (0.2 for 20%)", self.survey_cv, 0, 2),
+        }
+        if checked["trigger"] < checked["limit"]:
+            raise InputError("A rule's trigger must be at or above its limit: swap them.")
+        self._settle(**checked)
+
+    def __str__(self) -> str:
+        cut = f", cut from {self.trigger:,.0f} to none at {self.limit:,.0f}" if self.trigger else ""
+        return f"rule {100 * self.rate:.3g}% of each survey{cut}{self._divided}"
+
+    def _started(self, seed: int) -> HarvestRule:
+        record, surveys = Record(None, []), Surveys(self.survey_every, self.survey_cv)
+        loop = ClosedLoop(record, lambda: self._quota(record), surveys, seed)
+        return loop.rule(self._split)
+
+    def _quota(self, record: Record) -> Array:
+        estimate = record.counts[-1].animals
+        return self.rate * estimate * ramp(estimate, self.limit, self.trigger or 0.0)
+
+
 def is_vectorised(procedure: Any) -> bool:
     """Tell whether a procedure is one of ours, whose call a subclass has not changed."""
     return isinstance(procedure, Procedure) and type(procedure).__call__ is Procedure.__call__
@@ -88,6 +153,10 @@ def is_vectorised(procedure: Any) -> bool:
 
 def quota_setter(procedure: Any, record: Record, futures: int) -> Callable[[], Array]:
     """Return what gives each future's quota from the record as it then stands."""
+    if isinstance(procedure, ControlRule):
+        return lambda: procedure._quota(record)
+    if isinstance(procedure, Quota):
+        return lambda: np.array(procedure.animals)
     if is_vectorised(procedure):
         limit = procedure._assessment(record, is_alone=False)
         return lambda: record.landed(limit())

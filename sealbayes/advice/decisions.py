@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.advice import catches
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Quota
 from sealbayes.advice.msy import sustainable_yields

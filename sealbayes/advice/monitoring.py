@@ -11,9 +11,10 @@ from sealbayes.advice.closed_loop import Surveys
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.projection import Harvest
 from sealbayes.common.arrays import Array, Draws, frozen
+from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.data.series import Series
 from sealbayes.data.stages import of_stage, stage_names
-from sealbayes.procedures.record import BYCATCH, RECENT_YEARS, STRUCK_AND_LOST
+from sealbayes.procedures.record import BYCATCH, STRUCK_AND_LOST
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import future_counts, interface, scaled_counts
 from sealbayes.results.protocol import ScaledCounts
@@ -39,6 +40,8 @@ class Monitoring(NamedTuple):
         The whole stock for each animal of that stage, today.
     cv
         The error of the recent counts.
+    level
+        The log of the counts over the fitted animals: the median among the draws of its mean.
     """
 
     series: Series
@@ -46,6 +49,7 @@ class Monitoring(NamedTuple):
     counts: ScaledCounts | None
     scale: float
     cv: float
+    level: float = 0.0
 
     @classmethod
     def of(cls, fit: Fit) -> Monitoring:
@@ -71,14 +75,13 @@ class Monitoring(NamedTuple):
         elif len(counts.year) < 3:
             cvs.append(_USUAL_CV)
         series = _series(fit, counts.year, scale * counts.animals, scale * se)
-        return cls(series, stage, counts, scale, max(cvs))
+        return cls(series, stage, counts, scale, max(cvs), level)
 
     def surveys(self, fit: Fit, draws: Draws, every: int, cv: Array | float) -> Surveys:
         """Return the surveys of some draws. Each keeps the bias that its past counts had."""
         if self.counts is None:
             return Surveys(every, cv)
-        usual = np.median(_residuals(fit, fit._draws, self.stage, self.counts).mean(axis=1))
-        bias = _residuals(fit, draws, self.stage, self.counts).mean(axis=1) - usual
+        bias = _residuals(fit, draws, self.stage, self.counts).mean(axis=1) - self.level
         return Surveys(every, cv, self.stage, self.scale * np.exp(bias))
 
     def future_counts(

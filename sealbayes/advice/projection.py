@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.harvest import Quota, Rate, Schedule
 from sealbayes.common.arrays import Array, Draws, band
 from sealbayes.common.errors import InputError, require_choice

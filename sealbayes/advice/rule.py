@@ -1,4 +1,4 @@
-"""The precautionary rule that advice answers to."""
+"""The precautionary rule that advice answers to, and its reference points N70, N50 and N30."""
 
 from __future__ import annotations
 
@@ -6,13 +6,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
+from sealbayes.advice.msy import Yields
 from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
-from sealbayes.common.errors import require_choice, require_flag
+from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import require_number, require_whole
 from sealbayes.common.names import year_name
+from sealbayes.data.screening import largest_stock
+from sealbayes.results.fit import Fit
 
 MAX_YEARS = 100
+ZONES = {
+    "healthy": "above N70",
+    "cautious_upper": "between N50 and N70",
+    "cautious_lower": "between N30 and N50",
+    "critical": "below N30",
+}
 
 
 @dataclass(frozen=True)
@@ -59,3 +70,29 @@ class Rule:
         """Say in which years the rule looks, given the last of the data and of the horizon."""
         several = self.every_year and end > last_year + 1
         return f"in every year of {last_year + 1}-{end}" if several else f"in {year_name(end)}"
+
+
+def reference_size(reference: str | float, fit: Fit, yields: Yields | None) -> float:
+    """Return the size of which the reference points are shares."""
+    if not isinstance(reference, str):
+        return reference
+    if reference == "largest":
+        return largest_stock(fit._draws["abundance"])
+    if yields is None or np.median(yields.capacity) < 1:
+        raise InputError(
+            "This fit has no carrying capacity, for want of density dependence or of growth. "
+            "Use the reference 'largest', or a number of animals."
+        )
+    return float(np.median(yields.capacity))
+
+
+def levels_of(size: float) -> dict[str, float]:
+    """Return N70, N50 and N30."""
+    return {f"n{share}": share * size / 100 for share in (70, 50, 30)}
+
+
+def zones_of(fit: Fit, size: float) -> dict[str, float]:
+    """Return the probability that the last year's stock is in each zone."""
+    stock = fit._draws["abundance"][:, -1]
+    below = (stock[:, None] <= np.array([*levels_of(size).values()])).sum(axis=1)
+    return dict(zip(ZONES, (np.bincount(below, minlength=4) / stock.size).tolist(), strict=True))

@@ -12,21 +12,18 @@ import numpy as np
 
 from sealbayes.advice import grade
 from sealbayes.advice.basis import basis_of
-from sealbayes.advice.closed_loop import is_vectorised, quota_of
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule, is_vectorised, quota_of
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.evaluation.objective import Objective
 from sealbayes.advice.evaluation.options import Plan, from_section
 from sealbayes.advice.evaluation.result import Evaluation
 from sealbayes.advice.evaluation.runs import Batch, Setting
-from sealbayes.advice.evaluation.scores import Scores, Tuning, tuned
-from sealbayes.advice.evaluation.surveys import chance_of_detecting
+from sealbayes.advice.evaluation.scores import Scores, Tuning, chance_of_detecting, tuned
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.msy import sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
-from sealbayes.advice.reference import reference_size, zones_of
-from sealbayes.advice.rule import Rule
+from sealbayes.advice.rule import Rule, reference_size, zones_of
 from sealbayes.batch.assessed_fit import opened
 from sealbayes.batch.jobs import require_computers
 from sealbayes.batch.procedure_runs import is_users_function, run_batches
@@ -252,9 +249,10 @@ def _tested(plan: Plan, setting: Setting, run: Run) -> dict[str, Any]:
         runs = run(procedure, fresh)
         scores = Scores.of(fresh, runs)
         parameter, value = procedure._setting if is_vectorised(procedure) else (None, None)
-        quota = np.median([one["quota"][0, 0] for one in runs])
         if callable(procedure):
             quota = quota_of(procedure, setting.monitoring.series)
+        else:
+            quota = np.median([one["quota"][0, 0] for one in runs])
         about = {"parameter": parameter, "setting": value, "tuned": is_tuned}
         found["procedures"][name], found["_tried"][name] = procedure, tried
         found["_rows"][name] = scores.summary() | {"quota": float(quota)} | about

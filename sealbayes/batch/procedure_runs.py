@@ -19,7 +19,6 @@ from sealbayes.batch.worker import Outcome, task
 from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.progress import progress
-from sealbayes.procedures import Adaptive, CatchLimit
 
 # Workers take about a second to start, so quicker work than this stays here.
 _SLOW_SECONDS = 10.0
@@ -35,8 +34,7 @@ def run_batches(
     procedure: Any, batches: Sequence[Batch], workers: int | None, scheduler: str | None
 ) -> list[Draws]:
     """Return the run of each batch. Where it is made changes no number."""
-    if isinstance(procedure, Adaptive | CatchLimit) and is_vectorised(procedure) and workers != 1:
-        # These spend their time in large arrays, where NumPy lets another thread run.
+    if is_vectorised(procedure) and procedure._gains_from_threads and workers != 1:
         with ThreadPoolExecutor(min(local.cores(), _MOST_THREADS)) as threads:
             return list(threads.map(lambda batch: batch.run(procedure), batches))
     if not is_users_function(procedure) or workers == 1:

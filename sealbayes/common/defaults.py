@@ -12,6 +12,8 @@ RULE_SURVEY_EVERY, RULE_SURVEY_CV = 5, 0.2
 # An evaluation's years, its futures in each trial, and the loss that its surveys should detect.
 EVALUATION_YEARS, FUTURES, DECLINE = 45, 200, 0.3
 PEELS = 5
+# Removals that nobody has set for the future go on as in so many of the last years.
+RECENT_YEARS = 5
 
 
 class DefaultInt(int):

@@ -161,9 +161,14 @@ def screen(series: Series, share: float = 1.0) -> Screening:
     return Screening(slips, fall, growth, _die_offs(years, logs + taken, variance))
 
 
-def left_open(capacity: Array, largest: float) -> tuple[str, ...]:
+def largest_stock(abundance: Array) -> float:
+    """Return the largest posterior median of any year, given draws (draw, year) in animals."""
+    return float(np.median(abundance, axis=0).max())
+
+
+def left_open(capacity: Array, abundance: Array) -> tuple[str, ...]:
     """Name the quantiles of a capacity's draws that lie far beyond the largest past stock."""
-    lower, median, upper = np.quantile(capacity, [0.025, 0.5, 0.975]) / largest
+    lower, median, upper = np.quantile(capacity, [0.025, 0.5, 0.975]) / largest_stock(abundance)
     if median > _OPEN[0]:
         return ("median", "upper", "lower") if lower > _OPEN[0] else ("median", "upper")
     return ("upper",) if upper > _OPEN[1] else ()

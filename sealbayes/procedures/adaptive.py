@@ -45,6 +45,7 @@ class Adaptive(Procedure):
 
     share: float = DefaultFloat(0.37)
     greatest: ClassVar[dict[str, float]] = {"share": 3}
+    _gains_from_threads: ClassVar[bool] = True
 
     def _assessment(self, record: Record, is_alone: bool) -> Assessment:
         bank = FilterBank(record)

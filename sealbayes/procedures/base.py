@@ -28,6 +28,8 @@ class Procedure:
     greatest: ClassVar[dict[str, float]]
     # Where tuning starts, if the default is far from what suits seals.
     first_guess: ClassVar[float | None] = None
+    # Whether it spends its time in large arrays, where NumPy lets another thread run.
+    _gains_from_threads: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name, most in self.greatest.items():

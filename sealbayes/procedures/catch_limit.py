@@ -57,6 +57,7 @@ class CatchLimit(Procedure):
     mu_max: float = 0.05
     greatest: ClassVar[dict[str, float]] = {"slope": 50, "quantile": 1, "mu_max": 0.5}
     first_guess: ClassVar[float | None] = 0.7
+    _gains_from_threads: ClassVar[bool] = True
 
     def _assessment(self, record: Record, is_alone: bool) -> Assessment:
         grid = _Grid(record, self.mu_max, *(_FINE if is_alone else _COARSE))

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
+from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError
 from sealbayes.data.screening import off_the_line
 from sealbayes.data.series import Series
 
 # The columns of a series that hold further deaths a year, and the animals killed for each landed.
 BYCATCH, STRUCK_AND_LOST = "bycatch", "struck_and_lost"
-RECENT_YEARS = 5
 # Where counts have no SE, their scatter is pooled with this CV, as if from so many more counts.
 _USUAL_CV, _USUAL_COUNTS = 0.2, 2
 _LEAST_SD = 0.01

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sealbayes.advice.reference import ZONES
 from sealbayes.advice.result import Advice, catch_years
+from sealbayes.advice.rule import ZONES
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
 from sealbayes.common.digits import OPEN, headcount, rounded_band
 from sealbayes.common.names import year_name

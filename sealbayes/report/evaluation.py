@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from sealbayes.advice.evaluation.result import Evaluation
-from sealbayes.advice.evaluation.surveys import DECLINE_YEARS
+from sealbayes.advice.evaluation.scores import DECLINE_YEARS
 from sealbayes.advice.wording import NOT_FOR_USE, grade_lines, percent, quota, share
 from sealbayes.common.sheets import WORDS, Blocks, Result, Sheet, named, sheet, styled
 from sealbayes.report.objects import diagnostics_object

@@ -29,11 +29,10 @@ from sealbayes.io.atomic import require_writable, write_atomically
 from sealbayes.report import findings, plain_names, plot, popan, sheets, understood
 from sealbayes.report.advice import advice_object, advice_sheets
 from sealbayes.report.checks import details_sheet
-from sealbayes.report.choices import choices
+from sealbayes.report.choices import choices, outlook
 from sealbayes.report.evaluation import evaluation_object, evaluation_sheets
 from sealbayes.report.objects import brief_object, projection_object
-from sealbayes.report.occasions import LABELS
-from sealbayes.report.outlook import outlook
+from sealbayes.report.popan import LABELS
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
@@ -43,6 +42,8 @@ from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
 # In inches: legible at the width of a phone, and two to a row on a wide screen.
 _PANEL = (5.4, 4.0)
+# A plot's section, function and caption, and whether it has several panels.
+_Plot = tuple[str, Callable[..., Any], str, bool]
 _CHECK_PLOTS: dict[str, tuple[Callable[..., Any], str]] = {
     "posterior_predictive": (plot.predictive, "The counts against those that the fit predicts."),
     "residuals": (plot.residuals, "Each count against its prediction from earlier years."),
@@ -311,17 +312,8 @@ def _in_a_panel(draw: Callable[..., Any], title: str) -> Any:
 
 def _plots(
     fit: BaseFit, advice: Advice | None, checks: Checks, projection: Projection | None
-) -> Iterator[tuple[str, Callable[..., Any], str, bool]]:
-    """Yield each plot's section, function and caption, and whether it has several panels."""
-    if isinstance(fit, PopanFit):
-        for quantity, label in LABELS.items():
-            yield "fit", partial(plot.fit, fit, stage=quantity), f"{label}.", False
-    elif isinstance(fit._data, AgeSample) or fit._profiles:
-        yield "fit", partial(plot.fit, fit), "The fit.", True
-    elif fit._has_plot:
-        for stage in interface(fit.model).panels:
-            caption = f"{'All animals' if stage == 'all' else words(stage)}, with any counts."
-            yield "fit", partial(plot.fit, fit, stage=stage), caption, False
+) -> Iterator[_Plot]:
+    yield from _plots_of_the_fit(fit)
     further = list(plot.further_panels(fit))
     yield from (("observations", draw_panel, caption, False) for caption, draw_panel in further)
     if len(fit._members) > 1:
@@ -340,6 +332,18 @@ def _plots(
         if name in checks and checks[name].ok is not None and not is_shown:
             groups = {row.get("group") for row in checks[name]._records}
             yield "checks", partial(draw_check, checks), caption, len(groups) > 1
+
+
+def _plots_of_the_fit(fit: BaseFit) -> Iterator[_Plot]:
+    if isinstance(fit, PopanFit):
+        for quantity, label in LABELS.items():
+            yield "fit", partial(plot.fit, fit, stage=quantity), f"{label}.", False
+    elif isinstance(fit._data, AgeSample) or fit._profiles:
+        yield "fit", partial(plot.fit, fit), "The fit.", True
+    elif fit._has_plot:
+        for stage in interface(fit.model).panels:
+            caption = f"{'All animals' if stage == 'all' else words(stage)}, with any counts."
+            yield "fit", partial(plot.fit, fit, stage=stage), caption, False
 
 
 def _fan(future: Projection, scenario: Any, advice: Advice | None, ax: Any) -> None:

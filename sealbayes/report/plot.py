@@ -20,7 +20,7 @@ from sealbayes.report.ages import age_fit
 from sealbayes.report.check_plots import hindcast, predictive, priors, residuals, retrospective
 from sealbayes.report.evaluation_plots import futures, overview, trade_off, trials  # noqa: F401
 from sealbayes.report.observations import Panel, panels
-from sealbayes.report.occasions import popan_fit
+from sealbayes.report.popan import popan_fit
 from sealbayes.report.site_plots import sites
 from sealbayes.report.status_plots import decline, regions, trend
 from sealbayes.report.style import (

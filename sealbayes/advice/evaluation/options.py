@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sealbayes.advice.closed_loop import name_of
-from sealbayes.advice.control import ControlRule
+from sealbayes.advice.closed_loop import ControlRule, name_of
 from sealbayes.advice.evaluation.objective import Objective
 from sealbayes.advice.evaluation.trials import Trial, chosen_trials, standard_name
 from sealbayes.advice.harvest import Divisible, Quota, Rate

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from sealbayes.advice.closed_loop import ClosedLoop, Surveys, quota_setter
-from sealbayes.advice.control import ControlRule
 from sealbayes.advice.evaluation.objective import Objective
 from sealbayes.advice.evaluation.trials import Trial
 from sealbayes.advice.futures import Futures
-from sealbayes.advice.harvest import Divisible, Quota, Rate
+from sealbayes.advice.harvest import Divisible, Rate
 from sealbayes.advice.monitoring import Monitoring
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.limits import as_tuple
@@ -155,7 +154,7 @@ class Batch:
             share = min(factor * procedure.share, 1)
             return HarvestRule("rate", split, lambda _, present: share * present), []
         record = Record.of(self.series)
-        set_quota = _quota_setter(procedure, record, len(self.twin))
+        set_quota = quota_setter(procedure, record, len(self.twin))
         loop = ClosedLoop(record, set_quota, self.surveys, self.futures.seed)
         return loop.rule(split, factor), loop.quotas
 
@@ -186,11 +185,3 @@ class Batch:
             return None
         growth = hidden * np.mean(series.catch[:-1] / draws["abundance"][:, :-1], axis=1)
         return np.minimum(growth, np.maximum(FASTEST - draws.get("rmax", FASTEST), 0))
-
-
-def _quota_setter(procedure: Any, record: Record, futures: int) -> Callable[[], Array]:
-    if isinstance(procedure, ControlRule):
-        return lambda: procedure._quota(record.counts[-1].animals)
-    if isinstance(procedure, Quota):
-        return lambda: np.array(procedure.animals)
-    return quota_setter(procedure, record, futures)

@@ -1,9 +1,10 @@
-"""A procedure's risk and catch over the futures of all trials, and its tuning to an objective."""
+"""A procedure's risk and catch over all trials, its tuning, and what its surveys can show."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from sealbayes.procedures.base import Procedure
 _CLOSE_ENOUGH, _MOST_RUNS = 0.04, 8
 # The factors by which a setting may rise in one step, and falls if it is far too high.
 _LONGEST_STEP, _RETREAT = 3.0, 5.0
+DECLINE_YEARS, _LEVEL = 10, 0.05
 
 
 class Scores(NamedTuple):
@@ -111,3 +113,17 @@ def _next_setting(margins: dict[float, float]) -> float:
     if too_high == math.inf:
         return min(guess, _LONGEST_STEP * last)
     return guess if safe < guess < too_high else (safe + too_high) / 2
+
+
+def chance_of_detecting(decline: float, every: int, cv: float) -> float:
+    """Return the power of a one-sided test of the slope of the log counts.
+
+    The stock loses the share `decline` at a steady rate over ten years. It is surveyed at the start
+    and then at this interval, with a CV that is known.
+    """
+    years = np.arange(0, DECLINE_YEARS + 1, every)
+    if years.size < 2:
+        return 0.0
+    error = math.sqrt(math.log1p(cv**2) / np.sum((years - years.mean()) ** 2))
+    slope, normal = -math.log1p(-decline) / DECLINE_YEARS, NormalDist()
+    return normal.cdf(slope / max(error, 1e-12) + normal.inv_cdf(_LEVEL))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sealbayes.common.arrays import Draws
+from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
@@ -33,7 +34,6 @@ from sealbayes.results.protocol import Axis, Future, Latents, Pointwise, ScaledC
 
 # Of the prior on the yearly SD of the logit of births, and of the log of pup mortality.
 _YEARLY_SDS = 0.7, 0.5
-_RECENT_YEARS = 5
 # With no recent catch to go by: the share that Lett, Mohn and Gray's yields assume.
 _USUAL_PUP_SHARE = 0.8
 
@@ -238,7 +238,7 @@ def _recent_pup_share(series: Series) -> tuple[float, str]:
     """Return the share of pups in a quota that names none, and where it comes from."""
     catches = series._tables["catches"]
     pups, older = (
-        catches[k][~np.isnan(catches[k])][-_RECENT_YEARS:].sum() for k in ("pups", "older")
+        catches[k][~np.isnan(catches[k])][-RECENT_YEARS:].sum() for k in ("pups", "older")
     )
     if pups + older:
         return pups / (pups + older), "as in the last five years' catches"

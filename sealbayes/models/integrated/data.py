@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.common import frame_reader
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple
@@ -64,7 +63,10 @@ def read_tables(spec: Spec, data: Any) -> StockTables:
         if isinstance(table, Mapping):
             frames[name] = {title: v for title, v in given.named[name].items() if title != LINE}
     wanted = {n: w for n, w in wanted_tables(spec, sources.items()).items() if n in frames}
-    tables, notes = frame_reader.read_frames(wanted, frames)
+    # The one import from a layer above, since only the model knows which columns it wants.
+    from sealbayes.io.tables.readers.named_tables import read_frames
+
+    tables, notes = read_frames(wanted, frames)
     return replace(given, notes=tuple(notes), _tables=given.named | tables)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import require_number
@@ -17,7 +18,6 @@ from sealbayes.models.ages.table import Latent, Table
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.sections import Removal, Selective
 
-RECENT_YEARS = 5
 # Of fitted log selectivities; the correlation is among the ages between pups and the plus group.
 _SD, _CORRELATION = 0.5, 0.95
 # Sizes guessed from the counts may be this far out, within so many years of one.

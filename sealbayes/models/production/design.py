@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, interpolate_years
+from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.removals import check_catches, removals_left_out
@@ -31,7 +32,6 @@ from sealbayes.results.interface import interface
 LEVEL = "log_counted_capacity"
 # Multiplies a column of bycatch.
 FACTOR = "bycatch_factor"
-_RECENT_YEARS = 5
 # Rounding counts that are mostly smaller would change them too much.
 _ROUNDABLE = 5
 
@@ -74,7 +74,7 @@ class Design(DriftDesign):
         if LEVEL in values:
             found["capacity"] = xp.exp(values[LEVEL]) / values.get("counted_share", 1.0)
         if self.bycatch is not None:
-            found["bycatch"] = values[FACTOR] * self.bycatch[-_RECENT_YEARS:].mean()
+            found["bycatch"] = values[FACTOR] * self.bycatch[-RECENT_YEARS:].mean()
         capacity = found["capacity"] if LEVEL in values else values["capacity"]
         return found | {"mnpl": dynamics.most_productive_size(capacity, values["shape"])}
 

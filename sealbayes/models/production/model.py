@@ -237,8 +237,7 @@ class ProductionInterface(DriftInterface):
         return super().table_columns() | terms
 
     def derived(self, fit: Fit) -> dict[str, Any]:
-        largest = np.median(fit._draws["abundance"], axis=0).max()
-        return {"open": left_open(fit._draws["capacity"], largest)}
+        return {"open": left_open(fit._draws["capacity"], fit._draws["abundance"])}
 
     # Projection.
 

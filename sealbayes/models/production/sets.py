@@ -92,7 +92,7 @@ def cautions(design: Design, draws: Draws) -> Iterator[str]:
     """Warn of priors that conflict with the counts, and of a capacity that they leave open."""
     remedy = "Look for a wrong count, a catch left out, or animals that came or left."
     yield from conflict(design.parameters, draws, remedy)
-    if "median" in left_open(draws["capacity"], np.median(draws["abundance"], axis=0).max()):
+    if "median" in left_open(draws["capacity"], draws["abundance"]):
         yield Finding(
             "capacity_open",
             "The counts show no ceiling, so the capacity and MNPL are open, and rest on priors.",
