@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import sealbayes as sb
+from sealbayes.batch.assessed_fit import opened
 from sealbayes.data import headers
 from sealbayes.data.removals import errors_left_out, plain_catch_column, removals_left_out
 from tests.conftest import ROOT
@@ -180,3 +181,12 @@ def test_the_baltic_bags_must_be_named_and_then_serve(cli, field_data):
     assert "hunting_bag_fi,hunting_bag_sw" in first
     named = cli("advise", table, "--catch", "hunting_bag_fi,hunting_bag_sw", "--seed", 1, "--json")
     assert named.json["grade"] == "usable"
+
+
+def test_a_frame_gives_its_plain_catch_as_its_file_does():
+    path = CASES / "bag_with_total.csv"
+    frame = pd.read_csv(path)
+    for source in path, frame:
+        series = opened(source, 1, None).series
+        assert np.array_equal(series.catch, frame["total_catch"])
+        assert (series.notes[0].code, "'total_catch'" in series.notes[0]) == ("read_as", True)
