@@ -8,21 +8,33 @@ from urllib.parse import unquote
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.findings import as_finding
 from sealbayes.common.limits import require_cells
 from sealbayes.common.names import safe_name
 from sealbayes.dynamics.gompertz import LARGEST_LOG
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.gompertz import kalman
-from sealbayes.inference.nuts import Sampler
+from sealbayes.inference.nuts import EVIDENCE_NOT_CONVERGED, Run, Sampler
 from sealbayes.models.joint.design import Design
 from sealbayes.results.joint_fit import BY_SITE
 from sealbayes.results.settings import Settings, random_stream
+from sealbayes.results.solution import Diagnostics
 
 
 class _Unweighed(Sampler):
-    """A joint model has no rivals, so a poor evidence does not fail its run."""
+    """A joint model has no rivals, so a poor evidence is left out and does not fail its run.
 
-    weighed = False
+    Setting `weighed` to false would also bridge fewer draws of a repeated run.
+    """
+
+    def _attempt(self, *arguments: Any) -> Run:
+        run = super()._attempt(*arguments)
+        if run.evidence.converged:
+            return run
+        found = map(as_finding, run.diagnostics.problems)
+        problems = tuple(problem for problem in found if problem.code != EVIDENCE_NOT_CONVERGED)
+        checks = Diagnostics(problems, run.diagnostics.measures)
+        return Run(run.draws, Evidence(math.nan, math.nan, False), checks)
 
 
 def sample(design: Design, settings: Settings) -> dict[str, Any]:
@@ -48,10 +60,9 @@ def sample(design: Design, settings: Settings) -> dict[str, Any]:
         warnings += tuple(design.drifting(yearly, shares, np.median(draws.get("sigma_obs", 0.0))))
     elif spec.density_dependent:
         warnings += tuple(design.doubtful(float(np.median(draws["beta_dd"]))))
-    evidence = run.evidence if run.evidence.converged else Evidence(math.nan, math.nan, False)
     return {
-        "log_evidence": evidence.log_evidence,
-        "log_evidence_error": evidence.error,
+        "log_evidence": run.evidence.log_evidence,
+        "log_evidence_error": run.evidence.error,
         "diagnostics": run.diagnostics,
         "warnings": warnings,
         "_draws": draws,
