@@ -107,8 +107,8 @@ def test_an_impossible_catch_is_refused_with_its_year(method, column):
 @pytest.mark.parametrize(
     ("missing", "options", "method", "message"),
     [
-        ("fecundity", {}, "map", "--fecundity"),
-        ("maturity", {}, "nuts", "--maturity"),
+        ("fecundity", {}, "map", "fecundity="),
+        ("maturity", {}, "nuts", "maturity="),
         ("surveys", {}, "map", "no pup surveys"),
         ("priors", {}, "map", "no prior for initial_size"),
         (None, {"fecundity_error": True}, "map", "Use method nuts"),

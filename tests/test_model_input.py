@@ -39,7 +39,7 @@ def changed(column, row, value):
         (TABLE.assign(se=0), {}, "SE of zero"),
         (TABLE, {"error": "given"}, "2000 has no SE"),
         (TABLE.assign(se=1), {"priors": {"sigma_obs": 0.1}}, "no error to estimate"),
-        (changed("z", 3, None), {"covariates": "z"}, "'z' has no value in 2003.*--fill"),
+        (changed("z", 3, None), {"covariates": "z"}, "'z' has no value in 2003.*fill="),
         (TABLE.drop(4), {"covariates": "z"}, "no value in 2004"),
         (changed("z", 3, "warm"), {"covariates": "z"}, "row 4, column 'z': 'warm'"),
         (TABLE, {"covariates": "y"}, "no covariate column 'y'.*z"),
@@ -47,7 +47,7 @@ def changed(column, row, value):
         (TABLE.assign(f=32 - 1.8 * TABLE.z), {"covariates": ["z", "f"]}, "'f' duplicates 'z'"),
         (TABLE, {"covariates": ["z", "z"]}, "twice"),
         (TABLE.assign(dd=TABLE.z), {"covariates": "dd"}, "cannot be named"),
-        (TABLE.assign(c=TABLE.z * 10), {"catch": "c"}, "catch of 2002.*counted-share"),
+        (TABLE.assign(c=TABLE.z * 10), {"catch": "c"}, "catch of 2002.*counted_share"),
         (TABLE, {"counted_share": 70}, "counted_share"),
         (TABLE, {"lags": [1]}, "from 2 to 5"),
         (TABLE, {"observation": "poisson", "error": "extra"}, "own variance"),
@@ -104,3 +104,12 @@ def test_counts_in_alternate_years_leave_the_sign_of_the_return_open():
     first, second = sb.Gompertz().fit(sb.read_series(table), method="ml").peaks[:2]
     assert first["c"] > 0.5
     assert second["c"] == pytest.approx(-first["c"], abs=1e-3)
+
+
+def test_an_error_names_the_argument_in_python_and_the_flag_on_the_command_line(cli, tmp_path):
+    path = tmp_path / "--fill.csv"
+    path.write_text("year,count,z\n2000,5,1\n2001,6,\n2002,7,3\n2003,6,2\n2004,8,5\n")
+    with pytest.raises(sb.InputError, match=r"^--fill\.csv: .* a rule with fill= ") as caught:
+        sb.Gompertz("z").fit(sb.read_series(path))
+    assert "with --fill" not in str(caught.value)
+    assert "a rule with --fill " in cli("fit", path, "--covariates", "z").err

@@ -67,7 +67,7 @@ def test_footnotes_and_seasons_tell_of_the_same_surveys(found):
 
 def test_blocks_side_by_side(found):
     path = found / "elephant-seal-blocks.xlsx"
-    with pytest.raises(sb.InputError, match="--sheet"):
+    with pytest.raises(sb.InputError, match="sheet="):
         sb.read_series(path)
     cows = sb.read_series(path, sheet="forR", count="Total_Cows")
     pups = sb.read_series(path, sheet="Updated Numbers", count="Total Pups (Total Cows*1.12)")

@@ -81,7 +81,7 @@ def test_a_total_under_a_list_of_animals_is_no_animal(tmp_path):
 
 def test_a_tally_under_another_name_is_not_taken_for_animals():
     table = pd.DataFrame({"year": [1, 1, 1, 2, 2], "age": [0, 1, 2, 0, 1], "bag": [9, 4, 2, 8, 4]})
-    with pytest.raises(sb.InputError, match="--catch bag"):
+    with pytest.raises(sb.InputError, match="catch='bag'"):
         sb.read_ages(table)
     assert sb.read_ages(table, catch="none").caught.tolist() == [2, 2, 1]
 
@@ -192,7 +192,7 @@ def test_contents_tell_a_grouping_from_repeats(seed):
     table = table.round().sample(frac=0.9, random_state=seed)
     assert sb.read_series(table).count.size == len(table)
     table.loc[table.zork == table.zork.iloc[0], "count"] *= 3
-    with pytest.raises(sb.InputError, match="--by zork"):
+    with pytest.raises(sb.InputError, match="by='zork'"):
         sb.read_series(table)
 
 

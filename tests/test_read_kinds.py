@@ -50,7 +50,7 @@ def test_a_grouping_is_refused_with_the_option_that_parts_it(table, title, by, s
     rows = [(k, y, n * g ** (y - 2005)) for y in YEARS for k, (n, g) in sizes.items()]
     rows = noisy(rows, 0.3 if len(sizes) > 2 else 0.08)
     path = table(f"{title},year,count", *rows)
-    with pytest.raises(sb.InputError, match=f"--by {by},"):
+    with pytest.raises(sb.InputError, match=f"by={by!r},"):
         sb.read_series(path)
     assert sb.read_sites(path, by=by)["B"].count.tolist() == [n for k, _, n in rows if k == "B"]
 
@@ -67,7 +67,7 @@ def test_a_season_is_no_repeats_however_its_days_are_written(table, title, form)
     shares = enumerate([0.4, 0.7, 1, 0.8])
     rows = noisy([(y, form.format(10 * at + y - 1800), 500 * s) for at, s in shares for y in YEARS])
     path = table(f"year,{title},count", *sorted(rows))
-    with pytest.raises(sb.InputError, match="--yearly peak"):
+    with pytest.raises(sb.InputError, match="yearly='peak'"):
         sb.read_series(path)
     peaks = [max(n for y, _, n in rows if y == year) for year in YEARS]
     assert sb.read_series(path, yearly="peak").count.tolist() == peaks
@@ -112,7 +112,7 @@ def test_nines_may_be_true(table):
     growing = [5, 9, 20, 45, 99, 99, 210, 400, 620, 999]
     assert not sb.read_series(table("year,count", *zip(YEARS, growing, strict=True))).notes
     path = table("year,count", "2001,5", "2002,99", "2003,99")
-    with pytest.raises(sb.InputError, match="--missing none"):
+    with pytest.raises(sb.InputError, match="missing='none'"):
         sb.read_series(path)
     assert sb.read_series(path, missing="none").count.tolist() == [5, 99, 99]
 
@@ -251,7 +251,7 @@ def test_a_row_of_dashes_under_years_is_no_site(table):
 
 def test_a_thousands_point_between_tabs_is_asked_about(table):
     path = table("eventdate\tcount", "2001\t902", "2002\t986", "2003\t1.012")
-    with pytest.raises(sb.InputError, match="--decimal ,"):
+    with pytest.raises(sb.InputError, match="decimal=','"):
         sb.read_series(path)
     assert sb.read_series(path, decimal=",").count.tolist() == [902, 986, 1012]
 

@@ -132,13 +132,13 @@ def test_qualifiers_serve_wide_tables(tmp_path):
 )
 def test_counts_of_different_things_are_refused(column):
     ((title, values),) = column.items()
-    with pytest.raises(sb.InputError, match=f"--where {title}={values[0]}"):
+    with pytest.raises(sb.InputError, match=f"where={{{title!r}: {values[0]!r}}}"):
         read(**column)
     assert read(options={"where": {title: values[0]}}, **column).count.size == 6
 
 
 def test_mixed_types_of_quantity_are_refused():
-    with pytest.raises(sb.InputError, match="--by organismQuantityType"):
+    with pytest.raises(sb.InputError, match="by='organismQuantityType'"):
         sb.read_series(TABLES / "darwin_mixed_types.tsv")
 
 

@@ -51,7 +51,7 @@ def test_a_faulty_site_does_not_stop_the_rest(cli, file):
         ("year,count,soi\n2001,5,1\n", "site", "no column 'site'"),
         ("site,year,n,pups\nA,2001,5,6\n", "site", "more than one column"),
         ("site,year,count\nA,2001,5\n,2002,6\n", "site", "row 3.*names nothing"),
-        ("site;year;count\nA;2001;5\nB;2001;1.234\n", "site", "--decimal"),
+        ("site;year;count\nA;2001;5\nB;2001;1.234\n", "site", "decimal="),
     ],
 )
 def test_a_fault_of_the_whole_table_is_raised(file, text, by, message):
@@ -66,7 +66,7 @@ def test_one_sites_numbers_settle_the_decimal_mark_for_all(file):
 
 def test_sites_are_not_taken_for_repeat_counts(file):
     path = file("colony,year,count\nA,2001,5\nB,2001,7\nA,2002,6\n")
-    with pytest.raises(sb.InputError, match=r"--by colony.*--where colony=A.*--repeats"):
+    with pytest.raises(sb.InputError, match=r"by='colony'.*where={'colony': 'A'}.*repeats=True"):
         sb.read_series(path)
     assert sb.read_series(path, repeats=True).count.tolist() == [5, 7, 6]
     assert sb.read_series(path, where={"colony": "A"}).count.tolist() == [5, 6]
@@ -138,7 +138,7 @@ def test_a_monthly_table_is_averaged_and_lagged(file, text):
     np.testing.assert_equal(soi(months="Sep-Nov"), [10, 110, 210])
     np.testing.assert_equal(soi(months=[9, 10, 11], lag=1), [np.nan, 10, 110])
     np.testing.assert_equal(soi(months="12-1"), [np.nan, (12 + 101) / 2, (112 + 201) / 2])
-    with pytest.raises(sb.InputError, match="--months 9-11"):
+    with pytest.raises(sb.InputError, match="months='9-11'"):
         soi()
     with pytest.raises(sb.InputError, match="months cannot be"):
         soi(months="9-13")

@@ -120,7 +120,7 @@ def test_covariates_are_joined_by_year():
     [
         ({"source": "year,pup_catch,catch_1plus\n2000,1,2\n2002,1,2\n"}, "no catch for 2001"),
         ({"source": "year,pup_catch,catch_1plus\n2000,1,\n2001,1,2\n"}, "no catch for 2000"),
-        ({"source": "year,a,b\n2000,1,2\n"}, "--catch PUPS,OLDER"),
+        ({"source": "year,a,b\n2000,1,2\n"}, "catch=.'PUPS', 'OLDER'"),
         ({"source": "year,age,catch\n2000,1,2\n"}, r"pups \(age 0\) for 2000"),
         ({"catch": "pup_catch"}, "two catch columns"),
         ({"surveys": "year,pups,cv\n1998,5,0.1\n"}, "survey of 1998 is outside"),

@@ -30,7 +30,7 @@ def test_the_old_excel_format():
 @pytest.mark.parametrize("write", [write_xlsx, write_ods])
 def test_two_sheets_of_counts_are_never_chosen_between(tmp_path, write):
     path = write(tmp_path / "t.xlsx", {"Old": COUNTS, "New": [["Year", "N"], [2001, 7]]})
-    with pytest.raises(sb.InputError, match=r"'Old', 'New'\. Name one with --sheet"):
+    with pytest.raises(sb.InputError, match=r"'Old', 'New'\. Name one with sheet="):
         sb.read_series(path)
     for source, sheet in (path, "new"), (path, 2), (f"{path}#New", None):
         assert sb.read_series(source, sheet=sheet).count.tolist() == [7]
@@ -41,7 +41,7 @@ def test_two_sheets_of_counts_are_never_chosen_between(tmp_path, write):
 def test_a_stored_number_is_no_text_to_interpret(tmp_path):
     rows = [["date", "count"], [datetime.datetime(2001, 10, 15, 9), 1.234], [2002, "1.234"]]
     path = write_xlsx(tmp_path / "t.xlsx", {"Data": rows})
-    with pytest.raises(sb.InputError, match=r"row 3.*--decimal"):
+    with pytest.raises(sb.InputError, match=r"row 3.*decimal="):
         sb.read_series(path)
     assert sb.read_series(path, decimal=",").count.tolist() == [1.234, 1234]
 

@@ -55,7 +55,7 @@ def test_a_cv_becomes_an_se(read, column):
     ],
 )
 def test_an_option_settles_what_an_error_is(read, text, options):
-    with pytest.raises(sb.InputError, match="--cv"):
+    with pytest.raises(sb.InputError, match="cv="):
         read(f"year,{text}")
     assert read(f"year,{text}", **options).se == pytest.approx([20])
 
@@ -77,7 +77,7 @@ def test_repeat_counts_and_skipped_rows_are_noted(read):
     [
         ("", {}, "is empty"),
         ("year,count\n", {}, "no rows"),
-        ("year,weddell\n2000,5\n", {}, "no column 'count'.*--count"),
+        ("year,weddell\n2000,5\n", {}, "no column 'count'.*count="),
         ("2000,5\n2001,6\n", {}, "no column 'year'"),
         ("year,count,Count\n2000,5,6\n", {"count": "COUNT"}, "two columns"),
         ("year,count\n2000,5\n\n2001,about 6\n", {}, "row 4, column 'count': 'about 6' is not a"),
@@ -92,21 +92,21 @@ def test_repeat_counts_and_skipped_rows_are_noted(read):
         ("year,count\n98,5\n99,5\n00,5\n", {}, "century"),
         ("year,count\n2000,1,234\n2001,1,300\n", {}, "row 2: has 3 cells"),
         ("year count se\n2000 5\n", {}, "row 2: has 2 cells"),
-        ("year;count\n2000;1.234\n", {}, "--decimal"),
+        ("year;count\n2000;1.234\n", {}, "decimal="),
         ('year,count,x\n2000,5,"open\n2001,6,\n2002,7,\n', {}, "quotation"),
-        ("year,count,se%\n2000,500,12\n", {"se": "se%"}, "--cv"),
+        ("year,count,se%\n2000,500,12\n", {"se": "se%"}, "cv="),
         ("year,count,cv\n2000,500,12\n", {}, "percentage"),
-        ("year,count,se,cv\n2000,5,1,0.2\n", {}, "--se or --cv"),
+        ("year,count,se,cv\n2000,5,1,0.2\n", {}, "se= or cv="),
         ("year,count,c\n2000,5,1\n2002,5,1\n", {"catch": "c"}, "no catch for 2001"),
         ("year,count,a,b\n2000,5,1,\n", {"catch": ["a", "b"]}, "'b' has no catch for 2000"),
         ("year,count,c\n2000,5,1\n2000,6,2\n", {"catch": "c"}, "differs from another row"),
         ("year,count,c\n2000,5,1\n", {"catch": ["c", "C"]}, "two purposes"),
-        ("year,pups,estimate\n2000,5,6\n", {}, "'pups', 'estimate'. Name one with --count"),
+        ("year,pups,estimate\n2000,5,6\n", {}, "'pups', 'estimate'. Name one with count="),
         ("year,North,South,Total\n2000,5,6,11\n", {}, "'North', 'South', 'Total'"),
-        ("year,stage,count\n2000,pup,5\n2000,adult,9\n", {}, "--where stage=pup"),
+        ("year,stage,count\n2000,pup,5\n2000,adult,9\n", {}, "where={'stage': 'pup'}"),
         ("year,pups,adults\n2000,5,6\n", {}, "more than one column could be the count"),
         ("year,count,,year,count\n2000,5,,1990,6\n", {}, "give its number.*1, 4"),
-        ("year,count\n2000,-999\n", {}, "--missing=-999"),
+        ("year,count\n2000,-999\n", {}, "missing=-999"),
         ("year,count\n2000,12k\n", {}, "'12k' is not a number"),
         ("year,count\n2000,500 (20)\n", {}, "an SE, a CV or a footnote"),
         ("year,count\n2000-2005,5\n", {}, "not a year"),
@@ -115,11 +115,11 @@ def test_repeat_counts_and_skipped_rows_are_noted(read):
         ("year,2001,20002,2003,2004,2005\nn,1,2,3,4,5\n", {}, "column 3: '20002' is not a year"),
         ("year,n,lower,upper\n2000,5,6,7\n", {}, "does not enclose"),
         ("year,n,lower,upper\n2000,5,,7\n", {}, "one of its two limits"),
-        ("year,n,lower,upper\n2000,5,4,7\n", {"lower": "lower"}, "--lower with --upper"),
-        ("year,count\n2000,5\n", {"level": 90}, "no limits for --level"),
+        ("year,n,lower,upper\n2000,5,4,7\n", {"lower": "lower"}, "lower= with upper="),
+        ("year,count\n2000,5\n", {"level": 90}, "no limits for level="),
         ("year,count\n2000,5\n", {"sheet": 2}, "has no sheets"),
         ("year,count\n2000,5\n", {"encoding": "zip"}, "no encoding"),
-        ("year,count\n2000,5\n", {"where": {"site": "a"}}, "no column 'site'.*--where"),
+        ("year,count\n2000,5\n", {"where": {"site": "a"}}, "no column 'site'.*where="),
         ("year,count\n" + "2000,5\n" * 5001, {}, "limit of 5,000 rows"),
         (b"PK\x03\x04", {}, "cannot be opened as a workbook"),
     ],
@@ -183,7 +183,7 @@ def test_a_covariate_keeps_minus_one_but_no_undeclared_code(read):
     text = "year,count,soi,ice\n2000,-1,-1,-999\n2001,5,-1.5,3\n"
     series = read(text, missing=-1)
     assert series.covariate("soi").tolist() == [-1, -1.5]
-    with pytest.raises(sb.InputError, match="--missing=-999"):
+    with pytest.raises(sb.InputError, match="missing=-999"):
         series.covariate("ice")
     np.testing.assert_equal(read(text, missing=[-1, -999]).covariate("ice"), [np.nan, 3])
 

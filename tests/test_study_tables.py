@@ -222,7 +222,7 @@ def test_slips_and_missing_codes_are_caught(read):
     assert graded(read(pups=pups)) == {"slip"}
     hunt = frame("hunt")
     hunt.loc[[3, 7], "older"] = 99999
-    with pytest.raises(sb.InputError, match="--missing 99999"):
+    with pytest.raises(sb.InputError, match="missing=99999"):
         read(hunt=hunt)
 
 

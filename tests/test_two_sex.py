@@ -212,7 +212,7 @@ def test_births_may_be_females_plus_weanlings():
             lambda: MODEL.fit(sb.read_stages(TABLE.assign(subunit=["North."] + ["North"] * 39))),
             "'North.' has under 3",
         ),
-        (lambda: read("year,count\n2000,1\n"), "--column adult_females=cows"),
+        (lambda: read("year,count\n2000,1\n"), "columns={'adult_females': 'cows'}"),
         (lambda: read("year,pups\n2000,1\n2000,2\n"), "comes twice"),
         (lambda: read("year,pups\n2000,-1\n"), "is negative"),
     ],

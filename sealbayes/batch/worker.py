@@ -19,6 +19,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sealbayes.common.errors import ConvergenceWarning, InputError
+from sealbayes.common.flags import naming_flags
 
 # One thread a worker: sums then round alike on any number of cores.
 _ONE_THREAD = dict.fromkeys(
@@ -152,7 +153,9 @@ def _fit(work: bytes) -> Outcome:
     try:
         return pickle.loads(work)()
     except InputError as error:
-        return Outcome(error=str(error))
+        # A run's folder keeps this, and the command line may read it.
+        with naming_flags():
+            return Outcome(error=str(error))
     # Whatever goes wrong at one site must not cost the others.
     except Exception as error:
         reason = " ".join(f"{type(error).__name__}: {error}".split())[:300]

@@ -16,6 +16,7 @@ import typer
 from sealbayes.cli.application import application
 from sealbayes.cli.messages import progress_on_stderr, say
 from sealbayes.common.errors import ConvergenceWarning, InputError
+from sealbayes.common.flags import naming_flags
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    with _forgiving_streams():
+    with _forgiving_streams(), naming_flags():
         return _run(arguments)
 
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Iterable
 
+from sealbayes.common.flags import as_the_caller_knows
+
 
 class InputError(ValueError):
     """Data, a file or an option that cannot be used. The message gives cause and remedy."""
+
+    def __str__(self) -> str:
+        return as_the_caller_knows(super().__str__())
 
 
 class ConvergenceWarning(UserWarning):

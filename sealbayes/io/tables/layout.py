@@ -47,7 +47,8 @@ class Layout:
     def of(cls, options: Mapping[str, Any]) -> Layout:
         """Check a user's options."""
         if unknown := [name for name in options if name not in TABLE_OPTIONS]:
-            raise TypeError(f"This reader takes no argument {unknown[0]!r}.")
+            hint = " To split a table by site, use sb.read_sites." if unknown[0] == "by" else ""
+            raise TypeError(f"This reader takes no argument {unknown[0]!r}.{hint}")
         given = {name: value for name, value in options.items() if value is not None}
         for name, choices in {"decimal": (".", ","), "season": ("start", "end")}.items():
             if name in given:

@@ -74,7 +74,7 @@ def _read(
             table = _table(name, one, sources[name], layout)
             tables[name] = _columns(table, one.uses, catches)
         except InputError as error:
-            raise InputError(f"{one.uses[0].place}: {_with_keys(str(error))}") from None
+            raise InputError(f"{one.uses[0].place}: {_with_keys(error.args[0])}") from None
         # Surveys and samples are often decades apart, so the model looks for gaps in them all.
         said = (note for note in table.notes if not with_code([note], "gap_in_years"))
         notes += [reworded(note, f"{name}: {_with_keys(note)}") for note in said]
