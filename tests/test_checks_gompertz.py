@@ -122,13 +122,9 @@ def test_a_hunted_set_is_checked_with_no_compile(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.nuts
-def test_a_sampled_set_is_peeled_from_one_compile(monkeypatch):
-    from sealbayes.inference.nuts import Sampler
-
+def test_a_sampled_set_is_peeled_with_no_compile(monkeypatch):
     models = sb.Gompertz(observation="poisson").subsets()
     fit = sb.compare(models, data(catch=2), method="nuts", seed=1)
-    compiles, start = [], Sampler.__init__
-    monkeypatch.setattr(Sampler, "__init__", lambda *a, **k: compiles.append(start(*a, **k)))
+    monkeypatch.setattr("sealbayes.inference.nuts.Sampler.__init__", None)
     found = sb.check(fit, peels=2)
     assert all(check.ok is not None for check in found)
-    assert len(compiles) == 1

@@ -10,22 +10,22 @@ from scipy import stats
 import sealbayes as sb
 from sealbayes.common import compat
 from sealbayes.common.names import safe_name
-from sealbayes.models import KINDS
+from sealbayes.dynamics.two_sex import growth_rate
+from sealbayes.models import KINDS, taped
 from sealbayes.models.ages.density import Density
 from sealbayes.models.gompertz import exact, importance
-from sealbayes.models.gompertz import graph as gompertz_graph
-from sealbayes.models.gompertz.spec import switches
+from sealbayes.models.gompertz import posterior as gompertz
 from sealbayes.models.ices import importance as ices
 from sealbayes.models.production import importance as production
 from sealbayes.models.trend import importance as trend
-from sealbayes.models.two_sex import graph as two_sex_graph
-from sealbayes.models.two_sex.spec import GENERALISED
+from sealbayes.models.two_sex import posterior as two_sex
+from sealbayes.models.two_sex import state_space
 from sealbayes.models.weddell_harvest import posterior as weddell
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
-from tests.graphs import evaluator, jittered, log_integral, untransformed
+from tests.graphs import evaluator, log_integral, untransformed
 from tests.integrated_cases import simulated_tables
 from tests.stocks import harp_stock, ices_stock
 from tests.test_growth_forms import logistic_table
@@ -75,7 +75,13 @@ CASES = {
         lambda: counts(0.1, whole=True),
         "importance",
     ),
-    "switched graph": (sb.Gompertz(lags=[2], **GOMPERTZ), counts, "nuts"),
+    "lags, nuts": (sb.Gompertz(lags=[3], **GOMPERTZ), counts, "nuts"),
+    "link-barker, nuts": (sb.Gompertz(["z"], fill="mean", prior="link-barker"), counts, "nuts"),
+    "theta-logistic, nuts": (
+        sb.Gompertz(form="theta-logistic", observation="negative-binomial"),
+        lambda: counts(0.1, whole=True),
+        "nuts",
+    ),
     "production": (sb.Production(**PRODUCTION), lambda: counts(0.05), "importance"),
     "production, no drift": (
         sb.Production(drift=False, observation="negative-binomial"),
@@ -107,7 +113,12 @@ CASES = {
         "importance",
     ),
     "harp, tape": (sb.Harp(["pregnancy"]), lambda: harp_stock(1, years=12)[0], "nuts"),
-    "two-sex, switched graph": (
+    "two-sex states, nuts": (
+        sb.TwoSex(harem_size=26, form="state-space"),
+        lambda: sb.read_stages(sb.TwoSex(harem_size=26).simulate(12, seed=1)),
+        "nuts",
+    ),
+    "two-sex, nuts": (
         sb.TwoSex("minimum", harem_size=26),
         lambda: sb.read_stages(sb.TwoSex(harem_size=26).simulate(20, seed=1)),
         "nuts",
@@ -181,11 +192,11 @@ FIXED = {
     "hooded seal": {},
 }
 TAPES = [case for case in CASES if case.endswith(", tape")]
-SWITCHED = ["switched graph", "two-sex, switched graph"]
+JOINTS = [case for case in CASES if case.endswith(", nuts")]
 
 
 def test_every_case_has_a_comparison_that_needs_no_sampler():
-    assert {*FIXED, *TAPES, *SWITCHED, "weddell harvest"} == CASES.keys()
+    assert {*FIXED, *TAPES, *JOINTS, "weddell harvest"} == CASES.keys()
 
 
 @pytest.mark.parametrize("case", FIXED)
@@ -218,32 +229,79 @@ def test_a_tape_has_the_built_density(case):
     )
 
 
-def assert_holds_the_density(switched, built):
-    """The variables that `built` lacks keep their priors in `switched`, and are left out."""
-    names = [variable.name for variable in switched.value_vars]
-    point = dict(zip(names, jittered(switched, np.random.default_rng(1), {}), strict=True))
-    shared = [switched[variable.name] for variable in (*built.basic_RVs, *built.potentials)]
-    wanted = built.compile_logp()({v.name: point[v.name] for v in built.value_vars})
-    assert np.isfinite(wanted)
-    assert switched.compile_logp(shared)(point) == pytest.approx(wanted, rel=1e-7)
+class Noting(taped.Unknowns):
+    """Keeps the value of each unknown scalar, in order."""
+
+    def __init__(self, point):
+        super().__init__(point)
+        self.values = []
+
+    def normal(self, *given):
+        self.values.append(super().normal(*given))
+        return self.values[-1]
+
+    def parameter(self, prior, unit=None):
+        value = super().parameter(prior, unit)
+        self.values += [] if isinstance(prior, float) else [value]
+        return value
 
 
-def test_the_switched_gompertz_graph_has_the_built_density():
-    whole, data, _ = CASES["switched graph"]
-    model = replace(whole, covariates=())
+def free_variables(design, point):
+    """Return the log density at a point, and the values of the graph's variables, in its order."""
+    unknowns = Noting(point)
+    if isinstance(design.spec, sb.Gompertz):
+        kept = gompertz.joint(design, unknowns)
+        return unknowns.log_density, [*unknowns.values, np.log(kept["abundance"][1:])]
+    kept = two_sex.joint(design, np.inf, unknowns)
+    if design.form == "process":
+        return unknowns.log_density, unknowns.values
+    rates, size = design.rates(np, kept, design.mating(np, kept)), len(unknowns.values)
+    growth = growth_rate(design.cycle, rates, design.overall_harem)
+    earlier, scores = np.split(point[size:], [design.cycle.lags])
+    earlier, scores = earlier[:, None], scores.reshape(-1, 4, 1)
+    given = state_space.inputs(np, design, kept, rates, growth, earlier)
+    centre, scale, _ = state_space.run(design, np, given | {"_yearly": scores}, True)
+    return unknowns.log_density, [*unknowns.values, earlier, centre + scale * scores]
+
+
+@pytest.mark.parametrize("case", JOINTS)
+def test_what_nuts_samples_is_the_built_density_with_its_jacobian(case):
+    model, data, _ = CASES[case]
+    design, typical = model._design(interface(model).covered(data())), taped.Unknowns()
+    is_gompertz = isinstance(model, sb.Gompertz)
+    gompertz.joint(design, typical) if is_gompertz else two_sex.joint(design, np.inf, typical)
+    point = np.random.default_rng(1).normal(typical.start, 0.3)
+    found, values = free_variables(design, point)
     with compat.without_c_compiler():
-        switched = gompertz_graph.build(whole._design(data()), switches=True)
-        switched.set_data("included", 1.0 * switches([model], whole._coefficient_names)[0])
-        assert_holds_the_density(switched, model.build(data()))
+        built = model.build(data())
+        named = dict(zip((variable.name for variable in built.free_RVs), values, strict=True))
+        built = untransformed(built)
+        given = (named[variable.name] for variable in built.value_vars)
+        (wanted,) = evaluator(built, [], gradient=False)(*given)
+
+    def flat(at):
+        return np.concatenate([np.ravel(value) for value in free_variables(design, at)[1]])
+
+    slopes = [(flat(point + step) - flat(point)) / 1e-7 for step in 1e-7 * np.eye(point.size)]
+    assert found == pytest.approx(wanted + np.linalg.slogdet(slopes)[1], abs=1e-3)
 
 
-def test_the_switched_two_sex_graph_has_the_built_density():
-    model, data, _ = CASES["two-sex, switched graph"]
-    with compat.without_c_compiler():
-        design = replace(model, mating=GENERALISED)._design(data())
-        switched = two_sex_graph.build(design, switched=True)
-        switched.set_data("mating", two_sex_graph.switches(model.mating))
-        assert_holds_the_density(switched, model.build(data()))
+@pytest.mark.nuts
+def test_nuts_gives_the_exact_evidence_with_no_graph(monkeypatch):
+    monkeypatch.setattr("sealbayes.inference.nuts.Sampler.__init__", None)
+    sampled, summed = (sb.Gompertz().fit(counts(), method=m, seed=1) for m in ("nuts", "exact"))
+    error = 4 * sampled.log_evidence_error
+    assert sampled.log_evidence == pytest.approx(summed.log_evidence, abs=error)
+
+
+@pytest.mark.slow
+@pytest.mark.nuts
+def test_a_prior_that_only_pymc_knows_gives_the_same_evidence():
+    same = sb.Prior("Weibull", alpha=1, beta=0.1), sb.Prior("Exponential", lam=10)
+    by_pymc, summed = (sb.Gompertz(priors={"sigma_process": p}).fit(counts(), seed=1) for p in same)
+    assert (by_pymc.method, summed.method) == ("nuts", "exact")
+    error = 4 * by_pymc.log_evidence_error
+    assert by_pymc.log_evidence == pytest.approx(summed.log_evidence, abs=error)
 
 
 def test_draws_of_the_weddell_priors_have_the_built_equilibrium():

@@ -1,27 +1,26 @@
 """What the structured models answer to the checks, and the masks that their peels rely on."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import sealbayes as sb
-from sealbayes.common import compat
 from sealbayes.models import prior_sensitivity
 from sealbayes.models.ages.checks import innovations
 from sealbayes.models.ages.density import Density
 from sealbayes.models.harp import posterior as harp_posterior
 from sealbayes.models.harp.design import Design as HarpDesign
-from sealbayes.models.sampling import medians
-from sealbayes.models.two_sex import graph as two_sex_graph
+from sealbayes.models.taped import Unknowns, log_density
+from sealbayes.models.two_sex import posterior as two_sex
 from sealbayes.models.two_sex import posterior as two_sex_posterior
 from sealbayes.models.two_sex.checks import forecast, one_step_chances, stages_from_prior
-from sealbayes.priors.bounded import Bounded, bounded
+from sealbayes.priors.bounded import Bounded, bounded, prior_quantile
 from sealbayes.results.interface import interface
 from sealbayes.results.model_checks import NotApplicable
 from tests.conftest import ROOT
-from tests.graphs import evaluator, jittered
 from tests.stocks import HARP_TRUTH, harp_tables, ices_tables
 
 STAGES = ["pups", "adult_females", "subadult_males", "adult_males"]
@@ -46,15 +45,6 @@ def until(tables, year):
     return sb.read_stock(**tables | {n: tables[n][tables[n].year <= year] for n in observed})
 
 
-def assert_same_density(masked, known, truncated, start, rng):
-    with masked:
-        compat.pymc().set_data(known)
-    point = jittered(truncated, rng, start)
-    found, wanted = (evaluator(m, [], gradient=False)(*point)[0] for m in (masked, truncated))
-    assert np.isfinite(wanted)
-    assert found == pytest.approx(wanted, rel=1e-7)
-
-
 @pytest.mark.parametrize(
     ("model", "tables", "year"),
     [(sb.Ices(), ices_tables(1)[0], 2010), (sb.Harp(), harp_tables(1, years=20)[0], 1991)],
@@ -67,13 +57,18 @@ def test_a_peel_has_the_density_of_the_earlier_surveys_and_samples(model, tables
 
 
 @pytest.mark.parametrize("form", ["process", "state-space"])
-def test_a_masked_two_sex_graph_is_that_of_the_earlier_counts(form, rng):
+def test_a_two_sex_peel_has_the_density_of_the_earlier_counts(form, rng):
     model, early = sb.TwoSex(harem_size=26, form=form), COUNTS[COUNTS.year <= 14]
     whole = model._design(sb.read_stages(COUNTS))
     design = model._design(sb.read_stages(early)) if form == "process" else whole.until(14)
-    graphs = two_sex_graph.build(whole, False, True), two_sex_graph.build(design)
-    known = two_sex_graph.known(whole, 14)
-    assert_same_density(graphs[0], known, graphs[1], medians(design.parameters), rng)
+    two_sex.joint(whole, 14, typical := Unknowns())
+    point = rng.normal(typical.start, 0.3)
+    peel, wanted, unpeeled = (
+        log_density(partial(two_sex.joint, *given), point)
+        for given in ((whole, 14), (design, np.inf), (whole, np.inf))
+    )
+    assert peel == pytest.approx(wanted, rel=1e-7)
+    assert peel != pytest.approx(unpeeled)
 
 
 def test_peels_of_a_mode_are_refits_of_the_earlier_surveys(rng):
@@ -135,7 +130,7 @@ def test_a_harp_fit_warns_of_cohorts_that_no_survey_has_seen():
 def test_the_ensemble_filter_is_calibrated_on_its_own_model(rng):
     model = sb.TwoSex("minimum", harem_size=26, form="state-space")
     design = model._design(sb.read_stages(sb.TwoSex(harem_size=26).simulate(150, seed=1)))
-    values = {name: np.array([value]) for name, value in medians(design.parameters).items()}
+    values = {name: prior_quantile(prior, 0.5) for name, prior in design.parameters.items()}
     draws = design.reported(values)
     stages = stages_from_prior(design, draws, rng)[..., 0]
     stages[2] /= draws["subadult_expansion"]
@@ -228,7 +223,6 @@ def test_a_fit_without_counts_says_why_it_cannot_be_peeled(name, rng):
 def assert_peels(fit, years, truth, rng):
     checks = examine(fit)
     peels, seen = list(checks.peels(years, rng)), checks.observations()
-    assert len(checks._samplers) == (fit.method == "nuts")
     assert np.isfinite(checks.power_scaling(rng)[1:]).all()
     for peel in peels:
         assert peel.diagnostics.ok, peel.diagnostics

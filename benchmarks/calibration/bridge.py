@@ -8,23 +8,19 @@ from scipy import stats
 
 import sealbayes as sb
 from benchmarks.calibration import gompertz
-from benchmarks.calibration.one_compile import one_compile
 from benchmarks.calibration.trial import SHORT_RUN
 
 SERIES, replicates = 4, 40
 
 
 def run(numbers):
-    """Fit a few hunted series in turn. The graph is that of the part gompertz-nuts."""
+    """Fit a few hunted series in turn."""
     series = [gompertz.simulate_hunted(np.random.default_rng(at))[0] for at in range(SERIES)]
 
     def fit(data, seed):
         return gompertz.HUNTED[0].fit(data, method="nuts", seed=seed, **SHORT_RUN)
 
-    with (
-        one_compile(gompertz.TRIALS["gompertz-nuts"].sampler, fit, series),
-        warnings.catch_warnings(),
-    ):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.ConvergenceWarning)
         for number in numbers:
             found = fit(series[number % SERIES], number)

@@ -123,11 +123,5 @@ TRIALS = {
     "exact": _trial(LINEAR, True, 1000),
     "exact-no-se": _trial(LINEAR, False, 1000),
     "importance": _trial(CURVED, True, 200),
-    "gompertz-nuts": Trial(
-        simulate_hunted,
-        partial(fit, HUNTED, "nuts"),
-        draws,
-        100,
-        "sealbayes.models.gompertz.posterior.Sampler",
-    ),
+    "gompertz-nuts": Trial(simulate_hunted, partial(fit, HUNTED, "nuts"), draws, 100),
 }

@@ -130,8 +130,7 @@ def draws(fit, counts):
     return fit._draws | {"misfit": misfit(counts.count, fit._draws["pups"])} | projected(fit)
 
 
-SAMPLER = "sealbayes.models.two_sex.posterior.Sampler"
 TRIALS = {
-    "two-sex": Trial(simulate_process, partial(fit, "process"), draws, 100, SAMPLER),
-    "two-sex-states": Trial(simulate_state_space, partial(fit, "state-space"), draws, 100, SAMPLER),
+    "two-sex": Trial(simulate_process, partial(fit, "process"), draws, 100),
+    "two-sex-states": Trial(simulate_state_space, partial(fit, "state-space"), draws, 100),
 }

@@ -24,7 +24,7 @@ def root(falling: Callable[[Any], Array], low: Any, high: Any, halvings: int = 2
     """Return where a falling function is 0, or else the nearer end: by bisection, then a secant."""
     near, width = bisect(lambda x: falling(x) > 0, low, high, halvings), (high - low) / 2**halvings
     above, below = falling(near), falling(near + width)
-    return near + width * (above / np.maximum(above - below, 1e-100)).clip(0, 1)
+    return near + width * np.clip(above / np.maximum(above - below, 1e-100), 0, 1)
 
 
 def golden_section(

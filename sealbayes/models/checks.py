@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, normalise
-from sealbayes.inference.nuts import Run, Sampler
+from sealbayes.inference.nuts import Run
 from sealbayes.inference.solutions import merge
 from sealbayes.models.prior_sensitivity import LEAST_EFFECTIVE, log_ratio, mean_weight, rescaled
 from sealbayes.models.sampling import free
@@ -156,7 +156,6 @@ class Peeling(WithPriors):
 
     def __init__(self, fit: Any) -> None:
         super().__init__(fit)
-        self._samplers: dict[Any, Sampler] = {}
         self._peels: dict[int, Peel] = {}
 
     def _observed_years(self) -> Array:

@@ -317,3 +317,11 @@ class Tape:
         """Return the one output, as a log density that may be -inf, and its gradient."""
         value, gradient = kernel.value_and_gradient(np.ascontiguousarray(point), self.words)
         return value if math.isfinite(value) else -math.inf, gradient
+
+    def outputs(self, points: Array) -> list[Array]:
+        """Return each output at points (draw, input), with the draws along its first axis."""
+        rows = np.array(
+            [kernel.evaluate(point, self.words) for point in np.ascontiguousarray(points)]
+        )
+        parts = np.split(rows, np.cumsum([math.prod(shape) for shape in self.shapes])[:-1], axis=1)
+        return [part.reshape(-1, *shape) for part, shape in zip(parts, self.shapes, strict=True)]

@@ -121,13 +121,13 @@ class GompertzChecks(CountChecks):
         return "nuts" in self.fit.method and not _is_quick(design)
 
     def _refits(self, last_year: int, rng: np.random.Generator) -> tuple[Array, Solution, int]:
-        """Fit every model again. The forms of one family share a compiled graph."""
+        """Fit every model again."""
         models, settings, parts = self._models, self.fit._settings, []
         sampled = {i for at, design in self._families if self._is_sampled(design) for i in at}
         for family in sets.families(models):
             if at := [i for i in family if i in sampled]:
                 job = self._design_of(at), [models[i] for i in at], settings
-                parts.append((at, posterior.peeled(*job, last_year, self._samplers, rng)))
+                parts.append((at, posterior.peeled(*job, last_year, rng)))
         if at := [i for i in range(len(models)) if i not in sampled]:
             exact_settings = replace(settings, method="exact", seed=int(rng.integers(2**31)))
             job = [models[i] for i in at], counts_up_to(self.fit.series, last_year), exact_settings  # type: ignore[assignment]

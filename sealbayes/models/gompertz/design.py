@@ -24,6 +24,7 @@ from sealbayes.models.counts.span import require_years, unused
 from sealbayes.models.covariates import standardise
 from sealbayes.models.gompertz.spec import Spec
 from sealbayes.priors.bounded import Bounded, bounded, draw_priors
+from sealbayes.priors.densities import POSITIVE
 from sealbayes.priors.prior import Prior, normal_moments
 
 
@@ -106,6 +107,16 @@ class Design(CountDesign):
         """A rough size of the SDs, by which the engines scale their coordinates."""
         change = 0.7 * np.std(np.diff(self.log_count))
         return float(max(change, np.sqrt(self.counts.log_variance.mean()), 1e-3))
+
+    def unit(self, name: str) -> float | None:
+        """Return the size down to which NUTS takes an SD on a linear scale; None for the others."""
+        prior = self.parameters[name]
+        is_sd = name in ("sigma_process", "sigma_obs") and isinstance(prior, Bounded)
+        return self.spread / 5 if is_sd and prior.support == POSITIVE else None  # type: ignore[union-attr]
+
+    def process_sd(self, xp: Any, tau: Any) -> Any:
+        """Return ``sigma_process`` under the link-barker prior."""
+        return 1 / xp.sqrt((2 + len(self.spec.covariates)) * tau)
 
     def normal(self, name: str) -> tuple[float, float] | None:
         """Return the mean and SD of a parameter that is fixed or has a Normal prior of its own."""

@@ -3,35 +3,39 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sealbayes.common.arrays import Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import MAX_SAMPLED_MODELS, require_cells
-from sealbayes.common.names import safe_name
-from sealbayes.inference.nuts import Sampler
+from sealbayes.data.series import Series
+from sealbayes.inference.nuts import Run
 from sealbayes.inference.solutions import merge
+from sealbayes.models import taped
 from sealbayes.models.counts.span import up_to
 from sealbayes.models.engines import Jobs, Solved
+from sealbayes.models.gompertz import guide
 from sealbayes.models.gompertz.design import Design
 from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.growth.form import CURVATURE
-from sealbayes.models.gompertz.spec import Spec, switches
+from sealbayes.models.gompertz.spec import Spec
+from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.densities import normal
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
-from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
+from sealbayes.results.solution import Solution
 
 log = logging.getLogger(__name__)
 
 
 def solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator[Solved]:
-    """Sample the models of one family from one compiled graph."""
+    """Sample each model of a family."""
     models, designs = zip(*jobs.values(), strict=True)
-    design = Design.of(interface(models[0]).enclosing(models), designs[0].series)
-    sampler = _compiled(design, models, settings, False)
-    yield list(jobs), _sample(sampler, design, models, settings, {}, rng)
+    runs = _runs(models, designs[0].series, settings, rng)
+    for at, run in zip(jobs, runs, strict=True):
+        yield [at], run.solution()
 
 
 def peeled(
@@ -39,25 +43,19 @@ def peeled(
     models: Sequence[Spec],
     settings: Settings,
     last_year: int,
-    samplers: dict[Any, Sampler],
     rng: np.random.Generator,
 ) -> Solution:
-    """Sample the models on the counts up to a year, from a graph that `samplers` keeps.
+    """Sample the models on the series up to a year.
 
-    Each evidence and posterior is that of the series cut at that year, with the `ref` and the
-    covariates' scaling of the years kept. Later abundance is predicted under the known catches and
-    covariates, and is 0 once a catch has emptied the stock.
+    Later abundance is predicted under the known catches and covariates, and is 0 once a catch has
+    emptied the stock.
     """
-    peel, series = as_known_in(design, last_year), design.series
-    if design.spec not in samplers:
-        samplers[design.spec] = _compiled(design, models, settings, True)
-    from sealbayes.models.gompertz.reparameterisation import Given
-
-    # A later catch shows that the stock was there to take, which a peel must not know.
-    catch = None if peel.catch is None else peel.catch * (series.years[:-1] < last_year)
-    data = Given.of(replace(peel, catch=catch), series.count_year <= last_year)._asdict()
-    known = int(np.sum(series.years <= last_year))
-    return _sample(samplers[design.spec], peel, models, settings, data, rng, known)
+    peel, parts = as_known_in(design, last_year), []
+    omitted = dict.fromkeys((*design.spec._coefficient_names, CURVATURE), np.zeros(settings.total))
+    for at, run in enumerate(_runs(models, up_to(design.series, last_year), settings, rng)):
+        abundance = peel.continued(omitted | run.draws, run.draws["abundance"], rng)
+        parts.append(([at], run.solution(run.draws | {"abundance": abundance})))
+    return merge(parts, interface(design.spec).when_omitted)
 
 
 def as_known_in(design: Design, last_year: int) -> Design:
@@ -69,59 +67,54 @@ def as_known_in(design: Design, last_year: int) -> Design:
     return replace(design, ref=kept.ref, covariates=kept.covariates._replace(values=values))
 
 
-def _shared(design: Design) -> list[str]:
-    return [
-        *sorted(design.parameters.keys() & {"r", "mu", "sigma_obs"}),
-        "sigma_process",
-        "abundance",
-    ]
-
-
-def _optional(model: Spec) -> list[str]:
-    """Return the parameters that this model has, and that others of its set may lack."""
-    names = list(model._coefficient_names)
-    return [*names, "theta"] if model._has_theta else names
-
-
-def _compiled(design: Design, models: Sequence[Spec], settings: Settings, peeling: bool) -> Sampler:
+def _runs(
+    models: Sequence[Spec], series: Series, settings: Settings, rng: np.random.Generator
+) -> Iterator[Run]:
     if len(models) > MAX_SAMPLED_MODELS:
         raise InputError(
             f"{len(models):,} models are too many to sample: the limit for NUTS is "
             f"{MAX_SAMPLED_MODELS}. Use fewer covariates or lags."
         )
-    require_cells(len(models) * settings.total * design.series.years.size, "Models x draws x years")
-    log.info("Loading PyMC.")
-    from sealbayes.models.gompertz.graph import build
-
-    names = design.spec._coefficient_names
-    keep = [*_shared(design), *map(safe_name, _optional(design.spec))]
-    return Sampler(build(design, switches=bool(names), peeling=peeling), keep)
-
-
-def _sample(
-    sampler: Sampler,
-    design: Design,
-    models: Sequence[Spec],
-    settings: Settings,
-    given: Draws,
-    rng: np.random.Generator,
-    known: int | None = None,
-) -> Solution:
-    """Sample each model with these data, and predict the years after the first `known`."""
-    names, parts = design.spec._coefficient_names, []
-    for position, (model, included) in enumerate(zip(models, switches(models, names), strict=True)):
+    require_cells(len(models) * settings.total * series.years.size, "Models x draws x years")
+    for position, model in enumerate(models):
         log.info("Sampling model %d of %d: %s", position + 1, len(models), model.name)
-        data = given | ({"included": included.astype(float)} if names else {})
-        if design.spec._curved:
-            data["form"] = np.array([model._form.theta or 0.0, model._has_theta])
-        run = sampler.run(f"Model {model.name}", data, settings, rng)
-        draws = {name: run.draws[name] for name in (*_shared(design), *SAMPLER_STATISTICS)}
-        draws |= {name: run.draws[safe_name(name)] for name in _optional(model)}
-        draws = completed(design, model, draws)
-        if known is not None:
-            omitted = dict.fromkeys((*names, CURVATURE), np.zeros(settings.total))
-            draws["abundance"] = design.continued(
-                omitted | draws, draws["abundance"][:, :known], rng
-            )
-        parts.append(([position], run.solution(draws)))
-    return merge(parts, interface(design.spec).when_omitted)
+        design = Design.of(model, series)
+        run = taped.sample(partial(joint, design), f"Model {model.name}", settings, rng)
+        yield run._replace(draws=completed(design, model, run.draws))
+
+
+def joint(design: Design, unknowns: taped.Unknowns) -> dict[str, Any]:
+    """State the model for `taped.sample`, in the coordinates of `guide`."""
+    spec, priors = design.spec, design.parameters
+
+    def parameter(name: str, *near: Any) -> Any:
+        if name in design.tied:
+            return unknowns.normal(design.tied[name], values["sigma_process"])
+        if isinstance(priors[name], Bounded) and (moments := design.normal(name)):
+            return unknowns.normal(*moments, *near)
+        return unknowns.parameter(priors[name], design.unit(name))
+
+    if "sigma_process" in priors:
+        values = {"sigma_process": parameter("sigma_process")}
+    else:
+        values = {"sigma_process": design.process_sd(np, parameter("tau"))}
+    for name in ("sigma_obs", *spec._coefficient_names, "theta"):
+        if name in priors or name in design.tied:
+            values[name] = parameter(name)
+    p = guide.by_role(np, design, values)
+    filtered = guide.Guide.of(np, design, p)
+    centre, scale = filtered.level
+    if spec._link_barker:
+        values["mu"] = parameter("mu", design.ref + centre, scale)
+        r, history = -p["slopes"].sum() * (values["mu"] - design.ref), [values["mu"]] * spec._order
+    else:
+        r, history = values.setdefault("r", parameter("r", centre, scale)), []
+        for lag in reversed(range(spec._order)):
+            history.insert(0, parameter("first_state", *filtered.start_of(np, lag, r, history)))
+    p |= {"history": history, "drift": r + p["effect"], "r": r, "rows": filtered.rows}
+    later, mean, scales = guide.path(np, design, p | {"scores": unknowns.scores(len(p["drift"]))})
+    unknowns.add(normal(later, mean, p["sigma"]) + np.log(scales))
+    states = np.concatenate([np.stack(history[:1]), later])
+    seen = states[design.series.count_index] + np.log(spec.counted_share)
+    unknowns.add(design.counts.log_density(seen, p["sigma_obs"]))
+    return values | {"abundance": np.exp(states)}

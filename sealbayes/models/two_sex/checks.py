@@ -1,6 +1,5 @@
 """What the checks ask of the two-sex model. Stages are (stage, subunit, ..., draw)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from sealbayes.models.two_sex.design import (
     Design,
     past_states,
 )
-from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS, STAND_INS
+from sealbayes.models.two_sex.spec import COUNTING_SDS, PROCESS_SDS, STAND_INS
 from sealbayes.priors.bounded import draw_priors
 from sealbayes.priors.densities import normal
 from sealbayes.results.model_checks import NotApplicable, Observations
@@ -108,24 +107,7 @@ class TwoSexChecks(Peeling):
     def _refit(
         self, model: Any, last_year: int, settings: Settings, rng: np.random.Generator
     ) -> Run:
-        from sealbayes.models.two_sex.graph import known, switches
-
-        models: list[Any] = [member.model for member in self.fit._members]
-        whole, switched = model, len(models) > 1
-        if switched and model.mating != GENERALISED:
-            means = (
-                m for m in models if m.mating == GENERALISED and m._with(model.mating) == model
-            )
-            whole = next(means, replace(model, mating=GENERALISED))
-        if whole not in self._samplers:
-            self._samplers[whole] = posterior.sampler(self._design(whole), switched, peelable=True)
-        design = self._design(model)
-        data = known(design, last_year) | ({"mating": switches(model.mating)} if switched else {})
-        run = self._samplers[whole].run(
-            f"Model {model.name} up to {last_year}", data, settings, rng
-        )
-        then = replace(design, capacity=design.until(last_year).capacity)
-        return run._replace(draws=posterior.named(then, run.draws, settings.total)[1])
+        return posterior.sample(self._design(model), settings, rng, last_year)[1]
 
     def _predict(
         self, model: Any, draws: Draws, last_year: int, rng: np.random.Generator

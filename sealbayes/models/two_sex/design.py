@@ -160,13 +160,11 @@ class Design:
             else stated
         )
 
-    def rates(
-        self, xp: Any, values: Mapping[str, Any], mating: Mating, log_capacity: Any = None
-    ) -> Rates:
+    def rates(self, xp: Any, values: Mapping[str, Any], mating: Mating) -> Rates:
         """Return the vital rates, with natality from the fertility if that stands in for it."""
         natality = values.get("natality")
         if natality is None:
-            log_capacity = np.log(self.capacity) if log_capacity is None else log_capacity
+            log_capacity = np.log(self.capacity)
             natality = values["fertility"] / xp.exp(mating.log_matings(xp, 0.0, log_capacity))
         return Rates(natality, mating, values["female_survival"], values["male_survival"])
 

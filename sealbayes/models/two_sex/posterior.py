@@ -1,8 +1,11 @@
 """The posteriors of a set of two-sex models."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +13,15 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_cells
 from sealbayes.data.stages import SEX_STAGES
-from sealbayes.inference.nuts import Sampler
+from sealbayes.dynamics import two_sex as dynamics
+from sealbayes.inference.nuts import Run
+from sealbayes.models import taped
 from sealbayes.models.engines import solve_set
-from sealbayes.models.sampling import conflict, medians, with_fixed
-from sealbayes.models.two_sex import misfit, states
+from sealbayes.models.sampling import conflict, with_fixed
+from sealbayes.models.two_sex import misfit, state_space, states
 from sealbayes.models.two_sex.design import PUPS, SUBADULTS, Design
 from sealbayes.models.two_sex.process import Steps
-from sealbayes.models.two_sex.spec import COUNTING_SDS, GENERALISED, PROCESS_SDS
+from sealbayes.models.two_sex.spec import COUNTING_SDS, PROCESS_SDS, UNITS
 from sealbayes.priors.densities import normal
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
@@ -26,15 +31,41 @@ from sealbayes.results.solution import SAMPLER_STATISTICS, Solution
 log = logging.getLogger(__name__)
 
 
-def sampler(design: Design, switched: bool, peelable: bool = False) -> Sampler:
-    """Compile the model."""
-    from sealbayes.models.two_sex.graph import build
+def joint(design: Design, last_year: float, unknowns: taped.Unknowns) -> dict[str, Any]:
+    """State the model of the counts up to a year, for `taped.sample`."""
+    then = design.until(last_year)
+    values = {n: unknowns.parameter(p, UNITS.get(n)) for n, p in design.parameters.items()}
+    rates = then.rates(np, values, design.mating(np, values))
+    growth = dynamics.growth_rate(design.cycle, rates, design.overall_harem)
+    if design.form == "process":
+        steps, sds = Steps.of(design), np.stack([values[name] for name in PROCESS_SDS])
+        predicted = np.stack(steps.predicted(np, rates, design.expansion(values), growth))
+        terms = normal(steps.seen, predicted, sds[:, None]) + steps.log_jacobian()
+        unknowns.add(terms[:, design.data.count_year <= last_year])
+        return values
+    counts = then.counts.transpose(1, 0, 2)
+    earlier, scores = (
+        unknowns.scores(design.cycle.lags, counts.shape[2]),
+        unknowns.scores(*counts.shape),
+    )
+    given = state_space.inputs(np, then, values, rates, growth, earlier)
+    centre, scale, stages = state_space.run(then, np, given | {"_yearly": scores}, True)
+    logs = np.log(counts[~np.isnan(counts)])
+    unknowns.add(normal(earlier, 0, 1))
+    unknowns.add(normal(centre + scale * scores, 0, 1) + np.log(scale))
+    unknowns.add(normal(logs, *state_space.counted(np, then, given, stages)) - logs)
+    return values | {"stages": stages}
 
-    start = medians(design.parameters)
-    keep = [*start] if design.form == "process" else [*start, "stages"]
-    if not keep:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a prior.")
-    return Sampler(build(design, switched, peelable), keep, start)
+
+def sample(
+    design: Design, settings: Settings, rng: np.random.Generator, last_year: float = math.inf
+) -> tuple[Draws, Run]:
+    """Sample one model. Return its parameters, and a run with the draws under a fit's names."""
+    label = f"Model {design.spec.name}" + (f" up to {last_year}" if last_year < math.inf else "")
+    run = taped.sample(partial(joint, design, last_year), label, settings, rng)
+    then = replace(design, capacity=design.until(last_year).capacity)
+    values, draws = named(then, run.draws, settings.total)
+    return values, run._replace(draws=draws | {n: run.draws[n] for n in SAMPLER_STATISTICS})
 
 
 def named(design: Design, sampled: Draws, size: int) -> tuple[Draws, Draws]:
@@ -49,25 +80,16 @@ def named(design: Design, sampled: Draws, size: int) -> tuple[Draws, Draws]:
 
 
 def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generator) -> Solution:
-    """Sample models that differ only in their mating function, from one compiled graph."""
-    whole = max(designs, key=lambda design: design.spec.mating == GENERALISED)
-    if len(designs) > 1 and whole.spec.mating != GENERALISED:
-        whole = Design.of(replace(whole.spec, mating=GENERALISED), whole.data)
-    require_cells(2 * len(designs) * settings.total * whole.counts.size, "Models x draws x counts")
-    if whole.form == "process" and np.isnan(whole.counts).any():
+    """Sample models that differ only in their mating function."""
+    first, parts, parameters = designs[0], [], []
+    require_cells(2 * len(designs) * settings.total * first.counts.size, "Models x draws x counts")
+    if first.form == "process" and np.isnan(first.counts).any():
         raise InputError("A posterior from counts with gaps needs the state-space form. Use that.")
-    log.info("Loading PyMC.")
-    from sealbayes.models.two_sex.graph import switches
-
-    compiled, parts, parameters = sampler(whole, len(designs) > 1), [], []
     for position, design in enumerate(designs):
         log.info("Sampling model %d of %d: %s", position + 1, len(designs), design.spec.name)
-        data = {"mating": switches(design.spec.mating)} if len(designs) > 1 else {}
-        run = compiled.run(f"Model {design.spec.name}", data, settings, rng)
-        values, draws = named(design, run.draws, settings.total)
+        values, run = sample(design, settings, rng)
         parameters.append(values)
-        statistics = {name: run.draws[name] for name in SAMPLER_STATISTICS}
-        parts.append(([position], run.solution(draws | statistics)))
+        parts.append(([position], run.solution()))
 
     def warn(best: int, draws: Draws) -> Iterator[str]:
         design = designs[best]
@@ -75,7 +97,7 @@ def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generato
         yield from misfit.warning(design, draws, states.surprises(design, draws))
         yield from conflict(design.parameters, parameters[best])
 
-    return solve_set(parts, interface(whole.spec).when_omitted, warn, np.arange(settings.total))
+    return solve_set(parts, interface(first.spec).when_omitted, warn, np.arange(settings.total))
 
 
 def pointwise(design: Design, draws: Draws, rng: np.random.Generator) -> Pointwise:

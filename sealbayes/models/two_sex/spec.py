@@ -44,6 +44,9 @@ DEFAULT_PRIORS: dict[str, PriorOrValue] = {
     **dict.fromkeys(PROCESS_SDS, Prior("HalfStudentT", nu=3, sigma=0.1)),
     **dict.fromkeys(COUNTING_SDS, Prior("Gamma", alpha=2, beta=25)),
 }
+# These are sampled on linear scales down to about these values. The counts identify only the sum of
+# two variances, and no softness below some level, so a log scale would have a long, flat tail.
+UNITS = dict.fromkeys(PROCESS_SDS + COUNTING_SDS, 0.003) | {"mating_softness": 0.025}
 _RANGES = {
     "female_survival": (0.0, 1.0),
     "male_survival": (0.0, 1.0),
