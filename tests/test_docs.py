@@ -82,6 +82,15 @@ def test_python_examples(page):
     assert isinstance(run_python(page)["future"], sb.Projection)
 
 
+@pytest.mark.slow
+@pytest.mark.nuts
+def test_the_examples_of_pymc():
+    names = {}
+    exec("".join(blocks("docs/pymc.md", "python")), names)
+    assert names["evidence"].converged
+    assert "energy" in names["extended"].idata["sample_stats"]
+
+
 def test_the_production_example(cli):
     run_commands(cli, "docs/production.md")
     assert run_python("docs/production.md")["models"].diagnostics.ok
