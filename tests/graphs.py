@@ -52,9 +52,12 @@ def log_integral(model, rng, size=600, df=20):
     start = [initial[variable.name] for variable in model.value_vars]
     ends = np.cumsum([value.size for value in start])[:-1]
 
-    def loss(point):
+    def split(point):
         parts = zip(np.split(point, ends), start, strict=True)
-        density, *gradient = function(*(part.reshape(value.shape) for part, value in parts))
+        return [part.reshape(value.shape) for part, value in parts]
+
+    def loss(point):
+        density, *gradient = function(*split(point))
         return -density, -np.hstack(gradient)
 
     mode = optimize.minimize(loss, np.hstack(start), jac=True).x
@@ -62,6 +65,7 @@ def log_integral(model, rng, size=600, df=20):
     covariance = np.linalg.inv((curvature + curvature.T) / 2)
     proposal = stats.multivariate_t(mode, covariance, df=df, seed=rng)
     points = proposal.rvs(size)
-    log_weights = -np.array([loss(point)[0] for point in points]) - proposal.logpdf(points)
+    alone = evaluator(model, [], gradient=False)
+    log_weights = np.array([alone(*split(point))[0] for point in points]) - proposal.logpdf(points)
     error = np.sqrt(np.sum(special.softmax(log_weights) ** 2) - 1 / size)
     return special.logsumexp(log_weights) - np.log(size), error

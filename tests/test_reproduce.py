@@ -13,10 +13,8 @@ def test_every_paper_is_reproduced_and_the_page_is_current(cli, tmp_path):
     assert len({row["paper"] for row in rows if row["ok"]}) == 5
     assert all(row["ok"] or (row["known_difference"] and not row["tolerance"]) for row in rows)
     assert (tmp_path / "page.md").read_bytes() == (ROOT / "docs" / "reproduced.md").read_bytes()
-
-
-def test_the_rows_that_test_no_model_say_why():
-    idle = [row for row in papers.reproduce() if row["ok"] and not row["tests_model"]]
+    # The rows that test no model say why.
+    idle = [row for row in rows if row["ok"] and not row["tests_model"]]
     assert all(row["note"] for row in idle)
     for words in ("from catches derived from it", "a separate program", "Posterior SD of beta_dd"):
         assert any(words in row["quantity"] for row in idle), words

@@ -20,6 +20,7 @@ from tests.graphs import assert_gradient, evaluator, jittered, untransformed
 STAGES = ["pups", "adult_females", "subadult_males", "adult_males"]
 MODEL = sb.TwoSex(harem_size=26)
 TABLE = MODEL.simulate(40, seed=1)
+COUNTS = TABLE[STAGES].to_numpy()
 POINT_REYES = [
     *("--model", "two-sex", "--year", "season"),
     *("--column", "pups=max_pups_plus_weaners", "--column", "adult_females=max_cows"),
@@ -28,10 +29,10 @@ POINT_REYES = [
 ]
 
 
-def residuals(table, natality, exponent, p_af, p_am, c, growth, harem=26):
+def residuals(counts, natality, exponent, p_af, p_am, c, growth, harem=26):
     """The paper's equation 4, written out."""
-    pups, females, ashore, males = table[STAGES].to_numpy().T
-    t, q = np.arange(6, len(table)), 0.737 / growth
+    pups, females, ashore, males = counts.T
+    t, q = np.arange(6, len(counts)), 0.737 / growth
     g = 0.737 * q**3 / (1 + q + q**2 + q**3)
     sexes = np.array([females, harem * males])[:, t - 1]
     mated = sexes.min(0) if exponent == -np.inf else np.mean(sexes**exponent, 0) ** (1 / exponent)
@@ -46,8 +47,8 @@ def residuals(table, natality, exponent, p_af, p_am, c, growth, harem=26):
     )
 
 
-def deviance(table, values, growth, **options):
-    squares = residuals(table, *values, growth, **options) ** 2
+def deviance(counts, values, growth, **options):
+    squares = residuals(counts, *values, growth, **options) ** 2
     return squares.shape[1] * np.log(squares.mean(axis=1)).sum()
 
 
@@ -67,10 +68,10 @@ def estimate():
 def test_the_estimate_is_the_papers_fixed_point(estimate):
     found = estimate.summary()["estimate"]
     growth = found["growth_rate"]
-    search = lowest(lambda values: deviance(TABLE, values, growth), [0.9, -3, 0.8, 0.5, 4])
+    search = lowest(lambda values: deviance(COUNTS, values, growth), [0.9, -3, 0.8, 0.5, 4])
     assert found[FITTED].tolist() == pytest.approx(search.x, rel=1e-4)
     assert MODEL.equilibrium(**found[FITTED[:4]])["growth_rate"] == pytest.approx(growth)
-    spread = np.sqrt(np.mean(residuals(TABLE, *search.x, growth) ** 2, axis=1))
+    spread = np.sqrt(np.mean(residuals(COUNTS, *search.x, growth) ** 2, axis=1))
     assert found[[f"sigma_{stage}" for stage in STAGES]].tolist() == pytest.approx(spread, rel=1e-3)
     assert not estimate.warnings
 
@@ -83,10 +84,10 @@ def test_a_limit_is_where_the_profile_crosses(estimate, name, end):
         summary.loc[FITTED, "estimate"].to_numpy(),
         summary.loc["growth_rate", "estimate"],
     )
-    height, rest = deviance(TABLE, best, growth), np.delete(best, at)
+    height, rest = deviance(COUNTS, best, growth), np.delete(best, at)
     for _ in range(3):
         search = lowest(
-            lambda x, g=growth: deviance(TABLE, np.insert(x, at, summary.loc[name, end]), g), rest
+            lambda x, g=growth: deviance(COUNTS, np.insert(x, at, summary.loc[name, end]), g), rest
         )
         values = dict(
             zip(FITTED, np.insert(rest := search.x, at, summary.loc[name, end]), strict=True)
@@ -160,7 +161,9 @@ def test_a_yearly_harem_size_acts_on_the_next_years_births():
     found = MODEL.fit(
         sb.read_stages(TABLE.assign(harem_size=np.where(harem < 26, harem, np.nan))), method="ml"
     ).summary()["estimate"]
-    spread = np.sqrt(np.mean(residuals(TABLE, *found[FITTED], found["growth_rate"], harem)[0] ** 2))
+    spread = np.sqrt(
+        np.mean(residuals(COUNTS, *found[FITTED], found["growth_rate"], harem)[0] ** 2)
+    )
     assert found["sigma_pups"] == pytest.approx(spread, rel=1e-3)
 
 
@@ -247,7 +250,7 @@ def test_the_graph_has_the_papers_likelihood():
     }
     (found,) = log_density(sb.TwoSex(priors=priors).build(sb.read_stages(TABLE)), **TABLE_1)
     errors = residuals(
-        TABLE, *(TABLE_1[name] for name in FITTED), MODEL.equilibrium()["growth_rate"]
+        COUNTS, *(TABLE_1[name] for name in FITTED), MODEL.equilibrium()["growth_rate"]
     )
     sds = np.array([TABLE_1[f"sigma_{stage}"] for stage in STAGES])[:, None]
     to_counts = np.log(TABLE[6:][["pups", "pups", "subadult_males", "adult_males"]]).sum().sum()
