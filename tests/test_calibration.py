@@ -14,6 +14,7 @@ from benchmarks.calibration.trial import rank
 from sealbayes.common import compat
 
 LEVEL = 0.001
+IN_CI = [pytest.mark.slow, pytest.mark.in_ci]
 SAMPLED = [pytest.mark.nuts, pytest.mark.slow]
 
 
@@ -25,12 +26,12 @@ def uniformity(found):
     ("part", "size"),
     [
         ("exact", 40),
-        ("exact-no-se", 15),
-        ("importance", 10),
-        ("production", 10),
-        ("production-zeros", 6),
-        ("hooded-seal", 10),
-        ("ices", 8),
+        pytest.param("exact-no-se", 15, marks=IN_CI),
+        pytest.param("importance", 10, marks=IN_CI),
+        pytest.param("production", 10, marks=IN_CI),
+        pytest.param("production-zeros", 6, marks=IN_CI),
+        pytest.param("hooded-seal", 10, marks=IN_CI),
+        pytest.param("ices", 8, marks=IN_CI),
         pytest.param("integrated", 12, marks=pytest.mark.slow),
         *(pytest.param(part, 12, marks=SAMPLED) for part, t in TRIALS.items() if t.sampler),
     ],

@@ -139,6 +139,8 @@ def test_the_loop_gives_wades_trials(case):
     assert wade.above_mnpl(row, 20, 1000) == pytest.approx(row.p_above_mnpl, abs=0.015)
 
 
+@pytest.mark.slow
+@pytest.mark.in_ci
 def test_the_default_rule_keeps_age_structured_herds_safe_and_the_quota_steady():
     ours, theirs = (
         closed_loop.measures(closed_loop.over_trials(rule, closed_loop.TRIALS, 8, 0))

@@ -146,6 +146,8 @@ def test_totals_are_the_sums_of_their_sites(regions):
     assert wide.abundance()["counted"].to_numpy() == pytest.approx(share.to_numpy(), abs=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.in_ci
 def test_the_bands_of_small_regions_hold_their_true_totals():
     # One region's years err together, so it takes many to measure this.
     held, errors = [], []
