@@ -1,9 +1,11 @@
 # Every target sets up what it needs, in $(VENV). CONSTRAINTS may name a file of pinned versions.
 PYTHON ?= python3
 VENV ?= .venv
-# make test runs the tests of these files (by default all) that have these markers.
+# make test runs the tests of these files (by default all) that have these markers,
+# in this many processes.
 TESTS =
 MARKED = not slow
+WORKERS = auto
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
@@ -24,7 +26,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	@$(BIN)/python -m compileall -q sealbayes
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-	$(BIN)/python -m pytest -m "$(MARKED)" --numprocesses auto --maxprocesses 4 --dist worksteal $(TESTS)
+	$(BIN)/python -m pytest -m "$(MARKED)" --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal $(TESTS)
 
 test-slow: $(VENV)/installed
 	$(BIN)/python -m pytest -m slow
