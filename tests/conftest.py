@@ -1,8 +1,10 @@
 import gc
 import json
 import os
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
+from weakref import WeakKeyDictionary
 
 import matplotlib
 import pytest
@@ -27,7 +29,7 @@ def pytest_collection_finish():
 
 def pytest_collection_modifyitems(items):
     # The longest tests start first, so that no worker is left to run one alone at the end.
-    items.sort(key=lambda item: item.get_closest_marker("nuts") is None)
+    items.sort(key=lambda item: not any(map(item.get_closest_marker, ("nuts", "slow"))))
 
 
 @pytest.fixture(scope="session")
@@ -48,18 +50,34 @@ def weddell_set(weddell):
     return sb.compare(sb.Gompertz(COVARIATES).subsets(), weddell, seed=1)
 
 
+def size_advice(patch, paths, draws):
+    for module in "update.noise", "futures":
+        patch.setattr(f"sealbayes.advice.{module}.PATHS", paths)
+    patch.setattr("sealbayes.advice.basis.compare", partial(sb.compare, draws=draws))
+    # So that a refit of one size never serves a test of the other.
+    patch.setattr("sealbayes.advice.basis._REFITTED", WeakKeyDictionary())
+
+
 @pytest.fixture(scope="module")
 def few_paths():
-    """Work out a file's advice from 1,000 futures, where its tests read words and not numbers."""
+    """Advise from 1,000 futures and a refit of 1,000 draws, where a file's tests read words."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sealbayes.advice.futures.PATHS", 1000)
+        size_advice(patch, 1000, 250)
         yield
 
 
 @pytest.fixture
 def all_paths(monkeypatch):
     """Undo `few_paths` for one test."""
-    monkeypatch.setattr("sealbayes.advice.futures.PATHS", PATHS)
+    size_advice(monkeypatch, PATHS, None)
+
+
+@pytest.fixture(scope="module")
+def blank_plots():
+    """Make each plot but save it blank, where a file's tests never look into an image."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+        yield
 
 
 @pytest.fixture

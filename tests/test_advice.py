@@ -12,6 +12,8 @@ import sealbayes as sb
 from sealbayes.advice.futures import largest
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
@@ -43,6 +45,7 @@ def test_steady_growth_has_closed_forms():
     assert any("no MSY" in text for text in found.warnings)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_rate_of_a_rule_with_perfect_surveys_has_a_closed_form():
     found = own_advice(known(r=0.05, sigma_process=0.03), survey_every=1, survey_cv=0)
     margin = NormalDist().inv_cdf(0.8) * 0.03 * math.sqrt(15)
@@ -85,6 +88,7 @@ def test_the_simulated_msy_is_the_matrix_models_exact_one():
     "options", [{}, {"probability": 0.6, "years": 8}, {"every_year": True, "reference": 400}]
 )
 @pytest.mark.parametrize("basis", ["fit", "production"])
+@pytest.mark.usefixtures("all_paths")
 def test_the_n70_catch_keeps_its_promise_under_another_seed(weddell_set, options, basis):
     found = sb.advise(weddell_set, basis=basis, **options)
     years, quota = found.rule["years"], sb.Quota(found.n70_catch)
@@ -140,6 +144,7 @@ def test_every_model_gets_advice(cli, name):
     assert (result.json["msy"] is not None) == (name == "harp_prior")
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_white_sea(cli, field_data, tmp_path):
     folder, fit = field_data / "as-found" / "white-sea-harp", tmp_path / "fit.nc"
     cli("fit", folder, "--model", "ices", "--method", "map", "--out", fit)
@@ -150,6 +155,7 @@ def test_the_white_sea(cli, field_data, tmp_path):
     assert cli("advise", fit, "--every-year", "--json").json["n70_catch"] is None
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_a_mode_projects_with_the_working_groups_errors(field_data):
     mode = sb.Ices().fit(sb.read_stock(field_data / "as-found" / "white-sea-harp"), method="map")
     paths = sb.project(mode, 16, sb.Quota(0)).paths()[2035]

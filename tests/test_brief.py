@@ -6,7 +6,7 @@ import sealbayes as sb
 from tests.conftest import ROOT, WEDDELL
 from tests.test_die_offs import FIXTURES, SAVED
 
-pytestmark = pytest.mark.usefixtures("few_paths")
+pytestmark = pytest.mark.usefixtures("few_paths", "blank_plots")
 
 CASES = ROOT / "tests" / "cases"
 HISTORIES = ROOT / "data" / "weddell_histories_simulated.csv"

@@ -15,6 +15,8 @@ from sealbayes.results.settings import OUTSIDE
 from sealbayes.results.solution import Diagnostics
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 FIXTURES = ROOT / "tests" / "fixtures"
 YEARS = np.arange(2000, 2017)
 COUNTS = np.round(5000 * np.exp(0.04 * (YEARS - 2000) + 0.04 * np.sin(2.3 * YEARS)))
@@ -78,6 +80,7 @@ def test_one_cause_is_named_alone_without_a_refit(old, refits, cause, change, wh
     assert_sums(found)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_another_seed_is_no_cause(old):
     found = sb.changes(old, fitted(seed=2), **RULE)
     assert acting(found) == ["noise"]
@@ -86,6 +89,7 @@ def test_another_seed_is_no_cause(old):
     assert all(abs(step[name]) < step["noise"][name] for name in FIGURES)
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_a_trifling_revision_is_not_blamed_for_noise(old):
     found = sb.changes(old, fitted(counts={2003: 1.001}), **RULE)
     assert acting(found) == ["revised_data"]

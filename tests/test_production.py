@@ -17,6 +17,8 @@ from sealbayes.inference.state_space import StateSpace
 from sealbayes.priors.bounded import Bounded
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
@@ -143,6 +145,7 @@ def test_the_yield_and_mnpl_have_closed_forms():
     assert (advice.p_above_mnpl, advice.basis) == (1, "production")
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_closed_form_is_what_a_long_hunt_finds(table):
     series = sb.read_series(table, catch="catch")
     known = {"rmax": 0.1, "capacity": 20_000, "shape": 2, "beta_ice": 0}
@@ -162,6 +165,7 @@ def test_losses_and_bycatch_come_on_top_of_a_quota():
     assert future.catches()["mean"].item() == 60
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_an_uncertain_share_reaches_the_stock_nmin_and_pbr(series):
     sure, unsure = (
         sb.advise(sb.Production(counted_share=0.65, counted_share_cv=cv).fit(series, seed=1))
@@ -256,15 +260,17 @@ def test_the_gompertz_model_points_here_for_an_uncertain_share(cli):
     ("stock", "capacity"),
     [("Coastal", 22_169), ("Northern Inland", 15_699), ("Southern Puget Sound", 2_560)],
 )
+@pytest.mark.usefixtures("all_paths")
 def test_washington_harbour_seals_are_as_pearson_found(field_data, stock, capacity):
     file = field_data / "integrated" / "washington_harbour_counts.csv"
     model = sb.Production(counted_share=sb.Prior("Beta", alpha=13.04, beta=6.73))
     series = sb.read_series(file, where={"stock": stock})
-    advice = sb.advise(sb.compare(model.subsets(), series, draws=10_000, seed=1))
+    advice = sb.advise(sb.compare(model.subsets(), series, seed=1))
     assert advice.msy().loc["capacity", "median"] == pytest.approx(capacity, rel=0.2)
     assert advice.p_above_mnpl > 0.8
 
 
+@pytest.mark.usefixtures("all_paths")
 def test_the_baltic_catch_lies_between_the_safe_and_the_fatal_one(field_data):
     bags = ["hunting_bag_fi", "hunting_bag_sw"]
     series = sb.read_series(field_data / "grey_seal_baltic.csv", count="total_count", catch=bags)

@@ -7,6 +7,8 @@ import pytest
 import sealbayes as sb
 from tests.conftest import WEDDELL
 
+pytestmark = pytest.mark.usefixtures("few_paths")
+
 LONG = "site,year,count\nB,2001,5\nA,2001,7\nB,2002,6\nC,2001,\nA,2002,x\nD,2002,1\nTotal,2001,12\n"
 MONTHS = [(year, month) for year in (2000, 2001, 2002) for month in range(1, 13)]
 NAMES = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"

@@ -15,7 +15,7 @@ from sealbayes.io.saved.run_folder import RUN_FILES
 from tests.conftest import WEDDELL
 from tests.site_simulation import separate_table
 
-pytestmark = pytest.mark.usefixtures("few_paths")
+pytestmark = pytest.mark.usefixtures("few_paths", "blank_plots")
 
 STUDY = f"""
 [data]
