@@ -10,6 +10,7 @@ import matplotlib
 import pytest
 
 import sealbayes as sb
+from sealbayes.advice.basis import _REFITTED
 from sealbayes.advice.futures import PATHS
 from sealbayes.cli import main
 
@@ -18,6 +19,8 @@ matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 WEDDELL = ROOT / "data" / "weddell_simulated.csv"
 COVARIATES = ["soi", "summer", "winter"]
+# Kept apart, so that a refit made under `few_paths` never serves a test that needs all its draws.
+SMALL_REFITS = WeakKeyDictionary()
 
 # The libraries hold a million objects for good, and each full collection would walk through them.
 gc.set_threshold(50_000)
@@ -50,26 +53,25 @@ def weddell_set(weddell):
     return sb.compare(sb.Gompertz(COVARIATES).subsets(), weddell, seed=1)
 
 
-def size_advice(patch, paths, draws):
+def size_advice(patch, paths, draws, refits):
     for module in "update.noise", "futures":
         patch.setattr(f"sealbayes.advice.{module}.PATHS", paths)
     patch.setattr("sealbayes.advice.basis.compare", partial(sb.compare, draws=draws))
-    # So that a refit of one size never serves a test of the other.
-    patch.setattr("sealbayes.advice.basis._REFITTED", WeakKeyDictionary())
+    patch.setattr("sealbayes.advice.basis._REFITTED", refits)
 
 
 @pytest.fixture(scope="module")
 def few_paths():
     """Advise from 1,000 futures and a refit of 1,000 draws, where a file's tests read words."""
     with pytest.MonkeyPatch.context() as patch:
-        size_advice(patch, 1000, 250)
+        size_advice(patch, 1000, 250, SMALL_REFITS)
         yield
 
 
 @pytest.fixture
 def all_paths(monkeypatch):
     """Undo `few_paths` for one test."""
-    size_advice(monkeypatch, PATHS, None)
+    size_advice(monkeypatch, PATHS, None, _REFITTED)
 
 
 @pytest.fixture(scope="module")
