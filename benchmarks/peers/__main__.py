@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.peers import alone, baltic, production, weights, white_sea
+from benchmarks.peers import alone, baltic, core, production, weights, white_sea
 from benchmarks.peers.rows import HEADER, Row, Skipped
 from benchmarks.speed import compile_package
 
@@ -17,6 +17,9 @@ JOBS = {
     "gradient": white_sea.gradient,
     "white-sea": white_sea.white_sea,
     "first-run": white_sea.first_run,
+    "release": core.release,
+    "repeats": core.repeats,
+    "scan": core.plain_pymc,
     "baltic": baltic.baltic,
     "harp": alone.harp,
     "help": alone.help_text,
