@@ -28,6 +28,7 @@ _GOOD_EFFICIENCY = 0.3
 _BATCH_CELLS = 40_000
 MIN_EFFICIENCY = 0.02
 _MIN_ESS = 400
+_LONGER = 8
 # Above this the weights' tail is too heavy to trust their mean (Vehtari et al. 2024).
 MAX_PARETO_K = 0.7
 
@@ -196,12 +197,16 @@ def adapt_and_sample(
     rng: np.random.Generator,
     pilot: int = _PILOT_DRAWS,
 ) -> tuple[Mixture, Sample]:
-    """Adapt and sample; and if the weights fail, do both again with a larger pilot."""
+    """Adapt and sample; and if the weights fail, do both with a larger pilot, then draw more."""
     for size in (pilot, 4 * pilot, 12 * pilot):
         proposal = adapt(target, proposal, rng, size)
         found = sample(target, proposal, wanted, years, rng)
         if found.diagnostics("").ok or found.ess * 10 < MIN_EFFICIENCY * found.proposed:
             break
+    else:
+        if found.ess >= wanted:
+            # Only Pareto k failed, and a short run can mistake a few large weights for a long tail.
+            found = sample(target, proposal, _LONGER * wanted, years, rng)
     return proposal, found
 
 
