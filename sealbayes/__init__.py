@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from sealbayes.io.tables.readers.stock import read_stock as read_stock
     from sealbayes.models.base.model import Model as Model
     from sealbayes.models.base.outside import from_idata as from_idata
+    from sealbayes.models.base.path import latent_path as latent_path
     from sealbayes.models.gompertz.derived import expected_growth as expected_growth
     from sealbayes.models.gompertz.derived import stationary_distribution as stationary_distribution
     from sealbayes.models.gompertz.model import Gompertz as Gompertz
@@ -144,6 +145,7 @@ _HOMES = {
     "from_idata": "models.base.outside",
     "gompertz_path": "models.gompertz.path",
     "harp_path": "models.harp.path",
+    "latent_path": "models.base.path",
     "leslie_matrix": "demography.leslie",
     "lett": "papers.lett",
     "load": "io.saved.fits",

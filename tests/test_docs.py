@@ -11,7 +11,7 @@ import pytest
 import sealbayes as sb
 from sealbayes.io.studies.study import read_study
 from sealbayes.models.integrated.observations import OBSERVATIONS
-from tests import popan_simulation
+from tests import allee_simulation, popan_simulation
 from tests.conftest import ROOT, WEDDELL
 from tests.stocks import harp_tables, ices_tables
 
@@ -75,7 +75,6 @@ def test_commands(cli, page):
         "README.md",
         "docs/python.md",
         "docs/trend.md",
-        pytest.param("docs/adding-a-model.md", marks=SAMPLED),
     ],
 )
 def test_python_examples(page):
@@ -89,6 +88,24 @@ def test_the_examples_of_pymc():
     exec("".join(blocks("docs/pymc.md", "python")), names)
     assert names["evidence"].converged
     assert "energy" in names["extended"].idata["sample_stats"]
+
+
+@pytest.mark.slow
+@pytest.mark.nuts
+def test_the_example_of_your_own_model_recovers_its_simulated_truth():
+    shutil.copytree(ROOT / "data", "data")
+    examples, names = blocks("docs/adding-a-model.md", "python"), {}
+    exec(examples[0], names)
+    fit, (table, stock) = names["fit"], allee_simulation.simulate()
+    assert fit.series.count == pytest.approx(table["count"].to_numpy())
+    assert fit.diagnostics.ok
+    # Eight intervals of 99.9% all hold the truth more than 99 times in 100.
+    for name, row in fit.summary(0.999).iterrows():
+        assert row["lower"] < allee_simulation.TRUTH[name] < row["upper"], name
+    assert np.median(fit._draws["abundance"], axis=0) == pytest.approx(stock, rel=0.1)
+    assert isinstance(names.pop("future"), sb.Projection)
+    exec(examples[1], names)
+    assert isinstance(names["future"], sb.Projection)
 
 
 def test_the_production_example(cli):

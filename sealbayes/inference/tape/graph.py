@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 
 from sealbayes.common import compat
+from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.inference.kernel_op import KernelOp
 from sealbayes.inference.tape import kernel
@@ -69,12 +70,17 @@ def _shape(value: Any) -> tuple[int, ...]:
 
 
 class Taped:
-    """A function of inputs with these shapes, traced once, to call in a graph with their vector."""
+    """A function of inputs with these shapes, traced once, to call in a graph with their vector.
 
-    def __init__(self, function: Function, packing: Packing) -> None:
+    The tape is checked `at` a typical value of the vector, if one is given.
+    """
+
+    def __init__(self, function: Function, packing: Packing, at: Array | None = None) -> None:
         self.packing, self.function = packing, None
         try:
-            self.tape = Tape(lambda vector: function(np, packing.split(vector)), packing.ends[-1])
+            self.tape = Tape(
+                lambda vector: function(np, packing.split(vector)), packing.ends[-1], at
+            )
         except Untraceable as error:
             log.info("PyTensor takes the step, and is slower: a tape cannot %s.", error.args[0])
             self.function = function

@@ -18,6 +18,8 @@ from sealbayes.results.datasets import labelled
 from sealbayes.results.protocol import Dimensions
 from sealbayes.results.settings import Settings
 
+_PATH_MARK = "_sealbayes_latent_path"
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -41,6 +43,11 @@ class Graph:
         """The free variables and the deterministics."""
         every = (*self.model.free_RVs, *self.model.deterministics)
         return {unquote(variable.name): variable for variable in every}
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """The warnings that arose as it was built."""
+        return getattr(self.model, _PATH_MARK, ())
 
     @property
     def dimensions(self) -> Dimensions:
@@ -98,13 +105,24 @@ class Graph:
         _, _, is_log, offset, slope = self._counts
         return np.exp((values - offset) / slope) if is_log else (values - offset) / slope
 
-    def sample(self, settings: Settings, rng: np.random.Generator, from_mode: bool = False) -> Run:
-        """Run NUTS, with an evidence that is of the counts as they stand."""
+    def sample(
+        self,
+        settings: Settings,
+        rng: np.random.Generator,
+        from_mode: bool = False,
+        weighed: bool = True,
+    ) -> Run:
+        """Run NUTS. The evidence is of the counts as they stand, or NaN unless `weighed`."""
         stretch = float(self._log_stretch.sum()) if self.series._is_plain else 0.0
         keep = [variable.name for variable in self.variables.values()]
+        # With guided shocks only the parameters are correlated, which suits a low-rank mass matrix.
+        from_mode = from_mode or hasattr(self.model, _PATH_MARK)
         sampler = Sampler(self.model, keep, {} if from_mode else None)
+        sampler.weighed = weighed
         run = sampler.run(f"Model {self.name}", {}, settings, rng)
         evidence = replace(run.evidence, log_evidence=run.evidence.log_evidence + stretch)
+        if not weighed:
+            evidence = replace(evidence, log_evidence=np.nan, error=np.nan)
         draws = {unquote(name): values for name, values in run.draws.items()}
         return Run(draws, evidence, run.diagnostics)
 
@@ -138,6 +156,11 @@ class Graph:
         columns = (draws[name].astype(value.dtype) for name, value in given.items())
         rows = list(zip(*columns, strict=True)) or [()] * size
         return _repeated(list(given.values()), outputs, rows, rng)
+
+
+def mark_latent_path(model: Any, findings: Sequence[str]) -> None:
+    """Note on a `pm.Model` that `latent_path` made its states, with the warnings for its fit."""
+    setattr(model, _PATH_MARK, tuple(findings))
 
 
 def require_yearly(name: str, draws: Draws, series: Series) -> None:
