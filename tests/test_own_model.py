@@ -1,6 +1,6 @@
 """A user's own `sb.Model` gets everything from its build and its step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.report.page import page as page_of
 from sealbayes.results.interface import interface
+from tests.stocks import ices_stock
 
 
 @dataclass(frozen=True)
@@ -134,3 +136,117 @@ def test_a_subclass_with_its_own_step_takes_no_shortcut(series):
     with pytest.raises(sb.InputError, match="choose from auto, nuts"):
         Halved().fit(series, method="importance")
     assert interface(Halved()).kind == "custom"
+
+
+class Walked(Line):
+    """The same model, with the density of a flat variable given as a potential."""
+
+    def build(self, data):
+        pm = compat.pymc()
+        with pm.Model(coords={"year": data.years}) as model:
+            level, growth = pm.Normal("level", 7, 1), pm.Flat("growth")
+            pm.Potential("slope", pm.logp(pm.Normal.dist(0, self.spread), growth))
+            logs = level + growth * np.arange(data.years.size)
+            pm.Deterministic("abundance", pm.math.exp(logs), dims="year")
+            pm.Normal("seen", logs[data.count_index], 0.1, observed=np.log(data.count))
+        return model
+
+
+class Vouched(Walked):
+    vouched_potentials = ("slope",)
+
+
+def with_a_survey(kind):
+    class WithSurvey(kind):
+        def build(self, data):
+            with super().build(data) as built:
+                compat.pymc().Potential("aerial", -((built["abundance"][-1] / 100 - 15) ** 2))
+            return built
+
+    return WithSurvey
+
+
+@pytest.mark.parametrize(
+    ("kind", "named"),
+    [(Walked, "slope"), (with_a_survey(Vouched), "aerial"), (with_a_survey(sb.Gompertz), "aerial")],
+)
+def test_a_potential_that_nobody_vouches_for_is_not_weighed(series, kind, named):
+    with pytest.raises(sb.InputError, match=f"no weight, because of its pm.Potential '{named}'. "):
+        sb.compare([kind(), sb.Gompertz()], series)
+
+
+def test_our_own_potentials_need_no_word_from_a_subclass():
+    class Rebuilt(sb.Ices):
+        def build(self, data):
+            return super().build(data)
+
+    stock = ices_stock(1, years=12, surveys=2)[0]
+    assert Rebuilt().build(stock).potentials
+    assert not interface(Rebuilt()).why_not_weighed(stock)
+    (why,) = interface(with_a_survey(sb.Ices)()).why_not_weighed(stock)
+    assert "vouched_potentials = ('aerial',)" in why
+
+
+def test_a_flat_variable_with_a_potential_is_not_told_to_add_a_wide_prior(series):
+    with pytest.raises(sb.InputError, match="Do not add a wide prior"):
+        sb.bridge_sample(Walked().build(series), None)
+
+
+@pytest.mark.nuts
+@pytest.mark.slow
+def test_a_potential_is_fitted_either_way_and_weighed_on_the_users_word(series, tmp_path):
+    mean, _, evidence = posterior(series, 0.05)
+    fit, vouched = (kind().fit(series, seed=1) for kind in (Walked, Vouched))
+    assert vouched.log_evidence == pytest.approx(evidence, abs=0.05)
+    assert sb.compare([vouched, sb.Gompertz().fit(series, seed=1)]).diagnostics.ok
+    assert np.isnan(fit.log_evidence)
+    assert fit._draws["growth"].mean() == pytest.approx(mean[1], abs=0.002)
+    sb.save(fit, tmp_path / "fit.nc")
+    loaded = sb.load(tmp_path / "fit.nc", model=Walked)
+    assert [[w.code for w in one.warnings] for one in (loaded, vouched)] == [["not_weighed"], []]
+    with pytest.raises(sb.InputError, match="no weight"):
+        sb.compare([loaded, vouched])
+    checks = sb.check(loaded, only=["retrospective", "hindcast"])
+    assert checks["retrospective"].ok
+    sb.write_report(loaded, tmp_path / "page.html", checks=checks)
+    assert "has no evidence" in (tmp_path / "page.html").read_text()
+
+
+@dataclass(frozen=True)
+class Driven(Line):
+    covariates: tuple = ("virus",)
+
+
+def struck(lost):
+    """Return simulated counts with a die-off in 2006, which only ``virus`` marks."""
+    rng, years = np.random.default_rng(1), np.arange(2000, 2012)
+    count = 1000 * np.exp(0.04 * np.arange(12) + rng.normal(0, 0.01, 12))
+    table = {"year": years, "count": count * (1 - lost * (years >= 2006))}
+    return sb.read_series(pd.DataFrame(table | {"virus": 1.0 * (years == 2006), "ice": years % 3}))
+
+
+@pytest.mark.parametrize("kind", [sb.Gompertz, sb.Production])
+@pytest.mark.parametrize(("name", "code"), [("virus", "die_off_by_covariate"), ("ice", "die_off")])
+def test_a_die_off_is_called_noise_only_if_no_covariate_accounts_for_it(kind, name, code):
+    fits = sb.compare(kind([name]).subsets(), struck(0.5), draws=250, seed=1)
+    (said,) = (warning for warning in fits.warnings if warning.code.startswith("die_off"))
+    assert (said.code, "ordinary noise" in said) == (code, name == "ice")
+
+
+@pytest.mark.usefixtures("few_paths")
+@pytest.mark.parametrize("lost", [0.5, 0.25])
+def test_advice_knows_the_covariate_of_a_die_off(lost):
+    for name in "virus", "ice":
+        advice = sb.advise(sb.Production([name], drift=False).fit(struck(lost), seed=1))
+        assert any("ordinary noise" in said for said in advice.warnings) == (name == "ice")
+
+
+def test_a_users_model_is_not_told_what_its_terms_are(series):
+    (said,) = interface(Line()).screen(struck(0.5)).warnings[-1:]
+    assert "Unless your equations have a term for it" in said
+    driven = replace(series, covariates={"virus": np.arange(12.0) % 3})
+    for model, words in (Line(), "cannot tell which"), (Driven(), "takes virus into account"):
+        fit = from_exact_draws(model, driven)
+        page = page_of(fit, None, sb.check(fit, only="convergence"), None).decode()
+        assert words in page
+        assert "tests no outside driver" not in page

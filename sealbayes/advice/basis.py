@@ -14,7 +14,7 @@ from sealbayes.data.screening import Screening, Slip
 from sealbayes.data.series import Series
 from sealbayes.inference.averaging import compare
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import interface
+from sealbayes.results.interface import fullest, interface
 from sealbayes.results.model_set import ModelSet
 
 BASES = ("production", "fit")
@@ -73,7 +73,7 @@ def screened(fit: Fit) -> Screening:
 
 
 def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...]) -> Basis:
-    found = interface(models[0]).screen(series)
+    found = fullest(models).screen(series)
     slips = tuple(slip for slip in found.slips if not slip.may_be_real)
     kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
     without_slips = replace(

@@ -25,12 +25,12 @@ from sealbayes.common.findings import (
     without_code,
 )
 from sealbayes.data.removals import EARLY, errors_left_out, removals_left_out
-from sealbayes.data.screening import FASTEST, Screening, names_pups
+from sealbayes.data.screening import FASTEST, Screening, cause_of_fall, names_pups, taken_for_noise
 from sealbayes.data.series import Series
 from sealbayes.data.units import not_animals, why_not_animals
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import interface
+from sealbayes.results.interface import CUSTOM, interface
 
 # Those that need no refit. Priors are judged by their conflict with the posterior, since counts
 # that are merely more exact than a wide prior expects do advice no harm.
@@ -278,15 +278,19 @@ def _of_the_counts(basis: Basis, seed: int) -> Iterator[Finding]:
         yield reason(slip.code, text, forbids=slip.year >= series.count_year[-1])
     if fall and not fall.is_explained:
         yield reason(fall.code, str(fall), forbids=fall.unexplained > _COLLAPSE)
-    if die_offs:
+    if die_offs and not die_offs.is_explained:
         yield reason(die_offs.code, str(die_offs))
     if growth:
         is_fresh = growth.rate > 1 and _is_recent(series, growth.since)
         yield reason(growth.code, str(growth), forbids=growth.is_impossible or is_fresh)
     if series._is_plain and (trend := trend_fit(basis.fit, _as_if_unhunted(basis.fit), seed)):
+        model = interface(basis.fit.model)
         for event in interface(trend.model).events(trend):
-            if event["probability"] >= _SURE and not _is_named(event, basis.screening):
-                yield _of_an_event(event, series)
+            if event["probability"] < _SURE or _is_named(event, basis.screening):
+                continue
+            is_fall = event["kind"] == "die-off"
+            if not (is_fall and cause_of_fall(trend.series, model.covariates, event["year"])):
+                yield _of_an_event(event, series, model.kind == CUSTOM)
 
 
 def _is_recent(series: Series, since: int) -> bool:
@@ -319,7 +323,7 @@ def _is_named(event: dict[str, Any], screening: Screening) -> bool:
     return event["kind"] == "die-off" and die_offs is not None and year in die_offs.lost
 
 
-def _of_an_event(event: dict[str, Any], series: Series) -> Finding:
+def _of_an_event(event: dict[str, Any], series: Series, is_users: bool) -> Finding:
     year, factor = event["year"], event["factor"]
     chance = f"(probability {percent(event['probability'])}, by the trend model)"
     if event["kind"] == "slip":
@@ -328,8 +332,8 @@ def _of_an_event(event: dict[str, Any], series: Series) -> Finding:
     if event["kind"] == "die-off":
         return reason(
             "die_off",
-            f"The counts fell at a stroke, by about {1 - factor:.0%} by {year} {chance}. The "
-            "advice takes that for ordinary noise, and so misjudges the risk of another.",
+            f"The counts fell at a stroke, by about {1 - factor:.0%} by {year} {chance}. "
+            + taken_for_noise("advice", is_users),
         )
     return reason(
         "jump",

@@ -60,7 +60,7 @@ def residuals(checked: CheckedFit) -> Verdict:
     found, remedy = finding.split(". ")
     message = f"The {n} one-step-ahead residuals {found}. {figures} {remedy}."
     rows = records(group=group, year=year, observed=seen.count[known], residual=z)
-    if p >= _LEVEL and (die_offs := _die_offs(checked)):
+    if p >= _LEVEL and (die_offs := _die_offs(checked)) and not die_offs.is_explained:
         # Two of them widen the fitted noise so much that neither is an outlier.
         return Verdict(False, p, str(die_offs), rows)
     return Verdict(p >= _LEVEL, p, message, rows)

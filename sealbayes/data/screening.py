@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
+from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.headers import split_camel_case
 from sealbayes.data.series import Series
@@ -22,6 +23,9 @@ _RECENT_YEARS, _LEAST_FALL, _FALL_SES = 15, 0.25, 3.5
 # A stock may grow by this much a year more than it usually has.
 _SPURT = 0.05
 _DIE_OFF = 0.3
+# A covariate accounts for a fall if a regression on it leaves less than this share of the fall.
+_LEFT_OVER = 1 / 3
+_SLIGHTER = "fall", "die_off_by_covariate"
 # Of a stock, roughly. It serves only to judge whether catches can explain a fall in pups.
 _PUP_SHARE = 0.2
 _LEAST_NOISE = 0.02
@@ -106,17 +110,43 @@ class Growth(NamedTuple):
 
 
 class DieOffs(NamedTuple):
-    """The years of counts that lie far below the one before, with the shares lost."""
+    """The years of counts that lie far below the one before, with the shares lost.
+
+    `causes` names, by year, a covariate of the model that accounts for the fall. A model that
+    `is_users` may have any other term for it too.
+    """
 
     lost: dict[int, float]
-    code: str = "die_off"
+    causes: Mapping[int, str] = {}
+    is_users: bool = False
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether covariates account for them all."""
+        return self.lost.keys() <= self.causes.keys()
+
+    @property
+    def code(self) -> str:
+        """The code of the warning."""
+        return "die_off_by_covariate" if self.is_explained else "die_off"
 
     def __str__(self) -> str:
-        falls = " and ".join(f"{share:.0%} by {year}" for year, share in self.lost.items())
-        return (
-            f"The counts fell at a stroke, by about {falls}, as in a die-off. The model takes that "
-            "for ordinary noise, and so misjudges the risk of another."
-        )
+        years = [year for year in self.lost if self.is_explained or year not in self.causes]
+        falls = " and ".join(f"{self.lost[year]:.0%} by {year}" for year in years)
+        fell = f"The counts fell at a stroke, by about {falls}, as in a die-off."
+        if self.is_explained:
+            names = " and ".join(map(repr, dict.fromkeys(self.causes.values())))
+            return (
+                f"{fell} The covariate {names} can account for that, so the risk of another "
+                "rests on its future values."
+            )
+        return f"{fell} {taken_for_noise('model', self.is_users)}"
+
+
+def taken_for_noise(subject: str, is_users: bool) -> str:
+    """Say what the model, or its advice, makes of a die-off that no covariate accounts for."""
+    start = "Unless your equations have a term for it, the" if is_users else "The"
+    return f"{start} {subject} takes that for ordinary noise, and so misjudges the risk of another."
 
 
 class Screening(NamedTuple):
@@ -132,13 +162,18 @@ class Screening(NamedTuple):
         """A sentence for each finding."""
         found = filter(None, (*self.slips, *self[1:]))
         return [
-            Finding(one.code, str(one), "warning" if one is self.fall else "serious")
+            Finding(one.code, str(one), "warning" if one.code in _SLIGHTER else "serious")
             for one in found
         ]
 
 
-def screen(series: Series, share: float = 1.0) -> Screening:
-    """Look over the counts of one stock, which cover this share of it; or over surveys of pups."""
+def screen(
+    series: Series, share: float = 1.0, covariates: Sequence[str] = (), is_users: bool = False
+) -> Screening:
+    """Look over the counts of one stock, which cover this share of it; or over surveys of pups.
+
+    The `covariates` are those of the model, which may be the user's own.
+    """
     of_pups = isinstance(series, StockData)
     if (series._tables and not of_pups) or np.count_nonzero(series.count) < 4:
         return Screening()
@@ -158,7 +193,43 @@ def screen(series: Series, share: float = 1.0) -> Screening:
     if of_pups:
         return Screening(slips, fall)
     growth = _growth(years, logs, taken, variance) or _jump(years, logs, variance)
-    return Screening(slips, fall, growth, _die_offs(years, logs + taken, variance))
+    lost = _die_offs(years, logs + taken, variance)
+    causes = {
+        year: name
+        for year in lost
+        if (name := cause_of_fall(series, covariates, year, (years, logs + taken)))
+    }
+    return Screening(slips, fall, growth, DieOffs(lost, causes, is_users) if lost else None)
+
+
+def cause_of_fall(
+    series: Series, covariates: Sequence[str], year: int, counts: tuple[Array, Array] | None = None
+) -> str | None:
+    """Name a covariate that accounts for the fall to the first count of this year or after it.
+
+    `counts` are the years and the logs to go by, if not those of the series.
+    """
+    years, logs = counts or (series.count_year, np.log(np.maximum(series.count, 0.5)))
+    at, change, gaps = int(np.searchsorted(years, year)) - 1, np.diff(logs), np.diff(years)
+    if not 0 <= at < change.size:
+        return None
+
+    def left_over(*terms: Array) -> float:
+        design = np.column_stack(terms).astype(float)
+        return float(design[at] @ np.linalg.lstsq(design, change, rcond=None)[0] - change[at])
+
+    for name in covariates:
+        try:
+            values = series.covariate(name)
+        except InputError:
+            # A user's model may make a covariate of its own.
+            continue
+        if np.isfinite(values).any():
+            # A value acts on the step that ends in its year.
+            effects = np.nan_to_num(values - np.nanmean(values)).cumsum()[years - series.years[0]]
+            if left_over(gaps, np.diff(effects)) < _LEFT_OVER * left_over(gaps):
+                return name
+    return None
 
 
 def largest_stock(abundance: Array) -> float:
@@ -245,7 +316,7 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
     return found
 
 
-def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
+def _die_offs(years: Array, logs: Array, variance: Array) -> dict[int, float]:
     """Find sharp falls between close counts, which the counts before and after them confirm."""
     lost, gaps = {}, np.diff(years)
     yearly = np.diff(logs) / np.maximum(gaps, 1)
@@ -257,7 +328,7 @@ def _die_offs(years: Array, logs: Array, variance: Array) -> DieOffs | None:
         lasting = logs[at + 1] - logs[max(at - 2, 0)] < change / 3
         if 0 < gaps[at - 1] <= 2 and -change > least and lasting:
             lost[int(years[at])] = -math.expm1(change)
-    return DieOffs(lost) if lost else None
+    return lost
 
 
 def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth | None:

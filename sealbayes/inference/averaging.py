@@ -18,7 +18,13 @@ from sealbayes.inference.solutions import merge, stored
 from sealbayes.results.base import Member
 from sealbayes.results.estimate import POINT_METHODS, Estimate
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import ModelInterface, PopulationModel, interface, is_model
+from sealbayes.results.interface import (
+    ModelInterface,
+    PopulationModel,
+    fullest,
+    interface,
+    is_model,
+)
 from sealbayes.results.model_set import ModelSet
 from sealbayes.results.settings import Settings, random_stream, require_no_draws
 from sealbayes.results.solution import Diagnostics, Solution
@@ -85,7 +91,8 @@ def compare(
     Raises
     ------
     InputError
-        If the models saw different observations, or cannot use these data.
+        If the models saw different observations, or cannot use these data; or if one of yours has
+        a potential that is not among its `vouched_potentials`.
     """
     given: list[Any] = list(models) if isinstance(models, Iterable) else []
     if not 1 <= len(given) <= MAX_MODELS:
@@ -98,12 +105,14 @@ def compare(
     if fits is not None and any(fit._is_outside for fit in fits):
         raise InputError("A fit from your own draws has no evidence. Subclass its model instead.")
     if fits is not None:
+        _require_evidence((fit.model, fit.series) for fit in fits)
         _require_same_observations([interface(fit.model).observations(fit.series) for fit in fits])
     names = _unique_names(members)
     prior = _prior_weights(prior_weights, members, names)
     enclosing: Any = _family(members).enclosing(members)
     if fits is None:
         series = interface(enclosing).covered(series)
+        _require_evidence((model, series) for model in members)
         solution = _solve(members, series, settings)
     elif series is not None or method != "auto" or any((draws, chains, tune, target_accept)):
         raise InputError("Fits are compared as they are: pass only prior_weights and seed.")
@@ -127,7 +136,7 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
         for model in models:
             require_choice("method", settings.method, interface(model).methods)
     solution = _family(models).solve(models, series, settings)
-    found = interface(models[0]).screen(series).warnings
+    found = fullest(models).screen(series).warnings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
@@ -162,6 +171,12 @@ def _from_fits(
     )
     series = replace(fits[0].series, covariates=covariates)
     return merge(parts, interface(enclosing).when_omitted), series, settings
+
+
+def _require_evidence(pairs: Iterable[tuple[Any, Any]]) -> None:
+    for model, series in pairs:
+        for why in interface(model).why_not_weighed(series):
+            raise InputError(f"{why} Alone, it can be fitted as it is.")
 
 
 def _require_same_observations(seen: Sequence[object]) -> None:

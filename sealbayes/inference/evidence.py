@@ -14,6 +14,15 @@ from sealbayes.inference.convergence import MAX_R_HAT_FOR_BRIDGE, r_hat
 from sealbayes.results.settings import random_stream, resolve_seed
 
 _IMPROPER = {"FlatRV", "HalfFlatRV", "ICARRV"}
+_OF_A_FLAT_PRIOR = (
+    "Give it a proper one that spans the values you believe possible, and no more: a needlessly "
+    "wide prior lowers the evidence."
+)
+_OF_A_POTENTIAL = (
+    "If a potential is its density, replace both by one distribution, such as "
+    "pm.GaussianRandomWalk or a pm.CustomDist, or by sb.latent_path. Do not add a wide prior "
+    "beside the potential: both would be counted, and the evidence would be far too low."
+)
 
 
 def bridge_sample(model: Any, idata: Any, *, seed: int | None = None) -> Evidence:
@@ -56,8 +65,11 @@ def bridge_sample(model: Any, idata: Any, *, seed: int | None = None) -> Evidenc
     return evidence
 
 
-def require_proper(model: Any) -> None:
-    """Refuse a model whose prior is not a normalised continuous density."""
+def require_proper(model: Any, trust_potentials: bool = False) -> None:
+    """Refuse a model whose prior is not a normalised continuous density.
+
+    With `trust_potentials`, a flat variable passes if a potential may be its density.
+    """
     from pymc.distributions.transforms import _default_transform
     from pytensor.graph.traversal import ancestors
 
@@ -86,10 +98,12 @@ def require_proper(model: Any) -> None:
         others = [other for other in model.basic_RVs if other is not variable]
         for part in ancestors([variable], blockers=others):
             if part.owner and part not in others and type(part.owner.op).__name__ in _IMPROPER:
-                raise InputError(
-                    f"{variable.name} has an improper prior, so the model has no marginal "
-                    "likelihood. Give it a proper one, however wide."
-                )
+                is_in_potential = variable in ancestors(model.potentials, blockers=model.basic_RVs)
+                if not (is_in_potential and trust_potentials):
+                    raise InputError(
+                        f"{variable.name} has an improper prior, so the model has no marginal "
+                        f"likelihood. {_OF_A_POTENTIAL if is_in_potential else _OF_A_FLAT_PRIOR}"
+                    )
 
 
 def _unwrap_circles(model: Any) -> Any:

@@ -75,7 +75,7 @@ class Sampler:
     def __init__(self, model: Any, keep: Sequence[str], climb_from: Draws | None = None) -> None:
         import nutpie
 
-        require_proper(model)
+        require_proper(model, trust_potentials=True)
         log.info("Compiling the model: about a minute the first time, 20 s once cached.")
         with compat.without_c_compiler():
             compiled = nutpie.compile_pymc_model(

@@ -37,7 +37,7 @@ from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
 from sealbayes.results.base import BaseFit
-from sealbayes.results.interface import interface
+from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
 # In inches: legible at the width of a phone, and two to a row on a wide screen.
@@ -154,6 +154,8 @@ def page(
         **_of_the_advice(advice, withheld, is_tested=evaluation is not None),
         heading=findings.heading(pictured) if status is None else str(status).splitlines(),
         drivers=list(findings.drivers(fitted, covariates)),
+        model_covariates=interface(fit.model).covariates,
+        is_users=any(interface(member.model).kind == CUSTOM for member in fit._members),
         since=since,
         **_of_the_evaluation(evaluation, withheld),
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],

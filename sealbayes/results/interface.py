@@ -112,9 +112,13 @@ class ModelInterface:
 
     def screen(self, series: Series) -> Screening:
         """Look for slips, die-offs and impossible growth in the counts, as the model reads them."""
-        return screen(series, self.counted_share)
+        return screen(series, self.counted_share, self.covariates, self.kind == CUSTOM)
 
     # Fitting and averaging.
+
+    def why_not_weighed(self, series: Series) -> Sequence[str]:
+        """Give any reason why the model's evidence would be wrong."""
+        return ()
 
     @classmethod
     def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
@@ -339,6 +343,11 @@ def interface(model: HasInterface[Interface]) -> Interface:
 def interface_class(model_class: Any) -> Any:
     """Return the class of a model's interface, given the class of the model."""
     return model_class._interface_class().for_class(model_class)
+
+
+def fullest(models: Sequence[Any]) -> ModelInterface:
+    """Return the interface of the first model of a set that has the most covariates."""
+    return max(map(interface, models), key=lambda one: len(one.covariates))
 
 
 def is_model(value: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
@@ -11,6 +12,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
+from sealbayes.common.limits import as_tuple
 from sealbayes.data.series import Series
 from sealbayes.data.stages import stage_names
 from sealbayes.dynamics.harvest import Division
@@ -111,6 +113,9 @@ class StockInterface(ModelInterface):
 
     def observations(self, series: Series) -> object:
         return self.graph(series).observations()
+
+    def why_not_weighed(self, series: Series) -> tuple[Finding, ...]:
+        return self._unvouched(self.graph(series)) if self.kind == CUSTOM else ()
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:
@@ -213,10 +218,34 @@ class StockInterface(ModelInterface):
 
     def solve_one(self, series: Series, settings: Settings, rng: np.random.Generator) -> Solution:
         """Compute this model's evidence and posterior, sharing nothing with others of a set."""
-        run = self.graph(series).sample(settings, rng, self.starts_at_mode)
+        graph = self.graph(series)
+        unweighed = self._unvouched(graph) if self.kind == CUSTOM else ()
+        run = graph.sample(settings, rng, self.starts_at_mode, weighed=not unweighed)
         draws = self.from_graph(series, run.draws)
         require_yearly(self.model.name, draws, series)
-        return run.solution(draws, (*self.change_warnings, *series.notes))
+        said = *unweighed, *self.change_warnings, *graph.findings, *series.notes
+        return run.solution(draws, said)
+
+    def _unvouched(self, graph: Graph) -> tuple[Finding, ...]:
+        """Say why there is no evidence, if the user does not vouch for a potential of theirs."""
+        model, (ours, *_) = self.model, _our_bases(type(self.model))
+        vouched = as_tuple(model.vouched_potentials)
+        names = [term.name for term in graph.model.potentials if term.name not in vouched]
+        if names:
+            # The base class has no build, and a built-in one may not suit the user's data.
+            with contextlib.suppress(InputError):
+                built_in = [term.name for term in ours.build(model, graph.series).potentials]
+                names = [name for name in names if name not in built_in]
+        if not names:
+            return ()
+        text = (
+            f"{model.name} has no evidence, and so no weight, because of its pm.Potential "
+            f"{', '.join(map(repr, names))}. If that holds further data, observe them by a "
+            "distribution, in every model that you compare. If it holds no data, and the whole "
+            "prior still integrates to 1 with it, say so in your class: "
+            f"vouched_potentials = {(*vouched, *names)!r}."
+        )
+        return (Finding("not_weighed", text),)
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
         """Add what a fit holds beyond the variables of `build`."""

@@ -43,6 +43,15 @@ class Model(Options):
         return 0
 
     @property
+    def vouched_potentials(self) -> tuple[str, ...]:
+        """The potentials that you vouch for, by name. With any other the model is not weighed.
+
+        Set it in your class only if they hold no data, and the whole prior, with them, still
+        integrates to 1. So it does if each is the normalised density of a `pm.Flat` variable.
+        """
+        return ()
+
+    @property
     def name(self) -> str:
         """The model's name in tables: by default that of its class."""
         return type(self).__name__
