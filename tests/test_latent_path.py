@@ -246,7 +246,6 @@ class OwnGompertz(sb.Model):
 def test_a_users_gompertz_model_has_the_exact_weight_and_future_of_ours(weddell):
     exact = sb.Gompertz(["soi"], ref=6.3).fit(weddell, method="exact", seed=1)
     fit = OwnGompertz().fit(weddell, seed=1)
-    print(fit.log_evidence, fit.log_evidence_error, exact.log_evidence, fit.diagnostics.measures)
     assert fit.diagnostics.ok
     assert fit.log_evidence == pytest.approx(exact.log_evidence, abs=0.05)
     assert sb.compare([fit, exact]).table()["weight"].tolist() == pytest.approx([0.5] * 2, abs=0.02)

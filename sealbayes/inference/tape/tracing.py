@@ -162,7 +162,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
 
     def sum(self, axis: int | tuple[int, ...] | None = None, *, keepdims: bool = False) -> Any:
         """Add up in pairs, which takes few calls and lets the processor overlap the additions."""
-        shape = np.add.reduce(self.nodes, axis, keepdims=keepdims).shape
+        options: dict[str, Any] = {"axis": axis, "keepdims": keepdims}
+        shape = self.nodes.sum(**options).shape
         if not self.nodes.size:
             return Traced(self.tape, self.tape.nodes(np.zeros(shape)))
         axes = range(self.ndim) if axis is None else np.atleast_1d(axis).tolist()
