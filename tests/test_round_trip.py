@@ -18,7 +18,7 @@ from tests.graphs import evaluator, jittered, untransformed
 from tests.released import FIXTURES
 from tests.simulated import hunted_table
 from tests.site_simulation import pooled_table, shared_table
-from tests.stocks import harp_stock
+from tests.stocks import harp_stock, ices_stock
 from tests.test_extending import Emigrating, Surveyed, at_its_start
 
 TABLE = hunted_table(1, years=9).round().assign(z=[3.0, 1, 4, 1, 5, 9, 2, 6, 5])
@@ -48,7 +48,7 @@ GRAPHS = {
     "two-sex": lambda: (sb.TwoSex(), sb.read_stages(STAGES)),
     "two-sex states": lambda: (STAYING, sb.read_stages(GAPPED)),
     "harp": lambda: (sb.Harp(), harp_stock(1, years=9)[0]),
-    "ices": lambda: saved("format1_simulated_ices_fit"),
+    "ices": lambda: (sb.Ices(fecundity_error=True), ices_stock(1)[0]),
     "integrated": lambda: saved("format4_simulated_integrated"),
     "hooded": lambda: (sb.HoodedSeal(), sb.read_ages(ROOT / "data/flipse/table1_age_sample.csv")),
     "weddell": lambda: (sb.WeddellHarvest(), 2),
@@ -102,8 +102,11 @@ def test_the_pytensor_graph_is_the_same_model_without_our_operations(case):
     found, *values = evaluator(usual, [v.name for v in usual.free_RVs], False)(*point)
     if case == "ices":
         # The two follow the ridge of the initial size differently.
-        usual, plain, point = untransformed(usual), untransformed(plain), values
-        (found,) = evaluator(usual, [], False)(*point)
+        assert usual.value_vars[-1].name == plain.value_vars[-1].name == "initial_size_ridge__"
+        named = dict(zip((v.name for v in usual.free_RVs), values, strict=True))
+        usual, plain = untransformed(usual), untransformed(plain)
+        (found,) = evaluator(usual, [], False)(*(named[v.name] for v in usual.value_vars))
+        point = [named[v.name] for v in plain.value_vars]
     assert np.isfinite(found)
     assert evaluator(plain, [], False)(*point)[0] == pytest.approx(found, rel=1e-8)
 
@@ -118,12 +121,12 @@ def test_an_unknown_projection_is_refused():
 def fitted(case):
     if case.startswith("format"):
         return sb.load(FIXTURES / f"{case}.nc")
-    if case in ("lags", "two-sex states", "harp"):
-        # Only NUTS fits these, so draws of their graphs stand in, cut to what a fit reports.
+    if case in ("lags", "two-sex states", "harp", "ices"):
+        # These are slow to fit, so draws of their graphs stand in, cut to what a fit reports.
         model, data = GRAPHS["gompertz" if case == "lags" else case]()
         with pytest.warns(sb.ConvergenceWarning):
             fit = sb.from_idata(model, data, at_its_start(model, data), seed=1)
-        hidden = ("_state", "shock", "earlier_pups", "_score", "_at_sea")
+        hidden = ("_state", "shock", "earlier_pups", "_score", "_at_sea", "sampled_")
         kept = {n: v for n, v in fit._draws.items() if not any(part in n for part in hidden)}
         kept.pop("mating_softness", None)
         return replace(fit, _draws=kept)
@@ -148,8 +151,7 @@ def posterior(idata, group="posterior"):
     "case",
     [
         *("exact", "link-barker", "ricker", "lags", "production", "trend", "two-sex states"),
-        "harp",
-        *("format1_simulated_ices_fit", "format1_simulated_two_sex_fit"),
+        *("harp", "ices", "format1_simulated_two_sex_fit"),
         *("format2_simulated_hooded_seal", "format4_simulated_integrated"),
     ],
 )
@@ -229,6 +231,17 @@ def test_draws_given_curved_residuals_follow_the_exact_density():
     assert np.cov(found) == pytest.approx(np.cov(grid, aweights=weights), abs=0.02)
 
 
+@pytest.mark.parametrize("case", ["production", "trend", "harp", "format2_simulated_hooded_seal"])
+def test_the_prior_beside_a_posterior_is_that_of_the_table(case):
+    fit = fitted(case)
+    prior, table = posterior(fit.idata_with_prior(300), "prior"), fit.model.prior_table(fit.series)
+    shared = [name for name in prior if name in table.index]
+    assert len(shared) >= 4
+    for name in shared:
+        assert np.mean(prior[name] < table["median"][name]) == pytest.approx(0.5, abs=0.15), name
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
 def test_arviz_plots_the_prior_against_the_posterior_and_its_sensitivity():
     az, fit = compat.arviz(), fitted("exact")
     idata = fit.idata_with_prior(500)
@@ -238,6 +251,12 @@ def test_arviz_plots_the_prior_against_the_posterior_and_its_sensitivity():
     assert stats.kstest(prior["beta_z"] / prior["sigma_process"], "norm").pvalue > 0.001
     tied = stats.norm.logpdf(values["beta_z"], 0, values["sigma_process"])
     assert scores["beta_z"] == pytest.approx(tied)
+    # With the states integrated out, the likelihood is the evidence at fixed parameters.
+    own = sb.Gompertz(
+        ["z"], priors={n: float(v[0]) for n, v in values.items() if n != "first_state"}
+    )
+    first = posterior(idata, "log_likelihood")["data"][0]
+    assert first == pytest.approx(own.fit(COUNTED).log_evidence, abs=1e-3)
     if hasattr(az, "plot_prior_posterior"):
         for plot in az.plot_prior_posterior, az.plot_psense_dist:
             assert set(plot(idata, var_names=["r"], backend="none").data) == {"r"}

@@ -6,11 +6,13 @@ from urllib.parse import unquote
 import numpy as np
 
 from sealbayes.common import compat
-from sealbayes.common.arrays import Draws, band
+from sealbayes.common.arrays import Array, Draws, band
 from sealbayes.common.rows import Rows
 from sealbayes.models.base.graph import Graph
 from sealbayes.priors.bounded import Bounded, Stated, prior_quantile
 from sealbayes.priors.prior import Prior
+from sealbayes.results.interface import interface
+from sealbayes.results.model_checks import NotApplicable
 
 _YEARLY = {"year", "later_year"}
 _SHARES = (np.arange(2000) + 0.5) / 2000
@@ -64,3 +66,14 @@ def prior_groups(
     densities = [pm.logp(variable, variable, warn_rvs=False) for variable in free.values()]
     scores = graph.at(densities, draws, len(draws["abundance"]), rng)
     return prior, dict(zip(free, scores, strict=True))
+
+
+def log_likelihood(fit: Any, rng: np.random.Generator) -> Array:
+    """Return that of all the data for each draw, with the states integrated out if they can be.
+
+    Given the states, the counts would seem to say nothing about the other parameters.
+    """
+    try:
+        return interface(fit.model).checks(fit).power_scaling(rng)[2]
+    except NotApplicable:
+        return np.hstack([scores for scores, _ in fit._pointwise(rng).values()]).sum(axis=1)

@@ -149,7 +149,8 @@ class Fit(BaseFit):
         -------
         InferenceData or DataTree
             ``prior``, ``posterior`` and ``log_prior`` hold the parameters of the model's ``build``,
-            without those that are fixed or by year. ``log_likelihood`` is given the yearly states.
+            without those that are fixed or by year. ``log_likelihood`` is that of all the data, and
+            in the Gompertz, production and trend models has the yearly states integrated out.
         """
         size, rng = require_whole("draws", draws, 2, MAX_DRAWS), random_stream(self.seed, "prior")
         if len(self._members) > 1:
@@ -160,15 +161,14 @@ class Fit(BaseFit):
         if self.method == "prior":
             raise InputError("This fit had no data, so its posterior in idata is its prior.")
         (values, axes), chains = self._with_latents, self._settings.chains
-        prior, log_prior = interface(self.model).prior_groups(self.series, values, size, rng)
+        prior, log_prior, total = interface(self.model).prior_groups(self, values, size, rng)
         prior = {name: drawn for name, drawn in prior.items() if np.ptp(drawn, axis=0).any()}
-        observed = series_groups(self.series)["observed_data"]
-        groups = pointwise_groups(self._pointwise(rng), chains, observed) | {
+        groups = {
             "prior": over_draws(prior, 1, axes),
             "posterior": over_draws({name: values[name] for name in prior}, chains, axes),
             "log_prior": over_draws(log_prior, chains, axes),
+            "log_likelihood": over_draws({"data": total}, chains, {}),
         }
-        groups.pop("posterior_predictive", None)
         return compat.inference_data(groups)
 
     @cached_property

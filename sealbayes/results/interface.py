@@ -172,9 +172,9 @@ class ModelInterface:
         return {}
 
     def prior_groups(
-        self, series: Series, draws: Draws, size: int, rng: np.random.Generator
-    ) -> tuple[Draws, Draws]:
-        """Return draws from the parameters' prior, and its log density at a posterior's draws."""
+        self, fit: Any, draws: Draws, size: int, rng: np.random.Generator
+    ) -> tuple[Draws, Draws, Array]:
+        """Return draws from the parameters' prior, and a fit's log prior and log likelihood."""
         raise InputError("idata_with_prior is for a model of one stock.")
 
     def table_columns(self) -> dict[str, Any]:

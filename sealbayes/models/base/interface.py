@@ -129,9 +129,10 @@ class StockInterface(ModelInterface):
         return prior_views.of_graph(self.graph(series))
 
     def prior_groups(
-        self, series: Series, draws: Draws, size: int, rng: np.random.Generator
-    ) -> tuple[Draws, Draws]:
-        return prior_views.prior_groups(self.graph(series), draws, size, rng)
+        self, fit: Any, draws: Draws, size: int, rng: np.random.Generator
+    ) -> tuple[Draws, Draws, Array]:
+        prior, log_prior = prior_views.prior_groups(self.graph(fit.series), draws, size, rng)
+        return prior, log_prior, prior_views.log_likelihood(fit, rng)
 
     def dimensions(self, series: Series, draws: Draws) -> Dimensions:
         declared = self.graph(series).dimensions if self.kind == CUSTOM else {}

@@ -62,7 +62,7 @@ class Design(CountDesign):
             for name, prior in priors.items()
             if prior is not None
         }
-        tied = {n: -float(n == "beta_dd") for n in spec._coefficient_names if priors[n] is None}
+        tied = {n: float(-(n == "beta_dd")) for n in spec._coefficient_names if priors[n] is None}
         catch = series.catch[:-1] if series.catch is not None and series.catch[:-1].any() else None
         warnings = counts.warnings + covariates.warnings + check_catches(series, np.exp(log_count))
         if "beta_dd" in tied:

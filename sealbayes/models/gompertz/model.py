@@ -266,7 +266,7 @@ class GompertzInterface(CountInterface):
 
     def priors(self, series: Series) -> Stated:
         design = self.model._design(series)
-        tied = {n: f"Normal(mu={mu:z.4g}, sigma=sigma_process)" for n, mu in design.tied.items()}
+        tied = {n: f"Normal(mu={mu:g}, sigma=sigma_process)" for n, mu in design.tied.items()}
         return {**design.parameters, **tied}
 
     def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
