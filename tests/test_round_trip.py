@@ -208,6 +208,14 @@ def test_a_set_has_the_free_variables_of_each_draws_model():
     assert np.array_equal(np.isnan(draws["drift_shock"][:, 0]), np.isnan(draws["sigma_drift"]))
 
 
+def test_a_parameter_that_only_other_models_have_counts_as_absent():
+    alone = fitted("trend")
+    draws = alone._draws | {"counted_share": np.full(2000, np.nan)}
+    found = replace(alone, _draws=draws)._with_latents[0]["first_shock"]
+    first = np.log(alone._draws["abundance"][:, 0])
+    assert found == pytest.approx((first - np.log(COUNTED.count[0])) / 2)
+
+
 def test_the_state_before_the_first_is_drawn_given_the_others():
     priors = {"r": 0.1, "beta_dd": -0.3, "beta_lag2": 0.2, "sigma_process": 0.1}
     model, logs = sb.Gompertz(lags=2, ref=9, priors=priors), np.linspace(8.5, 9, 9)
@@ -262,7 +270,7 @@ def test_arviz_plots_the_prior_against_the_posterior_and_its_sensitivity():
             assert set(plot(idata, var_names=["r"], backend="none").data) == {"r"}
     else:
         assert az.plot_dist_comparison(idata, var_names=["r"]).size == 3
-        assert az.psens(idata, component="prior", var_names=["r"])["r"] >= 0
+        assert 0 < az.psens(idata, component="prior")["r"] < 1
     with pytest.raises(sb.InputError, match="A set has a prior for each"):
         sb.load(FIXTURES / "format1_simulated_set.nc").idata_with_prior()
 

@@ -176,7 +176,8 @@ class Fit(BaseFit):
         """The draws with the free variables of each model's ``build``, and their dimensions."""
         added: Draws = {}
         axes, rng = {}, random_stream(self.seed, "latents")
-        for model, rows, draws in self._by_model():
+        for model, rows, every in self._by_model():
+            draws = {name: values for name, values in every.items() if not np.isnan(values).all()}
             for name, (values, own) in interface(model).latents(self.series, draws, rng).items():
                 shape = self._owners.size, *values.shape[1:]
                 # Models of different classes may use one name for different shapes.

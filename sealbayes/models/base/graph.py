@@ -143,14 +143,13 @@ class Graph:
         self, outputs: list[Any], draws: Draws, size: int, rng: np.random.Generator
     ) -> list[Array]:
         """Evaluate parts of the graph at `size` draws. A variable that they lack is drawn anew."""
-        from pytensor.graph.replace import graph_replace
-        from pytensor.graph.traversal import ancestors, explicit_graph_inputs
+        from pytensor.graph.replace import clone_replace
+        from pytensor.graph.traversal import explicit_graph_inputs
 
         given = {name: v.type(v.name) for name, v in self.variables.items() if name in draws}
         swaps = {self.variables[name]: value for name, value in given.items()}
-        # Only the nearest: PyTensor fails on a swap that another one has cut off.
-        nearest = set(ancestors(outputs, blockers=swaps))
-        outputs = graph_replace(outputs, {v: swaps[v] for v in swaps if v in nearest}, strict=False)
+        # Not graph_replace, which in PyTensor 2 fails where one variable is another's parent.
+        outputs = clone_replace(outputs, swaps)
         needed = set(explicit_graph_inputs(outputs))
         given = {name: value for name, value in given.items() if value in needed}
         columns = (draws[name].astype(value.dtype) for name, value in given.items())
