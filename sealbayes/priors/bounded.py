@@ -13,7 +13,7 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
-from sealbayes.priors.densities import FAMILIES, REAL
+from sealbayes.priors.densities import REAL
 from sealbayes.priors.prior import (
     OutsidePrior,
     Prior,
@@ -69,33 +69,27 @@ class Bounded(NamedTuple):
         return pm.Truncated(name, whole, **options)
 
     def add_from(self, name: str, start: Callable[..., Any], transform: Any, *guide: Any) -> Any:
-        """Add a closed-form prior's parameter, which samplers start at ``start(*guide)``.
+        """Add the parameter so that samplers start it at ``start(*guide)``.
 
         PyMC's own initial values would keep the model from `pm.do` and `pm.compute_log_prior`.
         `guide` holds any further parameters, for the transform.
         """
         import pytensor.tensor as pt
 
-        pm, prior, is_cut = compat.pymc(), self.uncut, self._is_cut
-        assert isinstance(prior, Prior)
-        family, arguments = getattr(pm, prior.distribution), prior.arguments
-        names = list(FAMILIES[prior.distribution].arguments)
-        numbers, kind = [arguments[name] for name in names], prior.distribution
-        if is_cut or prior._moved:
-            numbers += self.support if is_cut else prior._line
-            kind = ("Truncated" if is_cut else "Moved") + kind
+        pm, prior = compat.pymc(), self.uncut
+        # These serve only to print the variable.
+        kind, numbers = "Prior", []
+        if isinstance(prior, Prior):
+            names = prior._family.arguments if prior._family else prior.arguments
+            kind, numbers = prior.distribution, [prior.arguments[name] for name in names]
+            if self._is_cut or prior._moved:
+                numbers += self.support if self._is_cut else prior._line
+                kind = ("Truncated" if self._is_cut else "Moved") + kind
 
         def dist(*given: Any) -> Any:
-            *values, size = given
-            # PyMC takes a missing bound as None.
-            own = {n: values[at] for at, n in enumerate(names) if math.isfinite(numbers[at])}
-            more = values[len(names) : len(numbers)]
-            if is_cut:
-                ends = zip(more, self.support, strict=True)
-                lower, upper = (end if math.isfinite(known) else None for end, known in ends)
-                return pm.Truncated.dist(family.dist(**own), lower, upper, size=size)
-            whole = family.dist(**own, size=size)
-            return more[0] + more[1] * whole if more else whole
+            one, size = self.distribution(), given[-1]
+            is_sized = isinstance(size, pt.TensorVariable)
+            return pm.distributions.shape_utils.change_dist_size(one, size) if is_sized else one
 
         return pm.CustomDist(
             name,

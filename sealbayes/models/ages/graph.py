@@ -158,7 +158,7 @@ def _add_size(
 
     inputs = {_SIZE: np.array([middle]), **others}
     taped, prior = Taped(gap, Packing.of(inputs)), design.parameters[_SIZE]
-    if not taped.function and isinstance(prior, Bounded) and has_closed_form(prior.uncut):
+    if not taped.function and isinstance(prior, Bounded):
         point = np.hstack([middle, *(at[name] for name in others)])
         point[0], slopes = kernel.root(point, 0, taped.tape.words)
         if taped.tape(point)[1][0] > MAGNIFIED:
