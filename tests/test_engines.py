@@ -240,8 +240,8 @@ class Noting(taped.Unknowns):
         self.values.append(super().normal(*given))
         return self.values[-1]
 
-    def parameter(self, prior, unit=None):
-        value = super().parameter(prior, unit)
+    def parameter(self, prior, *options):
+        value = super().parameter(prior, *options)
         self.values += [] if isinstance(prior, float) else [value]
         return value
 

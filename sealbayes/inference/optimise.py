@@ -147,6 +147,27 @@ def climb_by_gradient(
     return climb(Objective.of_density(density, lower, upper), np.array(near), **stop)
 
 
+def climb_some(
+    density: Density, point: Array, rest: Array, roughly_first: bool = True, **stop: Any
+) -> Peak:
+    """Maximise over the entries at `rest`, holding the others."""
+
+    def whole(part: Array) -> Array:
+        found = point.copy()
+        found[rest] = part
+        return found
+
+    def of_rest(part: Array) -> tuple[float, Array]:
+        value, gradient = density(whole(part))
+        return value, gradient[rest]
+
+    if roughly_first:
+        (peak,) = climb_by_gradient(of_rest, point[None, rest], **stop)
+    else:
+        (peak,) = climb(Objective.of_density(of_rest), point[None, rest], **stop)
+    return peak._replace(point=whole(peak.point))
+
+
 def climb_roughly(
     density: Density, start: Array, lower: Array | float, upper: Array | float, **options: Any
 ) -> Array:

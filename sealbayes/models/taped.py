@@ -17,7 +17,7 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.inference.nuts import Run, Sampler
-from sealbayes.inference.optimise import Objective, climb_by_gradient
+from sealbayes.inference.optimise import Objective, climb_some
 from sealbayes.priors.bounded import Bounded, is_abrupt, prior_quantile
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import has_closed_form
@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 # A floor on the Hessian's eigenvalues, so that a flat direction has a finite variance.
 _LEAST_CURVATURE = 0.01
+# With more unknowns, nutpie takes longer to adapt a low-rank mass matrix than to sample.
+_MOST_FOR_LOW_RANK = 60
 
 
 class Unknowns:
@@ -36,12 +38,14 @@ class Unknowns:
 
     Without a point it hands out typical values, and notes in `start` the point that gives them.
     `left_to_pymc` holds each prior without a closed form, by its entry. Those are not in the sum.
+    `held` lists the entries that stay at their start while the mode is sought.
     """
 
     def __init__(self, point: Any = None) -> None:
         self.point, self.log_density = point, 0.0
         self.start: list[float] = []
         self.left_to_pymc: dict[int, Bounded] = {}
+        self.held: list[int] = []
 
     def _next(self, start: Array) -> Any:
         at = len(self.start)
@@ -61,10 +65,17 @@ class Unknowns:
         self.add(normal(value, mean, sd) + np.log(scale))
         return value
 
-    def parameter(self, prior: Bounded | float, unit: float | None = None) -> Any:
-        """Return a parameter. Its scale is linear down to about a `unit` from its bounds."""
+    def parameter(
+        self, prior: Bounded | float, unit: float | None = None, held: bool = False
+    ) -> Any:
+        """Return a parameter. Its scale is linear down to about a `unit` from its bounds.
+
+        An SD should be `held` if the joint mode would take it to 0, far from the posterior's bulk.
+        """
         if not isinstance(prior, Bounded):
             return np.float64(prior)
+        if held:
+            self.held.append(len(self.start))
         low, median, high = prior_quantile(prior, 0.25, 0.5, 0.75)
         if not has_closed_form(prior.uncut):
             self.left_to_pymc[len(self.start)] = prior
@@ -97,7 +108,7 @@ def sample(joint: Joint, label: str, settings: Settings, rng: np.random.Generato
         run = _with_pymc_priors(joint, typical).run(label, {}, settings, rng)
     else:
         density = Tape(lambda point: [log_density(joint, point)], start.size, start)
-        run = _from_mode(density, start, label).run(label, {}, settings, rng)
+        run = _from_mode(density, typical, label).run(label, {}, settings, rng)
     kept = Tape(lambda point: list(joint(Unknowns(point)).values()), start.size, start)
     draws: Draws = dict(zip(names, kept.outputs(run.draws["point"]), strict=True))
     return run._replace(draws=draws | {name: run.draws[name] for name in SAMPLER_STATISTICS})
@@ -109,22 +120,26 @@ def log_density(joint: Joint, point: Any) -> Any:
     return unknowns.log_density
 
 
-def _from_mode(density: Any, start: Array, label: str) -> Sampler:
+def _from_mode(density: Any, typical: Unknowns, label: str) -> Sampler:
     """Return a sampler of a taped density, whitened by the Hessian at its mode."""
     from sealbayes.inference.tape.frame import Frame
     from sealbayes.inference.tape.sampler import TapeSampler
 
-    (peak,) = climb_by_gradient(density, start[None], tolerance=1e-3, max_steps=5)
+    start = np.array(typical.start)
+    rest, root = np.setdiff1d(np.arange(start.size), typical.held), np.eye(start.size)
+    peak = climb_some(density, start, rest, tolerance=1e-3, max_steps=5)
     if not math.isfinite(peak.log_likelihood):
         raise InputError(
             f"{label}: the sampler could not start. Check that the priors and catches allow these "
             "counts."
         )
-    hessian = Objective.of_density(density).derivatives(peak.point[None])[1][0]
+    hessian = Objective.of_density(density).derivatives(peak.point[None])[1][0][np.ix_(rest, rest)]
     curvature, axes = np.linalg.eigh(np.where(np.isfinite(hessian), hessian, 0))
     # The symmetric root turns the axes least, so nutpie can still adapt to each unknown's scale.
-    root = axes / np.sqrt(np.maximum(np.abs(curvature), _LEAST_CURVATURE)) @ axes.T
-    return TapeSampler(Frame(density, peak.point, root, None), weighed=True)
+    lengths = np.maximum(np.abs(curvature), _LEAST_CURVATURE) ** -0.5
+    root[np.ix_(rest, rest)] = axes * lengths @ axes.T
+    frame = Frame(density, peak.point, root, None)
+    return TapeSampler(frame, weighed=True, low_rank=start.size <= _MOST_FOR_LOW_RANK)
 
 
 def _with_pymc_priors(joint: Joint, typical: Unknowns) -> Sampler:

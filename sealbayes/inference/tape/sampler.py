@@ -26,8 +26,10 @@ class TapeSampler(Sampler):
 
     attempts, first_attempt = 4, Attempt(0.93, 400, 1)
 
-    def __init__(self, frame: Frame, weighed: bool) -> None:
-        self.frame, self.weighed, self.from_mode, self.low_rank = frame, weighed, True, True
+    def __init__(self, frame: Frame, weighed: bool, low_rank: bool = True) -> None:
+        self.frame, self.weighed, self.from_mode, self.low_rank = frame, weighed, True, low_rank
+        # Whether the frame is still that of the mode, and not yet of a run's draws.
+        self._is_at_mode = True
         # The last run's draws, before any shift along the ridge.
         self._last_draws = np.zeros((0, frame.centre.size))
 
@@ -44,7 +46,7 @@ class TapeSampler(Sampler):
 
     def _nutpie_model(self, data: Mapping[str, Array]) -> Any:
         frame = self.frame
-        if self.low_rank:
+        if self._is_at_mode:
             return frame.for_nutpie(self._start_near_mode)
         # Solved here: nutpie asks for starts from threads whose small stacks LAPACK overflows.
         starts = np.linalg.solve(frame.axes, (self._last_draws - frame.centre).T).T
@@ -61,13 +63,13 @@ class TapeSampler(Sampler):
         nutpie estimates its scales partly from gradients, so they are too small on a curved ridge.
         """
         diverged = run.diagnostics.measures["divergences"]
-        if not self.low_rank and attempt.earlier:
+        if not self._is_at_mode and attempt.earlier:
             # Tuning hardly shortens the steps of a chain that already accepts nearly all.
             step_size = float(np.median(run.draws["step_size"]))
             return attempt._replace(step_size=step_size / _STEP_SIZE_CUT)
         cut = _CUT_IF_DIVERGED if diverged else _CUT_OTHERWISE
         accept = 1 - (1 - attempt.target_accept) / cut
-        if self.low_rank and diverged and len(run.diagnostics.problems) == 1:
+        if self._is_at_mode and diverged and len(run.diagnostics.problems) == 1:
             # The chains mixed well, so only the step size needs to change.
             return attempt._replace(target_accept=accept)
         frame, points, size = self.frame, self._last_draws, self.frame.centre.size
@@ -77,6 +79,6 @@ class TapeSampler(Sampler):
             rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size)))[0]
             axes = np.linalg.cholesky(covariance) @ rotation
             self.frame = Frame(frame.density, points.mean(axis=0), axes, frame.ridge)
-            self.low_rank = False
+            self.low_rank = self._is_at_mode = False
         *earlier, thin = (every for every in _THINNINGS if every <= max(_MAX_HELD // size, 2))
-        return Attempt(accept, attempt.tune if self.low_rank else 200, thin, tuple(earlier))
+        return Attempt(accept, attempt.tune if self._is_at_mode else 200, thin, tuple(earlier))

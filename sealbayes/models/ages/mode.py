@@ -15,7 +15,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.inference.bend import Bend
-from sealbayes.inference.optimise import Objective, Peak, climb, climb_by_gradient
+from sealbayes.inference.optimise import Objective, Peak, climb_some
 from sealbayes.models.ages.coordinates import Coordinates
 from sealbayes.models.ages.density import Density, log_prior
 from sealbayes.models.sampling import free
@@ -93,7 +93,7 @@ def _maximise(density: Density, point: Array) -> Mode:
     rest = np.setdiff1d(np.arange(point.size), list(held.values()))
     units = density.coordinates.units[rest, None]
     for iteration in range(_ROUNDS):
-        peak = _maximise_rest(function, point, rest, roughly_first=iteration == 0)
+        peak = climb_some(function, point, rest, roughly_first=iteration == 0, tolerance=1e-5)
         point, root = peak.point.copy(), np.zeros((point.size, point.size))
         hessian = np.nan_to_num(Objective.of_density(function).derivatives(point[None])[1][0])
         curvature, axes = np.linalg.eigh(units * hessian[np.ix_(rest, rest)] * units.T)
@@ -110,26 +110,6 @@ def _maximise(density: Density, point: Array) -> Mode:
         if all(abs(point - peak.point)[at] < _SETTLED for at in held.values()):
             break
     return Mode(density, peak, root)
-
-
-def _maximise_rest(function: Any, point: Array, rest: Array, roughly_first: bool) -> Peak:
-    """Maximise over the unknowns at `rest`, holding the others."""
-
-    def whole(part: Array) -> Array:
-        found = point.copy()
-        found[rest] = part
-        return found
-
-    def density(part: Array) -> tuple[float, Array]:
-        value, gradient = function(whole(part))
-        return value, gradient[rest]
-
-    start = point[None, rest]
-    if roughly_first:
-        (peak,) = climb_by_gradient(density, start, tolerance=1e-5)
-    else:
-        (peak,) = climb(Objective.of_density(density), start, 1e-5)
-    return peak._replace(point=whole(peak.point))
 
 
 def _update_sd(density: Density, sd: str, shocks: str, point: Array, variance: Array) -> float:

@@ -34,7 +34,10 @@ log = logging.getLogger(__name__)
 def joint(design: Design, last_year: float, unknowns: taped.Unknowns) -> dict[str, Any]:
     """State the model of the counts up to a year, for `taped.sample`."""
     then = design.until(last_year)
-    values = {n: unknowns.parameter(p, UNITS.get(n)) for n, p in design.parameters.items()}
+    held = () if design.form == "process" else PROCESS_SDS + COUNTING_SDS
+    values = {
+        n: unknowns.parameter(p, UNITS.get(n), n in held) for n, p in design.parameters.items()
+    }
     rates = then.rates(np, values, design.mating(np, values))
     growth = dynamics.growth_rate(design.cycle, rates, design.overall_harem)
     if design.form == "process":
