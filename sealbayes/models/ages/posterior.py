@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 def peak(design: AgeDesign, last_year: float = np.inf) -> mode.Mode:
     """Find the mode, and refuse catches that not even it can bear."""
-    log.info("Finding the mode of model %r. The first run compiles.", design.spec.name)
+    log.info("Finding the mode of model %r.", design.spec.name)
     found = mode.find(Density(design.coordinates(), last_year))
     values = found.density.coordinates.values(found.peak.point[:, None])[0]
     design.require_bearable(design.run(np, values), last_year)

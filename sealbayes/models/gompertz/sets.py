@@ -1,4 +1,4 @@
-"""Sets of Gompertz models: making them, and fitting them with the fewest graphs and lattices."""
+"""Sets of Gompertz models: making them, and fitting them with the fewest lattices."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
