@@ -19,7 +19,6 @@ from sealbayes.data.stages import SEX_STAGES
 from sealbayes.dynamics.harvest import Division, Stages
 from sealbayes.dynamics.two_sex import COUNTED, Cycle, advance
 from sealbayes.inference.averaging import fit_by
-from sealbayes.inference.solutions import merge
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.options import checked_projection, require_alike
@@ -31,7 +30,6 @@ from sealbayes.models.two_sex.spec import GENERALISED, MATING_PARAMETERS, MATING
 from sealbayes.priors.bounded import Stated
 from sealbayes.results.estimate import Estimate
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future, Latents, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream, resolve_seed
 from sealbayes.results.solution import Solution
@@ -329,21 +327,8 @@ class TwoSexInterface(StockInterface):
     @classmethod
     def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:
         require_choice("method", settings.method, ("auto", "nuts"))
-        families: dict[Any, list[int]] = {}
-        for at, model in enumerate(models):
-            # Two generalised means differ in their priors, and so cannot share a graph.
-            shared = model._with("minimum")
-            taken = any(models[other].mating == model.mating for other in families.get(shared, ()))
-            families.setdefault((shared, at) if taken else shared, []).append(at)
-        rng, designs = (
-            random_stream(settings.seed, "posterior"),
-            [m._design(series) for m in models],
-        )
-        parts = [
-            (positions, posterior.solve([designs[at] for at in positions], settings, rng))
-            for positions in families.values()
-        ]
-        return merge(parts, interface(models[0]).when_omitted)
+        designs = [model._design(series) for model in models]
+        return posterior.solve(designs, settings, random_stream(settings.seed, "posterior"))
 
     def from_graph(self, series: Series, draws: Draws) -> Draws:
         size = len(draws["growth_rate"])

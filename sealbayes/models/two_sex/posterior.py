@@ -83,10 +83,10 @@ def named(design: Design, sampled: Draws, size: int) -> tuple[Draws, Draws]:
 
 
 def solve(designs: Sequence[Design], settings: Settings, rng: np.random.Generator) -> Solution:
-    """Sample models that differ only in their mating function."""
+    """Sample each model of a set."""
     first, parts, parameters = designs[0], [], []
     require_cells(2 * len(designs) * settings.total * first.counts.size, "Models x draws x counts")
-    if first.form == "process" and np.isnan(first.counts).any():
+    if any(design.form == "process" for design in designs) and np.isnan(first.counts).any():
         raise InputError("A posterior from counts with gaps needs the state-space form. Use that.")
     for position, design in enumerate(designs):
         log.info("Sampling model %d of %d: %s", position + 1, len(designs), design.spec.name)
