@@ -1,17 +1,18 @@
 """`latent_path` makes a state-space model of a user's step. All data here are simulated."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pytest
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import sealbayes as sb
 from sealbayes.common import compat
+from sealbayes.inference.kernel_op import KernelOp
 from sealbayes.results.interface import interface
-from tests.graphs import assert_gradient, by_scan, evaluator, jittered, log_integral, untransformed
+from tests.graphs import assert_gradient, evaluator, jittered, log_integral, untransformed
 
 pm = compat.pymc()
 YEARS = 8
@@ -147,12 +148,14 @@ def test_predictive_draws_are_of_the_prior_and_of_the_posteriors_own_path():
 class Ages(sb.Model):
     """Pups and two older ages, with a vector of survivals and a second source of noise."""
 
+    projection: str = "tape"
     extra_shocks = 1
 
     def build(self, data):
         with pm.Model() as model:
             pm.Beta("survival", 9, 1, shape=2)
-            path = sb.latent_path(self, data, {"pups": 200, "older": np.array([300, 500])})
+            first = {"pups": 200, "older": np.array([300, 500])}
+            path = sb.latent_path(self, data, first, projection=self.projection)
             for stage, animals in path.items():
                 pm.Deterministic(stage, animals)
         return model
@@ -168,16 +171,17 @@ class Ages(sb.Model):
         return {"older": older, "pups": births * older[1]}
 
 
-@pytest.mark.parametrize("way", [nullcontext, pytest.param(by_scan, marks=pytest.mark.slow)])
-def test_a_state_of_stages_is_hunted_alike_and_takes_extra_shocks(way):
+@pytest.mark.parametrize("projection", ["tape", "pytensor"])
+def test_a_state_of_stages_is_hunted_alike_and_takes_extra_shocks(projection):
     rows = [np.array([200.0, 300, 500])]
     for catch, ice, shock, extra in zip(CATCH, ICE[1:], SHOCKS, SHOCKS[::-1], strict=False):
         left = rows[-1] * (1 - catch / rows[-1].sum()) * np.exp(shock / 50)
         adults = 0.9 * left[1:].sum()
         rows.append(np.array([(0.3 + ice / 100 + extra / 50) * adults, 0.7 * left[0], adults]))
     values = {"survival": [0.7, 0.9], "shock": SHOCKS, "extra_shocks": SHOCKS[::-1, None]}
-    with way():
-        model = Ages().build(counts())
+    model = Ages(projection).build(counts())
+    nodes = [variable.owner for variable in ancestors([model["abundance"]]) if variable.owner]
+    assert any(isinstance(node.op, KernelOp) for node in nodes) == (projection == "tape")
     _, *found = at(model, ["abundance", "pups", "older"], **values)
     assert np.column_stack(found) == pytest.approx(np.c_[np.sum(rows, axis=1), rows])
 
