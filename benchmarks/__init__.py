@@ -1,1 +1,1 @@
-"""Speed and accuracy, measured outside the tests: see docs/performance.md."""
+"""Speed and accuracy, measured outside the tests: see docs/evidence/performance.md."""

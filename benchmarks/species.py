@@ -1,4 +1,4 @@
-"""Print what each species' priors imply, for docs/species.md. No data are fitted."""
+"""Print what each species' priors imply, for docs/models/species.md. No data are fitted."""
 
 import numpy as np
 

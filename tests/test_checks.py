@@ -207,7 +207,10 @@ def test_the_command_keeps_verdicts_apart_from_what_does_not_apply(cli, weddell,
 
 
 def test_the_help_and_the_manual_name_every_check(cli):
-    shown, manual = cli("check", "--help").out, (ROOT / "docs" / "checks.md").read_text("utf-8")
+    shown, manual = (
+        cli("check", "--help").out,
+        (ROOT / "docs" / "reference/checks.md").read_text("utf-8"),
+    )
     assert all(name in shown and name in manual and name in sb.check.__doc__ for name in CHECKS)
 
 

@@ -17,7 +17,7 @@ from tests.stocks import harp_tables, ices_tables
 
 pytestmark = pytest.mark.usefixtures("few_paths")
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SAMPLED = pytest.mark.slow, pytest.mark.nuts
 
 
@@ -57,12 +57,12 @@ def run_python(page):
     "page",
     [
         "README.md",
-        "docs/getting-started.md",
-        "docs/command-line.md",
-        "docs/trend.md",
-        pytest.param("docs/hooded-seal.md", marks=pytest.mark.slow),
-        pytest.param("docs/weddell-harvest.md", marks=pytest.mark.slow),
-        pytest.param("docs/two-sex.md", marks=SAMPLED),
+        "docs/guide/getting-started.md",
+        "docs/reference/command-line.md",
+        "docs/models/trend.md",
+        pytest.param("docs/models/hooded-seal.md", marks=pytest.mark.slow),
+        pytest.param("docs/models/weddell-harvest.md", marks=pytest.mark.slow),
+        pytest.param("docs/models/two-sex.md", marks=SAMPLED),
     ],
 )
 def test_commands(cli, page):
@@ -73,8 +73,8 @@ def test_commands(cli, page):
     "page",
     [
         "README.md",
-        "docs/python.md",
-        "docs/trend.md",
+        "docs/reference/python.md",
+        "docs/models/trend.md",
     ],
 )
 def test_python_examples(page):
@@ -85,7 +85,7 @@ def test_python_examples(page):
 @pytest.mark.nuts
 def test_the_examples_of_pymc():
     names = {}
-    exec("".join(blocks("docs/pymc.md", "python")), names)
+    exec("".join(blocks("docs/reference/pymc.md", "python")), names)
     assert names["evidence"].converged
     assert "energy" in names["extended"].idata["sample_stats"]
 
@@ -94,7 +94,7 @@ def test_the_examples_of_pymc():
 @pytest.mark.nuts
 def test_the_example_of_your_own_model_recovers_its_simulated_truth():
     shutil.copytree(ROOT / "data", "data")
-    examples, names = blocks("docs/adding-a-model.md", "python"), {}
+    examples, names = blocks("docs/extending/adding-a-model.md", "python"), {}
     exec(examples[0], names)
     fit, (table, stock) = names["fit"], allee_simulation.simulate()
     assert fit.series.count == pytest.approx(table["count"].to_numpy())
@@ -109,20 +109,20 @@ def test_the_example_of_your_own_model_recovers_its_simulated_truth():
 
 
 def test_the_production_example(cli):
-    run_commands(cli, "docs/production.md")
-    assert run_python("docs/production.md")["models"].diagnostics.ok
+    run_commands(cli, "docs/models/production.md")
+    assert run_python("docs/models/production.md")["models"].diagnostics.ok
 
 
 @pytest.mark.parametrize("result", ["advice", "checks"])
 def test_the_advice_and_check_examples(cli, result):
-    run_commands(cli, f"docs/{result}.md")
-    assert isinstance(run_python(f"docs/{result}.md")[result], sb.Advice | sb.Checks)
+    run_commands(cli, f"docs/reference/{result}.md")
+    assert isinstance(run_python(f"docs/reference/{result}.md")[result], sb.Advice | sb.Checks)
 
 
 @pytest.mark.slow
 def test_the_examples_of_procedures(cli):
-    run_commands(cli, "docs/procedures.md")
-    assert isinstance(run_python("docs/procedures.md")["tested"], sb.Evaluation)
+    run_commands(cli, "docs/reference/procedures.md")
+    assert isinstance(run_python("docs/reference/procedures.md")["tested"], sb.Evaluation)
 
 
 def write_stock(tables, folder):
@@ -133,8 +133,8 @@ def write_stock(tables, folder):
 
 def test_the_ices_examples(cli, tmp_path):
     write_stock(ices_tables(1)[0], tmp_path / "FOLDER")
-    run_commands(cli, "docs/ices.md")
-    assert isinstance(run_python("docs/ices.md")["future"], sb.Projection)
+    run_commands(cli, "docs/models/ices.md")
+    assert isinstance(run_python("docs/models/ices.md")["future"], sb.Projection)
 
 
 def test_the_covariate_table_example(cli, tmp_path):
@@ -145,7 +145,7 @@ def test_the_covariate_table_example(cli, tmp_path):
         f"{year},{month},{rng.normal():.2f}\n" for year in counts.year for month in range(1, 13)
     )
     (tmp_path / "soi.csv").write_text("year,month,value\n" + "".join(rows))
-    run_commands(cli, "docs/input-files.md")
+    run_commands(cli, "docs/reference/input-files.md")
 
 
 @pytest.mark.slow
@@ -157,18 +157,18 @@ def test_the_popan_commands(cli, tmp_path):
         table = popan_simulation.simulate(rng, 600, 0.8, 0.6, [0.4, 0.2, 0.2, 0.2])
         rows += [f"{row.ch} {group.format(row.freq)};\n" for row in table.itertuples()]
     (tmp_path / "marks.inp").write_text("".join(rows))
-    run_commands(cli, "docs/popan.md")
+    run_commands(cli, "docs/models/popan.md")
 
 
 @pytest.mark.slow
 @pytest.mark.nuts
 def test_the_harp_examples(cli, tmp_path):
     write_stock(harp_tables(1, years=20)[0], tmp_path)
-    run_commands(cli, "docs/harp.md")
-    assert run_python("docs/harp.md")["models"].diagnostics.ok
+    run_commands(cli, "docs/models/harp.md")
+    assert run_python("docs/models/harp.md")["models"].diagnostics.ok
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)\s:]+)\)", page.read_text("utf-8")):
         name, _, anchor = target.partition("#")
@@ -184,39 +184,39 @@ def test_links_lead_somewhere(page):
 @pytest.mark.slow
 def test_the_pymc_example():
     names = {}
-    exec("".join(blocks("docs/python.md", "python")), names)
+    exec("".join(blocks("docs/reference/python.md", "python")), names)
     assert names["evidence"].converged
 
 
 def test_the_two_sex_example():
     names = {}
-    exec("".join(blocks("docs/two-sex.md", "python")), names)
+    exec("".join(blocks("docs/models/two-sex.md", "python")), names)
     assert names["estimate"].diagnostics.ok
 
 
 def test_the_matrix_example():
     names = {}
-    exec("".join(blocks("docs/matrices.md", "python")), names)
+    exec("".join(blocks("docs/models/matrices.md", "python")), names)
     assert names["stack"].shape == (4000, 3, 3)
 
 
 def test_the_integrated_study_example(cli, tmp_path):
     shutil.copytree(ROOT / "data" / "grey_simulated", ".", dirs_exist_ok=True)
-    (tmp_path / "study.toml").write_text(blocks("docs/integrated.md", "toml")[0])
+    (tmp_path / "study.toml").write_text(blocks("docs/models/integrated.md", "toml")[0])
     bundled = read_study(ROOT / "models" / "simulated-grey.toml")
     assert read_study(tmp_path / "study.toml").model == bundled.model
-    assert run_python("docs/integrated.md")["mode"].diagnostics.ok
+    assert run_python("docs/models/integrated.md")["mode"].diagnostics.ok
 
 
 @pytest.mark.slow
 @pytest.mark.nuts
 def test_the_integrated_commands(cli):
     shutil.copy(ROOT / "data" / "grey_simulated" / "pups.csv", ".")
-    run_commands(cli, "docs/integrated.md")
+    run_commands(cli, "docs/models/integrated.md")
 
 
 def test_the_added_kind_of_observation(monkeypatch):
-    kind = run_python("docs/adding-an-observation.md")["PupShare"]
+    kind = run_python("docs/extending/adding-an-observation.md")["PupShare"]
     monkeypatch.setitem(OBSERVATIONS, "pup-share", kind)
     pups = [1000, 1120, 1040, 1210, 1150, 1340, 1280, 1470, 1410, 1590]
     tables = {
@@ -231,7 +231,7 @@ def test_the_added_kind_of_observation(monkeypatch):
 
 
 def test_the_study_example(cli, tmp_path):
-    (tmp_path / "study.toml").write_text(blocks("docs/files.md", "toml")[0])
+    (tmp_path / "study.toml").write_text(blocks("docs/reference/files.md", "toml")[0])
     assert len(cli("run", "study.toml", "--json").json["scenarios"]) == 4
 
 

@@ -240,7 +240,7 @@ def test_the_figure(fit):
 
 def test_the_examples_in_the_docs(monkeypatch):
     monkeypatch.chdir(ROOT)
-    page, names = (ROOT / "docs" / "hooded-seal.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs" / "models/hooded-seal.md").read_text("utf-8"), {}
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert names["curve"].first_age == 6
     assert isinstance(names["future"], sb.Projection)

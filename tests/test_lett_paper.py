@@ -51,7 +51,7 @@ def test_most_runs_means_more_than_chance_would_give(positive, holds):
 @pytest.mark.parametrize("average", ["stock", "rate"])
 @pytest.mark.parametrize("number", [1, 4])
 def test_the_manual_and_the_notes_count_the_runs_with_no_maximum(records, number, average):
-    manual = (ROOT / "docs/lett.md").read_text("utf-8")
+    manual = (ROOT / "docs/models/lett.md").read_text("utf-8")
     fits = lett.production_experiment(lett.Mechanisms.numbered(number), seed=1, average=average)
     for years, own in fits.loc["gulland"].groupby("years"):
         msy, stock = own[["msy", "msy_stock"]].median()
@@ -65,12 +65,12 @@ def test_the_manual_and_the_notes_count_the_runs_with_no_maximum(records, number
 
 def test_the_examples_in_the_manual():
     names = {}
-    exec("".join(blocks("docs/lett.md", "python")), names)
+    exec("".join(blocks("docs/models/lett.md", "python")), names)
     assert list(names["best"]["feedbacks"]) == [3, 3, 3, 1, 2, 2]
     assert names["best"]["catch_cv"].between(0.03, 0.06).all()
     assert names["cohorts"].loc[(2001, 3), "number"] == pytest.approx(40 / 0.09)
 
 
 def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/lett.md").read_text("utf-8")
+    manual = (ROOT / "docs/models/lett.md").read_text("utf-8")
     assert all(getattr(lett, name).__doc__ and f"lett.{name}(" in manual for name in lett.__all__)

@@ -134,5 +134,5 @@ def test_read_and_the_printed_tables(cli, tmp_path):
 def test_the_documented_example(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec("".join(blocks("docs/popan.md", "python")), names)
+    exec("".join(blocks("docs/models/popan.md", "python")), names)
     assert names["fit"].diagnostics.ok

@@ -60,7 +60,9 @@ def folder(tmp_path_factory):
         pytest.skip("R lacks the package reticulate or jsonlite.")
     if trial.returncode:
         pytest.skip(f"This reticulate cannot start this Python: {' '.join(trial.stderr.split())}")
-    code = [block for block in blocks("docs/r.md", "r") if "install.packages" not in block]
+    code = [
+        block for block in blocks("docs/reference/r.md", "r") if "install.packages" not in block
+    ]
     (folder / "page.R").write_text("".join(code) + AFTERWARDS, "utf-8")
     done = run_r("page.R", folder=folder)
     assert done.returncode == 0, done.stderr

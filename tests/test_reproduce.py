@@ -12,7 +12,9 @@ def test_every_paper_is_reproduced_and_the_page_is_current(cli, tmp_path):
     assert result.status == 0
     assert len({row["paper"] for row in rows if row["ok"]}) == 5
     assert all(row["ok"] or (row["known_difference"] and not row["tolerance"]) for row in rows)
-    assert (tmp_path / "page.md").read_bytes() == (ROOT / "docs" / "reproduced.md").read_bytes()
+    assert (tmp_path / "page.md").read_bytes() == (
+        ROOT / "docs" / "evidence/reproduced.md"
+    ).read_bytes()
     # The rows that test no model say why.
     idle = [row for row in rows if row["ok"] and not row["tests_model"]]
     assert all(row["note"] for row in idle)

@@ -317,9 +317,9 @@ def test_a_site_with_a_zero_is_sampled_in_its_worker():
 def test_the_examples_in_the_docs(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     saved(tmp_path, separate_table(["North", "South"]), "sites.csv")
-    for line in blocks("docs/many-series.md", "sh")[0].splitlines():
+    for line in blocks("docs/reference/many-series.md", "sh")[0].splitlines():
         assert cli(*line.split()[1:]).status == 0, line
     names = {}
-    exec(blocks("docs/many-series.md", "python")[0], names)
+    exec(blocks("docs/reference/many-series.md", "python")[0], names)
     assert isinstance(names["future"], sb.Projection)
     plt.close("all")

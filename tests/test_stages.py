@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sealbayes.ConvergenceWarning")
 
 
 def documented():
-    page = (ROOT / "docs" / "adding-a-model.md").read_text("utf-8")
+    page = (ROOT / "docs" / "extending/adding-a-model.md").read_text("utf-8")
     (code,) = re.findall(r"(?s)(@dataclass\(frozen=True\)\nclass PupsAndAdults.*?)\n\n\n", page)
     names = {"dataclass": dataclass, "sb": sb, "np": np, "pm": compat.pymc(), "__name__": __name__}
     exec(code, names)

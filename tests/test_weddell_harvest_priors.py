@@ -197,7 +197,7 @@ def test_the_bundled_study(cli, tmp_path):
 
 
 def test_the_documented_examples(cli, tmp_path):
-    page = (ROOT / "docs" / "weddell-harvest.md").read_text("utf-8")
+    page = (ROOT / "docs" / "models/weddell-harvest.md").read_text("utf-8")
     code, study = (re.search(rf"```{k}\n(.*?)```", page, re.DOTALL)[1] for k in ("python", "toml"))
     (tmp_path / "study.toml").write_text(study + "\n[fit]\ndraws = 50\n")
     result = cli("run", tmp_path / "study.toml", "--json").json

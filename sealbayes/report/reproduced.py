@@ -18,7 +18,7 @@ _WIDTH = 60
 _INTRODUCTION = """\
 # Reproduced results
 
-`sealbayes reproduce --out docs/reproduced.md` writes this page, and a test holds it up to date.
+`sealbayes reproduce --out docs/evidence/reproduced.md` writes this page. A test keeps it current.
 Each figure that one of the five papers prints is set beside what the package computes for it.
 Where one row has several figures, they follow in the order that it names. A statement without a
 number is 1 if it holds.

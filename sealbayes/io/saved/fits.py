@@ -1,4 +1,4 @@
-"""Saved fits: one NetCDF file of a JSON manifest and groups of arrays. See docs/files.md."""
+"""Saved fits: one NetCDF file of a JSON manifest and arrays. See docs/reference/files.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The harp model's sets of priors and response curves. docs/harp.md gives the reason for each."""
+"""The harp model's sets of priors and response curves. docs/models/harp.md gives the reasons."""
 
 import math
 from collections.abc import Mapping, Sequence

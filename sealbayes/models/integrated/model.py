@@ -46,7 +46,7 @@ class Integrated(Spec):
     """An age-structured model of any seal stock, fitted to all of its data at once.
 
     Its data are a dict of tables by name, such as DataFrames; or the result of `read_series` or
-    `read_stock`, which need no `observations`. docs/integrated.md has the keys of each section.
+    `read_stock`, which need no `observations`. docs/models/integrated.md has the keys.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The parts of an integrated model, as a study's sections give them (see docs/integrated.md)."""
+"""The parts of an integrated model, one to a section of a study (see docs/models/integrated.md)."""
 
 import dataclasses
 import reprlib

@@ -1,4 +1,4 @@
-"""Priors on a life history, for seals at large or for one species. docs/species.md has the rule."""
+"""Priors on a life history, for seals at large or one species. See docs/models/species.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The production model's priors. docs/production.md gives their reasons."""
+"""The production model's priors. docs/models/production.md gives their reasons."""
 
 import math
 from typing import Any

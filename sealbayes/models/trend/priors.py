@@ -1,4 +1,4 @@
-"""The trend model's priors and its heavy tails. docs/trend.md says how they were learnt."""
+"""The trend model's priors and its heavy tails. docs/models/trend.md says how they were learnt."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""The kinds of observation. docs/adding-an-observation.md says how to add one."""
+"""The kinds of observation. docs/extending/adding-an-observation.md says how to add one."""
 
 from collections.abc import Mapping
 from typing import Any
