@@ -53,6 +53,7 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.covariate_gaps
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.advice_trial

@@ -39,6 +39,15 @@ def counts(hunt=0.0, whole=False):
     return sb.read_series(table, catch="catch")
 
 
+def with_gaps():
+    """Return a stock that a covariate drives, with four of its years missing and a second one."""
+    table, rng = logistic_table(3, years=14, start=300, cv=0.04), np.random.default_rng(4)
+    table[["count", "se"]] *= np.exp(0.1 * table[["z"]].cumsum().to_numpy())
+    table["w"] = table["z"] + rng.normal(0, 2, 14)
+    table.loc[[2, 5, 6, 13], "z"] = np.nan
+    return sb.read_series(table.drop(columns="catch"))
+
+
 def fading():
     """Return a small stock with gaps, a repeat count and zeros."""
     years = [2000, 2001, 2001, 2003, 2004, 2005, 2007, 2008, 2009, 2010, 2011]
@@ -75,6 +84,8 @@ CASES = {
         lambda: counts(0.1, whole=True),
         "importance",
     ),
+    "importance, gaps": (sb.Gompertz(["z", "w"], fill="estimate"), with_gaps, "importance"),
+    "gaps, nuts": (sb.Gompertz(["z", "w"], fill="estimate", lags=[2]), with_gaps, "nuts"),
     "lags, nuts": (sb.Gompertz(lags=[3], **GOMPERTZ), counts, "nuts"),
     "link-barker, nuts": (sb.Gompertz(["z"], fill="mean", prior="link-barker"), counts, "nuts"),
     "theta-logistic, nuts": (
@@ -184,6 +195,7 @@ FIXED = {
     "importance": ERRORS,
     "importance, no density": PROCESS,
     "importance, beverton-holt": PROCESS,
+    "importance, gaps": PROCESS,
     "production": PROCESS | DRIFT | CURVE | {"sigma_passing": 0.05},
     "production, no drift": ERRORS | CURVE,
     "trend": DRIFT | NO_OUTLIERS | {"sigma_process": 0.15, "sigma_obs": 0.05},

@@ -1,7 +1,8 @@
 """Covariates as the model sees them: whole, standardised, and distinct."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,23 +11,79 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_COVARIATES
 from sealbayes.data.series import Series
+from sealbayes.models.covariate_gaps import gap_moments
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import random_stream
 
+ESTIMATE = "estimate"
+_RULES = ("interpolate", "mean", "previous")
+# Fewer values say too little of how a covariate varies.
+_LEAST_MEASURED = 5
+
 
 class Covariates(NamedTuple):
-    """Standardised values (year, covariate), with the mean and SD that made them so."""
+    """Standardised values (year, covariate), with the mean and SD that made them so.
+
+    Where gaps are estimated, `values` holds their means and `covariance` (year, covariate,
+    covariate) their uncertainty. A model integrates them out, year by year, with `process_sd`.
+    """
 
     values: Array
     mean: Array
     sd: Array
     warnings: tuple[str, ...]
+    covariance: Array | None = None
+
+    @property
+    def is_estimated(self) -> Array:
+        """Tell which covariates have a gap that is estimated."""
+        if self.covariance is None:
+            return np.zeros(self.mean.size, bool)
+        return self.covariance[1:].any(axis=(0, 1))
+
+    def gap_variance(self, effects: Sequence[Any]) -> Any:
+        """Return what the gaps add to the variance of log growth, as (step, ...), or else 0.
+
+        `effects` holds each covariate's coefficient: a number, a tensor, or an array of draws.
+        """
+        if self.covariance is None:
+            return 0.0
+        by_step = self.covariance[1:].reshape(*self.covariance[1:].shape, *[1] * _axes(effects[0]))
+        pairs = np.argwhere(self.covariance[1:].any(axis=0))
+        return sum(effects[one] * effects[other] * by_step[:, one, other] for one, other in pairs)
+
+    def process_sd(self, xp: Any, sigma: Any, effects: Sequence[Any]) -> Any:
+        """Return the SD of log growth about its expectation, as (step, ...)."""
+        if self.covariance is None:
+            return sigma + np.zeros((len(self.values) - 1, *[1] * _axes(sigma)))
+        return xp.sqrt(sigma**2 + self.gap_variance(effects))
+
+    def require_measured(self, what: str) -> None:
+        """Refuse estimated gaps, which `what` would otherwise take as measured."""
+        if self.covariance is not None:
+            check_fill(ESTIMATE, unable=what)
 
 
-def checked_names(names: Sequence[str], reserved: Collection[str], fill: str | None) -> None:
-    """Refuse covariates that are named twice or like a model's own terms, and an unknown rule."""
+def _axes(value: Any) -> int:
+    return getattr(value, "ndim", 0)
+
+
+def check_fill(fill: str | None, unable: str | None = None) -> None:
+    """Refuse an unknown rule for gaps, and their estimation by a model that is named `unable`."""
+    if fill == ESTIMATE and unable:
+        raise InputError(
+            f"{unable} cannot estimate the gaps in a covariate, as the Gompertz, production and "
+            "trend models can. Add the values, or use --fill interpolate, mean or previous."
+        )
     if fill is not None:
-        require_choice("fill", fill, ("interpolate", "mean", "previous"))
+        require_choice("fill", fill, _RULES if unable else (ESTIMATE, *_RULES))
+
+
+def checked_names(
+    names: Sequence[str], reserved: Collection[str], fill: str | None, unable: str | None = None
+) -> None:
+    """Refuse covariates that are named twice or like a model's own terms, and an unknown rule."""
+    check_fill(fill, unable)
     for position, name in enumerate(names):
         if not isinstance(name, str) or not name.strip() or name in reserved:
             raise InputError(
@@ -40,7 +97,7 @@ def checked_names(names: Sequence[str], reserved: Collection[str], fill: str | N
 def standardise(
     series: Series, names: Sequence[str], fill: str | None, first: int = 1
 ) -> Covariates:
-    """Fill the gaps by the user's rule, and scale to mean 0 and sample SD 1.
+    """Fill or estimate the gaps by the user's rule, and scale to mean 0 and sample SD 1.
 
     Values are needed from position `first`: no step ends in the first year.
     """
@@ -65,25 +122,47 @@ def standardise(
             if fill is None:
                 raise InputError(
                     f"{series.source}: the covariate {name!r} has no value in {years}. Add it, "
-                    "or pick a rule with --fill (interpolate, mean or previous)."
+                    "or pick a rule with --fill (estimate, interpolate, mean or previous)."
                 )
-            values = _filled(series, name, fill, first)
-            warnings.append(
-                Finding(
-                    "covariate_filled",
-                    f"The covariate {name!r} was filled by rule {fill!r} in {years}.",
-                )
-            )
-        if np.ptp(values[first:]) <= 1e-12 * np.abs(values[first:]).max():
+            if fill == ESTIMATE:
+                _require_enough(series, name, values)
+            else:
+                values = _filled(series, name, fill, first)
+            warnings.append(_about_gaps(name, fill, years))
+        acting = values[first:][~np.isnan(values[first:])]
+        if np.ptp(acting) <= 1e-12 * np.abs(acting).max():
             raise InputError(
                 f"{series.source}: the covariate {name!r} is constant from {series.years[first]} "
                 "on, so its effect cannot be told from the growth rate. Leave it out."
             )
         raw[:, column] = values
     mean, sd = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0, ddof=1)
-    standard = np.nan_to_num((raw - mean) / sd)
+    standard, covariance = (raw - mean) / sd, None
     _require_distinct(series, names, standard[first:])
-    return Covariates(standard, mean, sd, tuple(warnings))
+    if np.isnan(standard[first:]).any():
+        standard, covariance = gap_moments(standard)
+    return Covariates(np.nan_to_num(standard), mean, sd, tuple(warnings), covariance)
+
+
+def _about_gaps(name: str, fill: str, years: str) -> Finding:
+    if fill == ESTIMATE:
+        text = f"The covariate {name!r} has no value in {years}, and is estimated there."
+        return Finding("covariate_estimated", text, "note")
+    return Finding(
+        "covariate_filled",
+        f"The covariate {name!r} was filled by rule {fill!r} in {years}. That makes its effect "
+        "seem smaller and surer than it is: with a third of the years filled, simulated effects "
+        "came out up to a third too small, and their 95% intervals often missed. The Gompertz, "
+        "production and trend models avoid this with --fill estimate.",
+    )
+
+
+def _require_enough(series: Series, name: str, values: Array) -> None:
+    if (measured := np.sum(~np.isnan(values))) < _LEAST_MEASURED:
+        raise InputError(
+            f"{series.source}: the covariate {name!r} has {measured} values, and its gaps can be "
+            f"estimated from no fewer than {_LEAST_MEASURED}. Add some, or leave it out."
+        )
 
 
 def _after_the_counts(series: Series, values: Array) -> Array:
@@ -102,6 +181,20 @@ def as_they_are(series: Series) -> tuple[list[str], Covariates]:
     return names, Covariates(np.nan_to_num((raw - mean) / sd), mean, sd, ())
 
 
+def joined(parts: Sequence[tuple[Sequence[str], Covariates]]) -> tuple[list[str], Covariates]:
+    """Return the covariates of several models together, each as the last to have it scales it."""
+    columns = {name: (part, at) for names, part in parts for at, name in enumerate(names)}
+    years, size = len(parts[0][1].values), len(columns)
+    values, (mean, sd) = np.empty((years, size)), np.empty((2, size))
+    covariance = np.zeros((years, size, size))
+    for to, (part, at) in enumerate(columns.values()):
+        values[:, to], mean[to], sd[to] = part.values[:, at], part.mean[at], part.sd[at]
+        for beside, (other, place) in enumerate(columns.values()):
+            if other is part and part.covariance is not None:
+                covariance[:, to, beside] = part.covariance[:, at, place]
+    return list(columns), Covariates(values, mean, sd, (), covariance if covariance.any() else None)
+
+
 def future_anomalies(
     series: Series,
     names: Sequence[str],
@@ -118,15 +211,25 @@ def future_anomalies(
         start, stop = max(start, since), min(stop, until + 1)
     if start >= stop:
         raise InputError(f"No covariate of {series.years[0]} was fitted: draw from later years.")
+    roots = None if scaling.covariance is None else _roots(scaling.covariance)
     for ahead in range(future.years):
         # A whole past year is drawn, which keeps the covariates' correlation with each other.
         past = rng.integers(start, stop, size) if set(names) - set(given) else None
+        drawn = scaling.values[past]
+        if roots is not None and past is not None:
+            # The mean of a gap varies less than the covariate did.
+            drawn = drawn + np.einsum("nij,nj->ni", roots[past], rng.standard_normal(drawn.shape))
         yield {
             name: (given[name][ahead] - scaling.mean[column]) / scaling.sd[column]
             if name in given
-            else scaling.values[:, column][past]
+            else drawn[:, column]
             for column, name in enumerate(names)
         }
+
+
+def _roots(covariance: Array) -> Array:
+    sizes, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(sizes.clip(0))[:, None]
 
 
 def _filled(series: Series, name: str, rule: str, first: int) -> Array:
@@ -150,11 +253,14 @@ def _filled(series: Series, name: str, rule: str, first: int) -> Array:
 
 
 def _require_distinct(series: Series, names: Sequence[str], values: Array) -> None:
-    if len(names) < 2:
-        return
-    same = np.triu(np.abs(np.corrcoef(values.T)) > 1 - 1e-6, k=1)
-    if same.any():
-        first, second = np.argwhere(same)[0]
+    for first, second in combinations(range(len(names)), 2):
+        pair = values[:, [first, second]]
+        pair = pair[~np.isnan(pair).any(axis=1)]
+        # Any two values lie on a line, so a pair with gaps needs more years in common.
+        if len(pair) < min(len(values), _LEAST_MEASURED) or not np.ptp(pair, axis=0).all():
+            continue
+        if abs(np.corrcoef(pair.T)[0, 1]) <= 1 - 1e-6:
+            continue
         raise InputError(
             f"{series.source}: the covariate {names[second]!r} duplicates {names[first]!r} "
             "(apart from units), so their effects cannot be told apart. Leave one out."

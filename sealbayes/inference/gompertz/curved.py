@@ -76,14 +76,16 @@ class CurvedModel:
         return interpolate_years(self.record.index, self.record.value, len(self.record.covariates))
 
     @np.errstate(all="ignore")
-    def propose(self, values: Draws, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    def propose(
+        self, values: Draws, effects: Array, step_sd: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
         """Return b, the states (year, draw), and log weights whose mean is the likelihood.
 
-        `values` holds ``beta_dd``, ``theta``, ``sigma_process`` and ``sigma_obs``.
+        `values` holds ``beta_dd``, ``theta``, ``sigma_process`` and ``sigma_obs``. By (step,
+        draw), `effects` is any growth beside that of b, and `step_sd` the SD of growth.
         """
         record, sigma = self.record, values["sigma_process"]
-        sd = np.tile(sigma, (len(self._regressors), 1))
-        sd[0] = self.first_state[1]
+        sd = np.vstack([np.full(sigma.size, self.first_state[1]), step_sd])
         variance = sd**2
         noise = record.variance[:, None] + record.estimated[:, None] * values["sigma_obs"] ** 2
         count_precision, weighted_counts = np.zeros_like(sd), np.zeros_like(sd)
@@ -93,6 +95,7 @@ class CurvedModel:
         path = np.tile(self._counted_path[:, None], sigma.size)
         for refinement in range(_REFINEMENTS + 1):
             slope, intercept = self._tangent(path, values)
+            intercept[1:] += effects
             filtered = self._filter(slope, intercept, variance, count_precision, weighted_counts)
             last = refinement == _REFINEMENTS
             z = rng.standard_normal((len(self.coefficients), sigma.size)) if last else None
@@ -114,7 +117,7 @@ class CurvedModel:
                 left = path[year - 1]
                 if self.catch is not None:
                     left = np.log(np.exp(left) - self.catch[year - 1])
-                expected = left + self.effect(left, values) + drift[year]
+                expected = left + self.effect(left, values) + drift[year] + effects[year - 1]
             shocks[year] -= restoring[year] * expected
             path[year] = expected + sd[year] * shocks[year]
         log_weight += 0.5 * (z**2 - shocks**2 + np.log(filtered.kept)).sum(axis=0)

@@ -25,7 +25,7 @@ from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import SPREAD
-from sealbayes.models.covariates import Covariates, standardise
+from sealbayes.models.covariates import Covariates, check_fill, standardise
 from sealbayes.models.options import checked_projection, require_alike
 from sealbayes.priors.bounded import Stated
 from sealbayes.priors.prior import Prior
@@ -86,8 +86,7 @@ class AgeStructured(Model):
     def _check_options(self) -> None:
         """Check and tidy the options that both models have, but for the priors."""
         require_choice("error", self.error, ("given", "extra"))
-        if self.fill is not None:
-            require_choice("fill", self.fill, ("interpolate", "mean", "previous"))
+        check_fill(self.fill, unable="A model with ages")
         if self.variation is not None:
             self._set(variation=chosen("variation", self.variation, self._varying))
         lists = (f"{rate}_covariates" for rate in self._varying)

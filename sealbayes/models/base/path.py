@@ -141,6 +141,7 @@ class _Run:
     def __init__(self, model: Model, data: Series, first: Any) -> None:
         self.model, self.data, self.first = model, data, first
         self.names, self.scaling = interface(model).scaled_covariates(data)
+        self.scaling.require_measured("latent_path")
 
     def path(self, xp: Any, values: dict[str, Any]) -> list[Any]:
         """Return by year the animals, and each part of the state."""

@@ -15,7 +15,7 @@ from sealbayes.inference.solutions import merge
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.base.year import Year
-from sealbayes.models.covariates import Covariates
+from sealbayes.models.covariates import Covariates, joined
 from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.protocol import Dimensions, Future
 from sealbayes.results.settings import Settings
@@ -148,13 +148,7 @@ class SeveralInterface(StockInterface):
         return max(self.members, key=lambda member: len(member.covariates)).production_models(fit)
 
     def scaled_covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
-        columns = {
-            name: (scaling.values[:, at], scaling.mean[at], scaling.sd[at])
-            for names, scaling in (member.scaled_covariates(series) for member in self.members)
-            for at, name in enumerate(names)
-        }
-        values, mean, sd = (np.array([c[part] for c in columns.values()]) for part in range(3))
-        return list(columns), Covariates(values.reshape(-1, series.years.size).T, mean, sd, ())
+        return joined([member.scaled_covariates(series) for member in self.members])
 
     def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         has_stages = any(type(m).division is not StockInterface.division for m in self.members)

@@ -55,7 +55,7 @@ class Filter:
     advance
         From a year and the state before it to its expected state.
     noise
-        The yearly variance of each part of the state.
+        The yearly variance of each part of the state: by (draw, part), or by (step, draw, part).
     """
 
     counts: Counts
@@ -116,7 +116,8 @@ class Filter:
                 moved = np.stack([self.advance(year, mean + nudge) for nudge in nudges], axis=-1)
                 jacobian, mean = (moved - centre[..., None]) / _NUDGE, centre.clip(*LOG_RANGE)
                 covariance = np.einsum("nij,njk,nlk->nil", jacobian, covariance, jacobian)
-                covariance[:, parts, parts] += self.noise
+                noise = self.noise[year - 1] if self.noise.ndim > 2 else self.noise
+                covariance[:, parts, parts] += noise
                 if steps is not None:
                     steps.append(jacobian)
             for item in np.flatnonzero(self.index == year).tolist():

@@ -58,6 +58,8 @@ def stationary_rows(fit: Fit, interval: float) -> Rows:
     if names := design.spec._covariate_names:
         betas = np.array([draws[name] for name in names])
         covariance = np.atleast_2d(np.cov(design.covariates.values[1:].T))
+        if design.covariates.covariance is not None:
+            covariance = covariance + design.covariates.covariance[1:].mean(axis=0)
         variance = variance + np.einsum("in,ij,jn->n", betas, covariance, betas)
     variance = variance * _variance_factor(np.array(design.spec._slopes(draws)))
     stable = ~np.isnan(variance)

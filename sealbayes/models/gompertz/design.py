@@ -89,6 +89,8 @@ class Design(CountDesign):
             found["loose normal"] = "a Normal error with an estimated part or with zero counts"
         if isinstance(self.parameters.get("tau"), float):
             found["fixed tau"] = "a fixed tau"
+        if self.covariates.covariance is not None:
+            found["gaps"] = "estimated gaps in a covariate"
         return found | super().features
 
     @property
@@ -118,6 +120,11 @@ class Design(CountDesign):
         """Return ``sigma_process`` under the link-barker prior."""
         return 1 / xp.sqrt((2 + len(self.spec.covariates)) * tau)
 
+    def step_sd(self, xp: Any, params: Mapping[str, Any]) -> Any:
+        """Return the SD of log growth by step: ``sigma_process``, and more in a covariate's gap."""
+        effects = [params[name] for name in self.spec._covariate_names]
+        return self.covariates.process_sd(xp, params["sigma_process"], effects)
+
     def normal(self, name: str) -> tuple[float, float] | None:
         """Return the mean and SD of a parameter that is fixed or has a Normal prior of its own."""
         prior = self.parameters.get(name)
@@ -144,11 +151,11 @@ class Design(CountDesign):
     @np.errstate(divide="ignore")
     def continued(self, draws: Draws, known: Array, rng: np.random.Generator) -> Array:
         """Return abundance (draw, year): that `known`, then predicted at the known catches."""
-        states = list(np.log(known).T)
+        states, sd = list(np.log(known).T), self.step_sd(np, draws)
         for year in range(len(states), self.series.years.size):
             history = [states[max(year - lag, 0)] for lag in range(1, self.spec._order + 1)]
             catch = 0.0 if self.catch is None else self.catch[year - 1]
-            shock = draws["sigma_process"] * rng.standard_normal(len(known))
+            shock = sd[year - 1] * rng.standard_normal(len(known))
             state = self.advance(draws, history, year, catch) + shock
             states.append(np.minimum(state, dynamics.LARGEST_LOG))
         return np.exp(np.column_stack(states))
@@ -184,7 +191,7 @@ class Design(CountDesign):
             np.zeros((size, order)) + np.reshape(centre, (-1, 1)),
             np.tile(sd**2 * np.eye(order), (size, 1, 1)),
             expected,
-            np.outer(draws["sigma_process"] ** 2, np.eye(order)[0]),
+            self.step_sd(np, draws)[..., None] ** 2 * np.eye(order)[0],
         )
 
 

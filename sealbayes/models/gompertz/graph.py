@@ -48,6 +48,7 @@ def build(design: Design, projection: str = "tape") -> Any:
             p |= {"history": pt.stack(history), "drift": r + p["effect"], "r": r}
             later = _later_states(_GuidedPath(design, projection), p | {"rows": filtered.rows})
         else:
+            design.covariates.require_measured("A model with a step of your own")
             params = values | {"r": r, "theta": p["theta"]}
             params |= spec._marks(params) | {
                 "_history": pt.stack(history),
@@ -116,7 +117,11 @@ class _GuidedPath(Transform):
         lags = (design.spec._order,)
         # The variable's parameters, in order. `history` is the starting states, newest first.
         self.shapes = {"history": lags, "drift": (self.steps,), "slopes": lags, "theta": ()}
-        self.shapes |= {"sigma": (), "r": (), "rows": (self.steps, design.spec._order + 2)}
+        self.shapes |= {
+            "sigma": (self.steps,),
+            "r": (),
+            "rows": (self.steps, design.spec._order + 2),
+        }
         self.packing = Packing(self.shapes | {"scores": (self.steps,)})
         self.states = of_vector(
             lambda xp, p: guide.path(xp, design, p)[:1], self.packing, projection
@@ -135,7 +140,8 @@ class _GuidedPath(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         p = self.named(inputs)
-        centre, scale = guide.near(pt, self.design, p, *self.steps_at_once(p, value), p["rows"].T)
+        past, mean = self.steps_at_once(p, value)
+        centre, scale = guide.near(pt, self.design, p, past, mean, p["sigma"], p["rows"].T)
         return (value - centre) / scale
 
     def backward(self, value: Any, *inputs: Any) -> Any:
@@ -174,7 +180,7 @@ def _later_states(path: _GuidedPath, given: Mapping[str, Any]) -> Any:
         dist=projection,
         logp=logp,
         support_point=lambda rv, size, *inputs: path.backward(pt.zeros(path.steps), *inputs),
-        signature="(l),(t),(l),(),(),(),(t,g)->(t)",
+        signature="(l),(t),(l),(),(t),(),(t,g)->(t)",
         default_transform=path,
         class_name="GompertzPath",
         dims="later_year",

@@ -72,11 +72,14 @@ class Guide(NamedTuple):
 
 
 def by_role(xp: Any, design: Design, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Gather the parameters that the filter and the steps need. An absent one is 0."""
+    """Gather the parameters that the filter and the steps need. An absent one is 0.
+
+    ``sigma`` and ``effect`` are by step.
+    """
     spec, zero = design.spec, 0 * values["sigma_process"]
     effects = zip(spec._covariate_names, design.covariates.values[1:].T, strict=True)
     return {
-        "sigma": values["sigma_process"],
+        "sigma": design.step_sd(xp, values),
         "sigma_obs": values.get("sigma_obs", zero),
         "theta": zero + spec._theta(values),
         "slopes": xp.stack(spec._slopes({**values, "r": zero})),
@@ -99,24 +102,26 @@ def expected(xp: Any, design: Design, p: Any, past: Any, drift: Any, catch: Any)
     )
 
 
-def near(xp: Any, design: Design, p: Any, past: Any, mean: Any, row: Any) -> tuple[Any, Any]:
-    """Return the centre and scale of a state with this `mean`, given the later counts."""
+def near(
+    xp: Any, design: Design, p: Any, past: Any, mean: Any, sd: Any, row: Any
+) -> tuple[Any, Any]:
+    """Return the centre and scale of a state with this `mean` and `sd`, given the later counts."""
     rest = [*(state - design.ref for state in past[:-1]), p["r"]]
-    centre, scale = informed(xp, mean - design.ref, p["sigma"], row, rest)
+    centre, scale = informed(xp, mean - design.ref, sd, row, rest)
     return design.ref + centre, scale
 
 
 def path(xp: Any, design: Design, p: Mapping[str, Any]) -> list[Any]:
     """Return by year the later states that ``scores`` stand for, their means and their scales."""
 
-    def advance(past: Any, params: Any, score: Any, drift: Any, catch: Any, row: Any) -> Any:
+    def advance(past: Any, params: Any, score: Any, drift: Any, catch: Any, *spread: Any) -> Any:
         mean = expected(xp, design, params, past, drift, catch)
-        centre, scale = near(xp, design, params, past, mean, row)
+        centre, scale = near(xp, design, params, past, mean, *spread)
         return [state := centre + scale * score, *past[:-1]], [state, mean, scale]
 
     start = [p["history"][lag] for lag in range(design.spec._order)]
-    yearly = [p["scores"], p["drift"], catches(design), p["rows"]]
-    return scan(xp, advance, start, yearly, {n: p[n] for n in ("slopes", "theta", "sigma", "r")})[0]
+    yearly = [p["scores"], p["drift"], catches(design), p["sigma"], p["rows"]]
+    return scan(xp, advance, start, yearly, {n: p[n] for n in ("slopes", "theta", "r")})[0]
 
 
 def catches(design: Design) -> Array:
@@ -171,15 +176,19 @@ def _filtered(xp: Any, design: Design, values: Mapping[str, Any]) -> list[Any]:
         kept = 1 / (1 + variance * a[0, 0])
         return inner * (a - variance * kept * a[0][:, None] * a[0]) + (1 - inner) * kept * a
 
-    def back(state: Any, params: Any, line: Any, *counts: Any) -> tuple[Any, Any]:
+    def back(state: Any, _: Any, line: Any, variance: Any, *counts: Any) -> tuple[Any, Any]:
         a, step = counted(state[0], *counts), shift + newest[:, None] * line
-        halfway = (blurred(a, params["variance"], inner)[:, :, None] * step).sum(axis=1)
+        halfway = (blurred(a, variance, inner)[:, :, None] * step).sum(axis=1)
         earlier = (step[:, :, None] * halfway[:, None]).sum(axis=0)
         return [earlier], [a[0], earlier]
 
     information = values["precision"], values["weighted"]
-    yearly = [values["lines"][::-1], *(column[:0:-1] for column in information)]
-    (rows, forms), _ = scan(xp, back, [0 * axes], yearly, {"variance": values["variance"]})
+    yearly = [
+        values["lines"][::-1],
+        values["variance"][::-1],
+        *(column[:0:-1] for column in information),
+    ]
+    (rows, forms), _ = scan(xp, back, [0 * axes], yearly, {})
     a, starts = counted(forms[-1], *(c[0] for c in information)), []
     if at_equilibrium:
         # Every starting state is at the level, and r is the level times minus the slopes' sum.

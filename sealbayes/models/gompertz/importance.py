@@ -18,6 +18,7 @@ from sealbayes.models.gompertz.equilibrium import completed
 from sealbayes.models.gompertz.exact import DESIGNED, takes_prior
 from sealbayes.models.gompertz.spec import Spec, switches
 from sealbayes.priors.bounded import Bounded
+from sealbayes.priors.densities import normal
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
 
@@ -36,7 +37,7 @@ def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator
 
 
 _TAKES = {*DESIGNED, "form", "catches", "lognormal", "normal", "loose normal", "poisson"}
-ENGINE = Engine("importance", Takes(_TAKES, takes_prior), _solve)
+ENGINE = Engine("importance", Takes({*_TAKES, "gaps"}, takes_prior), _solve)
 
 
 def _with_mcmc_fields(solution: Solution, total: int) -> Solution:
@@ -63,10 +64,14 @@ class _Posterior:
         self.fixed = {n: prior for n in _NONLINEAR if isinstance(prior := priors[n], float)}
         self.priors = {n: prior for n in _NONLINEAR if isinstance(prior := priors[n], Bounded)}
         self.scales = {name: Axis(*p.support, typical[name]) for name, p in self.priors.items()}
-        self.name, self.axes = model.name, len(self.scales)
-        self.kind: Hashable = model.density_dependent, model.form
         record, has = design.record, switches([model], design.spec._covariate_names)[0]
+        # The effect of a covariate with estimated gaps is in the variance too, so it is not linear.
+        self.with_gaps = has & design.covariates.is_estimated
+        has = has & ~self.with_gaps
         self.linear = ["r", *compress(design.spec._covariate_names, has)]
+        self.sampled = list(compress(design.spec._covariate_names, self.with_gaps))
+        self.name, self.axes = model.name, len(self.scales) + len(self.sampled)
+        self.kind: Hashable = model.density_dependent, model.form, *self.sampled
         self.curved = CurvedModel(
             replace(record, covariates=record.covariates[:, has]),
             lambda at, values: model._form.effect(np, at, values["beta_dd"], values["theta"]),
@@ -83,11 +88,20 @@ class _Posterior:
     @np.errstate(all="ignore")
     def __call__(self, positions: Array, rng: np.random.Generator) -> tuple[Draws, Array]:
         values = {name: np.full(positions.shape[1], v) for name, v in self.fixed.items()}
+        positions, scores = np.split(positions, [len(self.scales)])
         log_prior = np.where((np.abs(positions) < _REACH).all(axis=0), 0.0, -np.inf)
         for (name, axis), position in zip(self.scales.items(), positions, strict=True):
             values[name], log_stretch = axis.map(position.clip(-_REACH, _REACH))
             log_prior += log_stretch + self.priors[name].log_density(values[name])
-        coefficients, states, log_weight = self.curved.propose(values, rng)
+        design, sigma = self.design, values["sigma_process"]
+        betas = dict.fromkeys(design.spec._covariate_names, 0 * sigma)
+        for name, score in zip(self.sampled, scores, strict=True):
+            mean, sd = design.linear(name)
+            values[name] = betas[name] = mean + (sigma if sd is None else sd) * score
+            log_prior += normal(score, 0, 1)
+        effects = design.covariates.values[1:] @ np.reshape([*betas.values()], (-1, sigma.size))
+        step_sd = design.step_sd(np, values | betas)
+        coefficients, states, log_weight = self.curved.propose(values, effects, step_sd, rng)
         draws = values | dict(zip(self.linear, coefficients, strict=True)) | {"states": states}
         density = log_prior + log_weight
         return draws, np.where(np.isfinite(density), density, -np.inf)
@@ -95,7 +109,7 @@ class _Posterior:
     def named(self, raw: Draws) -> Draws:
         """Return what a fit holds of these draws."""
         model, design = self.model, self.design
-        names = [*self.linear, *model._slope_names.values(), "sigma_process"]
+        names = [*self.linear, *self.sampled, *model._slope_names.values(), "sigma_process"]
         if design.counts.has_sigma_obs:
             names.append("sigma_obs")
         if model._has_theta:

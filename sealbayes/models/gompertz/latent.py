@@ -33,6 +33,6 @@ def _earlier(
             history = states[year - 1 : year + before][::-1]
             catch = None if design.catch is None else design.catch[year - 1]
             found.append(logs[:, year] - design.advance(draws, history, year, catch))
-        return np.array(found) / draws["sigma_process"]
+        return np.array(found) / design.step_sd(np, draws)[: len(found)]
 
     return list(prior.at(draw_given(shocks, before, len(logs), rng))) if before else []

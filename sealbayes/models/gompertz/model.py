@@ -68,8 +68,8 @@ class Gompertz(Spec):
     counted_share
         The share of the population that a count covers, above 0 and at most 1.
     fill
-        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
-        If None, a gap is an error.
+        For gaps in a covariate: ``"estimate"``, which allows for their uncertainty, or the rule
+        ``"interpolate"``, ``"mean"`` or ``"previous"``. If None, a gap is an error.
     ref
         The log abundance at which growth is ``r``. By default the mean over the counts.
     form

@@ -64,7 +64,13 @@ def as_known_in(design: Design, last_year: int) -> Design:
     values = (whole.values * whole.sd + whole.mean - kept.covariates.mean) / kept.covariates.sd
     # Gaps in the kept years are filled from those years alone.
     values[: kept.series.years.size] = kept.covariates.values
-    return replace(design, ref=kept.ref, covariates=kept.covariates._replace(values=values))
+    covariates = kept.covariates._replace(values=values)
+    if whole.covariance is not None:
+        units, early = whole.sd / kept.covariates.sd, kept.covariates.covariance
+        covariance = whole.covariance * np.outer(units, units)
+        covariance[: kept.series.years.size] = 0 if early is None else early
+        covariates = covariates._replace(covariance=covariance)
+    return replace(design, ref=kept.ref, covariates=covariates)
 
 
 def _runs(

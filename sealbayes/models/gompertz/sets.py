@@ -1,8 +1,9 @@
 """Sets of Gompertz models: making them, and fitting them with the fewest lattices."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -104,21 +105,21 @@ def solve(
 
     Importance sampling serves the Ricker and theta-logistic forms. Beside them, or if
     `among_forms`, it also serves the Gompertz models that quadrature cannot take. It serves those
-    with catches too, unless options for NUTS are set.
+    with catches or estimated gaps too, unless options for NUTS are set.
     """
     # Covariates of different families meet in the averaged posterior, so check them together too.
     whole, by_family = Design.of(enclosing(models), series), []
     for positions in families(models):
         jobs: dict[int, tuple[Spec, Design]] = {}
-        for form in dict.fromkeys(models[at].form for at in positions):
-            of_form = [at for at in positions if models[at].form == form]
-            design = Design.of(enclosing([models[at] for at in of_form]), series)
-            jobs |= {at: (models[at], design) for at in of_form}
+        for alike in _sharing_a_design(whole, models, positions):
+            design = Design.of(enclosing([models[at] for at in alike]), series)
+            jobs |= {at: (models[at], design) for at in alike}
         by_family.append(jobs)
     for_nuts = settings.tune or settings.target_accept
-    hunted = whole.catch is not None and settings.method == "auto" and not for_nuts
+    nonlinear = whole.catch is not None or whole.covariates.covariance is not None
+    quick = nonlinear and settings.method == "auto" and not for_nuts
     engines = [] if settings.method == "importance" else [exact.ENGINE]
-    if among_forms or whole.spec._curved or hunted or not engines:
+    if among_forms or whole.spec._curved or quick or not engines:
         engines.append(importance.ENGINE)
     rng = random_stream(settings.seed, "posterior")
     parts = [
@@ -131,6 +132,20 @@ def solve(
     return replace(
         merged, warnings=(*data_warnings(whole.spec, series), *merged.warnings, *support)
     )
+
+
+def _sharing_a_design(
+    whole: Design, models: Sequence[Spec], positions: Sequence[int]
+) -> Iterable[list[int]]:
+    """Group the models by form, and by the covariates from which any gaps are estimated."""
+    with_gaps = set(compress(whole.spec.covariates, whole.covariates.is_estimated))
+    groups: dict[Hashable, list[int]] = {}
+    for at in positions:
+        names = models[at].covariates
+        groups.setdefault((models[at].form, *(names if with_gaps & set(names) else ())), []).append(
+            at
+        )
+    return groups.values()
 
 
 def _about_density(

@@ -8,6 +8,7 @@ from typing import Any
 
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.models.counts.observation import SPREAD
+from sealbayes.models.covariates import check_fill
 from sealbayes.models.gompertz.model import Gompertz
 from sealbayes.models.gompertz.spec import DENSITY_DEPENDENCE
 from sealbayes.models.options import Options
@@ -41,6 +42,7 @@ class Spec(Options):
 
     def __post_init__(self) -> None:
         require_choice("joint", self.form, FORMS)
+        check_fill(self.fill, unable="A joint model")
         alone = self._alone()
         self._set(covariates=alone.covariates, counted_share=alone.counted_share)
         given, dependent = self.priors, self.density_dependent

@@ -83,7 +83,7 @@ class Production(DriftModel):
 
     def __post_init__(self) -> None:
         self._set(covariates=as_tuple(self.covariates), drift=require_flag("drift", self.drift))
-        checked_names(self.covariates, ("drift", "production"), self.fill)
+        checked_names(self.covariates, ("drift", "production"), self.fill, "This model")
         families = "auto", "lognormal", "normal", "negative-binomial"
         require_choice("observation", self.observation, families)
         if isinstance(self.struck_and_lost, list | tuple):

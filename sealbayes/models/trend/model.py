@@ -72,7 +72,7 @@ class Trend(DriftModel):
         what = "The first year of a new method"
         years = {require_whole(what, year, 0, 9999) for year in as_tuple(self.method_changes)}
         self._set(covariates=as_tuple(self.covariates), method_changes=tuple(sorted(years)))
-        checked_names(self.covariates, ("trend",), self.fill)
+        checked_names(self.covariates, ("trend",), self.fill, "This model")
         self._set(counted_share=as_prior("counted_share", self.counted_share))
         self._set(priors=checked_priors(self.priors, self._prior_names))
         uncertain("counted_share", self.counted_share, self.counted_share_cv, 0, 1)

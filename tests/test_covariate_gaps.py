@@ -1,0 +1,126 @@
+"""Gaps in a covariate, estimated with the rest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import sealbayes as sb
+from sealbayes.common.findings import with_code
+from sealbayes.models.covariate_gaps import gap_moments
+from sealbayes.models.covariates import future_anomalies, joined, standardise
+from sealbayes.results.protocol import Future
+
+GAPS = [3, 4, 9, 14, 15, 16, 22, 27]
+
+
+def table(years=30):
+    """Return a simulated random walk that ice drives, with fish that go with the ice."""
+    rng = np.random.default_rng(5)
+    ice, other, noise, error = rng.standard_normal((4, years))
+    count = 5000 * np.exp(np.cumsum(0.1 * ice + 0.03 * noise) + 0.02 * error)
+    found = {"year": 1990 + np.arange(years), "count": count, "se": 0.02 * count}
+    ice_seen = np.where(np.isin(np.arange(years), GAPS), np.nan, ice)
+    return pd.DataFrame(found | {"ice": ice_seen, "fish": 0.6 * ice + 0.8 * other})
+
+
+@pytest.fixture(scope="module")
+def series():
+    return sb.read_series(table())
+
+
+def test_gaps_are_as_uncertain_as_they_are_said_to_be():
+    rng, persistence = np.random.default_rng(1), np.array([0.8, 0.2])
+    series = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], (20, 500))
+    for year in range(1, 500):
+        series[:, year] += persistence * series[:, year - 1]
+    whole = stats.zscore(series, axis=1)
+    missing = rng.random(whole.shape) < 0.3
+    moments = map(gap_moments, np.where(missing, np.nan, whole))
+    means, covariance = map(np.array, zip(*moments, strict=True))
+    assert means[~missing] == pytest.approx(whole[~missing])
+    variance = np.diagonal(covariance, axis1=2, axis2=3)
+    assert not variance[~missing].any()
+    assert np.mean((whole - means)[missing] ** 2 / variance[missing]) == pytest.approx(1, abs=0.1)
+    # A calibrated mean: the truth rises one for one with it.
+    assert np.polyfit(means[missing], whole[missing], 1)[0] == pytest.approx(1, abs=0.08)
+    # Alone, one missing year of an AR(1) series has a closed form.
+    long = whole[..., 0].ravel()
+    means, covariance = gap_moments(np.where(np.arange(long.size) == 700, np.nan, long)[:, None])
+    assert means[700, 0] == pytest.approx(0.8 / 1.64 * (long[699] + long[701]), rel=0.02)
+    assert covariance[700, 0, 0] == pytest.approx(0.36 / 1.64, rel=0.15)
+
+
+def test_the_posterior_of_the_effect_is_that_of_a_dense_calculation(series):
+    fixed = {"r": 0.0, "sigma_process": 0.03, "first_state": 8.5}
+    priors = fixed | {"beta_ice": sb.Prior("Normal", mu=0, sigma=0.1)}
+    model = sb.Gompertz(["ice"], density_dependent=False, fill="estimate", priors=priors)
+    fit, ice = model.fit(series, seed=1), standardise(series, ["ice"], "estimate")
+    grid, summed = np.linspace(0, 0.25, 251), np.tri(30)[:, 1:]
+    density = stats.norm.pdf(grid, 0, 0.1) / series.count.prod()
+    for at, beta in enumerate(grid):
+        steps = 0.03**2 + beta**2 * ice.covariance[1:, 0, 0]
+        spread = summed * steps @ summed.T + np.log1p(0.02**2) * np.eye(30)
+        mean = 8.5 + beta * summed @ ice.values[1:, 0]
+        density[at] *= stats.multivariate_normal.pdf(np.log(series.count), mean, spread)
+    assert fit.method == "importance"
+    assert fit.log_evidence == pytest.approx(np.log(density.sum() * 0.001), abs=0.03)
+    assert fit._draws["beta_ice"].mean() == pytest.approx(grid @ density / density.sum(), rel=0.01)
+    # The checks' filter allows for the gaps too.
+    draws = {name: values[:1] for name, values in fit._draws.items()} | {"beta_ice": grid[[100]]}
+    filtered = model._design(series).filter(draws).forecasts().log_density.sum()
+    assert filtered == pytest.approx(np.log(density[100] / stats.norm.pdf(0.1, 0, 0.1)), abs=1e-3)
+
+
+def test_a_model_has_the_same_evidence_in_a_set_as_alone_and_is_saved(series, tmp_path):
+    full = sb.Gompertz(["ice", "fish"], density_dependent=False, fill="estimate")
+    sb.save(sb.compare(full.subsets(), series, seed=1), tmp_path / "set.nc")
+    weighed = sb.load(tmp_path / "set.nc")
+    assert (weighed.method, weighed.model.fill) == ("exact+importance", "estimate")
+    assert [w.severity for w in with_code(weighed.warnings, "covariate_estimated")] == ["note"]
+    for name in ("ice", "fish"):
+        alone = replace(full, covariates=[name]).fit(series, seed=2).log_evidence
+        assert weighed._table()[name]["log_evidence"] == pytest.approx(alone, abs=0.08)
+
+
+def test_future_years_drawn_from_the_gaps_vary_as_the_measured_ones(series):
+    scaling = joined([(["ice"], standardise(series, ["ice"], "estimate"))])[1]
+    future = Future(years=1, harvest=None, covariates={}, max_growth=None, seed=1)
+    (drawn,) = future_anomalies(series, ["ice"], scaling, future, 20_000)
+    assert scaling.values[1:].std() < 0.9
+    assert drawn["ice"].std() == pytest.approx(1, abs=0.05)
+
+
+def test_filling_by_a_rule_states_its_bias(series):
+    (warning,) = sb.Gompertz(["ice"], fill="mean")._design(series).warnings
+    assert warning.code == "covariate_filled"
+    assert "too small" in warning
+    assert "--fill estimate" in warning
+
+
+@dataclass(frozen=True, repr=False)
+class OwnStep(sb.Gompertz):
+    def step(self, xp, state, params, year):
+        return super().step(xp, state, params, year)
+
+
+ESTIMATING = sb.Gompertz(["ice"], fill="estimate")
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda s: ESTIMATING.fit(s, method="ml"), "estimated gaps"),
+        (lambda s: ESTIMATING.fit(s, method="exact"), "estimated gaps"),
+        (lambda s: OwnStep(["ice"], fill="estimate").build(s), "cannot estimate"),
+        (lambda _: sb.Harp(fill="estimate"), "cannot estimate"),
+        (lambda _: sb.Ices(fill="estimate"), "cannot estimate"),
+        (lambda _: sb.Joint("shared", fill="estimate"), "cannot estimate"),
+        (lambda _: ESTIMATING.fit(sb.read_series(table(6))), "no fewer than 5"),
+    ],
+)
+def test_what_cannot_estimate_the_gaps_refuses(series, attempt, message):
+    with pytest.raises(sb.InputError, match=message):
+        attempt(series)
