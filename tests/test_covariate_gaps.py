@@ -53,6 +53,15 @@ def test_gaps_are_as_uncertain_as_they_are_said_to_be():
     assert covariance[700, 0, 0] == pytest.approx(0.36 / 1.64, rel=0.15)
 
 
+def test_gaps_allow_for_the_error_of_a_short_series():
+    errors = []
+    for whole in np.random.default_rng(1).standard_normal((400, 24, 1)):
+        whole = (whole - whole[8:].mean()) / whole[8:].std(ddof=1)
+        means, covariance = gap_moments(np.where(np.arange(24)[:, None] < 8, np.nan, whole))
+        errors += [*(whole - means)[:8, 0] ** 2 / covariance[:8, 0, 0]]
+    assert np.mean(errors) == pytest.approx(1, abs=0.12)
+
+
 def test_the_posterior_of_the_effect_is_that_of_a_dense_calculation(series):
     fixed = {"r": 0.0, "sigma_process": 0.03, "first_state": 8.5}
     priors = fixed | {"beta_ice": sb.Prior("Normal", mu=0, sigma=0.1)}

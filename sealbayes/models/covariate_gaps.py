@@ -37,7 +37,16 @@ def gap_moments(values: Array) -> tuple[Array, Array]:
     means[year, column] = -among_gaps @ pull[year, column]
     covariance, (one, other) = np.zeros_like(precision), np.nonzero(apart == 0)
     covariance[year[one], column[one], column[other]] = among_gaps[one, other]
-    return means, covariance
+    return means, covariance * np.outer(*[_for_few_years(values) ** 0.5] * 2)
+
+
+def _for_few_years(values: Array) -> Array:
+    """Return each covariate's factor on its gaps' variance, for the error of what was fitted.
+
+    It is Akaike's final prediction error, of a mean, a persistence and a slope on each other one.
+    """
+    measured, fitted = np.sum(~np.isnan(values), axis=0), values.shape[1] + 1
+    return (measured + fitted) / np.maximum(measured - fitted, measured / 2)
 
 
 def _autoregression(values: Array) -> tuple[float, float]:
