@@ -14,6 +14,7 @@ from sealbayes.advice.basis import Basis, basis_of
 from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.drivers import Drivers
 from sealbayes.advice.futures import Futures
+from sealbayes.advice.kept_rule import under_kept_rule
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
 from sealbayes.advice.quota import checked_procedure, kept_up, next_quota, quota_warnings
@@ -41,6 +42,7 @@ _SURVEY_EVERY = DefaultInt(defaults.RULE_SURVEY_EVERY)
 _SURVEY_CV = DefaultFloat(defaults.RULE_SURVEY_CV)
 
 
+@under_kept_rule
 def advise(
     fit: Fit | Estimate,
     *,
@@ -67,7 +69,8 @@ def advise(
     Parameters
     ----------
     fit
-        A fit or a model set; or an ICES fit by ``map``.
+        A fit or a model set; or an ICES fit by ``map``. If it was made from a study, that study's
+        ``[advice]`` stands for every option that is not given here.
     basis
         The model to advise from. By default ``"production"`` for a Gompertz fit, which fits the
         production model to the same data; and ``"fit"`` for a model with a life history.

@@ -128,7 +128,7 @@ def _future_values(
 ) -> tuple[dict[str, Array], list[str]]:
     notes: list[str] = []
     if given is not None and not isinstance(given, Mapping):
-        given, notes = _read_future(given, columns)
+        given, notes = read_future(given, columns)
     future = {}
     for name, values in (given or {}).items():
         if name not in columns:
@@ -157,7 +157,7 @@ def _future_values(
     return future, notes
 
 
-def _read_future(table: Any, columns: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+def read_future(table: Any, columns: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     """Read a table of covariates. As with counts, names match in any case, and others are noted."""
     given, notes = read_yearly(table)
     known = {column.lower(): column for column in columns}

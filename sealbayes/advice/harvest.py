@@ -64,7 +64,9 @@ class Divisible:
     def _divided(self) -> str:
         pups = "" if self.pup_share is None else f", {100 * self.pup_share:.10g}% pups"
         named = [n if w == 1 else f"{w:g} x {n}" for n, w in self.stages or ()]
-        fleets = ", by fleet" if self.fleets else ""
+        whole = sum(weight for _, weight in self.fleets or ())
+        shares = [f"{100 * weight / whole:.4g}% {name}" for name, weight in self.fleets or ()]
+        fleets = f", by fleet: {', '.join(shares)}" if shares else ""
         stages = f" of {' + '.join(named)}" if named else ""
         return pups + fleets + stages
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeGuard
@@ -12,6 +11,7 @@ from sealbayes.advice.basis import BASES, basis_of, screened
 from sealbayes.advice.drivers import Drivers, checked_years
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.harvest import Schedule
+from sealbayes.advice.names import told_apart
 from sealbayes.advice.projection import Harvest, Projection, Scenario
 from sealbayes.advice.second_opinion import disagreement, other_trend
 from sealbayes.common import defaults
@@ -116,11 +116,9 @@ def _warned(projection: Projection, warnings: Iterable[str]) -> Projection:
 def _projected(futures: Futures, harvests: Sequence[Harvest | None], is_list: bool) -> Projection:
     fit, scenarios, notes = futures.fit, [], [*futures.drivers.notes]
     notes += futures.drivers.assumptions(fit) if any(one is not None for one in harvests) else ()
-    seen: Counter[str] = Counter()
-    for one in harvests:
-        name, paths = "forecast" if one is None else str(one), futures.paths(one)
-        seen[name] += 1
-        label = name if seen[name] == 1 else f"{name} ({seen[name]})"
+    names = ["forecast" if one is None else str(one) for one in harvests]
+    for one, label in zip(harvests, told_apart(harvests, names), strict=True):
+        paths = futures.paths(one)
         scenarios.append(Scenario.of(label, one, paths))
         notes += paths.notes
     notes += _about_the_last_catch(fit.series, scenarios)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, wraps
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from sealbayes.advice.evaluation.result import Evaluation
 from sealbayes.advice.evaluation.runs import Batch, Setting
 from sealbayes.advice.evaluation.scores import Scores, Tuning, chance_of_detecting, tuned
 from sealbayes.advice.futures import Futures
+from sealbayes.advice.kept_rule import kept_options
 from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.msy import sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
@@ -40,6 +42,7 @@ from sealbayes.results.settings import resolve_seed
 # A quota with more variation than this is hard to plan a hunt by.
 _SWINGS = 0.4
 Run = Callable[[Any, Sequence[Batch]], list[Draws]]
+Evaluating = TypeVar("Evaluating", bound=Callable[..., Evaluation])
 # The keys of a study's [advice] that its evaluation takes too.
 _OF_THE_FUTURE = (
     "basis",
@@ -54,6 +57,25 @@ _OF_THE_FUTURE = (
 )
 
 
+def _as_its_study_asks(function: Evaluating) -> Evaluating:
+    """Have `evaluate` take from a fit's study the arguments that it is not given."""
+
+    @wraps(function)
+    def evaluate(fit: Any, procedures: Any = None, **given: Any) -> Evaluation:
+        inspect.signature(function).bind(fit, **given)
+        given |= {} if procedures is None else {"procedures": procedures}
+        # Before a fit that may be long.
+        require_options(given)
+        fit = opened(fit, given.get("seed"), given.get("basis"))
+        return function(
+            fit, **(of_its_study(fit, {}) if getattr(fit, "_study", None) else {}) | given
+        )
+
+    evaluate.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]
+    return evaluate  # type: ignore[return-value]
+
+
+@_as_its_study_asks
 def evaluate(
     fit: Any,
     procedures: Any = None,
@@ -90,6 +112,7 @@ def evaluate(
     ----------
     fit
         A fit of any model with a step; or a `Series`, a table, a study or a saved fit's path.
+        A study's ``[evaluation]`` and ``[advice]`` stand for the options that are not given here.
     procedures
         A list, or a dict by name, of those in `sealbayes.procedures`, their names, functions from a
         `Series` to a quota, or any `Quota`, `Rate` or `ControlRule`. By default all of ours.
@@ -126,8 +149,7 @@ def evaluate(
         ``print`` it for the grade and the answer in words.
     """
     plan = require_options(locals())
-    given = opened(fit, seed, basis)
-    asked = projectable(given, "evaluate")
+    asked = projectable(fit, "evaluate")
     if asked.method == "map":
         raise InputError("Procedures are tested on a posterior. Fit again with method auto.")
     seed = asked.seed if seed is None else resolve_seed(seed)
@@ -154,7 +176,7 @@ def evaluate(
     results = _tested(plan, setting, run)
     doubts = [
         *grade.of_the_zones(zones_of(chosen.fit, size)),
-        *grade.of_the_fit(given, chosen, seed),
+        *grade.of_the_fit(fit, chosen, seed),
         *grade.of_the_future(chosen.fit, drivers),
     ]
     verdict, reasons = grade.graded(doubts)
@@ -196,6 +218,11 @@ def arguments(advice: Mapping[str, Any], section: Mapping[str, Any]) -> dict[str
     )
     require_options(options)
     return options
+
+
+def of_its_study(fit: Any, typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of the study that a fit was made from, with these keys overridden."""
+    return arguments(kept_options(fit) or {}, (kept_options(fit, "evaluation") or {}) | dict(typed))
 
 
 def require_options(options: Mapping[str, Any]) -> Plan:

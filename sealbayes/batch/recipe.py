@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from sealbayes.advice.kept_rule import to_keep
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import require_number
 from sealbayes.data.series import Series
@@ -36,6 +37,8 @@ class Recipe:
     sizes: Any = None
     # The model that the set was made from, whose findings are reported; else the enclosing one.
     full: Any = None
+    # What the fit keeps of its study.
+    kept: Options | None = None
 
     @classmethod
     def of(cls, study: Study) -> Recipe:
@@ -55,16 +58,18 @@ class Recipe:
             ]:
                 raise InputError(f"{needless[0]} does not apply to POPAN. Drop it.")
             return cls((model,), how)
+        kept = to_keep(study, interface(model).covariates)
         if method in POINT_METHODS:
             if needless := [key for key in ("prior_weights", "sizes", "growth") if key in how]:
                 raise InputError(
                     f"Method {method} fits one model and has no posterior: drop {needless[0]}."
                 )
-            return cls((model,), how)
+            return cls((model,), how, kept=kept)
         sizes = how.pop("sizes", None)
         for size in sizes if isinstance(sizes, list) else ():
             require_number("A size", size, 0, above=True)
-        return cls(tuple(_model_set(model, only, how.pop("growth", None))), how, sizes, model)
+        models = tuple(_model_set(model, only, how.pop("growth", None)))
+        return cls(models, how, sizes, model, kept)
 
     @property
     def is_point(self) -> bool:
@@ -74,8 +79,10 @@ class Recipe:
     def fit(self, series: Series) -> Fit | Estimate:
         """Fit the models to one series."""
         if self.is_point:
-            return self.models[0].fit(series, **self.how)
-        return compare(self.models, series, **self.how)
+            fitted = self.models[0].fit(series, **self.how)
+        else:
+            fitted = compare(self.models, series, **self.how)
+        return fitted if self.kept is None else replace(fitted, _study=self.kept)
 
     def described(self, fitted: Fit | Estimate) -> Options:
         """Return the object that ``--json`` prints of a fit."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.advice import advise as advising
+from sealbayes.advice.kept_rule import in_force, kept_options
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
@@ -45,14 +46,15 @@ def advise(
 ) -> int:
     """Advise from a saved fit, a table or a study."""
     given = Source.of(source, folder, data, model, fields)
-    rule = given.options("advice", rule)
-    outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, rule.get("covariates")])
+    whole = given.options("advice", rule)
+    outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, whole.get("covariates")])
     if given.study:
-        advising.require_options(rule)
-    advice = advising.advise(given.fit_for_advice(seed, rule.get("basis")), **rule, seed=seed)
+        advising.require_options(whole)
+    fitted = given.fit_for_advice(seed, whole.get("basis"))
+    advice = advising.advise(fitted, **rule, seed=seed)
     result = advice_object(advice)
     save = partial(outputs.of_advice(advice, result).write, out)
-    show = partial(brief.advice, every_harvest="harvest" in rule)
+    show = partial(brief.advice, every_harvest="harvest" in in_force(fitted, rule))
     short = None if details else Brief(show, _ADVICE_LINES - len(out))
     return deliver(result, json, advice_in_words, save, short)
 
@@ -93,7 +95,7 @@ def report(
 ) -> int:
     """Write the page of a saved fit, a table or a study, and print its answer."""
     given = Source.of(source, folder, data, model, fields)
-    rule, chosen = given.options("advice", rule), given.options("checks", chosen)
+    typed, rule, chosen = rule, given.options("advice", rule), given.options("checks", chosen)
     outputs.check([out], outputs.PAGE_SUFFIXES, [*given.inputs, since, rule.get("covariates")])
     if total_by or (given.study and "by" in given.study.data):
         from sealbayes.cli.trend import report_of_sites
@@ -110,15 +112,13 @@ def report(
         check_study(replace(given.study, advice=rule, checks=chosen))
     scenarios = given.study.projection if given.study else None
     future = None if scenarios is None else Scenarios.checked(scenarios)
-    section = given.study.evaluation if given.study else None
     earlier, fitted = since and load(since), given.fit(seed)
-    tested = (
-        _evaluation(fitted, rule, section or {}, seed) if evaluate or section is not None else None
-    )
+    is_tested = evaluate or kept_options(fitted, "evaluation") is not None
+    tested = _evaluation(fitted, typed, seed) if is_tested else None
     projection = future.project(fitted) if future else None
     status = _trend(fitted, question, seed)
     advice, checks = _write_page(
-        out, fitted, projection, rule, chosen, seed, status, tested, earlier
+        out, fitted, projection, typed, chosen, seed, status, tested, earlier
     )
     result = {
         "report": str(out),
@@ -154,9 +154,10 @@ def check_study(study: Study) -> None:
         arguments(study.advice, study.evaluation)
 
 
-def _evaluation(fit: Any, rule: Result, section: Result, seed: int | None) -> Any:
+def _evaluation(fit: Any, typed: Result, seed: int | None) -> Any:
     from sealbayes.batch.evaluate import arguments, evaluate
 
+    rule, section = in_force(fit, typed), kept_options(fit, "evaluation") or {}
     if "procedure" in rule and "procedures" not in section:
         # The report's quota is by the first procedure.
         section = section | {"procedures": [rule["procedure"]]}
@@ -168,9 +169,8 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
     in_folder, *tables, verdicts = (out / name for name in outputs.REPORT_FILES)
     path = out if outputs.is_page(out) else in_folder
     status = _trend(fit, {}, None)
-    rule, section = study.advice, study.evaluation
-    tested = None if section is None else _evaluation(fit, rule, section, None)
-    advice, checks = _write_page(path, fit, future, rule, study.checks, None, status, tested)
+    tested = None if study.evaluation is None else _evaluation(fit, {}, None)
+    advice, checks = _write_page(path, fit, future, {}, study.checks, None, status, tested)
     if path == in_folder:
         if tested is not None:
             from sealbayes.report.evaluation import evaluation_object
@@ -200,13 +200,13 @@ def _write_page(
 
     checking.planned(**chosen)
     if evaluation is not None and (tuned := evaluation._for_advice):
-        is_tested = "procedure" not in rule or type(named(rule["procedure"])) is type(
-            tuned["procedure"]
-        )
+        asked = in_force(fit, rule).get("procedure")
+        is_tested = asked is None or type(named(asked)) is type(tuned["procedure"])
         rule = rule | tuned if is_tested else rule
     if earlier is None:
         # A rule given for a fit that cannot be projected is refused, and not ignored.
-        advice = advising.advise(fit, **rule, seed=seed) if is_projectable(fit) or rule else None
+        is_asked = is_projectable(fit) or in_force(fit, rule)
+        advice = advising.advise(fit, **rule, seed=seed) if is_asked else None
         since = []
     else:
         from sealbayes.advice.update.steps import changes

@@ -26,10 +26,11 @@ def evaluate(
 ) -> int:
     """Test procedures on a saved fit, a table or a study."""
     given = Source.of(source, folder, data, model, fields)
-    asked = given.options("evaluation", asked)
-    options = evaluating.arguments(given.options("advice", {}), asked)
+    options = evaluating.arguments(given.options("advice", {}), given.options("evaluation", asked))
     outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, options.get("covariates")])
     fit = given.fit_for_advice(seed, options.get("basis"))
+    if given.study is None:
+        options = evaluating.of_its_study(fit, asked)
     evaluation = evaluating.evaluate(fit, **options, seed=seed)
     result = evaluation_object(evaluation)
     save = partial(outputs.of_evaluation(evaluation, result).write, out)

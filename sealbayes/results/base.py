@@ -53,6 +53,8 @@ class BaseFit:
     # A point estimate has these.
     _estimates: Mapping[str, PointEstimate | Animals] = field(default_factory=dict)
     _profiles: Mapping[str, Profile] = field(default_factory=dict)
+    # If it was made from a study: the sections that its advice follows, as JSON.
+    _study: Mapping[str, Any] | None = None
 
     # The method that gives this model a posterior.
     _bayesian_method: ClassVar[str] = "auto"

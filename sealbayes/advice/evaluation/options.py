@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +10,7 @@ from sealbayes.advice.closed_loop import ControlRule, name_of
 from sealbayes.advice.evaluation.objective import Objective
 from sealbayes.advice.evaluation.trials import Trial, chosen_trials, standard_name
 from sealbayes.advice.harvest import Divisible, Quota, Rate
+from sealbayes.advice.names import told_apart
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import MAX_HORIZON, as_tuple, require_number, require_whole
 from sealbayes.procedures import PBR
@@ -86,11 +86,7 @@ def _by_name(given: Any) -> dict[str, Any]:
         is_list = isinstance(given, Iterable) and not isinstance(given, str)
         listed = [*map(_procedure, BY_NAME if given is None else given if is_list else [given])]
         names = [str(one) if isinstance(one, Divisible) else name_of(one) for one in listed]
-        seen: Counter[str] = Counter()
-        found = {}
-        for name, one in zip(names, listed, strict=True):
-            seen[name] += 1
-            found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = one
+        found = dict(zip(told_apart(listed, names), listed, strict=True))
     if not 0 < len(found) <= MAX_PROCEDURES:
         raise InputError(f"Give from 1 to {MAX_PROCEDURES} procedures.")
     return found

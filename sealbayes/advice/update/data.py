@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed, year_name
 from sealbayes.data.series import Columns, Series
+from sealbayes.data.stock_tables import Wanted
 from sealbayes.results.joint_fit import SiteCounts
 
 _NAMED = 4
@@ -56,8 +57,11 @@ def require_same_stock(old: Series, new: Series) -> list[str]:
     return []
 
 
-def as_far_as(new: Series, old: Series) -> Series:
-    """Return the new data without all that came after the old: the old data, as revised."""
+def as_far_as(new: Series, old: Series, named: Mapping[str, Wanted] | None = None) -> Series:
+    """Return the new data without all that came after the old: the old data, as revised.
+
+    `named` are the tables that the model names, whose years may stand in a column of any name.
+    """
     if new.years[0] > old.years[-1]:
         return old
     within = new.years <= old.years[-1]
@@ -69,8 +73,11 @@ def as_far_as(new: Series, old: Series) -> Series:
         known = old.years if earlier is None else old.years[~np.isnan(earlier)]
         return np.where(years <= known.max(initial=-1), values[within], np.nan)
 
+    titles = {n: [use.year for use in wanted.uses] for n, wanted in (named or {}).items()}
     tables = {
-        n: _rows(table, old._tables[n]) for n, table in new._tables.items() if n in old._tables
+        n: _rows(table, old._tables[n], titles.get(n, ()))
+        for n, table in new._tables.items()
+        if n in old._tables
     }
     if isinstance(new, SiteCounts) and not (counted.all() and within.all()):
         # Its other tables are by position, and so they cannot be cut by year.
@@ -87,9 +94,11 @@ def as_far_as(new: Series, old: Series) -> Series:
     )
 
 
-def _rows(table: Columns, earlier: Columns) -> Columns:
+def _rows(table: Columns, earlier: Columns, year_titles: Sequence[str]) -> Columns:
     """Cut a table by year, or by period, where its earlier self ended."""
-    key = next((key for key in ("year", "first_year") if key in table and key in earlier), None)
+    shared = {title.lower(): title for title in table if title in earlier}
+    titles = (title.lower() for title in (*year_titles, "year", "first_year"))
+    key = next((shared[title] for title in titles if title in shared), None)
     if key is None or not earlier[key].size:
         return table
     kept = {name: values[table[key] <= earlier[key].max()] for name, values in table.items()}

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sealbayes.advice.advise import advise, require_options
+from sealbayes.advice.kept_rule import in_force, kept_options
 from sealbayes.advice.project import projectable
 from sealbayes.advice.result import Advice
 from sealbayes.advice.update import data
@@ -28,6 +29,7 @@ from sealbayes.advice.update.result import (
     Changes,
     Step,
 )
+from sealbayes.advice.update.windows import moved_on
 from sealbayes.advice.wording import NOT_FOR_USE
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import ConvergenceWarning, InputError
@@ -45,6 +47,7 @@ from sealbayes.results.model_set import ModelSet
 
 # A change of fewer Monte Carlo SEs than this is attributed to no cause.
 _SES = 3
+_DATED = ("covariates", "covariate_years")
 
 
 class _Stop(NamedTuple):
@@ -55,6 +58,8 @@ class _Stop(NamedTuple):
     like: Fit | Estimate
     series: Series
     seed: int | None
+    # Those of `advise`.
+    options: Mapping[str, Any]
 
 
 def changes(
@@ -73,7 +78,8 @@ def changes(
     old, new
         The earlier and the later fit, or the paths of saved ones.
     **options
-        Those of `advise`. They apply to both fits and to every step.
+        Those of `advise`. They apply to both fits and to every step. Any other is that of each
+        fit's own study, and a change in it counts among the settings.
 
     Returns
     -------
@@ -93,11 +99,12 @@ def changes(
     if options.get("harvest") is not None and np.iterable(options["harvest"]):
         # An iterator would be exhausted by the first advice.
         options["harvest"] = list(options["harvest"])
-    before, after = advise(first, **options), advise(last, **options)
-    stops = _stops(first, last)
+    rules = _rule_of_the_old(first, last) | options, in_force(last, options)
+    before, after = advise(first, **rules[0]), advise(last, **options)
+    stops = _stops(first, last, *rules)
     if not stops and (figures(before) != figures(after)).any():
-        stops = [_Stop(UNEXPLAINED, ["the draws differ"], last, last.series, None)]
-    steps, joined = _walked(stops, before, after, options)
+        stops = [_Stop(UNEXPLAINED, ["the draws differ"], last, last.series, None, rules[1])]
+    steps, joined = _walked(stops, before, after, rules[0])
     rows, about = against_forecast(before, first.series, projectable(last, "changes"))
     return Changes(
         old=before,
@@ -118,35 +125,55 @@ def _opened(given: Any, name: str) -> Fit | Estimate:
     return fit
 
 
-def _stops(old: Fit | Estimate, new: Fit | Estimate) -> list[_Stop]:
-    """Return the causes that act, in order. The last one ends at the new fit itself."""
-    revised, used = data.as_far_as(new.series, old.series), interface(old.model).covariates
+def _rule_of_the_old(old: Fit | Estimate, new: Fit | Estimate) -> dict[str, Any]:
+    """Return the old fit's rule; or if it records no study, all of the new one that has no date."""
+    if (own := kept_options(old)) is not None:
+        return own
+    return {k: v for k, v in in_force(new, {}).items() if k not in _DATED}
+
+
+def _stops(
+    old: Fit | Estimate, new: Fit | Estimate, was: Mapping[str, Any], now: Mapping[str, Any]
+) -> list[_Stop]:
+    """Return the causes that act, in order. The last one ends at the new fit itself.
+
+    `was` and `now` are the options of the old advice and of the new.
+    """
+    traits = interface(old.model)
+    revised, used = data.as_far_as(new.series, old.series, traits.tables), traits.covariates
+    longer, extended = moved_on(old, new)
+    added, then = [*data.differences(revised, new.series, used), *extended], dict(was)
+    if new.series.years[-1] > old.series.years[-1] and "covariates" in was.keys() & now.keys():
+        # The horizon moves on with the data, beyond the old study's future covariates.
+        then["covariates"] = now["covariates"]
+        added += _changed_rule(was, then)
+    settings = [*_changed_settings(longer, new), *_changed_rule(then, now)]
     seed, later = old._options.get("seed"), new._options.get("seed")
     is_reseeded = None not in (seed, later) and seed != later
     reseeded = [f"the seed from {seed} to {later}"] if is_reseeded else []
     stops = [
-        _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed),
-        _Stop(NEW, data.differences(revised, new.series, used), old, new.series, seed),
-        _Stop(SETTINGS, _changed_settings(old, new), new, new.series, seed),
-        _Stop(NOISE, reseeded, new, new.series, later),
+        _Stop(REVISED, data.differences(old.series, revised, used), old, revised, seed, was),
+        _Stop(NEW, added, longer, new.series, seed, then),
+        _Stop(SETTINGS, settings, new, new.series, seed, now),
+        _Stop(NOISE, reseeded, new, new.series, later, now),
     ]
     stops = [stop for stop in stops if stop.what]
     versions = _changed_versions(old.versions, new.versions)
     if len(stops) + bool(versions) <= 1:
-        return [_Stop(VERSION, versions, new, new.series, later)] if versions else stops
+        return [_Stop(VERSION, versions, new, new.series, later, now)] if versions else stops
     # Every refit is made by the installed version, which need be that of neither fit.
     installed = library_versions()
     if what := _changed_versions(old.versions, installed):
-        stops.insert(0, _Stop(VERSION, what, old, old.series, seed))
+        stops.insert(0, _Stop(VERSION, what, old, old.series, seed, was))
     if what := _changed_versions(installed, new.versions):
-        stops.append(_Stop(VERSION, what, new, new.series, later))
+        stops.append(_Stop(VERSION, what, new, new.series, later, now))
     return stops
 
 
 def _walked(
     stops: Sequence[_Stop], old: Advice, new: Advice, options: Mapping[str, Any]
 ) -> tuple[list[Step], list[Finding]]:
-    """Return the steps, and why any causes had to be taken together."""
+    """Return the steps, and why any causes were taken together. `options` are the old advice's."""
     if not stops:
         return [], []
     steps, said, waiting = [], [], []
@@ -156,7 +183,7 @@ def _walked(
     for stop in progress(stops, "Refitting a step at a time", len(stops)):
         waiting.append(stop)
         try:
-            advice = new if stop is stops[-1] else _advised(stop, options, is_graded)
+            advice = new if stop is stops[-1] else _advised(stop, is_graded)
         except InputError as fault:
             said.append(
                 Finding(
@@ -165,7 +192,7 @@ def _walked(
                 )
             )
             continue
-        after, next_error = figures(advice), standard_errors(advice, options)
+        after, next_error = figures(advice), standard_errors(advice, stop.options)
         cause = "+".join(dict.fromkeys(one.cause for one in waiting))
         what = [text for one in waiting for text in one.what]
         steps.append(_step(cause, what, after - before, _SES * np.hypot(error, next_error)))
@@ -173,11 +200,11 @@ def _walked(
     return steps, said
 
 
-def _advised(stop: _Stop, options: Mapping[str, Any], is_graded: bool) -> Advice:
+def _advised(stop: _Stop, is_graded: bool) -> Advice:
     fit = refitted(stop.like, stop.series, stop.seed)
     if not fit.diagnostics.ok:
         raise InputError(f"Its fit did not converge. {fit.diagnostics.problems[0]}")
-    advice = advise(fit, **options)
+    advice = advise(fit, **stop.options)
     if not advice.projection.fit.diagnostics.ok or (is_graded and advice.grade == NOT_FOR_USE):
         raise InputError(f"Its advice is not for use. {advice.reasons[0]}")
     return advice
@@ -218,6 +245,14 @@ def _changed_settings(old: Fit | Estimate, new: Fit | Estimate) -> list[str]:
     elif not np.allclose(weights[0], weights[1], rtol=1e-9, atol=0):
         found.append("the prior weights")
     return found + _changed(old._options | {"seed": None}, new._options | {"seed": None})
+
+
+def _changed_rule(was: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
+    """Name the options of the advice that differ. Those given for both are the same objects."""
+    names = [name for name in {**was, **now} if was.get(name) is not now.get(name)]
+    usual = advise.__kwdefaults__ or {}
+    before, after = ({n: rule.get(n, usual[n]) for n in names} for rule in (was, now))
+    return [f"the rule's {text}" for text in _changed(before, after)]
 
 
 def _changed_versions(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:

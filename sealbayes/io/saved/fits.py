@@ -58,7 +58,7 @@ _PLAIN = (
     *("method", "warnings", "versions", "log_evidence", "log_evidence_error"),
     *("log_likelihood", "peaks", "_estimates", "_profiles", "_yearly"),
     *("likelihood", "confounded", "boundary", "goodness_of_fit", "c_hat", "seed"),
-    *("_models", "_curves"),
+    *("_models", "_curves", "_study"),
 )
 _HISTORY_ARRAYS = {
     "caught": ("row", "occasion"),
