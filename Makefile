@@ -9,7 +9,7 @@ WORKERS = auto
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 
-.PHONY: demo test test-slow lint bench notebooks
+.PHONY: demo test test-slow lint bench notebooks pictures
 
 demo: $(VENV)/installed
 	@mkdir -p demo-output
@@ -40,6 +40,10 @@ lint: $(VENV)/installed-lint
 # Runs each notebook, and leaves it as it is. STORE=--inplace keeps the new outputs.
 notebooks: $(VENV)/installed-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(STORE) notebooks/*.ipynb
+
+# The guide's pictures. That of the report needs Chromium.
+pictures: $(VENV)/installed
+	$(BIN)/python docs/pictures/draw.py
 
 # Some hours in all. A missed target is printed, and does not stop the rest.
 bench: $(VENV)/installed-bench

@@ -30,6 +30,7 @@ def in_a_folder_with_counts(tmp_path, monkeypatch):
     }
     for name, path in tables.items():
         (tmp_path / f"{name}.csv").write_bytes(path.read_bytes())
+    shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     yield
     plt.close("all")
@@ -57,7 +58,10 @@ def run_python(page):
     "page",
     [
         "README.md",
-        "docs/guide/getting-started.md",
+        pytest.param("docs/guide/getting-started.md", marks=[pytest.mark.slow, pytest.mark.in_ci]),
+        pytest.param("docs/guide/numbers-and-trends.md", marks=pytest.mark.slow),
+        pytest.param("docs/guide/quota.md", marks=pytest.mark.slow),
+        pytest.param("docs/guide/drivers.md", marks=pytest.mark.slow),
         "docs/reference/command-line.md",
         "docs/models/trend.md",
         pytest.param("docs/models/hooded-seal.md", marks=pytest.mark.slow),
@@ -93,7 +97,6 @@ def test_the_examples_of_pymc():
 @pytest.mark.slow
 @pytest.mark.nuts
 def test_the_example_of_your_own_model_recovers_its_simulated_truth():
-    shutil.copytree(ROOT / "data", "data")
     examples, names = blocks("docs/extending/adding-a-model.md", "python"), {}
     exec(examples[0], names)
     fit, (table, stock) = names["fit"], allee_simulation.simulate()
@@ -106,6 +109,18 @@ def test_the_example_of_your_own_model_recovers_its_simulated_truth():
     assert isinstance(names.pop("future"), sb.Projection)
     exec(examples[1], names)
     assert isinstance(names["future"], sb.Projection)
+
+
+def test_the_guide_to_next_year(cli, tmp_path):
+    (tmp_path / "study.toml").write_text(blocks("docs/guide/next-year.md", "toml")[0])
+    run_commands(cli, "docs/guide/next-year.md")
+
+
+@pytest.mark.slow
+@pytest.mark.nuts
+def test_the_guide_to_pups(cli):
+    shutil.copytree(ROOT / "models", "models")
+    run_commands(cli, "docs/guide/pups-and-ages.md")
 
 
 def test_the_production_example(cli):
@@ -151,7 +166,6 @@ def test_the_covariate_table_example(cli, tmp_path):
 @pytest.mark.slow
 @pytest.mark.nuts
 def test_the_popan_commands(cli, tmp_path):
-    shutil.copytree(ROOT / "data", "data")
     rng, rows = np.random.default_rng(1), []
     for group in ("{} 0", "0 {}"):
         table = popan_simulation.simulate(rng, 600, 0.8, 0.6, [0.4, 0.2, 0.2, 0.2])
@@ -166,6 +180,12 @@ def test_the_harp_examples(cli, tmp_path):
     write_stock(harp_tables(1, years=20)[0], tmp_path)
     run_commands(cli, "docs/models/harp.md")
     assert run_python("docs/models/harp.md")["models"].diagnostics.ok
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "README.md").read_text("utf-8")
+    pages = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES if page.stem != "README"]
+    assert [page for page in pages if f"]({page})" not in index] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

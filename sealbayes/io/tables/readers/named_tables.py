@@ -95,7 +95,7 @@ def _require_file(wanted: Wanted, folder: Path) -> None:
     if folder == bundled("models"):
         raise InputError(
             f"its tables, such as {wanted.file}, do not come with sealbayes. Give their folder "
-            "with --data FOLDER; docs/models/integrated.md says where to get them."
+            "with --data FOLDER; docs/evidence/agencies.md says where to get them."
         )
     raise InputError(
         f"{wanted.uses[0].place} reads {path}, and there is no such file. Correct that section's "
