@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sealbayes.advice import catches, decisions, grade
+from sealbayes.advice import catches, decisions, grade, ices_tables
 from sealbayes.advice.advice_warnings import advice_warnings
 from sealbayes.advice.basis import Basis, basis_of
 from sealbayes.advice.closed_loop import ControlRule
@@ -26,6 +26,7 @@ from sealbayes.common.defaults import DefaultFloat, DefaultInt, is_default
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
+from sealbayes.common.rows import Rows
 from sealbayes.common.sheets import words
 from sealbayes.data.screening import left_open
 from sealbayes.inference.averaging import announce
@@ -136,6 +137,7 @@ def advise(
         cv = None if is_default(survey_cv) else survey.survey_cv
         quota = next_quota(futures, procedure, every, cv, advice.n70_catch)
         advice = _with_quota(advice, quota, futures, rule, yields)
+        advice = replace(advice, _options=_catch_options(advice, futures, listed))
         next(steps)
         doubts = [*grade.of_the_fit(fit, chosen, seed)]
     finally:
@@ -241,6 +243,16 @@ def _with_quota(
         if advice.n70_catch
         else None,
     )
+
+
+def _catch_options(advice: Advice, futures: Futures, listed: list[float] | None) -> Rows:
+    advised = {
+        "quota": advice.quota["catch"],
+        "PBR": advice._decisions["PBR"]["quota"],
+        "equilibrium catch": advice.equilibrium_catch,
+        "N70 catch": advice.n70_catch,
+    }
+    return ices_tables.options(futures, advised, listed, levels_of(advice.rule["reference_size"]))
 
 
 def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.advice.ices_tables import history
 from sealbayes.advice.projection import Projection, Scenario
 from sealbayes.advice.wording import (
     BELOW_THE_LIMIT,
@@ -97,6 +98,7 @@ class Advice:
     quota: Mapping[str, Any] = field(default_factory=dict)
     # The futures and the row of a decision table, if the quota were never set anew.
     _unchanged_quota: tuple[Scenario, Mapping[str, Any]] | None = None
+    _options: Rows = field(default_factory=dict)
     # Whether the N70 catch could go on for long, and its risk then.
     _kept_up: Mapping[str, Any] | None = None
     # Which of the capacity's median and upper limit the data leave open.
@@ -150,6 +152,33 @@ class Advice:
             `decision_table`. Empty for a fit by ``map``.
         """
         return frame(self._controls, "rule")
+
+    def history(self) -> pd.DataFrame:
+        """Return the stock, the catch and the harvest rate by year, as ICES tabulates them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By year: the median ``stock``, and any ``pups``; the ``catch`` landed; and the median
+            ``harvest_rate``, its share of the stock at the count before it. Each estimate has its
+            95% limits, as in ``stock_lower`` and ``stock_upper``. An unknown catch is NaN.
+        """
+        return frame(history(self.projection.fit), "year").astype(float)
+
+    def options(self) -> pd.DataFrame:
+        """Return next year's catch options, as ICES tabulates them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By basis: the ``catch`` of that ``year``, its ``catch_change_percent`` from the year
+            before, the mean ``landed`` and the ``harvest_rate``; the median ``stock`` in
+            ``stock_year``, with ``stock_lower`` and ``stock_upper`` (95%); its
+            ``stock_change_percent`` from ``stock_before``, a year earlier; and ``p_below_n70`` and
+            ``p_below_n30`` in ``stock_year``.
+        """
+        changes = dict.fromkeys(("catch_change_percent", "stock_change_percent"), float)
+        return frame(self._options, "basis").astype(changes)
 
     def msy(self) -> pd.DataFrame:
         """Return the maximum sustainable yield, given that there is density dependence.

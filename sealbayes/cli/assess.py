@@ -41,21 +41,34 @@ def advise(
     folder: Path | None = None,
     seed: int | None = None,
     out: Sequence[Path] = (),
+    out_history: Path | None = None,
+    out_options: Path | None = None,
     json: bool = False,
     details: bool = False,
 ) -> int:
     """Advise from a saved fit, a table or a study."""
     given = Source.of(source, folder, data, model, fields)
     whole = given.options("advice", rule)
-    outputs.check(out, outputs.PROJECTION_SUFFIXES, [*given.inputs, whole.get("covariates")])
+    inputs, tables = (
+        [*given.inputs, whole.get("covariates")],
+        [*filter(None, (out_history, out_options))],
+    )
+    outputs.check(out, outputs.PROJECTION_SUFFIXES, inputs)
+    outputs.check(tables, (".csv",), inputs)
+    if len({*map(Path.resolve, tables)} - {*map(Path.resolve, out)}) < len(tables):
+        raise InputError("Two tables would go to one file. Give each a name of its own.")
     if given.study:
         advising.require_options(whole)
     fitted = given.fit_for_advice(seed, whole.get("basis"))
     advice = advising.advise(fitted, **rule, seed=seed)
     result = advice_object(advice)
-    save = partial(outputs.of_advice(advice, result).write, out)
+
+    def save() -> None:
+        outputs.of_advice(advice, result).write(out)
+        outputs.write_ices_tables(advice, out_history, out_options)
+
     show = partial(brief.advice, every_harvest="harvest" in in_force(fitted, rule))
-    short = None if details else Brief(show, _ADVICE_LINES - len(out))
+    short = None if details else Brief(show, _ADVICE_LINES - len(out) - len(tables))
     return deliver(result, json, advice_in_words, save, short)
 
 
@@ -179,6 +192,7 @@ def write_study_report(out: Path, fit: Any, future: Projection | None, study: St
             outputs.of_evaluation(tested, evaluation_object(tested)).write(files)
         if advice is not None:
             outputs.of_advice(advice, advice_object(advice)).write(tables)
+            outputs.write_ices_tables(advice, out / "history.csv", out / "options.csv")
         outputs.Forms({}, checks.table).write([verdicts])
     if checks.failed:
         say("Warning", f"Failed checks: {', '.join(c.name for c in checks.failed)}. See {path}.")

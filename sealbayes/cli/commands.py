@@ -200,6 +200,8 @@ COMMANDS = (
             _FOLDER,
             o.SEED,
             _out("Save risk against catch (.png, .pdf, .svg), the decision table (.csv) or .json."),
+            _out("Save the stock, catch and harvest rate by year.", "--out-history CSV", Path),
+            _out("Save next year's catch options.", "--out-options CSV", Path),
             _DETAILS,
             _JSON,
         ),

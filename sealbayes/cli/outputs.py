@@ -116,6 +116,13 @@ def of_advice(advice: Advice, result: Result) -> Forms:
     )
 
 
+def write_ices_tables(advice: Advice, history: Path | None, options: Path | None) -> None:
+    """Write either table of an ICES advice sheet as CSV."""
+    for path, table in ((history, advice.history), (options, advice.options)):
+        if path:
+            write(path, export.spreadsheet(table().reset_index().assign(grade=advice.grade)))
+
+
 def of_evaluation(evaluation: Any, result: Result) -> Forms:
     """Return the forms of an evaluation: its measures by trial, and its plots."""
 

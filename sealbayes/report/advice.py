@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from sealbayes.advice.ices_tables import history
 from sealbayes.advice.result import Advice, catch_years
 from sealbayes.advice.rule import ZONES
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
 from sealbayes.common.digits import OPEN, headcount, rounded_band
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, named, sheet, styled
+from sealbayes.report.ices_tables import ices_sheets
 from sealbayes.report.objects import INTERVAL, diagnostics_object
 
 _BELOW = {"p_below_n70": "Pr(<N70)", "p_below_n50": "Pr(<N50)", "p_below_n30": "Pr(<N30)"}
@@ -46,6 +48,8 @@ def advice_object(advice: Advice) -> dict[str, Any]:
         "decision_table": named(advice._decisions),
         "control_rules": named(advice._controls),
         "forms": named(advice._forms),
+        "history": [{"year": year, **row} for year, row in history(fit).items()],
+        "options": named(advice._options),
         "diagnostics": diagnostics_object(asked if fit.diagnostics.ok else fit),
         "warnings": list(advice.warnings),
     }
@@ -54,7 +58,6 @@ def advice_object(advice: Advice) -> dict[str, Any]:
 def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
     """Yield the tables of an advice object, in reading order; none with a catch if not for use."""
     rule, withheld = result["rule"], result["grade"] == NOT_FOR_USE
-    end = year_name(rule["end_year"])
     yield Sheet("The rule", ["option", "value"], [[*row] for row in _rule_rows(result)])
     edges = [headcount(result[name], result["stock"]) for name in ("n70", "n50", "n30")] + ["0"]
     yield Sheet(
@@ -65,8 +68,13 @@ def advice_sheets(result: dict[str, Any]) -> Iterator[Sheet]:
             for (name, text), edge in zip(ZONES.items(), edges, strict=True)
         ],
     )
-    if withheld:
-        return
+    if not withheld:
+        yield from _of_catches(result)
+    yield from ices_sheets(result)
+
+
+def _of_catches(result: Result) -> Iterator[Sheet]:
+    rule, end = result["rule"], year_name(result["rule"]["end_year"])
     is_capped = rule["max_growth"] is not None and result["basis"] == "fit"
     capped = {"cap_share": ("cap acted", ".3f")} if is_capped else {}
     stock = BAND | {"median": f"{end} median"}

@@ -44,6 +44,8 @@ RUN_FILES: dict[str, dict[str, bytes]] = {
         "projection.png": _PLOT,
         "report.html": _PAGE,
         "decisions.csv": _table("harvest", "p_objective"),
+        "history.csv": _table("year", "stock_lower", "harvest_rate", "grade"),
+        "options.csv": _table("basis", "stock_change_percent", "grade"),
         "advice.json": _JSON,
         "checks.csv": _table("name", "ok", "value", "message"),
         "evaluation.json": _JSON,
