@@ -77,7 +77,8 @@ def advise(
         production model to the same data; and ``"fit"`` for a model with a life history.
     reference
         The size of which N70, N50 and N30 are percentages: the ``"largest"`` posterior median of
-        any past year, the median carrying ``"capacity"``, or a number of animals.
+        any past year, the median carrying ``"capacity"``, or a number of animals. Canada now
+        prefers the capacity, where it is reliable (DFO Science Advisory Report 2025/005).
     probability, years, every_year
         The N70 catch keeps the stock above N70 with this probability, after it has been
         taken for this many years, or in every year up to then.

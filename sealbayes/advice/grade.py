@@ -36,7 +36,7 @@ from sealbayes.results.interface import CUSTOM, interface
 # that are merely more exact than a wide prior expects do advice no harm.
 QUICK_CHECKS = ("posterior_predictive", "residuals")
 _FAR_SDS = 3
-# ICES has used 10 years and advises 15; Canada uses 15.
+# ICES has used 10 years and advises 15. Canada uses 15 for a healthy stock (DFO 2025/005).
 _SHORTEST_HORIZON = 10
 # As shares of the largest stock since the first count.
 _LOW_REFERENCE, _ABSURD_REFERENCE = 0.7, 0.4
