@@ -1,1 +1,1 @@
-"""Whether the probabilities come true: see docs/evidence/calibration.md."""
+"""Whether the probabilities come true: see docs/evidence/samplers.md."""
