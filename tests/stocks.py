@@ -131,6 +131,14 @@ def harp_stock(seed, **options):
     return sb.read_stock(**tables), abundance
 
 
+def harp_with_gaps(seed, years=40, ice_effect=0.5):
+    """A stock whose pregnancy follows the ice, of which a third of the years are missing."""
+    tables = harp_tables(seed, years, ice_effect=ice_effect)[0]
+    missing = np.random.default_rng(seed).choice(years, years // 3, replace=False)
+    tables["source"].loc[missing, "ice"] = np.nan
+    return sb.read_stock(**tables)
+
+
 def northwest_atlantic(folder):
     def file(name):
         return folder / f"nw_atlantic_harp_{name}.csv"

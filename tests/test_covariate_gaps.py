@@ -9,9 +9,10 @@ from scipy import stats
 
 import sealbayes as sb
 from sealbayes.common.findings import with_code
-from sealbayes.models.covariate_gaps import gap_moments
+from sealbayes.models.covariate_gaps import estimate_gaps
 from sealbayes.models.covariates import future_anomalies, joined, standardise
 from sealbayes.results.protocol import Future
+from tests.stocks import HARP_TRUTH, harp_by_hand, harp_with_gaps
 
 GAPS = [3, 4, 9, 14, 15, 16, 22, 27]
 
@@ -24,6 +25,11 @@ def table(years=30):
     found = {"year": 1990 + np.arange(years), "count": count, "se": 0.02 * count}
     ice_seen = np.where(np.isin(np.arange(years), GAPS), np.nan, ice)
     return pd.DataFrame(found | {"ice": ice_seen, "fish": 0.6 * ice + 0.8 * other})
+
+
+def gap_moments(values):
+    gaps = estimate_gaps(values)
+    return gaps.means, gaps.yearly_covariance
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +108,30 @@ def test_future_years_drawn_from_the_gaps_vary_as_the_measured_ones(series):
     assert drawn["ice"].std() == pytest.approx(1, abs=0.05)
 
 
+def test_a_model_with_ages_runs_on_the_gaps_that_it_draws():
+    stock = harp_with_gaps(1, years=15)
+    options = {
+        "pregnancy_covariates": ["ice"],
+        "variation": (),
+        "prior": "lett",
+        "priors": HARP_TRUTH,
+    }
+    design = sb.Harp(**options, fill="estimate")._design(stock)
+    drawn = design.table.draw(2000, np.random.default_rng(1))
+    held, ice = design.completed(drawn), stock.covariate("ice")
+    estimated, known = held["estimated_ice"], ~np.isnan(ice)
+    assert estimated[:, known] == pytest.approx(np.tile(ice[known], (2000, 1)))
+    variance = design.covariates.covariance[:, 0, 0] * np.nanvar(ice, ddof=1)
+    assert estimated.var(axis=0) == pytest.approx(variance, rel=0.12, abs=1e-9)
+    effects = (
+        drawn["beta_pregnancy_ice"][0] * (estimated[0] - np.nanmean(ice)) / np.nanstd(ice, ddof=1)
+    )
+    catches = stock._tables["catches"]
+    pups, *_ = harp_by_hand(HARP_TRUTH, catches["pups"], catches["older"], effects)
+    assert held["pups"][0] == pytest.approx(pups, rel=1e-3)
+    assert design.unknowns(held)["gap_score"] == pytest.approx(drawn["gap_score"])
+
+
 def test_filling_by_a_rule_states_its_bias(series):
     (warning,) = sb.Gompertz(["ice"], fill="mean")._design(series).warnings
     assert warning.code == "covariate_filled"
@@ -124,8 +154,6 @@ ESTIMATING = sb.Gompertz(["ice"], fill="estimate")
         (lambda s: ESTIMATING.fit(s, method="ml"), "estimated gaps"),
         (lambda s: ESTIMATING.fit(s, method="exact"), "estimated gaps"),
         (lambda s: OwnStep(["ice"], fill="estimate").build(s), "cannot estimate"),
-        (lambda _: sb.Harp(fill="estimate"), "cannot estimate"),
-        (lambda _: sb.Ices(fill="estimate"), "cannot estimate"),
         (lambda _: sb.Joint("shared", fill="estimate"), "cannot estimate"),
         (lambda _: ESTIMATING.fit(sb.read_series(table(6))), "no fewer than 5"),
     ],

@@ -27,7 +27,7 @@ from sealbayes.results.settings import Settings
 from tests.conftest import ROOT
 from tests.graphs import evaluator, log_integral, untransformed
 from tests.integrated_cases import simulated_tables
-from tests.stocks import harp_stock, ices_stock
+from tests.stocks import harp_stock, harp_with_gaps, ices_stock
 from tests.test_growth_forms import logistic_table
 
 
@@ -124,6 +124,11 @@ CASES = {
         "importance",
     ),
     "harp, tape": (sb.Harp(["pregnancy"]), lambda: harp_stock(1, years=12)[0], "nuts"),
+    "harp with gaps, tape": (
+        sb.Harp([], variation=(), pregnancy_covariates=["ice"], fill="estimate"),
+        lambda: harp_with_gaps(1, years=12),
+        "nuts",
+    ),
     "two-sex states, nuts": (
         sb.TwoSex(harem_size=26, form="state-space"),
         lambda: sb.read_stages(sb.TwoSex(harem_size=26).simulate(12, seed=1)),

@@ -4,6 +4,8 @@ Each standardised covariate is an AR(1) series, and their yearly innovations are
 is then Normal, given the years about it and the other covariates.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sealbayes.common.arrays import Array, normalise
@@ -14,8 +16,29 @@ _PERSISTENCES = np.linspace(-0.5, 0.99, 150)
 _LEAST_EIGENVALUE = 0.02
 
 
-def gap_moments(values: Array) -> tuple[Array, Array]:
-    """Return the values (year, covariate) with each gap at its mean, and each year's covariance."""
+class Gaps(NamedTuple):
+    """The `year` and `column` of each gap, and the Cholesky factor of their covariance.
+
+    `means` are the values (year, covariate), with each gap at its mean.
+    """
+
+    means: Array
+    year: Array
+    column: Array
+    root: Array
+
+    @property
+    def yearly_covariance(self) -> Array:
+        """The covariance within each year, as (year, covariate, covariate)."""
+        found = np.zeros((*self.means.shape, self.means.shape[1]))
+        one, other = np.nonzero(self.year == self.year[:, None])
+        places = self.year[one], self.column[one], self.column[other]
+        found[places] = (self.root[one] * self.root[other]).sum(axis=1)
+        return found
+
+
+def estimate_gaps(values: Array) -> Gaps:
+    """Return the distribution of the NaNs among standardised values (year, covariate)."""
     persistence, sd = np.array([_autoregression(column) for column in values.T]).T
     innovations = _correlation(values, persistence) * np.outer(sd, sd)
     stationary = innovations / (1 - np.outer(persistence, persistence))
@@ -35,9 +58,8 @@ def gap_moments(values: Array) -> tuple[Array, Array]:
         (apart == 0) * within[year[:, None], column[:, None], column] + ahead + ahead.T
     )
     means[year, column] = -among_gaps @ pull[year, column]
-    covariance, (one, other) = np.zeros_like(precision), np.nonzero(apart == 0)
-    covariance[year[one], column[one], column[other]] = among_gaps[one, other]
-    return means, covariance * np.outer(*[_for_few_years(values) ** 0.5] * 2)
+    root = np.sqrt(_for_few_years(values))[column, None] * np.linalg.cholesky(among_gaps)
+    return Gaps(means, year, column, root)
 
 
 def _for_few_years(values: Array) -> Array:

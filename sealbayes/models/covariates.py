@@ -11,7 +11,7 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_COVARIATES
 from sealbayes.data.series import Series
-from sealbayes.models.covariate_gaps import gap_moments
+from sealbayes.models.covariate_gaps import Gaps, estimate_gaps
 from sealbayes.results.protocol import Future
 from sealbayes.results.settings import random_stream
 
@@ -25,7 +25,8 @@ class Covariates(NamedTuple):
     """Standardised values (year, covariate), with the mean and SD that made them so.
 
     Where gaps are estimated, `values` holds their means and `covariance` (year, covariate,
-    covariate) their uncertainty. A model integrates them out, year by year, with `process_sd`.
+    covariate) their uncertainty. A model of counts integrates them out, year by year, with
+    `process_sd`. A model with ages samples them together, from `gaps`.
     """
 
     values: Array
@@ -33,6 +34,7 @@ class Covariates(NamedTuple):
     sd: Array
     warnings: tuple[str, ...]
     covariance: Array | None = None
+    gaps: Gaps | None = None
 
     @property
     def is_estimated(self) -> Array:
@@ -72,8 +74,8 @@ def check_fill(fill: str | None, unable: str | None = None) -> None:
     """Refuse an unknown rule for gaps, and their estimation by a model that is named `unable`."""
     if fill == ESTIMATE and unable:
         raise InputError(
-            f"{unable} cannot estimate the gaps in a covariate, as the Gompertz, production and "
-            "trend models can. Add the values, or use --fill interpolate, mean or previous."
+            f"{unable} cannot estimate the gaps in a covariate. Add the values, or use --fill "
+            "interpolate, mean or previous."
         )
     if fill is not None:
         require_choice("fill", fill, _RULES if unable else (ESTIMATE, *_RULES))
@@ -114,10 +116,10 @@ def standardise(
                 "where the data have catches and no counts."
             )
             warnings.append(Finding("covariate_filled", text))
-        gaps = series.years[first:][np.isnan(values[first:])]
-        if gaps.size:
-            years = ", ".join(map(str, gaps[:6])) + (
-                f" and {gaps.size - 6} more years" if gaps.size > 6 else ""
+        missing = series.years[first:][np.isnan(values[first:])]
+        if missing.size:
+            years = ", ".join(map(str, missing[:6])) + (
+                f" and {missing.size - 6} more years" if missing.size > 6 else ""
             )
             if fill is None:
                 raise InputError(
@@ -137,11 +139,12 @@ def standardise(
             )
         raw[:, column] = values
     mean, sd = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0, ddof=1)
-    standard, covariance = (raw - mean) / sd, None
+    standard = (raw - mean) / sd
     _require_distinct(series, names, standard[first:])
-    if np.isnan(standard[first:]).any():
-        standard, covariance = gap_moments(standard)
-    return Covariates(np.nan_to_num(standard), mean, sd, tuple(warnings), covariance)
+    if not np.isnan(standard[first:]).any():
+        return Covariates(np.nan_to_num(standard), mean, sd, tuple(warnings))
+    gaps = estimate_gaps(standard)
+    return Covariates(gaps.means, mean, sd, tuple(warnings), gaps.yearly_covariance, gaps)
 
 
 def _about_gaps(name: str, fill: str, years: str) -> Finding:
@@ -152,8 +155,8 @@ def _about_gaps(name: str, fill: str, years: str) -> Finding:
         "covariate_filled",
         f"The covariate {name!r} was filled by rule {fill!r} in {years}. That makes its effect "
         "seem smaller and surer than it is: with a third of the years filled, simulated effects "
-        "came out up to a third too small, and their 95% intervals often missed. The Gompertz, "
-        "production and trend models avoid this with --fill estimate.",
+        "came out a tenth to a half too small, and their 95% intervals often missed. To avoid "
+        "that, estimate the gaps with --fill estimate.",
     )
 
 

@@ -86,7 +86,7 @@ class AgeStructured(Model):
     def _check_options(self) -> None:
         """Check and tidy the options that both models have, but for the priors."""
         require_choice("error", self.error, ("given", "extra"))
-        check_fill(self.fill, unable="A model with ages")
+        check_fill(self.fill)
         if self.variation is not None:
             self._set(variation=chosen("variation", self.variation, self._varying))
         lists = (f"{rate}_covariates" for rate in self._varying)

@@ -58,7 +58,7 @@ def build(design: AgeDesign, projection: str = "tape") -> Any:
         results = iter(projected(run, _add_unknowns(design, projection), projection))
         pm.Potential(design.overcatch_name, -next(results) / 2)
         for name in names:
-            pm.Deterministic(name, next(results)[:, 0], dims="year")
+            pm.Deterministic(safe_name(name), next(results)[:, 0], dims="year")
         for seen, has_spread in zip(design.observations, spreads, strict=True):
             predicted = next(results), next(results) if has_spread else None
             seen.add_to_graph(pt, *predicted, **design.in_graph(seen))

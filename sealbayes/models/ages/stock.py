@@ -16,6 +16,7 @@ from sealbayes.dynamics.ages import TRACE, KnownCatch, Life, State, Stock, total
 from sealbayes.dynamics.scan import scan
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.design import AgeDesign, Params, transpose_draws
+from sealbayes.models.ages.gaps import LatentGaps
 from sealbayes.models.ages.likelihoods import Measured
 from sealbayes.models.ages.removals import Removals
 from sealbayes.models.ages.table import Latent, Table
@@ -79,7 +80,13 @@ class StockDesign(AgeDesign):
         for rate in self.variation:
             table.add_latent(f"{rate}_score", Latent(np.zeros(self.data.years.size), axis="year"))
             table.scales[f"sigma_{rate}"] = f"{rate}_score"
+        self.gaps.add_to(table)
         return table
+
+    @cached_property
+    def gaps(self) -> LatentGaps:
+        """The covariates, of which some values may be unknowns."""
+        return LatentGaps(interface(self.spec).covariates, self.covariates)
 
     @cached_property
     def observations(self) -> list[Any]:  # type: ignore[override]
@@ -112,9 +119,7 @@ class StockDesign(AgeDesign):
     def past_effects(self, values: Params) -> list[Any]:
         """Return the two effects in each year of the data."""
         zeros = np.zeros((self.data.years.size, 1))
-        return [
-            zeros + effect for effect in self.effects(values, self.covariates.values.T[..., None])
-        ]
+        return [zeros + effect for effect in self.effects(values, self.gaps.anomalies(values))]
 
     def _deviations(self, values: Params) -> dict[str, Any]:
         return {
@@ -134,7 +139,7 @@ class StockDesign(AgeDesign):
         assert data.catch is not None
         # A step is told the catch of the year that it leaves, and the conditions of the next.
         following = np.arange(1, data.years.size + 1).clip(max=data.years.size - 1)
-        ahead = *self.covariates.values.T, *yearly.values()
+        ahead = *self.gaps.anomalies(params), *yearly.values()
         ahead += tuple(params[f"{rate}_score"] for rate in self.variation)
         inputs = [np.nan_to_num(data.catch), *self.removals.yearly(1)]
 
@@ -160,7 +165,7 @@ class StockDesign(AgeDesign):
     def tracked(self, params: Params, past: Any) -> dict[str, Any]:
         """Return all that a run keeps by year, and the deviations."""
         kept = {n: values for n, values in vars(past).items() if n not in ("overcatch", "numbers")}
-        return self._deviations(params) | kept
+        return self._deviations(params) | self.gaps.estimated(params) | kept
 
     def completed(self, draws: Draws) -> Draws:
         """Return the parameters with the states that follow from them."""
@@ -182,7 +187,7 @@ class StockDesign(AgeDesign):
         for rate in self.variation:
             name, sd = f"{rate}_score", found[f"sigma_{rate}"][:, None] + 1e-100
             found[name] = draws[name] if name in draws else draws[f"{rate}_deviation"] / sd
-        return found
+        return found | self.gaps.scores(draws)
 
     def histories(self, draws: Draws) -> Iterator[tuple[Draws, Any]]:
         """Take the run that a fit's draws already hold."""

@@ -121,6 +121,8 @@ class Design(StockDesign):
         """What an engine must allow for beside the model's options, each with its description."""
         if self.variation:
             return {"variation": "a vital rate that varies by year"}
+        if self.gaps.variables:
+            return {"gaps": "estimated gaps in a covariate"}
         return {"many": "this many parameters"} if self.coordinates().size > MAX_UNKNOWNS else {}
 
     @property
