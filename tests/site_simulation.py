@@ -46,6 +46,23 @@ def shared_table(seed, shares=(0.5, 0.3, 0.2), years=30, beta_dd=0.0, effect=0.0
     return _long(counts, np.outer(z, np.ones(len(shares)))), np.exp(x)
 
 
+def grouped_table(seed, groups, growth, correlation=0.0, years=25, beta_dd=0.0, gaps=0.2):
+    """Return counts of sites in these groups (SDs 0.08 and 0.1), and the groups' true sizes.
+
+    `groups` holds each site's position in `growth`. The covariate z differs by group, and adds 0.
+    """
+    rng, groups, size = np.random.default_rng(seed), np.array(groups), len(growth)
+    spread = 0.08**2 * (correlation + (1 - correlation) * np.eye(size))
+    x = [rng.uniform(7, 9, size)]
+    for shock in rng.multivariate_normal(np.zeros(size), spread, years - 1):
+        x.append(x[-1] + growth + beta_dd * (x[-1] - x[0]) + shock)
+    shares = rng.uniform(0.2, 1, groups.size)
+    shares /= np.bincount(groups, shares)[groups]
+    counts = np.exp(x)[:, groups] * shares * rng.lognormal(0, 0.1, (years, groups.size))
+    counts[1:-1][rng.random(counts[1:-1].shape) < gaps] = np.nan
+    return _long(counts, rng.standard_normal((years, size))[:, groups]), np.exp(x)
+
+
 def _long(counts, z):
     year, site = np.indices(counts.shape).reshape(2, -1)
     names = [f"s{number}" for number in site]

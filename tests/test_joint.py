@@ -310,7 +310,7 @@ def test_a_shared_fit_gets_a_report(cli, tmp_path):
     assert "The counts of 3 sites" in (tmp_path / "a.html").read_text("utf-8")
 
 
-def test_a_saved_pooled_fit_is_compared_but_not_projected(cli):
+def test_a_saved_pooled_fit_is_compared_and_projected_site_by_site(cli):
     path = str(SAVED).format("pooled")
     fit = sb.load(path)
     assert "is zero" in fit.errors["s4"]
@@ -321,10 +321,14 @@ def test_a_saved_pooled_fit_is_compared_but_not_projected(cli):
     assert len(sb.plot.sites(fit)) == 4
     plt.close("all")
     assert sb.check(fit)["posterior_predictive"].ok
-    for command in ("project", "advise"):
-        done = cli(command, path)
-        assert (done.status, done.err.count("\n")) == (2, 1)
-        assert "no one stock" in done.err
+    (scenario,) = cli("project", path, "--years", 1, "--json").json["scenarios"]
+    assert list(scenario["populations"]) == fit.series.sites
+    for at, site in enumerate(fit.series.sites):
+        rates = fit.table().query("site == @site").set_index("parameter")["median"]
+        now = fit.site_abundance(site)["median"].iloc[-1]
+        first = fit.series.count[fit.series.count_site == at][0]
+        expected = now * np.exp(rates["r"] + rates["beta_dd"] * np.log(now / first))
+        assert scenario["populations"][site]["median"][0] == pytest.approx(expected, rel=0.05)
 
 
 def test_a_site_that_cannot_serve_is_reported(cli, tmp_path):

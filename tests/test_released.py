@@ -57,4 +57,5 @@ def test_every_json_key_is_still_there_and_every_warning_has_a_code(command):
 def test_a_saved_fit_projects_to_the_same_numbers(file):
     now = released.projected(file)
     for numbers in (record["projected"][file] for record in RECORDS if file in record["projected"]):
-        assert now == (numbers and pytest.approx(numbers, rel=1e-6))
+        # A fit that a release refused to project may have a projection now.
+        assert numbers is None or now == pytest.approx(numbers, rel=1e-6)

@@ -53,6 +53,10 @@ GRAPHS = {
     "hooded": lambda: (sb.HoodedSeal(), sb.read_ages(ROOT / "data/flipse/table1_age_sample.csv")),
     "weddell": lambda: (sb.WeddellHarvest(), 2),
     "shared": lambda: (sb.Joint("shared", ["z"]), sites(shared_table(4, years=10)[0])),
+    "groups": lambda: (
+        sb.Joint("groups", ["z"], groups={"s0": "a", "s1": "b", "s2": "a"}),
+        sites(shared_table(4, years=10)[0]),
+    ),
     "pooled": lambda: (sb.Joint("pooled", ["z"]), sites(pooled_table(5, sites=3, years=9)[0])),
 }
 QUICK = ("gompertz", "production", "trend", "two-sex", "pooled")

@@ -74,5 +74,5 @@ def draws(fit, counts):
 SAMPLER = "sealbayes.models.joint.posterior._Unweighed"
 TRIALS = {
     "pooled": Trial(simulate_pooled, partial(fit, "pooled"), draws, 200, SAMPLER),
-    "shared": Trial(simulate_shared, partial(fit, "shared"), draws, 200, SAMPLER),
+    "shared": Trial(simulate_shared, partial(fit, "shared"), draws, 200),
 }

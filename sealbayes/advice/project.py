@@ -96,6 +96,9 @@ def project(
         return _warned(projection, other_trend(projection)) if is_plain else projection
     if traits.advises_itself and not traits.needs_growth_cap:
         return projection
+    if any(one and one._split.stages for one in harvests):
+        # The production model has one stock, and so no population to aim a hunt at.
+        return projection
     basis = basis_of(fit, "production")
     if basis.failure:
         said = (

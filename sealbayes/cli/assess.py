@@ -17,7 +17,7 @@ from sealbayes.checks.result import Checks
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import Source
+from sealbayes.cli.sources import Source, is_joint
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.saved.fits import load
@@ -110,7 +110,7 @@ def report(
     given = Source.of(source, folder, data, model, fields)
     typed, rule, chosen = rule, given.options("advice", rule), given.options("checks", chosen)
     outputs.check([out], outputs.PAGE_SUFFIXES, [*given.inputs, since, rule.get("covariates")])
-    if total_by or (given.study and "by" in given.study.data):
+    if total_by or (given.study and "by" in given.study.data and not is_joint(given.study)):
         from sealbayes.cli.trend import report_of_sites
 
         asked = (

@@ -10,7 +10,7 @@ from sealbayes.advice.scenarios import Scenarios
 from sealbayes.cli import outputs, popan
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
-from sealbayes.cli.sources import OF_SITES, fit_study, study_of
+from sealbayes.cli.sources import OF_SITES, fit_study, is_joint, study_of
 from sealbayes.common.bundled import bundled_studies
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.sheets import Blocks, Result
@@ -149,4 +149,4 @@ def _fit_sites(study: Study, out: Sequence[Path], inputs: list[Path | None], as_
         return popan.each(study, out, inputs, as_json)
     from sealbayes.cli import sites
 
-    return (sites.jointly if "joint" in study.fit else sites.each)(study, out, inputs, as_json)
+    return (sites.jointly if is_joint(study) else sites.each)(study, out, inputs, as_json)

@@ -100,11 +100,16 @@ def _estimates(fit: BaseFit) -> Any:
 
 def of_projection(future: Projection, result: Result) -> Forms:
     """Return the forms of a projection: its bands and its fan chart."""
-    return Forms(
-        result,
-        lambda: future.bands().reset_index(),
-        lambda plot: plot.projection(future, below=result["below"]),
-    )
+
+    def table() -> Any:
+        if not (populations := result["scenarios"][0].get("populations")):
+            return future.bands().reset_index()
+        import pandas as pd
+
+        bands = {name: future.bands(stage=name) for name in ("all", *populations)}
+        return pd.concat(bands, names=["population"]).reset_index()
+
+    return Forms(result, table, lambda plot: plot.projection(future, below=result["below"]))
 
 
 def of_advice(advice: Advice, result: Result) -> Forms:

@@ -12,12 +12,15 @@ from sealbayes.batch.recipe import Recipe
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
+from sealbayes.cli.sources import OF_JOINT
 from sealbayes.common.errors import InputError
+from sealbayes.common.limits import as_tuple
 from sealbayes.common.sheets import Blocks, Result
+from sealbayes.inference.averaging import compare
 from sealbayes.io.saved.fits import sites_to_netcdf
 from sealbayes.io.studies.options import SAMPLING, keys
 from sealbayes.io.studies.study import Study
-from sealbayes.models import joint_model
+from sealbayes.models import joint_models
 from sealbayes.report.sites import (
     joint_object,
     joint_sheets,
@@ -63,25 +66,38 @@ def each(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_js
 def jointly(study: Study, out: Sequence[Path], inputs: Sequence[Path | None], as_json: bool) -> int:
     """Fit the sites together."""
     _refuse_later_steps(study, "the saved fit")
-    how = dict(study.fit)
-    form, growth = how.pop("joint"), how.pop("growth", None)
-    # There is one model, and so none to leave out.
-    how.pop("only", None)
-    if needless := how.keys() - keys(SAMPLING):
-        raise InputError(
-            f"A joint model is one fit of one model: drop {min(needless)}, or drop joint."
-        )
-    model = joint_model(form, study.model, growth)
     files = outputs.in_folders(out, "joint", outputs.fit_suffixes(), inputs)
-    fitted = model.fit(study.sites(), **how)
-    notes = tuple(filter(None, dict.fromkeys([study.note, *fitted.warnings])))
-    series: Any = replace(fitted.series, title=study.title or fitted.series.title)
-    fitted = replace(fitted, series=series, warnings=notes)
+    fitted = joint_fit(study)
     result = joint_object(fitted)
     forms = outputs.of_fit(fitted, result)._replace(table=lambda: joint_table(result))
-    if form == "pooled":
+    if fitted.model.form == "pooled" and len(result["models"]) == 1:
         forms = forms._replace(draw=lambda plot: plot.sites(fitted))
     return deliver(result, as_json, joint_sheets, partial(forms.write_anew, files))
+
+
+def joint_fit(study: Study, seed: int | None = None) -> Any:
+    """Return the fit of a study's joint model; or if it names several, of their set."""
+    how: Result = study.fit | ({} if seed is None else {"seed": seed})
+    forms, noises = how.pop("joint", "groups"), how.pop("noise", ())
+    growth, weights = how.pop("growth", None), how.pop("prior_weights", None)
+    # Each model has every term, so there is none to leave out.
+    if needless := how.keys() - {*keys(SAMPLING), *OF_JOINT, "only"}:
+        raise InputError(
+            f"A joint model is one fit of all sites: drop {min(needless)}, or drop joint."
+        )
+    how = {key: value for key, value in how.items() if key in keys(SAMPLING)}
+    groupings = study.groupings()
+    models = joint_models(as_tuple(forms), groupings, as_tuple(noises), study.model, growth)
+    if weights is not None and len(models) == 1:
+        raise InputError("There is one joint model, and so none to weigh: drop prior_weights.")
+    counts = study.sites(list(filter(None, groupings)))
+    if len(models) > 1:
+        fitted: Any = compare(models, counts, prior_weights=weights, **how)
+    else:
+        fitted = models[0].fit(counts, **how)
+    notes = tuple(filter(None, dict.fromkeys([study.note, *fitted.warnings])))
+    series = replace(fitted.series, title=study.title or fitted.series.title)
+    return replace(fitted, series=series, warnings=notes)
 
 
 def _refuse_later_steps(study: Study, instead: str) -> None:

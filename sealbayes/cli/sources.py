@@ -16,7 +16,8 @@ from sealbayes.io.tables.readers.mark import is_mark_file
 from sealbayes.models import reading
 from sealbayes.results.estimate import POINT_METHODS
 
-OF_SITES = ("workers", "scheduler", "joint")
+OF_JOINT = ("joint", "group_by", "site_groups", "noise")
+OF_SITES = ("workers", "scheduler", *OF_JOINT)
 _OF_ANY_METHOD = (*OF_SITES, "shares", "c_hat")
 
 
@@ -44,6 +45,11 @@ def study_of(
         model["priors"] = study.model.get("priors", {}) | model["priors"]
     data = study.data | with_covariate_tables(data)
     return replace(study, data=data, model=study.model | model, fit=study.fit | how)
+
+
+def is_joint(study: Study) -> bool:
+    """Tell whether a study asks for one model of all its sites."""
+    return "by" in study.data and not study.fit.keys().isdisjoint(OF_JOINT)
 
 
 def is_fit(source: str, of_tables: Result) -> bool:
@@ -96,6 +102,10 @@ class Source(NamedTuple):
         """Return the fit, loaded or made."""
         if self.study is None:
             return load(self.name)
+        if is_joint(self.study):
+            from sealbayes.cli.sites import joint_fit
+
+            return joint_fit(self.study, seed)
         study = assessed_fit.of_one_stock(self.study, seed)
         if study.kind.data == "histories":
             return fit_study(study)[0]
@@ -103,6 +113,6 @@ class Source(NamedTuple):
 
     def fit_for_advice(self, seed: int | None, basis: str | None) -> Any:
         """Return the same; but for a table of counts, the fit that the advice will rest on."""
-        if self.study is None or self.study.kind.data == "histories":
+        if self.study is None or self.study.kind.data == "histories" or is_joint(self.study):
             return self.fit(seed)
         return assessed_fit.fit_for_advice(self.study, seed, basis)

@@ -28,7 +28,6 @@ _PHRASES = {
     r"--months\b": "the key months",
     r"--covariate-name(?: NAME=COLUMN)?": "the keys name and column of the table's dict",
     r"--model (production|harp|ices|integrated)\b": lambda m: f"sb.{m[1].capitalize()}",
-    r"\(--by without --joint\), or --joint shared": "(sb.fit_sites), or sb.Joint('shared')",
     r"alone with --only": "alone with its fit method",
 }
 # What follows a flag is its value, unless it is the sentence going on.

@@ -1,6 +1,7 @@
 """Fit one model, or weigh several by their evidence and average them."""
 
 import json
+import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from sealbayes.common.errors import ConvergenceWarning, InputError, require_choi
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.data.series import Series
+from sealbayes.data.sites import Sites
 from sealbayes.inference.solutions import merge, stored
 from sealbayes.results.base import Member
 from sealbayes.results.estimate import POINT_METHODS, Estimate
@@ -51,8 +53,8 @@ def fit_one(model: PopulationModel, series: Series, settings: Settings) -> Fit:
 
 
 def compare(
-    models: Iterable[PopulationModel] | Iterable[Fit],
-    series: Series | None = None,
+    models: Iterable[PopulationModel] | Iterable[Fit | Estimate],
+    series: Series | Sites | None = None,
     *,
     prior_weights: Sequence[float] | Mapping[str, float] | None = None,
     method: str = "auto",
@@ -68,14 +70,15 @@ def compare(
     ----------
     models
         Models to fit to `series`, such as ``model.subsets()``; or finished fits, with no `series`.
-        Models of counts may be of different classes.
+        Models of counts may be of different classes. `Joint` models are weighed against each other.
     series
-        The data, from `read_series`.
+        The data, from `read_series`; for joint models, from `read_sites`.
     prior_weights
         In any scale: one for each model, or by name, where a model not named keeps its
         default. That is 1, except that models which differ only in their lags share a 1.
     method
         ``"exact"``, ``"importance"``, ``"nuts"``, or ``"auto"`` for the first that applies.
+        Joint models also take ``"ml"``, and are then weighed by AICc.
     draws, chains
         Draws in each chain (1,000) and chains (4). Exact draws are all independent.
     tune, target_accept
@@ -86,7 +89,8 @@ def compare(
     Returns
     -------
     ModelSet
-        The weights and the averaged posterior.
+        The weights and the averaged posterior. Under ``"ml"`` it is the best model's `Estimate`,
+        whose ``table()`` has the weights.
 
     Raises
     ------
@@ -97,6 +101,11 @@ def compare(
     given: list[Any] = list(models) if isinstance(models, Iterable) else []
     if not 1 <= len(given) <= MAX_MODELS:
         raise InputError(f"compare takes a list of 1 to {MAX_MODELS:,} models, as from subsets().")
+    owners = [getattr(item, "model", item) for item in given]
+    for asked in (interface(m) for m in owners if hasattr(type(m), "_interface_class")):
+        if weigh := asked.comparison:
+            options = draws, chains, tune, target_accept, seed
+            return weigh(given, series, prior_weights, method, *options)
     settings = Settings.checked(method, draws, chains, tune, target_accept, seed)
     fits = given if all(type(item) is Fit for item in given) else None
     members: list[Any] = given if fits is None else [fit.model for fit in fits]
@@ -123,6 +132,13 @@ def compare(
     )
 
 
+def aicc(log_likelihood: float, parameters: int, size: float, c_hat: float = 1.0) -> float:
+    """Return AICc, or QAICc if c-hat is above 1. It is infinite if the sample is too small."""
+    k = parameters + (c_hat > 1)
+    spare = size - k - 1
+    return -2 * log_likelihood / c_hat + 2 * k * size / spare if spare > 0 else math.inf
+
+
 def _family(models: Sequence[Any]) -> type[ModelInterface]:
     """Return the class of interface that fits and averages these models."""
     first = interface(models[0])
@@ -138,6 +154,11 @@ def _solve(models: Sequence[PopulationModel], series: Series, settings: Settings
     solution = _family(models).solve(models, series, settings)
     found = fullest(models).screen(series).warnings
     solution = replace(solution, warnings=tuple(dict.fromkeys([*solution.warnings, *found])))
+    return unused_options(solution, settings)
+
+
+def unused_options(solution: Solution, settings: Settings) -> Solution:
+    """Add a warning if NUTS was given options, and did not run."""
     engines = set(solution.method.split("+"))
     if engines <= {"exact", "importance"} and (settings.tune or settings.target_accept):
         unused = Finding(

@@ -1,6 +1,7 @@
 """The solutions of several models by importance sampling."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -58,6 +59,21 @@ def solve(
             del found.draws["states"]
         solutions.append(_solution(target, proposal, found, years, rng))
     return solutions
+
+
+def with_mcmc_fields(solution: Solution, total: int) -> Solution:
+    """Add the measures and ``diverging`` of NUTS, for a model that NUTS once fitted."""
+    slots, checks = np.arange(total), solution.diagnostics
+    growth = solution.draw(0 * slots, slots, False)["r"]
+    measures = {
+        **checks.measures,
+        **importance.mcmc_measures(growth, checks.measures["importance_ess"]),
+    }
+
+    def draw(which: Array, slots: Array, states: bool) -> Draws:
+        return solution.draw(which, slots, states) | {"diverging": np.zeros(which.size, bool)}
+
+    return replace(solution, draw=draw, diagnostics=replace(checks, measures=measures))
 
 
 def _solution(

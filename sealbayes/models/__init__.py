@@ -141,6 +141,7 @@ DEFAULT = _REGISTER[0].name
 # A saved fit can name these too, but --model cannot.
 _OTHERS = {
     "joint": ".joint.model:Joint",
+    "joints": ".joint.model:Joints",
     "several": ".base.several:Several",
     "custom": ".base.absent:Absent",
 }
@@ -178,9 +179,9 @@ def own_sheets(result: Mapping[str, Any]) -> Iterable[Any]:
     return _imported(kind.sheets)(result) if kind and kind.sheets else ()
 
 
-def joint_model(form: str, options: Mapping[str, Any], growth: Any) -> Any:
-    """Return the model of several sites that a study's ``[model]`` and ``growth`` stand for."""
-    return _imported(".joint.model:joint_model")(form, options, growth)
+def joint_models(*arguments: Any) -> list[Any]:
+    """Return the models of several sites that a study's options stand for."""
+    return _imported(".joint.study:joint_models")(*arguments)
 
 
 def restored(stored: Mapping[str, Any], offered: Sequence[Any] = ()) -> Any:

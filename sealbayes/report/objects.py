@@ -91,6 +91,10 @@ def brief_object(fit: Any) -> dict[str, Any]:
     only |= {key: getattr(fit, key, None) for key in ("log_evidence", "log_evidence_error")}
     result["models"] = [only | interface(fit.model).table_columns()]
     if isinstance(fit, Estimate):
+        if fit._models:
+            result["models"] = rows = [only | row for row in named(fit._models)]
+            dependent = sum(row["weight"] for row in rows if row["density_dependent"])
+            result |= {"p_density_dependence": dependent} if rows[1:] else {}
         return result | {"log_likelihood": fit.log_likelihood, "peaks": fit.peaks}
     return result | {"seed": fit.seed}
 
@@ -143,7 +147,12 @@ def projection_object(future: Projection, below: float | None) -> dict[str, Any]
         if "stages" in described:
             described["stage_weights"] = dict(described["stages"])
         described |= yearly[0] | summary.loc[name].to_dict() | {"catch": yearly[1]}
-        if stages := stage_names(scenario.stages):
+        if populations := interface(future.fit.model).populations(future.fit.series):
+            # A hunt's weights by population are under stage_weights.
+            described.pop("stages", None)
+            bands_of = partial(scenario.band, interval=INTERVAL)
+            described["populations"] = _by_stage(future.years, bands_of, populations)
+        elif stages := stage_names(scenario.stages):
             described["stages"] = _by_stage(
                 future.years, partial(scenario.band, interval=INTERVAL), stages
             )

@@ -33,10 +33,12 @@ from sealbayes.report.choices import choices, outlook
 from sealbayes.report.evaluation import evaluation_object, evaluation_sheets
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.popan import LABELS
+from sealbayes.report.population_plots import populations_section
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
 from sealbayes.results.base import BaseFit
+from sealbayes.results.estimate import POINT_METHODS
 from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
@@ -102,7 +104,9 @@ def write_report(
 def _same(part: Any, fit: BaseFit) -> bool:
     # A mode is projected through a stand-in, which shares its data and its warnings.
     other: Any = part._asked if isinstance(part, Advice | Evaluation) else part.fit
-    return other is fit or (other._data is fit._data and other.method == fit.method == "map")
+    return other is fit or (
+        other._data is fit._data and other.method == fit.method in POINT_METHODS
+    )
 
 
 def page(
@@ -124,6 +128,8 @@ def page(
     shown = None if withheld else projection
     figures: dict[str, list[Figure]] = {}
     wanted = list(_plots(fit, None if withheld else advice, checks, shown))
+    population_sheets, population_figures = populations_section(fit)
+    wanted += [("populations", draw, caption, False) for caption, draw in population_figures]
     wanted += _evaluation_plots(None if withheld else evaluation)
     for section, draw, caption, wide in progress(wanted, "Drawing the report", len(wanted)):
         framed = draw if wide else partial(_in_a_panel, draw, source_of(fit))
@@ -159,6 +165,7 @@ def page(
         since=since,
         **_of_the_evaluation(evaluation, withheld),
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],
+        population_sheets=population_sheets,
         has_hidden_scenarios=projection is not shown,
         **tables,
         parameters=parameters,

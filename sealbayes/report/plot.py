@@ -21,6 +21,7 @@ from sealbayes.report.check_plots import hindcast, predictive, priors, residuals
 from sealbayes.report.evaluation_plots import futures, overview, trade_off, trials  # noqa: F401
 from sealbayes.report.observations import Panel, panels
 from sealbayes.report.popan import popan_fit
+from sealbayes.report.population_plots import population_panels
 from sealbayes.report.site_plots import sites
 from sealbayes.report.status_plots import decline, regions, trend
 from sealbayes.report.style import (
@@ -96,7 +97,7 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
     if isinstance(fitted, Fit) and isinstance(fitted.series, AgeSample) and whole_figure:
         return age_fit(fitted)
     stages = [stage] if stage else interface(fitted.model).panels[: None if ax is None else 1]
-    further = list(further_panels(fitted)) if whole_figure else []
+    further = [*further_panels(fitted), *population_panels(fitted)] if whole_figure else []
     axes = new_axes(len(stages) + len(further)) if ax is None else [ax]
     for panel, (_, draw) in zip(axes[len(stages) :], further, strict=True):
         draw(panel)
@@ -133,7 +134,7 @@ def weights(models: BaseFit, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(models, ModelSet | PopanFit):
+    if not (isinstance(models, ModelSet | PopanFit) or getattr(models, "_models", None)):
         raise InputError("Only a model set, from compare, has weights to plot.")
     ax = ax or new_axes(1)[0]
     table = models._table()

@@ -61,6 +61,16 @@ def weight_sheets(result: Result) -> Blocks:
     models = result["models"]
     if len(models) < 2:
         return
+    if result["method"] == "ml":
+        scores = {"log_likelihood": "log likelihood", "aicc": "AICc", "delta_aicc": "less the best"}
+        columns: Columns = {
+            "name": "model",
+            "weight": ("weight", ".4f"),
+            "parameters": "parameters",
+        }
+        title = "Model weights by AICc. The estimates are those of the first"
+        yield sheet(title, models, {**columns, **styled(scores, ".2f")})
+        return
     title = "Model weights, and the Bayes factor against each model"
     if len(models) > _MODELS_SHOWN:
         title += f" (best {_MODELS_SHOWN} of {len(models):,}; --json has all)"
@@ -127,6 +137,17 @@ def projection_sheets(result: Result) -> Blocks:
     columns = {"name": "scenario"} | styled(risks, ".3f")
     capped = {} if result["max_growth"] is None else {"cap_share": ("cap acted", ".3f")}
     yield sheet(title, scenarios, columns | capped | catch)
+    if "populations" in first:
+        yield sheet(
+            f"Projected animals of each population in {years[-1]}",
+            [
+                {"name": "" if i else scenario["name"], "population": name}
+                | rounded_band(at(limits, -1), headcount)
+                for scenario in scenarios
+                for i, (name, limits) in enumerate(scenario["populations"].items())
+            ],
+            {"name": "scenario", "population": ("population", WORDS), **BAND},
+        )
     if "production" in first:
         yield sheet(
             "The same risks by the production model, fitted to the same data",

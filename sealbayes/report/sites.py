@@ -7,18 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sealbayes.common.sheets import LIMITS, Blocks, Result, sheet
+from sealbayes.common.sheets import LIMITS, WORDS, Blocks, Result, sheet
 from sealbayes.report.objects import (
     INTERVAL,
-    brief_object,
-    diagnostics_object,
     fit_object,
     to_json,
     unlabelled,
 )
+from sealbayes.report.populations import population_sheet, populations_object
 from sealbayes.report.sheets import fit_sheets
 from sealbayes.results.estimate import Estimate
-from sealbayes.results.joint_fit import JointFit
+from sealbayes.results.joint_fit import by_site, site_band
 from sealbayes.results.site_fits import SiteFits, SiteResult, status_of, table_by_site
 
 _MOST_LEADING = 4
@@ -55,11 +54,18 @@ def leading(parameters: Sequence[str]) -> list[str]:
     return [name for name in parameters if name not in derived][:_MOST_LEADING]
 
 
-def joint_object(fit: JointFit | Estimate) -> dict[str, Any]:
-    """Return the usual object of a fit, with each site's own values under ``groups``."""
-    series: Any = fit.series
-    model: Any = fit.model
+def joint_object(fit: Any) -> dict[str, Any]:
+    """Return the usual object of a fit, with each site's own values under ``groups``.
+
+    If the sites hold several populations, ``populations`` has each one's sites and animals.
+    """
+    series, model = fit.series, fit.model
     result, groups = (_of_estimate if isinstance(fit, Estimate) else _of_posterior)(fit)
+    if populations := populations_object(fit):
+        result["populations"] = populations
+    for name, population in populations.items():
+        for site in population["sites"]:
+            groups[site]["population"] = name
     groups |= {site: {"error": error} for site, error in series.errors.items()}
     return result | {"joint": model.form, "groups": {site: groups[site] for site in series._given}}
 
@@ -77,6 +83,7 @@ def joint_table(result: dict[str, Any]) -> Any:
 
 def _of_estimate(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     result = fit_object(fit)
+    result.pop("stages", None)
     groups: dict[str, Any] = defaultdict(lambda: {"parameters": {}})
     for site in fit.series.sites:
         for name in ("offset", "share"):
@@ -85,14 +92,12 @@ def _of_estimate(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _of_posterior(fit: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    result = brief_object(fit) | {
-        "abundance": _band({"year": fit.series.years} | fit._band("all", INTERVAL)),
-        "diagnostics": diagnostics_object(fit),
-        "warnings": list(fit.warnings),
+    result = fit_object(fit) | {
+        "abundance": _band({"year": fit.series.years} | fit._band("all", INTERVAL))
     }
     return result, {
-        site: {"parameters": unlabelled(rows), "abundance": _band(fit._site_band(at, INTERVAL))}
-        for at, (site, rows) in enumerate(fit._by_site(INTERVAL))
+        site: {"parameters": unlabelled(rows), "abundance": _band(site_band(fit, at, INTERVAL))}
+        for at, (site, rows) in enumerate(by_site(fit, INTERVAL))
     }
 
 
@@ -118,11 +123,18 @@ def site_sheets(fits: SiteFits) -> Blocks:
 
 def joint_sheets(result: Result) -> Blocks:
     """Yield what the sites of a joint model have in common, and then each site's own."""
-    title, groups = f"{result['title']}: model {result['models'][0]['name']}", result["groups"]
-    yield from fit_sheets(result | {"title": title})
+    models, groups = result["models"], result["groups"]
+    which = f"{len(models)} models" if models[1:] else f"model {models[0]['name']}"
+    several = (
+        [population_sheet(result)]
+        if "populations" in result and result["joint"] != "pooled"
+        else []
+    )
+    yield from fit_sheets(result | {"title": f"{result['title']}: {which}"}, several)
     errors = {site: group["error"] for site, group in groups.items() if "error" in group}
+    further = {"population": ("group", WORDS)} if several else {}
     yield from _sites(
-        {site: group for site, group in groups.items() if site not in errors}, {}, errors
+        {site: group for site, group in groups.items() if site not in errors}, further, errors
     )
 
 

@@ -97,7 +97,8 @@ class BaseFit:
             the Wald interval, which is symmetric in logs.
         stage
             ``"all"``; in an age-structured model also ``"pups"`` or ``"1+"``; in the two-sex model
-            any of the four stages of its table; and in POPAN a group.
+            any of the four stages of its table; in POPAN a group; and in a joint model a group,
+            or a pooled site.
 
         Returns
         -------

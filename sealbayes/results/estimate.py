@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.rows import Rows, frame
 from sealbayes.data.series import Series
 from sealbayes.results.base import BaseFit
 from sealbayes.results.intervals import PointEstimate, standard_errors
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 POINT_METHODS = ("ml", "map")
 
@@ -37,6 +41,24 @@ class Estimate(BaseFit):
     _estimates: Mapping[str, PointEstimate]
     # By stage: the animals in each year, and their SEs.
     _yearly: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    # The models that were weighed by AICc. The estimates are those of the first.
+    _models: Rows = field(default_factory=dict)
+
+    def table(self) -> pd.DataFrame:
+        """Return the joint models that `compare` weighed by AICc, the best first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``name``; what describes the model; its ``weight``; and its number of ``parameters``,
+            ``log_likelihood``, ``aicc`` and ``delta_aicc``. Another model has one row.
+        """
+        return frame(self._table(), "name").reset_index()
+
+    def _table(self) -> Rows:
+        return self._models or {
+            self.model.name: {"weight": 1.0, "log_likelihood": self.log_likelihood}
+        }
 
     @property
     def _data(self) -> Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws, band
-from sealbayes.common.errors import InputError
+from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.limits import MAX_DRAWS, require_whole
 from sealbayes.common.names import safe_name
 from sealbayes.data.series import Series
@@ -67,7 +68,19 @@ class Fit(BaseFit):
         return (Member(self.model.name, self.model, 1.0, *evidence, self._draws),)
 
     def _band(self, stage: str, interval: float) -> dict[str, Any]:
-        return band(of_stage(self._draws["abundance"], self._draws, stage), interval)
+        return band(self._animals(stage), interval)
+
+    def _animals(self, stage: str) -> Array:
+        """Return the draws of all animals, of a stage, or of one of several populations."""
+        asked = interface(self.model)
+        if stage == "all" or not (populations := asked.populations(self.series)):
+            return of_stage(self._draws["abundance"], self._draws, stage)
+        require_choice("stage", stage, ["all", *populations])
+        return np.asarray(sum(map(self._animals_at, populations[stage])))
+
+    @cached_property
+    def _animals_at(self) -> Callable[[int], Array]:
+        return interface(self.model).by_site(self.series, self._draws, self.seed)
 
     def draws(self) -> pd.DataFrame:
         """Return the posterior draws of the parameters that `summary` lists.

@@ -116,6 +116,11 @@ class ModelInterface:
 
     # Fitting and averaging.
 
+    @property
+    def comparison(self) -> Callable[..., Any] | None:
+        """What does the work of `compare`, if that is not of one series. It takes its arguments."""
+        return None
+
     def why_not_weighed(self, series: Series) -> Sequence[str]:
         """Give any reason why the model's evidence would be wrong."""
         return ()
@@ -302,6 +307,10 @@ class ModelInterface:
     def by_site(self, series: Any, draws: Draws, seed: int) -> Callable[[int], Array]:
         """Return a function from a site's position to its animals (draw, year)."""
         raise NotImplementedError(f"The {self.kind} model has no sites.")
+
+    def populations(self, series: Any) -> Mapping[str, Array]:
+        """Return the positions of each population's sites, if the sites hold several."""
+        return {}
 
     def replicates(self, data: Any, rates: Draws, rng: np.random.Generator) -> Any:
         """Simulate capture histories from draws of the rates."""

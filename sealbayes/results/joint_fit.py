@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +30,7 @@ class SiteCounts(Series):
 
     Its table ``sites`` has every site given, with the ``error`` of any left out, and ``spans``
     the years of those used. ``counts`` gives each count's ``site``, as a position in `sites`.
+    A covariate is the mean over the sites, and the table ``covariates`` has any site's own.
     """
 
     @property
@@ -62,12 +62,22 @@ class SiteCounts(Series):
         spans = self._tables["spans"]
         return slice(int(spans["start"][site]), int(spans["stop"][site]))
 
+    def _covariates_by_site(self, names: Sequence[str]) -> dict[str, Array]:
+        """Return those of these covariates that the sites have their own of, as (site, year)."""
+        if (table := self._tables.get("covariates")) is None:
+            return {}
+        values = table["value"].reshape(-1, len(self.sites), self.years.size)
+        held = table["name"][:: values[0].size].tolist() if "name" in table else names
+        return {name: part for name, part in zip(held, values, strict=True) if name in names}
+
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each count."""
         import pandas as pd
 
         site = self._count_labels["count_site"]
         yearly = {name: values[self.count_index] for name, values in self.covariates.items()}
+        for name, values in self._covariates_by_site(list(yearly)).items():
+            yearly[name] = values[self.count_site, self.count_index]
         columns = {"site": site, "year": self.count_year, "count": self.count, "se": self.se}
         return pd.DataFrame(columns | {k: v for k, v in yearly.items() if k not in columns})
 
@@ -77,10 +87,20 @@ class JointFit(Fit):
     """The posterior of a `Joint` model. Its `fit`, and `load`, make these.
 
     As a `Fit`, it describes what the sites have in common, and their total abundance. Under
-    ``pooled`` that total is NaN in a year that some site's series does not cover.
+    ``pooled`` that total is NaN until every site has been counted. ``abundance(stage=name)`` gives
+    that of one group.
     """
 
     series: SiteCounts
+
+    def __post_init__(self) -> None:
+        # A pooled fit of formats 2 to 4 has its covariates by site alone.
+        names = interface(self.model).covariates
+        if names and not self.series.covariates:
+            means = {
+                n: mean_over_sites(v) for n, v in self.series._covariates_by_site(names).items()
+            }
+            object.__setattr__(self, "series", replace(self.series, covariates=means))
 
     @property
     def errors(self) -> dict[str, str]:
@@ -102,20 +122,8 @@ class JointFit(Fit):
             `SiteFits.table`.
         """
         problems = self.diagnostics.problems
-        fitted = {site: SiteResult(rows, problems) for site, rows in self._by_site(interval)}
+        fitted = {site: SiteResult(rows, problems) for site, rows in by_site(self, interval)}
         return table_by_site({**fitted, **self.errors})
-
-    def _by_site(self, interval: float) -> Iterator[tuple[str, Rows]]:
-        by_site = {
-            name.removeprefix(BY_SITE): self._draws[name]
-            for name, axes in self._dimensions.items()
-            if axes and axes[0] and axes[0].name == "site"
-        }
-        for at, site in enumerate(self.series.sites):
-            yield (
-                site,
-                {n: summarise(self.model, n, v[:, at], interval) for n, v in by_site.items()},
-            )
 
     def site_abundance(self, site: str, interval: float = 0.95) -> pd.DataFrame:
         """Return one site's smoothed abundance in each year, in animals.
@@ -136,13 +144,27 @@ class JointFit(Fit):
 
         if site not in (sites := self.series.sites):
             raise no_such_site(site, sites, self.errors)
-        return pd.DataFrame(self._site_band(sites.index(site), interval)).set_index("year")
+        return pd.DataFrame(site_band(self, sites.index(site), interval)).set_index("year")
 
-    def _site_band(self, site: int, interval: float) -> dict[str, Any]:
-        years = self.series.years[self.series._span_of(site)]
-        return {"year": years} | band(self._animals_at(site), interval)
 
-    @cached_property
-    def _animals_at(self) -> Any:
-        model: Any = self.model
-        return interface(model).by_site(self.series, self._draws, self.seed)
+def by_site(fit: Any, interval: float) -> Iterator[tuple[str, Rows]]:
+    """Yield the parameters of each site of a joint fit, or of a set of them."""
+    draws = {
+        name.removeprefix(BY_SITE): fit._draws[name]
+        for name, axes in fit._dimensions.items()
+        if axes and axes[0] and axes[0].name == "site"
+    }
+    for at, site in enumerate(fit.series.sites):
+        yield site, {n: summarise(fit.model, n, v[:, at], interval) for n, v in draws.items()}
+
+
+def site_band(fit: Any, site: int, interval: float) -> dict[str, Any]:
+    """Return the years and the animals of the site at this position."""
+    span = fit.series._span_of(site)
+    return {"year": fit.series.years[span]} | band(fit._animals_at(site)[:, span], interval)
+
+
+def mean_over_sites(values: Array) -> Array:
+    """Return each year's mean of (site, year), or NaN where no site has a value."""
+    known = (~np.isnan(values)).sum(axis=0)
+    return np.nansum(values, axis=0) / np.where(known, known, np.nan)

@@ -1,7 +1,8 @@
 """Maximum likelihood for a linear Gaussian Gompertz model, of one site or of several.
 
 Given ``beta_dd`` and the two SDs, all else is a regression coefficient and is profiled out by
-generalised least squares. So the search is in three dimensions at most.
+generalised least squares. So the search is in three dimensions, and in a fourth for a
+correlation among groups of sites.
 """
 
 from abc import ABC, abstractmethod
@@ -37,35 +38,38 @@ class Regression(NamedTuple):
     precision: Array
 
 
-class Likelihood(ABC):
+class Search(ABC):
     """A point holds the `searched` ones of `SEARCHED`, in the coordinates of the search.
 
     An SD is searched in units of `unit`, and with either sign. That makes zero a smooth maximum
-    or minimum, in which a search cannot stall as it could at a bound.
+    or minimum, in which a search cannot stall as it could at a bound. `further` parameters are
+    searched as they are, within their ranges.
     """
 
     # The range of beta_dd's coordinate, and what to say of an estimate at its end.
     slope_range: ClassVar[tuple[float, float]]
     slope_at_bound: ClassVar[str]
 
-    def __init__(self, fixed: Mapping[str, float], unit: float) -> None:
+    def __init__(
+        self,
+        fixed: Mapping[str, float],
+        unit: float,
+        further: Mapping[str, tuple[float, float]] | None = None,
+    ) -> None:
         self.fixed, self.unit = fixed, unit
-        self.searched = [name for name in SEARCHED if name not in fixed]
-        self.is_sd = np.array([name != "beta_dd" for name in self.searched], dtype=bool)
-        bounds = np.where(self.is_sd, [[-np.inf], [np.inf]], np.c_[list(self.slope_range)])
-        self.objective = Objective.of_loss(self.loss, *bounds)
-
-    @abstractmethod
-    def regression(self, point: Array) -> Regression:
-        """Solve for the coefficients."""
+        ranges = {"beta_dd": self.slope_range, **(further or {})}
+        self.searched = [name for name in (*SEARCHED, *(further or ())) if name not in fixed]
+        self.is_sd = np.array([name not in ranges for name in self.searched], dtype=bool)
+        bounds = [ranges.get(name, (-np.inf, np.inf)) for name in self.searched]
+        self.objective = Objective.of_loss(self.loss, *np.reshape(bounds, (-1, 2)).T)
 
     @abstractmethod
     def loss(self, points: Array) -> Array:
         """Return the negative log likelihood of each point, at its best coefficients."""
 
     @abstractmethod
-    def quantities(self, point: Array, coefficients: Array) -> dict[str, Any]:
-        """Return what is reported."""
+    def estimates(self, point: Array) -> tuple[dict[str, tuple[Any, Any]], bool]:
+        """Return what is reported, with its SEs; and whether the likelihood is too flat for any."""
 
     def values(self, points: Array) -> dict[str, Any]:
         """Return beta_dd's coordinate, or its fixed value, and the two SDs."""
@@ -90,19 +94,15 @@ class Likelihood(ABC):
 
     def at_bound(self, point: Array) -> Array:
         """Tell which entries are at the end of their range."""
-        return np.where(self.is_sd, point == 0, np.isin(point, self.slope_range))
+        return np.where(
+            self.is_sd,
+            point == 0,
+            (point == self.objective.lower) | (point == self.objective.upper),
+        )
 
     def report(self, peaks: Sequence[Peak]) -> tuple[dict[str, tuple[Any, Any]], dict[str, Any]]:
         """Return the quantities at the first peak with their SEs, and fields of an `Estimate`."""
-        point, size = peaks[0].point, len(self.searched)
-        best = self.regression(point)
-        root = self._covariance_root(point, best.precision)
-        flat = bool(np.isnan(root).any())
-        found = optimise.delta_method(
-            lambda both: self.quantities(both[:size], both[size:]),
-            np.r_[point, best.coefficients],
-            root,
-        )
+        found, flat = self.estimates(peaks[0].point)
         problems = () if peaks[0].settled else ("The search for the highest peak did not settle.",)
         return found, {
             "log_likelihood": peaks[0].log_likelihood,
@@ -110,20 +110,9 @@ class Likelihood(ABC):
             "warnings": tuple(self._warnings(peaks, flat)),
         }
 
-    def _covariance_root(self, point: Array, precision: Array) -> Array:
-        """Return a root of the joint covariance of the point and the coefficients."""
-        root, _ = optimise.covariance_root(self.objective, point, ~self.at_bound(point), _FLAT)
-        scale = np.sqrt(np.diag(precision))
-        if np.isnan(root).any() or np.linalg.cond(precision / scale / scale[:, None]) > 1e14:
-            return np.full((point.size + scale.size, 1), np.nan)
-        sensitivity = optimise.differences(
-            lambda rows: np.array([self.regression(row).coefficients for row in rows]),
-            point,
-            optimise.DELTA_STEP * root,
-        )
-        conditional_root = np.linalg.inv(np.linalg.cholesky(precision)).T
-        zeros = np.zeros((point.size, scale.size))
-        return np.block([[root, zeros], [sensitivity / optimise.DELTA_STEP, conditional_root]])
+    def root(self, point: Array) -> Array:
+        """Return a root of the point's covariance; NaN if the likelihood is flat."""
+        return optimise.covariance_root(self.objective, point, ~self.at_bound(point), _FLAT)[0]
 
     def _warnings(self, peaks: Sequence[Peak], flat: bool) -> Iterator[str]:
         for name, at_bound in zip(self.searched, self.at_bound(peaks[0].point), strict=True):
@@ -144,3 +133,40 @@ class Likelihood(ABC):
                 f"{abs(peaks[0].log_likelihood - peaks[1].log_likelihood):.2f} log units lower. "
                 "The highest is reported, but it need not be the right one.",
             )
+
+
+class Likelihood(Search):
+    """A search whose coefficients are few enough for their precision to be one matrix."""
+
+    @abstractmethod
+    def regression(self, point: Array) -> Regression:
+        """Solve for the coefficients."""
+
+    @abstractmethod
+    def quantities(self, point: Array, coefficients: Array) -> dict[str, Any]:
+        """Return what is reported."""
+
+    def estimates(self, point: Array) -> tuple[dict[str, tuple[Any, Any]], bool]:
+        best, size = self.regression(point), len(self.searched)
+        root = self._covariance_root(point, best.precision)
+        found = optimise.delta_method(
+            lambda both: self.quantities(both[:size], both[size:]),
+            np.r_[point, best.coefficients],
+            root,
+        )
+        return found, bool(np.isnan(root).any())
+
+    def _covariance_root(self, point: Array, precision: Array) -> Array:
+        """Return a root of the joint covariance of the point and the coefficients."""
+        root = self.root(point)
+        scale = np.sqrt(np.diag(precision))
+        if np.isnan(root).any() or np.linalg.cond(precision / scale / scale[:, None]) > 1e14:
+            return np.full((point.size + scale.size, 1), np.nan)
+        sensitivity = optimise.differences(
+            lambda rows: np.array([self.regression(row).coefficients for row in rows]),
+            point,
+            optimise.DELTA_STEP * root,
+        )
+        conditional_root = np.linalg.inv(np.linalg.cholesky(precision)).T
+        zeros = np.zeros((point.size, scale.size))
+        return np.block([[root, zeros], [sensitivity / optimise.DELTA_STEP, conditional_root]])

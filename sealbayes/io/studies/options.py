@@ -196,9 +196,24 @@ FIT = (
         SITES,
         Option("--workers N", int, "Processes (default: all cores)."),
         Option(
-            "--joint FORM",
-            str,
-            "One model of all sites: pooled (related growth), or shared (one population).",
+            "--joint A,B",
+            values.names,
+            "One model of all sites: groups (each a population), shared (one population), or "
+            "pooled (related growth). Several are weighed.",
+        ),
+        Option(
+            "--group-by A,B", values.names, "The column of each site's group. Several are weighed."
+        ),
+        Option(
+            "--site-group SITE=GROUP",
+            values.assignments,
+            "Or a site's group. Repeatable.",
+            "site_groups",
+        ),
+        Option(
+            "--noise A,B",
+            values.names,
+            "The groups' good and bad years: independent (default) or correlated, or both.",
         ),
     ),
     Option(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ from sealbayes.io.tables.names import column_key
 from sealbayes.io.tables.readers.kinds import DATA_KINDS, kind_of
 from sealbayes.io.tables.readers.named_tables import read_named
 from sealbayes.io.tables.readers.series import read_series
-from sealbayes.io.tables.readers.sites import read_sites, split_sites
+from sealbayes.io.tables.readers.sites import read_groupings, read_sites, split_sites
 from sealbayes.io.tables.readers.stock import TABLES, read_stock
 from sealbayes.models import DEFAULT, Kind, registered
 from sealbayes.results.interface import interface
@@ -146,19 +147,31 @@ class Study:
         except InputError as error:
             raise InputError(f"{_shown(self.path)}: {error}" if self.path else str(error)) from None
 
-    def sites(self) -> dict[str, Series | InputError]:
-        """Return each site's data, or the fault of its rows, for a study whose data have `by`."""
+    def sites(self, labels: Sequence[str] = ()) -> dict[str, Series | InputError]:
+        """Return each site's data, or the fault of its rows, for a study whose data have `by`.
+
+        `labels` are columns that describe the sites, and so are neither counts nor covariates.
+        """
         if self.file is None or self._wanted or self._data_kind == "stock":
             raise InputError(f"The {self.kind.name} model has no one table to split. Drop --by.")
         reader, options = self._reader()
         if reader is read_series:
+            options["not_counts"] += labels
             sites = read_sites(self.file, **options)
         else:
             sites = split_sites(reader, self.file, **options)
         return {
-            name: self._noted(site) if isinstance(site, Series) else site
+            name: self._noted(_without(site, labels)) if isinstance(site, Series) else site
             for name, site in sites.items()
         }
+
+    def groupings(self) -> dict[str, Any]:
+        """Return each site's group by the column that gives it, or by "" if the study does."""
+        found = {"": self.fit["site_groups"]} if "site_groups" in self.fit else {}
+        columns = _listed(self.fit.get("group_by"))
+        if not all(isinstance(name, str) for name in columns):
+            raise InputError('group_by names columns, such as group_by = ["stock", "coast"].')
+        return found | (read_groupings(self.file, columns, **self.data) if columns else {})
 
     def histories(self) -> Any:
         """Return the capture histories; with `by`, those of each value."""
@@ -211,6 +224,14 @@ class Study:
     def population_model(self) -> Any:
         """Return the model with every term."""
         return self.kind.model({key: value for key, value in self.model.items() if key != "kind"})
+
+
+def _without(series: Series, columns: Sequence[str]) -> Series:
+    if not columns:
+        return series
+    covariates = {name: held for name, held in series.covariates.items() if name not in columns}
+    faults = {name: fault for name, fault in series._faults.items() if name not in columns}
+    return replace(series, covariates=covariates, _faults=faults)
 
 
 def find_study(name: str) -> Path | None:

@@ -10,7 +10,6 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance_sets
 from sealbayes.inference.gompertz.curved import CurvedModel
-from sealbayes.inference.importance import mcmc_measures
 from sealbayes.inference.lattice import Axis
 from sealbayes.models.engines import Engine, Jobs, Solved, Takes, is_insisted
 from sealbayes.models.gompertz.design import Design
@@ -20,7 +19,6 @@ from sealbayes.models.gompertz.spec import Spec, switches
 from sealbayes.priors.bounded import Bounded
 from sealbayes.priors.densities import normal
 from sealbayes.results.settings import Settings
-from sealbayes.results.solution import Solution
 
 _NONLINEAR = ("beta_dd", "theta", "sigma_process", "sigma_obs")
 # As on the lattice, a positive parameter ranges over 16 orders of magnitude.
@@ -33,23 +31,16 @@ def _solve(jobs: Jobs, settings: Settings, rng: np.random.Generator) -> Iterator
     solutions = importance_sets.solve(targets, total, design.series, is_insisted(settings), rng)
     for at, solution in zip(jobs, solutions, strict=True):
         if is_insisted(settings) or solution.diagnostics.ok:
-            yield [at], solution if design.catch is None else _with_mcmc_fields(solution, total)
+            yield (
+                [at],
+                solution
+                if design.catch is None
+                else importance_sets.with_mcmc_fields(solution, total),
+            )
 
 
 _TAKES = {*DESIGNED, "form", "catches", "lognormal", "normal", "loose normal", "poisson"}
 ENGINE = Engine("importance", Takes({*_TAKES, "gaps"}, takes_prior), _solve)
-
-
-def _with_mcmc_fields(solution: Solution, total: int) -> Solution:
-    """Add the measures and ``diverging`` of NUTS, which programs expect of a fit with catches."""
-    slots, checks = np.arange(total), solution.diagnostics
-    growth = solution.draw(0 * slots, slots, False)["r"]
-    measures = {**checks.measures, **mcmc_measures(growth, checks.measures["importance_ess"])}
-
-    def draw(which: Array, slots: Array, states: bool) -> Draws:
-        return solution.draw(which, slots, states) | {"diverging": np.zeros(which.size, bool)}
-
-    return replace(solution, draw=draw, diagnostics=replace(checks, measures=measures))
 
 
 class _Posterior:

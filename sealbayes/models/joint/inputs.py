@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import without_code
 from sealbayes.common.limits import MIN_COUNTED_YEARS
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites, checked_sites, gathered, left_out, shared_title
@@ -16,33 +17,50 @@ from sealbayes.models.counts.observation import refuse, require_describable
 from sealbayes.models.counts.span import from_first_count
 from sealbayes.models.covariates import standardise
 from sealbayes.models.gompertz.design import data_warnings, estimated_counts
+from sealbayes.models.joint.site_covariates import by_site, differing_years
 from sealbayes.models.joint.spec import Spec
-from sealbayes.results.joint_fit import SiteCounts
+from sealbayes.results.joint_fit import SiteCounts, mean_over_sites
 
 MAX_SITES = 500
 MAX_SPAN = 300
 
 
-def gather(spec: Spec, sites: Sites) -> SiteCounts:
-    """Join the sites. The notes of the result say what was assumed, and what was left out."""
+def gather(models: Spec | Sequence[Spec], sites: Sites) -> SiteCounts:
+    """Join the sites that a model can take, or that all of several can.
+
+    The notes of the result say what was assumed, and what was left out.
+    """
+    specs = [models] if isinstance(models, Spec) else models
+    names = list(dict.fromkeys(name for spec in specs for name in spec.covariates))
+    is_pooled = any(spec._pooled for spec in specs)
     if len(checked_sites(sites)) > MAX_SITES:
         raise InputError(
             f"There are {len(sites):,} sites, and a joint model takes at most {MAX_SITES}. "
             "Fit them region by region, or each alone."
         )
-    used, errors, notes, alone = {}, {}, {}, spec._alone()
+    used, errors = {}, {}
+    notes: dict[str, list[str]] = {}
+    alone = replace(specs[0]._alone(), covariates=names)
     for name, series in sites.items():
         try:
             if isinstance(series, InputError):
                 raise series
-            used[name], warnings = _usable(spec, series)
-            notes[name] = [*data_warnings(alone, series), *warnings]
+            notes[name] = []
+            for spec in specs:
+                series, warnings = _usable(spec, series)
+                notes[name] += warnings
+            used[name], notes[name] = series, [*data_warnings(alone, series), *notes[name]]
         except InputError as error:
             errors[name] = str(error)
+            notes.pop(name, None)
     if len(used) < 2:
         reason = next((f" {name}: {error}" for name, error in errors.items()), "")
         raise InputError(f"A joint model needs two usable sites, and has {len(used)}.{reason}")
     title, years = shared_title(used), _years(used)
+    for name, series in used.items():
+        # Unless it is pooled, a site has animals from the first count of any.
+        if not is_pooled and series.years[0] > years[0]:
+            notes[name] = [*without_code(notes[name], "rows_not_used")]
     count_year, count, se = (
         np.concatenate([getattr(series, column) for series in used.values()])
         for column in ("count_year", "count", "se")
@@ -54,7 +72,7 @@ def gather(spec: Spec, sites: Sites) -> SiteCounts:
         )
     site = np.repeat(np.arange(len(used)), [series.count.size for series in used.values()])
     order = np.argsort(count_year, kind="stable")
-    covered = [series.years if spec._pooled else years for series in used.values()]
+    covered = [series.years if is_pooled else years for series in used.values()]
     start, stop = np.array([(span[0], span[-1] + 1) for span in covered]).T - years[0]
     tables = {
         "sites": {
@@ -64,13 +82,16 @@ def gather(spec: Spec, sites: Sites) -> SiteCounts:
         "spans": {"start": frozen(start, int), "stop": frozen(stop, int)},
         "counts": {"site": frozen(site[order], int)},
     }
-    covariates = {}
-    if not spec._pooled:
-        whole = {name: series for name, series in sites.items() if isinstance(series, Series)}
-        covariates = {name: _in_common(name, whole, years) for name in spec.covariates}
-    elif spec.covariates:
-        values = np.array([_by_site(name, used, years) for name in spec.covariates])
-        tables["covariates"] = {"value": frozen(values.ravel())}
+    whole = {name: series for name, series in sites.items() if isinstance(series, Series)}
+    values = {name: by_site(name, whole, years) for name in names}
+    if names and (is_pooled or any(map(differing_years, values.values()))):
+        # A pooled site's gaps are filled by now.
+        own = used if is_pooled else {name: whole[name] for name in used}
+        tables["covariates"] = {
+            "value": frozen(np.ravel([by_site(name, own, years) for name in names])),
+            "name": frozen(np.repeat(names, len(used) * years.size), str),
+        }
+    covariates = {name: frozen(mean_over_sites(found)) for name, found in values.items()}
     return SiteCounts(
         frozen(years, int),
         frozen(count_year[order], int),
@@ -111,7 +132,7 @@ def _usable(spec: Spec, series: Series) -> tuple[Series, tuple[str, ...]]:
         raise InputError(f"{series.source}: one counted year shows no growth. Add another.")
     scaled = standardise(series, spec.covariates, spec.fill)
     filled = dict(zip(spec.covariates, (scaled.values * scaled.sd + scaled.mean).T, strict=True))
-    return replace(series, covariates=filled), scaled.warnings
+    return replace(series, covariates={**series.covariates, **filled}), scaled.warnings
 
 
 def _years(used: Mapping[str, Series]) -> Array:
@@ -123,23 +144,3 @@ def _years(used: Mapping[str, Series]) -> Array:
             "Check for a mistyped year."
         )
     return np.arange(first, last + 1)
-
-
-def _by_site(name: str, sites: Mapping[str, Series], years: Array) -> Array:
-    """Return a covariate as (site, year), NaN where a site has no value."""
-    values = np.full((len(sites), years.size), np.nan)
-    for row, series in zip(values, sites.values(), strict=True):
-        inside = (years[0] <= series.years) & (series.years <= years[-1])
-        row[series.years[inside] - years[0]] = series.covariate(name)[inside]
-    return values
-
-
-def _in_common(name: str, sites: Mapping[str, Series], years: Array) -> Array:
-    values = _by_site(name, sites, years)
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if (apart := years[~np.isclose(low, high, rtol=1e-9, atol=0, equal_nan=True)]).size:
-        raise InputError(
-            f"The covariate {name!r} differs between sites in {apart[0]}, and one population has "
-            "one value a year. Make it the same, or use the pooled model."
-        )
-    return frozen(low)

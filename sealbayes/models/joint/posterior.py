@@ -1,28 +1,34 @@
-"""The posterior of a joint model: its parameters by NUTS, then its yearly animals exactly."""
+"""The posterior of joint models, and the yearly animals of their sites."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
+from sealbayes.common.errors import InputError
 from sealbayes.common.findings import as_finding
 from sealbayes.common.limits import require_cells
 from sealbayes.common.names import safe_name
-from sealbayes.dynamics.gompertz import LARGEST_LOG
 from sealbayes.inference.bridge import Evidence
 from sealbayes.inference.gompertz import kalman
 from sealbayes.inference.nuts import EVIDENCE_NOT_CONVERGED, Run, Sampler
+from sealbayes.models.engines import Jobs, Solved, by_first_engine, is_insisted
+from sealbayes.models.joint import smoother
+from sealbayes.models.joint.derived import BY_GROUP, NONLINEAR, reported
 from sealbayes.models.joint.design import Design
+from sealbayes.models.joint.importance import ENGINE
 from sealbayes.results.joint_fit import BY_SITE
 from sealbayes.results.settings import Settings, random_stream
-from sealbayes.results.solution import Diagnostics
+from sealbayes.results.solution import SAMPLER_STATISTICS, Diagnostics, Solution
 
 
 class _Unweighed(Sampler):
-    """A joint model has no rivals, so a poor evidence is left out and does not fail its run.
+    """For a model with no rivals: a poor evidence is left out, and does not fail the run.
 
     Setting `weighed` to false would also bridge fewer draws of a repeated run.
     """
@@ -37,89 +43,124 @@ class _Unweighed(Sampler):
         return Run(run.draws, Evidence(math.nan, math.nan, False), checks)
 
 
-def sample(design: Design, settings: Settings) -> dict[str, Any]:
-    """Return the fields of a `JointFit` that the posterior decides."""
-    spec, series = design.spec, design.series
-    columns = series.years.size + 7 * len(series.sites)
-    require_cells(settings.total * columns, "Draws x (years + 7 x sites)")
-    from sealbayes.models.joint.graph import build
-
-    model = build(design)
-    by_site = [f"{BY_SITE}{name}" for name in (*design.priors, "r_usual", "offset", "share")]
-    keep = [*map(safe_name, design.priors), *(n for n in by_site if n in model.named_vars)]
+def solve(designs: Sequence[Design], settings: Settings) -> list[Solution]:
+    """Return each model's evidence and posterior. Those of pooled sites need NUTS."""
+    grouped: dict[int, Any] = {}
+    pooled: dict[int, Any] = {}
+    for at, design in enumerate(designs):
+        paths = 1 if design.spec._pooled else len(design.names)
+        columns = paths * design.series.years.size + 7 * design.log_share.size
+        require_cells(settings.total * columns, "Draws x (years x groups + 7 x sites)")
+        (pooled if design.spec._pooled else grouped)[at] = design.spec, design
+    if pooled and is_insisted(settings):
+        raise InputError(f"Method {settings.method} cannot take pooled sites. Use method auto.")
     rng = random_stream(settings.seed, "posterior")
-    run = _Unweighed(model, keep).run(f"Model {spec.name}", {}, settings, rng)
-    draws = {unquote(name): values for name, values in run.draws.items()}
-    draws["abundance"] = total_animals(design, draws, settings.seed)
-    warnings = design.warnings
-    if not spec._pooled:
-        if spec.density_dependent:
-            level = design.ref[0] - draws["r"] / draws["beta_dd"]
-            draws["equilibrium"] = np.exp(level.clip(-LARGEST_LOG, LARGEST_LOG))
-        yearly, shares = (np.log(draws[name]).mean(axis=0) for name in ("abundance", "site_share"))
-        warnings += tuple(design.drifting(yearly, shares, np.median(draws.get("sigma_obs", 0.0))))
-    elif spec.density_dependent:
-        warnings += tuple(design.doubtful(float(np.median(draws["beta_dd"]))))
-    return {
-        "log_evidence": run.evidence.log_evidence,
-        "log_evidence_error": run.evidence.error,
-        "diagnostics": run.diagnostics,
-        "warnings": warnings,
-        "_draws": draws,
-    }
+    nuts = partial(_by_nuts, Sampler if len(designs) > 1 else _Unweighed)
+    solved = [
+        *by_first_engine([ENGINE], nuts, grouped, settings, rng),
+        *nuts(pooled, settings, rng),
+    ]
+    return [
+        replace(solution, warnings=designs[at].warnings)
+        for (at,), solution in sorted(solved, key=lambda part: part[0])
+    ]
+
+
+def _by_nuts(
+    sampler: Callable[..., Sampler], jobs: Jobs, settings: Settings, rng: np.random.Generator
+) -> Iterator[Solved]:
+    """Sample the parameters, and then draw the yearly animals exactly."""
+    for at, (spec, design) in jobs.items():
+        from sealbayes.models.joint.graph import build
+
+        model = build(design)
+        by_site = [f"{BY_SITE}{name}" for name in (*design.priors, "r_usual", "offset", "share")]
+        keep = [*map(safe_name, design.priors), *(n for n in by_site if n in model.named_vars)]
+        run = sampler(model, keep).run(f"Model {spec.name}", {}, settings, rng)
+        draws = {unquote(name): values for name, values in run.draws.items()}
+        if spec._pooled:
+            draws["abundance"] = total_animals(design, draws, settings.seed)
+        else:
+            statistics = {name: draws[name] for name in SAMPLER_STATISTICS}
+            draws = _with_states(design, draws, settings.seed) | statistics
+        yield [at], run.solution(draws)
+
+
+def cautions(design: Design, draws: Draws) -> Iterator[str]:
+    """Warn of sites that leave their group, or of doubtful density dependence if pooled."""
+    if not design.spec._pooled:
+        states, shares = (
+            np.log(values).mean(axis=0)
+            for values in (_of_groups(design, draws), draws["site_share"])
+        )
+        yield from design.drifting(states, shares, np.median(draws.get("sigma_obs", 0.0)))
+    elif design.spec.density_dependent:
+        yield from design.doubtful(float(np.median(draws["beta_dd"])))
+
+
+def _with_states(design: Design, draws: Draws, seed: int) -> Draws:
+    """Return what a fit of groups reports, given draws of all that its graph holds."""
+    size, names = len(draws["r"]), design.spec._covariate_names
+    values = {name: draws.get(name, np.zeros(size)) for name in NONLINEAR}
+    betas = np.array([draws[name] for name in names]).reshape(-1, size).T
+    means = draws["r"].reshape(size, -1), betas, np.log(draws["site_share"])
+    known = smoother.Linear(*means, 0.0, np.zeros(len(names)), free_shares=False)
+    _, smoothed = smoother.draw(design, values, known, random_stream(seed, "states"))
+    return reported(design, values, smoothed)
+
+
+def _of_groups(design: Design, draws: Draws) -> Array:
+    groups = len(design.names)
+    return draws[BY_GROUP][..., :groups] if groups > 1 else draws["abundance"][..., None]
 
 
 def animals_by_site(design: Design, draws: Draws, seed: int) -> Callable[[int], Array]:
-    """Return a function from a site's position to its animals, as (draw, year of its span).
+    """Return a function from a site's position to its animals (draw, year).
 
-    The paths of all sites would not fit in memory. Each site has a separate random stream instead,
-    so it gets the same paths whenever it is asked for.
+    The paths of all pooled sites would not fit in memory. Each has a separate random stream
+    instead, so it gets the same paths whenever it is asked for.
     """
     if design.spec._pooled:
-        return lambda site: _animals(design, draws, site, random_stream(seed, f"site {site}"))
-    return lambda site: draws["abundance"] * draws["site_share"][:, [site]]
+        return lambda site: _of_site(design, draws, site, random_stream(seed, f"site {site}"))
+    animals, population = _of_groups(design, draws), design.site_population
+    return lambda site: animals[..., population[site]] * draws["site_share"][:, [site]]
 
 
 def total_animals(design: Design, draws: Draws, seed: int) -> Array:
-    """Return the animals at all sites together; NaN in a year that some site does not cover."""
+    """Return the animals at all sites together; NaN until every pooled site has been counted."""
     if not design.spec._pooled:
-        return _animals(design, draws, 0, random_stream(seed, "states"))
-    spans, animals_at = design.series._tables["spans"], animals_by_site(design, draws, seed)
-    start, stop = spans["start"].max(), spans["stop"].min()
-    animals = np.full((len(draws["r"]), design.series.years.size), np.nan)
-    if start < stop:
-        animals[:, start:stop] = sum(
-            animals_at(site)[:, start - first : stop - first]
-            for site, first in enumerate(spans["start"])
-        )
-    return animals
+        return _with_states(design, draws, seed)["abundance"]
+    return np.asarray(sum(map(animals_by_site(design, draws, seed), range(len(design.names)))))
 
 
-def _animals(design: Design, draws: Draws, population: int, rng: np.random.Generator) -> Array:
-    """Filter forward and sample backward, for all draws at once."""
-    series, span, zeros = design.series, design.series._span_of(population), 0 * draws["r"]
+def of_pooled_site(design: Design, draws: Draws, name: str, site: int) -> Array:
+    """Return a site's own value of a parameter, or else the common one; 0 if there is none."""
+    if name not in design.priors:
+        return np.zeros(len(draws["site_r"]))
+    return draws[BY_SITE + name][:, site] if BY_SITE + name in draws else draws[name]
 
-    def parameter(name: str) -> Array:
-        by_site = draws.get(f"site_{name}")
-        return draws.get(name, zeros) if by_site is None else by_site[:, population]
 
-    # The counts of a year act as one: their mean, weighted by precision.
-    counts = np.flatnonzero(design.population == population)
-    years, at = np.unique(series.count_index[counts] - span.start, return_inverse=True)
-    precision, weighted = np.zeros((2, years.size, zeros.size))
-    centred, known = design.centred, design.counts.log_variance
-    for row, j in zip(at, counts, strict=True):
-        weight = 1 / (known[j] + design.counts.estimated[j] * parameter("sigma_obs") ** 2)
-        share = draws["site_share"][:, series.count_site[j]] if "site_share" in draws else 1
-        precision[row] += weight
-        weighted[row] += weight * (centred[j] - np.log(share))
-    covariates = design.covariates[population, span]
-    record = kalman.Record(years, weighted / precision, 1 / precision, 0 * years, covariates)
-    first, ones = zeros + design.first[population], zeros + 1
-    process = kalman.Process(
-        1 + parameter("beta_dd"), parameter("sigma_process") ** 2, zeros, first, ones, zeros, ones
+def _of_site(design: Design, draws: Draws, site: int, rng: np.random.Generator) -> Array:
+    """Filter a pooled site forward and sample it backward; then carry it on to the last year."""
+    series, span = design.series, design.series._span_of(site)
+    r, slope, sigma, sigma_obs, *betas = (
+        of_pooled_site(design, draws, name, site)
+        for name in ("r", "beta_dd", "sigma_process", "sigma_obs", *design.spec._covariate_names)
     )
-    coefficients = np.array(
-        [parameter("r"), *(draws[name] for name in design.spec._covariate_names)]
+    at, counts, zeros, ones = design.population == site, design.counts, 0 * r, 0 * r + 1
+    record = kalman.Record(
+        series.count_index[at] - span.start,
+        design.centred[at],
+        counts.log_variance[at],
+        counts.estimated[at],
+        design.covariates[site, span],
     )
-    return np.exp(kalman.draw_states(record, process, coefficients, rng).T + design.ref[population])
+    first = zeros + design.first[site]
+    process = kalman.Process(1 + slope, sigma**2, sigma_obs**2, first, ones, zeros, ones)
+    states = np.full((series.years.size, r.size), np.nan)
+    states[span] = kalman.draw_states(record, process, np.array([r, *betas]), rng)
+    # Its covariates stay at their mean.
+    drift = r + sum(z * beta for z, beta in zip(record.covariates.mean(axis=0), betas, strict=True))
+    for year in range(span.stop, len(states)):
+        states[year] = (1 + slope) * states[year - 1] + drift + sigma * rng.standard_normal(r.size)
+    return np.exp((states.T + design.ref[site]).clip(-300, 300))

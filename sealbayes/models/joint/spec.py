@@ -11,15 +11,22 @@ from sealbayes.models.counts.observation import SPREAD
 from sealbayes.models.covariates import check_fill
 from sealbayes.models.gompertz.model import Gompertz
 from sealbayes.models.gompertz.spec import DENSITY_DEPENDENCE
+from sealbayes.models.joint.groups import checked_groups
 from sealbayes.models.options import Options
 from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import Prior, PriorOrValue, has_closed_form, require_positive, support
 
-FORMS = ("pooled", "shared")
+FORMS = ("pooled", "shared", "groups")
+METHODS = ("auto", "importance", "nuts", "ml")
+INDEPENDENT, CORRELATED = "independent", "correlated"
+# In a model's name, its groups are listed in at most so many letters.
+_LISTED_LETTERS = 32
 _RATE = Prior("Normal", mu=0, sigma=0.1)
 # Below -1 a site seesaws, which counts two years apart cannot tell from a slow return. Each such
 # site would double the peaks of the posterior.
 _DENSITY = Prior("Uniform", lower=-1, upper=0)
+# It is cut to the range that the number of groups allows.
+_CORRELATION = Prior("Uniform", lower=-1, upper=1)
 _AMONG_SITES = {
     "sd_r": Prior("HalfStudentT", nu=3, sigma=0.05),
     "sd_beta_dd": Prior("HalfNormal", sigma=1),
@@ -39,10 +46,14 @@ class Spec(Options):
     error: str = "auto"
     counted_share: float = 1.0
     fill: str | None = None
+    groups: Mapping[Any, Any] | None = None
+    noise: str = INDEPENDENT
+    label: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("joint", self.form, FORMS)
         check_fill(self.fill, unable="A joint model")
+        self._check_grouping()
         alone = self._alone()
         self._set(covariates=alone.covariates, counted_share=alone.counted_share)
         given, dependent = self.priors, self.density_dependent
@@ -59,16 +70,56 @@ class Spec(Options):
         if "beta_dd" in self.priors:
             _require_return(self.priors["beta_dd"])
 
+    def _check_grouping(self) -> None:
+        require_choice("noise", self.noise, (INDEPENDENT, CORRELATED))
+        if not isinstance(self.label, str | None):
+            raise InputError("label is the model's name in tables: give it as text.")
+        if self.form == "groups":
+            self._set(groups=checked_groups(self.groups))
+        elif self.groups is not None or self.noise != INDEPENDENT:
+            option = "noise" if self.groups is None else "groups"
+            raise InputError(
+                f"{option} is for the joint model 'groups', not {self.form!r}. Drop one."
+            )
+
     @property
     def terms(self) -> tuple[str, ...]:
-        """The optional terms that the model includes: ``density``, and covariates."""
+        """The optional terms that the model includes: ``density``, covariates, ``correlated``."""
         density = (DENSITY_DEPENDENCE,) if self.density_dependent else ()
-        return (*density, *self.covariates)
+        return (*density, *self.covariates, *((CORRELATED,) if self.noise == CORRELATED else ()))
 
     @property
     def name(self) -> str:
-        """The form and the terms, joined by ``+``."""
-        return "+".join((self.form, *self.terms))
+        """The label, or else the groups or the form; and the terms, joined by ``+``."""
+        first = self.form
+        if self.groups:
+            names = list(dict.fromkeys(self.groups.values()))
+            is_short = len(first := "/".join(names)) <= _LISTED_LETTERS
+            first = first if is_short else f"{len(names)} group{'s' if names[1:] else ''}"
+        return "+".join((self.label or first, *self.terms))
+
+    @property
+    def _chosen(self) -> list[str]:
+        """How the sites are joined is no option that an engine or a stand-in could lack."""
+        return [name for name in super()._chosen if name not in ("groups", "noise", "label")]
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        """What describes the model in a table of weights."""
+        return {
+            "density_dependent": self.density_dependent,
+            "covariates": list(self.covariates),
+            "joint": self.form,
+            "noise": self.noise,
+        }
+
+    def _require_method(self, method: str) -> None:
+        require_choice("method", method, METHODS)
+        if method == "ml" and self._pooled:
+            raise InputError(
+                "Method ml is for the shared model and for groups. Use method auto, or give each "
+                "site a group of its own."
+            )
 
     @property
     def _pooled(self) -> bool:
@@ -83,6 +134,7 @@ class Spec(Options):
         table: dict[str, PriorOrValue] = {"r": _RATE, "beta_dd": _DENSITY}
         table |= dict.fromkeys(self._covariate_names, _RATE)
         table |= {"sigma_process": SPREAD, "sigma_obs": SPREAD}
+        table |= {"correlation": _CORRELATION} if self.noise == CORRELATED else {}
         table |= _AMONG_SITES if self._pooled else {}
         absent = () if self.density_dependent else ("beta_dd", "sd_beta_dd")
         return {k: v for k, v in table.items() if k not in absent} | dict(self.priors)

@@ -10,6 +10,7 @@ from sealbayes.common.arrays import Array, normalise
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed
+from sealbayes.inference.averaging import aicc
 from sealbayes.models.popan.derived import Quantities
 from sealbayes.models.popan.design import Design
 from sealbayes.models.popan.estimate import Maximum, Surface
@@ -20,13 +21,6 @@ _FURTHER_STARTS = 3
 # In AICc. A model further than this behind the best weighs under 1 in 20,000.
 _CONTENDING = 20
 _MAX_SHORTFALL = 1e-3
-
-
-def aicc(log_likelihood: float, parameters: int, animals: float, c_hat: float) -> float:
-    """Return AICc, or QAICc if c-hat is above 1. It is infinite with too few animals."""
-    k = parameters + (c_hat > 1)
-    spare = animals - k - 1
-    return -2 * log_likelihood / c_hat + 2 * k * animals / spare if spare > 0 else math.inf
 
 
 def maximise(

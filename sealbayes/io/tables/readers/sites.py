@@ -13,7 +13,7 @@ from sealbayes.data.series import Series
 from sealbayes.io.tables.columns.removals import Removals
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns
 from sealbayes.io.tables.files.read_table import read_table
-from sealbayes.io.tables.labels import group_rows
+from sealbayes.io.tables.labels import group_rows, label_of, likeness
 from sealbayes.io.tables.layout import TABLE_OPTIONS, Layout, TableOptions
 from sealbayes.io.tables.names import AGE, YEAR, Role, is_total
 from sealbayes.io.tables.readers import wide
@@ -23,6 +23,7 @@ from sealbayes.io.tables.table import Table, TableFault
 
 Sites = dict[str, Series | InputError]
 _BY = Role("site", "--by")
+_NO_GROUP = ("", "NA")
 
 
 def read_sites(
@@ -94,17 +95,57 @@ def read_sites(
     sites = _each(partial(plan.series, columns=columns), parts)
     if not total_by:
         return sites
+    for site, region in _one_each(table, parts, by, total_by, regions).items():
+        if isinstance(series := sites[site], Series):
+            sites[site] = replace(series, _region=region)
+    return sites
+
+
+def read_groupings(
+    source: Any, columns: Sequence[str], *, by: str, **options: Any
+) -> dict[str, dict[str, str]]:
+    """Return, for each of these columns of a long table, the group that it gives each site.
+
+    They are keyed by the table's own spelling. The options are those of `read_sites`.
+    """
+    layout = Layout.of({key: options[key] for key in TABLE_OPTIONS if key in options})
+    year = YEAR.named(options.get("year"))
+    table = read_table(source, [year, _BY.named(by)], layout, by=by, wide=True)
+    if table.is_transposed or table.unmet or (site := table.find(by)) is None:
+        raise InputError(
+            f"{table.source}: --group-by needs a row for each {by} and year, with its group in a "
+            "column. For this table, give each site its group with --site-group SITE=GROUP."
+        )
+    parts, found = _parts(table, site, table.pick(year)), {}
+    for name in columns:
+        column = table.require(name, "--group-by")
+        # A group written once stands for all the rows of its site.
+        cells = {cell for cell in table.cells(column) if cell not in _NO_GROUP}
+        spelt: dict[str, str] = {}
+        names = {c: spelt.setdefault(likeness(c), label_of(c)) for c in sorted(cells)}
+        own = dict(zip(parts, parts, strict=True))
+        found[table.header[column]] = (
+            own if column == site else _one_each(table, parts, by, name, names)
+        )
+    return found
+
+
+def _one_each(
+    table: Table, parts: Mapping[str, Table], by: str, name: str, meant: Mapping[str, str]
+) -> dict[str, str]:
+    """Return the one value that a column has for each site, given what each spelling means."""
+    column, values = table.require(name, ""), {}
     for site, part in parts.items():
-        cells = part.cells(table.require(total_by, ""))
-        found = list(dict.fromkeys(regions[cell] for cell in cells))
+        found = list(dict.fromkeys(meant[cell] for cell in part.cells(column) if cell in meant))
+        if not found:
+            raise InputError(f"{table.source}: {by} {site} has no {name}. Fill it in.")
         if len(found) > 1:
             raise InputError(
-                f"{table.source}: {by} {site} has more than one {total_by} ({listed(found)}). "
+                f"{table.source}: {by} {site} has more than one {name} ({listed(found)}). "
                 "Give it one, or if these are different sites, give them different names."
             )
-        if isinstance(series := sites[site], Series):
-            sites[site] = replace(series, _region=found[0])
-    return sites
+        values[site] = found[0]
+    return values
 
 
 def _regions(table: Table, name: str, taken: Sequence[int]) -> dict[str, str]:
