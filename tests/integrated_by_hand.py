@@ -48,12 +48,21 @@ class Stock:
     def deviations(self, name):
         """By year. The first year's births and the last year's deaths have none of their own."""
         e, last, shocks = defaultdict(float), 0, iter(self.p.get(f"shock_{name}", ()))
+        rate = self.rate[name]
+        walks = rate.get("variation") == "random-walk"
         for year in self.years[1:] if name == "births" else self.years[:-1]:
-            if "variation" in self.rate[name] and year >= self.rate[name].get("variation_from", 0):
-                last = self.p.get(f"rho_{name}", 0) * last + self.p[f"sigma_{name}"] * next(shocks)
-                e[year] = last
+            if "variation" in rate and year >= rate.get("variation_from", 0):
+                kept = 1 if walks else self.p.get(f"rho_{name}", 0)
+                e[year] = last = kept * last + self.p[f"sigma_{name}"] * next(shocks)
         assert next(shocks, None) is None
-        return e
+        if walks:
+            e[self.years[-1]] = last
+        if rate.get("trend"):
+            lasting = {y: max(y, rate.get("trend_from", 0)) / 10 for y in self.years}
+            for year, decades in lasting.items():
+                e[year] += self.p[f"beta_{name}_trend"] * (decades - np.mean([*lasting.values()]))
+        mean = np.mean([e[year] for year in self.years]) if walks else 0
+        return defaultdict(float, {year: e[year] - mean for year in self.years})
 
     def own(self, name, region):
         return self.p[f"{name}_{region.lower()}" if region else name]
@@ -144,9 +153,21 @@ class Stock:
         for name, further in pups.get("hazards", {}).items():
             low, high = further.get("log_range", (-7, 1))
             on = expit(p[f"level_{name}"] - p[f"slope_{name}"] * self.x[further["covariate"]][ends])
-            share = self.share_of_pups(further["share"], year or self.years[0])
+            share = self.share_of_pups(
+                further["share"], year if year in self.years else self.years[0]
+            )
             total += share * exp(low + (high - low) * on)
         return total
+
+    def lasting_hazard(self, own, size, year):
+        """Before any step: with the first year's trend, and the start of any walk."""
+        name = "adults" if own[0] else "pups"
+        if year != "mean":
+            rate, shocks = self.rate[name], self.p.get(f"shock_{name}", [0])
+            has_shock = year >= rate.get("variation_from", 0)
+            step = self.p.get(f"sigma_{name}", 0) * shocks[0] * has_shock
+            self.e[name]["start"] = self.e[name][year] - step
+        return self.hazard(own, size, None if year == "mean" else "start", year)
 
     def per_pup(self, region, size, year, factor):
         """Return the animals aged 1+ for each pup, in a stock that grows by a yearly factor."""
@@ -154,9 +175,9 @@ class Stock:
         for sex in range(self.sexes):
             left = self.per_female / 2 / self.sexes
             for age in range(1, self.A + 1):
-                left *= exp(-self.hazard((age - 1, sex, region), size, None, year)) / factor
+                left *= exp(-self.lasting_hazard((age - 1, sex, region), size, year)) / factor
                 found[age, sex, region] = left
-            staying = exp(-self.hazard((self.A, sex, region), size, None, year))
+            staying = exp(-self.lasting_hazard((self.A, sex, region), size, year))
             found[self.A, sex, region] /= 1 - staying / factor
         return found
 
@@ -190,7 +211,7 @@ class Stock:
             def euler_lotka(factor):
                 return self.born(self.per_pup(region, size, year, factor), region, size, year) - 1
 
-            staying = exp(-self.hazard((self.A, 0, region), size, None, year))
+            staying = exp(-self.lasting_hazard((self.A, 0, region), size, year))
             factor = optimize.brentq(euler_lotka, staying + 1e-9, 2, xtol=1e-14)
             older = self.per_pup(region, size, year, factor)
         pups = self.born(older, region, size, year) / self.sexes
@@ -216,26 +237,48 @@ class Stock:
         here = [section["region"]] if "region" in section else self.regions
         return {(a, s, r): weights.get((a, s), 0) * (r in here) for a, s, r in self.classes}
 
-    def removals(self, year):
+    def ranged(self, name, given, at, usual):
+        """Return a number, or the parameter of a range, or with `usual` the middle of that."""
+        if isinstance(given, dict):
+            start = max(start for start in given if start <= at)
+            name, given = f"{name}_{start}", given[start]
+        return given if np.ndim(given) == 0 else np.mean(given) if usual else self.p[name]
+
+    def landings(self, name, section, year, usual):
+        """Yield each row of a source in a year, with its animals landed."""
+        if "animals" in section:
+            yield {}, self.ranged(f"animals_{name}", section["animals"], year, usual)
+        elif "share_of_stock" in section:
+            share = self.ranged(f"share_of_stock_{name}", section["share_of_stock"], year, usual)
+            weights = self.selectivity(name, section)
+            yield {}, share * sum(n for c, n in self.N[year].items() if weights[c])
+        for row in self.rows(section) if "table" in section else ():
+            if row["year"] == year and isinstance(column := section["column"], str):
+                yield row, row[column]
+            elif row["year"] == year:
+                low, middle, high = (row[own] for own in column)
+                odds = logit((middle - low) / (high - low)) + logit(self.p[f"position_{name}"])
+                yield row, middle if usual else low + (high - low) * expit(odds)
+
+    def removals(self, year, usual=False):
         """Yield each source, or its part among the pups or the older: selectivity and deaths."""
         for name, section in self.o.get("removals", {}).items():
             losses, share = section.get("struck_and_lost", 1), section.get("pup_share")
-            if isinstance(losses, dict):
-                losses = losses[max(start for start in losses if start <= year)]
+            losses = self.ranged(f"struck_and_lost_{name}", losses, year, usual)
             weights = self.selectivity(name, section)
-            for row in (row for row in self.rows(section) if row["year"] == year):
-                killed, pups = row[section["column"]] * losses, row.get(share, share)
+            for row, landed in self.landings(name, section, year, usual):
+                killed, pups = landed * losses, row.get(share, share)
                 if share is None:
                     yield name, weights, killed
                 else:
                     yield name, {c: w * (c[0] == 0) for c, w in weights.items()}, killed * pups
                     yield name, {c: w * (c[0] > 0) for c, w in weights.items()}, killed * (1 - pups)
 
-    def hunts(self):
+    def hunts(self, usual=False):
         """Return by name the selectivity, and each year's deaths, of the removals that compete."""
         groups = defaultdict(lambda: defaultdict(float))
         for year in self.years:
-            for _, weights, killed in self.removals(year):
+            for _, weights, killed in self.removals(year, usual):
                 if killed:
                     groups[tuple(weights.values())][year] += killed
         return {
@@ -303,10 +346,32 @@ def log_likelihoods(stock):
         found[f"killed_{name}"] = 0
         for (year, seen), level in zip(killed.items(), stock.p[f"log_hazard_{name}"], strict=True):
             expected = exp(level) * sum(weights[c] * n for c, n in stock.lived[year].items())
-            found[f"killed_{name}"] += stats.lognorm.logpdf(
-                seen, stock.p["cv_removals"], 0, expected
-            )
+            # The density of the log kill, per animal at the middle of any range.
+            found[f"killed_{name}"] += stats.norm.logpdf(
+                log(seen), log(expected), stock.p["cv_removals"]
+            ) - log(stock.hunts(usual=True)[name][1][year])
     return found
+
+
+def share_shift(stock, name, section, rows, year):
+    """Return the change in the logit of the share seen. Thresholds are in the table's units."""
+    p, shift = stock.p, 0
+    for own in {*section.get("share_covariates", ()), *section.get("share_bends", ())}:
+        shift += p[f"beta_share_{name}_{own}"] * stock.x[own][year]
+    for shape in ("bend", "jump"):
+        for own, given in section.get(f"share_{shape}s", {}).items():
+            raw = stock.tables["covariates"].set_index("year").loc[stock.years, own]
+            at = p.get(f"at_{shape}_share_{name}_{own}", given)
+            gap, average = (raw[year] - at) / raw.std(), (raw.mean() - at) / raw.std()
+            width = 0.05 * np.std([stock.x[own][row["year"]] for row in rows])
+            width *= not isinstance(given, float)
+            if shape == "jump":
+                effect = expit(gap / width) if width else gap >= 0
+            else:
+                effect = gap + np.hypot(gap, 2 * width) - average - np.hypot(average, 2 * width)
+                effect /= 2
+            shift += p[f"{shape}_share_{name}_{own}"] * effect
+    return shift
 
 
 def counts(stock, name, section, rows):
@@ -317,9 +382,12 @@ def counts(stock, name, section, rows):
             name, which | {key: row[key] for key in row.keys() & {"region"}}
         )
         share = p[f"share_{name}"][at] if section.get("share_varies") else p.get(f"share_{name}", 1)
-        for own in section.get("share_covariates", ()):
-            share = expit(logit(share) + p[f"beta_share_{name}_{own}"] * stock.x[own][row["year"]])
-        mean = share * sum(weights[c] * n for c, n in stock.N[row["year"]].items())
+        shift, mean = share_shift(stock, name, section, rows, row["year"]), 0
+        for c, n in stock.N[row["year"]].items():
+            if weights[c]:
+                by_age = section.get("share_by_age", 1)
+                of_age = share * stock.ranged(f"share_{name}_age", by_age, c[0], False)
+                mean += n * expit(logit(of_age) + shift)
         seen = row[section.get("column", "pups" if is_pups else "count")]
         se = row.get("se", seen * np.nan_to_num(row.get("cv", section.get("cv", 0))))
         se = min(se, seen * section.get("max_cv", np.inf))

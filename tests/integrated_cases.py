@@ -1,4 +1,4 @@
-"""Four small, simulated stocks, which between them use every option of the integrated model.
+"""Five small, simulated stocks, which between them use every option of the integrated model.
 
 The numbers are random and of plausible size. They test sums, not inference.
 """
@@ -43,6 +43,8 @@ def simulated_tables():
         "maturity": table({"mature": (0.3, 1.0)}, year=[2001, 2005], age=range(2, 5)),
     }
     found["catches"].loc[2, "shot"] = 0
+    found["catches"]["least"] = 0.7 * found["catches"]["netted"]
+    found["catches"]["most"] = 2.5 * found["catches"]["netted"]
     found["colonies"].loc[3, "cv"] = np.nan
     return found
 
@@ -129,7 +131,7 @@ OPTIONS = {
         },
         "adult_deaths": {"shape": "bathtub", "prime_age": 2, "density": "power"},
         "removals": {
-            "hunt": _SHOT | {"ages": [1, 4], "struck_and_lost": 2},
+            "hunt": _SHOT | {"ages": [1, 4], "struck_and_lost": [1.5, 2.5]},
             "nets": _NETS | {"pup_share": 0.3},
         },
         "observations": {
@@ -213,6 +215,34 @@ OPTIONS = {
             "pup_mortality": sb.Prior("Normal", mu=0.3, sigma=0.2),
             "cv_removals": sb.Prior("LogNormal", mu=-2, sigma=0.3),
         },
+    },
+    "ranges and drift": {
+        "births": {"first_age": 3, "variation": "random-walk", "trend": True},
+        "pup_deaths": {"density": "capacity", "variation": "random-walk"},
+        "adult_deaths": {"trend": True, "trend_from": 2003},
+        "removals": {
+            "hunt": _SHOT | {"struck_and_lost": {1990: 1.1, 2003: [1, 2]}, "uptake": 0.5},
+            "nets": _NETS | {"column": ["least", "netted", "most"], "pup_share": "young"},
+            "traps": {"share_of_stock": [0.01, 0.03], "ages": [0, 2], "selectivity": "fitted"},
+            "poaching": {"animals": {2000: 0, 2002: [10, 40]}},
+        },
+        "observations": {
+            "aerial": {
+                "kind": "count",
+                "table": "counts",
+                "cv": 0.1,
+                "share_by_age": {0: 0, 1: [0.4, 0.8], 3: 0.9},
+                "share_bends": {"ice": "fitted", "fish": 0.8},
+            },
+            "surveys": {
+                "kind": "pups",
+                "table": "surveys",
+                "share_covariates": ["ice"],
+                "share_jumps": {"ice": 0.5, "krill": [0.2, 0.9]},
+            },
+            "trapped": _SAMPLE | {"of": "traps", "ages": [0, 2]},
+        },
+        "priors": {"share_surveys": _SHARE},
     },
 }
 

@@ -210,7 +210,8 @@ def test_every_observation_and_region_is_plotted(saved):
     plt.close("all")
     regions = list(saved.model.regions)
     surveys = [f"air/$ground$, {name}" for name in regions]
-    assert titles == [*regions, *surveys, "drektig/år", "observation", "observation, all years"]
+    samples = ["drektig/år", "observation", "observation, all years"]
+    assert titles == [*regions, *surveys, *samples, "Yearly growth"]
     found = interface(saved.model).derived(saved)
     ages = pd.DataFrame(dict(saved.series.named["ages"])).groupby("age")["count"].sum()
     assert found["observations"]["observation"]["classes"]["observed"].tolist() == ages.tolist()

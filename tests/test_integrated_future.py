@@ -28,8 +28,8 @@ CROWDED = {"pup_deaths": {"density": "capacity"}, "priors": {"capacity": 20_000,
 def known(priors=None, **options):
     """Return a simulated stock whose parameters are all known, as a fit of 50 like draws."""
     usual = {"plus_group": 4, "births": {"first_age": 4}, "pup_deaths": {}}
-    seen = {"pups": {"kind": "pups", "table": "counts"}}
-    model = sb.Integrated(observations=seen, priors=LIFE | (priors or {}), **usual | options)
+    usual["observations"] = {"pups": {"kind": "pups", "table": "counts"}}
+    model = sb.Integrated(priors=LIFE | (priors or {}), **usual | options)
     design = model._design(series := interface(model).covered(TABLES))
     draws = {name: np.full(50, value) for name, value in design.parameters.items()}
     draws |= {n: np.tile(own.start, (50, 1)) for n, own in design.table.latents.items()}

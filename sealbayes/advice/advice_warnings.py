@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sealbayes.advice import catches
+from sealbayes.advice.fleets import if_filled
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.msy import YEARS, Yields
 from sealbayes.advice.result import Advice, kept_up_clause
@@ -67,6 +68,7 @@ def advice_warnings(
             "Control rules are tested on a posterior, and so not for a fit by map.",
             "note",
         )
+    yield from if_filled(futures, rule, advice.n70, advice._fleets)
     yield from _about_growth(advice, futures, rule)
     if yields is not None:
         yield from _about_yields(advice, futures, yields)

@@ -13,6 +13,7 @@ from sealbayes.advice.advice_warnings import advice_warnings
 from sealbayes.advice.basis import Basis, basis_of
 from sealbayes.advice.closed_loop import ControlRule
 from sealbayes.advice.drivers import Drivers
+from sealbayes.advice.fleets import by_fleet
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.kept_rule import under_kept_rule
 from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
@@ -53,6 +54,7 @@ def advise(
     years: int = defaults.YEARS,
     every_year: bool = False,
     pup_share: float | None = None,
+    fleets: Mapping[str, float] | None = None,
     recovery_factor: float = defaults.RECOVERY_FACTOR,
     rmax: float = defaults.RMAX,
     max_growth: float | Literal["auto"] | None = "auto",
@@ -82,8 +84,8 @@ def advise(
     probability, years, every_year
         The N70 catch keeps the stock above N70 with this probability, after it has been
         taken for this many years, or in every year up to then.
-    pup_share
-        As in `Quota`.
+    pup_share, fleets
+        As in `Quota`: who takes the catch. Every catch and risk is for that division.
     recovery_factor, rmax
         PBR is Nmin x rmax / 2 x recovery_factor. The factor lies from 0.1 to 1.
     max_growth
@@ -109,7 +111,7 @@ def advise(
     Advice
         ``print`` it for the grade and the answer in words.
     """
-    rule = Rule(reference, probability, years, every_year, pup_share, recovery_factor, rmax)
+    rule = Rule(reference, probability, years, every_year, pup_share, recovery_factor, rmax, fleets)
     survey = ControlRule(0, survey_every=survey_every, survey_cv=survey_cv)
     procedure = checked_procedure(procedure)
     if isinstance(procedure, PBR) and procedure == PBR():
@@ -128,7 +130,7 @@ def advise(
         futures = Futures(
             asked, asked._draws, rule.years, cap, seed, drivers, rule.pup_share, die_off
         )
-        futures = futures.resampled(chosen.fit).testing_every_catch()
+        futures = replace(futures, fleets=rule.fleets).resampled(chosen.fit).testing_every_catch()
         unhunted = futures.paths(futures.quota(0))
         next(steps)
         yields = sustainable_yields(futures)
@@ -137,7 +139,7 @@ def advise(
         every = defaults.SURVEY_EVERY if is_default(survey_every) else survey.survey_every
         cv = None if is_default(survey_cv) else survey.survey_cv
         quota = next_quota(futures, procedure, every, cv, advice.n70_catch)
-        advice = _with_quota(advice, quota, futures, rule, yields)
+        advice = _with_fleets(_with_quota(advice, quota, futures, rule, yields), unhunted)
         advice = replace(advice, _options=_catch_options(advice, futures, listed))
         next(steps)
         doubts = [*grade.of_the_fit(fit, chosen, seed)]
@@ -180,7 +182,7 @@ def _worked_out(
     levels = levels_of(size)
     pbr = nmin * catches.pbr_rate(rule)
     advised = {
-        "PBR": interface(fit.model).landed(fit, pbr),
+        "PBR": catches.landed(fit, rule, pbr),
         "equilibrium catch": catches.equilibrium_catch(futures),
         "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
     }
@@ -254,6 +256,16 @@ def _catch_options(advice: Advice, futures: Futures, listed: list[float] | None)
         "N70 catch": advice.n70_catch,
     }
     return ices_tables.options(futures, advised, listed, levels_of(advice.rule["reference_size"]))
+
+
+def _with_fleets(advice: Advice, unhunted: Paths) -> Advice:
+    advised = {
+        "quota": advice.quota["catch"],
+        "n70_catch": advice.n70_catch,
+        "equilibrium_catch": advice.equilibrium_catch,
+        "pbr": advice._decisions["PBR"]["quota"],
+    }
+    return replace(advice, _fleets=by_fleet(unhunted.fleets, advised))
 
 
 def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:

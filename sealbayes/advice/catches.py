@@ -16,6 +16,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.data.stages import of_stage, stage_names
 from sealbayes.procedures.from_surveys import NMIN_QUANTILE, nmin_share
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Paths
 
 
@@ -35,6 +36,11 @@ def discount(cv: float) -> float:
 def pbr_rate(rule: Rule) -> float:
     """Return the potential biological removal as a share of Nmin."""
     return rule.rmax / 2 * rule.recovery_factor
+
+
+def landed(fit: Fit, rule: Rule, killed: float) -> float:
+    """Return what the rule's fleets may land, if people may kill this many animals in all."""
+    return interface(fit.model).landed_by(fit, killed, rule.fleets)
 
 
 def steady_stage(fit: Fit, paths: Paths) -> str:

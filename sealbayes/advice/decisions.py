@@ -63,11 +63,11 @@ def quotas(named: Mapping[str, float | None], given: Sequence[float] | None) -> 
 
 def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlRule) -> Rows:
     """Test PBR as it is used, and two rules whose rate is the largest that meets the objective."""
-    plain = replace(survey, pup_share=rule.pup_share)
+    plain = replace(survey, pup_share=rule.pup_share, fleets=rule.fleets)
     ramp = replace(plain, limit=levels["n30"], trigger=levels["n70"])
     fit, nmin = futures.fit, catches.minimum_size(futures.fit)
     # Of Nmin, as landed: bycatch and losses count against PBR.
-    landed = interface(fit.model).landed(fit, nmin * catches.pbr_rate(rule)) / (nmin or 1)
+    landed = catches.landed(fit, rule, nmin * catches.pbr_rate(rule)) / (nmin or 1)
     tested = {
         "PBR from each survey": replace(plain, rate=landed * catches.discount(survey.survey_cv))
     }

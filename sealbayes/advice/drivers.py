@@ -34,12 +34,22 @@ class Drivers(NamedTuple):
         first, last = (int(year) for year in fit.series.years[[0, -1]])
         columns = interface(fit.model).covariates
         given, notes = _future_values(covariates, last + np.arange(1, years + 1), columns, may_end)
-        past = checked_years(covariate_years)
+        past, of_surveys = checked_years(covariate_years), interface(fit.model).survey_covariates
+        if of_surveys and (
+            set(given) & set(of_surveys)
+            or (
+                past
+                and set(columns) == set(of_surveys)
+                and not interface(fit.model).draws_past_rates
+            )
+        ):
+            text = f"The future of {', '.join(of_surveys)} has no effect: it moves only the counts."
+            notes.append(Finding("option_had_no_effect", text))
         if past and not (set(columns) - set(given) or interface(fit.model).draws_past_rates):
             raise InputError("This fit has no covariate to draw: leave covariate_years out.")
         if past and not first <= past[0] <= past[1] <= last:
             raise InputError(f"covariate_years must lie within the fit's years, {first}-{last}.")
-        return cls(given, past, tuple(notes))
+        return cls({n: v for n, v in given.items() if n not in of_surveys}, past, tuple(notes))
 
     def lasting(self, years: int) -> Drivers:
         """Return these for another horizon. A longer one repeats the last values given."""
@@ -105,7 +115,8 @@ class Drivers(NamedTuple):
             )
 
     def _drawn(self, fit: Fit) -> list[str]:
-        return [name for name in interface(fit.model).covariates if name not in self.given]
+        model = interface(fit.model)
+        return [n for n in model.covariates if n not in (*self.given, *model.survey_covariates)]
 
 
 def checked_years(given: Any) -> tuple[int, int] | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +38,9 @@ class Futures:
     die_off: DieOff | None = None
     # The years of catches that are kept, if not all.
     hunted_years: int | None = None
+    fleets: Mapping[str, float] | None = None
+    # Whether a quota is filled, though the model expects less.
+    in_full: bool = False
 
     def testing_every_catch(self) -> Futures:
         """Return futures that run on to the count after the last of their years of catches."""
@@ -56,7 +59,7 @@ class Futures:
 
     def quota(self, animals: float) -> Quota:
         """Return a constant catch, divided as the advice asks."""
-        return Quota(animals, pup_share=self.pup_share)
+        return Quota(animals, pup_share=self.pup_share, fleets=self.fleets)
 
     def paths(self, harvest: Harvest | None) -> Paths:
         """Run every draw under a harvest."""
@@ -79,6 +82,7 @@ class Futures:
             False,
             self.die_off,
             departure,
+            self.in_full,
         )
         paths, kept = (
             interface(self.fit.model).simulate(self.fit.series, self.draws, future),

@@ -81,8 +81,9 @@ class Quota(Divisible):
         Animals a year; fewer are taken if fewer are present.
     pup_share, fleets
         For an age-structured model. `pup_share` is the share of the catch that is pups, by
-        default that of the last five years' catches. `fleets` divides the rest among the harp
-        seal fleets, as weights by name; without it every age is hunted alike.
+        default that of the last five years' catches. `fleets` are weights by name. In the
+        integrated model they divide the catch among its sources, by default as in those years.
+        In the harp model they divide the older animals, by default of every age alike.
     stages
         For the two-sex model: weights by stage, such as ``{"adult_males": 3, "pups": 1}``.
         With neither this nor `pup_share`, every animal is hunted alike.

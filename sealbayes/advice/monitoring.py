@@ -75,7 +75,7 @@ class Monitoring(NamedTuple):
         elif len(counts.year) < 3:
             cvs.append(_USUAL_CV)
         series = _series(fit, counts.year, scale * counts.animals, scale * se)
-        return cls(series, stage, counts, scale, max(cvs), level)
+        return cls(series, stage, counts, scale, math.hypot(max(cvs), counts.share_cv), level)
 
     def surveys(self, fit: Fit, draws: Draws, every: int, cv: Array | float) -> Surveys:
         """Return the surveys of some draws. Each keeps the bias that its past counts had."""
@@ -96,8 +96,13 @@ class Monitoring(NamedTuple):
         rng = random_stream(futures.seed, "future counts")
         if fit.series._is_plain and cv is None:
             return future_counts(fit, futures.draws, animals, rng)
-        surveys = self.surveys(fit, futures.draws, 1, self.cv if cv is None else cv)
-        share = 1.0 if self.counts is None else self.counts.share
+        share: Array | float = 1.0 if self.counts is None else self.counts.share
+        usual_cv = self.cv
+        if self.counts is not None and self.counts.shares is not None:
+            # A survey to come may see the share of any recent one, whose scatter is then drawn.
+            share = rng.choice(self.counts.shares[-_RECENT_COUNTS:], animals.shape)
+            usual_cv = math.sqrt(self.cv**2 - self.counts.share_cv**2)
+        surveys = self.surveys(fit, futures.draws, 1, usual_cv if cv is None else cv)
         return surveys.estimates(animals.T, rng).T * share / self.scale
 
 
@@ -113,6 +118,7 @@ def _counts(fit: Fit, stage: str) -> ScaledCounts | None:
     if not np.any(counts.animals[kept] > 0):
         return None
     se = None if counts.se is None else counts.se[kept]
+    counts = counts._replace(shares=None if counts.shares is None else counts.shares[kept])
     return counts._replace(year=counts.year[kept].astype(int), animals=counts.animals[kept], se=se)
 
 

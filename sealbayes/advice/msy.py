@@ -12,7 +12,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.search import golden_section
 from sealbayes.results.interface import interface
 from sealbayes.results.model_set import ModelSet
-from sealbayes.results.protocol import Future, HarvestRule, Split
+from sealbayes.results.protocol import Future, HarvestRule
 
 YEARS = 200
 _DRAWS = 500
@@ -50,13 +50,14 @@ def sustainable_yields(futures: Futures) -> Yields | None:
     # Average years: no process noise, and each covariate at its mean.
     draws = {name: values[rows] for name, values in futures.draws.items()}
     usual = {name: np.full(YEARS, mean) for name, mean in futures.drivers.means(fit).items()}
+    lasting = Future(YEARS, None, usual, futures.max_growth, futures.seed, calm=True, in_full=True)
+    lasting = lasting._replace(covariate_years=futures.drivers.past)
 
     def at_the_end(log_rate: Array, _: object = None) -> list[Array]:
         # A share of the stock for each draw, divided among the ages as a quota would be.
         rate = np.exp(log_rate)
-        harvest = HarvestRule("rule", Split(futures.pup_share), lambda _, present: rate * present)
-        future = Future(YEARS, harvest, usual, futures.max_growth, futures.seed, calm=True)
-        paths = interface(fit.model).simulate(fit.series, draws, future)
+        harvest = HarvestRule("rule", futures.quota(0)._split, lambda _, present: rate * present)
+        paths = interface(fit.model).simulate(fit.series, draws, lasting._replace(harvest=harvest))
         # Over ten years, since a strong feedback can make the stock cycle.
         stock, before = (paths.abundance[:, -20:].reshape(-1, 2, 10).mean(axis=2).T)[::-1]
         drift = np.abs(np.log((stock + 1) / (before + 1))) / 10

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sealbayes.advice.closed_loop import name_of, quota_of
+from sealbayes.advice.closed_loop import is_vectorised, name_of, quota_of
 from sealbayes.advice.decisions import limits
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.monitoring import Monitoring
@@ -15,8 +15,10 @@ from sealbayes.advice.msy import Yields
 from sealbayes.common import defaults
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
+from sealbayes.data.series import Series
 from sealbayes.procedures import Adaptive
 from sealbayes.procedures.names import named
+from sealbayes.procedures.record import Record
 
 KEPT_UP_YEARS = 50
 _KEPT_UP_PATHS = 2000
@@ -54,7 +56,13 @@ def next_quota(
         "procedure": name_of(procedure),
         "next_count": {"year": year, **limits(counts[:, 0]), "stage": monitoring.stage},
         "uncapped_catch": by_rule,
-    }
+    } | _bycatch(procedure, monitoring.series)
+
+
+def _bycatch(procedure: Any, series: Series) -> dict[str, float]:
+    """Return the yearly removals that one of our procedures takes off its limit, if any."""
+    bycatch = Record.of(series).bycatch if is_vectorised(procedure) else 0.0
+    return {"bycatch": bycatch} if bycatch else {}
 
 
 def quota_warnings(quota: Mapping[str, Any], procedure: Any) -> Iterator[Finding]:
@@ -85,10 +93,9 @@ def quota_warnings(quota: Mapping[str, Any], procedure: Any) -> Iterator[Finding
 def kept_up(futures: Futures, catch: float, n30: float, yields: Yields | None) -> dict[str, Any]:
     """Return the risk of a constant catch if it went on for long, and whether it could."""
     longer = futures.some(slice(_KEPT_UP_PATHS)).lasting(max(KEPT_UP_YEARS, futures.years))
-    hunted, unhunted = (
-        float(np.mean(longer.paths(longer.quota(animals)).abundance.min(axis=1) < n30))
-        for animals in (catch, 0)
-    )
-    above_msy = yields is not None and np.mean(catch > yields.msy) > 0.5
+    paths = [longer.paths(longer.quota(animals)) for animals in (catch, 0)]
+    hunted, unhunted = (float(np.mean(run.abundance.min(axis=1) < n30)) for run in paths)
+    landed = catch * (sum(share * uptake for share, uptake in paths[0].fleets.values()) or 1)
+    above_msy = yields is not None and np.mean(landed > yields.msy) > 0.5
     is_possible = not (above_msy or hunted - unhunted > _TOO_RISKY)
     return {"possible": is_possible, "years": longer.years, "p_below_n30": hunted}

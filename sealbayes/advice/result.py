@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from sealbayes.advice.fleets import uptake_of
 from sealbayes.advice.ices_tables import history
 from sealbayes.advice.projection import Projection, Scenario
 from sealbayes.advice.wording import (
@@ -50,6 +51,7 @@ class Advice:
         The ``catch`` a year, ``from`` one year ``to`` another, by the ``procedure`` named. It is
         never above the N70 catch; ``uncapped_catch`` is the procedure's own. ``next_count`` has the
         ``year`` of the next survey, and the ``lower`` and ``upper`` (95%) limits of its count.
+        Any ``bycatch`` is the yearly removals outside the quota that the procedure allowed for.
     basis
         ``"production"`` or ``"fit"``: the model that every number is from.
     nmin
@@ -96,6 +98,7 @@ class Advice:
     reasons: tuple[str, ...] = ()
     p_above_mnpl: float | None = None
     quota: Mapping[str, Any] = field(default_factory=dict)
+    _fleets: Rows = field(default_factory=dict)
     # The futures and the row of a decision table, if the quota were never set anew.
     _unchanged_quota: tuple[Scenario, Mapping[str, Any]] | None = None
     _options: Rows = field(default_factory=dict)
@@ -141,6 +144,19 @@ class Advice:
             ``p_shortfall`` and ``cap_share``, as in `Projection.summary`.
         """
         return frame(self._decisions, "harvest")
+
+    def by_fleet(self) -> pd.DataFrame:
+        """Return each fleet's or country's part of the catches, in animals a year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By fleet: its ``share`` of a quota; its part of the ``quota``, the ``n70_catch``, the
+            ``equilibrium_catch`` and the ``pbr`` that may be landed; the ``uptake``, or share of
+            its quota that it is expected to land; and so the animals ``landed`` under the quota.
+            Empty if the catch is not divided among fleets.
+        """
+        return frame(self._fleets, "fleet")
 
     def control_rules(self) -> pd.DataFrame:
         """Return the closed-loop tests of rules that set the quota from each survey.
@@ -229,13 +245,27 @@ def _quota(advice: Advice) -> str:
     basis = f"by the {quota['procedure']} rule"
     if quota["catch"] < quota["uncapped_catch"]:
         basis += ", cut to the agencies' ceiling"
+    if quota.get("bycatch"):
+        basis += f", which leaves room for other removals of {animals(quota['bycatch'])} a year"
+        if not quota["uncapped_catch"]:
+            basis = f"since other removals of {animals(quota['bycatch'])} a year use up all that "
+            basis += f"the {quota['procedure']} rule allows"
     what = _COUNTED.get(count["stage"], f"count of {count['stage'].replace('_', ' ')}")
     return (
         f"The quota is {animals(quota['catch'])} animals a year in "
-        f"{year_span(quota['from'], quota['to'])}{pups}, {basis}. Set it anew from a survey in "
+        f"{year_span(quota['from'], quota['to'])}{_parts(advice, 'quota')}{pups}, {basis}. "
+        f"Set it anew from a survey in "
         f"{year_name(count['year'])}. That {what} should be {spread(count)} (95% interval); if "
         "it is not, assess the stock again."
     )
+
+
+def _parts(advice: Advice, catch: str) -> str:
+    """Write each fleet's part of a catch, if it is divided."""
+    rows = advice._fleets
+    if len(rows) < 2 or not any(row[catch] for row in rows.values()):
+        return ""
+    return f" ({'; '.join(f'{name} {animals(row[catch])}' for name, row in rows.items())})"
 
 
 def kept_up_clause(advice: Advice) -> str:
@@ -255,11 +285,13 @@ def _ceiling(advice: Advice) -> str:
             f"No catch, not even zero, keeps the stock {objective}: with no catch the "
             f"probability is {chance}."
         )
+    taken = uptake_of(advice._fleets)
+    partly = f"that {percent(taken)} of it is landed, " if round(taken, 6) != 1 else ""
     text = (
         f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
-        f"{catch_years(rule)}{of_pups(rule['pup_share'])}: the largest constant catch that keeps "
-        f"the stock {objective}. It assumes right counts, no unreported catch and unchanged "
-        "conditions"
+        f"{catch_years(rule)}{_parts(advice, 'n70_catch')}{of_pups(rule['pup_share'])}: the "
+        f"largest constant catch that keeps the stock {objective}. It assumes {partly}right "
+        "counts, no unreported catch and unchanged conditions"
     )
     is_lasting = advice._kept_up is None or advice._kept_up["possible"]
     return f"{text}." if is_lasting else f"{text}, and it {kept_up_clause(advice)}"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sealbayes.advice.harvest import Quota
 from sealbayes.advice.msy import Yields
 from sealbayes.common import defaults
 from sealbayes.common.arrays import Array
@@ -37,6 +38,7 @@ class Rule:
     pup_share: float | None = None
     recovery_factor: float = defaults.RECOVERY_FACTOR
     rmax: float = defaults.RMAX
+    fleets: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -54,6 +56,8 @@ class Rule:
             checked["reference"] = require_number("reference", self.reference, 0, above=True)
         if self.pup_share is not None:
             checked["pup_share"] = require_number("pup_share (0.15 for 15%)", self.pup_share, 0, 1)
+        if self.fleets is not None:
+            checked["fleets"] = dict(Quota(0, fleets=self.fleets).fleets)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

@@ -48,6 +48,7 @@ _OF_THE_FUTURE = (
     "basis",
     "reference",
     "pup_share",
+    "fleets",
     "max_growth",
     "covariates",
     "covariate_years",
@@ -95,6 +96,7 @@ def evaluate(
     reference: Literal["largest", "capacity"] | float = "largest",
     basis: Literal["production", "fit"] | None = None,
     pup_share: float | None = None,
+    fleets: Mapping[str, float] | None = None,
     max_growth: float | Literal["auto"] | None = "auto",
     covariates: Any = None,
     covariate_years: Sequence[int] | None = None,
@@ -136,7 +138,7 @@ def evaluate(
         The share lost in ten years that those surveys should detect.
     probability, every_year
         As in `Objective`.
-    reference, basis, pup_share, max_growth, covariates, covariate_years, die_off
+    reference, basis, pup_share, fleets, max_growth, covariates, covariate_years, die_off
         As in `advise`. Future covariates keep the last values given.
     workers, scheduler
         As in `fit_sites`, for a function of your own. By default a slow one runs on all cores.
@@ -157,7 +159,15 @@ def evaluate(
     chosen = basis_of(asked, basis)
     cap, die_off = cap_for(chosen.fit, max_growth, hunted=True), checked_die_off(die_off)
     whole = Futures(
-        chosen.fit, chosen.fit._draws, plan.years, cap, seed, drivers, pup_share, die_off
+        chosen.fit,
+        chosen.fit._draws,
+        plan.years,
+        cap,
+        seed,
+        drivers,
+        pup_share,
+        die_off,
+        fleets=fleets,
     )
     size, yardstick = _yardsticks(whole, reference, plan.objective)
     monitoring = Monitoring.of(chosen.fit)
@@ -193,6 +203,7 @@ def evaluate(
         "futures": plan.futures,
         "survey_every": plan.survey_every,
         "pup_share": assumed.pup_share if pup_share is None else pup_share,
+        "fleets": fleets and dict(fleets),
         "survey_cv": cv,
         "decline": plan.decline,
         "seed": seed,
@@ -228,7 +239,7 @@ def of_its_study(fit: Any, typed: Mapping[str, Any]) -> dict[str, Any]:
 def require_options(options: Mapping[str, Any]) -> Plan:
     """Refuse options of `evaluate` that no fit could take, before a long one is made."""
     given: dict[str, Any] = {"procedures": None} | (evaluate.__kwdefaults__ or {}) | dict(options)
-    Rule(reference=given["reference"], pup_share=given["pup_share"])
+    Rule(reference=given["reference"], pup_share=given["pup_share"], fleets=given["fleets"])
     require_future_options(given)
     require_computers(given["workers"], given["scheduler"])
     return Plan.of(given)

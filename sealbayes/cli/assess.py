@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sealbayes.advice import advise as advising
+from sealbayes.advice.fleets import require_fleets
 from sealbayes.advice.kept_rule import in_force, kept_options
 from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
@@ -58,7 +59,7 @@ def advise(
     if len({*map(Path.resolve, tables)} - {*map(Path.resolve, out)}) < len(tables):
         raise InputError("Two tables would go to one file. Give each a name of its own.")
     if given.study:
-        advising.require_options(whole)
+        _check_advice(given.study, whole)
     fitted = given.fit_for_advice(seed, whole.get("basis"))
     advice = advising.advise(fitted, **rule, seed=seed)
     result = advice_object(advice)
@@ -159,12 +160,18 @@ def check_study(study: Study) -> None:
         raise InputError(
             "Advice needs a posterior, and ml gives none. Drop [advice] or the method."
         )
-    advising.require_options(study.advice)
+    _check_advice(study, study.advice)
     checking.planned(**study.checks)
     if study.evaluation is not None:
         from sealbayes.batch.evaluate import arguments
 
         arguments(study.advice, study.evaluation)
+
+
+def _check_advice(study: Study, rule: Result) -> None:
+    advising.require_options(rule)
+    if named := rule.get("fleets"):
+        require_fleets(study.population_model(), named, "A fleet")
 
 
 def _evaluation(fit: Any, typed: Result, seed: int | None) -> Any:

@@ -6,13 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from sealbayes.advice.fleets import require_fleets
 from sealbayes.advice.scenarios import Scenarios
 from sealbayes.cli import outputs, popan
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import Brief, deliver
 from sealbayes.cli.sources import OF_SITES, fit_study, is_joint, study_of
 from sealbayes.common.bundled import bundled_studies
-from sealbayes.common.errors import InputError, require_choice
+from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.io.studies.study import Study, find_study, read_study
 from sealbayes.models import own_sheets
@@ -20,7 +21,6 @@ from sealbayes.report import brief
 from sealbayes.report.objects import projection_object
 from sealbayes.report.popan import popan_sheets
 from sealbayes.report.sheets import fit_sheets, projection_sheets
-from sealbayes.results.interface import interface
 from sealbayes.results.popan_fit import NO_PROJECTION
 
 
@@ -119,9 +119,7 @@ def _scenarios(study: Study, path: Path) -> Scenarios | None:
     if study.fit.get("method") == "ml":
         raise InputError(f"{path}: only a posterior is projected. Drop [projection] or the method.")
     if named := study.projection.get("fleets"):
-        sources = interface(study.population_model()).fleets
-        for fleet in named if sources else ():
-            require_choice(f"{path}: projection.fleets", fleet, sources)
+        require_fleets(study.population_model(), named, f"{path}: projection.fleets")
     return scenarios
 
 

@@ -1,7 +1,7 @@
 """The tables of a fit to many kinds of observation, from the object that ``--json`` prints."""
 
 from sealbayes.common.digits import headcount, rounded_band
-from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet
+from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet, styled
 
 _REFERENCE_POINTS = {
     "rmax": "rmax, a small stock's yearly growth",
@@ -13,7 +13,7 @@ _REFERENCE_POINTS = {
 
 
 def sheets(result: Result) -> Blocks:
-    """Yield any regions, how many observations the fit's bands hold, and the reference points."""
+    """Yield any regions, the fit to the observations, the rates, and the reference points."""
     if regions := result.get("regions"):
         rows = [
             {"name": name} | rounded_band(at(region, -1), headcount)
@@ -24,6 +24,9 @@ def sheets(result: Result) -> Blocks:
         columns = {"name": "observation", "kind": ("kind", WORDS), "years": "years"}
         counts = {"items": "items", "inside": "in their 95% band"}
         yield sheet("Fit to the observations", rows, columns | counts)
+    if "growth" in result:
+        yield from _by_year(result)
+        yield from _selectivities(result["selectivity"])
     found = result["parameters"]
     rows = [
         rounded_band(found[key]) | {"name": name}
@@ -31,8 +34,38 @@ def sheets(result: Result) -> Blocks:
         if key in found
     ]
     centre = "median" if "median" in rows[0] else "estimate"
-    title = "Reference points in average years, with no other removals (sizes include the pups)"
+    when = "at the last year's vital rates" if result.get("drifting") else "in average years"
+    title = f"Reference points {when}, with no other removals (sizes include the pups)"
     yield sheet(title, rows, {"name": "quantity", centre: centre} | LIMITS)
+
+
+def _by_year(result: Result) -> Blocks:
+    """Yield the growth and the median rates and kills, of every fifth year and the last five."""
+    growth, series = result["growth"], result["vital_rates"] | result["killed"]
+    medians = {n: dict(zip(one["year"], one["median"], strict=True)) for n, one in series.items()}
+    rows = [
+        {name: by_year.get(year) for name, by_year in medians.items()} | at(growth, i)
+        for i, year in enumerate(growth["year"])
+        if year % 5 == 0 or i >= len(growth["year"]) - 5
+    ]
+    columns = {"year": ("year", str)} | styled(BAND | {"median": "growth"}, "+.1%")
+    columns |= styled({name: name.replace("_", " ") for name in result["vital_rates"]}, ".3f")
+    columns |= styled({name: f"killed: {name}" for name in result["killed"]}, ",.0f")
+    yield sheet("Growth since the year before, and median rates (natural survival)", rows, columns)
+
+
+def _selectivities(fitted: Result) -> Blocks:
+    rows: dict[tuple[str, str], dict[str | None, str]] = {}
+    for name, one in fitted.items():
+        for sex, age, *band in zip(*(one[key] for key in ("sex", "age", *BAND)), strict=True):
+            row = rows.setdefault((sex, age), {None: age if sex == "both" else f"{sex} {age}"})
+            row[name] = "{:.2f} ({:.2f}-{:.2f})".format(*band)
+    if rows:
+        title = "Fitted selectivity, where 1 is the mean of the classes (median and 95% interval)"
+        ordered = sorted(rows, key=lambda key: (key[0], int(key[1].rstrip("+"))))
+        yield sheet(
+            title, (rows[key] for key in ordered), {None: "age"} | {name: name for name in fitted}
+        )
 
 
 def _tally(name: str, table: Result) -> Result:

@@ -11,7 +11,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.data.series import Series
-from sealbayes.results.protocol import Future, HarvestRule, Split
+from sealbayes.results.protocol import Fleet, Future, HarvestRule, Split
 
 PUPS, OLDER = "pups", "1+"
 Stages = Mapping[str, Any]
@@ -96,6 +96,8 @@ class Division(NamedTuple):
         By stage, the animals killed for each one landed.
     recorded
         A function from the stages to their kill, if the data hold their last year's catch.
+    fleets
+        By name, those who take this harvest.
     """
 
     refused: Mapping[str, str] = {"fleets": _NO_FLEETS}
@@ -103,6 +105,7 @@ class Division(NamedTuple):
     within: Mapping[str, Callable[[Array, Any], Array]] = {}
     losses: Mapping[str, float] = {}
     recorded: Callable[[Stages], Stages] | None = None
+    fleets: Mapping[str, Fleet] = {}
 
     def require(self, split: Split, census: Census) -> None:
         """Refuse a split that these animals cannot be divided by."""

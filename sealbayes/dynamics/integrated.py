@@ -4,12 +4,14 @@ Numbers have the axes (age, sex, region, draw), from pups to a plus group, with 
 females first. `xp` is NumPy or `pytensor.tensor`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 # Keeps a ratio or a logarithm finite in a stock that has died out.
 TRACE = 1e-9
 _NEWTON_STEPS = _SECANT_STEPS = 5
+# Each cuts the error of a hazard of removal by a factor of about half that hazard.
+_CATCH_STEPS, _MOST_HAZARD = 3, 10.0
 # Each stage of a usual stock of 1, for first guesses.
 ROUGH_SHARES = {"pups": 0.22, "1+": 0.78, "all": 1.0}
 
@@ -108,3 +110,32 @@ def spread(numbers: Any, selectivity: Any, animals: Any) -> Any:
     """Return a kill of so many animals, in proportion to each class's number and selectivity."""
     exposed = numbers * selectivity
     return exposed * (animals / (exposed.sum(axis=(0, 1, 2)) + TRACE))
+
+
+class Removing(NamedTuple):
+    """A yearly kill: so many animals, or that share of the animals that `of` marks."""
+
+    selectivity: Any
+    amount: Any
+    of: Any = None
+
+    def animals(self, numbers: Any) -> Any:
+        """Return the whole kill, by draw."""
+        return self.amount * (1.0 if self.of is None else (numbers * self.of).sum(axis=(0, 1, 2)))
+
+    def killed(self, numbers: Any) -> Any:
+        """Return the kill of each class."""
+        return spread(numbers, self.selectivity, self.animals(numbers))
+
+
+def competing_hazard(xp: Any, numbers: Any, other: Any, removals: Sequence[Removing]) -> Any:
+    """Solve the catch equation for the hazard of these kills, beside that of all `other` causes."""
+    found, wanted = 0.0, [one.animals(numbers) for one in removals]
+    for _ in range(_CATCH_STEPS):
+        lived = numbers * exposure(xp, other + found)
+        found = sum(
+            one.selectivity * (animals / ((one.selectivity * lived).sum(axis=(0, 1, 2)) + TRACE))
+            for one, animals in zip(removals, wanted, strict=True)
+        )
+        found = xp.minimum(found, _MOST_HAZARD)
+    return found

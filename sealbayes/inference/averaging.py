@@ -12,7 +12,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
 from sealbayes.common.errors import ConvergenceWarning, InputError, require_choice
-from sealbayes.common.findings import Finding
+from sealbayes.common.findings import Finding, without_code
 from sealbayes.common.limits import MAX_MODELS, require_cells, require_number
 from sealbayes.data.series import Series
 from sealbayes.data.sites import Sites
@@ -41,14 +41,15 @@ def fit_one(model: PopulationModel, series: Series, settings: Settings) -> Fit:
     series = interface(model).covered(series)
     solution = _solve([model], series, settings)
     slots = np.arange(settings.total)
+    draws = _complete(solution.draw(0 * slots, slots, True), [model], series)
     return Fit(
         model=model,
         series=series,
         log_evidence=float(solution.log_evidence[0]),
         log_evidence_error=float(solution.log_evidence_error[0]),
         _settings=settings,
-        _draws=_complete(solution.draw(0 * slots, slots, True), [model], series),
-        **_status(solution),
+        _draws=draws,
+        **_status(solution, interface(model).at_bounds(series, draws)),
     )
 
 
@@ -281,6 +282,7 @@ def _average(
         evidence = float(log_evidence[index]), float(solution.log_evidence_error[index])
         members.append(Member(name, model, float(prior[index]), *evidence, details.get(index)))
     errors = weights[weights > 0] * solution.log_evidence_error[weights > 0]
+    of_best = {name: v[which == ranked[0]] for name, v in averaged.items() if v.ndim == 1}
     return ModelSet(
         model=enclosing,
         series=series,
@@ -289,7 +291,7 @@ def _average(
         _settings=settings,
         _draws=averaged | {"model": which},
         _members=tuple(members),
-        **_status(solution),
+        **_status(solution, interface(listed[ranked[0]]).at_bounds(series, of_best)),
     )
 
 
@@ -302,12 +304,13 @@ def _complete(draws: Draws, models: Sequence[PopulationModel], series: Series) -
     return {name: np.full(size, interface(models[0]).when_omitted(name)) for name in names} | draws
 
 
-def _status(solution: Solution) -> dict[str, Any]:
+def _status(solution: Solution, at_bounds: Iterable[str]) -> dict[str, Any]:
     announce(solution.diagnostics)
     return {
         "method": solution.method,
         "diagnostics": solution.diagnostics,
-        "warnings": solution.warnings,
+        # Fits that are compared have each said this of their own model.
+        "warnings": (*without_code(solution.warnings, "posterior_at_bound"), *at_bounds),
     }
 
 

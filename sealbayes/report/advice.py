@@ -46,6 +46,7 @@ def advice_object(advice: Advice) -> dict[str, Any]:
         "mnpl_interval": advice._yields.get("mnpl"),
         "open": advice._open,
         "decision_table": named(advice._decisions),
+        "fleets": named(advice._fleets),
         "control_rules": named(advice._controls),
         "forms": named(advice._forms),
         "history": [{"year": year, **row} for year, row in history(fit).items()],
@@ -87,6 +88,7 @@ def _of_catches(result: Result) -> Iterator[Sheet]:
         result["decision_table"],
         {"name": "harvest", "quota": ("quota", quota), **catch, **_RISKS, **stock, **capped},
     )
+    yield from _fleet_sheets(result)
     if result["control_rules"]:
         years = "year" if rule["survey_every"] == 1 else f"{rule['survey_every']} years"
         yield _sheet(
@@ -109,6 +111,24 @@ def _of_catches(result: Result) -> Iterator[Sheet]:
             | {"p_objective": _RISKS["p_objective"]}
             | styled(yields | {"msy_stock": "stock at MSY"}, quota),
         )
+
+
+def _fleet_sheets(result: Result) -> Iterator[Sheet]:
+    """Yield each fleet's part of the catches, if they are divided among fleets."""
+    if not (rows := result["fleets"]):
+        return
+    columns: dict[str, Any] = {
+        "name": "fleet",
+        "share": ("share", ".0%"),
+        "quota": ("quota", quota),
+    }
+    if any(row["uptake"] != 1 for row in rows):
+        columns |= {"uptake": ("uptake", ".0%"), "landed": ("landed", catch_taken)}
+    others = {"n70_catch": "N70 catch", "equilibrium_catch": "equilibrium catch", "pbr": "PBR"}
+    title = "Yearly catches by fleet"
+    if not result["rule"]["fleets"]:
+        title += ", shared as lately (--fleet changes that)"
+    yield _sheet(title, rows, columns | styled(others, quota))
 
 
 def advice_in_words(result: Result) -> Blocks:

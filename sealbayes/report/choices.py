@@ -81,7 +81,9 @@ def _same_futures(advice: Advice) -> Futures | None:
     except InputError:
         return None
     futures = Futures(asked, asked._draws, rule["years"], future.max_growth, future.seed, drivers)
-    futures = replace(futures, pup_share=share, die_off=future.die_off).resampled(future.fit)
+    futures = replace(
+        futures, pup_share=share, fleets=rule["fleets"], die_off=future.die_off
+    ).resampled(future.fit)
     futures = futures.testing_every_catch()
     # Advice does not keep future covariates, and a fan must agree with its risks.
     again = futures.paths(futures.quota(0)).abundance

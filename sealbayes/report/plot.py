@@ -16,6 +16,7 @@ from sealbayes.common.arrays import band
 from sealbayes.common.errors import InputError
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.data.stock_tables import StockTables
+from sealbayes.report import rates
 from sealbayes.report.ages import age_fit
 from sealbayes.report.check_plots import hindcast, predictive, priors, residuals, retrospective
 from sealbayes.report.evaluation_plots import futures, overview, trade_off, trials  # noqa: F401
@@ -117,7 +118,8 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
 def further_panels(fitted: BaseFit) -> Iterator[Panel]:
     """Yield the panels of a posterior's regions and observations, if its data are many tables."""
     if isinstance(fitted, Fit) and isinstance(fitted.series, StockTables):
-        yield from panels(fitted, interface(fitted.model).derived(fitted))
+        yield from panels(fitted, derived := interface(fitted.model).derived(fitted))
+        yield from rates.panels(derived)
 
 
 def weights(models: BaseFit, ax: Any = None) -> Any:

@@ -89,6 +89,11 @@ class ModelInterface:
         return as_tuple(getattr(self.model, "covariates", ()))
 
     @property
+    def survey_covariates(self) -> Sequence[str]:
+        """Those of them that move only the share that a count sees, and so not the future."""
+        return ()
+
+    @property
     def removal_columns(self) -> Sequence[str]:
         """The columns beside the catch that the model takes as animals killed."""
         return ()
@@ -151,6 +156,10 @@ class ModelInterface:
     def when_omitted(self, parameter: str) -> float:
         """Return a parameter's value in a model without it: 0, or NaN for undefined."""
         return np.nan
+
+    def at_bounds(self, series: Series, draws: Draws) -> Iterable[str]:
+        """Warn of the parameters whose posterior piles up at a bound of its prior."""
+        return ()
 
     # Describing and saving a fit.
 
@@ -277,6 +286,10 @@ class ModelInterface:
     def landed(self, fit: Any, killed: float) -> float:
         """Return the catch that may be landed, if people may kill this many animals in all."""
         return killed
+
+    def landed_by(self, fit: Any, killed: float, fleets: Mapping[str, float] | None) -> float:
+        """Return the same, if fleets that differ in their losses share the catch by weights."""
+        return self.landed(fit, killed)
 
     def reservations(self, fit: Any) -> Iterable[str]:
         """Yield the model's reasons for caution with advice from a fit."""

@@ -19,6 +19,13 @@ class Split(NamedTuple):
     stages: tuple[tuple[str, float], ...] | None = None
 
 
+class Fleet(NamedTuple):
+    """A fleet's or a country's `share` of a quota, and the share of its own that it lands."""
+
+    share: float
+    uptake: float = 1.0
+
+
 class HarvestRule(NamedTuple):
     """One run of a quota, rate, schedule or control rule, as a model meets it.
 
@@ -86,7 +93,8 @@ class Future(NamedTuple):
     """What to simulate. The random numbers depend on `seed` alone.
 
     Covariates not given are drawn from the past, or from the first to the last of
-    `covariate_years`. A `calm` future has no process noise.
+    `covariate_years`. A `calm` future has no process noise. A quota is taken `in_full`, or else as
+    far as the model expects.
     """
 
     years: int
@@ -98,6 +106,7 @@ class Future(NamedTuple):
     calm: bool = False
     die_off: DieOff | None = None
     departure: Departure | None = None
+    in_full: bool = False
 
 
 class Paths(NamedTuple):
@@ -105,7 +114,8 @@ class Paths(NamedTuple):
 
     `abundance` and the `stages` of it start in the year after the data. `catch` starts in the
     first year whose catch is not in the data, and `short` marks where it was less than wanted.
-    `pup_share` is what the model takes as pups of a quota that names no share.
+    `pup_share` is what the model takes as pups of a quota that names no share, and `fleets`
+    are those who take it, if the model knows.
     """
 
     abundance: Array
@@ -115,13 +125,15 @@ class Paths(NamedTuple):
     capped: Array | None = None
     notes: tuple[str, ...] = ()
     pup_share: float | None = None
+    fleets: Mapping[str, Fleet] = {}
 
 
 class ScaledCounts(NamedTuple):
     """Counts on the scale of the animals that they stand for, for a plot.
 
     `predicted` (draw, year) covers the last years, in a model that takes the counts as exact.
-    `share` is that of the animals which the last count covers.
+    `share` is that of the animals which the last count covers. If that changes, `shares` has each
+    count's, and `share_cv` is the part of their scatter that no covariate foretells.
     """
 
     year: Array
@@ -130,6 +142,8 @@ class ScaledCounts(NamedTuple):
     label: str
     predicted: Array | None = None
     share: float = 1.0
+    shares: Array | None = None
+    share_cv: float = 0.0
 
 
 class Axis(NamedTuple):

@@ -39,6 +39,7 @@ def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[s
     schedule = Schedule(
         [np.nan_to_num(taken.get(first + n, 0.0)) for n in range(ahead)],
         pup_share=advice.rule["pup_share"] if stage_names(fit._draws) else None,
+        fleets=advice.rule["fleets"],
     )
     futures = Futures(
         fit,
@@ -48,6 +49,7 @@ def against_forecast(advice: Advice, old: Series, new: Fit) -> tuple[list[dict[s
         projection.seed,
         Drivers(),
         die_off=projection.die_off,
+        in_full=True,
     ).resampled(fit)
     foreseen = monitoring.future_counts(futures, schedule, years)
     rows = []
@@ -80,7 +82,8 @@ def _comparable_counts(
     ):
         return np.zeros(0), np.zeros(0)
     later = now.counts.year > monitoring.counts.year.max()
-    return now.counts.year[later], now.counts.animals[later] * now.counts.share
+    shares = now.counts.share if now.counts.shares is None else now.counts.shares
+    return now.counts.year[later], (now.counts.animals * shares)[later]
 
 
 def outside_the_band(rows: Sequence[Mapping[str, Any]]) -> Iterator[Finding]:

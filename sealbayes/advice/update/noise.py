@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ def standard_errors(advice: Advice, options: Mapping[str, Any]) -> Array:
         seed = int(rng.integers(2**31))
         futures = Futures(
             fit, draws, rule.years, projection.max_growth, seed, drivers, share, projection.die_off
-        ).testing_every_catch()
+        )
+        futures = replace(futures, fleets=rule.fleets).testing_every_catch()
         pbr = np.quantile(batch[:, -1], NMIN_QUANTILE) * catches.pbr_rate(rule)
         found.append(
             [np.median(batch[:, -1]), pbr, catches.safe_catch(futures, rule, level) or 0.0]

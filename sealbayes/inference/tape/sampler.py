@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,10 @@ class TapeSampler(Sampler):
             covariance = 0.9 * np.atleast_2d(np.cov(points.T)) + 0.1 * frame.axes @ frame.axes.T
             # Rotated, so that nutpie's diagonal adaptation cannot single out a slow direction.
             rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size)))[0]
-            axes = np.linalg.cholesky(covariance) @ rotation
-            self.frame = Frame(frame.density, points.mean(axis=0), axes, frame.ridge)
-            self.low_rank = self._is_at_mode = False
+            # A chain that ran far off leaves no usable covariance, and then the frame stays.
+            with suppress(np.linalg.LinAlgError):
+                axes = np.linalg.cholesky(covariance) @ rotation
+                self.frame = Frame(frame.density, points.mean(axis=0), axes, frame.ridge)
+                self.low_rank = self._is_at_mode = False
         *earlier, thin = (every for every in _THINNINGS if every <= max(_MAX_HELD // size, 2))
         return Attempt(accept, attempt.tune if self._is_at_mode else 200, thin, tuple(earlier))

@@ -228,6 +228,12 @@ _FUTURE = (
         "The share of a catch that is pups (default: as in the last five years).",
     ),
     Option(
+        "--fleet NAME=W",
+        values.weights,
+        "The weight of a fleet or country in the catch (integrated and harp). Repeatable.",
+        "fleets",
+    ),
+    Option(
         "--max-growth G",
         values.number_or("none"),
         f"The cap on yearly growth (default under harvest: {defaults.MAX_GROWTH}), or none.",
@@ -261,12 +267,6 @@ PROJECTION = panel(
         "--pup-rate 0.3,0.45",
         values.numbers,
         "A share of the pups for each --rate, which is then of the older animals.",
-    ),
-    Option(
-        "--fleet NAME=W",
-        values.weights,
-        "A weight in the catch: for harp of a fleet, for integrated of a source. Repeatable.",
-        "fleets",
     ),
     Option(
         "--stage NAME=W",

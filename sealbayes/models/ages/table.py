@@ -112,6 +112,8 @@ class Table:
         # Each SD that multiplies a vector of standard Normal shocks.
         self.scales: dict[str, str] = {}
         self.latents: dict[str, Latent] = {}
+        # The selectivities that are fitted, by the name of their source or sample.
+        self.selectivities: dict[str, Any] = {}
 
     def add(
         self,
@@ -167,12 +169,6 @@ class Table:
             elif prior != STANDARD:
                 found[name] = prior
         return found
-
-    def usual_share(self, observation: str) -> float:
-        """Return the prior median of the share of the animals that a count sees."""
-        name = f"share_{observation}"
-        prior: Any = self.latents[name].prior if name in self.latents else self.parameters.get(name)
-        return 1.0 if prior is None else float(prior_quantile(prior, 0.5)[0])
 
     def require_known(self) -> None:
         """Refuse a prior that no parameter took."""

@@ -44,11 +44,13 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
     first = min(interface(model).first_covariate_year, series.years.size - 1)
     calm = Year.of(0.0, names, scaling, [0.0] * len(names), [np.zeros(shape) for shape in shapes])
     step = Departing(model, params, state, calm, future.departure or Departure()).step
+    chance = interface(model).chance(series, params, future)
     for ahead, z in enumerate(future_anomalies(series, names, scaling, future, size, first)):
         present, (catch, killed) = census.total, takings.take(ahead, census)
         shocks = [next(deviates) for deviates in noise]
         year = Year.of(catch, names, scaling, list(z.values()), shocks, killed)
         state = step(ahead, state, year)
+        state = chance(state) if chance else state
         census = _census(model, state, size)
         if future.max_growth is not None and not future.calm:
             capped[:, ahead] = interface(model).capped(
@@ -75,7 +77,8 @@ def simulate(model: Any, series: Series, draws: Draws, future: Future) -> Paths:
         *interface(model).assumptions(series, draws, future),
         *([Finding("die_off_assumed", str(future.die_off))] if future.die_off else []),
     )
-    return Paths(abundance, takings.catch, takings.short, stages, capped, notes, division.pup_share)
+    divided = division.pup_share, division.fleets
+    return Paths(abundance, takings.catch, takings.short, stages, capped, notes, *divided)
 
 
 def _deviates(future: Future, purpose: str, shape: tuple[int, ...]) -> Iterator[Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.counts import observation, span
 from sealbayes.models.covariates import Covariates, as_they_are, standardise
 from sealbayes.priors.bounded import Stated
+from sealbayes.priors.piling import piled_up, piles
 from sealbayes.results.estimate import POINT_METHODS
 from sealbayes.results.interface import CUSTOM, ModelInterface, StandIn, interface, interface_class
 from sealbayes.results.protocol import Axis, Dimensions, Future, Paths, Pointwise, ScaledCounts
@@ -127,6 +128,9 @@ class StockInterface(ModelInterface):
     def priors(self, series: Series) -> Stated:
         """Return each parameter's prior or fixed value."""
         return prior_views.of_graph(self.graph(series))
+
+    def at_bounds(self, series: Series, draws: Draws) -> Iterable[str]:
+        return piled_up(piles(self.priors(series), draws))
 
     def prior_groups(
         self, fit: Any, draws: Draws, size: int, rng: np.random.Generator
@@ -284,6 +288,10 @@ class StockInterface(ModelInterface):
     def division(self, series: Series, params: Mapping[str, Any], future: Future) -> Division:
         """Say how a harvest falls on the stages, if there are any."""
         return Division()
+
+    def chance(self, series: Series, params: Draws, future: Future) -> Any:
+        """Return a function from an expected state to one with demographic noise, or None."""
+        return None
 
     def shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
         """Return the shape of ``year.shock`` before its axis of draws."""

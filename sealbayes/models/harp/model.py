@@ -27,7 +27,7 @@ from sealbayes.models.harp.priors import FEEDBACKS
 from sealbayes.models.harp.spec import Spec
 from sealbayes.models.options import require_alike
 from sealbayes.results.fit import Fit
-from sealbayes.results.protocol import Future
+from sealbayes.results.protocol import Fleet, Future
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
@@ -201,7 +201,14 @@ class HarpInterface(AgeInterface):
         division = super().division(series, params, future)
         if not params["fleets"]:
             return division
-        return division._replace(within={OLDER: partial(in_shares, shares=mixed(params["fleets"]))})
+        assert future.harvest is not None
+        given, weights = future.harvest.split.pup_share, dict(params["fleets"])
+        pups = (division.pup_share if given is None else given) or 0.0
+        fleets = {n: Fleet((1 - pups) * w / sum(weights.values())) for n, w in weights.items()}
+        return division._replace(
+            within={OLDER: partial(in_shares, shares=mixed(params["fleets"]))},
+            fleets={"pups, by any fleet": Fleet(pups)} | fleets,
+        )
 
     def assumptions(self, series: Series, draws: Draws, future: Future) -> list[str]:
         said = super().assumptions(series, draws, future)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -49,8 +49,7 @@ def read_tables(spec: Spec, data: Any) -> StockTables:
     if isinstance(data, StockTables):
         return given
     if isinstance(data, Series):
-        used = [getattr(section, "column", None) or "" for _, section in spec._sources()]
-        used += spec._drivers
+        used = [*_columns_named(section for _, section in spec._sources()), *spec._drivers]
         left = (*removals_left_out(data, used), *errors_left_out(data, used))
         return replace(given, notes=(*given.notes, *left))
     observations, removals = described(spec, given.named)
@@ -68,6 +67,11 @@ def read_tables(spec: Spec, data: Any) -> StockTables:
 
     tables, notes = read_frames(wanted, frames)
     return replace(given, notes=tuple(notes), _tables=given.named | tables)
+
+
+def _columns_named(sources: Iterable[Any]) -> list[str]:
+    named = (getattr(source, key, None) for source in sources for key in ("column", "uptake"))
+    return [name for given in named for name in as_tuple(given) if isinstance(name, str)]
 
 
 def as_tables(data: Any) -> StockTables:
@@ -131,14 +135,19 @@ def described(spec: Spec, tables: Tables) -> tuple[dict[str, tuple[str, Any]], d
         usual = {"counts": counts} | {n: keys | {"table": n} for n, keys in _SAMPLES.items()}
         usual["pregnancy"]["pool_older"] = "age" in tables.get("pregnancy", ())
         found = observed({name: keys for name, keys in usual.items() if name in tables})
-    if spec.removals is None and not spec.observations and "catches" in tables:
+    # Sources that have no table, such as a range of bycatch, come on top of a series' own catches.
+    only_ranges = sources and not any(one.table or one.is_reported for one in sources.values())
+    if (spec.removals is None or only_ranges) and not spec.observations and "catches" in tables:
         # A stock's first survey may be of the year before its first catch.
         ages = {"catch": None, "pups": (0, 0), "older": (1, spec.plus_group)}
-        sources = {
+        caught = {
             column: sections.Removal(table="catches", column=column, ages=span, fill=span and 0.0)
             for column, span in ages.items()
             if column in tables["catches"]
         }
+        if taken := caught.keys() & sources.keys():
+            raise InputError(f"removals.{min(taken)}: the catches have that name. Choose another.")
+        sources = caught | sources
     return found, sources
 
 
@@ -161,8 +170,7 @@ def unused(spec: Spec, tables: Tables, sources: Sequence[sections.Source]) -> li
     notes: list[str] = []
     if not spec.observations and "covariates" in tables:
         columns = [name for name in tables["covariates"] if name not in (LINE, "year")]
-        used = [getattr(source, "column", None) or "" for source in sources]
-        notes += columns_left_out(columns, [*spec._drivers, *used])
+        notes += columns_left_out(columns, [*spec._drivers, *_columns_named(sources)])
         read.add("covariates")
     left = [name for name in tables if name not in read]
     if catches := [name for name in left if names_removals(name) and name not in _TO_USE]:

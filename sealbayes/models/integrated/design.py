@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,21 +13,23 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.stock_tables import OBSERVED, StockTables
 from sealbayes.dynamics.ages import LEAST_LEFT, OVERCATCH_SD
-from sealbayes.dynamics.integrated import TRACE, State
+from sealbayes.dynamics.integrated import TRACE, Removing, State
 from sealbayes.dynamics.scan import scan
 from sealbayes.models.ages.design import COUNTS, AgeDesign, Params
 from sealbayes.models.ages.likelihoods import History, Measured, Observation
+from sealbayes.models.ages.mode import Mode
+from sealbayes.models.ages.posterior import peak
 from sealbayes.models.ages.table import ANY, Latent, Table
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import Counts
 from sealbayes.models.covariates import Covariates
-from sealbayes.models.integrated import inputs, posterior, removals, screening
+from sealbayes.models.integrated import drift, inputs, posterior, removals, screening
 from sealbayes.models.integrated.coordinates import Straightened
 from sealbayes.models.integrated.data import described, taken_as_pups, unused
 from sealbayes.models.integrated.life import Life
 from sealbayes.models.integrated.observations.reader import Reader
 from sealbayes.models.integrated.priors import add_life_history, varying
-from sealbayes.models.integrated.removals import Selectivity, Take
+from sealbayes.models.integrated.removals import Hunt, Take
 from sealbayes.models.integrated.rows import Rows
 from sealbayes.models.integrated.spec import Spec
 from sealbayes.priors.prior import Prior
@@ -64,15 +66,18 @@ class Design(AgeDesign):
         dated = [(section, rows[name]) for name, (_, section) in observed.items()]
         years = inputs.years_of(spec, tables, dated, sources)
         _require_small(spec, years)
-        data = replace(data, years=years, covariates=inputs.covariates(spec, tables, years, notes))
+        covariates = inputs.covariates(spec, tables, years, dated, notes)
+        data = replace(data, years=years, covariates=covariates)
         scaling = inputs.scaled(spec, data)
         takes = removals.takes(spec, sources, tables, years, table, notes)
         by_name = dict(zip(spec._drivers, scaling.values.T, strict=True))
+        units = dict(zip(spec._drivers, zip(scaling.mean, scaling.sd, strict=True), strict=True))
         observations = [
-            section.read(Reader(spec, name, kind, rows[name], years, table, by_name, takes))
+            section.read(Reader(spec, name, kind, rows[name], years, table, by_name, takes, units))
             for name, (kind, section) in observed.items()
         ]
-        sizes = inputs.rough_sizes(spec, years, observations, rows, table)
+        sizes = inputs.rough_sizes(spec, years, observations, rows)
+        takes = removals.in_animals(takes, sizes)
         removals.require_bearable(
             takes, years, sizes, [seen.year for seen in observations if seen.kind in COUNTS]
         )
@@ -98,13 +103,15 @@ class Design(AgeDesign):
             table.known |= Design.of(replace(spec, omit=()), data).table.known
         table.require_known()
         yearly, ages = inputs.yearly(spec, tables, years, notes), inputs.first_ages(spec, tables)
+        # A trend's time is 0 on average, so `life` has the rates of an average year.
+        yearly |= drift.decades(spec, years)
         read = [
             *(section for _, section in (*spec._sources(), *observed.values())),
             *sources.values(),
         ]
         notes += [
             *(note for read_rows in rows.values() for note in read_rows.notes),
-            *screening.findings(spec, observations, rows, takes, table, years),
+            *screening.findings(observations, rows, takes, years),
             *scaling.warnings,
             *unused(spec, tables, read),
             *taken_as_pups(spec, data),
@@ -152,9 +159,14 @@ class Design(AgeDesign):
             )
 
     @cached_property
-    def hunts(self) -> dict[str, tuple[Selectivity, Array]]:
-        """The selectivity and the yearly kill of each group of sources that select alike."""
+    def hunts(self) -> dict[str, Hunt]:
+        """Each group of sources that select alike, among those whose landings are reported."""
         return removals.pooled(self.takes)
+
+    @cached_property
+    def mode(self) -> Mode:
+        """The mode of the posterior."""
+        return peak(self)
 
     def life(self, xp: Any, params: Params) -> Life:
         """Return the vital rates under the last year's maturity and the usual shares of pups."""
@@ -178,28 +190,33 @@ class Design(AgeDesign):
         }
         then = {name: values[0] for name, values in self.yearly.items()}
         first = dict(zip(names, self.covariates.values[0], strict=True))
-        start = Life(spec, xp, p | then).first_state(first, self.first_ages)
-        # A step ends in the next year, whose covariates and maturity it takes.
-        following = np.arange(1, years.size + 1).clip(max=years.size - 1)
-        given = {name: v[following] if name == "_mature" else v for name, v in self.yearly.items()}
-        given |= {
-            f"_z_{n}": v for n, v in zip(names, self.covariates.values[following].T, strict=True)
-        }
-        shocks = [
-            _in_years(xp, params[f"shock_{name}"], varying(rate, name, years))
+        shocks = {
+            name: _in_years(xp, params[f"shock_{name}"], varying(rate, name, years))
             if f"shock_{name}" in self.table.latents
             else np.zeros((years.size, 1)) + zero
             for name, rate in spec._rates.items()
-        ]
-        given["_shock"] = xp.stack(shocks, axis=1)
+        }
+        start = Life(spec, xp, p | then).first_state(
+            first, self.first_ages, drift.first_deviations(xp, spec, years, p, shocks)
+        )
+        # A step ends in the next year, whose covariates and maturity it takes.
+        following = np.arange(1, years.size + 1).clip(max=years.size - 1)
+        of_births = "_mature", "_decades_births"
+        given = {name: v[following] if name in of_births else v for name, v in self.yearly.items()}
+        given |= {
+            f"_z_{n}": v for n, v in zip(names, self.covariates.values[following].T, strict=True)
+        }
+        given["_shock"] = xp.stack(list(shocks.values()), axis=1)
         competing = spec.timing == "competing"
-        for name, (_, killed) in self.hunts.items():
-            take = (
-                _in_years(xp, xp.exp(params[f"log_hazard_{name}"]), killed > 0)
-                if competing
-                else killed
-            )
-            given[f"_take_{name}"] = take
+        for name, hunt in self.hunts.items():
+            if competing:
+                hazards = xp.exp(params[f"log_hazard_{name}"])
+                given[f"_take_{name}"] = _in_years(xp, hazards, hunt.killed > 0)
+            else:
+                given[f"_take_{name}"] = sum(take.deaths(p) for take in hunt.takes)
+        others = [take for take in self.takes if not take.section.is_reported]
+        for at, take in enumerate(others):
+            p[f"_selects_{at}"], given[f"_deaths_{at}"] = take.selectivity.at(xp, p), take.deaths(p)
         landed = self.series.catch
         given["_landed"] = np.zeros(years.size) if landed is None else np.nan_to_num(landed)
 
@@ -207,9 +224,15 @@ class Design(AgeDesign):
             state, values = State(*parts), {**fixed, **dict(zip(given, rows, strict=True))}
             taken, overcatch = self._taken(state.numbers, values), 0 * state.deviations[0]
             killed: dict[str, Any] = {}
+            unreported = [
+                Removing(values[f"_selects_{at}"], values[f"_deaths_{at}"], take.of)
+                for at, take in enumerate(others)
+            ]
             if competing:
-                values["_removal_hazard"] = taken
+                values |= {"_removal_hazard": taken, "_unreported": unreported}
             else:
+                for removing in unreported:
+                    taken = taken + removing.killed(state.numbers) / (state.numbers + TRACE)
                 killed, overcatch = _eased(xp, state.numbers, taken)
             z, shocks = [values[f"_z_{name}"] for name in names], [values["_shock"]]
             year = Year.of(values["_landed"], names, self.covariates, z, shocks, killed)
@@ -217,7 +240,7 @@ class Design(AgeDesign):
             records = [state.numbers, after.deviations, state.birth_rate, after.hazard]
             records += [after.survival, overcatch]
             if competing:
-                records.append(taken)
+                records.append(-xp.log(after.survival) - after.hazard if unreported else taken)
             return after, records
 
         found, _ = scan(xp, advance, start, list(given.values()), p)
@@ -266,34 +289,34 @@ def _catches(
 ) -> list[Measured]:
     """Make the catches observations of yearly hazards, which are fitted."""
     found = []
-    for name, (selectivity, killed) in removals.pooled(takes).items():
-        at = np.flatnonzero(killed)
+    for name, hunt in removals.pooled(takes).items():
+        selectivity, at = hunt.selectivity, np.flatnonzero(killed := hunt.killed)
         present = sizes["pups" if selectivity.stage == "pups" else "1+"].sum(axis=1)[at]
         start = np.log(np.minimum(killed[at] / present, 0.7))
         mean = f"mean_log_hazard_{name}"
         table.add(mean, Prior("Normal", mu=-3, sigma=2), ANY, float(start.mean()))
         table.add_latent(f"log_hazard_{name}", Latent(start, (mean, "sigma_log_hazard")))
-
-        def predict(
-            xp: Any,
-            p: Params,
-            past: History,
-            name: str = name,
-            at: Array = at,
-            selectivity: Any = selectivity,
-        ) -> tuple[Any, Any]:
-            lived = past.numbers * (1 - past.survival) / (past.hazard + past.removed)
-            exposed = (lived * selectivity.at(xp, p)).sum(axis=(1, 2, 3))[at]
-            return exposed * xp.exp(p[f"log_hazard_{name}"]), p["cv_removals"]
-
         counts = Counts("lognormal", killed[at], np.zeros(at.size), np.ones(at.size), ())
-        found.append(
-            Measured(f"killed_{name}", "removals", "Animals killed", years[at], counts, predict)
-        )
+        label = "Animals killed" + ("" if hunt.is_certain else " (mid-range)")
+        predict = partial(_expected_kill, name, hunt, at)
+        found.append(Measured(f"killed_{name}", "removals", label, years[at], counts, predict))
     if found:
         table.add("sigma_log_hazard", Prior("HalfNormal", sigma=1), typical=0.7)
         table.add("cv_removals", 0.1)
     return found
+
+
+def _expected_kill(
+    name: str, hunt: Hunt, at: Array, xp: Any, p: Params, past: History
+) -> tuple[Any, Any]:
+    lived = past.numbers * (1 - past.survival) / (past.hazard + past.removed)
+    exposed = (lived * hunt.selectivity.at(xp, p)).sum(axis=(1, 2, 3))[at]
+    expected = exposed * xp.exp(p[f"log_hazard_{name}"])
+    if not hunt.is_certain:
+        # An observation cannot move with the parameters, so its expectation moves the other way.
+        dead = sum(take.deaths(p)[at] for take in hunt.takes)
+        expected = expected * hunt.killed[at, None] / (dead + TRACE)
+    return expected, p["cv_removals"]
 
 
 def _as_series(
@@ -313,7 +336,7 @@ def _as_series(
     tables = data.named
     if others:
         tables[OBSERVED] = {"name": named, "value": np.concatenate([o.observed for o in others])}
-    landed = [take.landed for take in takes if take.section.quota and take.section.table]
+    landed = [take.landed for take in takes if take.section.under_quota and take.section.table]
     if len({bool(np.isnan(catch[-1])) for catch in landed}) > 1:
         raise InputError(
             f"removals: only some sources under the quota have a catch for {data.years[-1]}. "

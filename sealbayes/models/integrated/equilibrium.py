@@ -9,6 +9,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.search import bisect, golden_section
 from sealbayes.dynamics import integrated as dynamics
+from sealbayes.models.integrated import drift
 from sealbayes.models.integrated.life import Conditions, Life
 
 GROWTH = ("rmax", "generation_time")
@@ -19,13 +20,15 @@ _HALVINGS, _SECTIONS = 26, 15
 
 
 @np.errstate(all="ignore")
-def reference_points(design: Any, values: Draws) -> Draws:
+def reference_points(design: Any, values: Draws, deviations: Array) -> Draws:
     """Return those of each draw, in animals of all ages, summed over the regions.
 
-    The MSY is of a hunt that takes every age alike, as the year's first cause of death.
+    The MSY is of a hunt that takes every age alike, as the year's first cause of death. A rate
+    that drifts is at its last level, given the last `deviations` (rate, draw).
     """
     life = design.life(np, values)
-    empty = Conditions(design.usual, np.zeros(3), 0.0)
+    life = life._replace(p={**life.p, **drift.reached(design)})
+    empty = Conditions(design.usual, deviations * drift.walks(design.spec), 0.0)
     _, factor, mothers = life.stable(empty)
     found = dict(zip(GROWTH, (factor[0] - 1, mothers[0]), strict=True))
     if not design.spec.density_dependent:

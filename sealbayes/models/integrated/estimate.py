@@ -9,7 +9,6 @@ import numpy as np
 from sealbayes.common.findings import Finding
 from sealbayes.data.stages import of_stage
 from sealbayes.inference.optimise import DELTA_STEP, point_estimate
-from sealbayes.models.ages import posterior
 from sealbayes.models.ages.design import transpose_draws
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
@@ -22,7 +21,7 @@ _ROUGH_STEP = 0.05
 
 def estimate(design: Design) -> dict[str, Any]:
     """Return the fields of an `Estimate`."""
-    density, peak, root = posterior.peak(design)
+    density, peak, root = design.mode
 
     def with_errors(step: float) -> dict[str, tuple[Any, Any]]:
         points = peak.point[:, None] + step * np.c_[0 * peak.point, root, -root]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,7 @@ from sealbayes.common.limits import MAX_YEARS
 from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import rows_in_words
 from sealbayes.dynamics.integrated import ROUGH_SHARES
-from sealbayes.models.ages.likelihoods import Observation
 from sealbayes.models.ages.maturity import by_year
-from sealbayes.models.ages.table import Table
 from sealbayes.models.covariates import Covariates, standardise
 from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.data import Tables
@@ -48,7 +46,13 @@ def years_of(
     return np.arange(first, last + 1)
 
 
-def covariates(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> dict[str, Array]:
+def covariates(
+    spec: Spec,
+    tables: Tables,
+    years: Array,
+    observations: Sequence[tuple[Observed, Rows]],
+    notes: list[str],
+) -> dict[str, Array]:
     """Return each covariate by the year in which it acts."""
     found = {}
     for name, covariate in spec._drivers.items():
@@ -62,6 +66,10 @@ def covariates(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> di
             text = f"{rows.place}: values that act outside the model's years are not used"
             text = f"{text}: {rows_in_words(rows.year[outside])}."
             notes.append(Finding("rows_not_used", text, "note"))
+        if name not in spec._of_rates and covariate.fill is None and not np.isnan(values).all():
+            # It acts only on counts, so the years without one need no value.
+            idle = np.isnan(values) & ~np.isin(years, _surveyed(name, observations))
+            values[idle] = np.nanmean(values)
         if (gaps := np.isnan(values)).any() and covariate.fill is None:
             raise InputError(
                 f"{rows.place} has no value for {years[gaps][0] - covariate.lag}. "
@@ -76,6 +84,16 @@ def covariates(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> di
                 )
             )
     return found
+
+
+def _surveyed(covariate: str, observations: Sequence[tuple[Observed, Rows]]) -> list[int]:
+    """Return the years of the counts whose share a covariate moves."""
+    return [
+        year
+        for section, rows in observations
+        if isinstance(section, Count) and covariate in section.covariates_of_share
+        for year in rows.year[~np.isnan(rows.numbers(section.column))]
+    ]
 
 
 def scaled(spec: Spec, series: Series) -> Covariates:
@@ -169,26 +187,18 @@ def first_ages(spec: Spec, tables: Tables) -> Array | None:
     return shares[1:] / shares.sum()
 
 
-def implied_totals(spec: Spec, section: Count, seen: Observation, table: Table) -> Array:
-    """Return roughly how many animals of all ages each count stands for."""
-    classes = spec._classes(section).max(axis=2).mean(axis=(1, 2))
-    covered = classes[0] * ROUGH_SHARES["pups"] + classes[1:].mean() * ROUGH_SHARES["1+"]
-    return np.maximum(seen.observed, 0.5) / covered / table.usual_share(seen.name)
-
-
 def rough_sizes(
     spec: Spec,
     years: Array,
-    observations: list[Observation],
+    observations: list[Any],
     rows: Mapping[str, Rows],
-    table: Table,
 ) -> dict[str, Array]:
     """Guess each stage's animals (year, region) from the counts, to scale priors and starts."""
     regions = spec.regions or [""]
     guesses: list[tuple[Any, ...]] = []
     for seen in observations:
-        if isinstance(section := rows[seen.name].source, Count):
-            total = implied_totals(spec, section, seen, table)
+        if isinstance(rows[seen.name].source, Count):
+            total = seen.predict.implied_totals(seen.observed)
             where = seen.group if seen.group is not None else np.full(total.size, "")
             guesses += zip(seen.year - years[0], np.log(total), where, strict=True)
     if not guesses:

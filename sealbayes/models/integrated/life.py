@@ -16,7 +16,7 @@ from sealbayes.dynamics.ages import logistic
 from sealbayes.dynamics.integrated import ROUGH_SHARES, TRACE, State, stage_size
 from sealbayes.models.base.year import Year
 from sealbayes.models.integrated.priors import by_region
-from sealbayes.models.integrated.spec import RATES, Spec, effect_name
+from sealbayes.models.integrated.spec import RATES, TREND, Spec, effect_name
 
 Params = Mapping[str, Any]
 # In years: with an uncertain age at first birth, about 95% begin within three of these of it.
@@ -120,14 +120,14 @@ class Life(NamedTuple):
         older = dynamics.stable_ages(xp, hazard, reaching, factor, self.ages)
         return dynamics.with_pups(xp, older, fecundity, self.spec.sexes), factor, mothers
 
-    def first_state(self, covariates: Params, shares: Any) -> State:
+    def first_state(self, covariates: Params, shares: Any, deviations: Any) -> State:
         """Return the first year's stock, with any given `shares` of the ages from 1."""
         xp, spec, size = self.xp, self.spec, self.p["_initial_size"]
-        no_deviations = np.zeros((3, 1)) + 0 * size[0]
+        deviations = deviations + 0 * size[0]
         stage, crowding = spec._start.stage, spec.density_on
 
         def stock(crowd: Any) -> tuple[Any, Any]:
-            given = Conditions(covariates, no_deviations, crowd)
+            given = Conditions(covariates, deviations, crowd)
             rate = self.birth_rate(given)
             if shares is None:
                 numbers = self.stable(given, 1.0 if spec._start.ages == "steady" else None)[0]
@@ -144,7 +144,7 @@ class Life(NamedTuple):
                 xp, lambda trial: stage_size(stock(trial)[0], crowding), guess
             )
         numbers, rate = stock(crowd)
-        return State(numbers, no_deviations, rate, 0 * numbers, 0 * numbers)
+        return State(numbers, deviations, rate, 0 * numbers, 0 * numbers)
 
     def step(self, state: State, year: Year) -> State:
         """Take a year's deaths, and the next year's births."""
@@ -152,11 +152,14 @@ class Life(NamedTuple):
         deviations = xp.stack([self._deviation(n, state, year.shock) for n in enumerate(RATES)])
         given = Conditions(year.anomalies, deviations, stage_size(numbers, spec.density_on))
         hazard = self.hazard(given)
-        survival = xp.exp(-(hazard + p.get("_removal_hazard", 0.0)))
+        total = hazard + p.get("_removal_hazard", 0.0)
+        if unreported := p.get("_unreported"):
+            total = total + dynamics.competing_hazard(xp, numbers, total, unreported)
+        survival = xp.exp(-total)
         if year.killed:
             killed = xp.concatenate([year.killed["pups"], year.killed["1+"]])
-            for selectivity, animals in p.get("_held", ()):
-                killed = killed + dynamics.spread(numbers, selectivity, animals)
+            for removing in p.get("_held", ()):
+                killed = killed + removing.killed(numbers)
             if spec.timing == "competing":
                 # Taken through the year, some would have died anyway.
                 killed = killed / dynamics.exposure(xp, hazard)
@@ -172,6 +175,8 @@ class Life(NamedTuple):
         (at, name), p = rate, self.p
         if not self.spec._rates[name].variation:
             return state.deviations[at]
+        if self.spec._rates[name].walks:
+            return state.deviations[at] + p[f"sigma_{name}"] * shock[at]
         mean = p.get(f"_mean_{name}", 0.0)
         kept = p.get(f"rho_{name}", 0.0) * (state.deviations[at] - mean)
         return mean + kept + p[f"sigma_{name}"] * shock[at]
@@ -193,6 +198,9 @@ class Life(NamedTuple):
 
     def _effect(self, rate: str, given: Conditions) -> Any:
         total = given.deviations[list(RATES).index(rate)]
+        if self.spec._rates[rate].trend:
+            decades = self.p[f"_decades_{rate}"]
+            total = total + self.p[f"beta_{effect_name(rate, TREND)}"] * decades
         for covariate in self.spec._rates[rate].covariates:
             term = effect_name(rate, covariate)
             if isinstance(covariate, str):

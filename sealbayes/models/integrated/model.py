@@ -25,7 +25,7 @@ from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.observation import COUNT_FAMILIES
 from sealbayes.models.covariates import Covariates
-from sealbayes.models.integrated import derived, future, posterior
+from sealbayes.models.integrated import derived, division, future, posterior, yearly
 from sealbayes.models.integrated.data import read_tables
 from sealbayes.models.integrated.design import Design
 from sealbayes.models.integrated.equilibrium import GROWTH, YIELDS
@@ -36,6 +36,7 @@ from sealbayes.models.integrated.sections import SEXES
 from sealbayes.models.integrated.spec import RATES, Spec
 from sealbayes.models.options import checked_projection, choices
 from sealbayes.priors.bounded import Stated
+from sealbayes.priors.piling import piles
 from sealbayes.results.protocol import Axis, Dimensions, Future, Pointwise, ScaledCounts
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
@@ -65,14 +66,14 @@ class Integrated(Spec):
     start
         A section: the stage that ``initial_size`` counts, and the first year's ages.
     births, pup_deaths, adult_deaths
-        Sections: each rate's covariates, response to density and yearly variation.
+        Sections: each rate's covariates, response to density, trend and yearly variation.
     density_on
         The animals whose number crowds the stock: ``"all"``, ``"1+"`` or ``"pups"``.
     covariates
         Sections by name: where each is found, and its lag in years. In a study or as a flag, a
         list of a series' columns will do, which then act on both births and pup deaths.
     removals
-        Sections by name: each source's table, selectivity and struck-and-lost.
+        Sections by name: each source's table or range, its selectivity, losses and uptake.
     timing
         ``"first"`` takes the removals, as known, before natural deaths. With ``"competing"`` both
         act through the year, and the catches are observations.
@@ -82,6 +83,9 @@ class Integrated(Spec):
         By parameter name: a `Prior`, or a number to fix the parameter. Sizes are in animals.
     omit
         Terms to leave out, as the models of a set do.
+    demographic_noise
+        Whether projections leave it to chance which animals survive and give birth. By default
+        they do in a herd of under 5,000.
     """
 
     def subsets(self) -> list[Self]:
@@ -155,12 +159,16 @@ class IntegratedInterface(StockInterface):
         return list(self.model._drivers)
 
     @property
+    def survey_covariates(self) -> Sequence[str]:
+        return [name for name in self.model._drivers if name not in self.model._of_rates]
+
+    @property
     def tables(self) -> dict[str, Wanted]:
         return wanted_tables(self.model, self.model._sources())
 
     @property
     def fleets(self) -> list[str]:
-        return [name for name, source in self.model._removals.items() if source.quota]
+        return [name for name, source in self.model._removals.items() if source.under_quota]
 
     def covered(self, series: Any) -> Series:
         return Design.of(replace(self.model, omit=()), read_tables(self.model, series)).series
@@ -170,7 +178,7 @@ class IntegratedInterface(StockInterface):
 
     @property
     def draws_past_rates(self) -> bool:
-        return any(rate.variation for rate in self.model._rates.values())
+        return any(rate.variation or rate.trend for rate in self.model._rates.values())
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         yields = YIELDS if self.model.density_dependent else ()
@@ -187,6 +195,9 @@ class IntegratedInterface(StockInterface):
         stated = self.model._design(series).table.stated()
         return {**super().priors(series), **stated} if self._is_extended else stated
 
+    def at_bounds(self, series: Series, draws: Draws) -> Iterable[str]:
+        return posterior.at_bounds(self.model._design(series), piles(self.priors(series), draws))
+
     def when_omitted(self, parameter: str) -> float:
         is_off = any(parameter in (f"beta_{term}", f"_on_{term}") for term in self.model._all_terms)
         return 0.0 if is_off else np.nan
@@ -200,9 +211,16 @@ class IntegratedInterface(StockInterface):
             Axis("region", np.array(self.model.regions or ["all"])),
         )
         sexes = Axis("sex", np.array(SEXES if self.model.sexes == 2 else ["both"]))
-        yearly = ("abundance", "pups", "share_giving_birth", *(f"deviation_{r}" for r in RATES))
-        found: dict[str, Any] = dict.fromkeys(yearly, (year,))
-        found["numbers_at_age"] = Axis("age", np.arange(self.model.plus_group + 1)), sexes, regions
+        ages, design = Axis("age", np.arange(self.model.plus_group + 1)), self.model._design(series)
+        by_year = ["abundance", "pups", "share_giving_birth", *(f"deviation_{r}" for r in RATES)]
+        by_year += [
+            *yearly.SURVIVALS,
+            *(yearly.variable(yearly.KILLED, t.source) for t in design.takes),
+        ]
+        found: dict[str, Any] = dict.fromkeys(by_year, (year,))
+        for name in design.table.selectivities:
+            found[yearly.variable(yearly.SELECTED, name)] = ages, sexes
+        found["numbers_at_age"] = ages, sexes, regions
         return found | {"abundance_by_region": (year, regions)}
 
     @classmethod
@@ -247,19 +265,21 @@ class IntegratedInterface(StockInterface):
         return derived.scaled_counts(self.model._design(series), draws, stage)
 
     def derived(self, fit: Any) -> dict[str, Any]:
-        return {"observations": derived.observation_fits(fit)} | derived.regions(fit)
+        return (
+            {"observations": derived.observation_fits(fit)}
+            | derived.regions(fit)
+            | derived.by_year_and_age(fit)
+        )
 
     def screen(self, series: Series) -> Screening:
         # Counts of different animals and places are no one series, so the design screens each.
         return Screening()
 
     def landed(self, fit: Any, killed: float) -> float:
-        takes = self.model._design(fit.series).takes
-        quota = [(t.lately + 1e-9, t.losses[-1]) for t in takes if t.section.quota] or [(1.0, 1.0)]
-        others = sum(t.lately * t.losses[-1] for t in takes if not t.section.quota)
-        return max(killed - others, 0) / np.average(
-            [q[1] for q in quota], weights=[q[0] for q in quota]
-        )
+        return self.landed_by(fit, killed, None)
+
+    def landed_by(self, fit: Any, killed: float, fleets: Mapping[str, float] | None) -> float:
+        return division.landed(self.model._design(fit.series), fit._draws, killed, fleets)
 
     def reservations(self, fit: Any) -> Iterable[str]:
         yield from derived.reservations(self.model._design(fit.series), fit._draws)
@@ -268,13 +288,16 @@ class IntegratedInterface(StockInterface):
         return future.parameters(self.model._design(series), draws, ahead)
 
     def division(self, series: Series, params: Mapping[str, Any], ahead: Future) -> Any:
-        return future.BySource(self.model._design(series).takes, params, ahead.harvest)
+        return division.BySource(self.model._design(series).takes, params, ahead)
+
+    def chance(self, series: Series, params: Draws, ahead: Future) -> Any:
+        return future.with_chance(self.model._design(series), params, ahead)
 
     def shock_axes(self, params: Mapping[str, Any]) -> tuple[int, ...]:
         return (len(RATES),)
 
     def assumptions(self, series: Series, draws: Draws, ahead: Future) -> list[str]:
-        return list(future.assumptions(self.model._design(series), ahead))
+        return list(future.assumptions(self.model._design(series), draws, ahead))
 
 
 @lru_cache(maxsize=8)

@@ -43,7 +43,10 @@ def _numbers(section: Any, place: str) -> dict[str, str]:
         case Observed():
             return section.column_meanings()
         case sections.Removal():
-            found = {section.column: "catch", section.pup_share: "share"}
+            # Of a range, only one column is a catch, or the limits could pass for a total's parts.
+            columns = as_tuple(section.column)
+            found = dict.fromkeys((*columns, section.uptake), "limit")
+            found |= {columns[len(columns) // 2]: "catch", section.pup_share: "share"}
         case sections.Covariate():
             found = {section.column or place.partition(".")[2]: "covariate"}
         case sections.Maturity():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from sealbayes.models.ages.likelihoods import History
 from sealbayes.models.ages.posterior import sample
 from sealbayes.models.ages.stock import LAST_YEAR
 from sealbayes.models.engines import solve_set
+from sealbayes.models.integrated import yearly
 from sealbayes.models.integrated.equilibrium import reference_points
 from sealbayes.models.integrated.species import thin_priors
 from sealbayes.models.sampling import conflict
 from sealbayes.priors.bounded import uninformed
+from sealbayes.priors.piling import Pile, piled_up
 from sealbayes.results.interface import interface
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
+
+_SURVIVALS = ("adult_survival", "adult_mortality", "adult_log_", "pup_survival", "pup_mortality")
 
 
 def solve(designs: Sequence[Any], settings: Settings, rng: np.random.Generator) -> Solution:
@@ -50,7 +54,8 @@ def _states(design: Any, values: Draws, past: History) -> Draws:
     whole, pups = numbers.sum(axis=(1, 2, 3)), numbers[:, 0].sum(axis=(1, 2))
     mature = numbers[:, 1:, 0] * past.mature + 1e-300
     found = dict(zip(LAST_YEAR, (whole[-1], pups[-1]), strict=True))
-    found |= reference_points(design, values) | {"abundance": whole, "pups": pups}
+    found |= reference_points(design, values, past.deviations[-2])
+    found |= {"abundance": whole, "pups": pups} | yearly.of_a_run(design, values, past)
     found["share_giving_birth"] = (mature * past.birth_rate).sum(axis=(1, 2)) / mature.sum(
         axis=(1, 2)
     )
@@ -61,9 +66,11 @@ def _states(design: Any, values: Draws, past: History) -> Draws:
         if rate.variation:
             # A step holds its year's deaths and the next year's births.
             deviations = past.deviations[:, at]
-            found[f"deviation_{name}"] = (
-                np.vstack([0 * deviations[:1], deviations[:-1]]) if name == "births" else deviations
-            )
+            if name == "births":
+                # A walk averages 0 over the years, which gives its start.
+                first = -deviations[:-1].sum(axis=0) if rate.walks else 0 * deviations[0]
+                deviations = np.vstack([first, deviations[:-1]])
+            found[f"deviation_{name}"] = deviations
     return {name: np.moveaxis(state, -1, 0) for name, state in found.items()}
 
 
@@ -86,3 +93,17 @@ def warnings(design: Any, draws: Draws) -> Iterator[str]:
             "Only pups were counted, so the total is pups times what the life history implies. "
             "An estimate of the older animals would test that.",
         )
+
+
+def at_bounds(design: Any, found: Mapping[str, Pile]) -> Iterator[str]:
+    """Warn of these piles. That of a survival is serious, since the catch follows from it."""
+    survivals = {name: pile for name, pile in found.items() if name.startswith(_SURVIVALS)}
+    remedy = (
+        "Something else in the model may be forcing it there. Check the priors and the catches."
+    )
+    if design.table.selectivities:
+        remedy += " Samples of ages can do it, if selectivity_sd is too small: try 1 or 2."
+    elif any(seen.kind == "composition" for seen in design.observations):
+        remedy += ' Samples of ages can do it, if they are selective: try selectivity = "fitted".'
+    yield from piled_up(survivals, remedy, "serious")
+    yield from piled_up({name: pile for name, pile in found.items() if name not in survivals})

@@ -24,11 +24,13 @@ from sealbayes.models.ages.table import (
     Range,
     Table,
 )
-from sealbayes.models.integrated.spec import RATES, Spec, effect_name
+from sealbayes.models.integrated.spec import RATES, TREND, Spec, effect_name
 from sealbayes.models.integrated.species import life_history
 from sealbayes.priors.prior import Prior
 
 _YEARLY_SD = {"births": 0.5, "pups": 0.5, "adults": 0.3}
+# Of a random walk's steps, which add up.
+_STEP_SD = {"births": 0.2, "pups": 0.15, "adults": 0.1}
 _GAMMA_2_MEDIAN = 1.678
 _SHAPE = Prior("LogNormal", mu=math.log(2.39), sigma=0.6)
 
@@ -77,6 +79,8 @@ def add_life_history(
             table.add(f"beta_{effect_name(name, covariate)}", EFFECT, ANY, 0.1)
             if not isinstance(covariate, str):
                 table.add(f"mix_{effect_name(name, covariate)}", UNIFORM, WEIGHT)
+        if rate.trend:
+            table.add(f"beta_{effect_name(name, TREND)}", EFFECT, ANY, 0.0)
         _add_variation(table, spec, name, years, births_observed)
 
 
@@ -90,7 +94,8 @@ def _add_variation(
         # Counts cannot tell a poor year for births from a low count, so their error has both.
         table.add("sigma_births", 0.0, FROM_ZERO)
     elif rate.variation:
-        table.add(f"sigma_{name}", Prior("HalfNormal", sigma=_YEARLY_SD[name]), FROM_ZERO)
+        sd = (_STEP_SD if rate.walks else _YEARLY_SD)[name]
+        table.add(f"sigma_{name}", Prior("HalfNormal", sigma=sd), FROM_ZERO)
         if not (steps := varying(rate, name, years).sum()):
             raise InputError(f"{RATES[name]}.variation_from leaves no year to vary. Lower it.")
         table.add_latent(f"shock_{name}", Latent(np.zeros(steps)))

@@ -11,79 +11,109 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
-from sealbayes.common.limits import require_number
+from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.data.series import Columns
 from sealbayes.data.stock_tables import rows_in_words
-from sealbayes.models.ages.table import Latent, Table
+from sealbayes.dynamics.integrated import Removing
+from sealbayes.models.ages.table import FROM_ZERO, SHARE, Range, Table
+from sealbayes.models.integrated.ranges import (
+    Params,
+    Ranged,
+    between_limits,
+    checked_range,
+    stepped,
+)
 from sealbayes.models.integrated.rows import Rows
-from sealbayes.models.integrated.sections import Removal, Selective
+from sealbayes.models.integrated.sections import Removal
+from sealbayes.models.integrated.selectivity import Selectivity
 
-# Of fitted log selectivities; the correlation is among the ages between pups and the plus group.
-_SD, _CORRELATION = 0.5, 0.95
 # Sizes guessed from the counts may be this far out, within so many years of one.
 _MOST_OF_ROUGH, _NEAR_YEARS = 1.5, 3
 
-
-class Selectivity(NamedTuple):
-    """Weights (age, sex, region, 1), and for fitted ones the latent and root of its covariance."""
-
-    weights: Array
-    latent: str | None = None
-    root: Array | None = None
-
-    @classmethod
-    def of(cls, spec: Any, name: str, section: Selective, table: Table) -> Selectivity:
-        """Return a section's selectivity, and add the unknowns of a fitted one to the table."""
-        weights = spec._classes(section)
-        if section.selectivity != "fitted":
-            return cls(weights)
-        age, sex = np.nonzero(weights.any(axis=(2, 3)))
-        between = (age > 0) & (age < spec.plus_group)
-        alike = np.outer(between, between) & (sex[:, None] == sex)
-        given = section.selectivity_correlation
-        correlation = np.where(
-            np.eye(age.size), 1, alike * (_CORRELATION if given is None else given)
-        )
-        root = np.zeros((*weights.shape[:2], age.size))
-        root[age, sex] = (section.selectivity_sd or _SD) * np.linalg.cholesky(correlation)
-        table.add_latent(f"selectivity_{name}", Latent(np.zeros(age.size)))
-        return cls(weights, f"selectivity_{name}", root)
-
-    @property
-    def stage(self) -> str:
-        """Whether it takes ``pups``, ``older`` animals, or ``all``."""
-        return "pups" if not self.weights[1:].any() else "all" if self.weights[0].any() else "older"
-
-    def at(self, xp: Any, params: Mapping[str, Any]) -> Any:
-        """Return the weights (age, sex, region, draw) under values of the parameters."""
-        if self.root is None or self.latent is None:
-            return self.weights
-        logs = (self.root[..., None] * params[self.latent]).sum(axis=2)
-        return self.weights * xp.exp(logs)[:, :, None]
+_LOSSES, _OF_STOCK = Range(1.0, 10.0), Range(0.0, 0.5)
 
 
 class Take(NamedTuple):
-    """A source, or its part among the pups or the older animals. Its arrays are by year."""
+    """A source, or its part among the pups or the older animals. Its arrays are by year.
+
+    `landed` is at the middle of any range, and NaN where the last year's is not known yet.
+    `amount` is the whole source's: in animals, or as a share of the animals that `of` marks. `part`
+    is this take's share of that, and `share` its share of the source's future catch.
+    """
 
     source: str
     section: Removal
     selectivity: Selectivity
     landed: Array
-    losses: Array
-    # Of the source's future catch.
+    amount: Ranged
+    losses: Ranged
+    part: Array
+    of: Array | None = None
+    # The shares of a quota that may be landed, each as likely.
+    uptake: Array = np.ones(1)
     share: float = 1.0
 
     @property
     def killed(self) -> Array:
-        """The deaths, with none where the last year's catch is not known yet."""
-        return np.nan_to_num(self.landed) * self.losses
+        """The deaths at the middle of any range, with none where the catch is not known yet."""
+        return np.nan_to_num(self.landed) * self.losses.usual
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether `killed` holds under any values of the parameters."""
+        return self.of is None and not (self.amount.fitted or self.losses.fitted)
+
+    def deaths(self, params: Params) -> Any:
+        """Return the deaths (year, draw): in animals, or as a share of those that `of` marks."""
+        if self.is_certain:
+            return self.killed[:, None]
+        return self.amount.at(params) * self.part[:, None] * self.losses.at(params)
+
+    def dead(self, params: Params, numbers: Any) -> Any:
+        """Return the deaths (year, draw) in animals, given the stock by year."""
+        exposed = 1.0 if self.of is None else (numbers * self.of).sum(axis=(1, 2, 3))
+        return self.deaths(params) * exposed
 
     @property
     def lately(self) -> float:
-        """The yearly landings that are taken to go on."""
+        """The yearly landings that are taken to go on, at the middle of any range."""
         if self.section.future is not None:
             return self.section.future * self.share
-        return float(self.landed[~np.isnan(self.landed)][-RECENT_YEARS:].mean())
+        return float(self.landed[self._recent].mean())
+
+    @property
+    def _recent(self) -> Array:
+        """The years that the future is like. A number that a study gives holds from its year on."""
+        return np.flatnonzero(~np.isnan(self.landed))[-RECENT_YEARS if self.section.table else -1 :]
+
+    def landing(self, params: Params) -> Any:
+        """Return a future year's landings by draw, in the units of `amount` or of ``future``."""
+        if self.section.future is not None or self.is_certain:
+            return self.lately
+        return (self.amount.at(params) * self.part[:, None])[self._recent].mean(axis=0)
+
+    def onward(self, params: Params) -> Removing:
+        """Return the kill of each future year, for a source outside the quota."""
+        deaths = self.landing(params) * self.losses.at(params)[-1]
+        of = self.of if self.section.future is None else None
+        return Removing(self.selectivity.at(np, params), deaths, of)
+
+
+class Hunt(NamedTuple):
+    """Takes that select alike. They are joined, since their hazards could not be told apart."""
+
+    selectivity: Selectivity
+    takes: list[Take]
+
+    @property
+    def killed(self) -> Array:
+        """The yearly deaths, at the middle of any range."""
+        return np.sum([take.killed for take in self.takes], axis=0)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether those deaths are known."""
+        return all(take.is_certain for take in self.takes)
 
 
 def takes(
@@ -99,25 +129,78 @@ def takes(
     for name, section in sources.items():
         place, selectivity = f"removals.{name}", Selectivity.of(spec, name, section, table)
         landed, pups = np.r_[np.zeros(years.size - 1), np.nan], section.pup_share
+        amount, of, rows = Ranged(np.zeros(years.size)), None, None
         if section.table:
             rows = Rows(tables, section, place)
             rows.require_same_sex_and_region(spec.regions)
-            landed, by_year = _yearly(rows, section, years, notes)
-            pups = pups if by_year is None else by_year
-        whole = Take(name, section, selectivity, landed, _losses(section, place, years))
+            limits, by_year = _yearly(rows, section, years, notes)
+            pups, landed = pups if by_year is None else by_year, limits[1]
+            amount = Ranged(np.nan_to_num(landed))
+            if not section.is_reported:
+                amount = between_limits(table, f"position_{name}", *limits)
+        elif not section.is_reported:
+            is_share = section.animals is None
+            key, within = ("share_of_stock", _OF_STOCK) if is_share else ("animals", FROM_ZERO)
+            what = f"{place}.{key}" + (" (0.05 for 5%)" if is_share else "")
+            amount = stepped(table, f"{key}_{name}", getattr(section, key), years, what, within)
+            landed, of = amount.usual, (selectivity.weights > 0) * 1.0 if is_share else None
+        what = f"{place}.struck_and_lost (animals killed for each one landed)"
+        given = section.struck_and_lost
+        losses = stepped(table, f"struck_and_lost_{name}", given, years, what, _LOSSES)
+        rest = np.ones(years.size), of, _uptake(section, place, rows, years)
+        whole = Take(name, section, selectivity, landed, amount, losses, *rest)
         found += [whole] if pups is None else _by_stage(whole, pups + 0 * landed.clip(0), place)
     return found
 
 
-def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tuple[Array, Any]:
-    """Sum each year's rows. Returns the landings and, from a column, their share of pups."""
-    empty = np.isnan(rows.numbers(section.column))
-    partial = empty & np.isin(rows.year, rows.year[~empty])
-    rows.refuse(
-        partial, section.column, "leaves a year's catch incomplete. Fill it, if only with 0"
+def in_animals(found: list[Take], sizes: Mapping[str, Array]) -> list[Take]:
+    """Give each share of the stock its rough landings, from the sizes guessed from the counts."""
+
+    def exposed(of: Array) -> Array:
+        classes = of.mean(axis=(1, 3))
+        return sizes["pups"] @ classes[0] + sizes["1+"] @ classes[1:].mean(axis=0)
+
+    return [t if t.of is None else t._replace(landed=t.landed * exposed(t.of)) for t in found]
+
+
+def _uptake(section: Removal, place: str, rows: Rows | None, years: Array) -> Array:
+    """Return the shares of its quota that a source may land: as given, or those of recent years."""
+    if not isinstance(given := section.uptake, str):
+        ends = checked_range(
+            1.0 if given is None else given, f"{place}.uptake (0.6 for 60%)", SHARE
+        )
+        if not ends[1]:
+            raise InputError(f"{place}.uptake is 0. Give that source no weight with --fleet.")
+        return np.unique(np.linspace(*ends, 101))
+    assert rows is not None
+    known, at = np.unique(rows.year, return_inverse=True)
+    landed, allowed = (
+        np.bincount(at, rows.numbers(name)) for name in (*as_tuple(section.column), given)
     )
-    rows.with_values(section.column)
-    year, animals, place = rows.year, rows.numbers(section.column), rows.place
+    if not (recent := np.flatnonzero((allowed > 0) & np.isin(known, years))[-RECENT_YEARS:]).size:
+        rows.fail(f"the column {given!r} holds no quota. Name another, or give uptake as a number")
+    if not landed[recent].any():
+        rows.fail("nothing was landed under the recent quotas. Give uptake as a number")
+    return landed[recent] / allowed[recent]
+
+
+def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tuple[Array, Any]:
+    """Sum each year's rows.
+
+    Returns the least, the likeliest and the most landed; and from a column, their share of pups.
+    """
+    columns = as_tuple(section.column)
+    for column in columns:
+        empty = np.isnan(rows.numbers(column))
+        filled = ~np.all([np.isnan(rows.numbers(name)) for name in columns], axis=0)
+        partial = empty & np.isin(rows.year, rows.year[filled])
+        rows.refuse(partial, column, "leaves a year's catch incomplete. Fill it, if only with 0")
+    rows.with_values(*columns)
+    low, high = rows.numbers(columns[0]), rows.numbers(columns[-1])
+    animals = rows.numbers(columns[1]) if len(columns) == 3 else (low + high) / 2
+    rows.refuse(animals < low, columns[0], "is above the next column. List the least first")
+    rows.refuse(animals > high, columns[-1], "is below the column before. List the least first")
+    year, place = rows.year, rows.place
     if not np.isin(year, years).any():
         rows.fail(
             f"every catch lies outside the model's years, {years[0]}-{years[-1]}. Widen those"
@@ -125,7 +208,8 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
     notes += _outside(place, year, animals, years)
     known, at = np.unique(year, return_inverse=True)
     nearest = np.abs(years[:, None] - known).argmin(axis=1)
-    landed, gaps, shares = np.bincount(at, animals)[nearest], ~np.isin(years, known), None
+    landed = np.array([np.bincount(at, values)[nearest] for values in (low, animals, high)])
+    gaps, shares = ~np.isin(years, known), None
     if isinstance(section.pup_share, str):
         share = rows.numbers(section.pup_share, 0, 1)
         needed = np.isnan(share) & (animals > 0)
@@ -149,8 +233,8 @@ def _yearly(rows: Rows, section: Removal, years: Array, notes: list[str]) -> tup
             Finding("catch_filled", f"{place}: the catch of {listed} was filled as {section.fill}.")
         )
         if section.fill != "nearest":
-            landed[gaps] = require_number(f"{place}.fill", section.fill, 0)
-    landed[-1] = np.nan if gaps[-1] else landed[-1]
+            landed[:, gaps] = require_number(f"{place}.fill", section.fill, 0)
+    landed[:, -1] = np.nan if gaps[-1] else landed[:, -1]
     return landed, shares
 
 
@@ -168,18 +252,6 @@ def _outside(place: str, year: Array, animals: Array, years: Array) -> Iterator[
             yield Finding("rows_not_used", f"{text}, and are all 0.", "note")
 
 
-def _losses(section: Removal, place: str, years: Array) -> Array:
-    given, name = section.struck_and_lost, f"{place}.struck_and_lost"
-    steps = given if isinstance(given, Mapping) else {"0": given}
-    if not all(map(str.isdecimal, steps)) or min(map(int, steps), default=np.inf) > years[0]:
-        raise InputError(f"{name} must give a factor from each year on, starting by {years[0]}.")
-    losses = np.ones(years.size)
-    for year in sorted(steps, key=int):
-        what = f"{name} (animals killed for each one landed)"
-        losses[years >= int(year)] = require_number(what, steps[year], 1, 10)
-    return losses
-
-
 def _by_stage(whole: Take, pups: Array, place: str) -> list[Take]:
     weights, parts = whole.selectivity.weights, []
     is_pup = (np.arange(len(weights)) == 0)[:, None, None, None]
@@ -189,17 +261,16 @@ def _by_stage(whole: Take, pups: Array, place: str) -> list[Take]:
             raise InputError(f"{place}: pup_share needs ages that hold pups and older animals.")
         selectivity = whole.selectivity._replace(weights=weights * classes)
         lately = float(share[known][-RECENT_YEARS:].mean())
-        parts.append(
-            whole._replace(selectivity=selectivity, landed=whole.landed * share, share=lately)
-        )
+        part = whole._replace(landed=whole.landed * share, part=np.nan_to_num(share), share=lately)
+        parts.append(part._replace(selectivity=selectivity))
     return parts
 
 
-def pooled(found: list[Take]) -> dict[str, tuple[Selectivity, Array]]:
-    """Join the takes that select alike, since their hazards could not be told apart."""
+def pooled(found: list[Take]) -> dict[str, Hunt]:
+    """Join the reported takes that select alike, and name each group."""
     groups: dict[Any, list[Take]] = {}
     for take in found:
-        if take.killed.any():
+        if take.section.is_reported and take.killed.any():
             key = take.selectivity.weights.tobytes(), take.selectivity.latent
             groups.setdefault(key, []).append(take)
     named = {}
@@ -208,7 +279,7 @@ def pooled(found: list[Take]) -> dict[str, tuple[Selectivity, Array]]:
         name = group[0].source if len(group) == 1 and group[0].share == 1 else stage
         while name in named:
             name = f"{name}_{group[0].source}"
-        named[name] = group[0].selectivity, np.sum([take.killed for take in group], axis=0)
+        named[name] = Hunt(group[0].selectivity, group)
     return named
 
 

@@ -11,13 +11,9 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.findings import Finding
 from sealbayes.data.screening import screen
 from sealbayes.data.series import Series
-from sealbayes.models.ages.likelihoods import Observation
-from sealbayes.models.ages.table import Table
-from sealbayes.models.integrated.inputs import implied_totals
 from sealbayes.models.integrated.observations.abundance import Count
 from sealbayes.models.integrated.removals import Take
 from sealbayes.models.integrated.rows import Rows
-from sealbayes.models.integrated.spec import Spec
 
 # The stock that a count implies, over the one that the pups imply. Below the first, the older
 # animals are fewer than half the pups; above the second, there are over 100 of them to a pup.
@@ -40,11 +36,9 @@ class _Counts(NamedTuple):
 
 
 def findings(
-    spec: Spec,
-    observations: Sequence[Observation],
+    observations: Sequence[Any],
     rows: Mapping[str, Rows],
     takes: Sequence[Take],
-    table: Table,
     years: Array,
 ) -> Iterator[Finding]:
     """Yield a warning of each thing in the data that looks like a mistake."""
@@ -52,12 +46,13 @@ def findings(
         counts
         for seen in observations
         if seen.name in rows and isinstance(section := rows[seen.name].source, Count)
-        for counts in _by_region(seen, section, implied_totals(spec, section, seen, table))
+        for counts in _by_region(seen, section, seen.predict.implied_totals(seen.observed))
     ]
     for counts in counted:
         yield from _slips(counts)
         yield from _beside_pups(counts, counted)
-    hunted = [years[take.killed > 0] for take in takes if take.section.fill is None]
+    listed = (take for take in takes if take.section.table and take.section.fill is None)
+    hunted = [years[take.killed > 0] for take in listed]
     present = np.unique(np.concatenate([*(seen.year for seen in observations), *hunted]))
     for at in np.flatnonzero(np.diff(present) > _LONGEST_GAP):
         text = f"No table has a row between {present[at]} and {present[at + 1]}: check those years."
@@ -78,6 +73,10 @@ def _by_region(seen: Any, section: Count, total: Array) -> Iterator[_Counts]:
 def _slips(counts: _Counts) -> Iterator[Finding]:
     years = np.arange(counts.year[0], counts.year[-1] + 1)
     for slip in screen(Series(years, counts.year, counts.observed, counts.se)).slips:
+        if counts.section.covariates_of_share:
+            text = f"{counts.place}: {slip} The share seen may explain it: see that count's plot."
+            yield Finding("slip", text)
+            continue
         # Advice starts from the last count.
         is_last = slip.year == counts.year[-1]
         yield Finding("slip", f"{counts.place}: {slip}", "not_for_use" if is_last else "caution")

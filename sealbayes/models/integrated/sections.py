@@ -13,6 +13,9 @@ from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.limits import require_number, require_whole
 
 Span = tuple[int, int]
+NumberOrRange = float | tuple[float, float]
+# The same; or one from each of some years, or ages, on.
+Steps = float | tuple[float, float] | Mapping[str, NumberOrRange]
 Stage = Literal["all", "1+", "pups"]
 SEXES = ("female", "male")
 _field_types = cache(get_type_hints)
@@ -61,8 +64,15 @@ class Rate:
 
     covariates: tuple[str | tuple[str, str], ...] = ()
     density: Literal["capacity", "power"] | None = None
-    variation: Literal["independent", "autocorrelated"] | None = None
+    variation: Literal["independent", "autocorrelated", "random-walk"] | None = None
     variation_from: int | None = None
+    trend: bool = False
+    trend_from: int | None = None
+
+    @property
+    def walks(self) -> bool:
+        """Whether each year's deviation lasts."""
+        return self.variation == "random-walk"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,15 +144,31 @@ class Selective(Classes):
 
 @dataclass(frozen=True, kw_only=True)
 class Removal(Selective):
-    """A hunt, cull or bycatch. One without a table takes nothing until a projection asks it to."""
+    """A hunt, cull or bycatch: from a table, so many `animals` a year, or a `share_of_stock`.
+
+    One with none of those takes nothing until a projection asks it to.
+    """
 
     table: str = ""
-    column: str = "catch"
+    column: str | tuple[str, ...] = "catch"
+    animals: Steps | None = None
+    share_of_stock: Steps | None = None
     pup_share: float | str | None = None
-    struck_and_lost: float | Mapping[str, float] = 1.0
+    struck_and_lost: Steps = 1.0
     fill: Literal["nearest"] | float | None = None
-    quota: bool = True
+    quota: bool | None = None
+    uptake: NumberOrRange | str | None = None
     future: float | None = None
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether its landings are known from a table, or are none so far."""
+        return isinstance(self.column, str) and self.animals is None and self.share_of_stock is None
+
+    @property
+    def under_quota(self) -> bool:
+        """Whether a harvest sets its catch. By default it does if its landings are reported."""
+        return self.is_reported if self.quota is None else self.quota
 
 
 @dataclass(frozen=True, kw_only=True)

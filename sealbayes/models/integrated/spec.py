@@ -30,6 +30,8 @@ from sealbayes.priors.prior import PriorTable
 
 # Each vital rate, by its word in the names of parameters, with the option that describes it.
 RATES = {"births": "births", "pups": "pup_deaths", "adults": "adult_deaths"}
+# In the names of terms and parameters, a trend stands where a covariate would.
+TREND = "trend"
 _MOST_AGES = 100
 _USUAL = {
     "births": {"variation": "independent"},
@@ -61,6 +63,7 @@ class Spec(Model):
     observations: Mapping[str, Any] | None = None
     priors: Mapping[str, Any] = field(default_factory=dict)
     omit: Sequence[str] = ()
+    demographic_noise: bool | None = None
 
     def __post_init__(self) -> None:
         self._set(
@@ -70,6 +73,7 @@ class Spec(Model):
             sexes=require_whole("sexes", self.sexes, 1, 2),
             regions=checked(tuple[str, ...], _frozen(self.regions), "regions"),
             omit=as_tuple(self.omit),
+            demographic_noise=checked(bool | None, self.demographic_noise, "demographic_noise"),
             priors=checked_priors(self.priors, self.priors or ()),
             **{name: _frozen(getattr(self, name)) for name in _SECTIONS},
         )
@@ -93,7 +97,7 @@ class Spec(Model):
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """The responses to density and to covariates that the model includes."""
+        """The responses to density and to covariates, and the trends, that the model includes."""
         return tuple(term for term in self._all_terms if term not in self.omit)
 
     @property
@@ -121,7 +125,8 @@ class Spec(Model):
             for name, rate in rates.items()
             for covariate in rate.covariates
         ]
-        return (*density, *effects, *rates["pups"].hazards)
+        trends = [effect_name(name, TREND) for name, rate in rates.items() if rate.trend]
+        return (*density, *effects, *trends, *rates["pups"].hazards)
 
     @cached_property
     def _rates(self) -> dict[str, Any]:
@@ -134,7 +139,8 @@ class Spec(Model):
                 if effect_name(name, covariate) not in self.omit
             )
             density = None if f"density_{name}" in self.omit else rate.density
-            rates[name] = replace(rate, covariates=kept, density=density)
+            trend = rate.trend and effect_name(name, TREND) not in self.omit
+            rates[name] = replace(rate, covariates=kept, density=density, trend=trend)
         hazards = {
             name: hazard for name, hazard in rates["pups"].hazards.items() if name not in self.omit
         }
@@ -153,17 +159,23 @@ class Spec(Model):
         return observed(self.observations or {})
 
     @cached_property
-    def _drivers(self) -> dict[str, sections.Covariate]:
-        """Every covariate of the model with all its terms, and where it is found."""
-        rates, counts = self._stated_rates, (section for _, section in self._observed.values())
+    def _of_rates(self) -> list[str]:
+        """The covariates that act on a vital rate, in the model with all its terms."""
+        rates = self._stated_rates
         used = [
             name
             for rate in rates.values()
             for covariate in rate.covariates
             for name in as_tuple(covariate)
         ]
-        used += [hazard.covariate for hazard in rates["pups"].hazards.values()]
-        used += [name for section in counts for name in getattr(section, "share_covariates", ())]
+        return used + [hazard.covariate for hazard in rates["pups"].hazards.values()]
+
+    @cached_property
+    def _drivers(self) -> dict[str, sections.Covariate]:
+        """Every covariate of the model with all its terms, and where it is found."""
+        used = [*self._of_rates]
+        for _, section in self._observed.values():
+            used += getattr(section, "covariates_of_share", ())
         stated = checked(Mapping[str, sections.Covariate], self.covariates or {}, "covariates")
         if idle := [name for name in stated if name not in used]:
             raise InputError(
@@ -236,6 +248,8 @@ def _check_rates(spec: Any) -> None:
     for place, rate in zip(("births", "pup_deaths", "adult_deaths"), rates, strict=True):
         if rate.variation_from is not None and not rate.variation:
             raise InputError(f"{place}.variation_from needs variation. Add that.")
+        if rate.trend_from is not None and not rate.trend:
+            raise InputError(f"{place}.trend_from needs trend = true. Add that.")
         if any(not isinstance(term, str) and term[0] == term[1] for term in rate.covariates):
             raise InputError(f"{place}.covariates mixes a covariate with itself. Name two.")
     _check_births(births)
@@ -259,7 +273,7 @@ def _check_births(births: sections.Births) -> None:
     if births.prime_age and births.prime_age <= (births.first_age or 1):
         raise InputError("births.prime_age leaves no younger mothers. Raise it, or drop it.")
     moves = births.covariates or births.variation or births.prime_age or births.density == "power"
-    if births.response == "s-shaped" and not moves:
+    if births.response == "s-shaped" and not (moves or births.trend):
         raise InputError("births.response has nothing to respond to. Add a covariate, or drop it.")
 
 
@@ -343,17 +357,37 @@ def _check_removal(place: str, section: sections.Removal) -> None:
         raise InputError(f"{place}: a composition has its own use for that name. Choose another.")
     if section.future is not None:
         require_number(f"{place}.future", section.future, 0)
-        if section.quota:
+        if section.under_quota:
             raise InputError(
                 f"{place}.future is for a source outside the quota: set quota = false."
             )
     if isinstance(section.pup_share, float):
         require_number(f"{place}.pup_share", section.pup_share, 0, 1)
+    _check_uncertain_removal(place, section)
     if not section.table:
         idle = [
             key for key in _OF_A_TABLE if getattr(section, key) != getattr(sections.Removal(), key)
         ]
-        if isinstance(section.pup_share, str):
-            idle.append("pup_share")
+        idle += [key for key in ("pup_share", "uptake") if isinstance(getattr(section, key), str)]
         if idle:
             raise InputError(f"{place}.{idle[0]} is about a table, and there is none. Name one.")
+
+
+def _check_uncertain_removal(place: str, section: sections.Removal) -> None:
+    given = {"table": section.table or None, "animals": section.animals}
+    given["share_of_stock"] = section.share_of_stock
+    if len(keys := [key for key, value in given.items() if value is not None]) > 1:
+        raise InputError(f"{place} takes {keys[0]} or {keys[1]}, not both: drop one.")
+    columns = section.column
+    if not isinstance(columns, str) and not 2 <= len(set(columns)) == len(columns) <= 3:
+        raise InputError(
+            f"{place}.column is one name; or the columns [lower, upper]; or [lower, estimate, "
+            "upper]. Correct it."
+        )
+    if section.quota and not section.is_reported:
+        raise InputError(
+            f"{place}: a source under the quota needs its landings, in one column of a table. "
+            "Drop quota, or give those, with any range for struck_and_lost."
+        )
+    if section.uptake is not None and not section.under_quota:
+        raise InputError(f"{place}.uptake is for a source under the quota. Drop it.")

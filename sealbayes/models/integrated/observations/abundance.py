@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import require_number
-from sealbayes.dynamics.ages import logistic
+from sealbayes.dynamics.integrated import ROUGH_SHARES
 from sealbayes.models.ages.likelihoods import History, Measured
-from sealbayes.models.ages.table import ABOVE_ZERO, ANY, EFFECT, FROM_ZERO, SHARE, Latent
+from sealbayes.models.ages.table import ABOVE_ZERO, FROM_ZERO
 from sealbayes.models.counts.observation import SPREAD, Counts
+from sealbayes.models.integrated.observations.detection import Detection
 from sealbayes.models.integrated.observations.reader import Observed, Params, Reader
 from sealbayes.models.integrated.rows import Rows
-from sealbayes.models.integrated.sections import Classes, Uncertain
-from sealbayes.priors.bounded import Bounded, prior_quantile
+from sealbayes.models.integrated.sections import Classes, NumberOrRange, Uncertain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,9 +30,17 @@ class Count(Uncertain, Classes, Observed):
     error: Literal["lognormal", "normal", "negative-binomial"] | None = None
     extra_error: bool | None = None
     share_covariates: tuple[str, ...] = ()
+    share_bends: Mapping[str, NumberOrRange | Literal["fitted"]] = field(default_factory=dict)
+    share_jumps: Mapping[str, NumberOrRange | Literal["fitted"]] = field(default_factory=dict)
+    share_by_age: Mapping[str, NumberOrRange] = field(default_factory=dict)
     share_varies: bool = False
 
     region_may_be_column: ClassVar[bool] = True
+
+    @property
+    def covariates_of_share(self) -> tuple[str, ...]:
+        """The covariates that move the share seen, in any way."""
+        return tuple(dict.fromkeys((*self.share_covariates, *self.share_bends, *self.share_jumps)))
 
     def column_meanings(self) -> dict[str, str]:
         """Return the column of counts."""
@@ -45,18 +53,53 @@ class Count(Uncertain, Classes, Observed):
         if not spec.regions:
             rows.require_one("region")
         at, errors = rows.positions(reader.years), _errors(reader, self)
-        share, regions = _share(reader, self, at), _regions(reader, self)
-        mask = spec._classes(self)
-
-        def predict(xp: Any, p: Params, past: History) -> tuple[Any, Any]:
-            animals = ((past.numbers * mask).sum(axis=(1, 2))[at] * regions[..., None]).sum(axis=1)
-            cv = p[f"precision_{name}"] ** -0.5 if f"precision_{name}" in p else p.get(f"cv_{name}")
-            return share(xp, p) * animals, 0 * animals[0] if cv is None else cv
-
+        detection, regions = Detection.of(reader, self, at), _regions(reader, self)
+        predict: Any = Counting(name, at, spec._classes(self), regions, detection)
         names = np.array(spec.regions or [""])[regions.argmax(axis=1)]
         group = names if regions.sum() == len(regions) < regions.size else None
         label = "Pups" if self.ages == (0, 0) else "Animals counted"
         return Measured(name, reader.kind, label, rows.year, errors, predict, group)
+
+
+class Counting(NamedTuple):
+    """The animals that some counts are of, and the share that they see. Call it to predict them."""
+
+    name: str
+    at: Array
+    mask: Array
+    regions: Array
+    detection: Detection
+
+    def __call__(self, xp: Any, p: Params, past: History) -> tuple[Any, Any]:
+        """Return each expected count (count, draw), and any further CV."""
+        name, detection = self.name, self.detection
+        if detection.by_age is None:
+            seen = detection.share(xp, p) * self.present(past)
+        else:
+            animals = (past.numbers * self.mask).sum(axis=2)[self.at]
+            seen = detection.seen(xp, p, (animals * self.regions[:, None, :, None]).sum(axis=2))
+        cv = p[f"precision_{name}"] ** -0.5 if f"precision_{name}" in p else p.get(f"cv_{name}")
+        return seen, 0 * seen[0] if cv is None else cv
+
+    def present(self, past: History) -> Any:
+        """Return the animals (count, draw) that there were to be seen."""
+        animals = (past.numbers * self.mask).sum(axis=(1, 2))[self.at]
+        return (animals * self.regions[..., None]).sum(axis=1)
+
+    @property
+    def usual_share(self) -> float:
+        """The share seen of a usual stock, at the middle of the priors."""
+        if self.detection.by_age is None:
+            return float(self.detection.usual[0])
+        return self._rough(self.detection.usual) / self._rough(1.0)
+
+    def implied_totals(self, counts: Array) -> Array:
+        """Return roughly how many animals of all ages each count stands for."""
+        return np.maximum(counts, 0.5) / self._rough(1.0) / self.usual_share
+
+    def _rough(self, share_by_age: Array | float) -> float:
+        classes = self.mask.max(axis=2).mean(axis=(1, 2)) * share_by_age
+        return classes[0] * ROUGH_SHARES["pups"] + classes[1:].mean() * ROUGH_SHARES["1+"]
 
 
 def _errors(reader: Reader, section: Count) -> Counts:
@@ -120,32 +163,3 @@ def _regions(reader: Reader, section: Count) -> Array:
     found = rows.text(column)[:, None] == np.array([region.lower() for region in spec.regions])
     rows.refuse(~found.any(axis=1), column, f"is none of the regions ({listed}). Correct it")
     return found * 1.0
-
-
-def _share(reader: Reader, section: Count, at: Array) -> Callable[[Any, Params], Any]:
-    """Return a function that gives the share of the animals that each count sees."""
-    name, table = f"share_{reader.name}", reader.table
-    table.add(name, None, SHARE)
-    prior = table.parameters.get(name, 1.0)
-    if (section.share_varies and isinstance(prior, float)) or (
-        section.share_covariates and prior == 1
-    ):
-        raise InputError(f"{reader.rows.place}: give {name} a prior, under priors.")
-    if section.share_varies:
-        assert isinstance(prior, Bounded)
-        del table.parameters[name]
-        table.add_latent(name, Latent(np.full(at.size, prior_quantile(prior, 0.5)[0]), prior))
-    effects = [
-        (f"beta_{name}_{covariate}", reader.covariates[covariate][at])
-        for covariate in section.share_covariates
-    ]
-    for effect, _ in effects:
-        table.add(effect, EFFECT, ANY)
-
-    def share(xp: Any, p: Params) -> Any:
-        if not effects:
-            return p.get(name, 1.0)
-        shift = sum(values[:, None] * p[effect] for effect, values in effects)
-        return logistic(xp, xp.log(p[name] / (1 - p[name])) + shift)
-
-    return share

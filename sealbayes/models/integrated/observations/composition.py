@@ -12,8 +12,9 @@ from sealbayes.common.errors import InputError, require_choice
 from sealbayes.dynamics.integrated import TRACE
 from sealbayes.models.ages.likelihoods import Classified, History
 from sealbayes.models.integrated.observations.reader import Observed, Params, Reader
-from sealbayes.models.integrated.removals import Selectivity, Take
+from sealbayes.models.integrated.removals import Take
 from sealbayes.models.integrated.sections import SEXES, Selective
+from sealbayes.models.integrated.selectivity import Selectivity
 from sealbayes.priors.prior import Prior
 
 _PRECISION = Prior("LogNormal", mu=4.6, sigma=1.5)

@@ -59,7 +59,7 @@ class Reader(NamedTuple):
     """One observation's rows, with the model that they belong to.
 
     `table` holds the model's parameters, `covariates` are standardised and by year, and `takes`
-    are the removals.
+    are the removals. `covariate_units` holds the mean and SD that each was standardised by.
     """
 
     spec: Any
@@ -70,6 +70,7 @@ class Reader(NamedTuple):
     table: Table
     covariates: Mapping[str, Array]
     takes: list[Take]
+    covariate_units: Mapping[str, tuple[float, float]] = {}
 
     def ages(self, column: str, pool_older: bool) -> Array:
         """Return each row's age, up to the plus group."""
