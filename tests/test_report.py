@@ -7,17 +7,18 @@ import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 
 import sealbayes as sb
 from sealbayes.advice.wording import percent
-from sealbayes.common.sheets import Sheet
-from sealbayes.report.choices import choices
+from sealbayes.report.first_screen import JARGON
 from sealbayes.report.page import page
+from sealbayes.report.trust import checks_beside
 from sealbayes.results.solution import Diagnostics
-from tests.browser import chromium
+from tests.browser import Chromium, chromium, firefox
 from tests.conftest import ROOT, WEDDELL
 
 pytestmark = pytest.mark.usefixtures("few_paths")
@@ -69,9 +70,8 @@ def advice(saved):
 def test_the_page_has_every_part_in_order_and_the_studys_rule(folder):
     page = Page(folder / "report.html")
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    parts = (
-        "answer trust take drivers fit weights risk futures checks parameters priors methods repeat"
-    )
+    parts = "answer outlook trust take drivers fit weights risk futures checks"
+    parts += " parameters priors methods repeat"
     assert sections == parts.split()
     catch = pd.read_csv(folder / "decisions.csv", index_col=0).loc["N70 catch", "quota"]
     assert f"the N70 catch, is {int(catch)} a year" in page.text
@@ -92,20 +92,43 @@ def test_users_text_stays_text_and_nothing_is_fetched(folder):
         assert not cells.str.startswith("=").any()
 
 
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+@pytest.fixture(scope="module", params=[chromium, firefox], ids=["chromium", "firefox"])
+def browser(request, tmp_path_factory):
+    with request.param(tmp_path_factory.mktemp("profile")) as opened:
         yield opened
 
 
-def chosen(browser):
-    """Return the fans that show, the marked rows, and the sentence."""
+@pytest.fixture(scope="module")
+def update(tmp_path_factory):
+    """The page of a large hunted stock, with what has changed in three years; and its advice."""
+    years, rng = np.arange(2003, 2025), np.random.default_rng(1)
+    count = 16_000 * 1.05 ** (years - 2003) * rng.lognormal(0, 0.06, years.size)
+    table = pd.DataFrame({"year": years, "count": count.round(), "catch": 40 * (years - 1995)})
+    series = (sb.read_series(rows, catch="catch") for rows in (table[:-3], table))
+    old, new = (sb.Gompertz().fit(one, seed=1) for one in series)
+    changes, path = sb.changes(old, new), tmp_path_factory.mktemp("update") / "page.html"
+    checks, aside = checks_beside(new, changes.new, only=QUICK)
+    path.write_bytes(page(new, changes.new, checks, None, sb.trend(new), changes, None, aside))
+    return path, changes
+
+
+def says(browser):
+    """Return the figures of the sentence under the slider, and the fan's median."""
     return browser.value(
-        "[[...document.querySelectorAll('.future')].filter(fan => "
-        "getComputedStyle(fan).display != 'none')"
-        ".map(fan => fan.innerHTML), [...document.querySelectorAll('tr.chosen')]"
-        ".map(row => row.sectionRowIndex), document.getElementById('outcome').innerText]"
+        "Object.fromEntries([...document.querySelectorAll('[data-says]')]"
+        ".map(part => [part.dataset.says, part.innerText])"
+        ".concat([['line', document.querySelector('#future polyline').getAttribute('points')]]))"
     )
+
+
+def type_in(browser, text):
+    browser.value("(box => { box.focus(); box.select() })(document.getElementById('typed'))")
+    browser.type(text)
+    return says(browser)
+
+
+def number(text):
+    return {"under 1%": 0.25, "over 99%": 99.75}.get(text) or float(re.sub(r"\D", "", text))
 
 
 @pytest.mark.parametrize("width", [375, 1280])
@@ -118,60 +141,128 @@ def test_in_a_browser_every_plot_shows_and_the_page_fits(folder, browser, width)
     assert all(widths)
 
 
-def test_the_keyboard_moves_the_catch_and_the_fan_and_the_risk_follow(folder, browser):
+@pytest.mark.parametrize("size", [(1366, 640), (360, 560)], ids=["laptop", "phone"])
+def test_the_first_screen_has_the_whole_answer_and_no_term_of_art(update, browser, size):
+    path, changes = update
+    browser.open(path, *size)
+    for part in "grade", "gravest", "quota", "stock", "trend", "change":
+        box = browser.value(f"document.getElementById('{part}').getBoundingClientRect().toJSON()")
+        assert 0 < box["top"] < box["bottom"] <= size[1]
+    text = browser.value(
+        "[...document.querySelectorAll('main > * > *')]"
+        ".filter(part => part.offsetHeight && part.getBoundingClientRect().top < innerHeight)"
+        ".map(part => part.innerText).join(' ')"
+    )
+    old, new = (int(advice.quota["catch"]) for advice in (changes.old, changes.new))
+    assert all(words in text for words in (f"{new:,} a year", f"It was {old:,}", "Rising"))
+    assert f"Quota {'up' if new > old else 'down'} {abs(new - old)}" in text
+    assert JARGON.findall(text.replace("US formula", "")) == []
+
+
+def test_any_typed_catch_has_the_risks_that_simulating_it_gives(update, browser):
+    path, changes = update
+    catches = [round(share * changes.new.n70_catch) for share in (0.31, 0.93, 1.13, 1.27, 1.6, 5)]
+    truth = sb.advise(changes.new._asked, harvest=catches).decision_table()
+    browser.open(path)
+    lines = set()
+    for catch in catches:
+        found, row = type_in(browser, f"{catch:,}"), truth.loc[f"quota {catch:,}"]
+        assert found["catch"] == f"{catch:,}"
+        # Half a point of rounding, and one between simulated catches among 1,000 futures.
+        assert number(found["chance"]) == pytest.approx(100 * row["p_objective"], abs=1.5)
+        assert number(found["risk"]) == pytest.approx(100 * row["p_below_n30"], abs=1.5)
+        assert number(found["stock"]) == pytest.approx(row["median"], abs=1500)
+        assert (found["meets"] == "meets") == (catch < changes.new.n70_catch)
+        lines.add(found["line"])
+    assert len(lines) == len(catches)
+    assert type_in(browser, "9 000 000")["risk"] == "over 99%"
+    for text in "-5", "2.5", "many":
+        type_in(browser, text)
+        assert browser.value("document.querySelector('.outcome').innerText").startswith("Type a")
+
+
+def test_the_keyboard_slides_a_small_stocks_catch_by_single_animals(folder, browser):
     table = pd.read_csv(folder / "decisions.csv", index_col=0)
     browser.open(folder / "report.html")
     quota = json.loads((folder / "advice.json").read_text())["quota"]["catch"]
-    (start,) = chosen(browser)[1]
-    assert start == np.sum(table["quota"] < quota)
+    assert says(browser)["catch"] == str(int(quota))
+    type_in(browser, "3")
     browser.press("Tab")
     assert browser.value("document.activeElement.id") == "catch"
     browser.press("Home")
-    assert chosen(browser)[2].startswith("With no catch")
-    fans = set()
-    for at, row in enumerate(table.itertuples()):
-        if at == start and quota not in table["quota"].to_numpy():
-            # The quota has a stop of its own, and no row in the decision table.
-            browser.press("ArrowRight")
-        (fan,), _, sentence = chosen(browser)
-        assert f"below N30 is {percent(row.p_below_n30)}." in sentence
-        assert ("does not meet" in sentence) == (row.p_objective < 0.75)
-        fans.add(fan)
+    risks = table.set_index("quota")["p_below_n30"]
+    for catch in range(21):
+        found = says(browser)
+        assert (
+            found["catch"] == browser.value("document.getElementById('typed').value") == str(catch)
+        )
+        assert (found["meets"] == "meets") == (catch <= table.loc["N70 catch", "quota"])
+        assert catch not in risks or found["risk"] == percent(risks[catch])
         browser.press("ArrowRight")
-    assert len(fans) == table["quota"].nunique()
+    assert {0, 10, 20} <= set(risks.index)
 
 
 def test_with_scripts_off_the_advised_catch_shows_and_no_dead_control(folder, browser):
+    if not isinstance(browser, Chromium):
+        pytest.skip("Firefox is driven by scripts")
     browser.open(folder / "report.html")
-    with_scripts = chosen(browser)
+    with_scripts = says(browser)
     browser.open(folder / "report.html", scripts=False)
-    assert chosen(browser) == with_scripts
+    assert says(browser) == with_scripts
     assert browser.value("document.getElementById('control').offsetHeight") == 0
 
 
-def test_each_fan_ends_where_the_decision_table_says(advice):
-    fans = [own.fan[-1, -1] for own in choices(advice, withheld=False)]
-    assert fans == pytest.approx(advice.decision_table()["median"].tolist())
+def luminance(colour):
+    """Return the relative luminance of rgb(...), as the WCAG define it."""
+    channels = np.array(re.findall(r"\d+", colour)[:3], float) / 255
+    linear = np.where(channels <= 0.04045, channels / 12.92, ((channels + 0.055) / 1.055) ** 2.4)
+    return linear @ [0.2126, 0.7152, 0.0722]
 
 
-def test_futures_that_cannot_be_had_again_give_no_fan(saved):
+@pytest.mark.parametrize("dark", [False, True], ids=["light", "dark"])
+@pytest.mark.parametrize("forced", [False, True], ids=["usual", "high-contrast"])
+def test_the_picture_stands_out_from_its_background(update, browser, dark, forced):
+    if forced and not isinstance(browser, Chromium):
+        pytest.skip("Firefox takes its high contrast only when it starts")
+    browser.open(update[0], dark=dark, **({"forced": True} if forced else {}))
+    style = "getComputedStyle(document.querySelector('{}')).{}".format
+    paper = luminance(browser.value(style("body", "backgroundColor")))
+    assert (paper < 0.1) == dark
+    parts = {"#past polyline": "color", "#future polyline": "color", ".frame .level": "stroke"}
+    for part in (parts | {".frame circle": "fill", ".frame text": "fill"}).items():
+        low, high = sorted((paper, luminance(browser.value(style(*part)))))
+        assert (high + 0.05) / (low + 0.05) > 4.5, part
+
+
+def test_the_plot_of_risk_is_true_between_the_rows_of_the_table(update):
+    advice = update[1].new
+    line = sb.plot.risk(advice).lines[1]
+    plt.close("all")
+    catches = np.linspace(0.5, 1.5, 11).round(2) * advice.n70_catch // 1
+    truth = sb.advise(advice._asked, harvest=catches).decision_table().filter(like="quota ", axis=0)
+    drawn = np.interp(catches, *line.get_data())
+    assert drawn == pytest.approx(truth["p_below_n30"].to_numpy(), abs=0.01)
+
+
+def test_the_catches_keep_the_future_covariates_of_their_advice(saved):
     years = saved.series.years[-1] + 1 + np.arange(15)
     advice = sb.advise(saved, covariates=pd.DataFrame({"year": years, "soi": -1.0}))
-    fans = [own.fan[-1, -1] for own in choices(advice, withheld=False)]
-    named = advice.decision_table().filter(regex="^(?!quota)", axis=0)
-    assert fans == pytest.approx(named["median"].tolist())
+    table = advice.decision_table()
+    ends = [advice._curve.at(catch).fan[-1, -1] for catch in table["quota"]]
+    assert ends == pytest.approx(table["median"].tolist())
 
 
-def test_the_trend_and_the_changes_follow_the_first_screen(saved, advice):
-    status, since = sb.trend(saved, first_year=1995), [MARKUP, Sheet("Then", ["a"], [[MARKUP]])]
-    checks = sb.check(saved, only="convergence")
-    content = page(saved, advice, checks, None, status, since).decode()
-    first, second = content.split("<section")[1:3]
-    assert str(status) in first
-    assert "Since the last assessment" in second
-    assert html.unescape(second).count(MARKUP) == 2
-    assert MARKUP not in content
-    assert all(html.unescape(content).count(text) == 1 for text in advice.warnings)
+def test_the_changes_and_the_trend_are_in_full_below(update):
+    path, changes = update
+    text = Page(path).text
+    assert all(sentence in text for sentence in str(changes).splitlines())
+    assert str(sb.trend(changes.new._asked)) in text
+
+
+def test_each_warning_is_told_once(saved, advice):
+    content = html.unescape(page(saved, advice, sb.check(saved, only="convergence"), None).decode())
+    told = [text for text in advice.warnings if text.code != "rule_not_met"]
+    assert [content.count(text) for text in told] == [1] * len(told)
 
 
 def test_an_unconverged_fit_says_so_first_and_names_no_catch(saved, advice):
@@ -218,6 +309,7 @@ def test_many_sites_have_their_totals_first(tmp_path):
     assert shown.text.count("looks like a slip") == 1
     assert MARKUP in shown.text
     assert not {"script", "b"} & {tag for tag, _ in shown.tags}
+    assert re.search(r"<td>b</td><td[^>]*>N</td>", (tmp_path / "sites.html").read_text("utf-8"))
     with pytest.raises(sb.InputError, match="one series"):
         sb.write_report(status.groups["b"], tmp_path / "one.html")
 
@@ -227,7 +319,7 @@ def test_a_failed_check_comes_before_the_fit(tmp_path):
     fit = sb.Gompertz(priors={"sigma_process": 0.01}).fit(sb.read_series(table), seed=1)
     sb.write_report(fit, tmp_path / "page.html", checks=sb.check(fit, only=QUICK))
     text = Page(tmp_path / "page.html").text
-    assert text.index("of the checks failed") < text.index("The data and the fit")
+    assert text.index("checks of the model failed") < text.index("The data and the fit")
 
 
 @pytest.mark.parametrize("name", ["estimate", "ices_mode", "two_sex_estimate", "hooded_seal"])

@@ -20,11 +20,13 @@ from sealbayes.advice.msy import QUANTITIES, Yields, sustainable_yields
 from sealbayes.advice.project import cap_for, checked_die_off, projectable, require_future_options
 from sealbayes.advice.quota import checked_procedure, kept_up, next_quota, quota_warnings
 from sealbayes.advice.result import Advice
+from sealbayes.advice.risk_curve import RiskCurve
 from sealbayes.advice.rule import Rule, levels_of, reference_size, zones_of
 from sealbayes.advice.wording import NOT_FOR_USE
 from sealbayes.common import defaults
 from sealbayes.common.defaults import DefaultFloat, DefaultInt, is_default
 from sealbayes.common.errors import InputError
+from sealbayes.common.findings import without_code
 from sealbayes.common.limits import as_tuple, require_number
 from sealbayes.common.progress import progress
 from sealbayes.common.rows import Rows
@@ -139,7 +141,7 @@ def advise(
         every = defaults.SURVEY_EVERY if is_default(survey_every) else survey.survey_every
         cv = None if is_default(survey_cv) else survey.survey_cv
         quota = next_quota(futures, procedure, every, cv, advice.n70_catch)
-        advice = _with_fleets(_with_quota(advice, quota, futures, rule, yields), unhunted)
+        advice = _with_fleets(_with_quota(advice, quota, futures, yields), unhunted)
         advice = replace(advice, _options=_catch_options(advice, futures, listed))
         next(steps)
         doubts = [*grade.of_the_fit(fit, chosen, seed)]
@@ -163,6 +165,9 @@ def advise(
         # Withheld advice warns only of the scenario with no catch.
         projection = futures.projection(projection._scenarios[:1], unhunted.notes)
     said += [*drivers.notes, *projection.warnings]
+    if chosen.left_out and asked.series.count_year[-1] == asked.series.years[-1]:
+        # It is only the slip left out that makes the table seem to run past its counts.
+        said = [*without_code(said, "data_run_on")]
     return replace(
         advice, warnings=grade.each_once(said, reasons), _premises=premises, _asked=asked
     )
@@ -219,6 +224,7 @@ def _worked_out(
         _stock=decisions.limits(past[:, -1]),
         _yields={},
         _decisions=table,
+        _curve=RiskCurve(futures, rule, levels),
         _controls=controls,
         _forms=decisions.by_form(futures, rule, levels["n70"], advised),
     )
@@ -233,15 +239,12 @@ def _worked_out(
 
 
 def _with_quota(
-    advice: Advice, quota: dict[str, Any], futures: Futures, rule: Rule, yields: Yields | None
+    advice: Advice, quota: dict[str, Any], futures: Futures, yields: Yields | None
 ) -> Advice:
-    """Add the quota; and the futures of it and of the N70 catch, if each went on unchanged."""
-    levels = levels_of(advice.rule["reference_size"])
-    scenario, row = decisions.outcome("quota", futures.quota(quota["catch"]), futures, rule, levels)
+    """Add the quota, and the long-run risk of the N70 catch."""
     return replace(
         advice,
         quota=quota,
-        _unchanged_quota=(scenario, {"quota": quota["catch"]} | row),
         _kept_up=kept_up(futures, advice.n70_catch, advice.n30, yields)
         if advice.n70_catch
         else None,

@@ -21,6 +21,7 @@ from sealbayes.common.findings import (
     as_finding,
     gravest_first,
     is_at_least,
+    of_year,
     reason,
     without_code,
 )
@@ -169,7 +170,7 @@ def _of_the_checks(fit: Fit | Estimate, seed: int) -> Iterator[Finding]:
     checks = check(fit, only=QUICK_CHECKS, seed=seed)
     yield from (reason(as_finding(text).code, text) for text in checks.warnings)
     for failed in checks.failed:
-        # A gross misfit decides in posterior_predictive; in residuals only if neither passes.
+        # Gross residuals forbid the advice only if the model also fails to reproduce the data.
         decisive = failed.name == QUICK_CHECKS[0] or not any(other.ok for other in checks)
         forbids = decisive and failed._grave and failed.value < GROSS
         yield reason(f"{failed.name}_failed", failed.message, forbids)
@@ -274,12 +275,18 @@ def _of_the_counts(basis: Basis, seed: int) -> Iterator[Finding]:
     (slips, fall, growth, die_offs), series = basis.screening, basis.fit.series
     for slip in slips:
         text = f"{slip} The advice leaves it out." if slip in basis.left_out else str(slip)
+        if slip.may_be_real and slip.position:
+            text += " If it is right, the stock has collapsed."
         # The advice starts from the last count, so a doubt about that one must be settled first.
-        yield reason(slip.code, text, forbids=slip.year >= series.count_year[-1])
+        yield of_year(reason(slip.code, text, slip.year >= series.count_year[-1]), slip.year)
     if fall and not fall.is_explained:
-        yield reason(fall.code, str(fall), forbids=fall.unexplained > _COLLAPSE)
+        found = reason(fall.code, str(fall), forbids=fall.unexplained > _COLLAPSE)
+        is_one_step = not np.any(
+            (fall.since < series.count_year) & (series.count_year < fall.until)
+        )
+        yield of_year(found, fall.until) if is_one_step else found
     if die_offs and not die_offs.is_explained:
-        yield reason(die_offs.code, str(die_offs))
+        yield of_year(reason(die_offs.code, str(die_offs)), max(die_offs.lost))
     if growth:
         is_fresh = growth.rate > 1 and _is_recent(series, growth.since)
         yield reason(growth.code, str(growth), forbids=growth.is_impossible or is_fresh)
@@ -290,7 +297,7 @@ def _of_the_counts(basis: Basis, seed: int) -> Iterator[Finding]:
                 continue
             is_fall = event["kind"] == "die-off"
             if not (is_fall and cause_of_fall(trend.series, model.covariates, event["year"])):
-                yield _of_an_event(event, series, model.kind == CUSTOM)
+                yield of_year(_of_an_event(event, series, model.kind == CUSTOM), event["year"])
 
 
 def _is_recent(series: Series, since: int) -> bool:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from sealbayes.advice.fleets import uptake_of
 from sealbayes.advice.ices_tables import history
-from sealbayes.advice.projection import Projection, Scenario
+from sealbayes.advice.projection import Projection
+from sealbayes.advice.risk_curve import RiskCurve
 from sealbayes.advice.wording import (
     BELOW_THE_LIMIT,
     GRADES,
@@ -99,8 +100,8 @@ class Advice:
     p_above_mnpl: float | None = None
     quota: Mapping[str, Any] = field(default_factory=dict)
     _fleets: Rows = field(default_factory=dict)
-    # The futures and the row of a decision table, if the quota were never set anew.
-    _unchanged_quota: tuple[Scenario, Mapping[str, Any]] | None = None
+    # The risks of any other constant catch.
+    _curve: RiskCurve
     _options: Rows = field(default_factory=dict)
     # Whether the N70 catch could go on for long, and its risk then.
     _kept_up: Mapping[str, Any] | None = None
@@ -329,7 +330,7 @@ def _other_catches(advice: Advice) -> str:
         f"{advice.nmin:,.0f}"
     )
     row = advice._decisions["PBR"]
-    if row["quota"] < advice.pbr:
+    if row["quota"] < math.floor(advice.pbr):
         pbr += (
             ". It limits all deaths at people's hands, and after bycatch and losses leaves "
             f"{animals(row['quota'])} to be landed"

@@ -69,6 +69,11 @@ class Status:
         return self._result["trend"] or {}
 
     @property
+    def recent(self) -> dict[str, Any] | None:
+        """The `trend` of the last 10 of its years; None if it spans 15 years or fewer."""
+        return self._result.get("recent")
+
+    @property
     def decline(self) -> dict[str, Any] | None:
         """The percent lost in so many ``years``, and the probabilities of the ``categories``.
 
@@ -130,6 +135,7 @@ class Status:
                     "region": status._result.get("region"),
                     **status.trend,
                 }
+                row |= {f"recent_{key}": value for key, value in (status.recent or {}).items()}
                 if decline := status.decline:
                     keys = "from", "to", "median", "lower", "upper", "projected_years"
                     row |= {f"lost_{key}": decline[key] for key in keys}

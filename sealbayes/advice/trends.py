@@ -100,28 +100,22 @@ class Question:
     ) -> Result:
         """Return the keys of ``--json``, given paths (draw, year) and the years of the counts."""
         (start, end), logs = windows.trend, np.log(np.maximum(paths, 1e-300))
-        yearly = _percent_a_year(years, logs, start, end)
-        trend = {
-            "from": start,
-            "to": end,
-            **_limits(yearly),
-            "p_decline": float(np.mean(yearly < 0)),
-        }
-        trend["projected_years"] = _unseen(windows.trend, counted)
+        trend = _trend(years, logs, windows.trend, counted)
         decline = self._decline(years, logs, counted, windows)
         shown = (min(start, counted[0]) <= years) & (years <= max(end, counted[1]))
         abundance = {"year": years[shown].tolist(), **_limits(paths[:, shown])}
-        answer = [_trend_in_words(trend)]
+        answer = [trend_in_words(trend)]
         if decline:
             answer.append(" ".join(_decline_in_words(decline, self.criterion)))
+        recent = None
+        # A long decline can hide a recovery, and a long rise a fall.
         if end - start > 1.5 * RECENT_YEARS:
-            answer[0] = (
-                _recent_reversal(trend, _percent_a_year(years, logs, end - RECENT_YEARS, end))
-                + answer[0]
-            )
+            recent = _trend(years, logs, (end - RECENT_YEARS, end), counted)
+            answer[0] = _recent_reversal(trend, recent) + answer[0]
         return {
             "answer": answer,
             "trend": trend,
+            "recent": recent,
             "decline": decline,
             "abundance": abundance,
         }
@@ -171,9 +165,27 @@ def _percent_a_year(years: Array, logs: Array, start: int, end: int) -> Array:
     return 100 * np.expm1(logs[:, inside] @ apart / (apart @ apart))
 
 
-def _recent_reversal(trend: Result, recent: Array) -> str:
+def _trend(years: Array, logs: Array, window: tuple[int, int], counted: tuple[int, int]) -> Result:
+    yearly = _percent_a_year(years, logs, *window)
+    return {
+        "from": window[0],
+        "to": window[1],
+        **_limits(yearly),
+        "p_decline": float(np.mean(yearly < 0)),
+        "projected_years": _unseen(window, counted),
+    }
+
+
+def direction(trend: Result) -> str:
+    """Name the way that a trend goes, as surely as the data show it."""
+    sure = max(trend["p_decline"], 1 - trend["p_decline"])
+    way = "falling" if trend["p_decline"] > 0.5 else "rising"
+    return way if sure >= _SURE else f"probably {way}" if sure >= _LIKELY else "no clear change"
+
+
+def _recent_reversal(trend: Result, recent: Result) -> str:
     """Return a sentence if the recent trend clearly opposes that of the whole window."""
-    chance, rate = np.mean(recent < 0), np.median(recent)
+    chance, rate = recent["p_decline"], recent["median"]
     overall = trend["p_decline"] if chance > 0.5 else 1 - trend["p_decline"]
     if max(chance, 1 - chance) < _SURE or overall >= _LIKELY or abs(rate) < 1:
         return ""
@@ -192,7 +204,8 @@ def _unseen(window: tuple[int, int], counted: tuple[int, int]) -> int:
     return window[1] - window[0] - max(min(window[1], counted[1]) - max(window[0], counted[0]), 0)
 
 
-def _trend_in_words(trend: Result) -> str:
+def trend_in_words(trend: Result) -> str:
+    """Write a trend with its interval, and the probability of a decline."""
     chance, size = trend["p_decline"], f"{abs(trend['median']):.1f}% a year"
     sure, verb = max(chance, 1 - chance), "fell" if chance > 0.5 else "rose"
     what = f"{verb} by about {size}"

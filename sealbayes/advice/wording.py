@@ -21,7 +21,7 @@ BELOW_THE_LIMIT = "The stock is probably below N30, and below that limit the ans
 
 def grade_sentence(grade: str, reasons: Sequence[str]) -> str:
     """Write a grade with its reasons."""
-    found = reasons or ["The quick checks found nothing against this advice."]
+    found = reasons or ["Nothing in the data, their fit or the rule lowers the grade."]
     return " ".join([f"Grade: {GRADES[grade]}.", *found])
 
 
@@ -58,6 +58,6 @@ def share(probability: float) -> str:
 
 def percent(probability: float) -> str:
     """Write a probability, never as a certainty that simulation cannot show."""
-    if 0.005 <= probability <= 0.995:
+    if 0.005 < probability < 0.995:
         return f"{probability:.0%}"
     return "under 1%" if probability < 0.5 else "over 99%"

@@ -214,7 +214,7 @@ def _of_surveys(
     said += gathered({name: status.warnings for name, status in groups.items()})
     answer = [f"Each {word} has its own trend. There is no total, and no PBR."]
     answer += [f"{name}: {' '.join(status._result['answer'])}" for name, status in groups.items()]
-    absent = dict.fromkeys(("trend", "decline", "abundance", "unit", "nmin", "pbr"))
+    absent = dict.fromkeys(("trend", "recent", "decline", "abundance", "unit", "nmin", "pbr"))
     problems = [
         f"{n}: {text}" for n, status in groups.items() for text in status.diagnostics.problems
     ]

@@ -1,19 +1,40 @@
 """Prior and posterior predictive checks: whether the model could have given these data."""
 
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Verdict, records
+from sealbayes.checks.result import (
+    DOUBTFUL,
+    FITS,
+    MISFIT,
+    RATES,
+    SIZE,
+    STRUCTURE,
+    Source,
+    Verdict,
+    records,
+)
 from sealbayes.common.arrays import Array, band
+from sealbayes.common.names import in_a_row
+from sealbayes.common.sheets import Result
 from sealbayes.results.model_checks import NotApplicable
 
 # For all of a check's statistics together.
 _PRIOR_LEVEL, _POSTERIOR_LEVEL = 0.02, 0.05
 # Below this p a misfit is gross.
 GROSS = 0.005
+# A smaller p is extrapolated too far to be quoted.
+SMALLEST_P = 0.001
+
+
+class _Named(NamedTuple):
+    name: str
+    label: str
+    tells: str
 
 
 def prior_predictive(checked: CheckedFit) -> Verdict:
@@ -41,52 +62,72 @@ def prior_predictive(checked: CheckedFit) -> Verdict:
 
 
 def posterior_predictive(checked: CheckedFit) -> Verdict:
-    """Compare the misfit of each kind of observation with the misfits of its replicates."""
-    fit = checked.posterior()
-    replicated, seen = (
-        fit._replicates(checked.rng("replicates")),
-        checked.model_checks.observations(),
-    )
-    tests: dict[str, float] = {}
-    lesser: set[str] = set()
-    rows: list[dict[str, Any]] = []
-    if seen.count.size:
+    """Compare the misfit of each source of data with the misfits of its replicates."""
+    found = list(_sources(checked))
+    rows = [row for _, _, its_rows in found for row in its_rows]
+    tests = sum(len(its_tests) for _, its_tests, _ in found)
+    if not tests:
+        raise NotApplicable("This fit has no observations to replicate.")
+    sources = [_judged(*source, tests) for source in found if source[1]]
+    misfits = sorted((one for one in sources if one.verdict == MISFIT), key=lambda one: one.p)
+    p = min(source.p for source in sources)
+    if misfits:
+        named = in_a_row([f"{source.label} ({source.tally})" for source in misfits])
+        message = (
+            f"The fitted model does not reproduce {named}. The worst is {misfits[0].fault} "
+            f"({_p_in_words(p)}). Look for a wrong entry, then for errors larger than stated or a "
+            "missing process."
+        )
+    else:
+        inside = sum(row["inside"] for row in rows)
+        message = (
+            f"The fitted model reproduces the observations: {inside} of {len(rows)} lie in their "
+            f"95% bands ({_p_in_words(p)}). "
+        )
+        doubts = [source.label for source in sources if source.verdict == DOUBTFUL]
+        message += f"Keep an eye on {in_a_row(doubts)}." if doubts else "Nothing needs doing."
+    is_grave = any(source.p < GROSS and source.tells != STRUCTURE for source in misfits)
+    return Verdict(not misfits, p, message, rows, grave=is_grave, sources=sources)
+
+
+def _sources(checked: CheckedFit) -> Iterator[tuple[_Named, dict[str, float], list[Result]]]:
+    """Yield each group of counts and each other observation, with its tests and its rows."""
+    replicated = checked.posterior()._replicates(checked.rng("replicates"))
+    answers = checked.model_checks
+    if (seen := answers.observations()).count.size:
         replicates = replicated.pop("count")[1]
         logs = checked.logs(np.vstack([seen.count, replicates]))
-        rows += _bands(seen.group, seen.year, seen.count, replicates)
-        tests |= dict(_misfits("the counts", logs))
         for group in dict.fromkeys(seen.group):
-            in_group = seen.group == group
-            if (
-                roughness := dict(_shape(seen.year[in_group], logs[:, in_group])).get("roughness")
-            ) is not None:
-                tests[f"roughness of {_label(group)}"] = _tail(roughness, two_sided=True)
-    behind = dict.fromkeys(tests, rows.copy())
+            at = seen.group == group
+            tests = dict(_misfits(logs[:, at]))
+            if (steps := dict(_shape(seen.year[at], logs[:, at])).get("roughness")) is not None:
+                tests["the change from one count to the next"] = _far_tail(steps, two_sided=True)
+            rows = _bands(seen.group[at], seen.year[at], seen.count[at], replicates[:, at])
+            yield _Named(str(group), _label(group), SIZE), tests, rows
     for kind, (observed, replicates) in replicated.items():
         # The root evens out the variance of small frequencies.
         roots = np.sqrt(np.vstack([observed, replicates]).clip(0))
-        misfits = dict(_misfits(f"the {kind.replace('_', ' ')} data", roots))
-        tests |= misfits
-        lesser |= misfits.keys() if kind in checked.model_checks.of_structure else set()
-        kind_rows = _bands([kind] * observed.size, [np.nan] * observed.size, observed, replicates)
-        rows += kind_rows
-        behind |= dict.fromkeys(misfits, kind_rows)
-    if not tests:
-        raise NotApplicable("This fit has no observations to replicate.")
-    worst, p = _least_likely(tests)
-    # A misfit of one kind would be lost among the other kinds.
-    reported = rows if p >= _POSTERIOR_LEVEL else behind[worst]
-    inside = f"{sum(row['inside'] for row in reported)} of {len(reported)} lie in their 95% bands"
-    message = (
-        f"The fitted model reproduces the observations: {inside} (p = {p:.2g}). "
-        "Nothing needs doing."
-        if p >= _POSTERIOR_LEVEL
-        else f"The fitted model does not reproduce the {worst} (p = {p:.2g}); {inside}. "
-        "Look for a wrong entry, then for errors larger than stated or a missing process."
-    )
-    graver = {name: p_value for name, p_value in tests.items() if name not in lesser}
-    is_grave = worst in graver or (bool(graver) and _least_likely(graver)[1] < GROSS)
-    return Verdict(p >= _POSTERIOR_LEVEL, p, message, rows, grave=is_grave)
+        years = answers.years_of(kind)
+        years = np.full(observed.size, np.nan) if years is None else years
+        tells = STRUCTURE if kind in answers.of_structure else RATES
+        yield (
+            _Named(kind, f"the {kind.replace('_', ' ')} data", tells),
+            dict(_misfits(roots)),
+            _bands([kind] * observed.size, years, observed, replicates),
+        )
+
+
+def _judged(named: _Named, tests: dict[str, float], rows: list[Result], in_all: int) -> Source:
+    """Give one source its verdict, allowing for the tests made of all sources."""
+    fault, alone = _least_likely(tests)
+    p = min(1.0, tests[fault] * in_all)
+    verdict = MISFIT if p < _POSTERIOR_LEVEL else DOUBTFUL if alone < _POSTERIOR_LEVEL else FITS
+    inside = int(sum(row["inside"] for row in rows))
+    return Source(*named, verdict, p, len(rows), inside, f"{fault} in {named.label}")
+
+
+def _p_in_words(p: float) -> str:
+    return f"p = {p:.2g}" if p >= SMALLEST_P else f"p below {SMALLEST_P:g}"
 
 
 def _label(group: str) -> str:
@@ -102,13 +143,26 @@ def _shape(years: Array, logs: Array) -> Iterator[tuple[str, Array]]:
         yield "roughness", np.diff(logs[:, np.argsort(years, kind="stable")]).std(axis=1)
 
 
-def _misfits(what: str, values: Array) -> Iterator[tuple[str, float]]:
+def _misfits(values: Array) -> Iterator[tuple[str, float]]:
     """Test the first row's sum of squared distances from the others, and its largest."""
     usable = values[:, np.isfinite(values).all(axis=0)]
     if usable.size:
         squares = (usable - usable.mean(axis=0)) ** 2 / (usable.var(axis=0) + 1e-12)
-        yield f"scatter of {what}", _tail(squares.sum(axis=1))
-        yield f"most extreme of {what}", _tail(squares.max(axis=1))
+        yield "the scatter", _far_tail(squares.sum(axis=1))
+        yield "the most extreme value", _far_tail(squares.max(axis=1))
+
+
+def _far_tail(values: Array, two_sided: bool = False) -> float:
+    """Return `_tail` of a positive statistic; beyond every replicate, by a log-normal.
+
+    With many sources, a share of some thousand replicates could never be small enough to fail.
+    """
+    p, logs = _tail(values, two_sided), np.log(values + 1e-12)
+    if logs[1:].min() <= logs[0] <= logs[1:].max():
+        return p
+    score = abs(logs[0] - logs[1:].mean()) / (logs[1:].std() + 1e-12)
+    beyond = math.erfc(score / math.sqrt(2))
+    return min(p, beyond) if two_sided or logs[0] > logs[1] else p
 
 
 def _tail(values: Array, two_sided: bool = False) -> float:

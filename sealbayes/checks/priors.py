@@ -3,7 +3,7 @@
 import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
-from sealbayes.checks.result import Verdict, records
+from sealbayes.checks.result import Check, Verdict, records
 from sealbayes.common import compat
 from sealbayes.common.arrays import Draws, band
 from sealbayes.priors.bounded import SAME_PLACE, SAME_WIDTH
@@ -60,6 +60,14 @@ def prior_to_posterior(checked: CheckedFit) -> Verdict:
         f"{widest['width']:.0%} of its prior's width. Nothing needs doing."
     )
     return Verdict(not faults, widest["width"], message, rows, kept)
+
+
+def parameters_at_fault(failed: Check) -> list[str]:
+    """Return the parameters over which a check of the priors failed, the worst first."""
+    rows = [row for row in failed._records if "parameter" in row]
+    if failed.name == "power_scaling":
+        rows = sorted((r for r in rows if r["prior"] > _SENSITIVE), key=lambda r: -r["prior"])
+    return [row["parameter"] for row in rows if row.get("status") != "informed"]
 
 
 def power_scaling(checked: CheckedFit) -> Verdict:

@@ -15,6 +15,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Records = Sequence[Mapping[str, Any]]
+FITS, DOUBTFUL, MISFIT = "fits", "doubtful", "does not fit"
+# What a source tells of: how many there are, their ages and sexes, or births and deaths.
+SIZE, STRUCTURE, RATES = "size", "structure", "rates"
+SOURCE_KEYS = ["name", "verdict", "p", "items", "inside"]
+
+
+class Source(NamedTuple):
+    """How well a fit reproduces one source of data. Its `p` allows for the other sources' tests."""
+
+    name: str
+    label: str
+    tells: str
+    verdict: str
+    p: float
+    items: int
+    inside: int
+    fault: str
+
+    @property
+    def tally(self) -> str:
+        """How many observations lie where the fit expects them."""
+        return f"{self.inside} of {self.items} in their 95% bands"
 
 
 class Verdict(NamedTuple):
@@ -29,6 +51,7 @@ class Verdict(NamedTuple):
     records: Records = ()
     draws: Mapping[str, Array] = {}
     grave: bool = True
+    sources: Sequence[Source] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +77,7 @@ class Check:
     _records: Records = field(default=(), repr=False)
     _draws: Mapping[str, Array] = field(default_factory=dict, repr=False)
     _grave: bool = field(default=True, repr=False)
+    _sources: Sequence[Source] = field(default=(), repr=False)
 
     def table(self) -> pd.DataFrame:
         """Return the details, whose columns depend on the check; empty without a verdict."""
@@ -115,6 +139,27 @@ class Checks:
 
         columns = ["name", "ok", "value", "message"]
         return pd.DataFrame([[getattr(c, key) for key in columns] for c in self], columns=columns)
+
+    def sources(self) -> pd.DataFrame:
+        """Return the verdict on each source of data, from the check ``posterior_predictive``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``name``: the ``verdict``, which is ``"fits"``, ``"doubtful"`` or ``"does not
+            fit"``; its ``p``; and how many of its ``items`` lie ``inside`` their 95% bands.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._source_rows, columns=SOURCE_KEYS).set_index("name")
+
+    @property
+    def _sources(self) -> list[Source]:
+        return [source for check in self for source in check._sources]
+
+    @property
+    def _source_rows(self) -> list[dict[str, Any]]:
+        return [{key: getattr(source, key) for key in SOURCE_KEYS} for source in self._sources]
 
 
 def records(**columns: Any) -> list[dict[str, Any]]:

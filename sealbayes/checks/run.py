@@ -84,8 +84,8 @@ def check(
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 # A refit that does not converge is reported by its check.
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                ok, value, message, rows, draws, grave = _function(name)(checked)
-            results[name] = Check(name, bool(ok), float(value), message, rows, draws, grave)
+                verdict = _function(name)(checked)
+            results[name] = Check(name, bool(verdict.ok), float(verdict.value), *verdict[2:])
         except NotApplicable as reason:
             results[name] = Check(name, None, message=str(reason))
         except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:

@@ -13,6 +13,7 @@ from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import Advice
 from sealbayes.advice.scenarios import Scenarios
+from sealbayes.advice.wording import USABLE
 from sealbayes.checks import run as checking
 from sealbayes.checks.result import Checks
 from sealbayes.cli import outputs
@@ -142,6 +143,7 @@ def report(
         "quota": advice.quota if advice else None,
         "trend": status and status.trend,
         "failed_checks": [check.name for check in checks.failed],
+        "checked_model": interface(checks.fit.model).kind,
         "diagnostics": diagnostics_object(fitted),
         "warnings": list((advice or fitted).warnings),
     }
@@ -152,6 +154,8 @@ def report(
 def _answer(result: Result, most: int | None = None) -> Blocks:
     yield from result["answer"][:most]
     yield f"Failed checks: {', '.join(result['failed_checks']) or 'none'}."
+    if result["grade"] == USABLE and result["failed_checks"]:
+        yield "They do not lower the grade. The report says what each means for the quota."
 
 
 def check_study(study: Study) -> None:
@@ -218,6 +222,7 @@ def _write_page(
 ) -> tuple[Advice | None, Checks]:
     # The page brings the plots with it, which advise and check do not need.
     from sealbayes.report.page import page
+    from sealbayes.report.trust import checks_beside
 
     checking.planned(**chosen)
     if evaluation is not None and (tuned := evaluation._for_advice):
@@ -228,15 +233,14 @@ def _write_page(
         # A rule given for a fit that cannot be projected is refused, and not ignored.
         is_asked = is_projectable(fit) or in_force(fit, rule)
         advice = advising.advise(fit, **rule, seed=seed) if is_asked else None
-        since = []
+        found = None
     else:
         from sealbayes.advice.update.steps import changes
-        from sealbayes.report.changes import changes_object, changes_sheets
 
         found = changes(earlier, fit, **rule, seed=seed)
-        advice, since = found.new, list(changes_sheets(changes_object(found)))
-    checks = checking.check(fit, **chosen, seed=seed)
-    outputs.write(path, page(fit, advice, checks, future, status, since, evaluation))
+        advice = found.new
+    checks, aside = checks_beside(fit, advice, **chosen, seed=seed)
+    outputs.write(path, page(fit, advice, checks, future, status, found, evaluation, aside))
     return advice, checks
 
 

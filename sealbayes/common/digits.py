@@ -1,15 +1,19 @@
 """Figures rounded to the precision of their intervals."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from sealbayes.common.sheets import BAND, absent, figure
+from sealbayes.common.sheets import BAND, MOMENTS, absent, figure
 
 # Printed in place of a figure that the data do not bound.
 OPEN = "open"
+WITH_CAPACITY: tuple[str, ...] = ("capacity", "carrying_capacity", "equilibrium", "ceiling", "mnpl")
+WITH_CAPACITY += ("msy", "msy_stock", "msy_population")
 _FINEST, _LARGEST = -6, 1e12
+# A limit of over so many animals, and so many times its median, bounds nothing.
+_MANY, _UNBOUNDED = 1e6, 1000
 
 
 def round_to_interval(value: float, limits: Mapping[str, Any]) -> str:
@@ -17,7 +21,8 @@ def round_to_interval(value: float, limits: Mapping[str, Any]) -> str:
     lower, upper = limits.get("lower"), limits.get("upper")
     if lower is None or upper is None or absent(value):
         return figure(value)
-    if not abs(value) < _LARGEST:
+    median = limits.get("median")
+    if not abs(value) < _LARGEST or (median and value > max(_MANY, _UNBOUNDED * abs(median))):
         return OPEN
     width = upper - lower
     if not 0 < width < math.inf:
@@ -43,6 +48,14 @@ def rounded_band(
     """Return a row with its centre and limits as text, by `round_to_interval` or `headcount`."""
     keys = (key for key in ("estimate", *BAND) if isinstance(row.get(key), Real))
     return {**row, **{key: write(row[key], row) for key in keys}}
+
+
+def with_open_limits(rows: Mapping[str, Any], ends: Sequence[str]) -> dict[str, Any]:
+    """Mark these `ends` as open, in the capacity and in each parameter that grows with it."""
+    unknown = dict.fromkeys((*MOMENTS, *ends), OPEN) if ends else {}
+    return {
+        name: {**row, **unknown} if name in WITH_CAPACITY else row for name, row in rows.items()
+    }
 
 
 def spread(limits: Mapping[str, Any]) -> str:

@@ -28,6 +28,8 @@ class Finding(str):
 
     code: str
     severity: Severity
+    # Of a warning about one count, its year. It is not saved.
+    _year: int | None = None
 
     def __new__(cls, code: str, text: str, severity: Severity = "warning") -> Finding:
         """Give a sentence its code and severity."""
@@ -42,6 +44,12 @@ class Finding(str):
 def reason(code: str, text: str, forbids: bool = False) -> Finding:
     """Return a finding that lowers the grade of advice: to caution, or if it `forbids`, further."""
     return Finding(code, text, "not_for_use" if forbids else "caution")
+
+
+def of_year(finding: Finding, year: int) -> Finding:
+    """Note which year's count a finding is about, so that a page can mark it, and tell it once."""
+    finding._year = year
+    return finding
 
 
 def as_finding(text: str) -> Finding:

@@ -1,7 +1,7 @@
 """Users' names, in variables and in messages."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
@@ -9,6 +9,13 @@ def listed(items: Iterable[object], most: int = 12) -> str:
     texts = [str(item)[:60] for item in items]
     shown = ", ".join(texts[:most])
     return f"{shown} and {len(texts) - most:,} more" if len(texts) > most else shown
+
+
+def in_a_row(phrases: Sequence[str], most: int = 4) -> str:
+    """Join some phrases as a sentence does, and count any beyond the first few."""
+    if len(phrases) > most:
+        phrases = [*phrases[: most - 1], f"{len(phrases) - most + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(phrases[:-1]), *phrases[-1:])))
 
 
 def year_name(year: int) -> str:

@@ -1,6 +1,6 @@
 """The tables of a fit to many kinds of observation, from the object that ``--json`` prints."""
 
-from sealbayes.common.digits import headcount, rounded_band
+from sealbayes.common.digits import headcount, rounded_band, with_open_limits
 from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet, styled
 
 _REFERENCE_POINTS = {
@@ -27,12 +27,9 @@ def sheets(result: Result) -> Blocks:
     if "growth" in result:
         yield from _by_year(result)
         yield from _selectivities(result["selectivity"])
-    found = result["parameters"]
-    rows = [
-        rounded_band(found[key]) | {"name": name}
-        for key, name in _REFERENCE_POINTS.items()
-        if key in found
-    ]
+    found = {key: rounded_band(row) for key, row in result["parameters"].items()}
+    found = with_open_limits(found, result.get("open", ()))
+    rows = [found[key] | {"name": name} for key, name in _REFERENCE_POINTS.items() if key in found]
     centre = "median" if "median" in rows[0] else "estimate"
     when = "at the last year's vital rates" if result.get("drifting") else "in average years"
     title = f"Reference points {when}, with no other removals (sizes include the pups)"

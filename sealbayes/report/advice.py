@@ -7,7 +7,7 @@ from sealbayes.advice.ices_tables import history
 from sealbayes.advice.result import Advice, catch_years
 from sealbayes.advice.rule import ZONES
 from sealbayes.advice.wording import NOT_FOR_USE, catch_taken, grade_lines, quota
-from sealbayes.common.digits import OPEN, headcount, rounded_band
+from sealbayes.common.digits import OPEN, headcount, round_to_interval, rounded_band
 from sealbayes.common.names import year_name
 from sealbayes.common.sheets import BAND, Blocks, Result, Sheet, named, sheet, styled
 from sealbayes.report.ices_tables import ices_sheets
@@ -146,7 +146,8 @@ def _yields(result: Result) -> Iterator[Result]:
         unknown = () if name == "msy_rate" else result["open"]
         # Do not write a dying stock's yield as 3e-11.
         limits = {key: round(limits[key], 6) for key in BAND}
-        yield rounded_band(limits) | {"name": text} | dict.fromkeys(unknown, OPEN)
+        write = round_to_interval if name == "msy_rate" else headcount
+        yield rounded_band(limits, write) | {"name": text} | dict.fromkeys(unknown, OPEN)
 
 
 def _sheet(title: str, rows: list[Result], columns: dict[str, Any]) -> Sheet:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import NOT_FOR_USE, UNCONVERGED, animals, grade_lines, percent
-from sealbayes.common.digits import OPEN, headcount, rounded_band, spread
+from sealbayes.common.digits import OPEN, WITH_CAPACITY, headcount, rounded_band, spread
 from sealbayes.common.names import listed, year_name
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Result, Sheet, at, named, sheet
 from sealbayes.report import popan
+from sealbayes.report.checks import in_full, source_sheet
 from sealbayes.report.sheets import projection_sheets
 from sealbayes.report.status import status_sheets
 
@@ -83,7 +84,7 @@ def _parameters(result: Result) -> Sheet:
     rows = []
     for row in named(result["parameters"])[:_PARAMETERS_SHOWN]:
         row["median"] = row.get("median", row.get("estimate"))
-        is_open = row["name"] in ("capacity", "mnpl")
+        is_open = row["name"] in WITH_CAPACITY
         unknown = result.get("open") or () if is_open else ()
         rows.append(rounded_band(row) | dict.fromkeys(unknown, OPEN))
     more = len(result["parameters"]) > _PARAMETERS_SHOWN
@@ -128,9 +129,11 @@ def checks(result: Result) -> Blocks:
     failed = [check for check in result["checks"] if not check["ok"]]
     total = len(result["checks"])
     yield f"The fit passed {total - len(failed)} of {total} checks. {result['title']}"
-    yield from (f"\nFAIL {check['name']}: {check['message']}" for check in failed)
+    yield from (f"\nFAIL {check['name']}: {in_full(check)}" for check in failed)
     if passed := [check["name"] for check in result["checks"] if check["ok"]]:
         yield f"\nPassed: {', '.join(passed)}."
+    if len(result["sources"]) > 1:
+        yield source_sheet(result["sources"])
 
 
 def advice(result: Result, every_harvest: bool) -> Blocks:

@@ -1,4 +1,4 @@
-"""What the report says in words: how many, which way, what drives it, and each warning once."""
+"""What the report says in words: the trend, what drives it, and each warning once."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from sealbayes.advice.project import is_projectable, projectable
-from sealbayes.advice.result import Advice, reference_levels
-from sealbayes.advice.trends import RECENT_YEARS, Question
+from sealbayes.advice.result import Advice
+from sealbayes.advice.trends import Question, trend_in_words
 from sealbayes.advice.wording import percent
-from sealbayes.common.digits import OPEN, headcount, round_to_interval, spread
-from sealbayes.common.names import listed, year_name
+from sealbayes.common.digits import OPEN, WITH_CAPACITY, round_to_interval
+from sealbayes.common.findings import as_finding
+from sealbayes.common.names import listed
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
+from sealbayes.data.screening import left_open
 from sealbayes.report import plain_names
 from sealbayes.results.base import BaseFit
 
@@ -21,7 +23,10 @@ _KEYS |= {"estimate": "estimate", "se": "se"}
 
 
 class Once:
-    """A filter that drops each text already seen, whether alone or within an earlier one."""
+    """A filter that drops each text already seen, whether alone or within an earlier one.
+
+    Of several warnings of one slip or die-off, each in a model's own words, it keeps the first.
+    """
 
     def __init__(self) -> None:
         self._said: list[str] = []
@@ -30,48 +35,48 @@ class Once:
         """Return the texts that are new."""
         start = len(self._said)
         for text in texts:
-            if not any(text in earlier for earlier in self._said):
+            if not any(text in earlier or _is_same_event(text, earlier) for earlier in self._said):
                 self._said.append(text)
         return self._said[start:]
 
 
-def how_many(advice: Advice) -> str:
-    """Say how large the stock is, and where it stands against the reference points."""
-    stock, zones = advice._stock, advice.zones
-    limits = f" (95% interval {spread(stock)})" if stock["upper"] - stock["lower"] >= 1 else ""
-    return (
-        f"About {headcount(stock['median'], stock)} animals in "
-        f"{year_name(advice.rule['last_year'])}{limits}. The chance that the stock was above N70 "
-        f"is {percent(zones['healthy'])}, and below N30 {percent(zones['critical'])}."
-    )
+def _is_same_event(text: str, other: str) -> bool:
+    year = as_finding(text)._year
+    return year is not None and year == as_finding(other)._year
 
 
-def reference_points(advice: Advice) -> str:
-    """Say what N70 and N30 are."""
-    n70, n30, whole = reference_levels(advice)
-    return (
-        f"N70 (about {n70}) is the precautionary level and N30 (about {n30}) the limit: 70% and "
-        f"30% of {whole}."
-    )
-
-
-def heading(fit: BaseFit) -> list[str]:
-    """Say which way a fit's own path went over the years of its data, if it has one."""
+def own_trend(fit: BaseFit) -> Result | None:
+    """Return which way a fit's own path went over the years of its data, if it has one."""
     if not is_projectable(fit) or fit.method == "prior":
-        return []
+        return None
     posterior = projectable(fit, "trend")
     series, paths = posterior.series, posterior._draws["abundance"]
     known = series.years[~np.isnan(paths).any(axis=0)]
     if known.size < 2:
-        return []
+        return None
     span = int(known[0]), int(series.count_year[-1] if series._is_plain else known[-1])
     if span[0] >= span[1]:
+        return None
+    return Question().answer(series.years, paths, span, Question().windows(*span))
+
+
+def heading(trend: Result | None) -> list[str]:
+    """Write a trend in full: over all of its years, and over the recent ones."""
+    if not trend:
         return []
-    asked = [Question()]
-    # A long decline can hide a recovery, and a long rise a fall.
-    if span[1] - span[0] >= 2 * RECENT_YEARS:
-        asked.append(Question(first_year=span[1] - RECENT_YEARS))
-    return [q.answer(series.years, paths, span, q.windows(*span))["answer"][0] for q in asked]
+    return [*trend["answer"], *([trend_in_words(trend["recent"])] if trend.get("recent") else [])]
+
+
+def open_ends(fit: BaseFit, advice: Advice | None) -> tuple[str, ...]:
+    """Name the figures of a fit's capacity that are open. What the advice leaves open, is."""
+    ends = advice._open if advice else ()
+    name = next((name for name in WITH_CAPACITY[:4] if name in fit._draws), None)
+    is_judged = advice is not None and advice.projection.fit is fit and advice._yields
+    if is_judged or name is None or "abundance" not in fit._draws:
+        return ends
+    capacity = fit._draws[name][~np.isnan(fit._draws[name])].clip(max=1e300)
+    found = left_open(capacity, fit._draws["abundance"]) if capacity.size else ()
+    return tuple(dict.fromkeys((*ends, *found)))
 
 
 def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:

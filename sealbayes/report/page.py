@@ -15,21 +15,31 @@ from sealbayes.advice.project import is_projectable
 from sealbayes.advice.projection import Projection
 from sealbayes.advice.result import UNTESTED, Advice, status_sentence
 from sealbayes.advice.status import Status
-from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE
+from sealbayes.advice.update.result import Changes
+from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE, catch_taken
 from sealbayes.checks import CHECKS
-from sealbayes.checks.result import Check, Checks
-from sealbayes.checks.run import check
+from sealbayes.checks.result import Checks
 from sealbayes.common import stock_sheets
+from sealbayes.common.digits import WITH_CAPACITY
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import gravest_first, is_at_least
+from sealbayes.common.findings import gravest_first, is_at_least, with_code, without_code
 from sealbayes.common.progress import progress
-from sealbayes.common.sheets import Result, Sheet, figure, words
+from sealbayes.common.sheets import Result, Sheet, words
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.io.atomic import require_writable, write_atomically
-from sealbayes.report import findings, plain_names, plot, popan, sheets, understood
+from sealbayes.report import (
+    findings,
+    first_screen,
+    plain_names,
+    plot,
+    popan,
+    sheets,
+    understood,
+)
 from sealbayes.report.advice import advice_object, advice_sheets
-from sealbayes.report.checks import details_sheet
-from sealbayes.report.choices import choices, outlook
+from sealbayes.report.changes import changes_object, changes_sheets
+from sealbayes.report.checks import details_sheet, source_sheet
+from sealbayes.report.choices import choices, in_whole_animals, outlook
 from sealbayes.report.evaluation import evaluation_object, evaluation_sheets
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.popan import LABELS
@@ -37,11 +47,21 @@ from sealbayes.report.population_plots import populations_section
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.sites_page import sites_page
 from sealbayes.report.style import new_axes, set_title, source_of
+from sealbayes.report.trust import (
+    advising_fit,
+    as_warning,
+    checks_beside,
+    for_the_quota,
+    headroom,
+    with_checked_bands,
+)
 from sealbayes.results.base import BaseFit
 from sealbayes.results.estimate import POINT_METHODS
 from sealbayes.results.interface import CUSTOM, interface
 from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
+# The answer and the table of catches tell of these.
+_TOLD = (*IN_THE_ANSWER, "rule_not_met")
 # In inches: legible at the width of a phone, and two to a row on a wide screen.
 _PANEL = (5.4, 4.0)
 # A plot's section, function and caption, and whether it has several panels.
@@ -73,7 +93,8 @@ def write_report(
     path
         The file, by custom ending in ``.html``. A failed write leaves an earlier one whole.
     advice, checks
-        What `advise` and `check` returned for this fit; by default each is run as it stands.
+        What `advise` and `check` returned for this fit; by default each is run as it stands. If
+        the advice is from another model, those same checks are run on that model too.
     projection
         Further scenarios to draw, from `project`.
     evaluation
@@ -96,8 +117,8 @@ def write_report(
             raise InputError(f"{name} must be the {kind.__name__} of this same fit. Make it anew.")
     if advice is None and is_projectable(fit):
         advice = advise(fit, **(evaluation._for_advice if evaluation else {}))
-    checks = check(fit) if checks is None else checks
-    content = page(fit, advice, checks, projection, evaluation=evaluation)
+    checks, aside = checks_beside(fit, advice, checks)
+    content = page(fit, advice, checks, projection, evaluation=evaluation, aside=aside)
     write_atomically(Path(path), content)
 
 
@@ -115,92 +136,134 @@ def page(
     checks: Checks,
     projection: Projection | None,
     status: Status | None = None,
-    since: Sequence[str | Sheet] = (),
+    changes: Changes | None = None,
     evaluation: Evaluation | None = None,
+    aside: Checks | None = None,
 ) -> bytes:
     """Return the content of a report.
 
     `status` says which way the stock is heading; by default the path in the picture does.
-    `since` is what has changed since the last assessment.
+    `changes` are those since the last assessment. `checks` and `aside` are from `checks_beside`.
     """
     withheld = not fit.diagnostics.ok or (advice is not None and advice.grade == NOT_FOR_USE)
+    advice = advice and in_whole_animals(advice)
     # The user's own scenarios name catches too.
     shown = None if withheld else projection
+    basis, kind = advising_fit(fit, advice), interface(fit.model).kind
+    stands_in = interface(basis.model).kind != kind
+    derived = plot.derived_of(fit)
+    derived = with_checked_bands(derived, checks) if basis is fit else derived
     figures: dict[str, list[Figure]] = {}
-    wanted = list(_plots(fit, None if withheld else advice, checks, shown))
+    wanted = list(_plots(fit, derived, None if withheld else advice, checks, shown))
     population_sheets, population_figures = populations_section(fit)
     wanted += [("populations", draw, caption, False) for caption, draw in population_figures]
     wanted += _evaluation_plots(None if withheld else evaluation)
     for section, draw, caption, wide in progress(wanted, "Drawing the report", len(wanted)):
         framed = draw if wide else partial(_in_a_panel, draw, source_of(fit))
         figures.setdefault(section, []).append(Figure.of(framed, caption, wide))
-    kind, is_production = interface(fit.model).kind, interface(fit.model).basis == "production"
-    has_more = is_production or "observations" in figures
-    fitted = brief_object(fit) | (interface(fit.model).derived(fit) if has_more else {})
     # The data's own, since a set's best model need not have every one.
     covariates = tuple(getattr(fit._data, "covariates", ()))
-    tables = _of_the_fit(fit, fitted)
-    parameters = findings.plain_parameters(tables.pop("parameters"), fitted, covariates, withheld)
-    explain = partial(plain_names.explained, symbols=fitted["parameters"], covariates=covariates)
+    # Without a slip, the production model is fitted anew, and that fit is the one to give.
+    described = [basis, fit] if stands_in else [basis]
+    objects = [brief_object(one) | {"open": findings.open_ends(one, advice)} for one in described]
+    fitted, tables = derived | objects[-1], _of_the_fit(described[-1], objects[-1])
+    parameters = [
+        findings.plain_parameters(table, result, covariates, withheld)
+        for result, table in zip(
+            objects,
+            [*(sheets.parameter_sheet(o, True) for o in objects[:-1]), tables.pop("parameters")],
+            strict=True,
+        )
+    ]
+    symbols = [symbol for result in objects for symbol in result["parameters"]]
+    explain = partial(plain_names.explained, symbols=symbols, covariates=covariates)
     future = shown and projection_object(shown, None)
-    data, pictured = fit._data, advice.projection.fit if advice else fit
+    trend = status._result if status else findings.own_trend(basis)
+    parts = [part for part in (advice, fit, checks, status, changes) if part is not None]
+    said = [text for part in parts for text in part.warnings]
     return render(
         "report.html",
-        title=plain_names.title(data.title, data.source, getattr(data, "years", ())),
+        title=plain_names.title(fit._data.title, fit._data.source, getattr(fit._data, "years", ())),
         fit=fit,
-        data=data,
+        data=fit._data,
         description=[f"methods/{kind}.html", "methods/custom.html"],
         model_name=f"{words(kind)} model",
-        is_production=is_production,
+        is_production=interface(basis.model).basis == "production",
+        stands_in=stands_in,
+        keeps_slips=basis is not fit and basis._data.count.size < fit._data.count.size,
         methods=fit.method.split("+"),
         models=len(fitted["models"]),
         settings=fit._options,
         advice=advice,
         withheld=withheld,
-        **_of_the_advice(advice, withheld, is_tested=evaluation is not None),
-        heading=findings.heading(pictured) if status is None else str(status).splitlines(),
+        cards=first_screen.cards(advice, withheld, trend, changes),
+        **_of_the_advice(advice, withheld, said, is_tested=evaluation is not None),
+        heading=findings.heading(trend),
         drivers=list(findings.drivers(fitted, covariates)),
         model_covariates=interface(fit.model).covariates,
         is_users=any(interface(member.model).kind == CUSTOM for member in fit._members),
-        since=since,
+        since=list(changes_sheets(changes_object(changes))) if changes else [],
         **_of_the_evaluation(evaluation, withheld),
         scenario_sheets=list(sheets.projection_sheets(future)) if future else [],
         population_sheets=population_sheets,
         has_hidden_scenarios=projection is not shown,
         **tables,
         parameters=parameters,
-        model_sheets=_model_sheets(fitted, withheld) if "observations" in figures else [],
-        checks=checks,
-        check_sheets={result.name: details_sheet(result) for result in checks},
-        not_run=[name for name in CHECKS if name not in checks],
-        **_cautions(fit, advice, checks, shown, status, explain),
+        has_yields=any(symbol in WITH_CAPACITY for symbol in symbols),
+        model_sheets=_model_sheets(fitted, checks, withheld) if derived else [],
+        **_of_the_checks(checks, advice, withheld, objects[0]["open"], covariates),
+        **_cautions(fit, advice, checks, shown, said, explain),
+        aside=[result for result in aside or () if result.ok is not None],
+        explain=explain,
         figures=figures,
     )
 
 
-def _of_the_advice(advice: Advice | None, withheld: bool, is_tested: bool) -> dict[str, Any]:
-    """Return the first screen of a page with advice, and the advice's tables."""
+def _of_the_advice(
+    advice: Advice | None, withheld: bool, warnings: Sequence[str], is_tested: bool
+) -> dict[str, Any]:
+    """Return the picture of a page with advice, the advice in full, and its tables."""
     if advice is None:
-        return {"rule": None, "advice_sheets": [], "choices": [], "further": []}
-    result, offered = advice_object(advice), choices(advice, withheld)
-    _, lead, *further = result["answer"]
-    ceiling = "" if withheld else further.pop(0)
+        return {"rule": None, "advice_sheets": [], "answer": []}
+    result = advice_object(advice)
+    answer = result["answer"][1:]
     if withheld and advice.grade != NOT_FOR_USE:
-        result, lead, further = result | {"grade": NOT_FOR_USE}, "No quota is offered.", []
-    # The first screen has the stock and the reference points, and any tests have their own part.
-    said = {status_sentence(advice), UNTESTED} if is_tested else {status_sentence(advice)}
+        result, answer = result | {"grade": NOT_FOR_USE}, ["No quota is offered."]
+    if withheld and status_sentence(advice) not in answer:
+        answer.insert(1, status_sentence(advice))
     return {
         "grade": result["grade"],
         "grade_name": GRADES[result["grade"]],
         "rule": result["rule"],
-        "lead": lead,
-        "ceiling": ceiling,
-        "how_many": findings.how_many(advice),
-        "reference_points": findings.reference_points(advice),
-        "further": [text for text in further if text not in said],
-        "choices": offered,
-        "outlook": outlook(advice, offered),
+        "terms": first_screen.terms(advice, withheld),
+        # Any tests have their own part.
+        "answer": [text for text in answer if not (is_tested and text == UNTESTED)],
+        "choices": [] if withheld else choices(advice),
+        "outlook": outlook(advice, withheld, warnings),
         "advice_sheets": list(advice_sheets(result)),
+    }
+
+
+def _of_the_checks(
+    checks: Checks,
+    advice: Advice | None,
+    withheld: bool,
+    open_ends: Sequence[str],
+    covariates: Sequence[str],
+) -> dict[str, Any]:
+    """Return the verdicts with their details, and what each failure means for the quota."""
+
+    def name_of(symbol: str) -> str:
+        return plain_names.parameter(symbol, covariates).text
+
+    meanings = for_the_quota(checks, advice, withheld, name_of) if advice else {}
+    return {
+        "checks": checks,
+        "check_sheets": {result.name: details_sheet(result, open_ends) for result in checks},
+        "not_run": [name for name in CHECKS if name not in checks],
+        "meanings": meanings,
+        "headroom": headroom(advice) if advice and meanings and not withheld else "",
+        "sources": checks._sources and source_sheet(checks._source_rows)._replace(title=""),
     }
 
 
@@ -237,48 +300,43 @@ def _cautions(
     advice: Advice | None,
     checks: Checks,
     projection: Projection | None,
-    status: Status | None,
+    said: Sequence[str],
     explain: Callable[[str], str],
 ) -> dict[str, Any]:
-    """Give each warning one place on the page: the first at which it could be said."""
-    once = findings.Once()
-    reasons = once(advice.reasons if advice else ())
-    problems = once(fit.diagnostics.problems)
+    """Give each warning one place on the page, and put the gravest in plain words."""
+    once, failed = findings.Once(), [as_warning(result) for result in checks.failed]
+    # A check that failed has its own place, whether or not it lowers the grade.
+    once(failure for failure in failed if failure.code != "convergence_failed")
+    lowering = advice.reasons if advice else ()
+    reasons, problems = once(lowering), once(fit.diagnostics.problems)
     notes = once(text for text in fit._data.notes if not is_at_least(text, "serious"))
-    messages = {result.name: result.message for result in checks}
-    # Several checks may pass, or not apply, for one reason; only a failure is a warning.
-    messages |= {result.name: _beyond(result, fit, once) for result in checks.failed}
-    parts = (advice, fit, checks, status)
-    found = gravest_first(text for part in parts if part is not None for text in part.warnings)
-    unsaid = once(finding for finding in found if finding.code not in IN_THE_ANSWER)
-    warnings = [explain(text) for text in unsaid]
-    # A first screen that says only "usable" would hide that the catch cannot be kept up.
-    is_grave = any(is_at_least(text, "serious") for text in unsaid)
-    gravest = warnings.pop(0) if advice and not reasons and is_grave else ""
+    warnings = once(one for one in gravest_first(said) if one.code not in _TOLD)
+    # That the ceiling cannot be kept up is grave only if the quota is at it.
+    answered = with_code(said, *IN_THE_ANSWER)
+    if advice and advice.quota["catch"] != advice.n70_catch:
+        answered = [*without_code(answered, "catch_not_sustainable")]
+    ranked = gravest_first(
+        one for one in (*lowering, *failed, *answered, *warnings) if is_at_least(one, "warning")
+    )
     return {
-        "gravest": gravest,
+        "gravest": first_screen.plainly(ranked[0], checks) if ranked else "",
         "reasons": [*map(explain, reasons)],
         "problems": problems,
         "notes": notes,
-        "messages": {name: explain(text) for name, text in messages.items()},
-        "warnings": warnings,
+        "warnings": [*map(explain, warnings)],
         "scenario_warnings": once(projection.warnings if projection else ()),
     }
 
 
-def _model_sheets(fitted: Result, withheld: bool) -> list[Sheet]:
+def _model_sheets(fitted: Result, checks: Checks, withheld: bool) -> list[Sheet]:
     """Return the tables of a model of a stock. The MSY is a catch, and is withheld as one."""
     if withheld:
         kept = {name: row for name, row in fitted["parameters"].items() if name != "msy"}
         fitted = fitted | {"parameters": kept}
+    if checks._sources:
+        # Their verdicts have the same tally.
+        fitted = fitted | {"observations": {}}
     return [block for block in stock_sheets.sheets(fitted) if isinstance(block, Sheet)]
-
-
-def _beyond(failed: Check, fit: BaseFit, once: findings.Once) -> str:
-    """Return what a failed check adds to the grade's reasons and the fit's own problems."""
-    if any(problem in failed.message for problem in fit.diagnostics.problems):
-        return ""
-    return "".join(once([failed.message]))
 
 
 def _of_the_fit(fit: BaseFit, fitted: Result) -> dict[str, Any]:
@@ -320,10 +378,14 @@ def _in_a_panel(draw: Callable[..., Any], title: str) -> Any:
 
 
 def _plots(
-    fit: BaseFit, advice: Advice | None, checks: Checks, projection: Projection | None
+    fit: BaseFit,
+    derived: Result,
+    advice: Advice | None,
+    checks: Checks,
+    projection: Projection | None,
 ) -> Iterator[_Plot]:
     yield from _plots_of_the_fit(fit)
-    further = list(plot.further_panels(fit))
+    further = plot.further_panels(fit, derived)
     yield from (("observations", draw_panel, caption, False) for caption, draw_panel in further)
     if len(fit._members) > 1:
         yield "weights", partial(plot.weights, fit), "The weight of each model.", False
@@ -332,7 +394,8 @@ def _plots(
     if advice is not None:
         yield "risk", partial(plot.risk, advice), "Risk against a constant catch.", False
     for scenario in projection._scenarios if projection else ():
-        catch = f": a mean catch of {figure(scenario.catch.mean())}" if scenario.catch.any() else ""
+        mean = scenario.catch.mean()
+        catch = f": a mean catch of {catch_taken(mean)}" if mean else ""
         assert projection is not None
         draw = partial(_fan, projection, scenario, advice)
         yield "scenarios", draw, f"{words(scenario.name)}{catch}.", False

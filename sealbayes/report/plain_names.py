@@ -204,8 +204,8 @@ def explained(text: str, symbols: Collection[str], covariates: Collection[str]) 
             return found[0]
         return f'"{name.text}" ({found[0]})'
 
-    # A symbol of one word, such as "capacity", already reads as one.
-    return re.sub(r"(?<![\w'(-])\w+_\w+", named, text)
+    # A symbol of one word, such as "capacity", mostly reads as one.
+    return re.sub(r"(?<![\w'(-])(\w+_\w+|(shape|theta|rmax)\b)", named, text)
 
 
 def check(name: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -14,6 +13,7 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE, USABLE, animals
 from sealbayes.common.arrays import band
 from sealbayes.common.errors import InputError
+from sealbayes.common.sheets import Result
 from sealbayes.data.age_sample import AgeSample
 from sealbayes.data.stock_tables import StockTables
 from sealbayes.report import rates
@@ -98,7 +98,9 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
     if isinstance(fitted, Fit) and isinstance(fitted.series, AgeSample) and whole_figure:
         return age_fit(fitted)
     stages = [stage] if stage else interface(fitted.model).panels[: None if ax is None else 1]
-    further = [*further_panels(fitted), *population_panels(fitted)] if whole_figure else []
+    further = []
+    if whole_figure:
+        further = [*further_panels(fitted, derived_of(fitted)), *population_panels(fitted)]
     axes = new_axes(len(stages) + len(further)) if ax is None else [ax]
     for panel, (_, draw) in zip(axes[len(stages) :], further, strict=True):
         draw(panel)
@@ -115,11 +117,15 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
     return axes[0]
 
 
-def further_panels(fitted: BaseFit) -> Iterator[Panel]:
-    """Yield the panels of a posterior's regions and observations, if its data are many tables."""
-    if isinstance(fitted, Fit) and isinstance(fitted.series, StockTables):
-        yield from panels(fitted, derived := interface(fitted.model).derived(fitted))
-        yield from rates.panels(derived)
+def derived_of(fitted: BaseFit) -> Result:
+    """Return what a posterior derives, if its data are many tables; else nothing."""
+    is_of_tables = isinstance(fitted, Fit) and isinstance(fitted.series, StockTables)
+    return interface(fitted.model).derived(fitted) if is_of_tables else {}
+
+
+def further_panels(fitted: Any, derived: Result) -> list[Panel]:
+    """Return the panels of such a fit's regions, observations and rates."""
+    return [*panels(fitted, derived), *rates.panels(derived)] if derived else []
 
 
 def weights(models: BaseFit, ax: Any = None) -> Any:
@@ -268,7 +274,7 @@ def draw_scenario(ax: Any, future: Projection, scenario: Scenario, below: float 
 
 
 def risk(advice: Advice, ax: Any = None) -> Any:
-    """Plot risk against catch, from the decision table, with the advised catches marked.
+    """Plot risk against catch, over the range of the decision table, with the advised ones marked.
 
     Advice that is not for use has no marks.
 
@@ -287,17 +293,21 @@ def risk(advice: Advice, ax: Any = None) -> Any:
 
     if not isinstance(advice, Advice):
         raise InputError("This plots what advise returns: call advise first.")
-    ax, table = ax or new_axes(1)[0], advice.decision_table()
+    ax, rows = ax or new_axes(1)[0], advice._decisions
+    stops = advice._curve.stops(row["quota"] for row in rows.values())
+    met, below = np.transpose([stop.chances for stop in stops])
     curves = (
-        (1 - table["p_objective"], f"Below N70 {advice.rule['when']}", FITTED, "o-"),
-        (table["p_below_n30"], "Below N30 in any year", PROJECTED, "s--"),
+        (1 - met, f"Below N70 {advice.rule['when']}", FITTED, "-"),
+        (below, "Below N30 in any year", PROJECTED, "--"),
     )
     for values, label, colour, shape in curves:
         label = label.replace("in every year", "in any year")
-        ax.plot(table["quota"], values, shape, color=colour, label=label, markersize=4)
+        ax.plot([stop.catch for stop in stops], values, shape, color=colour, label=label)
     allowed = 1 - advice.rule["probability"]
     ax.axhline(allowed, color=THRESHOLD, linestyle=":", label=f"Risk allowed: {allowed:.0%}")
-    marks = table["quota"].filter(["PBR", "equilibrium catch", "N70 catch"]).sort_values()
+    marks = {
+        n: row["quota"] for n, row in rows.items() if n in ("PBR", "equilibrium catch", "N70 catch")
+    }
     for level, (name, catch) in enumerate(() if advice.grade == NOT_FOR_USE else marks.items()):
         ax.axvline(catch, color=THRESHOLD, linewidth=0.6)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1, "alpha": 0.85}

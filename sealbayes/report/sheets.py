@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from sealbayes.advice.wording import catch_taken
-from sealbayes.common.digits import OPEN, headcount, rounded_band
+from sealbayes.common.digits import headcount, rounded_band, with_open_limits
 from sealbayes.common.sheets import (
     BAND,
     LIMITS,
@@ -96,9 +96,7 @@ def parameter_sheet(result: Result, with_signs: bool = False) -> Sheet:
             if "equilibrium" in rows:
                 title += " (equilibrium: among the density-dependent models)"
         columns = MOMENTS | BAND | ({"p_positive": "Pr(>0)"} if with_signs else {})
-    if result.get("open"):
-        unknown = dict.fromkeys((*MOMENTS, *result["open"]), OPEN)
-        rows = rows | {name: rows[name] | unknown for name in ("capacity", "mnpl")}
+    rows = with_open_limits(rows, result.get("open", ()))
     return sheet(title, named(rows), {"name": "parameter"} | columns)
 
 

@@ -6,18 +6,22 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sealbayes.advice.status import ALL, Status
-from sealbayes.advice.trends import RECENT_YEARS
+from sealbayes.advice.trends import RECENT_YEARS, direction
 from sealbayes.advice.wording import animals, percent
 from sealbayes.common.errors import InputError
-from sealbayes.common.sheets import Sheet, at
+from sealbayes.common.findings import gravest_first, is_at_least
+from sealbayes.common.names import in_a_row, year_span
+from sealbayes.common.sheets import WORDS, Result, Sheet, at, sheet
 from sealbayes.data.sites import at_sites
 from sealbayes.report import plain_names, status_plots
 from sealbayes.report.findings import Once
+from sealbayes.report.first_screen import Card, plainly, size_card, trend_card
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.status import loss_sheet, sizes_of, status_object
 from sealbayes.report.style import new_axes, set_title
 
 _MOST_PANELS = 12
+_NO_QUOTA = Card("quota", "The quota", "None here", "Trends alone give no quota, and no grade.")
 
 
 def sites_page(status: Status) -> bytes:
@@ -32,6 +36,7 @@ def sites_page(status: Status) -> bytes:
     once = Once()
     by_warning = _by_warning(status)
     of_sites = {at_sites([name], text) for text, names in by_warning.items() for name in names}
+    ranked = gravest_first(status.warnings)
     shown = list(regions.items())[:_MOST_PANELS]
     return render(
         "sites.html",
@@ -40,7 +45,8 @@ def sites_page(status: Status) -> bytes:
         ),
         status=status,
         problems=once(status.diagnostics.problems),
-        warnings=once(text for text in status.warnings if text not in of_sites),
+        warnings=once(text for text in ranked if text not in of_sites),
+        gravest=next((plainly(text) for text in ranked if is_at_least(text, "warning")), ""),
         answer=status._result["answer"],
         compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
         panels=[_panel(part, name) for name, part in shown],
@@ -49,7 +55,7 @@ def sites_page(status: Status) -> bytes:
         removals=_removals(status),
         declines=[loss_sheet(status_object(status))] if status.decline else [],
         **_of_the_total(status, regions),
-        site_warnings={text: names for text, names in by_warning.items() if once([text])},
+        site_warnings={text: names for text, names in by_warning.items() if once([str(text)])},
     )
 
 
@@ -57,12 +63,45 @@ def _of_the_total(status: Status, regions: Mapping[str, Status]) -> dict[str, An
     """Return what the page opens with: the total, or each survey if they have none."""
     if not status.totals:
         surveys = list(status.groups.items())[:_MOST_PANELS]
-        return {"total": [_panel(survey, name) for name, survey in surveys]}
+        cards = [
+            trend_card(survey._result)._replace(id=f"survey-{at}", heading=name)
+            for at, (name, survey) in enumerate(surveys)
+        ]
+        return {"cards": cards, "total": [_panel(survey, name) for name, survey in surveys]}
     return {
+        "cards": [
+            _size_card(status),
+            trend_card(status._result),
+            *_regions_card(regions),
+            _NO_QUOTA,
+        ],
         "how_many": _how_many(status),
         "totals": _table("total", {"All sites": status.totals[ALL], **regions}),
         "total": [_panel(status, "All sites")],
     }
+
+
+def _unit(status: Status) -> str:
+    return "pups" if status.totals[ALL].pbr is None else "animals"
+
+
+def _size_card(status: Status) -> Card:
+    last = at(status._result["abundance"], -1)
+    if status._is_of_animals:
+        card = size_card(last, last["year"], _unit(status))
+        return card._replace(detail=f"At {len(status.groups):,} sites. {card.detail}")
+    return Card("stock", "How many", "Not known", "The counts show only the changes.")
+
+
+def _regions_card(regions: Mapping[str, Status]) -> list[Card]:
+    """Count the regions that have been rising lately, and name those that have been falling."""
+    ways = {name: direction(part.recent or part.trend) for name, part in regions.items()}
+    rising, falling = ([n for n in ways if ways[n].endswith(way)] for way in ("rising", "falling"))
+    detail = (
+        f"Lately falling, or probably so: {in_a_row(falling)}." if falling else "None is falling."
+    )
+    figure = f"{len(rising)} of {len(ways)} rising"
+    return [Card("by-region", "Regions", figure, detail)] if regions else []
 
 
 def _size(status: Status, position: int) -> tuple[str, str]:
@@ -76,7 +115,7 @@ def _how_many(status: Status) -> str:
     yearly, (size, interval) = status._result["abundance"], _size(status, -1)
     what = f"An index of about {size}"
     if status._is_of_animals:
-        what = f"About {size} {'pups' if status.totals[ALL].pbr is None else 'animals'}"
+        what = f"About {size} {_unit(status)}"
     text = (
         f"{what} in {yearly['year'][-1]} (95% interval {interval}), over {len(status.groups):,} "
         f"sites. Of that total, {yearly['counted'][-1]:.0%} is at sites counted in that year; the "
@@ -110,22 +149,32 @@ def _panel(status: Status, name: str) -> Figure:
 
 
 def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:
+    """Return each part's size and trend. The recent trend leads, as a long one hides turns."""
     rows = []
     for name, part in parts.items():
-        rate, last = part.trend, at(part._result["abundance"], -1)
+        lately, last = part.recent or part.trend, at(part._result["abundance"], -1)
         rows.append(
-            [
-                name if part.diagnostics.ok else f"{name} (not converged)",
-                f"{rate['median']:+z.1f} ({rate['lower']:+z.1f} to {rate['upper']:+z.1f})",
-                percent(rate["p_decline"]),
-                f"{rate['from']}-{rate['to']}",
-                "{} ({})".format(*_size(part, -1)),
-                str(last["year"]),
-            ]
+            {
+                "name": name if part.diagnostics.ok else f"{name} (not converged)",
+                "region": part._result.get("region"),
+                "way": direction(lately),
+                "rate": _rate(lately),
+                "p_decline": percent(lately["p_decline"]),
+                "years": year_span(lately["from"], lately["to"]),
+                "size": "{} ({})".format(*_size(part, -1)),
+                "year": str(last["year"]),
+                "whole": part.recent and f"{_rate(part.trend)} since {part.trend['from']}",
+            }
         )
     size = "number" if all(part._is_of_animals for part in parts.values()) else "index"
-    header = ["trend, % a year (95%)", "chance of decline", "over", f"{size} (95%)", "in"]
-    return Sheet("", [kind, *header], rows)
+    columns: dict[str, Any] = {"name": kind, "region": ("region", WORDS), "way": ("lately", WORDS)}
+    columns |= {"rate": "% a year", "p_decline": "chance of decline", "years": "over"}
+    columns |= {"size": size, "year": "in", "whole": "% a year in the long run"}
+    return sheet("", rows, {k: v for k, v in columns.items() if any(row[k] for row in rows)})
+
+
+def _rate(trend: Result) -> str:
+    return f"{trend['median']:+z.1f} ({trend['lower']:+z.1f} to {trend['upper']:+z.1f})"
 
 
 def _removals(status: Status) -> Sheet | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sealbayes.advice.red_list import CATEGORIES, THRESHOLDS
 from sealbayes.advice.status import ALL, ANIMALS, Status
+from sealbayes.advice.trends import RECENT_YEARS
 from sealbayes.advice.wording import UNCONVERGED
 from sealbayes.common.digits import headcount, round_to_interval, rounded_band
 from sealbayes.common.sheets import BAND, WORDS, Blocks, Columns, Result, Sheet, at, sheet, styled
@@ -84,7 +85,11 @@ def _of_one(result: Result) -> Blocks:
 def _of_sites(result: Result, every_year: bool) -> Blocks:
     totals, (title, write) = result["totals"], sizes_of(result)
     rows = [{"name": name, **total, **total["trend"]} for name, total in totals.items()]
-    yield sheet("Trends of the totals", rows, {"name": "total", "sites": "sites", **_TREND})
+    columns: Columns = {"name": "total", "sites": "sites", **_TREND}
+    if any(row["recent"] for row in rows):
+        rows = [row | {"lately": (row["recent"] or {}).get("median")} for row in rows]
+        columns = {**columns, "lately": (f"last {RECENT_YEARS} years", "+z.1f")}
+    yield sheet("Trends of the totals", rows, columns)
     for row in rows:
         yearly = row["abundance"]
         row |= rounded_band(at(yearly, -1), write) | {"counted": yearly["counted"][-1]}
@@ -123,8 +128,9 @@ def _of_groups(groups: Result, kind: str) -> Blocks:
     if len(groups) > _SITES_SHOWN:
         title += f" (the first {_SITES_SHOWN} of {len(groups):,}; --json and --out have all)"
     shown = list(groups.items())[:_SITES_SHOWN]
-    sites = [{"name": name, **site["trend"]} for name, site in shown]
-    yield sheet(title, sites, {"name": kind, **_TREND})
+    sites = [{"name": name, "region": site.get("region"), **site["trend"]} for name, site in shown]
+    region = {"region": ("region", WORDS)} if any(site["region"] for site in sites) else {}
+    yield sheet(title, sites, {"name": kind, **region, **_TREND})
     if events := [{"name": name, **event} for name, site in shown for event in site["events"]]:
         columns = {"name": kind, "kind": ("event", WORDS), **_YEAR, "factor": ("factor", ".2g")}
         columns["probability"] = ("probability", ".2f")

@@ -8,8 +8,9 @@ import numpy as np
 
 from sealbayes.advice.red_list import THRESHOLDS
 from sealbayes.advice.status import ALL, Status
+from sealbayes.advice.trends import RECENT_YEARS
 from sealbayes.common.errors import InputError
-from sealbayes.report.style import FITTED, THRESHOLD, label_axes, new_axes, set_title
+from sealbayes.report.style import FITTED, PROJECTED, THRESHOLD, label_axes, new_axes, set_title
 
 # The IUCN's own colours, paled; each band is also named.
 _BANDS = {"none": "#EEEEEE", "VU": "#FCF3A6", "EN": "#FDC9A8", "CR": "#EFA59B"}
@@ -111,7 +112,7 @@ def decline(status: Status, ax: Any = None) -> Any:
 
 
 def regions(status: Status, ax: Any = None) -> Any:
-    """Plot the trends of the regions side by side; without regions, those of the sites.
+    """Plot the trends of the regions side by side, with the recent ones; or those of the sites.
 
     Parameters
     ----------
@@ -130,14 +131,20 @@ def regions(status: Status, ax: Any = None) -> Any:
     largest = sorted(parts, key=lambda name: -parts[name]._result["abundance"]["median"][-1])
     most = _MOST_ROWS if ax is None else _MOST_PANELS
     shown = sorted(largest[:most], key=lambda name: parts[name].trend["median"])
-    trends, ax = [parts[name].trend for name in shown], ax or new_axes(1)[0]
-    labels = shown
+    rows, labels, ax = [parts[name] for name in shown], shown, ax or new_axes(1)[0]
     if status.trend:
-        trends, labels = [*trends, status.trend], [*shown, "All sites"]
-    for row, trend in enumerate(trends):
-        colour = FITTED if row < len(shown) else "black"
-        ax.plot([trend["lower"], trend["upper"]], [row, row], color=colour)
-        ax.plot(trend["median"], row, "o", color=colour)
+        rows, labels = [*rows, status], [*shown, "All sites"]
+    trends, apart = [part.trend for part in rows], 0.15 * any(part.recent for part in rows)
+    for row, part in enumerate(rows):
+        both = (part.trend, row - apart, FITTED, "o"), (part.recent, row + apart, PROJECTED, "D")
+        for trend, y, colour, marker in both:
+            if trend:
+                ax.plot([trend["lower"], trend["upper"]], [y, y], color=colour)
+                ax.plot(trend["median"], y, marker, color=colour, markersize=5)
+    if apart:
+        ax.plot([], "o", color=FITTED, label="All years")
+        ax.plot([], "D", color=PROJECTED, label=f"The last {RECENT_YEARS}")
+        ax.legend(frameon=False, fontsize="small", loc="best")
     ax.axvline(0, color=THRESHOLD, linestyle="--", linewidth=1)
     ax.set_yticks(range(len(trends)), labels, parse_math=False, fontsize="small")
     ax.invert_yaxis()

@@ -70,6 +70,10 @@ class ModelChecks:
         series = self.fit.series
         return Observations(series.count_year, series.count, np.full(series.count.size, "count"))
 
+    def years_of(self, kind: str) -> Array | None:
+        """Return the year of each item of an observation other than the counts, if it has one."""
+        return None
+
     def prior(self, size: int, rng: np.random.Generator) -> Draws:
         """Draw the scalar parameters, and ``replicates`` (draw, item), from the prior.
 

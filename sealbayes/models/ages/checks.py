@@ -41,6 +41,11 @@ class AgeChecks(Peeling):
         seen = super().observations()
         return seen._replace(group=np.full(seen.year.size, "pups"))
 
+    def years_of(self, kind: str) -> Array | None:
+        """Return the years of the samples of this name."""
+        others = _others(self._design(self.fit.model))
+        return next((seen.year for seen in others if seen.name == kind), None)
+
     def prior(self, size: int, rng: np.random.Generator) -> Draws:
         """Draw the priors as stated, so some stocks do not outlast the catches."""
         design = self._design(self.fit.model)

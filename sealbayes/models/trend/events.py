@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, log_sum_exp
-from sealbayes.common.findings import Finding
+from sealbayes.common.findings import Finding, of_year
 from sealbayes.models.trend import priors
 from sealbayes.models.trend.design import Design
 from sealbayes.priors.densities import normal
@@ -88,7 +88,7 @@ def in_words(events: list[dict[str, Any]]) -> Iterator[Finding]:
                 f"The population jumped by about {factor - 1:.0%} {when} (probability {chance}). "
                 "If the method changed, say so with --method-changes."
             )
-        yield Finding(event["kind"].replace("-", "_"), text, "serious")
+        yield of_year(Finding(event["kind"].replace("-", "_"), text, "serious"), year)
 
 
 def left_out(design: Design, draws: Draws) -> Array:
