@@ -135,7 +135,9 @@ def test_a_quota_is_landed_as_far_as_each_source_takes_it_up(monkeypatch):
     assert paths(fit, 1, sb.Rate(0.01)).catch[0, 0] == pytest.approx(last_numbers(fit).sum() / 100)
 
 
-def test_advice_on_a_quota_that_is_half_taken_also_gives_the_catch_if_it_were_filled():
+def test_advice_on_a_quota_that_is_half_taken_also_gives_the_catch_if_it_were_filled(monkeypatch):
+    # These fixed rates miss the counts grossly, and advice that is not for use names no catch.
+    monkeypatch.setattr("sealbayes.advice.grade._of_the_checks", lambda fit, seed: ())
     hunt = HUNTS["shot"]
     full, half = (sb.advise(known(removals={"shot": hunt | k})) for k in ({}, {"uptake": 0.5}))
     assert half.n70_catch == pytest.approx(2 * full.n70_catch, rel=0.005)
