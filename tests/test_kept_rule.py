@@ -115,6 +115,7 @@ def test_new_data_are_isolated_when_the_study_sets_its_years(cli, tmp_path):
     # A mode gives no advice, but has the same steps as a posterior that would take minutes.
     (stop,) = steps._stops(old, new, {}, {})
     assert stop.cause == "new_data"
+    assert f"the years of observations.surveys to {years.max()}" in stop.what
     assert stop.like.model == new.model
 
 

@@ -32,7 +32,9 @@ def moved_on(old: Any, new: Any) -> tuple[Any, list[str]]:
     changed: dict[str, Any] = {"model": _with(old.model, later)}
     if isinstance(old, ModelSet):
         changed["_members"] = tuple(m._replace(model=_with(m.model, later)) for m in old._members)
-    said = [f"{'.'.join(place[:-1])} to {end}" for place, (_, end) in later.items() if place[:-1]]
+    said = [
+        f"the years of {'.'.join(at[:-1])} to {end}" for at, (_, end) in later.items() if at[1:]
+    ]
     return replace(old, **changed), said
 
 
