@@ -9,9 +9,12 @@ from scipy import stats
 
 import sealbayes as sb
 from sealbayes.common.findings import with_code
+from sealbayes.models.ages.density import Density
 from sealbayes.models.covariate_gaps import estimate_gaps
 from sealbayes.models.covariates import future_anomalies, joined, standardise
+from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Future
+from tests import integrated_by_hand, integrated_cases
 from tests.stocks import HARP_TRUTH, harp_by_hand, harp_with_gaps
 
 GAPS = [3, 4, 9, 14, 15, 16, 22, 27]
@@ -132,11 +135,58 @@ def test_a_model_with_ages_runs_on_the_gaps_that_it_draws():
     assert design.unknowns(held)["gap_score"] == pytest.approx(drawn["gap_score"])
 
 
+def integrated_with_gaps(case, names):
+    sections = {name: {"standardise": False, "fill": "estimate"} for name in names}
+    model, tables = integrated_cases.stock(case, covariates=sections)
+    for at, name in enumerate(names):
+        tables["covariates"].loc[[1 + at, 5], name] = np.nan
+    return model._design(interface(model).covered(tables)), sections
+
+
+def test_the_integrated_model_runs_on_the_gaps_that_it_draws():
+    names, years = ["fish", "krill", "ice"], integrated_cases.YEARS
+    design, sections = integrated_with_gaps("competing", names)
+    own = design.coordinates()
+    point = own.start()[:, None] + np.random.default_rng(1).normal(0, 0.3, (own.size, 1))
+    values, _ = own.values(point)
+    held = design.completed({name: np.moveaxis(v, -1, 0) for name, v in values.items()})
+    tables = integrated_cases.simulated_tables()
+    for name in names:
+        drawn, measured = held[f"estimated_{name}"][0], tables["covariates"][name][1:].to_numpy()
+        assert np.isclose(drawn, measured).sum() == len(years) - 2
+        tables["covariates"].loc[1:, name] = drawn
+    options = integrated_cases.OPTIONS["competing"] | {"covariates": sections}
+    p = {name: value.T[0] for name, value in values.items()}
+    loops = integrated_by_hand.Stock(options, tables, p, years, integrated_cases.OLDEST)
+    assert held["abundance"][0] == pytest.approx([sum(loops.N[year].values()) for year in years])
+    density = Density(own)
+    assert density.taped(point[:, 0].copy())[0] == pytest.approx(density(point)[0], rel=1e-10)
+
+
+def test_the_integrated_model_estimates_gaps_in_the_units_of_the_table():
+    raw, _ = integrated_with_gaps("competing", ["krill"])
+    scaled = standardise(raw.series, list(raw.spec._drivers), "estimate", first=0)
+    at = list(raw.spec._drivers).index("krill")
+    in_units = scaled.mean[at] + scaled.sd[at] * scaled.values[:, at]
+    assert raw.covariates.values[:, at] == pytest.approx(in_units)
+    assert raw.covariates.covariance == pytest.approx(scaled.sd[at] ** 2 * scaled.covariance)
+
+
+def test_a_gap_in_what_a_survey_sees_is_not_estimated():
+    case = next(n for n, o in integrated_cases.OPTIONS.items() if "share_covariates" in str(o))
+    with pytest.raises(sb.InputError, match="share that a count sees"):
+        integrated_with_gaps(case, ["ice"])
+
+
 def test_filling_by_a_rule_states_its_bias(series):
     (warning,) = sb.Gompertz(["ice"], fill="mean")._design(series).warnings
     assert warning.code == "covariate_filled"
     assert "too small" in warning
     assert "--fill estimate" in warning
+    sites = {"a": series, "b": series}
+    joint = sb.Joint("shared", ["ice"], fill="mean").fit(sites, method="ml")
+    (warning,) = with_code(joint.warnings, "covariate_filled")
+    assert ("too small" in warning, "--fill estimate" in warning) == (True, False)
 
 
 @dataclass(frozen=True, repr=False)

@@ -113,7 +113,7 @@ _REGISTER = (
         also=("stock",),
         names_tables=True,
         spelt_out=".integrated.outside:spelt_out",
-        borrowed={"counted_share": "production"},
+        borrowed={"counted_share": "production", "fill": "gompertz"},
         flags={"plus_group": "--plus-group-age"},
         weighs_by_default=False,
     ),

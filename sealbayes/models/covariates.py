@@ -16,6 +16,7 @@ from sealbayes.results.protocol import Future
 from sealbayes.results.settings import random_stream
 
 ESTIMATE = "estimate"
+TO_ESTIMATE = " To avoid that, estimate the gaps with --fill estimate."
 _RULES = ("interpolate", "mean", "previous")
 # Fewer values say too little of how a covariate varies.
 _LEAST_MEASURED = 5
@@ -155,8 +156,7 @@ def _about_gaps(name: str, fill: str, years: str) -> Finding:
         "covariate_filled",
         f"The covariate {name!r} was filled by rule {fill!r} in {years}. That makes its effect "
         "seem smaller and surer than it is: with a third of the years filled, simulated effects "
-        "came out a tenth to a half too small, and their 95% intervals often missed. To avoid "
-        "that, estimate the gaps with --fill estimate.",
+        "came out a tenth to a half too small, and their 95% intervals often missed." + TO_ESTIMATE,
     )
 
 

@@ -16,6 +16,7 @@ from sealbayes.dynamics.ages import LEAST_LEFT, OVERCATCH_SD
 from sealbayes.dynamics.integrated import TRACE, Removing, State
 from sealbayes.dynamics.scan import scan
 from sealbayes.models.ages.design import COUNTS, AgeDesign, Params
+from sealbayes.models.ages.gaps import LatentGaps
 from sealbayes.models.ages.likelihoods import History, Measured, Observation
 from sealbayes.models.ages.mode import Mode
 from sealbayes.models.ages.posterior import peak
@@ -85,6 +86,7 @@ class Design(AgeDesign):
         births_observed = any(section.informs_births for _, section in observed.values())
         add_life_history(table, spec, years, sizes, births_observed)
         table.parameters = {n: p for n, p in table.parameters.items() if n not in first} | first
+        LatentGaps(list(spec._drivers), scaling).add_to(table)
         if spec.timing == "competing":
             if not takes:
                 raise InputError("timing acts on nothing. Add removals, or drop it.")
@@ -133,6 +135,11 @@ class Design(AgeDesign):
     def classes(self) -> int:
         """The number of ages, sexes and regions in a year."""
         return _classes(self.spec)
+
+    @cached_property
+    def gaps(self) -> LatentGaps:
+        """The covariates, of which some values may be unknowns."""
+        return LatentGaps(list(self.spec._drivers), self.covariates)
 
     def coordinates(self) -> Straightened:
         """Return coordinates that remove the strong correlations among the vital rates."""
@@ -189,7 +196,10 @@ class Design(AgeDesign):
             for name, (selectivity, _) in self.hunts.items()
         }
         then = {name: values[0] for name, values in self.yearly.items()}
-        first = dict(zip(names, self.covariates.values[0], strict=True))
+        anomalies = dict(zip(names, self.covariates.values.T, strict=True))
+        with_draws = self.gaps.anomalies(params)
+        anomalies |= {names[at]: with_draws[at] for at in self.gaps.variables}
+        first = {name: z[0] for name, z in anomalies.items()}
         shocks = {
             name: _in_years(xp, params[f"shock_{name}"], varying(rate, name, years))
             if f"shock_{name}" in self.table.latents
@@ -203,9 +213,7 @@ class Design(AgeDesign):
         following = np.arange(1, years.size + 1).clip(max=years.size - 1)
         of_births = "_mature", "_decades_births"
         given = {name: v[following] if name in of_births else v for name, v in self.yearly.items()}
-        given |= {
-            f"_z_{n}": v for n, v in zip(names, self.covariates.values[following].T, strict=True)
-        }
+        given |= {f"_z_{name}": z[following] for name, z in anomalies.items()}
         given["_shock"] = xp.stack(list(shocks.values()), axis=1)
         competing = spec.timing == "competing"
         for name, hunt in self.hunts.items():

@@ -15,7 +15,8 @@ from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import rows_in_words
 from sealbayes.dynamics.integrated import ROUGH_SHARES
 from sealbayes.models.ages.maturity import by_year
-from sealbayes.models.covariates import Covariates, standardise
+from sealbayes.models.covariate_gaps import estimate_gaps
+from sealbayes.models.covariates import ESTIMATE, Covariates, standardise
 from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.data import Tables
 from sealbayes.models.integrated.observations.abundance import Count
@@ -73,7 +74,15 @@ def covariates(
         if (gaps := np.isnan(values)).any() and covariate.fill is None:
             raise InputError(
                 f"{rows.place} has no value for {years[gaps][0] - covariate.lag}. "
-                "Add it, or set fill to a number, interpolate, mean or previous."
+                "Add it, or set fill to estimate, a number, interpolate, mean or previous."
+            )
+        if covariate.fill == ESTIMATE and (
+            unknown := np.intersect1d(years[gaps], _surveyed(name, observations)).tolist()
+        ):
+            raise InputError(
+                f"{rows.place} has no value for {unknown[0] - covariate.lag}, when it moves the "
+                "share that a count sees. Such a gap cannot be estimated: add the value, leave "
+                "that count out, or choose another fill."
             )
         if isinstance(covariate.fill, float) and gaps.any():
             values[gaps] = covariate.fill
@@ -97,18 +106,25 @@ def _surveyed(covariate: str, observations: Sequence[tuple[Observed, Rows]]) -> 
 
 
 def scaled(spec: Spec, series: Series) -> Covariates:
-    """Fill any gaps by each covariate's rule, and standardise those that ask for it."""
-    values = np.zeros((series.years.size, len(spec._drivers)))
+    """Fill or estimate each covariate's gaps, and standardise those that ask for it."""
+    scores = np.zeros((series.years.size, len(spec._drivers)))
     mean, sd = np.zeros((2, len(spec._drivers)))
     warnings: tuple[str, ...] = ()
     for at, (name, covariate) in enumerate(spec._drivers.items()):
-        one = standardise(
-            series, [name], covariate.fill if isinstance(covariate.fill, str) else None, first=0
-        )
-        centre, unit = (one.mean[0], one.sd[0]) if covariate.standardise else (0.0, 1.0)
-        values[:, at] = (one.values[:, 0] * one.sd + one.mean - centre) / unit
-        mean[at], sd[at], warnings = centre, unit, warnings + one.warnings
-    return Covariates(values, mean, sd, warnings)
+        rule = covariate.fill if isinstance(covariate.fill, str) else None
+        one = standardise(series, [name], rule, first=0)
+        scores[:, at], mean[at], sd[at] = one.values[:, 0], one.mean[0], one.sd[0]
+        warnings += one.warnings
+        if one.gaps is not None:
+            scores[one.gaps.year, at] = np.nan
+    is_raw = np.array([not covariate.standardise for covariate in spec._drivers.values()], bool)
+    shift, unit = np.where(is_raw, mean, 0.0), np.where(is_raw, sd, 1.0)
+    mean, sd = mean - shift, sd / unit
+    if not np.isnan(scores).any():
+        return Covariates(shift + unit * scores, mean, sd, warnings)
+    gaps = estimate_gaps(scores)
+    gaps = gaps._replace(means=shift + unit * gaps.means, root=unit[gaps.column, None] * gaps.root)
+    return Covariates(gaps.means, mean, sd, warnings, gaps.yearly_covariance, gaps)
 
 
 def yearly(spec: Spec, tables: Tables, years: Array, notes: list[str]) -> dict[str, Array]:

@@ -215,6 +215,7 @@ class IntegratedInterface(StockInterface):
         by_year = ["abundance", "pups", "share_giving_birth", *(f"deviation_{r}" for r in RATES)]
         by_year += [
             *yearly.SURVIVALS,
+            *design.gaps.variables.values(),
             *(yearly.variable(yearly.KILLED, t.source) for t in design.takes),
         ]
         found: dict[str, Any] = dict.fromkeys(by_year, (year,))

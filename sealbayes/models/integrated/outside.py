@@ -58,7 +58,7 @@ def _numbers(section: Any, place: str) -> dict[str, str]:
 
 
 def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn a list of `covariates` and a `counted_share`, as other models take, into sections."""
+    """Turn `covariates` in a list, their `fill` and a `counted_share` into sections."""
     options = dict(given)
     if isinstance(names := options.get("covariates"), str | list | tuple):
         if options.get("observations"):
@@ -68,6 +68,8 @@ def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
                 "pup_deaths."
             )
         del options["covariates"]
+        if fill := options.pop("fill", None):
+            options["covariates"] = {name: {"fill": fill} for name in as_tuple(names)}
         for rate in ("births", "pup_deaths"):
             section = _USUAL[rate] if options.get(rate) is None else options[rate]
             if isinstance(section, Mapping):

@@ -56,6 +56,7 @@ def _states(design: Any, values: Draws, past: History) -> Draws:
     found = dict(zip(LAST_YEAR, (whole[-1], pups[-1]), strict=True))
     found |= reference_points(design, values, past.deviations[-2])
     found |= {"abundance": whole, "pups": pups} | yearly.of_a_run(design, values, past)
+    found |= design.gaps.estimated(values)
     found["share_giving_birth"] = (mature * past.birth_rate).sum(axis=(1, 2)) / mature.sum(
         axis=(1, 2)
     )

@@ -47,7 +47,7 @@ class Covariate(Source):
     column: str | None = None
     lag: int = 0
     standardise: bool = True
-    fill: Literal["interpolate", "mean", "previous"] | float | None = None
+    fill: Literal["estimate", "interpolate", "mean", "previous"] | float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

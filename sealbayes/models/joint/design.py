@@ -12,10 +12,10 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import Finding
+from sealbayes.common.findings import Finding, reworded
 from sealbayes.data.sites import some_of
 from sealbayes.models.counts.observation import Counts
-from sealbayes.models.covariates import Covariates
+from sealbayes.models.covariates import TO_ESTIMATE, Covariates
 from sealbayes.models.gompertz.design import estimated_counts
 from sealbayes.models.joint.groups import populations, unused_groups
 from sealbayes.models.joint.site_covariates import standardised
@@ -78,6 +78,8 @@ class Design:
         log_count = np.log(series.count / spec.counted_share)
         covariates, scales, filled = standardised(spec, series, names, of_site)
         warnings = [*series.notes, *counts.warnings, *filled, *unused_groups(spec, series)]
+        # A joint model cannot estimate gaps, so it does not advise that.
+        warnings = [reworded(text, text.removesuffix(TO_ESTIMATE)) for text in warnings]
         if not counts.has_sigma_obs:
             del priors["sigma_obs"]
         if len(names) == 1 and priors.pop("correlation", None) is not None:
