@@ -50,6 +50,7 @@ bench: $(VENV)/installed-bench
 	-$(BIN)/python -m benchmarks.peers
 	-$(BIN)/python -m benchmarks.sites
 	-$(BIN)/python -m benchmarks.sites trend
+	-$(BIN)/python -m benchmarks.groupings
 	-$(BIN)/python -m benchmarks.agencies
 	-$(BIN)/python -m benchmarks.forecasts
 	$(BIN)/python -m benchmarks.regions

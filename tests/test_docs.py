@@ -43,7 +43,7 @@ def blocks(page, language):
 
 
 def run_commands(cli, page):
-    for line in "".join(blocks(page, "sh")).splitlines():
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if line.startswith("sealbayes"):
             assert cli(*shlex.split(line, comments=True)[1:]).status == 0, line
 
@@ -64,6 +64,7 @@ def run_python(page):
         pytest.param("docs/guide/drivers.md", marks=pytest.mark.slow),
         "docs/reference/command-line.md",
         "docs/models/trend.md",
+        pytest.param("docs/models/joint.md", marks=pytest.mark.slow),
         pytest.param("docs/models/hooded-seal.md", marks=pytest.mark.slow),
         pytest.param("docs/models/weddell-harvest.md", marks=pytest.mark.slow),
         pytest.param("docs/models/two-sex.md", marks=SAMPLED),
@@ -79,6 +80,7 @@ def test_commands(cli, page):
         "README.md",
         "docs/reference/python.md",
         "docs/models/trend.md",
+        "docs/models/joint.md",
     ],
 )
 def test_python_examples(page):

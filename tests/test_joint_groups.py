@@ -316,6 +316,13 @@ def test_advice_knows_that_a_group_went_uncounted():
     assert cv[-1] > np.log(fit._draws["abundance"][:, -1]).std() > cv[~late].mean()
 
 
+@pytest.mark.usefixtures("few_paths")
+def test_advice_on_sites_that_are_wrongly_taken_as_one_is_not_usable():
+    advice = sb.advise(sb.Joint("shared").fit(read(colonies()[0]), draws=250, seed=1))
+    assert (advice.grade != "usable", len(with_code(advice.reasons, "sites_diverge"))) == (True, 1)
+    assert len(with_code(advice.warnings, "sites_diverge")) == 1
+
+
 def test_an_estimate_is_projected_from_its_own_intervals():
     estimate = grouping("nnsssw").fit(read(colonies()[0]), method="ml")
     future = sb.project(estimate, 1)

@@ -13,6 +13,8 @@ from benchmarks.calibration.trial import HORIZON, SHORT_RUN, Trial, futures, mis
 YEARS, CV = 15, 0.1
 FIRST_COUNTS = np.array([3000, 1500, 800, 400, 200, 100])
 SHARES = np.array([0.5, 0.3, 0.2])
+# Of five sites: each one's group, and its share of that.
+GROUP, GROUP_SHARES = np.array([0, 0, 1, 1, 2]), np.array([0.6, 0.4, 0.7, 0.3, 1])
 
 
 def simulate_pooled(rng):
@@ -48,6 +50,18 @@ def simulate_shared(rng):
     )
 
 
+def simulate_groups(rng):
+    r, sigma, correlation = rng.normal(0, 0.1, 3), half_t(rng, 0.2), rng.uniform(-0.5, 1)
+    truth = {"r[0]": r[0], "sigma_process": sigma, "correlation": correlation}
+    truth |= {"sigma_obs": half_t(rng, 0.2), "site_share": GROUP_SHARES[0]}
+    covariance = sigma**2 * np.where(np.eye(3), 1, correlation)
+    steps = rng.multivariate_normal(r, covariance, YEARS + HORIZON - 1)
+    animals = 1e5 * np.exp(np.vstack([np.zeros(3), steps.cumsum(axis=0)]))
+    counts = rng.lognormal(np.log(animals[:YEARS, GROUP] * GROUP_SHARES), truth["sigma_obs"])
+    total = animals.sum(axis=1)
+    return sites(counts), truth | totals(total[:YEARS], counts.sum(axis=1)) | futures(total[YEARS:])
+
+
 def totals(animals, counted):
     return {"last_abundance": animals[..., -1], "misfit": misfit(counted, animals)}
 
@@ -60,19 +74,21 @@ def sites(counts, se=None):
     )
 
 
-def fit(form, counts, seed):
-    return sb.Joint(form).fit(counts, seed=seed, **SHORT_RUN)
+def fit(model, counts, seed):
+    return model.fit(counts, seed=seed, **(SHORT_RUN if model.form == "pooled" else {}))
 
 
 def draws(fit, counts):
     found = {n: v[:, 0] if n.startswith("site_") else v for n, v in fit._draws.items()}
     counted = np.bincount(fit.series.count_index, fit.series.count)
     found |= totals(found["abundance"], counted)
-    return found | (projected(fit) if fit.model.form == "shared" else {})
+    return found | ({} if fit.model.form == "pooled" else projected(fit))
 
 
+GROUPED = sb.Joint("groups", groups={f"s{at}": g for at, g in enumerate(GROUP)}, noise="correlated")
 SAMPLER = "sealbayes.models.joint.posterior._Unweighed"
 TRIALS = {
-    "pooled": Trial(simulate_pooled, partial(fit, "pooled"), draws, 200, SAMPLER),
-    "shared": Trial(simulate_shared, partial(fit, "shared"), draws, 200),
+    "pooled": Trial(simulate_pooled, partial(fit, sb.Joint("pooled")), draws, 200, SAMPLER),
+    "shared": Trial(simulate_shared, partial(fit, sb.Joint("shared")), draws, 200),
+    "groups": Trial(simulate_groups, partial(fit, GROUPED), draws, 200),
 }

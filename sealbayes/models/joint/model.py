@@ -11,7 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import reason
+from sealbayes.common.findings import reason, with_code
 from sealbayes.common.limits import require_cells
 from sealbayes.data.sites import Sites
 from sealbayes.inference.averaging import announce, unused_options
@@ -321,7 +321,9 @@ class JointInterface(ModelInterface):
         return models, series, (SUMMED, *self.reservations(fit), *notes)
 
     def reservations(self, fit: Any) -> list[str]:
-        return [_SEVERAL] if self.populations(fit.series) else []
+        # The advice scales each count up by its site's share, which must then be constant.
+        apart = [reason(text.code, text) for text in with_code(fit.warnings, "sites_diverge")]
+        return [*([_SEVERAL] if self.populations(fit.series) else []), *apart]
 
     def with_draws(self, estimate: Any) -> Fit:
         if estimate not in _STAND_INS:

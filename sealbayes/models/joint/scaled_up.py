@@ -1,7 +1,7 @@
 """The counts of sites, scaled up by their fitted shares to the animals that they stand for."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,8 +57,8 @@ class ScaledUp(NamedTuple):
             years, of_year = np.unique(series.count_year, return_inverse=True)
             totals = np.bincount(of_year, series.count) / np.bincount(of_year, self._shares("all"))
             se = np.nan * totals
-        whole = vars(series) | {"count_year": years, "count": totals, "se": se, "_tables": {}}
-        return from_first_count(Series(**whole), noted=False)
+        whole: dict[str, Any] = {"count_year": years, "count": totals, "se": se, "_tables": {}}
+        return from_first_count(Series(**vars(series) | whole), noted=False)
 
     def _shares(self, stage: str) -> Array:
         """Return each count's site as a share of one population; NaN if it is no part of that."""
@@ -79,9 +79,9 @@ class ScaledUp(NamedTuple):
         series = self.design.series
         index, of_year = np.unique(series.count_index, return_inverse=True)
         animals = np.array([self.animals_at(site)[:, index] for site in range(len(series.sites))])
-        times = np.zeros((len(animals), 1, index.size))
-        np.add.at(times, (series.count_site, 0, of_year), 1)
-        shares = np.log((animals * times).sum(axis=0) / animals.sum(axis=0))
+        times = np.zeros((len(animals), index.size))
+        np.add.at(times, (series.count_site, of_year), 1)
+        shares = np.log((animals * times[:, None]).sum(axis=0) / animals.sum(axis=0))
         known = ~np.isnan(shares).any(axis=0)
         sigma_obs = np.sqrt(np.nanmean(self.draws.get("sigma_obs", np.zeros(1)) ** 2))
         errors = series.count * self.design.counts.sd(np, None, sigma_obs)
