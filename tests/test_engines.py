@@ -48,6 +48,29 @@ def with_gaps():
     return sb.read_series(table.drop(columns="catch"))
 
 
+def long_hunted():
+    """Return a stock with two indices, whose catches begin six years early and are uncertain."""
+    table, rng = (
+        logistic_table(3, years=18, start=900, hunt=0.08, cv=0.06),
+        np.random.default_rng(5),
+    )
+    table.loc[12:, ["count", "se"]] *= 0.8
+    for name, factor in ("beach", 0.3), ("reef", 0.05):
+        table[name] = factor * table["count"] * rng.lognormal(0, 0.08, 18)
+    table.loc[:5, ["count", "se", "beach", "reef"]] = np.nan
+    table.loc[7::2, ["count", "se"]] = np.nan
+    table["most"] = np.where(table.index % 3 == 1, 1.8 * table["catch"], np.nan)
+    return sb.read_series(table, catch="catch", catch_upper="most", index=["beach", "reef"])
+
+
+def two_beaches():
+    """Return a stock that is seen by a few totals and a yearly index."""
+    table = logistic_table(3, years=10, start=300, cv=0.08).drop(columns=["catch", "z"])
+    table["beach"] = 0.2 * table["count"] * np.random.default_rng(6).lognormal(0, 0.1, 10)
+    table.loc[table.index % 3 > 0, ["count", "se"]] = np.nan
+    return sb.read_series(table, index="beach")
+
+
 def fading():
     """Return a small stock with gaps, a repeat count and zeros."""
     years = [2000, 2001, 2001, 2003, 2004, 2005, 2007, 2008, 2009, 2010, 2011]
@@ -59,6 +82,7 @@ DESIGNED = {"covariates": ["z"], "fill": "mean", "counted_share": 0.8}
 GOMPERTZ = DESIGNED | {"ref": 6.5, "priors": {"r": sb.Prior("Normal", mu=0.05, sigma=0.05)}}
 REMOVALS = {"struck_and_lost": 1.2, "bycatch": 5, "struck_and_lost_cv": 0.3, "bycatch_cv": 0.3}
 PRODUCTION = DESIGNED | REMOVALS | {"counted_share_cv": 0.05, "priors": {"shape": 2}}
+SMOOTH = sb.Prior("Gamma", alpha=4, beta=40)
 AGES = ROOT / "data" / "flipse" / "table1_age_sample.csv"
 # By name: the model, a function that makes its data, and the method.
 CASES = {
@@ -99,14 +123,26 @@ CASES = {
         lambda: counts(0.05, whole=True),
         "importance",
     ),
+    "production, history": (
+        sb.Production(
+            bycatch_share=0.01,
+            bycatch_share_cv=0.3,
+            method_changes=[1914],
+            die_off_years=[1911],
+            capacity_covariates=["z"],
+            capacity_drift=True,
+        ),
+        long_hunted,
+        "importance",
+    ),
+    "production, early catches": (sb.Production(drift=False), long_hunted, "importance"),
+    "trend, index": (sb.Trend(priors={"sigma_process": SMOOTH}), two_beaches, "importance"),
     "trend": (
         sb.Trend(
             method_changes=[2008],
             counted_share_cv=0.05,
             # NUTS is slow in the neck of the usual priors, where an SD is all but 0.
-            priors=dict.fromkeys(
-                ["sigma_process", "sigma_obs"], sb.Prior("Gamma", alpha=4, beta=40)
-            ),
+            priors=dict.fromkeys(["sigma_process", "sigma_obs"], SMOOTH),
             **DESIGNED,
         ),
         fading,
@@ -193,6 +229,9 @@ PROCESS = {"sigma_process": 0.06}
 DRIFT = {"sigma_drift": 0.02, "drift_persistence": 0.8}
 CURVE = {"rmax": 0.2, "capacity": 1200, "shape": 2}
 NO_OUTLIERS = {"shock_chance": 1e-9, "slip_chance": 1e-9}
+INDICES = {"sigma_passing": 0.05, "sigma_obs_beach": 0.1, "sigma_obs_reef": 0.1}
+HISTORY = {"sigma_capacity": 0.02, "die_off_1911_before_count": 0.3, "initial_depletion": 0.8}
+HISTORY |= {"beta_capacity_z": -0.1}
 FIXED = {
     "quadrature": ERRORS,
     "quadrature, no density": PROCESS,
@@ -203,11 +242,17 @@ FIXED = {
     "importance, gaps": PROCESS,
     "production": PROCESS | DRIFT | CURVE | {"sigma_passing": 0.05},
     "production, no drift": ERRORS | CURVE,
+    "production, history": PROCESS | DRIFT | CURVE | INDICES | HISTORY,
+    # The capacity is free, since the sampler measures it from a ridge.
+    "production, early catches": PROCESS | INDICES | {"rmax": 0.2, "shape": 2},
+    "trend, index": PROCESS | DRIFT | NO_OUTLIERS | {"sigma_obs": 0.05, "sigma_obs_beach": 0.1},
     "trend": DRIFT | NO_OUTLIERS | {"sigma_process": 0.15, "sigma_obs": 0.05},
     "ices": {},
     "harp": {"ogive_slope": 20, "whelping_level": 5.4, "pup_mortality_level": 0.2},
     "hooded seal": {},
 }
+# These posteriors are further from Normal, and the integral needs more draws.
+LONG_TAILED = {"trend": {"size": 1200, "df": 3}, "production, history": {"size": 5000}}
 TAPES = [case for case in CASES if case.endswith(", tape")]
 JOINTS = [case for case in CASES if case.endswith(", nuts")]
 
@@ -221,8 +266,7 @@ def test_an_engines_evidence_is_the_integral_of_the_built_density(case):
     model, data, method = CASES[case]
     model = replace(model, priors={**model.priors, **FIXED[case]})
     fit = model.fit(data(), method=method, seed=1)
-    # The posterior of the fading stock has longer tails than the others.
-    proposal = {"size": 1200, "df": 3} if case == "trend" else {}
+    proposal = LONG_TAILED.get(case, {})
     with compat.without_c_compiler():
         integral, error = log_integral(model.build(data()), np.random.default_rng(1), **proposal)
     error = np.hypot(error, fit.log_evidence_error)

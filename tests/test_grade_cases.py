@@ -18,11 +18,6 @@ CASES = ROOT / "tests" / "cases" / "grade"
     [
         ("counts_double_in_2015", "jump", "caution"),
         ("doubling_3_years_ago", "jump", "caution"),
-        (
-            "counts_double_in_2015 --model trend --method-changes 2015",
-            "method_changes_not_used",
-            "not_for_use",
-        ),
         ("year_typo_2204", "lone_count", "not_for_use"),
         ("one_count_after_44_years", "lone_count", "not_for_use"),
         ("density_per_km2 --count seals_per_km2", "not_animals", "not_for_use"),
@@ -37,6 +32,13 @@ def test_tables(cli, command, code, grade):
     assert result["grade"] == grade
     assert {"code": code, "severity": grade, "text": result["reasons"][0]} in result["findings"]
     assert [finding["text"] for finding in result["findings"]] == result["warnings"]
+
+
+def test_advice_allows_for_a_change_of_method(cli):
+    flags = "--model", "trend", "--method-changes", 2015, "--seed", 1, "--json"
+    result = cli("advise", CASES / "counts_double_in_2015.csv", *flags).json
+    assert result["grade"] == "usable"
+    assert result["history"][0]["stock"] == pytest.approx(result["history"][-1]["stock"], rel=0.25)
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,7 @@ def test_the_filter_has_the_likelihood_of_a_linear_model():
         (0.1, 0.5),
         *(np.full(5, value) for value in (sigma, kept, sd)),
     )
-    x, _, log_weight = space.propose(rng)
+    x, _, _, log_weight = space.propose(rng)
     found = log_weight + stats.norm.logpdf(seen[:, None], x[index], noise).sum(axis=0)
     # The same model as one multivariate Normal.
     lag = np.subtract.outer(np.arange(years), np.arange(years))

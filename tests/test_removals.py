@@ -82,13 +82,22 @@ def test_catches_beyond_a_gap_or_known_in_part_are_not_dropped_unsaid(table):
 
 
 @pytest.mark.usefixtures("all_paths")
-def test_early_catches_lower_the_grade_if_they_would_move_n70(advised):
-    assert advised("one_table_early")["codes"]["early_catches"] == "caution"
-    assert advised("one_table_early", "--reference", 6000)["grade"] == "usable"
-    small = pd.read_csv(CASES / "one_table_early.csv")
-    small.loc[small["count"].isna(), "catch"] = 100
-    fit = sb.Production(drift=False).fit(sb.read_series(small, catch="catch"), draws=100, seed=1)
-    assert codes(fit.warnings)["early_catches"] == "note"
+def test_early_catches_raise_n70(advised):
+    table = pd.read_csv(CASES / "one_table_early.csv")
+    early, model = sb.read_series(table, catch="catch"), sb.Production(drift=False)
+    late = sb.read_series(table.loc[table["count"].first_valid_index() :], catch="catch")
+    n70 = advised("one_table_early")["n70"]
+    assert "early_catches" not in advised("one_table_early")["codes"]
+    assert n70 == pytest.approx(sb.advise(model.fit(early, seed=1)).n70, rel=0.1)
+    assert n70 > 1.2 * sb.advise(model.fit(late, seed=1)).n70
+
+
+def test_a_model_that_leaves_out_early_catches_says_if_they_would_move_n70():
+    table = pd.read_csv(CASES / "one_table_early.csv")
+    small = table.assign(catch=table["catch"].where(table["count"].notna(), 100))
+    for catches, severity in (table, "caution"), (small, "note"):
+        fit = sb.Gompertz().fit(sb.read_series(catches, catch="catch"), draws=100, seed=1)
+        assert codes(fit.warnings)["early_catches"] == severity
 
 
 @pytest.mark.parametrize("named", ["north,south,total_catch", "total_catch,south"])

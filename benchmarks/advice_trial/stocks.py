@@ -148,6 +148,36 @@ def history(world: World, seed: int) -> History:
     return History(table, cv, stock, max(sizes), pups, rates)
 
 
+def long_history(seed: int, early: int = 30, years: int = 25, indices: int = 1) -> History:
+    """Simulate a stock hunted for `early` years, and then seen by two totals and yearly indices.
+
+    It starts at 0.6 to 1 of its capacity, and the early hunt leaves 0.2 to 0.8 of that.
+    """
+    rng, world = np.random.default_rng([seed, 3]), World(hunted=True, years=early + years)
+    growth, cv = rng.uniform(*world.growth), rng.uniform(0.05, 0.15)
+    stock = Stock.drawn(world, growth, rng)
+    first, left = rng.uniform(0.6, 1) * CAPACITY, rng.uniform(0.2, 0.8)
+    stock = replace(stock, numbers=stock.numbers * first / stock.size)
+    sizes, kills, later = [first], [], rng.uniform(0.2, 1) * growth
+    for year in range(world.years - 1):
+        # The early hunters take what brings the stock towards that straight decline.
+        above = sizes[-1] / (first * left ** (year / early))
+        effort = np.clip(growth * above**3 * 0.6 - np.log(left) / early, 0, 0.25)
+        kills.append((effort if year < early else later) * sizes[-1] * rng.lognormal(0, 0.3))
+        stock = stock.after(kills[-1], rng)
+        sizes.append(stock.size[0])
+    true, unseen = np.array(sizes), np.arange(world.years) < early
+    totals = np.full(world.years, np.nan)
+    counted = early + rng.choice(years, 2, replace=False)
+    totals[counted] = surveyed(true[counted], cv, rng).round()
+    table = {"year": 2025 - world.years + np.arange(world.years), "count": totals}
+    table |= {"se": (cv * totals).round(1), "catch": np.r_[np.round(kills), np.nan]}
+    for name in "abc"[:indices]:
+        seen = rng.uniform(0.05, 0.5) * surveyed(true, rng.uniform(*world.cv), rng)
+        table[f"beach_{name}"] = np.where(unseen, np.nan, seen.round())
+    return History(table, cv, stock, max(sizes), *np.zeros((2, 0)))
+
+
 def pups_and_pregnancy(past: History, seed: int) -> dict[str, dict[str, np.ndarray]]:
     """Return pup surveys in place of the counts, a yearly sample of females, and any catches."""
     rng, year = np.random.default_rng([seed, 2]), past.table["year"]

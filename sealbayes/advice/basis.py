@@ -62,7 +62,7 @@ def basis_of(fit: Fit, wanted: str | None) -> Basis:
 
 def production_fit(model: Any, series: Series, seed: int | None) -> Fit:
     """Fit the production models that advise in place of a model of counts, and not that model."""
-    models, series, notes = interface(model).stand_in(interface(model).covered(series))
+    models, series, notes = interface(model).stand_in(series)
     fit = _fitted(models, series, None, seed)
     return replace(fit, warnings=(*fit.warnings, *notes))
 
@@ -76,9 +76,7 @@ def _refitted(fit: Fit, models: list[Any], series: Series, notes: tuple[str, ...
     found = fullest(models).screen(series)
     slips = tuple(slip for slip in found.slips if not slip.may_be_real)
     kept = np.delete(np.arange(series.count.size), [slip.position for slip in slips])
-    without_slips = replace(
-        series, count_year=series.count_year[kept], count=series.count[kept], se=series.se[kept]
-    )
+    without_slips = series._with_counts(kept)
     alike = isinstance(fit, ModelSet) and [member.model for member in fit._members] == models
     weights = [member.prior_weight for member in fit._members] if alike else None
     return Basis(

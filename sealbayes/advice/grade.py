@@ -307,13 +307,14 @@ def _is_recent(series: Series, since: int) -> bool:
 
 def _as_if_unhunted(fit: Fit) -> Series:
     """Return the counts with the catches put back, since a large one would pass for a die-off."""
-    series = fit.series
+    series = interface(fit.model).on_one_scale(fit.series)
     if series.catch is None:
         return series
     sizes = np.median(fit._draws["abundance"], axis=0)[:-1]
     yearly = -np.log1p(-np.minimum(series.catch[:-1] / sizes, 0.9))
     # A steady hunt is only a lower growth, which the trend model fits for itself.
-    factor = np.exp(np.r_[0, np.cumsum(yearly - yearly.mean())])[series.count_index]
+    factor = np.exp(np.r_[0, np.cumsum(yearly - yearly[series.count_index[0] :].mean())])
+    factor = factor[series.count_index] / factor[series.count_index[0]]
     count = series.count * factor
     count = count if np.any(series.count % 1) else count.round()
     return replace(series, count=count, se=series.se * factor, catch=None)

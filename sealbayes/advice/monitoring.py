@@ -119,7 +119,9 @@ def _counts(fit: Fit, stage: str) -> ScaledCounts | None:
         return None
     se = None if counts.se is None else counts.se[kept]
     counts = counts._replace(shares=None if counts.shares is None else counts.shares[kept])
-    return counts._replace(year=counts.year[kept].astype(int), animals=counts.animals[kept], se=se)
+    return counts._replace(
+        year=counts.year[kept].astype(int), animals=counts.animals[kept], se=se, index=None
+    )
 
 
 def _residuals(fit: Fit, draws: Draws, stage: str, counts: ScaledCounts) -> Array:

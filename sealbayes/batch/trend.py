@@ -16,8 +16,9 @@ from sealbayes.advice.rule import Rule
 from sealbayes.advice.status import ANIMALS, INDEX, Status
 from sealbayes.advice.trends import Question
 from sealbayes.common.errors import ConvergenceWarning, InputError
-from sealbayes.common.findings import Finding
+from sealbayes.common.findings import Finding, with_code
 from sealbayes.common.limits import MAX_DRAWS, require_cells, require_whole
+from sealbayes.data.indices import NO_SCALE
 from sealbayes.data.series import Series
 from sealbayes.data.sites import (
     checked_sites,
@@ -205,7 +206,8 @@ def _of_surveys(
         "surveys_not_summed",
         f"Do these count the same animals: {some_of([*surveys, *unread])}? The word {word!r} "
         "suggests so, and they are not summed. If they are different places, use --by site (in a "
-        "long table, rename the column so).",
+        "long table, rename the column so). To fit them as one stock, give each a column, and "
+        "name the total with --count and the others with --index.",
         "serious",
     )
     said = [asked]
@@ -253,7 +255,9 @@ def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
     result["unit"] = ANIMALS
     if series._is_plain:
         result["events"] = interface(fit.model).events(fit)
-        if reason := why_not_animals(series):
+        if with_code(said, NO_SCALE):
+            result["unit"] = INDEX
+        elif reason := why_not_animals(series):
             result["unit"] = INDEX
             text = f"The sizes are shown as an index, and not as animals, since {reason}."
             said.append(Finding("shown_as_index", text, "note"))

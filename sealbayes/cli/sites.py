@@ -12,13 +12,12 @@ from sealbayes.batch.recipe import Recipe
 from sealbayes.cli import outputs
 from sealbayes.cli.messages import say
 from sealbayes.cli.printing import deliver
-from sealbayes.cli.sources import OF_JOINT
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple
 from sealbayes.common.sheets import Blocks, Result
 from sealbayes.inference.averaging import compare
 from sealbayes.io.saved.fits import sites_to_netcdf
-from sealbayes.io.studies.options import SAMPLING, keys
+from sealbayes.io.studies.options import OF_JOINT, SAMPLING, keys
 from sealbayes.io.studies.study import Study
 from sealbayes.models import joint_models
 from sealbayes.report.sites import (

@@ -11,12 +11,12 @@ from sealbayes.cli.data_flags import flag_of, refuse_other_kinds, with_covariate
 from sealbayes.common.errors import InputError
 from sealbayes.common.sheets import Result
 from sealbayes.io.saved.fits import FIT_SUFFIXES, is_saved_fit, load
+from sealbayes.io.studies.options import OF_JOINT
 from sealbayes.io.studies.study import Study, find_study, read_study, table_study
 from sealbayes.io.tables.readers.mark import is_mark_file
 from sealbayes.models import reading
 from sealbayes.results.estimate import POINT_METHODS
 
-OF_JOINT = ("joint", "group_by", "site_groups", "noise")
 OF_SITES = ("workers", "scheduler", *OF_JOINT)
 _OF_ANY_METHOD = (*OF_SITES, "shares", "c_hat")
 
@@ -35,7 +35,7 @@ def study_of(
     if source and is_mark_file(Path(source)):
         model.setdefault("kind", reading("histories")[0])
     constants = model.pop("constant", {})
-    kind = replace(study, model=study.model | model).kind
+    kind = replace(study, model=study.model | model, data=study.data | data).kind
     refuse_other_kinds(kind, data, how, [*fields, "constant"] if constants else [*fields])
     model |= model_flags.read(kind, fields, constants)
     if how.get("method") in POINT_METHODS:

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _OF_TABLES = (
-    "age by catch catch-timing count cv decimal encoding groups header-row interval intervals "
-    "level lower missing plus-group repeats se season sheet total-by upper where year yearly"
+    "age by catch catch-gaps catch-timing catch-upper count cv decimal encoding groups header-row "
+    "index interval intervals level lower missing plus-group repeats se season sheet total-by "
+    "upper where year yearly"
 )
 _OF_STOCKS = "catch-at-age fecundity maturity pregnancy priors surveys"
 _OF_MODELS = "counted-share error fill method-changes observation scale scheduler variation"
@@ -14,7 +15,7 @@ _OF_MODELS = "counted-share error fill method-changes observation scale schedule
 ARGUMENTS = {
     flag: flag.replace("-", "_") for flag in f"{_OF_TABLES} {_OF_STOCKS} {_OF_MODELS}".split()
 } | {"column": "columns", "covariate-table": "covariates", "set-prior": "priors", "to": "last_year"}
-_LISTS = {"catch", "groups", "intervals", "method_changes", "missing"}
+_LISTS = {"catch", "groups", "index", "intervals", "method_changes", "missing"}
 _NUMBERS = {"header_row", "intervals", "level", "method_changes", "missing"}
 # These take a dict, a list or a truth value in Python, or belong to another function.
 _PHRASES = {
@@ -27,7 +28,7 @@ _PHRASES = {
     r"--months (\d[\d,-]*\d)": r"months='\1' in the table's dict",
     r"--months\b": "the key months",
     r"--covariate-name(?: NAME=COLUMN)?": "the keys name and column of the table's dict",
-    r"--model (production|harp|ices|integrated)\b": lambda m: f"sb.{m[1].capitalize()}",
+    r"--model (production|trend|harp|ices|integrated)\b": lambda m: f"sb.{m[1].capitalize()}",
     r"alone with --only": "alone with its fit method",
 }
 # What follows a flag is its value, unless it is the sentence going on.

@@ -20,6 +20,7 @@ MAX_COLUMNS = 20_000
 MAX_TABLE_CELLS = 10_000_000
 # In one series, or one stock's table of surveys or samples.
 MAX_COUNTS = 5_000
+MAX_INDICES = 12
 MAX_COVARIATES = 100
 MAX_SUBUNITS = 20
 MAX_YEARS = 1_000

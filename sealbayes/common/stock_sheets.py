@@ -1,7 +1,7 @@
 """The tables of a fit to many kinds of observation, from the object that ``--json`` prints."""
 
 from sealbayes.common.digits import headcount, rounded_band, with_open_limits
-from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, at, sheet, styled
+from sealbayes.common.sheets import BAND, LIMITS, WORDS, Blocks, Result, animals, at, sheet, styled
 
 _REFERENCE_POINTS = {
     "rmax": "rmax, a small stock's yearly growth",
@@ -20,10 +20,7 @@ def sheets(result: Result) -> Blocks:
             for name, region in regions.items()
         ]
         yield sheet(f"Animals by region in {rows[0]['year']}", rows, {"name": "region"} | BAND)
-    if rows := [_tally(name, table) for name, table in result.get("observations", {}).items()]:
-        columns = {"name": "observation", "kind": ("kind", WORDS), "years": "years"}
-        counts = {"items": "items", "inside": "in their 95% band"}
-        yield sheet("Fit to the observations", rows, columns | counts)
+    yield from _observations(result)
     if "growth" in result:
         yield from _by_year(result)
         yield from _selectivities(result["selectivity"])
@@ -63,6 +60,19 @@ def _selectivities(fitted: Result) -> Blocks:
         yield sheet(
             title, (rows[key] for key in ordered), {None: "age"} | {name: name for name in fitted}
         )
+
+
+def of_counts(result: Result) -> Blocks:
+    """Yield the animals of a production or trend fit, and the fit to any indices."""
+    yield from animals(result)
+    yield from _observations(result)
+
+
+def _observations(result: Result) -> Blocks:
+    if rows := [_tally(name, table) for name, table in result.get("observations", {}).items()]:
+        columns = {"name": "observation", "kind": ("kind", WORDS), "years": "years"}
+        counts = {"items": "items", "inside": "in their 95% band"}
+        yield sheet("Fit to the observations", rows, columns | counts)
 
 
 def _tally(name: str, table: Result) -> Result:

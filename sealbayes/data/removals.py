@@ -16,6 +16,7 @@ from sealbayes.data.headers import (
     removal_headers,
     words_of,
 )
+from sealbayes.data.indices import on_one_scale
 from sealbayes.data.series import Series
 
 # The code of the note that the user asked for no catches.
@@ -107,7 +108,8 @@ def check_catches(series: Series, animals: Array) -> tuple[str, ...]:
         return ()
     remedy = "If the counts cover only part of the population, set --counted-share."
     for year, catch in zip(series.years, series.catch, strict=True):
-        if catch >= animals.max():
+        # An earlier hunt may have taken more than any count has found since.
+        if catch >= animals.max() and year >= series.count_year[0]:
             raise InputError(
                 f"{series.source}: the catch of {year} ({catch:,.0f}) is more than the largest "
                 f"size seen ({animals.max():,.0f}). {remedy}"
@@ -124,6 +126,7 @@ def before_the_counts(series: Series, years: Array, catch: Array, share: float =
 
     They lower the grade if they show that the stock was larger than any count of this `share`.
     """
+    series = on_one_scale(series)
     window = min(series.count.size, 3)
     sizes = np.convolve(series.count / share, np.ones(window) / window, "valid")
     animals, peak = sizes[0], 0.0

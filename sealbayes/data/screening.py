@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.data.headers import split_camel_case
+from sealbayes.data.indices import alone, off_the_line, on_one_scale, rows_by_series
 from sealbayes.data.series import Series
 from sealbayes.data.stock import StockData
 
@@ -42,11 +44,13 @@ class Slip(NamedTuple):
     factor: float
     may_be_real: bool
     code: str = "slip"
+    series_name: str = ""
 
     def __str__(self) -> str:
         size = f"{self.factor:.0f} times" if self.factor > 1 else f"1/{1 / self.factor:.0f} of"
+        what = f"index {self.series_name!r}" if self.series_name else "count"
         return (
-            f"The count of {self.year} is about {size} those beside it. Check it for a slip, or "
+            f"The {what} of {self.year} is about {size} those beside it. Check it for a slip, or "
             "for a change of method."
         )
 
@@ -202,6 +206,33 @@ def screen(
     return Screening(slips, fall, growth, DieOffs(lost, causes, is_users) if lost else None)
 
 
+def screen_together(
+    series: Series,
+    share: float,
+    covariates: Sequence[str],
+    is_users: bool,
+    method_changes: Sequence[int],
+    die_offs: Sequence[int],
+) -> Screening:
+    """Look over totals and indices, or counts with known breaks, once they are on one scale.
+
+    A slip is judged against the counts of its own series.
+    """
+    joined = on_one_scale(series, method_changes, die_offs)
+    if series.index is None:
+        return screen(joined, share, covariates, is_users)
+    slips = []
+    for name, rows in rows_by_series(series).items():
+        part = replace(alone(series, name), count=joined.count[rows], se=joined.se[rows])
+        # The error that the series was given comes from its scatter, which a slip inflates.
+        part = replace(part, se=np.where(np.isnan(series.se[rows]), np.nan, part.se))
+        found = screen(part, share).slips
+        slips += [s._replace(position=int(rows[s.position]), series_name=name) for s in found]
+    kept = np.delete(np.arange(series.count.size), [s.position for s in slips if not s.may_be_real])
+    joined = on_one_scale(series._with_counts(kept), method_changes, die_offs)
+    return screen(joined, share, covariates, is_users)._replace(slips=tuple(slips))
+
+
 def cause_of_fall(
     series: Series, covariates: Sequence[str], year: int, counts: tuple[Array, Array] | None = None
 ) -> str | None:
@@ -260,17 +291,6 @@ def _taken(series: Series, log_animals: Array) -> Array:
     return np.interp(series.count_year, series.years, np.r_[0, np.cumsum(yearly)])
 
 
-def off_the_line(years: Array, logs: Array) -> Array:
-    """Return each inner count's distance from the line between its neighbours.
-
-    It is scaled so that its SD is that of a log count, whatever their trend.
-    """
-    span = years[2:] - years[:-2]
-    after = np.where(span > 0, (years[1:-1] - years[:-2]) / np.maximum(span, 1), 0.5)
-    apart = logs[1:-1] - (1 - after) * logs[:-2] - after * logs[2:]
-    return np.abs(apart) / np.sqrt(1 + after**2 + (1 - after) ** 2)
-
-
 def _noise(years: Array, logs: Array) -> float:
     """Return a robust SD of a log count."""
     return max(1.48 * float(np.median(off_the_line(years, logs))), _LEAST_NOISE)
@@ -305,9 +325,9 @@ def _fall(years: Array, logs: Array, taken: Array, variance: Array) -> Fall | No
             break
         steps = [window >= year for year in np.unique(window)[2:][-3:]]
         for shape in ((window - window[0]) / np.ptp(window), *steps):
-            change, error = _change(shape, logs[start:], variance[start:])
+            change, error = slope_of(shape, logs[start:], variance[start:])
             if -change > max(best * error, -math.log1p(-_LEAST_FALL)):
-                unhunted, _ = _change(shape, (logs + taken)[start:], variance[start:])
+                unhunted, _ = slope_of(shape, (logs + taken)[start:], variance[start:])
                 since = window[shape == 0][-1]
                 best = -change / error
                 found = Fall(
@@ -337,9 +357,9 @@ def _growth(years: Array, logs: Array, taken: Array, variance: Array) -> Growth 
     for rows, least_ses in ((years > -1, 2), *((decade, _FALL_SES) for decade in decades)):
         if np.unique(years[rows]).size < 3:
             continue
-        rate, error = _change(years[rows], (logs + taken)[rows], variance[rows])
+        rate, error = slope_of(years[rows], (logs + taken)[rows], variance[rows])
         if rate - least_ses * error > FASTEST:
-            for_catches, _ = _change(years[rows], taken[rows], variance[rows])
+            for_catches, _ = slope_of(years[rows], taken[rows], variance[rows])
             return Growth(int(years[rows][0]), int(years[rows][-1]), rate, for_catches)
     return None
 
@@ -353,7 +373,7 @@ def _jump(years: Array, logs: Array, variance: Array) -> Growth | None:
     return None
 
 
-def _change(shape: Array, logs: Array, variance: Array) -> tuple[float, float]:
+def slope_of(shape: Array, logs: Array, variance: Array) -> tuple[float, float]:
     """Regress the logs on `shape`; return the slope, and its SE inflated for overdispersion."""
     weight = 1 / variance
     x, y = (v - np.average(v, weights=weight) for v in (shape.astype(float), logs))

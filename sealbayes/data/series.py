@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Columns = Mapping[str, Array]
+# In `Series.index`, a count of animals.
+TOTAL = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +42,11 @@ class Series:
         What the data are, for headings and plots: a study's title, or else the file name.
     notes
         What the reader assumed.
+    index
+        For each count, the name of the index that it belongs to, or ``""`` for a total. An
+        index's values and SEs are in its own unit. None if there is no index.
+    catch_ranges
+        By year, the least and the greatest catch where that is uncertain. `catch` has the middle.
     """
 
     years: Array
@@ -63,6 +70,10 @@ class Series:
     _catch_lag: int = 0
     # Where a column shows the method to change: the last year of the old, and the first of the new.
     _method_changes: tuple[tuple[int, int], ...] = ()
+    index: Array | None = field(default=None, kw_only=True)
+    catch_ranges: Mapping[int, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+    # The catches of the years just before `years`, if a model that starts later has cut them off.
+    _earlier_catch: tuple[float, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
         span = f"{self.years[0]}-{self.years[-1]}"
@@ -72,6 +83,11 @@ class Series:
     def count_index(self) -> Array:
         """The position in `years` of each count."""
         return self.count_year - self.years[0]
+
+    @property
+    def indices(self) -> list[str]:
+        """The names of the indices, in alphabetical order."""
+        return [] if self.index is None else sorted({*self.index.tolist()} - {TOTAL})
 
     @property
     def first_open_year(self) -> int:
@@ -91,11 +107,32 @@ class Series:
     @property
     def _count_labels(self) -> Columns:
         """What tells the counts apart, as ArviZ's coordinates."""
-        return {"count_year": self.count_year}
+        named = {} if self.index is None else {"index_name": self.index}
+        return {"count_year": self.count_year} | named
 
     @property
     def _other_observations(self) -> Mapping[str, Array]:
         return {}
+
+    def _with_counts(self, kept: Array) -> Self:
+        """Return the series with only some of its counts, given by position or by a mask."""
+        return replace(
+            self,
+            count_year=self.count_year[kept],
+            count=self.count[kept],
+            se=self.se[kept],
+            index=None if self.index is None else self.index[kept],
+        )
+
+    @property
+    def _yearly_catches(self) -> Columns:
+        """The catch by year, and its limits if any is uncertain."""
+        if self.catch is None:
+            return {}
+        pairs = zip(self.years.tolist(), self.catch.tolist(), strict=True)
+        lower, upper = np.array([self.catch_ranges.get(year, (c, c)) for year, c in pairs]).T
+        limits = {"catch_lower": lower, "catch_upper": upper} if self.catch_ranges else {}
+        return {"catch": self.catch} | limits
 
     def _allowing_for(self, changes: Sequence[int]) -> Series:
         """Drop the warning that the method changes, if these years hold every change."""
@@ -124,8 +161,10 @@ class Series:
         """Return one row for each count, and one for each year without a count."""
         import pandas as pd
 
-        yearly = {"year": self.years} | ({} if self.catch is None else {"catch": self.catch})
+        yearly = {"year": self.years, **self._yearly_catches}
         counts = pd.DataFrame({"year": self.count_year, "count": self.count, "se": self.se})
+        if self.index is not None:
+            counts["index"] = self.index
         frame = counts.merge(pd.DataFrame(yearly), on="year", how="outer")
         for name, values in self.covariates.items():
             # An unused column may be named like one that was read from elsewhere.

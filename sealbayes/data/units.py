@@ -9,6 +9,7 @@ import numpy as np
 from sealbayes.common.arrays import Array
 from sealbayes.common.findings import Finding, is_at_least, with_code
 from sealbayes.data.headers import unit_in_words, unit_of
+from sealbayes.data.indices import alone
 from sealbayes.data.series import Series
 
 # An estimate of a stock may have decimals, but no stock that is estimated is as small as this.
@@ -42,7 +43,10 @@ def why_not_animals(series: Series) -> str | None:
 
     The header decides first: an index, a density, a weight, a share, logs or thousands. Then the
     values do: small fractions are no animals, unless they are means of whole counts.
+    Of a series with indices, only the totals are judged.
     """
+    if not (series := alone(series)).count.size:
+        return None
     if unit := unit_of_counts(series._count_name, series.count):
         return f"the column {series._count_name!r} is {unit_in_words(unit)}"
     if base := _base_year(series):

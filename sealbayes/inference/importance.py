@@ -12,51 +12,27 @@ from typing import NamedTuple
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, log_sum_exp, normalise
+from sealbayes.inference.mixture import Mixture, fitted, fitted_in_layout, pooled_density
 from sealbayes.results.solution import Diagnostics
 
 # (positions (axis, draw), rng) -> draws along the last axis, and their log density in position
 Target = Callable[[Array, np.random.Generator], tuple[Draws, Array]]
 
-_COMPONENTS = 4
 _PILOT_DRAWS = 800
 _MAX_ROUNDS = 15
-# Shares of two defensive components: the posterior at twice its width, and the whole range.
-_WIDE, _EVERYWHERE = 0.1, 0.04
-_RANGE_SD = 1.2
-_GOOD_EFFICIENCY = 0.3
+# Adapting ends at this effective size over the pilot's, or after so many good rounds.
+_ADAPTED, _ADAPTED_IF_POOLED = (0.3, 3), (0.8, 5)
+# Pilot draws this many log units below the heaviest are left out of a pooled fit.
+_WEIGHTLESS = 12.0
 # Draws x years in one pass, which keeps it within the processor's cache.
 _BATCH_CELLS = 40_000
+# The same for a target with a layout, whose passes have a greater fixed cost.
+_LARGE_BATCH_CELLS, _LARGE_BATCH = 160_000, 2000
 MIN_EFFICIENCY = 0.02
 _MIN_ESS = 400
 _LONGER = 8
 # Above this the weights' tail is too heavy to trust their mean (Vehtari et al. 2024).
 MAX_PARETO_K = 0.7
-
-
-class Mixture(NamedTuple):
-    """`root` (component, axis, axis) holds the Cholesky factors of the covariances."""
-
-    share: Array
-    mean: Array
-    root: Array
-
-    @classmethod
-    def everywhere(cls, axes: int) -> "Mixture":
-        """Return a wide first proposal, which covers the whole range."""
-        return cls(np.ones(1), np.zeros((1, axes)), _RANGE_SD * np.eye(axes)[None])
-
-    def draw(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return positions (axis, draw) and their log density."""
-        which = rng.choice(self.share.size, size, p=self.share)
-        z = rng.standard_normal((size, self.mean.shape[1]))
-        positions = (self.mean[which] + np.einsum("nij,nj->ni", self.root[which], z)).T
-        return positions, log_sum_exp(self.log_parts(positions), axis=0)
-
-    def log_parts(self, positions: Array) -> Array:
-        """Return each component's share times its density, in logs."""
-        z = np.linalg.inv(self.root) @ (positions - self.mean[..., None])
-        volume = np.log(math.sqrt(2 * math.pi) * np.diagonal(self.root, axis1=1, axis2=2))
-        return (np.log(self.share) - volume.sum(axis=1))[:, None] - 0.5 * (z**2).sum(axis=1)
 
 
 class Sample(NamedTuple):
@@ -137,27 +113,45 @@ def adapt(
     """Fit a proposal to the target, tempering the weights while their effective size is small.
 
     A target that proposes further values itself may `learn` from the weights of its last call.
+    One with many axes has a `layout`, and each fit then takes the draws of all rounds so far.
     """
     if not proposal.mean.size:
         return proposal
-    good, least = 0, pilot // 10
+    good, least, layout, rounds = 0, pilot // 10, getattr(target, "layout", None), []
+    enough, good_rounds = _ADAPTED_IF_POOLED if layout else _ADAPTED
     for _ in range(_MAX_ROUNDS):
         positions, log_proposal = proposal.draw(pilot, rng)
-        log_weight = target(positions, rng)[1] - log_proposal
-        ess = effective_size(log_weight)
+        log_density = target(positions, rng)[1]
+        log_weight = log_density - log_proposal
         if np.isfinite(log_weight).sum() <= least:
             continue
-        for _ in range(200):
-            if effective_size(log_weight) >= least:
-                break
-            log_weight = 0.7 * log_weight
-        proposal = _fitted(positions, normalise(log_weight), rng)
+        ess, weight = effective_size(log_weight), _tempered(log_weight, least)
+        if layout:
+            rounds.append((proposal, positions, log_density))
+            proposals, *drawn = zip(*rounds, strict=True)
+            positions, log_density = (np.concatenate(part, axis=-1) for part in drawn)
+            log_weight = log_density - pooled_density(proposals, positions)
+            ess, pooled = effective_size(log_weight), _tempered(log_weight, least)
+            kept = pooled > pooled.max() * math.exp(-_WEIGHTLESS)
+            pooled = pooled[kept] / pooled[kept].sum()
+            proposal = fitted_in_layout(positions[:, kept], pooled, layout, rng)
+        else:
+            proposal = fitted(positions, weight, rng)
         if learn := getattr(target, "learn", None):
-            learn(normalise(log_weight))
+            learn(weight)
         good += ess >= least
-        if ess >= _GOOD_EFFICIENCY * pilot or good == 3:
+        if ess >= enough * pilot or good == good_rounds:
             break
     return proposal
+
+
+def _tempered(log_weight: Array, least: int) -> Array:
+    """Return weights that sum to 1, flattened until their effective size is at least this."""
+    for _ in range(200):
+        if effective_size(log_weight) >= least:
+            break
+        log_weight = 0.7 * log_weight
+    return normalise(log_weight)
 
 
 def sample(
@@ -169,6 +163,8 @@ def sample(
 ) -> Sample:
     """Draw until the effective size is `wanted`, or `MIN_EFFICIENCY` says that it never will be."""
     batch = min(max(_BATCH_CELLS // years, 500), max(wanted, 200))
+    if getattr(target, "layout", None):
+        batch = max(batch, min(_LARGE_BATCH_CELLS // years, _LARGE_BATCH))
     parts, kept, every, sums, proposed, ess = [], [], [], np.full(2, -np.inf), 0, 0.0
     while ess < wanted and proposed * MIN_EFFICIENCY < wanted:
         positions, log_proposal = proposal.draw(batch, rng)
@@ -219,31 +215,3 @@ def mcmc_measures(draws: Array, pool: float) -> dict[str, float]:
     r_hat = float(np.sqrt(1 - 1 / length + between))
     sizes = {"ess_bulk": effective, "ess_tail": effective}
     return {"r_hat": r_hat, **sizes, "divergences": 0, "max_tree_depth": 0}
-
-
-def _fitted(positions: Array, weight: Array, rng: np.random.Generator) -> Mixture:
-    """Fit the mixture by weighted EM, and add the components that guard against a poor fit."""
-    axes, ess = len(positions), 1 / np.sum(weight**2)
-    centre = positions @ weight
-    deviations = positions - centre[:, None]
-    whole = (deviations * weight) @ deviations.T + 1e-12 * np.eye(axes)
-    root = np.linalg.cholesky(whole)
-    seeds = positions.T[rng.choice(weight.size, _COMPONENTS, replace=False, p=weight)]
-    fit = Mixture(np.ones(_COMPONENTS), seeds, np.tile(0.7 * root, (_COMPONENTS, 1, 1)))
-    for _ in range(8):
-        parts = fit.log_parts(positions)
-        responsibility = weight * np.exp(parts - log_sum_exp(parts, axis=0)) + 1e-300
-        share = responsibility.sum(axis=1)
-        mean = responsibility @ positions.T / share[:, None]
-        deviations = positions - mean[..., None]
-        # Shrinking to the whole covariance (pseudo-count 3) keeps a component from collapsing.
-        scatter = (
-            ess * (deviations * responsibility[:, None]) @ deviations.swapaxes(1, 2) + 3 * whole
-        )
-        fit = Mixture(share, mean, np.linalg.cholesky(scatter / (ess * share + 3)[:, None, None]))
-    everywhere = Mixture.everywhere(axes)
-    return Mixture(
-        np.r_[(1 - _WIDE - _EVERYWHERE) * fit.share, _WIDE, _EVERYWHERE],
-        np.vstack([fit.mean, centre, everywhere.mean]),
-        np.concatenate([1.1 * fit.root, 2 * root[None], everywhere.root]),
-    )

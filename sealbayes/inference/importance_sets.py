@@ -10,6 +10,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference import importance
+from sealbayes.inference.mixture import Mixture
 from sealbayes.results.solution import Solution
 
 # The effective draws behind a model's evidence: in a large set, and the most for one model.
@@ -43,12 +44,16 @@ def solve(
     """
     years, few = series.years.size, len(targets) <= _MOST_KEPT
     wanted = int(np.clip(total if few else total // len(targets), *_WANTED_ESS))
-    proposals: dict[Hashable, importance.Mixture] = {}
-    solutions = []
+    proposals: dict[Hashable, Mixture] = {}
+    solutions: list[Solution] = []
     for target in targets:
-        start = proposals.get(target.kind, importance.Mixture.everywhere(target.axes))
-        pilot = max(_LEAST_PILOT, _PILOT_PER_AXIS * target.axes)
-        proposal, found = importance.adapt_and_sample(target, start, wanted, years, rng, pilot)
+        layout = getattr(target, "layout", None)
+        widest = layout.widest if layout else Mixture.everywhere(target.axes)
+        start = proposals.get(target.kind, widest)
+        pilot = max(_LEAST_PILOT, _PILOT_PER_AXIS * (layout.leading if layout else target.axes))
+        # Where draws are dear, the later models make more only if their weight calls for it.
+        enough = _WANTED_ESS[0] if layout and solutions else wanted
+        proposal, found = importance.adapt_and_sample(target, start, enough, years, rng, pilot)
         if insist and not np.isfinite(found.log_evidence):
             raise InputError(
                 f"{series.source}: no importance draw of {target.name} could give these counts. "
@@ -78,7 +83,7 @@ def with_mcmc_fields(solution: Solution, total: int) -> Solution:
 
 def _solution(
     target: Posterior,
-    proposal: importance.Mixture,
+    proposal: Mixture,
     found: importance.Sample,
     years: int,
     rng: np.random.Generator,

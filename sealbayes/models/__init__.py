@@ -97,8 +97,12 @@ _REGISTER = (
         fit_options=("growth", "sizes"),
         plots_estimate=False,
     ),
-    Kind("production", ".production.model:Production", sheets="sealbayes.common.sheets:animals"),
-    Kind("trend", ".trend.model:Trend", sheets="sealbayes.common.sheets:animals"),
+    Kind(
+        "production",
+        ".production.model:Production",
+        sheets="sealbayes.common.stock_sheets:of_counts",
+    ),
+    Kind("trend", ".trend.model:Trend", sheets="sealbayes.common.stock_sheets:of_counts"),
     Kind(
         "harp",
         ".harp.model:Harp",
@@ -137,7 +141,7 @@ _REGISTER = (
     Kind("popan", ".popan.model:Popan", "histories", fit_options=("shares", "c_hat")),
 )
 KINDS = {kind.name: kind for kind in _REGISTER}
-DEFAULT = _REGISTER[0].name
+DEFAULT, OF_INDICES = _REGISTER[0].name, "production"
 # A saved fit can name these too, but --model cannot.
 _OTHERS = {
     "joint": ".joint.model:Joint",

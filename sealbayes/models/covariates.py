@@ -61,6 +61,19 @@ class Covariates(NamedTuple):
             return sigma + np.zeros((len(self.values) - 1, *[1] * _axes(sigma)))
         return xp.sqrt(sigma**2 + self.gap_variance(effects))
 
+    def after_average_years(self, years: Array, added: int) -> "Covariates":
+        """Return the covariates on `years`, of which the first `added` are new and average."""
+        if not added:
+            return self
+        text = f"The covariates are taken as average before the first count, in {years[added]}."
+        said = [Finding("covariate_filled", text, "note")] if self.mean.size else []
+        values, covariance = (
+            None if part is None else np.concatenate([np.zeros((added, *part.shape[1:])), part])
+            for part in (self.values, self.covariance)
+        )
+        assert values is not None
+        return Covariates(values, self.mean, self.sd, (*self.warnings, *said), covariance)
+
     def require_measured(self, what: str) -> None:
         """Refuse estimated gaps, which `what` would otherwise take as measured."""
         if self.covariance is not None:
@@ -208,7 +221,8 @@ def future_anomalies(
 ) -> Iterator[dict[str, Array]]:
     """Yield each future year's standardised values: those given, or a past year's for each draw."""
     given, rng = future.covariates, random_stream(future.seed, "covariates")
-    start, stop = first, len(scaling.values)
+    # The years of a hunt before the first count have no values of their own.
+    start, stop = first + (series.count_index[0] if series._is_plain else 0), len(scaling.values)
     if future.covariate_years is not None:
         since, until = (year - int(series.years[0]) for year in future.covariate_years)
         start, stop = max(start, since), min(stop, until + 1)

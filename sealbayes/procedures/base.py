@@ -42,8 +42,9 @@ class Procedure:
         Parameters
         ----------
         series
-            Counts of the whole stock, with any catches. Columns named ``bycatch`` (animals a
-            year) and ``struck_and_lost`` (animals killed for each one landed) are allowed for.
+            Counts of the whole stock, with any catches. Any indices are scaled to the totals.
+            Columns named ``bycatch`` (animals a year) and ``struck_and_lost`` (animals killed for
+            each one landed) are allowed for.
         """
         record = Record.of(series)
         return float(record.landed(self._assessment(record, is_alone=True)())[0])

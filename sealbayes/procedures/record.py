@@ -11,14 +11,11 @@ import numpy as np
 from sealbayes.common.arrays import Array, frozen
 from sealbayes.common.defaults import RECENT_YEARS
 from sealbayes.common.errors import InputError
-from sealbayes.data.screening import off_the_line
+from sealbayes.data.indices import is_total, log_sd, log_sds, on_one_scale
 from sealbayes.data.series import Series
 
 # The columns of a series that hold further deaths a year, and the animals killed for each landed.
 BYCATCH, STRUCK_AND_LOST = "bycatch", "struck_and_lost"
-# Where counts have no SE, their scatter is pooled with this CV, as if from so many more counts.
-_USUAL_CV, _USUAL_COUNTS = 0.2, 2
-_LEAST_SD = 0.01
 
 
 class Count(NamedTuple):
@@ -62,11 +59,17 @@ class Record:
                 "A procedure takes counts of a whole stock, from sb.read_series. For any other "
                 "data, give their fit to sb.advise or sb.evaluate."
             )
+        if not is_total(series).any():
+            raise InputError(
+                "A procedure needs at least one total to turn an index into animals. Add one, or "
+                "give the fit to sb.advise or sb.evaluate."
+            )
+        series = on_one_scale(series)
         bycatch, losses = _column(series, BYCATCH, 0.0), _column(series, STRUCK_AND_LOST, 1.0)
         landed = np.zeros(series.years.size) if series.catch is None else series.catch
         killed = landed * losses + bycatch
         years, hunted = series.years.tolist(), series.years.size - 1 + series._has_last_catch
-        columns = (series.count[:, None], _log_sds(series)[:, None])
+        columns = (series.count[:, None], log_sds(series)[:, None])
         events: list[Count | Hunt] = [*map(Count, series.count_year.tolist(), *columns)]
         events += map(Hunt, years[:hunted], landed[:, None], killed[:, None])
         # The sort is stable, so a year's counts stay before its hunt.
@@ -88,7 +91,7 @@ class Record:
 
     def add_count(self, year: int, animals: Array, cv: Array | float) -> None:
         """Add a survey of each future, with the CV that it states."""
-        self.events.append(Count(year, animals, _log_sd(cv) + 0 * animals))
+        self.events.append(Count(year, animals, log_sd(cv) + 0 * animals))
 
     def add_catch(self, year: int, landed: Array) -> None:
         """Add the catch that each future reports."""
@@ -135,20 +138,3 @@ def _column(series: Series, name: str, neutral: float) -> Array:
     if values[known].min() < neutral:
         raise InputError(f"{series.source}: the column {name!r} cannot be below {neutral:g}.")
     return np.interp(series.years, series.years[known], values[known])
-
-
-def _log_sd(cv: Array | float) -> Array:
-    return np.maximum(np.sqrt(np.log1p(cv**2)), _LEAST_SD)
-
-
-def _log_sds(series: Series) -> Array:
-    """Return the SD of each count's log: from its SE, or else from the scatter of its like."""
-    is_seen = series.count > 0
-    sds = _log_sd(series.se / np.where(is_seen, series.count, 1))
-    bare = np.isnan(sds) & is_seen
-    squares = off_the_line(series.count_year[bare], np.log(series.count[bare])) ** 2
-    sds[bare] = np.sqrt(
-        (squares.sum() + _USUAL_COUNTS * _USUAL_CV**2) / (squares.size + _USUAL_COUNTS)
-    )
-    # A count of zero says only that there are few.
-    return np.where(is_seen, sds, 1.0)

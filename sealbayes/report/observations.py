@@ -61,7 +61,7 @@ def _by_year(title: str, observed: Result, rows: Array, years: Array, ax: Any) -
     ax.set(
         ylabel=observed["label"], xlim=(min(years[0], observed["year"].min()) - 1, years[-1] + 1)
     )
-    _finish(ax, title, from_zero=observed["kind"] in ("pups", "count", "removals"))
+    _finish(ax, title, from_zero=observed["kind"] in ("pups", "count", "index", "removals"))
 
 
 def _by_label(title: str, observed: Result, key: str, what: str, ax: Any) -> None:

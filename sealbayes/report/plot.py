@@ -29,6 +29,7 @@ from sealbayes.report.style import (
     FITTED,
     PROJECTED,
     THRESHOLD,
+    draw_counts,
     draw_fan,
     label_axes,
     new_axes,
@@ -118,9 +119,12 @@ def fit(fitted: BaseFit, ax: Any = None, *, stage: str | None = None) -> Any:
 
 
 def derived_of(fitted: BaseFit) -> Result:
-    """Return what a posterior derives, if its data are many tables; else nothing."""
-    is_of_tables = isinstance(fitted, Fit) and isinstance(fitted.series, StockTables)
-    return interface(fitted.model).derived(fitted) if is_of_tables else {}
+    """Return what a posterior derives, if its data have several sources; else nothing."""
+    if isinstance(fitted, Fit) and (
+        isinstance(fitted.series, StockTables) or fitted.series.indices
+    ):
+        return interface(fitted.model).derived(fitted)
+    return {}
 
 
 def further_panels(fitted: Any, derived: Result) -> list[Panel]:
@@ -209,11 +213,7 @@ def _draw_past(ax: Any, fitted: BaseFit, stage: str = "all") -> None:
     else:
         draw_fan(ax, years, partial(fitted._band, stage), FITTED, "Fitted")
     if seen is not None and not np.isnan(seen.animals).all():
-        bars, label = (
-            (None, seen.label) if seen.se is None else (2 * seen.se, f"{seen.label} \u00b1 2 SE")
-        )
-        style = {"color": "black", "markersize": 3, "linewidth": 0.8}
-        ax.errorbar(seen.year, seen.animals, bars, fmt="o", label=label, **style)
+        draw_counts(ax, seen)
 
 
 def _profiles(fitted: BaseFit) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.results.base import BaseFit
+from sealbayes.results.protocol import ScaledCounts
 
 # From Okabe and Ito's palette for colour-blind readers.
 FITTED, PROJECTED, THRESHOLD = "#0072B2", "#D55E00", "#555555"
@@ -64,3 +65,19 @@ def label_axes(ax: Any, stage: str = "all") -> None:
     )
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def draw_counts(ax: Any, seen: ScaledCounts) -> None:
+    """Draw the totals with their errors, and each index on their scale with a mark of its own."""
+    names = np.full(seen.year.size, "") if seen.index is None else seen.index
+    for at, name in enumerate(sorted({*names.tolist()} - {""})):
+        rows, colour = names == name, GROUPS[2:][at % (len(GROUPS) - 2)]
+        style = {"color": colour, "markersize": 4, "markerfacecolor": "none"}
+        # Matplotlib reads a label between dollar signs as mathematics.
+        label = "Index: " + name.replace("$", r"\$")
+        ax.plot(seen.year[rows], seen.animals[rows], "^sDvPX"[at % 6], label=label, **style)
+    if (rows := names == "").any():
+        bars = None if seen.se is None or np.isnan(seen.se[rows]).all() else 2 * seen.se[rows]
+        label = seen.label if bars is None else f"{seen.label} \u00b1 2 SE"
+        style = {"color": "black", "markersize": 3 if seen.index is None else 5, "linewidth": 0.8}
+        ax.errorbar(seen.year[rows], seen.animals[rows], bars, fmt="o", label=label, **style)

@@ -114,7 +114,7 @@ def data_sheets(result: Result, most: int | None = _MOST_ROWS, name: str = "rows
 
 
 def _rows(series: Series) -> list[dict[str, Any]]:
-    if type(series) is not Series:
+    if type(series) is not Series or series.index is not None:
         return series.to_frame().to_dict("records")
     # As `Series.to_frame` has them; pandas would take milliseconds for each of many sites.
     counts: dict[int, list[tuple[float, float]]] = {}
@@ -122,7 +122,7 @@ def _rows(series: Series) -> list[dict[str, Any]]:
         *(x.tolist() for x in (series.count_year, series.count, series.se)), strict=True
     ):
         counts.setdefault(year, []).append((count[0], count[1]))
-    yearly = {} if series.catch is None else {"catch": series.catch.tolist()}
+    yearly = {name: values.tolist() for name, values in series._yearly_catches.items()}
     for name, values in series.covariates.items():
         taken = name in ("year", "count", "se", *yearly)
         yearly[f"{name} (unused)" if taken else name] = values.tolist()

@@ -110,7 +110,8 @@ class Fit(BaseFit):
         -------
         pandas.DataFrame
             ``year``, ``observed``, ``median``, ``lower``, ``upper``, ``interval``, and whether
-            the count is ``inside`` the band, which includes the counting error.
+            the count is ``inside`` the band, which includes the counting error. With indices, a
+            column ``index`` names each row's series, and the row is in that one's unit.
         """
         import pandas as pd
 
@@ -120,7 +121,9 @@ class Fit(BaseFit):
         seen = self.series.count
         limits = band(self._pointwise(random_stream(self.seed, "replicates"))["count"][1], interval)
         inside = (limits["lower"] <= seen) & (seen <= limits["upper"])
-        return {"year": self.series.count_year, "observed": seen} | limits | {"inside": inside}
+        named = {} if self.series.index is None else {"index": self.series.index}
+        rows = {"year": self.series.count_year, **named, "observed": seen}
+        return rows | limits | {"inside": inside}
 
     @cached_property
     def idata(self) -> Any:

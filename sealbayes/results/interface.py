@@ -14,6 +14,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.limits import as_tuple
+from sealbayes.data.indices import on_one_scale
 from sealbayes.data.screening import Screening, screen
 from sealbayes.data.series import Series
 from sealbayes.data.stock_tables import Wanted
@@ -118,6 +119,10 @@ class ModelInterface:
     def screen(self, series: Series) -> Screening:
         """Look for slips, die-offs and impossible growth in the counts, as the model reads them."""
         return screen(series, self.counted_share, self.covariates, self.kind == CUSTOM)
+
+    def on_one_scale(self, series: Series) -> Series:
+        """Return the counts as one series, without the breaks that the model allows for."""
+        return on_one_scale(series)
 
     # Fitting and averaging.
 

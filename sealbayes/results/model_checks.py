@@ -68,7 +68,8 @@ class ModelChecks:
     def observations(self) -> Observations:
         """Return the counts, in the order of the ``count`` entry of `ModelInterface.pointwise`."""
         series = self.fit.series
-        return Observations(series.count_year, series.count, np.full(series.count.size, "count"))
+        names = np.full(series.count.size, "") if series.index is None else series.index
+        return Observations(series.count_year, series.count, np.where(names == "", "count", names))
 
     def years_of(self, kind: str) -> Array | None:
         """Return the year of each item of an observation other than the counts, if it has one."""

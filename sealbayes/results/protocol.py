@@ -134,6 +134,7 @@ class ScaledCounts(NamedTuple):
     `predicted` (draw, year) covers the last years, in a model that takes the counts as exact.
     `share` is that of the animals which the last count covers. If that changes, `shares` has each
     count's, and `share_cv` is the part of their scatter that no covariate foretells.
+    `index` is as in a `Series`.
     """
 
     year: Array
@@ -144,6 +145,7 @@ class ScaledCounts(NamedTuple):
     share: float = 1.0
     shares: Array | None = None
     share_cv: float = 0.0
+    index: Array | None = None  # type: ignore[assignment]
 
 
 class Axis(NamedTuple):

@@ -11,6 +11,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
 from sealbayes.common.names import listed, year_name
+from sealbayes.data.indices import alone, reference, rows_by_series
 from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock_tables import Wanted
 from sealbayes.results.joint_fit import SiteCounts
@@ -26,6 +27,9 @@ def require_same_stock(old: Series, new: Series) -> list[str]:
     both = f"{old.source} and {new.source}"
     if type(old) is not type(new):
         raise InputError(f"{both} are different kinds of data, for different models. {_ALONE}")
+    old, new = (
+        alone(series, reference(old)) if series.indices else series for series in (old, new)
+    )
     shared = np.intersect1d(old.count_year, new.count_year)
     if old.count.size and new.count.size and not shared.size:
         raise InputError(f"{both} have no counted year in common. {_ALONE}")
@@ -65,7 +69,10 @@ def as_far_as(new: Series, old: Series, named: Mapping[str, Wanted] | None = Non
     if new.years[0] > old.years[-1]:
         return old
     within = new.years <= old.years[-1]
-    counted = new.count_year <= old.count_year.max(initial=-1)
+    counted = np.zeros(new.count.size, bool)
+    for name, rows in rows_by_series(new).items():
+        earlier = old.count_year[rows_by_series(old).get(name, [])]
+        counted[rows] = new.count_year[rows] <= earlier.max(initial=-1)
     years = new.years[within]
 
     def cut(values: Array, earlier: Array | None) -> Array:
@@ -83,13 +90,11 @@ def as_far_as(new: Series, old: Series, named: Mapping[str, Wanted] | None = Non
         # Its other tables are by position, and so they cannot be cut by year.
         tables = {**old._tables, "counts": {"site": new.count_site[counted]}}
     return replace(
-        new,
+        new._with_counts(counted),
         years=years,
-        count_year=new.count_year[counted],
-        count=new.count[counted],
-        se=new.se[counted],
         catch=None if new.catch is None else cut(new.catch, old.catch),
         covariates={n: cut(values, old.covariates.get(n)) for n, values in new.covariates.items()},
+        catch_ranges={year: ends for year, ends in new.catch_ranges.items() if year <= years[-1]},
         _tables=tables,
     )
 
@@ -113,6 +118,16 @@ def differences(before: Series, after: Series, covariates: Sequence[str]) -> lis
 
 
 def _differences(before: Series, after: Series, covariates: Sequence[str]) -> Iterator[str]:
+    for name in sorted({*before.indices, *after.indices}):
+        parts = [
+            alone(one, name) if one.indices else one._with_counts(np.zeros(0, int))
+            for one in (before, after)
+        ]
+        values = [_by_year(part.count_year, part.count) for part in parts]
+        yield from _named(f"the index {name!r}", f"the index {name!r}", *values)
+    if before.catch_ranges != after.catch_ranges:
+        yield "the ranges of the catches"
+    before, after = alone(before), alone(after)
     counts = [_by_year(series.count_year, series.count) for series in (before, after)]
     yield from _named("the count", "the counts", *counts)
     errors = [_by_year(series.count_year, series.se) for series in (before, after)]

@@ -14,6 +14,7 @@ from sealbayes.advice.monitoring import Monitoring
 from sealbayes.advice.result import Advice
 from sealbayes.common.arrays import Array, band
 from sealbayes.common.findings import Finding
+from sealbayes.data.indices import alone, reference, rows_by_series
 from sealbayes.data.series import Series
 from sealbayes.data.stages import stage_names
 from sealbayes.results.fit import Fit
@@ -68,11 +69,13 @@ def _comparable_counts(
 ) -> tuple[Array, Array]:
     """Return the years and the numbers of the later counts of the kind that `fit` foresees."""
     if old._is_plain:
-        # The basis may have rescaled the counts.
-        later = (new.series.count_year > old.count_year.max()) & np.isin(
-            fit.series.count, old.count
-        ).all()
-        return new.series.count_year[later], new.series.count[later]
+        # The forecast is of the totals, or else of the longest index.
+        name = reference(fit.series)
+        if name not in rows_by_series(new.series):
+            return np.zeros(0), np.zeros(0)
+        counts = alone(new.series, name)
+        later = counts.count_year > alone(old, name).count_year.max()
+        return counts.count_year[later], counts.count[later]
     now = Monitoring.of(new)
     if (
         monitoring.counts is None

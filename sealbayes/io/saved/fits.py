@@ -253,6 +253,8 @@ def _of_series(series: Series) -> Parts:
         "faults": dict(series._faults),
         "count_name": series._count_name,
         "catch_lag": series._catch_lag,
+        "catch_ranges": [[year, *ends] for year, ends in series.catch_ranges.items()],
+        "earlier_catch": series._earlier_catch,
     }
     if isinstance(series, StockTables):
         # A user's names may hold anything, so they stay out of NetCDF's own.
@@ -384,6 +386,9 @@ def _series(tree: Any, about: dict[str, Any]) -> Series:
         about["faults"],
         _count_name=about.get("count_name", ""),
         _catch_lag=about.get("catch_lag", 0),
+        index=frozen(observed["index_name"], str) if "index_name" in observed.coords else None,
+        catch_ranges={year: (low, high) for year, low, high in about.get("catch_ranges", ())},
+        _earlier_catch=tuple(about.get("earlier_catch", ())),
     )
     if "tables" not in about:
         return series

@@ -109,6 +109,9 @@ _COLUMNS = panel(
     Option(
         "--catch-timing before|after", str, "The hunt against its year's count (default: after)."
     ),
+    Option("--catch-gaps unknown|zero", str, "What a year with no catch means."),
+    Option("--catch-upper COLUMN", str, "The most that each catch could be; --catch is the least."),
+    Option("--index A,B", values.names, "Columns in proportion to the stock, by unknown factors."),
     Option("--age COLUMN", str, f"For {_models('ages')}: the ages."),
     Option(
         "--column STAGE=COLUMN",
@@ -385,3 +388,7 @@ CHECKS = (
 def keys(options: Options) -> list[str]:
     """Return the keys of some options."""
     return [option.key for option in options]
+
+
+# The options of a fit that ask for one model of all the sites.
+OF_JOINT = ("joint", "group_by", "site_groups", "noise")

@@ -39,7 +39,7 @@ from sealbayes.io.tables.readers.named_tables import read_named
 from sealbayes.io.tables.readers.series import read_series
 from sealbayes.io.tables.readers.sites import read_groupings, read_sites, split_sites
 from sealbayes.io.tables.readers.stock import TABLES, read_stock
-from sealbayes.models import DEFAULT, Kind, registered
+from sealbayes.models import DEFAULT, OF_INDICES, Kind, registered
 from sealbayes.results.interface import interface
 
 FORMAT_VERSION = 5
@@ -87,7 +87,10 @@ class Study:
     @property
     def kind(self) -> Kind:
         """The registration of the model."""
-        return registered(self.model.get("kind", DEFAULT))
+        data = self.data
+        # Of the models of counts, the default one takes neither indices nor uncertain catches.
+        needs_more = data.keys() & {"index", "catch_upper"} or data.get("catch_gaps") == "unknown"
+        return registered(self.model.get("kind", OF_INDICES if needs_more else DEFAULT))
 
     @property
     def inputs(self) -> list[Path]:
@@ -156,6 +159,11 @@ class Study:
             raise InputError(f"The {self.kind.name} model has no one table to split. Drop --by.")
         reader, options = self._reader()
         if reader is read_series:
+            if alone := options.keys() & {"index", "catch_gaps", "catch_upper"}:
+                flag = min(alone).replace("_", "-")
+                raise InputError(
+                    f"--{flag} is for one stock. Drop --by, or pick a site with --where."
+                )
             options["not_counts"] += labels
             sites = read_sites(self.file, **options)
         else:
@@ -216,6 +224,7 @@ class Study:
             )
         if reader is read_series:
             named = (*_listed(self.model.get("covariates")), self.model.get("bycatch"))
+            named += (*_listed(self.model.get("capacity_covariates")),)
             if self.kind.names_tables:
                 named += (*interface(self.population_model()).covariates,)
             options["not_counts"] = [name for name in named if isinstance(name, str)]

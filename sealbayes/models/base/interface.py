@@ -13,6 +13,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple
+from sealbayes.data.indices import require_totals_and_catches
 from sealbayes.data.series import Series
 from sealbayes.data.stages import stage_names
 from sealbayes.dynamics.harvest import Division
@@ -99,7 +100,9 @@ class StockInterface(ModelInterface):
     # The general answers to `ModelInterface`.
 
     def covered(self, series: Any) -> Series:
-        return span.from_first_count(series, share=self.counted_share)
+        series = span.from_first_count(series, share=self.counted_share)
+        require_totals_and_catches(series, f"the model {self.model.name}")
+        return series
 
     @classmethod
     def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:

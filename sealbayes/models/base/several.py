@@ -99,7 +99,9 @@ class SeveralInterface(StockInterface):
         return self.members[0].counted_share
 
     def covered(self, series: Series) -> Series:
-        return self.members[0].covered(series)
+        for member in self.members:
+            series = member.covered(series)
+        return series
 
     @classmethod
     def solve(cls, models: Sequence[Any], series: Series, settings: Settings) -> Solution:

@@ -10,6 +10,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.base.checks import GraphChecks
 from sealbayes.models.checks import MOST_DRAWS, Predicted, WithPriors
 from sealbayes.models.counts.observation import rank_among
+from sealbayes.models.counts.surveys import of_an_index
 from sealbayes.priors.bounded import draw_priors
 
 
@@ -44,13 +45,16 @@ class CountChecks(GraphChecks):
         return self._design(model).filter(draws).replicate(rng)
 
     def _completed(self, model: Any, draws: Draws, rng: np.random.Generator) -> Draws:
-        """Take an error from its prior where only the counts held out have it."""
+        """Take an error or a factor from its prior where only the counts held out have it."""
         size, parameters = len(draws["sigma_process"]), self._parameters(model)
         errors = [name for name in ("sigma_obs", "sigma_passing") if name in parameters]
+        errors += of_an_index(parameters)
         unseen = {n: parameters[n] for n in errors if np.isnan(draws.get(n, np.nan)).any()}
         return draws | draw_priors(unseen, size, rng)
 
     def _predict(
         self, model: Any, draws: Draws, last_year: int, rng: np.random.Generator
     ) -> Predicted:
-        return super()._predict(model, self._completed(model, draws, rng), last_year, rng)
+        draws = self._completed(model, draws, rng)
+        found = super()._predict(model, draws, last_year, rng)
+        return found._replace(expected=self._design(model).expected(draws, draws["abundance"]))

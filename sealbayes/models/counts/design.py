@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.names import safe_name
+from sealbayes.data.indices import reference, rows_by_series
 from sealbayes.data.series import Series
 from sealbayes.dynamics.scan import unroll
 from sealbayes.models.counts.filter import LOG_RANGE, Filter
 from sealbayes.models.counts.observation import Counts
+from sealbayes.models.counts.surveys import Surveys
 from sealbayes.models.covariates import Covariates
 from sealbayes.models.options import checked_projection
 from sealbayes.priors.bounded import Parameters, add_parameter, draw_priors
@@ -59,10 +61,18 @@ class CountDesign:
         """Draw the parameters, and the abundance (draw, year) that they lead to."""
         raise NotImplementedError
 
+    def share(self, draws: Draws) -> Any:
+        """Return the share of the stock that a count covers."""
+        return interface(self.spec).share_by_draw(draws)
+
     def counted(self, draws: Draws, abundance: Array) -> Array:
         """Return the part of some animals (draw, year) that a count covers."""
-        share = np.reshape(interface(self.spec).share_by_draw(draws), (-1, 1))
-        return (share * abundance).clip(*np.exp(LOG_RANGE))
+        return (np.reshape(self.share(draws), (-1, 1)) * abundance).clip(*np.exp(LOG_RANGE))
+
+    @property
+    def repeated(self) -> Array:
+        """The positions of the counts that future ones are like: the totals, if there are any."""
+        return rows_by_series(self.series)[reference(self.series)]
 
     def expected(self, draws: Draws, abundance: Array) -> Array:
         """Return the counts (draw, count) without their error."""
@@ -71,10 +81,11 @@ class CountDesign:
     def future_counts(self, draws: Draws, abundance: Array, rng: np.random.Generator) -> Array:
         """Count animals (draw, year) as well as the last count did."""
         counts, expected = self.counts, self.counted(draws, abundance)
-        error = np.broadcast_to(self.error(np, draws), (len(expected), counts.count.size))[:, -1:]
-        se = expected * counts.se[-1] / counts.positive[-1]
-        like = replace(counts, count=expected, se=se, estimated=counts.estimated[-1])
-        return np.maximum(like.replicate(expected, error, rng), 0)
+        error = np.broadcast_to(self.error(np, draws), (len(expected), counts.count.size))
+        last = self.repeated[-1]
+        se = expected * counts.se[last] / counts.positive[last]
+        like = replace(counts, count=expected, se=se, estimated=counts.estimated[last])
+        return np.maximum(like.replicate(expected, error[:, [last]], rng), 0)
 
     def pointwise(
         self, draws: Draws, abundance: Array, rng: np.random.Generator
@@ -85,6 +96,40 @@ class CountDesign:
 
 class DriftDesign(CountDesign):
     """The design of a model whose state is the animals and a drift in their growth."""
+
+    @cached_property
+    def surveys(self) -> Surveys:
+        """How each count stands to the stock."""
+        return Surveys(self.series, self.spec.method_changes)
+
+    @property
+    def has_many_parameters(self) -> bool:
+        """Whether the data bring parameters beyond the model's usual few."""
+        return self.series.index is not None
+
+    @cached_property
+    def further_shocks(self) -> tuple[str, ...]:
+        """The names of any standard Normal scores that a past step takes after its two shocks."""
+        return ()
+
+    def share(self, draws: Draws) -> Any:
+        """Return the share of the stock that the reference series covers."""
+        return draws[self.surveys.share_name] if self.surveys.reference else super().share(draws)
+
+    def offsets(self, xp: Any, params: Mapping[str, Any]) -> Any:
+        """Return how far each log count (..., count) lies from one by the reference series."""
+        return self.surveys.offsets(xp, params)
+
+    def expected(self, draws: Draws, abundance: Array) -> Array:
+        """Return the counts (draw, count) without their error."""
+        return super().expected(draws, abundance) * np.exp(self.offsets(np, draws))
+
+    def log_expected(self, params: Mapping[str, Any], abundance: Any) -> Any:
+        """Return the same in a graph, in logs."""
+        import pytensor.tensor as pt
+
+        counted = self.surveys.share(params) * abundance[self.series.count_index]
+        return pt.log(counted) + self.offsets(pt, params)
 
     @property
     def yearly(self) -> Array:
@@ -103,11 +148,20 @@ class DriftDesign(CountDesign):
         """Return the parameters that follow from the sampled ones."""
         return {}
 
+    def _first_drift_sd(self, params: Mapping[str, Any]) -> Any:
+        """Return the SD of the first year's drift, which is 0 in a year before any count."""
+        return 0.0 if self.series.count_index[0] else params.get("sigma_drift", 0.0)
+
+    @property
+    def random_shocks(self) -> int:
+        """How many standard Normal deviates a random step takes."""
+        return 2 + len(self.further_shocks)
+
     def onward(
         self, state: Any, params: Draws, rows: Iterable[Any], rng: np.random.Generator
     ) -> list[Array]:
         """Return the animals after each of some random steps, given a row of `yearly` for each."""
-        found, shape = [], (1 + self.spec.extra_shocks, state[0].size)
+        found, shape = [], (self.random_shocks, state[0].size)
         for row in rows:
             state = self.step(np, state, params, row, *rng.standard_normal(shape))
             found.append(state[0])
@@ -118,7 +172,7 @@ class DriftDesign(CountDesign):
         drawn = draw_priors(self.parameters, size, rng)
         params = drawn | self.derived(np, drawn)
         first = rng.lognormal(*self.first_state(np, params), size)
-        start = first, rng.normal(0, params.get("sigma_drift", 0), size)
+        start = first, rng.normal(0, self._first_drift_sd(params), size)
         later = self.onward(start, params, self.yearly, rng)
         # The capacity and the shape are checked against their priors, and MNPL adds nothing.
         params.pop("mnpl", None)
@@ -144,14 +198,16 @@ class DriftDesign(CountDesign):
         years = self.series.years.size
         innovations = pm.Normal("drift_shock", dims="year") if drifts else pt.zeros(years)
         mean, sd = self.first_state(pt, params)
-        start = [pt.exp(mean + sd * first_shock), innovations[0] * params.get("sigma_drift", 1.0)]
+        start = [pt.exp(mean + sd * first_shock), innovations[0] * self._first_drift_sd(params)]
 
         def run(xp: Any, values: dict[str, Any]) -> list[Any]:
             yearly = [self.yearly, values.pop("_shocks"), values.pop("_innovations")[1:]]
+            yearly += [values.pop(name)[:-1] for name in self.further_shocks]
             first = values.pop("_start")
             return unroll(xp, partial(self.step, xp), [first[0], first[1]], yearly, values)
 
         given = {"_start": pt.stack(start), "_shocks": shocks, "_innovations": innovations}
+        given |= {name: pm.Normal(name, dims="year") for name in self.further_shocks}
         animals, drift = projected(run, {**params, **given}, checked_projection(projection))
         animals = pm.Deterministic("abundance", animals, dims="year")
         if drifts:
@@ -163,7 +219,8 @@ class DriftDesign(CountDesign):
         """Undo `add_states`. The yearly shocks have this `name`, and are in this `unit`."""
         years, animals = self.series.years, draws["abundance"].T
         drift = draws["drift"].T if "sigma_drift" in self.parameters else np.zeros(animals.shape)
-        calm = self.step(np, (animals[:-1], drift[:-1]), draws, self.yearly.T[..., None], 0.0, 0.0)
+        rows, further = self.yearly.T[..., None], (draws[n].T[:-1] for n in self.further_shocks)
+        calm = self.step(np, (animals[:-1], drift[:-1]), draws, rows, 0.0, 0.0, *further)
 
         def scores(deviations: Array, sd: Any) -> Array:
             # A shock that has no effect, as under an SD of 0, keeps its prior.
@@ -176,8 +233,8 @@ class DriftDesign(CountDesign):
             name: (scores(np.log(animals[1:] / calm[0]), unit), (Axis("later_year", years[1:]),)),
         }
         if "sigma_drift" in self.parameters:
-            spread, persistence = draws["sigma_drift"], draws["drift_persistence"]
-            later = (drift[1:] - calm[1]) / np.sqrt(1 - persistence**2)
-            shocks = scores(np.vstack([drift[:1], later]), spread)
+            unit = self.step(np, (animals[:-1], 0 * drift[:-1]), draws, rows, 0.0, 1.0)[1]
+            sds = np.vstack([self._first_drift_sd(draws) + 0 * drift[0], unit])
+            shocks = scores(np.vstack([drift[:1], drift[1:] - calm[1]]), sds)
             found["drift_shock"] = shocks, (Axis("year", years),)
         return found

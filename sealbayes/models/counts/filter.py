@@ -49,7 +49,7 @@ class Filter:
     index
         The year of each count, from 0.
     log_share, sigma_obs
-        Of the counts: by draw, and by (draw, count).
+        Of the counts, by (draw, count). A share that all counts have may be by draw alone.
     mean, covariance
         Of the first year's state.
     advance
@@ -67,6 +67,10 @@ class Filter:
     advance: Callable[[int, Array], Array]
     noise: Array
 
+    @property
+    def _log_shares(self) -> Array:
+        return np.broadcast_to(self.log_share.reshape(len(self.mean), -1), self.sigma_obs.shape)
+
     def forecasts(self) -> Forecasts:
         """Predict each count from those before it."""
         return self._forward(None)
@@ -74,7 +78,7 @@ class Filter:
     def replicate(self, rng: np.random.Generator) -> Array:
         """Draw each count (draw, count) from its prediction by those before it."""
         mean, variance, _ = self.forecasts()
-        logs = rng.normal(mean, np.sqrt(variance)).clip(*LOG_RANGE) + self.log_share[:, None]
+        logs = rng.normal(mean, np.sqrt(variance)).clip(*LOG_RANGE) + self._log_shares
         return self.counts.replicate(np.exp(logs), self.sigma_obs, rng)
 
     @np.errstate(all="ignore")
@@ -135,7 +139,8 @@ class Filter:
     def _take_in(self, item: int, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
         """Return log abundance's mean and variance given one more count, and its log density."""
         counts, sigma_obs = self.counts, self.sigma_obs[:, item]
-        value = np.log(counts.positive[item]) - self.log_share
+        log_share = self._log_shares[:, item]
+        value = np.log(counts.positive[item]) - log_share
         noise = counts.log_variance[item] + counts.estimated[item] * sigma_obs**2
         gain = variance / (variance + noise)
         centre, spread = mean + gain * (value - mean), gain * noise
@@ -148,9 +153,7 @@ class Filter:
         one = replace(
             counts, **{k: getattr(counts, k)[[item]] for k in ("count", "se", "estimated")}
         )
-        joint = one.log_density(
-            nodes.clip(*LOG_RANGE) + self.log_share[:, None], sigma_obs[:, None]
-        )
+        joint = one.log_density(nodes.clip(*LOG_RANGE) + log_share[:, None], sigma_obs[:, None])
         joint += (
             normal(nodes, mean[:, None], np.sqrt(variance)[:, None]) + _LOG_WEIGHTS + np.log(sd)
         )

@@ -13,6 +13,7 @@ from sealbayes.data.series import Series
 from sealbayes.models.base.interface import StockInterface
 from sealbayes.models.base.model import Model
 from sealbayes.models.counts.design import CountDesign
+from sealbayes.models.counts.surveys import of_an_index
 from sealbayes.priors.bounded import Stated
 from sealbayes.results.interface import interface
 from sealbayes.results.protocol import Pointwise
@@ -38,7 +39,8 @@ class CountModel(Model):
         """Return the model with other terms, and those of its priors that still apply."""
         given = self.priors  # type: ignore[attr-defined]
         bare = replace(self, **terms | {"priors": {}})
-        kept = {name: prior for name, prior in given.items() if name in bare._prior_names}
+        names = [*bare._prior_names, *of_an_index(given)]
+        kept = {name: prior for name, prior in given.items() if name in names}
         return replace(bare, **{"priors": kept}) if kept else bare
 
     @staticmethod

@@ -1,7 +1,8 @@
 """How counts relate to abundance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.data.indices import alone, rows_by_series
 from sealbayes.data.series import Series
 from sealbayes.priors.densities import normal
 from sealbayes.priors.prior import Prior
@@ -35,12 +37,12 @@ class Counts:
         """Whether ``sigma_obs`` is a parameter."""
         return bool(self.estimated.any())
 
-    @property
+    @cached_property
     def positive(self) -> Array:
         """The counts with zeros raised to a half, for the constants that need a logarithm."""
         return np.where(self.count > 0, self.count, self.count[self.count > 0].min(initial=1) / 2)
 
-    @property
+    @cached_property
     def log_variance(self) -> Array:
         """The known variance of each log count: exact if log-normal, else an approximation."""
         if self.family in COUNT_FAMILIES:
@@ -127,7 +129,8 @@ def compared(series: Series, family: str) -> object:
     catch = np.zeros(series.years.size) if series.catch is None else series.catch
     data = (series.years, series.count_year, series.count, series.se, catch)
     # A probability of a count cannot be set against a density of it.
-    return family in COUNT_FAMILIES, [np.nan_to_num(x, nan=-1).tobytes() for x in data]
+    arrays = [np.nan_to_num(x, nan=-1).tobytes() for x in data]
+    return family in COUNT_FAMILIES, arrays, series.indices, dict(series.catch_ranges)
 
 
 def seen(series: Series, share: float) -> ScaledCounts:
@@ -171,6 +174,12 @@ def require_describable(series: Series, family: str, by_se_alone: Array) -> None
 
 def require_scatter(series: Series, unknown: Array) -> None:
     """Refuse counts so alike that the likelihood grows without bound as their error shrinks."""
+    if series.index is not None:
+        for name, rows in rows_by_series(series).items():
+            if rows.size > 1:
+                part = replace(alone(series, name), source=f"{series.source}, {name or 'totals'}")
+                require_scatter(part, unknown[rows])
+        return
     pairs = np.column_stack([series.count_year, series.count])[unknown]
     if unknown.all() and np.ptp(series.count) == 0:
         raise InputError(

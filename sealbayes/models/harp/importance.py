@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance
+from sealbayes.inference.mixture import Mixture
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import mode, posterior
 from sealbayes.models.ages.design import transpose_draws
@@ -57,7 +58,7 @@ def run(design: Design, total: int, rng: np.random.Generator, last_year: float) 
         return {"point": points}, np.where(np.isfinite(height), height, -np.inf)
 
     pilot = _PILOT_PER_AXIS * max(axes, 4)
-    proposal = importance.adapt(target, importance.Mixture.everywhere(axes), rng, pilot)
+    proposal = importance.adapt(target, Mixture.everywhere(axes), rng, pilot)
     trial = importance.sample(target, proposal, _TRIAL, _AS_IF_YEARS, rng)
     if trial.ess < _LEAST_SHARE * trial.proposed:
         return None

@@ -11,6 +11,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.inference import importance
+from sealbayes.inference.mixture import Mixture
 from sealbayes.inference.nuts import Run
 from sealbayes.models.ages import surveys
 from sealbayes.models.ages.importance import as_run, wanted
@@ -87,7 +88,7 @@ class Posterior:
 def run(design: Design, total: int, rng: np.random.Generator) -> Run | None:
     """Return `total` equally weighted draws with their evidence, or None if the weights fail."""
     target = Posterior(design)
-    start = importance.Mixture.everywhere(target.axes)
+    start = Mixture.everywhere(target.axes)
     pilot = _PILOT_PER_AXIS * max(target.axes, 4)
     _, found = importance.adapt_and_sample(target, start, wanted(total), _AS_IF_YEARS, rng, pilot)
     if not found.diagnostics("").ok:

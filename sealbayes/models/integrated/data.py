@@ -14,6 +14,7 @@ from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple
 from sealbayes.common.names import listed
 from sealbayes.data.headers import names_removals
+from sealbayes.data.indices import require_totals_and_catches
 from sealbayes.data.removals import errors_left_out, removals_left_out
 from sealbayes.data.series import Columns, Series
 from sealbayes.data.stock import StockData
@@ -84,6 +85,8 @@ def as_tables(data: Any) -> StockTables:
         return StockTables(
             none, none, none, none, source="the tables", title="the tables", _tables=tables
         )
+    if type(data) is Series:
+        require_totals_and_catches(data, "a plain table for the integrated model")
     if type(data) not in (Series, StockData):
         raise InputError(
             "This model takes a dict of tables, or the result of sb.read_series or sb.read_stock."

@@ -6,7 +6,8 @@ import numpy as np
 
 from sealbayes.common.arrays import Draws
 from sealbayes.models.counts.checks import CountChecks
-from sealbayes.models.production.design import LEVEL
+from sealbayes.models.counts.surveys import Surveys
+from sealbayes.models.production.inputs import LEVEL
 
 
 class ProductionChecks(CountChecks):
@@ -15,7 +16,8 @@ class ProductionChecks(CountChecks):
     def _values(self, draws: Draws) -> Draws:
         if "capacity" not in draws:
             return draws
-        return draws | {LEVEL: np.log(draws["capacity"] * draws.get("counted_share", 1.0))}
+        share = Surveys(self.fit.series).share(draws)
+        return draws | {LEVEL: np.log(draws["capacity"] * share)}
 
 
 CHECKS = ProductionChecks

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sealbayes.common.arrays import Array, Draws, interpolate_years
 from sealbayes.common.defaults import RECENT_YEARS
-from sealbayes.common.errors import InputError
-from sealbayes.common.findings import Finding
+from sealbayes.data.indices import log_counts
 from sealbayes.data.removals import check_catches, removals_left_out
 from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
@@ -21,43 +20,58 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.counts import span
 from sealbayes.models.counts.design import DriftDesign
 from sealbayes.models.counts.filter import Filter
-from sealbayes.models.counts.observation import Counts, require_describable, require_scatter
-from sealbayes.models.counts.priors import EFFECT
-from sealbayes.models.production import priors
-from sealbayes.priors.bounded import Bounded, bounded, prior_quantile
-from sealbayes.priors.prior import Prior, normal_moments
+from sealbayes.models.counts.observation import COUNT_FAMILIES
+from sealbayes.models.counts.surveys import Surveys
+from sealbayes.models.production import early, history, inputs
+from sealbayes.models.production.inputs import DEPLETION, FACTOR, LEVEL
+from sealbayes.priors.bounded import prior_quantile
+from sealbayes.priors.prior import normal_moments
 from sealbayes.results.interface import interface
 
-# Sampled in place of the capacity, so that the counts cannot seem to tell the counted share.
-LEVEL = "log_counted_capacity"
-# Multiplies a column of bycatch.
-FACTOR = "bycatch_factor"
-# Rounding counts that are mostly smaller would change them too much.
-_ROUNDABLE = 5
+# Of the log of the first stock about its share of the capacity, since that is never exact.
+_FIRST_SD = 0.05
+# The counts of this many years give a rough first stock.
+_FIRST_YEARS = 3
+# The columns of `yearly` before the covariates.
+_CATCH, _WIDTH, _BYCATCH, _DRIFT_STARTS, _DRIFT_GOES_ON, _COVARIATES = range(6)
 
 
 @dataclass(frozen=True)
 class Design(DriftDesign):
-    """`catch` and any column of `bycatch` are those of each step, in animals."""
+    """Any column of `bycatch` is in animals, by year."""
 
     has_se: Array
-    catch: Array
     bycatch: Array | None
 
     @classmethod
     def of(cls, model: Any, series: Series) -> Design:
         """Set a model against a series, or say why it cannot be."""
         span.require_years(series)
-        counts, has_se = _counts(model, series)
+        counts, has_se = inputs.counts(model, series)
         covariates = interface(model).scaled_covariates(series)[1]
-        parameters = _parameters(model, np.log(counts.positive), has_se)
-        catch = np.zeros(series.years.size - 1) if series.catch is None else series.catch[:-1]
-        bycatch = _bycatch(series, model.bycatch) if isinstance(model.bycatch, str) else None
-        least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
-        warnings = counts.warnings + covariates.warnings
-        warnings += check_catches(series, counts.positive / least_share)
+        surveys = Surveys(series, model.method_changes)
+        parameters = inputs.parameters(model, surveys, has_se)
+        bycatch, said = inputs.bycatch(series, model.bycatch)
+        warnings = (*counts.warnings, *covariates.warnings, *said)
+        if not surveys.reference:
+            least_share = prior_quantile(parameters.get("counted_share", 1.0), 0.025)[0]
+            animals = counts.positive / np.exp(surveys.rough_offsets) / least_share
+            warnings += check_catches(series, animals)
         warnings += (*removals_left_out(series, interface(model).removal_columns),)
-        return cls(model, series, counts, covariates, parameters, warnings, has_se, catch, bycatch)
+        warnings += (*history.about_die_offs(model.die_off_years, series),)
+        return cls(model, series, counts, covariates, parameters, warnings, has_se, bycatch)
+
+    @property
+    def has_many_parameters(self) -> bool:
+        """Whether indices or the stock's history bring parameters beyond the usual few."""
+        of_history = {DEPLETION, "catch_level", history.CHANCE, "sigma_capacity"}
+        added = of_history & self.parameters.keys() or self.spec.capacity_covariates
+        return super().has_many_parameters or bool(added or self.spec.method_changes)
+
+    @cached_property
+    def further_shocks(self) -> tuple[str, ...]:
+        """The score of each year's catch within its range, if any that acts is uncertain."""
+        return ("catch_score",) if "catch_level" in self.parameters else ()
 
     def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
         """Return the prior mean and SD of the first year's log abundance."""
@@ -65,32 +79,67 @@ class Design(DriftDesign):
             moments = normal_moments(self.spec.priors["first_state"])
             assert moments is not None
             return moments
-        first = np.log(self.counts.positive[self.series.count_index == 0]).mean()
-        return first - xp.log(params.get("counted_share", 1.0)), 1.0
+        if DEPLETION in self.parameters:
+            first = xp.log(params[DEPLETION] * params["capacity"])
+            return first + self._early_capacity_shift(params), _FIRST_SD
+        logs = log_counts(self.series) - self.surveys.rough_offsets
+        return logs[self.series.count_index == 0].mean() - xp.log(self.surveys.share(params)), 1.0
 
     def derived(self, xp: Any, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return what follows from the sampled parameters, in animals."""
         found = {}
         if LEVEL in values:
-            found["capacity"] = xp.exp(values[LEVEL]) / values.get("counted_share", 1.0)
+            found["capacity"] = xp.exp(values[LEVEL]) / self.surveys.share(values)
         if self.bycatch is not None:
             found["bycatch"] = values[FACTOR] * self.bycatch[-RECENT_YEARS:].mean()
         capacity = found["capacity"] if LEVEL in values else values["capacity"]
         return found | {"mnpl": dynamics.most_productive_size(capacity, values["shape"])}
 
-    @property
+    @cached_property
     def yearly(self) -> Array:
-        """What each step is given, as (step, column): catch, bycatch, then the covariates."""
-        bycatch = np.zeros_like(self.catch) if self.bycatch is None else self.bycatch[:-1]
-        return np.column_stack([self.catch, bycatch, self.covariates.values[1:]])
+        """What each step is given, as (step, column).
+
+        That is the least catch, the width of its range, any bycatch, whether the drift starts or
+        goes on, the covariates, the known die-offs, and the steps of a drifting capacity.
+        """
+        series, (lower, width) = self.series, history.catch_limits(self.series)
+        bycatch = np.zeros(lower.size) if self.bycatch is None else self.bycatch
+        since = series.years[1:] - series.count_year[0]
+        columns = [lower[:-1], width[:-1], bycatch[:-1], since == 0, since > 0]
+        columns.append(self.covariates.values[1:])
+        columns.append(history.die_off_steps(series, self.spec.die_off_years))
+        if self.spec.capacity_drift:
+            columns.append(history.capacity_steps(series)[:-1])
+        return np.column_stack(columns)
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
         """Take the model's own step in a past year, given the columns of `yearly`."""
+        spec, names, catch = self.spec, self._covariate_names, row[_CATCH]
+        die_offs = _COVARIATES + len(names)
         if self.bycatch is not None:
-            params = {**params, "bycatch": params[FACTOR] * row[1]}
-        catch = xp.minimum(row[0], state[0])
-        year = Year.of(catch, self.spec.covariates, self.covariates, row[2:], shocks)
-        return self.spec.step(xp, state, params, year)
+            params = {**params, "bycatch": params[FACTOR] * row[_BYCATCH]}
+        if spec.capacity_drift:
+            steps = row[die_offs + 2 * len(spec.die_off_years) :]
+            moved = xp.exp(history.log_capacity_shift(params, steps))
+            params = {**params, "capacity": params["capacity"] * moved}
+        if self.further_shocks:
+            score = shocks[2] if len(shocks) > 2 else 0.0
+            catch = history.catch_within(xp, catch, row[_WIDTH], params["catch_level"], score)
+        catch = xp.minimum(catch, state[0])
+        shock, innovation = shocks[:2]
+        if spec.drift and self.series.count_index[0]:
+            # Only counts can show a drift. It starts with the first, at its stationary SD.
+            starts = row[_DRIFT_STARTS] / xp.sqrt(1 - params["drift_persistence"] ** 2)
+            innovation = innovation * (starts + row[_DRIFT_GOES_ON])
+        year = Year.of(catch, names, self.covariates, row[_COVARIATES:], (shock, innovation))
+        animals, drift = spec.step(xp, state, params, year)
+        if years := spec.die_off_years:
+            animals = animals * xp.exp(history.log_survival(xp, years, params, row[die_offs:]))
+        return animals, drift
+
+    @cached_property
+    def _covariate_names(self) -> Any:
+        return interface(self.spec).covariates
 
     def error(self, xp: Any, params: Mapping[str, Any]) -> Any:
         """Return what `Counts` takes as ``sigma_obs``, with the counts along a new last axis."""
@@ -98,31 +147,81 @@ class Design(DriftDesign):
             xp.expand_dims(params[name], -1) if name in self.parameters else 0.0
             for name in ("sigma_passing", "sigma_obs")
         )
+        found = self.surveys.errors(params, xp.where(self.has_se, passing, unknown))
         if self.counts.family == "negative-binomial":
-            passing = xp.sqrt(passing**2 + (self.counts.se / self.counts.positive) ** 2)
-        return xp.where(self.has_se, passing, unknown)
+            return xp.sqrt(found**2 + (self.counts.se / self.counts.positive) ** 2)
+        return found
 
     def state_space(self, params: Draws) -> StateSpace:
         """Return the model of the log of the counted animals, under draws of the parameters."""
         counts, index, zeros = self.counts, self.series.count_index, np.zeros_like(params["rmax"])
-        share, error = params.get("counted_share", 1.0), self.error(np, params)
-        rows = self.yearly.T[..., None]
+        share, error = self.surveys.share(params), self.error(np, params)
+        rows = self.yearly.T[..., None].astype(zeros.dtype)
+        offsets = np.atleast_2d(self.offsets(np, params)).T
 
-        def expected(steps: slice | int, state: Array) -> Array:
-            after = self.step(np, (np.exp(state) / share, 0.0), params, rows[:, steps], 0.0, 0.0)
+        def expected(steps: slice | int, state: Array, *scores: Any) -> Array:
+            before = np.exp(state) / share, 0.0
+            after = self.step(np, before, params, rows[:, steps], 0.0, 0.0, *scores)
             return np.log(after[0] * share)
+
+        def stand_in(states: Array) -> tuple[Array, Array]:
+            value, variance = counts.stand_in(states + offsets, error)
+            return value - offsets, variance
 
         first, first_sd = self.first_state(np, params)
         return StateSpace(
             expected,
             index,
-            lambda states: counts.stand_in(states, error),
-            interpolate_years(index, np.log(counts.positive), self.series.years.size),
-            (first + np.log(share), first_sd),
+            stand_in,
+            self._rough_path(params, offsets),
+            ((first + np.log(share) + zeros).astype(zeros.dtype), first_sd),
             params["sigma_process"],
             params["drift_persistence"] if self.spec.drift else zeros,
             params["sigma_drift"] if self.spec.drift else zeros,
+            len(self.further_shocks),
+            counts.family not in COUNT_FAMILIES,
         )
+
+    @cached_property
+    def _smoother(self) -> Array:
+        """The weights (year, count) that average each year's counts, and interpolate the rest."""
+        index, years = self.series.count_index, self.series.years.size
+        return np.column_stack([interpolate_years(index, row, years) for row in np.eye(index.size)])
+
+    def _rough_path(self, params: Draws, offsets: Array) -> Array:
+        """Return a log of the counted animals for each (year, draw), or for all draws alike.
+
+        Before the first count, each year's growth is undone and its catch is put back.
+        """
+        logs = log_counts(self.series)
+        path = self._smoother @ (logs[:, None] - offsets)
+        if not (first := self.series.count_index[0]):
+            return path
+        share, path = self.surveys.share(params), path + np.zeros(params["rmax"].size)
+        capacity = params["capacity"] * np.exp(self._early_capacity_shift(params))
+        killed = self._killed(params, first)
+        before = early.path_back(np.exp(path[first]) / share, killed, capacity, params)
+        path[:first] = np.log(before * share)
+        return path
+
+    def _killed(self, params: Draws, years: int) -> Array:
+        bycatch = None if self.bycatch is None else self.bycatch[:, None] * params[FACTOR]
+        return early.killed(self.series, params, bycatch, years)
+
+    def _early_capacity_shift(self, params: Mapping[str, Any]) -> Any:
+        """Return the log of the capacity up to the first count, over today's."""
+        if not self.spec.capacity_drift:
+            return 0.0
+        return history.log_capacity_shift(params, history.capacity_steps(self.series)[0])
+
+    def level_that_fits(self, params: Draws) -> Array:
+        """Return the `LEVEL` at which the early catches would just leave the first counts."""
+        index, share = self.series.count_index, self.surveys.share(params)
+        first = index < index[0] + _FIRST_YEARS
+        logs = (log_counts(self.series) - self.offsets(np, params))[..., first].mean(axis=-1)
+        killed = self._killed(params, round(index[first].mean()))
+        capacity = early.capacity_to_leave(np.exp(logs) / share, killed, params[DEPLETION], params)
+        return np.log(capacity * share) - self._early_capacity_shift(params)
 
     def filter(self, params: Draws) -> Filter:
         """Return the forward filter, whose state is the log of the animals counted, and drift."""
@@ -134,81 +233,17 @@ class Design(DriftDesign):
                 [space.expected(year - 1, counted) + drift, space.persistence * drift]
             )
 
-        spread = np.column_stack([np.full(size, space.first[1]), space.drift_sd])
+        first_drift, *later = (space.drift_noise(year) for year in range(self.series.years.size))
+        spread = np.column_stack([np.full(size, space.first[1]), first_drift])
+        of_drift = np.array(later) ** 2
+        of_stock = space.step_variances(space.rough_path)
         return Filter(
             self.counts,
             space.index,
-            np.zeros(size),
-            self.error(np, params),
+            np.zeros((size, 1)) + self.offsets(np, params),
+            np.zeros((size, 1)) + self.error(np, params),
             np.column_stack([space.first[0] + np.zeros(size), np.zeros(size)]),
             np.eye(2) * spread[:, None] ** 2,
             advance,
-            np.column_stack([space.sigma**2, (1 - space.persistence**2) * space.drift_sd**2]),
+            np.stack(np.broadcast_arrays(of_stock, of_drift), axis=-1),
         )
-
-
-def family_of(model: Any, series: Series) -> str:
-    """Settle the ``auto`` choice of the counts' distribution."""
-    if model.observation != "auto":
-        return model.observation
-    return "lognormal" if series.count.all() else "negative-binomial"
-
-
-def _counts(model: Any, series: Series) -> tuple[Counts, Array]:
-    family, warnings = family_of(model, series), []
-    if family != model.observation and family == "negative-binomial":
-        text = "Some counts are zero, so all are taken as negative binomial."
-        warnings.append(Finding("zero_counts", text))
-        if np.any(series.count % 1) and np.median(series.count) >= _ROUNDABLE:
-            series = replace(series, count=series.count.round())
-            text = "The counts are rounded to whole animals for that."
-            warnings.append(Finding("counts_rounded", text))
-    has_se = ~np.isnan(series.se) & (series.count > 0)
-    if has_se.any() and not has_se.all():
-        text = f"{np.sum(~has_se)} of {has_se.size} counts have no SE, so their error is estimated."
-        warnings.append(Finding("errors_missing", text))
-    require_describable(series, family, np.zeros(has_se.size, bool))
-    se = np.where(has_se, series.se, 0.0)
-    if family != "negative-binomial" and not isinstance(model.priors.get("sigma_obs"), float):
-        require_scatter(series, se == 0)
-    return Counts(family, series.count, se, np.ones(se.size), tuple(warnings)), has_se
-
-
-def _parameters(model: Any, log_count: Array, has_se: Array) -> dict[str, Bounded | float]:
-    ends = log_count.mean() - priors.BELOW_THE_MEAN, log_count.max() + priors.ABOVE_THE_GREATEST
-    table: dict[str, Bounded | float] = {"rmax": priors.DEFAULTS["rmax"]}
-    if "capacity" not in model.priors:
-        table[LEVEL] = Bounded(Prior("Uniform", lower=ends[0], upper=ends[1]), *ends)
-    table |= priors.DEFAULTS | {f"beta_{name}": EFFECT for name in model.covariates}
-    absent = {"sigma_passing": not has_se.any(), "sigma_obs": has_se.all()}
-    for name, is_absent in (absent | dict.fromkeys(priors.DRIFT, not model.drift)).items():
-        if is_absent and name in model.priors:
-            raise InputError(
-                f"A prior is set for {name}, but sigma_passing is of counts with an SE and "
-                "sigma_obs of counts without one. Set the prior of the other."
-            )
-        if is_absent:
-            del table[name]
-    for name, prior in model.priors.items():
-        if name != "first_state":
-            table[name] = bounded(name, prior, *priors.range_of(name))
-    for name, prior in priors.uncertain_options(model).items():
-        name = FACTOR if name == "bycatch" and isinstance(model.bycatch, str) else name
-        if isinstance(prior, float):
-            table[name] = prior
-        else:
-            table[name] = bounded(name, prior, *priors.range_of(name))
-    return table
-
-
-def _bycatch(series: Series, column: str) -> Array:
-    values = series.covariate(column).copy()
-    # From the last count on it acts on no count, so it may be unknown yet.
-    for at in range(series.count_index[-1], values.size):
-        values[at] = values[at - 1] if math.isnan(values[at]) else values[at]
-    if (years := series.years[~(values >= 0)]).size:
-        raise InputError(
-            f"{series.source}: the bycatch of {years[0]} is missing or negative. Give the "
-            "animals killed in every year, or one number for all years."
-        )
-    return values

@@ -17,20 +17,24 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.findings import Finding
 from sealbayes.common.limits import as_tuple, require_number
-from sealbayes.data.screening import FASTEST, Screening, left_open
+from sealbayes.data.indices import is_total, on_one_scale
+from sealbayes.data.screening import FASTEST, Screening, left_open, screen_together
 from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.drift import DriftInterface, DriftModel, next_drift, plus_effects
 from sealbayes.models.counts.observation import compared
-from sealbayes.models.covariates import checked_names
-from sealbayes.models.production import importance, sets
+from sealbayes.models.counts.span import from_first_catch, from_first_count
+from sealbayes.models.counts.surveys import checked_years, method_names, of_an_index
+from sealbayes.models.covariates import Covariates, checked_names
+from sealbayes.models.production import history, importance, sets
 from sealbayes.models.production import priors as defaults
-from sealbayes.models.production.design import LEVEL, Design, family_of
-from sealbayes.priors.bounded import Bounded, Stated, checked_priors
+from sealbayes.models.production.design import Design
+from sealbayes.models.production.inputs import DEPLETION, LEVEL, family_of
+from sealbayes.priors.bounded import Bounded, Stated, checked_priors, prior_quantile
 from sealbayes.priors.prior import Prior, as_prior, normal_moments
 from sealbayes.results.fit import Fit
-from sealbayes.results.interface import StandIn, interface
+from sealbayes.results.interface import CUSTOM, StandIn, interface
 from sealbayes.results.protocol import Future, Latents
 
 
@@ -51,6 +55,8 @@ class Production(DriftModel):
     priors
         Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to fix
         the parameter. ``capacity`` is in animals, and ``first_state`` a Normal on their log.
+        ``initial_depletion`` is the first stock over the capacity, where catches precede counts.
+        An index has ``factor_<name>`` and ``sigma_obs_<name>``.
     observation
         ``"lognormal"``, ``"normal"`` or ``"negative-binomial"``. ``"auto"`` is the first, or the
         last if a count is zero.
@@ -61,6 +67,18 @@ class Production(DriftModel):
     bycatch, bycatch_cv
         Further animals killed each year: a number, a `Prior`, or the name of a column. A column
         goes on at the mean of its last five years, and its CV is of one factor for all years.
+    bycatch_share, bycatch_share_cv
+        Or the share of the stock that is killed so each year, such as 0.02, past and future.
+    method_changes
+        The first year of each new method of the totals. Each adds ``method_<year>``, the log of
+        the new method's count over the old one's. Abundance is as the latest would count it.
+    die_off_years
+        The years of known die-offs. Each adds ``die_off_<year>``, the share that it killed.
+        Projections repeat them at random, about as often as they came.
+    capacity_covariates
+        Columns that move the capacity. Each is one more term for `subsets` to weigh.
+    capacity_drift
+        Whether the capacity drifts, which is one more such term. ``capacity`` is then today's.
     fill
         The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
     """
@@ -76,14 +94,27 @@ class Production(DriftModel):
     struck_and_lost_cv: float | None = None
     bycatch: Any = 0.0
     bycatch_cv: float | None = None
+    bycatch_share: Any = 0.0
+    bycatch_share_cv: float | None = None
+    method_changes: Sequence[int] = ()
+    die_off_years: Sequence[int] = ()
+    capacity_covariates: Sequence[str] = ()
+    capacity_drift: bool = False
     fill: str | None = None
 
     density_dependent = True
-    extra_shocks = 1  # for the drift
 
     def __post_init__(self) -> None:
-        self._set(covariates=as_tuple(self.covariates), drift=require_flag("drift", self.drift))
-        checked_names(self.covariates, ("drift", "production"), self.fill, "This model")
+        self._set(
+            covariates=as_tuple(self.covariates),
+            drift=require_flag("drift", self.drift),
+            method_changes=checked_years("The first year of a new method", self.method_changes),
+            die_off_years=checked_years("The year of a die-off", self.die_off_years),
+            capacity_covariates=as_tuple(self.capacity_covariates),
+            capacity_drift=require_flag("capacity_drift", self.capacity_drift),
+        )
+        for names in self.covariates, self.capacity_covariates:
+            checked_names(names, ("drift", "production"), self.fill, "This model")
         families = "auto", "lognormal", "normal", "negative-binomial"
         require_choice("observation", self.observation, families)
         if isinstance(self.struck_and_lost, list | tuple):
@@ -93,8 +124,11 @@ class Production(DriftModel):
         for name in defaults.NEUTRAL:
             if not (name == "bycatch" and isinstance(self.bycatch, str)):
                 self._set(**{name: as_prior(name, getattr(self, name))})
-        self._set(priors=checked_priors(self.priors, self._prior_names))
+        known = [*self._prior_names, *of_an_index(self.priors)]
+        self._set(priors=checked_priors(self.priors, known))
         if "first_state" in self.priors:
+            if DEPLETION in self.priors:
+                raise InputError(f"first_state and {DEPLETION} both set the first stock. Drop one.")
             centre, _ = normal_moments(self.priors["first_state"]) or (None, None)
             require_number("The mean of first_state's Normal prior (a log)", centre, -50, 50)
         # Refuses a CV that does not suit its value.
@@ -102,11 +136,18 @@ class Production(DriftModel):
 
     @property
     def terms(self) -> tuple[str, ...]:
-        """The optional terms that the model includes: ``drift`` and covariates."""
-        return ("drift", *self.covariates) if self.drift else tuple(self.covariates)
+        """The optional terms that the model includes: ``drift``, covariates, and the capacity's."""
+        drifts = ["drift"] if self.drift else []
+        moving = [*(["drift"] if self.capacity_drift else []), *self.capacity_covariates]
+        return (*drifts, *self.covariates, *(f"capacity_{name}" for name in moving))
+
+    @property
+    def extra_shocks(self) -> int:
+        """One for the drift in growth; and then those of a die-off and of a drifting capacity."""
+        return 3 if self.capacity_drift else 2 if self.die_off_years else 1
 
     def subsets(self) -> list[Self]:
-        """Return the model set: every choice of covariates, with and without drift."""
+        """Return the model set: every choice of covariates, with and without each drift."""
         return sets.subsets(self)
 
     def build(self, data: Series, *, projection: str = "tape") -> Any:
@@ -133,31 +174,51 @@ class Production(DriftModel):
             params = design.add_parameters()
             first_shock, shocks = pm.Normal("first_shock"), pm.Normal("shock", dims="later_year")
             abundance = design.add_states(params, first_shock, shocks, projection)
-            expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
-            law, arguments = design.counts.law(pt.log(expected), design.error(pt, params))
+            expected = design.log_expected(params, abundance)
+            law, arguments = design.counts.law(expected, design.error(pt, params))
             law("count", **arguments, observed=design.counts.count, dims="observation")
         return model
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
-        """Return next year's animals and drift, given this year's. See `Model.step`."""
-        animals, drift = state
+        """Return next year's animals and drift, given this year's. See `Model.step`.
+
+        In a projection, the state's third part is the log of the move of a drifting capacity.
+        """
+        animals, drift, *moved = state
         removed = year.catch * params.get("struck_and_lost", 1.0) + params.get("bycatch", 0.0)
-        curve = params["rmax"], params["capacity"], params["shape"]
+        if "bycatch_share" in params:
+            removed = removed + params["bycatch_share"] * animals
+        capacity = params["capacity"]
+        if moved or self.capacity_covariates:
+            names = self.capacity_covariates
+            capacity = capacity * xp.exp(plus_effects(sum(moved), names, params, year, "capacity_"))
+        curve = params["rmax"], capacity, params["shape"]
         process_error = params["sigma_process"] * year.shock
         deviation = plus_effects(drift + process_error, self.covariates, params, year)
-        animals = dynamics.step(xp, animals, removed, *curve) * xp.exp(deviation)
+        survival = 1.0
+        for score, spared in params.get("future_die_offs", ()):
+            survival = xp.where(year.extra_shocks[1] < score, spared, survival)
+        animals = dynamics.step(xp, animals, removed, *curve) * (xp.exp(deviation) * survival)
         if self.drift:
             drift = next_drift(xp, drift, params, year.extra_shocks[0])
+        if moved:
+            return animals, drift, moved[0] + params["sigma_capacity"] * year.extra_shocks[2]
         return animals, drift
 
     def last_state(self, params: Mapping[str, Any]) -> Any:
-        """Return the animals and the drift of the last year of the data."""
-        return params["abundance"][:, -1], params["drift"][:, -1] if self.drift else 0.0
+        """Return the state of the last year of the data."""
+        state = params["abundance"][:, -1], params["drift"][:, -1] if self.drift else 0.0
+        return (*state, 0.0) if self.capacity_drift else state
 
     @property
     def _prior_names(self) -> list[str]:
         names = [name for name in defaults.DEFAULTS if self.drift or name not in defaults.DRIFT]
-        return ["capacity", "first_state", *names, *self._covariate_names]
+        names += [f"beta_{name}" for name in self.covariates] + method_names(self.method_changes)
+        names += [f"beta_capacity_{name}" for name in self.capacity_covariates]
+        names += ["sigma_capacity"] if self.capacity_drift else []
+        names += [name for year in self.die_off_years for name in history.die_off_names(year)]
+        names += [history.CHANCE] if self.die_off_years else []
+        return ["capacity", "first_state", DEPLETION, *names]
 
     def _design(self, series: Series) -> Design:
         return Design.of(self, series)
@@ -178,6 +239,10 @@ class ProductionInterface(DriftInterface):
     # Its data.
 
     @property
+    def covariates(self) -> Sequence[str]:
+        return tuple(dict.fromkeys([*self.model.covariates, *self.model.capacity_covariates]))
+
+    @property
     def removal_columns(self) -> Sequence[str]:
         return [self.model.bycatch] if isinstance(self.model.bycatch, str) else []
 
@@ -185,13 +250,34 @@ class ProductionInterface(DriftInterface):
     def counted_share(self) -> float:
         return defaults.median_of(self.model, "counted_share")
 
+    def from_its_start(self, series: Series) -> Series:
+        # A prior on the first state is of the year of the first count.
+        if "first_state" in self.model.priors:
+            series = super().from_its_start(series)
+        series = from_first_catch(series, self.counted_share)
+        history.require_inside(self.model.die_off_years, series)
+        return series
+
+    def scaled_covariates(self, series: Series) -> tuple[Sequence[str], Covariates]:
+        names, scaling = super().scaled_covariates(from_first_count(series, noted=False))
+        return names, scaling.after_average_years(series.years, series.count_index[0])
+
+    def on_one_scale(self, series: Series) -> Series:
+        return on_one_scale(series, self.model.method_changes, self.model.die_off_years)
+
     def screen(self, series: Series) -> Screening:
         model = self.model
         landed = np.zeros(series.years.size) if series.catch is None else series.catch
         hunted = landed * defaults.median_of(model, "struck_and_lost")
         yearly = series.covariate(model.bycatch) if isinstance(model.bycatch, str) else 1.0
         killed = hunted + yearly * defaults.median_of(model, "bycatch")
-        return super().screen(replace(series, catch=killed))
+        # With no total, the catches cannot be set against the counts.
+        series = replace(series, catch=killed if is_total(series).any() else None)
+        breaks = model.method_changes, model.die_off_years
+        found = screen_together(
+            series, self.counted_share, self.covariates, self.kind == CUSTOM, *breaks
+        )
+        return found if series.catch is not None or not landed.any() else found._replace(fall=None)
 
     # Fitting and averaging, with nothing compiled.
 
@@ -207,7 +293,13 @@ class ProductionInterface(DriftInterface):
 
     @classmethod
     def enclosing(cls, models: Sequence[Any]) -> Any:
-        return cls.with_every_term(models, drift=any(model.drift for model in models))
+        moving = dict.fromkeys(name for model in models for name in model.capacity_covariates)
+        return cls.with_every_term(
+            models,
+            drift=any(model.drift for model in models),
+            capacity_drift=any(model.capacity_drift for model in models),
+            capacity_covariates=tuple(moving),
+        )
 
     def parameter_names(self, series: Series) -> tuple[str, ...]:
         names = ["rmax", "capacity", "mnpl"]
@@ -218,18 +310,20 @@ class ProductionInterface(DriftInterface):
 
     def priors(self, series: Series) -> Stated:
         design = self.model._design(series)
-        mean, sd = design.first_state(np, {"counted_share": self.counted_share})
+        if DEPLETION in design.parameters:
+            return design.parameters
+        share = design.parameters.get(name := design.surveys.share_name, 1.0)
+        mean, sd = design.first_state(np, {name: prior_quantile(share, 0.5)[0]})
         first: Any = Bounded(Prior("Normal", mu=float(mean), sigma=sd)) if sd else float(mean)
-        shifts = isinstance(design.parameters.get("counted_share"), Bounded)
-        if shifts and "first_state" not in self.model.priors:
-            first = f"Normal(mu=log(first count / counted_share), sigma={sd:g})"
+        if isinstance(share, Bounded) and "first_state" not in self.model.priors:
+            first = f"Normal(mu=log(first count / {name}), sigma={sd:g})"
         return {**design.parameters, "first_state": first}
 
     def latents(self, series: Series, draws: Draws, rng: np.random.Generator) -> Latents:
         design = self.model._design(series)
         found = design.latents(draws, "shock", draws["sigma_process"], rng)
         if LEVEL in design.parameters:
-            found[LEVEL] = np.log(draws["capacity"] * self.share_by_draw(draws)), ()
+            found[LEVEL] = np.log(draws["capacity"] * design.share(draws)), ()
         return found
 
     def table_columns(self) -> dict[str, Any]:
@@ -237,13 +331,19 @@ class ProductionInterface(DriftInterface):
         return super().table_columns() | terms
 
     def derived(self, fit: Fit) -> dict[str, Any]:
-        return {"open": left_open(fit._draws["capacity"], fit._draws["abundance"])}
+        found = {"open": left_open(fit._draws["capacity"], fit._draws["abundance"])}
+        return found | history.estimated(fit.series, fit._draws) | super().derived(fit)
 
     # Projection.
 
     def step_params(self, series: Series, draws: Draws, future: Future) -> dict[str, Any]:
         # In a set, the draws of a model without drift have no values of its parameters.
-        absent = {name: np.nan_to_num(draws[name]) for name in defaults.DRIFT if name in draws}
+        optional = *defaults.DRIFT, "sigma_capacity"
+        absent: dict[str, Any] = {
+            name: np.nan_to_num(draws[name]) for name in optional if name in draws
+        }
+        if (years := self.model.die_off_years) and not future.die_off and not future.calm:
+            absent["future_die_offs"] = history.future_die_offs(years, draws)
         no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
         return no_drift | draws | absent | {"rmax": _within(draws["rmax"], future.max_growth)}
 
@@ -253,6 +353,12 @@ class ProductionInterface(DriftInterface):
             yearly = np.median(draws["bycatch"])
             text = f"A bycatch of about {yearly:,.0f} a year goes on, on top of any harvest."
             notes.append(Finding("bycatch_goes_on", text))
+        if "bycatch_share" in draws:
+            share = np.median(draws["bycatch_share"])
+            text = f"A bycatch of about {share:.1%} of the stock goes on, on top of any harvest."
+            notes.append(Finding("bycatch_goes_on", text))
+        if years := self.model.die_off_years:
+            notes.append(history.in_the_future(years, draws, future.die_off is not None))
         if "struck_and_lost" in draws and future.harvest is not None:
             killed = np.median(draws["struck_and_lost"])
             text = f"A harvest is of animals landed. For each, about {killed:.3g} are killed."
@@ -264,12 +370,21 @@ class ProductionInterface(DriftInterface):
     def yields(self, draws: Draws, max_growth: float | None) -> Draws | None:
         """Return the landed MSY, the stock before that catch, MNPL and capacity, in closed form."""
         rmax = _within(draws["rmax"], max_growth)
-        surplus = dynamics.greatest_surplus(rmax, draws["capacity"], draws["shape"])
-        found = {"msy": _as_landed(draws, surplus), "msy_stock": draws["mnpl"] + surplus}
+        capacity, shape = draws["capacity"], draws["shape"]
+        if "bycatch_share" in draws:
+            # What a share leaves to the hunt is the surplus of a slower and smaller stock.
+            spared = 1 - draws["bycatch_share"]
+            net = np.maximum(spared * (1 + rmax) - 1, 1e-9)
+            rmax, capacity = net, capacity * (net / (spared * rmax)) ** (1 / shape)
+        surplus = dynamics.greatest_surplus(rmax, capacity, shape)
+        stock = dynamics.most_productive_size(capacity, shape) + surplus
+        stock = stock / (1 - draws.get("bycatch_share", 0.0))
+        found = {"msy": _as_landed(draws, surplus), "msy_stock": stock}
         return found | {name: draws[name] for name in ("capacity", "mnpl")}
 
     def landed(self, fit: Fit, killed: float) -> float:
-        return float(np.median(_as_landed(fit._draws, killed)))
+        shared = fit._draws.get("bycatch_share", 0.0) * fit._draws["abundance"][:, -1]
+        return float(np.median(_as_landed(fit._draws, killed - shared)))
 
     def reservations(self, fit: Fit) -> Iterable[str]:
         if "bycatch" in fit._draws and not self.removal_columns:

@@ -21,16 +21,29 @@ DEFAULTS = {
     "drift_persistence": Bounded(Prior("Uniform", lower=0.6, upper=0.98), 0.6, 0.98),
 }
 DRIFT = ("sigma_drift", "drift_persistence")
+# The stock as a share of the capacity, when the catches begin before the counts.
+DEPLETION = Bounded(Prior("Beta", alpha=2, beta=1), 0, 1)
+# The share that a known die-off killed, and the part of that which came before the year's count.
+DIE_OFF = Bounded(Prior("Beta", alpha=1.5, beta=2.5), 0, 1)
+BEFORE_THE_COUNT = Bounded(Prior("Uniform", lower=0, upper=1), 0, 1)
+# On the log of the capacity: of one SD of a covariate, and of a year's drift.
+ON_CAPACITY = Bounded(Prior("Normal", mu=0, sigma=0.3))
+# It has no weight near 0, since the model without that drift stands for none.
+CAPACITY_DRIFT = Bounded(Prior("LogNormal", mu=math.log(0.04), sigma=0.5), 0)
+SCORE = Bounded(Prior("Normal", mu=0, sigma=1))
 # The options that may be uncertain, with the value at which they change nothing.
-NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0}
+NEUTRAL = {"counted_share": 1.0, "struck_and_lost": 1.0, "bycatch": 0.0, "bycatch_share": 0.0}
 # Where a user's prior may lie; any other parameter is positive.
-_RANGES = {"rmax": (0, 1), "drift_persistence": (-1, 1), "counted_share": (0, 1)}
-_RANGES |= {"struck_and_lost": (1, 10)}
+_RANGES: dict[str, tuple[float, float]] = {"rmax": (0, 1), "drift_persistence": (-1, 1)}
+_RANGES |= {"counted_share": (0, 1)}
+_RANGES |= {"struck_and_lost": (1, 10), "bycatch_share": (0, 0.5), "initial_depletion": (0, 2)}
 
 
 def range_of(name: str) -> tuple[float, float]:
     """Return the values that a parameter can take."""
-    return (-math.inf, math.inf) if name.startswith("beta_") else _RANGES.get(name, (0, math.inf))
+    if name.startswith(("beta_", "method_", "catch_level")):
+        return -math.inf, math.inf
+    return (0, 1) if name.startswith("die_off_") else _RANGES.get(name, (0, math.inf))
 
 
 def uncertain_options(model: Any) -> dict[str, PriorOrValue]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,8 @@ from sealbayes.common.limits import MAX_MODELS
 from sealbayes.data.screening import left_open
 from sealbayes.data.series import Series
 from sealbayes.models.counts.observation import COUNT_FAMILIES
+from sealbayes.models.counts.span import with_earlier_catches
+from sealbayes.models.counts.surveys import method_names, of_an_index
 from sealbayes.models.options import choices
 from sealbayes.models.production import priors
 from sealbayes.models.production.design import Design
@@ -30,13 +33,20 @@ _ACCOUNTED_FOR |= {"priors", "form", "method_changes", "density_dependent"}
 
 
 def subsets(model: Any, every_choice: bool = True) -> list[Any]:
-    """Return the model with and without drift, and with every choice of its covariates."""
-    optional = len(model.covariates) if every_choice else 0
-    if 2 ** (optional + model.drift) > MAX_MODELS:
+    """Return the model with and without each drift, and with every choice of its covariates."""
+    options: dict[str, Sequence[Any]] = {
+        name: (False, True) if getattr(model, name) else (False,)
+        for name in ("capacity_drift", "drift")
+    }
+    optional = len(model.covariates) + len(model.capacity_covariates) if every_choice else 0
+    if 2 ** (optional + model.drift + model.capacity_drift) > MAX_MODELS:
         raise InputError(f"These covariates make over {MAX_MODELS:,} models. Use fewer.")
-    sets = choices(model.covariates) if every_choice else [model.covariates]
-    drifts = (False, True) if model.drift else (False,)
-    return [model._with(drift=drift, covariates=chosen) for drift in drifts for chosen in sets]
+    for name in "capacity_covariates", "covariates":
+        options[name] = choices(getattr(model, name)) if every_choice else [getattr(model, name)]
+    return [
+        model._with(**dict(zip(options, chosen, strict=True)))
+        for chosen in itertools.product(*options.values())
+    ]
 
 
 def standing_in_for(production: Any, model: Any, series: Series) -> StandIn:
@@ -51,14 +61,28 @@ def standing_in_for(production: Any, model: Any, series: Series) -> StandIn:
         counted_share=model.counted_share if is_uncertain else interface(model).counted_share,
         counted_share_cv=model.counted_share_cv if is_uncertain else None,
         fill=getattr(model, "fill", None),
+        method_changes=getattr(model, "method_changes", ()),
+        priors={name: model.priors[name] for name in _of_the_surveys(model)},
     )
+    series = with_earlier_catches(series)
     if getattr(model, "error", None) == "estimated":
         series = replace(series, se=np.full(series.se.size, np.nan))
     return subsets(full, every_choice=False), series, tuple(_not_carried_over(model))
 
 
+def _of_the_surveys(model: Any) -> list[str]:
+    """Name a model's priors on the indices and the methods, which mean the same in any model."""
+    given, methods = (
+        getattr(model, "priors", {}),
+        method_names(getattr(model, "method_changes", ())),
+    )
+    return [*of_an_index(given), *(name for name in methods if name in given)]
+
+
 def _not_carried_over(model: Any) -> Iterator[Finding]:
-    if priors := getattr(model, "priors", None):
+    if priors := [
+        name for name in getattr(model, "priors", ()) if name not in _of_the_surveys(model)
+    ]:
         yield Finding(
             "option_not_in_advice",
             f"The priors set on {', '.join(priors)} are your model's, and the production model has "
@@ -67,13 +91,6 @@ def _not_carried_over(model: Any) -> Iterator[Finding]:
     if getattr(model, "_curved", False):
         text = "To compare the advice under your forms of growth, use the basis 'fit'."
         yield Finding("option_not_in_advice", text)
-    if changes := getattr(model, "method_changes", None):
-        yield Finding(
-            "method_changes_not_used",
-            "The production model takes the counts as made by one method, and would read a change "
-            f"as growth. For advice, keep only the rows from {max(changes)} on.",
-            "not_for_use",
-        )
     if others := [name for name in model._chosen if name not in _ACCOUNTED_FOR]:
         text = f"The advice is from the production model, which has no option {', '.join(others)}."
         yield Finding("option_not_in_advice", text)
@@ -108,5 +125,6 @@ def constant_bycatch(series: Series, draws: Draws) -> Iterator[Finding]:
             "bycatch_too_large_earlier",
             f"A bycatch of {bycatch:,.0f} is {now:.1%} of today's stock, but {then:.1%} of that of "
             f"{series.years[sizes.argmin()]}. The model makes up for that with faster growth, "
-            "which raises the catch. If the bycatch grew with the stock, give it as a column.",
+            "which raises the catch. If the bycatch grew with the stock, give it as a column, or "
+            "as a share with --bycatch-share.",
         )

@@ -28,7 +28,7 @@ class TrendChecks(CountChecks):
         shocks = rng.binomial(gaps[:, None], draws["shock_chance"])
         variance = found.variance + shocks * priors.shock_variance(draws["sigma_process"])
         logs = rng.normal(found.mean + shocks * priors.SHOCK_MEAN, np.sqrt(variance)).T
-        expected = np.exp((logs + design.offsets(draws)).clip(*LOG_RANGE))
+        expected = np.exp((logs + design.offsets(np, draws)).clip(*LOG_RANGE))
         return design.counts.replicate(expected, design.error(np, draws), rng)
 
 

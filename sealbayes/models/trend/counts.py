@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common import compat
 from sealbayes.common.arrays import Array
+from sealbayes.data.indices import alone, rows_by_series
 from sealbayes.data.series import Series
 from sealbayes.data.units import common_step, why_not_animals
 from sealbayes.models.trend.priors import slip_variance
@@ -33,21 +34,28 @@ class HeavyCounts:
     count: Array
     logs: Array
     variance: Array
-    least: float
-    is_whole: bool
+    least: Array
+    is_whole: Array
     family = "heavy-tailed"
 
     @classmethod
     def of(cls, series: Series) -> HeavyCounts:
         """Read the counts of a series."""
         count = series.count
-        is_whole = not np.any(count % 1) and why_not_animals(series) is None
-        least = 0.5 if is_whole else common_step(count) / 2
+        least, is_whole = np.empty(count.size), np.zeros(count.size, bool)
+        for name, rows in rows_by_series(series).items():
+            are_animals = not np.any(count[rows] % 1) and not why_not_animals(alone(series, name))
+            is_whole[rows] = are_animals
+            least[rows] = 0.5 if are_animals else common_step(count[rows]) / 2
         seen = np.maximum(count, least)
         given = np.log1p((series.se / seen) ** 2)
         by_chance = np.where(count > 0, is_whole / seen, 1.0)
         variance = np.where((count > 0) & ~np.isnan(given), given, by_chance)
         return cls(count, np.log(seen), variance, least, is_whole)
+
+    @property
+    def _can_be_zero(self) -> Array:
+        return self.is_whole | (not self.count.all())
 
     def log_parts(self, log_expected: Array, errors: Errors, more: Any = 0.0) -> Array:
         """Return each count's log density as an ordinary one and as a slip, with those chances.
@@ -70,15 +78,12 @@ class HeavyCounts:
         """Return each count's log likelihood, given the logs of (draw, count) expectations."""
         return np.logaddexp(*self.log_parts(log_expected, errors, more))
 
-    def replicate(
-        self, expected: Array, errors: Errors, rng: np.random.Generator, variance: Any = None
-    ) -> Array:
-        """Draw a count for each of (draw, count) expectations, or with another known `variance`."""
+    def replicate(self, expected: Array, errors: Errors, rng: np.random.Generator) -> Array:
+        """Draw a count for each of (draw, count) expectations."""
         slipped = rng.random(expected.shape) < errors.slip_chance
-        known = self.variance if variance is None else variance
-        sd = np.sqrt(known + errors.sigma**2 + slipped * slip_variance(errors.sigma))
+        sd = np.sqrt(self.variance + errors.sigma**2 + slipped * slip_variance(errors.sigma))
         found = expected * np.exp(sd * rng.standard_normal(expected.shape))
-        return np.where((found < self.least) & (self.is_whole or not self.count.all()), 0, found)
+        return np.where((found < self.least) & self._can_be_zero, 0, found)
 
     def pointwise(
         self, expected: Array, errors: Errors, rng: np.random.Generator
@@ -104,8 +109,7 @@ class HeavyCounts:
             slipped = pm.Uniform.dist(size=size) < chance
             sd = pt.sqrt(self.variance + sigma**2 + slipped * slip_variance(sigma))
             found = pt.exp(pm.Normal.dist(mean, sd, size=size))
-            has_zeros = self.is_whole or not self.count.all()
-            return pt.where(found < self.least, 0.0, found) if has_zeros else found
+            return pt.where(found < self.least * self._can_be_zero, 0.0, found)
 
         pm.CustomDist(
             "count",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from sealbayes.models.base.year import Year
 from sealbayes.models.counts.design import DriftDesign
 from sealbayes.models.counts.filter import LOG_RANGE
 from sealbayes.models.counts.priors import EFFECT, uncertain
+from sealbayes.models.counts.surveys import Surveys
 from sealbayes.models.trend import priors
 from sealbayes.models.trend.counts import Errors, HeavyCounts
 from sealbayes.priors.bounded import bounded, draw_priors
@@ -35,10 +36,18 @@ class Design(DriftDesign):
     def of(cls, model: Any, series: Series) -> Design:
         """Set a model against a series."""
         table = priors.DEFAULTS | dict.fromkeys(model._covariate_names, EFFECT)
-        table |= dict.fromkeys(model._method_names, priors.METHOD)
+        surveys = Surveys(series, model.method_changes)
+        table |= surveys.priors(table["sigma_obs"], False, model.priors)
+        if surveys.reference:
+            del table["sigma_obs"]
         share = uncertain("counted_share", model.counted_share, model.counted_share_cv, 0, 1)
         for name, prior in model.priors.items():
-            table[name] = 0.0 if prior == 0 else bounded(name, prior, *priors.range_of(name))
+            if name == "sigma_obs" and surveys.reference:
+                raise InputError("sigma_obs is of the totals. Set sigma_obs_<index> instead.")
+            # A peel may have lost an index.
+            if name in table:
+                is_off = prior == 0 and not name.startswith("factor_")
+                table[name] = 0.0 if is_off else bounded(name, prior, *priors.range_of(name))
         if share != 1:
             table["counted_share"] = bounded("counted_share", share, 0, 1)
         covariates = interface(model).scaled_covariates(series)[1]
@@ -53,17 +62,28 @@ class Design(DriftDesign):
     def first(self) -> float:
         """The prior mean of the first year's log of the animals counted."""
         logs = self.counts.logs - self.shared
+        if self.series.index is not None:
+            logs = logs - self.surveys.rough_offsets
         return float(logs[..., self.series.count_index == 0].mean())
 
     def error(self, xp: Any, params: Mapping[str, Any]) -> Errors:
         """Return the counts' error, with the counts along a new last axis."""
-        return Errors(*(params[name][..., None] for name in ("sigma_obs", "slip_chance")))
+        of_totals = params["sigma_obs"][..., None] if "sigma_obs" in self.parameters else 0.0
+        return Errors(self.surveys.errors(params, of_totals), params["slip_chance"][..., None])
 
-    def offsets(self, params: Mapping[str, Any]) -> Any:
-        """Return how far each log count (..., count) lies from one by the latest method."""
-        changes = zip(self.spec._method_names, self.spec.method_changes, strict=True)
-        earlier = (params[n][..., None] * (self.series.count_year < year) for n, year in changes)
-        return self.shared - sum(earlier, np.zeros(self.series.count.size))
+    def count_errors(self, params: Draws) -> Array:
+        """Return the estimated error of each (count, draw)."""
+        sigma = self.error(np, params).sigma
+        return np.broadcast_to(sigma, (len(sigma), self.series.count.size)).T
+
+    def offsets(self, xp: Any, params: Mapping[str, Any]) -> Any:
+        """Return how far each log count (..., count) lies from one by the reference series."""
+        return self.shared + super().offsets(xp, params)
+
+    @property
+    def random_shocks(self) -> int:
+        """The year's noise, the drift's, and whether the year has a shock."""
+        return 3
 
     def growth(self, params: Draws) -> Array:
         """Return each step's expected log growth (step, draw), but for its drift."""
@@ -71,18 +91,19 @@ class Design(DriftDesign):
         effects = (z[:, [at]] * params[name] for at, name in enumerate(names))
         return sum(effects, params["r"] + np.zeros((len(z), 1)))
 
-    def expected(self, draws: Draws, abundance: Array) -> Array:
-        """Return the counts (draw, count) without their error."""
-        return super().expected(draws, abundance) * np.exp(self.offsets(draws))
-
     def future_counts(self, draws: Draws, abundance: Array, rng: np.random.Generator) -> Array:
         """Count animals (draw, year) by the latest method, and as well as of late."""
-        expected, series = self.counted(draws, abundance), self.series
-        has_se = ~np.isnan(series.se[-_RECENT_COUNTS:]) & (series.count[-_RECENT_COUNTS:] > 0)
-        known: Any = self.counts.is_whole / np.maximum(expected, 1)
-        if has_se.any():
-            known = np.median(self.counts.variance[-_RECENT_COUNTS:][has_se])
-        return self.counts.replicate(expected, self.error(np, draws), rng, known)
+        expected, counts, recent = self.counted(draws, abundance), self.counts, self.repeated
+        last, recent = recent[-1], recent[-_RECENT_COUNTS:]
+        with_se = recent[~np.isnan(self.series.se[recent]) & (counts.count[recent] > 0)]
+        known: Any = counts.is_whole[last] / np.maximum(expected, 1)
+        if with_se.size:
+            known = np.median(counts.variance[with_se])
+        like = replace(
+            counts, variance=known, least=counts.least[last], is_whole=counts.is_whole[last]
+        )
+        errors = Errors(self.count_errors(draws)[last, :, None], draws["slip_chance"][:, None])
+        return like.replicate(expected, errors, rng)
 
     @property
     def yearly(self) -> Array:
@@ -91,7 +112,7 @@ class Design(DriftDesign):
 
     def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
         """Return the prior mean and SD of the first year's log abundance."""
-        return self.first - xp.log(params.get("counted_share", 1.0)), priors.FIRST_SD
+        return self.first - xp.log(self.surveys.share(params)), priors.FIRST_SD
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
         """Take the model's step in a past year. A graph has no third shock: see `Trend.step`."""
@@ -117,7 +138,7 @@ class Design(DriftDesign):
             since, until = index[item - 1], index[item]
             order = np.tile(np.arange(until - since)[:, None], sigma.size)
             shocked[since:until] = rng.permuted(order, axis=0) < number[item]
-        growth, error = self.growth(params) + shocked * priors.SHOCK_MEAN, params["sigma_obs"]
+        growth, error = self.growth(params) + shocked * priors.SHOCK_MEAN, self.count_errors(params)
         noise = self.counts.variance[:, None] + error**2 + slipped * priors.slip_variance(error)
         space = StateSpace(
             lambda step, state: state + growth[step],
@@ -136,20 +157,10 @@ class Design(DriftDesign):
         return draw_priors({"share": self.parameters.get("counted_share", 1.0)}, size, rng)["share"]
 
 
-def require_fittable(model: Any, series: Series) -> None:
-    """Refuse a series that can show no trend by itself, and a change of method outside it."""
+def require_fittable(series: Series) -> None:
+    """Refuse a series that can show no trend by itself."""
     first, last = series.count_year[[0, -1]]
     if first == last:
         raise InputError(f"{series.source}: only {first} has a count. A trend needs two years.")
     if not series.count.any():
         raise InputError(f"{series.source}: every count is zero, so there is nothing to fit.")
-    require_inside(model.method_changes, first, last)
-
-
-def require_inside(changes: Sequence[int], first: int, last: int) -> None:
-    """Refuse a change of method that has no counts on one side."""
-    if outside := [year for year in changes if not first < year <= last]:
-        raise InputError(
-            f"A new method from {outside[0]} leaves no counts by one of the two, which run from "
-            f"{first} to {last}. Give the new method's first year, or leave it out."
-        )

@@ -49,8 +49,12 @@ def found(design: Design, draws: Draws) -> list[dict[str, Any]]:
     expected = np.log(design.expected(draws, draws["abundance"]))
     parts = design.counts.log_parts(expected, design.error(np, draws))
     slipped, apart = np.exp(parts[1] - np.logaddexp(*parts)), design.counts.logs - expected
-    for year, chance, size in zip(series.count_year, slipped.T, apart.T, strict=True):
+    for at, (year, chance, size) in enumerate(
+        zip(series.count_year, slipped.T, apart.T, strict=True)
+    ):
         events.append(_event("slip", year, year, chance * (np.abs(size) > _LEAST), size))
+        if series.index is not None:
+            events[-1]["index"] = str(series.index[at]) or None
     events = [event for event in events if event["probability"] >= _RIVAL]
     named = [
         event
@@ -76,9 +80,10 @@ def in_words(events: list[dict[str, Any]]) -> Iterator[Finding]:
             when = f"between the counts of {event['earliest'] - 1} and {year}"
         if event["kind"] == "slip":
             size = f"{factor:.2g} times" if factor < 9.5 else f"{factor:,.0f} times"
+            what = f"index {event['index']!r}" if event.get("index") else "count"
             text = (
-                f"The count of {year} looks like a slip (probability {chance}): it is about {size} "
-                "what the others imply, and has little weight. Check it."
+                f"The {what} of {year} looks like a slip (probability {chance}): it is about "
+                f"{size} what the others imply, and has little weight. Check it."
             )
         elif event["kind"] == "die-off":
             took = f"about {1 - factor:.0%}" if factor > 0.01 else "over 99%"
@@ -98,7 +103,7 @@ def left_out(design: Design, draws: Draws) -> Array:
     """
     index, logs = design.series.count_index, np.log(draws["abundance"])
     (log_chance, mean, variance), change = _kinds_of_year(draws), process_errors(design, draws)
-    share = np.log(np.reshape(draws.get("counted_share", 1.0), (-1, 1)))
+    share = np.log(np.reshape(design.surveys.share(draws), (-1, 1)))
     # What the years before and after each say of the state, as its distance from the draw's.
     before, after = (np.pad(change, ((0, 0), ends))[:, index] for ends in ((1, 0), (0, 1)))
     is_first, is_last = index == 0, index == logs.shape[1] - 1

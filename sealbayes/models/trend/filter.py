@@ -38,12 +38,12 @@ class Filtered(NamedTuple):
 def run(design: Design, params: Draws, rng: np.random.Generator, hints: Array | None) -> Filtered:
     """Filter the series. `hints` (2, count) raise the log odds of drawing a shock and a slip."""
     counts, index, size = design.counts, design.series.count_index, params["r"].size
-    phi, error, growth = params["drift_persistence"], params["sigma_obs"], design.growth(params)
+    phi, growth = params["drift_persistence"], design.growth(params)
+    errors = design.count_errors(params)
     yearly, gg = params["sigma_process"] ** 2, params["sigma_drift"] ** 2
     turning, wider = gg * (1 - phi**2), priors.shock_variance(params["sigma_process"])
-    slip = _SLIPPED * priors.slip_variance(error)
     slip_chances = np.array([1 - params["slip_chance"], params["slip_chance"]])
-    logs = (counts.logs - design.offsets(params)).T
+    logs = (counts.logs - design.offsets(np, params)).T
     x, g, xx, xg = np.full(size, design.first), 0 * gg, np.full(size, priors.FIRST_SD**2), 0 * gg
     rows = np.empty((8, index.size, size))
     found, chance = Filtered(rows[0], rows[1:4], rows[4:6], rows[6], rows[7]), {}
@@ -59,7 +59,8 @@ def run(design: Design, params: Draws, rng: np.random.Generator, hints: Array | 
         if (gap := until - since) not in chance:
             chance[gap] = _binomial(gap, params["shock_chance"])[:, None] * slip_chances
         # The choices are by (number of shocks, slip or not).
-        shocks, noise = np.arange(gap + 1.0)[:, None, None], counts.variance[item] + error**2
+        shocks, error = np.arange(gap + 1.0)[:, None, None], errors[item]
+        noise, slip = counts.variance[item] + error**2, _SLIPPED * priors.slip_variance(error)
         apart = logs[item] - x - shocks * priors.SHOCK_MEAN
         spread = xx + noise + shocks * wider + slip
         odds = chance[gap] * _likelihood(apart, spread, counts.count[item]) + 1e-300

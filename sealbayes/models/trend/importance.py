@@ -40,4 +40,4 @@ class Posterior(DriftPosterior):
         return self.design.paths(draws, states, self.rng)
 
 
-ENGINE = Posterior.engine("method_changes")
+ENGINE = Posterior.engine()

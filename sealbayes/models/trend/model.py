@@ -13,13 +13,14 @@ from sealbayes.common import compat
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
-from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple, require_whole
+from sealbayes.common.limits import MAX_MODELS, MIN_COUNTED_YEARS, as_tuple
 from sealbayes.data.screening import Screening
 from sealbayes.data.series import Series
 from sealbayes.models.base.year import Year
 from sealbayes.models.counts.drift import DriftInterface, DriftModel, next_drift, plus_effects
 from sealbayes.models.counts.observation import compared
 from sealbayes.models.counts.priors import uncertain
+from sealbayes.models.counts.surveys import checked_years, method_names, of_an_index
 from sealbayes.models.covariates import checked_names
 from sealbayes.models.options import choices
 from sealbayes.models.trend import events, importance, priors
@@ -28,7 +29,7 @@ from sealbayes.models.trend.design import Design, require_fittable
 from sealbayes.priors.bounded import checked_priors
 from sealbayes.priors.prior import as_prior
 from sealbayes.results.interface import interface
-from sealbayes.results.protocol import Future, Latents, Paths, ScaledCounts
+from sealbayes.results.protocol import Future, Latents, Paths
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +49,7 @@ class Trend(DriftModel):
         Names of columns. The value of year t acts on the step from t-1 to t.
     priors
         Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to fix
-        the parameter.
+        the parameter. An index has ``factor_<name>`` and ``sigma_obs_<name>``.
     method_changes
         The first year of each new survey method. Each adds ``method_<year>``, the log of the new
         method's count over the old one's. Abundance is as the latest method would count it.
@@ -69,12 +70,13 @@ class Trend(DriftModel):
     extra_shocks = 2
 
     def __post_init__(self) -> None:
-        what = "The first year of a new method"
-        years = {require_whole(what, year, 0, 9999) for year in as_tuple(self.method_changes)}
-        self._set(covariates=as_tuple(self.covariates), method_changes=tuple(sorted(years)))
+        changes = checked_years("The first year of a new method", self.method_changes)
+        self._set(covariates=as_tuple(self.covariates), method_changes=changes)
         checked_names(self.covariates, ("trend",), self.fill, "This model")
         self._set(counted_share=as_prior("counted_share", self.counted_share))
-        self._set(priors=checked_priors(self.priors, self._prior_names))
+        self._set(
+            priors=checked_priors(self.priors, [*self._prior_names, *of_an_index(self.priors)])
+        )
         uncertain("counted_share", self.counted_share, self.counted_share_cv, 0, 1)
 
     @property
@@ -120,9 +122,9 @@ class Trend(DriftModel):
                 dims="later_year",
             )
             abundance = design.add_states(params, first_shock, process_error / sigma, projection)
-            expected = params.get("counted_share", 1.0) * abundance[design.series.count_index]
-            errors = Errors(params["sigma_obs"], params["slip_chance"])
-            design.counts.add_to_graph(pt.log(expected) + design.offsets(params), errors)
+            sigma_obs = design.surveys.errors(params, params.get("sigma_obs", 0.0))
+            errors = Errors(sigma_obs, params["slip_chance"])
+            design.counts.add_to_graph(design.log_expected(params, abundance), errors)
         return model
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], year: Year) -> Any:
@@ -144,7 +146,7 @@ class Trend(DriftModel):
 
     @property
     def _method_names(self) -> list[str]:
-        return [f"method_{year}" for year in self.method_changes]
+        return method_names(self.method_changes)
 
     @property
     def _prior_names(self) -> list[str]:
@@ -169,10 +171,10 @@ class TrendInterface(DriftInterface):
     def advises_itself(self) -> bool:
         return self.kind != "trend"
 
-    def covered(self, series: Series) -> Series:
-        series = super().covered(series)
-        require_fittable(self.model, series)
-        return series._allowing_for(self.model.method_changes)
+    def from_its_start(self, series: Series) -> Series:
+        series = super().from_its_start(series)
+        require_fittable(series)
+        return series
 
     def table_columns(self) -> dict[str, Any]:
         return super().table_columns() | {"covariates": list(self.model.covariates)}
@@ -212,7 +214,7 @@ class TrendInterface(DriftInterface):
         return Screening()
 
     def derived(self, fit: Any) -> dict[str, Any]:
-        return {"events": self.events(fit)}
+        return {"events": self.events(fit)} | super().derived(fit)
 
     def events(self, fit: Any) -> list[dict[str, Any]]:
         model, _, draws = max(fit._by_model(), key=lambda part: part[1].size)
@@ -220,24 +222,6 @@ class TrendInterface(DriftInterface):
 
     def left_out_density(self, series: Series, draws: Draws) -> Array:
         return events.left_out(self.model._design(series), draws)
-
-    def scaled_counts(self, series: Series, draws: Draws, stage: str) -> ScaledCounts | None:
-        seen = super().scaled_counts(series, draws, stage)
-        if seen is None or not self.model.method_changes:
-            return seen
-        factor = np.exp(-np.median(self.model._design(series).offsets(draws), axis=0))
-        se = None if seen.se is None else seen.se * factor
-        label = f"{seen.label}, as by the latest method"
-        return seen._replace(animals=seen.animals * factor, se=se, label=label)
-
-    def production_models(self, fit: Any) -> Any:
-        models, series, notes = super().production_models(fit)
-        if not self.model.method_changes:
-            return models, series, notes
-        factor = np.exp(-np.median(self.model._design(series).offsets(fit._draws), axis=0))
-        series = replace(series, count=series.count * factor, se=series.se * factor)
-        scaled = Finding("counts_rescaled", "The earlier counts were scaled to the latest method.")
-        return models, series, (*notes, scaled)
 
     def reservations(self, fit: Any) -> Iterable[str]:
         yield Finding(

@@ -38,7 +38,7 @@ class Course(NamedTuple):
         years, at, repeats = np.unique(series.count_year, return_inverse=True, return_counts=True)
         sizes = np.bincount(at, series.count) / repeats
         sizes[1:-1] = np.median([sizes[:-2], sizes[1:-1], sizes[2:]], axis=0)
-        few = _A_FEW * HeavyCounts.of(series).least
+        few = _A_FEW * HeavyCounts.of(series).least[0]
         logs, allowed = np.log(sizes + few), _BEYOND_BREEDING * years
         rise, fall = (
             np.max(net - np.minimum.accumulate(net)) for net in (logs - allowed, -logs - allowed)

@@ -16,8 +16,6 @@ DEFAULTS: dict[str, Bounded | float] = {
     "slip_chance": 0.04,
 }
 CHANCES = ("shock_chance", "slip_chance")
-# Of the log of the ratio between two methods' counts.
-METHOD = Bounded(Prior("Normal", mu=0, sigma=0.5))
 FIRST_SD = 2.0
 # In logs. A shock is more often a fall than a rise.
 SHOCK_MEAN, _SHOCK_SD, _SLIP_SD, _WIDER = -0.2, 0.4, 0.7, 3.0
@@ -27,7 +25,7 @@ def range_of(name: str) -> tuple[float, float]:
     """Return the values that a parameter can take."""
     if name in (*CHANCES, "drift_persistence", "counted_share"):
         return 0, 1
-    return (0 if name.startswith("sigma_") else -math.inf), math.inf
+    return (0 if name.startswith(("sigma_", "factor_")) else -math.inf), math.inf
 
 
 def shock_variance(sigma_process: Any) -> Any:

@@ -20,9 +20,9 @@ from sealbayes.common.arrays import Array, normalise
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference.optimise import climb_roughly
+from sealbayes.models.counts.surveys import METHOD, require_inside
 from sealbayes.models.trend import peers, priors
 from sealbayes.models.trend.counts import HeavyCounts
-from sealbayes.models.trend.design import require_inside
 from sealbayes.models.trend.site import Region, Shared
 from sealbayes.priors.prior import Prior, normal_moments
 
@@ -210,7 +210,7 @@ def _methods(model: Any) -> Array:
     """Return the prior means and SDs of the changes of method."""
     moments = []
     for name in model._method_names:
-        given = model.priors.get(name, priors.METHOD.uncut)
+        given = model.priors.get(name, METHOD.uncut)
         moments.append((given, 0.0) if isinstance(given, float) else normal_moments(given))
         if moments[-1] is None:
             raise InputError(f"For many sites, give {name} a Normal prior or a number.")

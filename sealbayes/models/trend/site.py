@@ -12,6 +12,7 @@ from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
 from sealbayes.data.series import Series
 from sealbayes.inference import importance
+from sealbayes.inference.mixture import Mixture
 from sealbayes.models.counts import span
 from sealbayes.models.trend import events
 from sealbayes.models.trend.design import Design
@@ -50,7 +51,7 @@ def _fit(model: Any, series: Series, shared: Array, rng: np.random.Generator) ->
     if obstacle := ENGINE.obstacle(design):
         raise InputError(f"Many sites cannot take {obstacle}. Use a common distribution.")
     target, wanted = Posterior(design, rng), max(_EFFECTIVE_SHARE * size, _LEAST_EFFECTIVE)
-    start = importance.Mixture.everywhere(target.axes)
+    start = Mixture.everywhere(target.axes)
     _, found = importance.adapt_and_sample(
         target, start, int(wanted), series.years.size, rng, _PILOT
     )

@@ -26,7 +26,9 @@ from sealbayes.data.headers import (
 )
 from sealbayes.data.removals import DECLINED, adds_up, as_typed, before_the_counts, further_columns
 from sealbayes.data.series import Series
+from sealbayes.io.tables.columns import catch_ranges
 from sealbayes.io.tables.columns.covariates import Yearly, aligned
+from sealbayes.io.tables.columns.values import EVERY_CATCH, OR_GAPS
 from sealbayes.io.tables.dates import is_calendar_year
 from sealbayes.io.tables.labels import likeness
 from sealbayes.io.tables.names import COUNT, USUAL, YEAR, column_key, is_site_column
@@ -46,23 +48,30 @@ _NEARLY_ALL = 0.6, 1.1
 
 
 class Removals(NamedTuple):
-    """The columns of catches that were named, and when in the year the hunt is."""
+    """The named columns of catches, when in the year the hunt is, and what is in doubt."""
 
     names: tuple[str, ...] = ()
     timing: str | None = None
     is_declined: bool = False
+    gaps: str | None = None
+    upper: str | None = None
 
     @classmethod
-    def of(cls, catch: Any, timing: str | None) -> Removals:
-        """Check the arguments `catch` and `catch_timing`."""
+    def of(
+        cls, catch: Any, timing: str | None, gaps: str | None = None, upper: str | None = None
+    ) -> Removals:
+        """Check the arguments `catch`, `catch_timing`, `catch_gaps` and `catch_upper`."""
         several = isinstance(catch, Sequence | None) and not isinstance(catch, str)
         names = tuple(catch or ()) if several else (catch,)
         is_declined = [str(name).lower() for name in names] == ["none"]
         if timing is not None:
             require_choice("catch_timing", timing, TIMINGS)
-            if is_declined or not names:
-                raise InputError("--catch-timing is for past catches. Name them with --catch.")
-        return cls(() if is_declined else names, timing, is_declined)
+        if gaps is not None:
+            require_choice("catch_gaps", gaps, catch_ranges.GAPS)
+        for flag, value in ("timing", timing), ("gaps", gaps), ("upper", upper):
+            if value is not None and (is_declined or not names):
+                raise InputError(f"--catch-{flag} is for past catches. Name them with --catch.")
+        return cls(() if is_declined else names, timing, is_declined, gaps, upper)
 
     def added_to(
         self,
@@ -86,7 +95,8 @@ class Removals(NamedTuple):
         is_whole = len(columns) == len(self.names)
         further = [] if is_whole else [name for name in self.names if table.find(name) is None]
         _require_same_rows(table, joined)
-        parts, years = _parts(series, columns, further, joined)
+        parts, years = _parts(series, columns, further, joined, self.gaps is not None)
+        series, upper = self._upper_limits(series, joined, years)
         others = {name: aligned(v, series.years[0], years) for name, v in series.covariates.items()}
         refuse_total_beside_parts(series.source, parts, others)
         yearly = np.array([*parts.values()])
@@ -100,11 +110,15 @@ class Removals(NamedTuple):
         killed = set(removal_headers([*parts, *others])) - {*parts, *removal_headers(others), *used}
         if killed:
             notes.append(search.left_out(listed(sorted(killed)), "add them to --catch"))
-        total, (start, stop) = yearly.sum(axis=0), _known_span(yearly, years, series.years)
+        ends, said = self._limits(series, years, yearly, upper)
+        total, (start, stop) = ends.mean(axis=0), _known_span(ends, years, series.years)
+        notes += said
         left_out = np.nansum(yearly, axis=0)
         left_out[start:stop][~np.isnan(total[start:stop])] = 0
         notes += _not_used(series, years, left_out)
-        years, catch = years[start:stop], total[start:stop]
+        years, catch, lag = years[start:stop], total[start:stop], int(self.timing == "before")
+        pairs = zip(years.tolist(), *ends[:, start:stop].tolist(), strict=True)
+        ranges = {year - lag: (low, high) for year, low, high in pairs if low < high}
         if self.timing == "before":
             # A catch then follows the count of the year before, as every model has it.
             years, catch = np.r_[years[0] - 1, years], np.r_[catch, np.nan]
@@ -121,8 +135,45 @@ class Removals(NamedTuple):
                 n: aligned(v, series.years[0], years) for n, v in series.covariates.items()
             },
             notes=(*series.notes, *notes),
-            _catch_lag=int(self.timing == "before"),
+            _catch_lag=lag,
+            catch_ranges=ranges,
         )
+
+    def _upper_limits(
+        self, series: Series, joined: Sequence[Yearly], years: Array
+    ) -> tuple[Series, Array]:
+        """Take any upper limits out of the series' further columns, and put them on `years`."""
+        if self.upper is None:
+            return series, np.full(years.size, np.nan)
+        key = column_key(self.upper)
+        if key not in map(column_key, further_columns(series)):
+            raise InputError(
+                f"{series.source}: has no further column {self.upper!r}. Check --catch-upper."
+            )
+        first, values = series.years[0], series.covariate(self.upper)
+        for further in joined:
+            if title := further.column(self.upper):
+                first, values = further.first, further.columns[title]
+        others = {name: v for name, v in series.covariates.items() if column_key(name) != key}
+        return replace(series, covariates=others), aligned(values, first, years)
+
+    def _limits(
+        self, series: Series, years: Array, parts: Array, upper: Array
+    ) -> tuple[Array, list[Finding]]:
+        """Return the least and the greatest whole catch, as (2, year), and the notes on them."""
+        ends, gaps = np.zeros((2, years.size)), np.zeros(years.size, bool)
+        for part in parts:
+            empty = catch_ranges.gaps_in(part, years, series.years) & (self.gaps is not None)
+            if self.gaps == "zero":
+                ends += np.where(empty, 0, part)
+            else:
+                ends += catch_ranges.limits(series.source, years, part, empty)
+            gaps |= empty
+        if self.upper is not None:
+            given = np.nansum(parts, axis=0)
+            ends = catch_ranges.widened(series.source, years, ends, self.upper, upper, given)
+            gaps &= np.isnan(upper)
+        return ends, [*catch_ranges.notes(years, ends, gaps, self.gaps)]
 
     def _about_timing(self, series: Series, table: Table) -> Iterator[Finding]:
         remarks = [
@@ -163,12 +214,16 @@ def _require_same_rows(table: Table, joined: Sequence[Yearly]) -> None:
 
 
 def _parts(
-    series: Series, columns: Mapping[str, Array], further: Sequence[str], joined: Sequence[Yearly]
+    series: Series,
+    columns: Mapping[str, Array],
+    further: Sequence[str],
+    joined: Sequence[Yearly],
+    has_gaps: bool,
 ) -> tuple[dict[str, Array], Array]:
     """Return each column of catches by its header, and the years of any of the tables."""
     found = {title: (int(series.years[0]), values) for title, values in columns.items()}
     for name in further:
-        found |= _from_further_table(joined, name, series.years)
+        found |= _from_further_table(joined, name, series.years, has_gaps)
     first = min(series.years[0], *(first for first, _ in found.values()))
     stop = max(series.years[-1] + 1, *(first + v.size for first, v in found.values()))
     years = np.arange(first, stop)
@@ -176,7 +231,7 @@ def _parts(
 
 
 def _from_further_table(
-    joined: Sequence[Yearly], name: str, years: Array
+    joined: Sequence[Yearly], name: str, years: Array, has_gaps: bool
 ) -> dict[str, tuple[int, Array]]:
     """Return a column of catches and its first year, if it has those of these years."""
     further, title = next((one, title) for one in joined if (title := one.column(name)))
@@ -184,10 +239,10 @@ def _from_further_table(
         raise InputError(further.faults[title])
     values = further.columns[title]
     catch = aligned(values, further.first, years)
-    if (faulty := (catch < 0) | (np.isnan(catch) & (years < years[-1]))).any():
+    if (faulty := (catch < 0) | (np.isnan(catch) & (years < years[-1]) & (not has_gaps))).any():
         raise InputError(
-            f"{further.source}: column {title!r} has no catch for {years[faulty][0]}. Give every "
-            "year's catch, with 0 where none was taken."
+            f"{further.source}: column {title!r} has no catch for {years[faulty][0]}. "
+            f"{EVERY_CATCH}{OR_GAPS}"
         )
     return {title: (further.first, np.where(values < 0, np.nan, values))}
 

@@ -15,6 +15,8 @@ from sealbayes.io.tables.table import Table, TableFault, too_many_rows
 
 # The limit on a table that has a row for each age or animal.
 MOST_DETAILED_ROWS = 200_000
+EVERY_CATCH = "Give every year's catch, with 0 where none was taken."
+OR_GAPS = " Or say what an empty cell means, with --catch-gaps unknown or zero."
 _LARGEST = 1e15
 # From this many animals, a count does not fall to zero by chance.
 _MANY = 50
@@ -130,8 +132,13 @@ def by_year(table: Table, column: int, values: Array, row_year: Array) -> Array:
     return frozen(yearly)
 
 
-def yearly_catches(table: Table, columns: Sequence[int], row_year: Array) -> Array:
-    """Return the catches (column, year), which every year but the last must have."""
+def yearly_catches(
+    table: Table, columns: Sequence[int], row_year: Array, has_gaps: bool | None = None
+) -> Array:
+    """Return the catches (column, year), which every year but the last must have.
+
+    `has_gaps` waives that. It is None for a reader that has no such option.
+    """
     parts = []
     for column in columns:
         # Where 0 stands for no survey, it still stands for no hunt.
@@ -147,11 +154,11 @@ def yearly_catches(table: Table, columns: Sequence[int], row_year: Array) -> Arr
     unknown = np.isnan(parts)
     # The last year's catch may be still to come; part of it cannot be.
     unknown[:, -1] &= ~unknown[:, -1].all()
-    if unknown.any():
+    if unknown.any() and not has_gaps:
         position, which = np.argwhere(unknown.T)[0]
         raise InputError(
             f"{table.source}: column {table.header[columns[which]]!r} has no catch for "
-            f"{row_year.min() + position}. Give every year's catch, with 0 where none was taken."
+            f"{row_year.min() + position}. {EVERY_CATCH}{'' if has_gaps is None else OR_GAPS}"
         )
     return np.array(parts)
 

@@ -13,9 +13,9 @@ from sealbayes.common.errors import InputError, require_choice, require_flag
 from sealbayes.common.names import listed
 from sealbayes.data.series import Series
 from sealbayes.io.tables import numbers
-from sealbayes.io.tables.columns import qualifiers, repeats
+from sealbayes.io.tables.columns import indices, qualifiers, repeats
 from sealbayes.io.tables.columns.catch_rows import note_catch_unit, sum_by_year
-from sealbayes.io.tables.columns.covariates import Yearly, join, read_covariates
+from sealbayes.io.tables.columns.covariates import Yearly, aligned, join, read_covariates
 from sealbayes.io.tables.columns.pasted import note_misplaced_year, note_pasted
 from sealbayes.io.tables.columns.removals import Removals
 from sealbayes.io.tables.columns.uncertainty import ErrorColumns, counts_and_errors, error_kind
@@ -51,6 +51,7 @@ class Plan:
     not_counts: tuple[str, ...] = ()
     repeats: bool = False
     yearly: str | None = None
+    index: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -64,6 +65,7 @@ class Plan:
         not_counts: Sequence[str],
         as_repeats: bool,
         yearly: str | None,
+        index: Any = None,
     ) -> Plan:
         """Check the arguments of `read_series`, and read its further tables."""
         if yearly is not None:
@@ -79,6 +81,7 @@ class Plan:
             (not_counts,) if isinstance(not_counts, str) else tuple(not_counts),
             require_flag("repeats", as_repeats),
             yearly,
+            indices.checked_names(index),
         )
 
     @property
@@ -86,26 +89,36 @@ class Plan:
         """The names of the columns of catches."""
         return self.removals.names
 
-    def columns(self, table: Table) -> tuple[int, int, list[int]]:
-        """Return the columns of the years, the counts and the catches."""
+    def columns(self, table: Table) -> tuple[int, Any, list[int]]:
+        """Return the columns of the years, the counts (None beside indices alone) and catches."""
         year = table.pick(self.year)
-        elsewhere = [name for name in self.catch if any(t.column(str(name)) for t in self.joined)]
-        here = [
-            name for name in self.catch if name not in elsewhere or table.find(name) is not None
-        ]
-        catches = [table.require(name, "--catch") for name in here]
-        others = [*self.not_counts, *self.errors.named.values()]
-        return (
-            year,
-            count_column(table, self.count, ", or split a wide table with --by", others),
-            catches,
-        )
+        catches = [table.require(name, "--catch") for name in self._here(table, self.catch)]
+        others = [*self.not_counts, *self.errors.named.values(), *self.index]
+        if self.index and not self._has_totals(table, others):
+            return year, None, catches
+        advice = ", or split a wide table with --by"
+        return year, count_column(table, self.count, advice, others), catches
 
-    def series(self, table: Table, columns: tuple[int, int, list[int]] | None = None) -> Series:
+    def _here(self, table: Table, names: Sequence[str]) -> list[str]:
+        """Return those of some columns that must be in this table, as no further one has them."""
+        elsewhere = [name for name in names if any(t.column(str(name)) for t in self.joined)]
+        return [name for name in names if name not in elsewhere or table.find(name) is not None]
+
+    def _has_totals(self, table: Table, others: Sequence[str]) -> bool:
+        """Tell whether a table of indices has a column of totals too."""
+        if self.count.given:
+            return self.count.name.lower() != "none"
+        taken = {*map(column_key, map(str, (*others, *self.catch)))}
+        titles = [title for title in table.header if column_key(title) not in taken]
+        return any(self.count.rank(title) and not error_kind(title) for title in titles)
+
+    def series(self, table: Table, columns: tuple[int, Any, list[int]] | None = None) -> Series:
         """Return a table's series. `columns` saves looking for them again in each site's rows."""
         chosen = {*table.found}
         year_column, count_column, catch_columns = columns or self.columns(table)
-        table = _without_remarks(table, [year_column, count_column, *catch_columns])
+        index_columns = [table.require(name, "--index") for name in self._here(table, self.index)]
+        counted = [*([] if count_column is None else [count_column]), *index_columns]
+        table = _without_remarks(table, [year_column, *counted, *catch_columns])
         row_year = table.years(year_column)
         if table.season == "end" and all(map(str.isdecimal, table.cells(year_column))):
             text = "The years of the counts are no seasons, so --season end leaves them alone."
@@ -113,17 +126,21 @@ class Plan:
         note_misplaced_year(table, row_year)
         keys = set(map(column_key, self.not_counts))
         named = [at for at, title in enumerate(table.header) if column_key(title) in keys]
-        counts, errors, error_columns = counts_and_errors(table, count_column, self.errors, named)
-        used = [year_column, count_column, *catch_columns, *error_columns]
+        values = self._values(table, count_column, index_columns, named)
+        used = [year_column, *counted, *catch_columns]
+        used += [at for _, _, error_columns in values.values() for at in error_columns]
         if len(set(used)) < len(used):
             raise TableFault(f"{table.source}: one column is named for two purposes. Name it once.")
         # The years' own column may hold dates.
         taken = {*used, *chosen, *named} - {year_column}
         free = [at for at in range(len(table.header)) if at not in taken]
-        count_year, counts, errors, kind = self._counted(
-            table, (year_column, count_column), free, row_year, counts, errors
-        )
-        require_few_rows(table, count_year.size)
+        found = {
+            at: self._counted(table, (year_column, at), free, row_year, counts, errors)
+            for at, (counts, errors, _) in values.items()
+        }
+        require_few_rows(table, sum(rows[0].size for rows in found.values()))
+        none = *np.zeros((3, 0)), qualifiers.Counted("", ())
+        count_year, counts, errors, kind = found.pop(count_column, none)
         years = np.arange(row_year.min(), row_year.max() + 1)
         titles = _titles(table, catch_columns)
         catches = self._catches(table, year_column, catch_columns, row_year)
@@ -148,7 +165,50 @@ class Plan:
             _method_changes=kind.changes,
         )
         by_title = dict(zip(titles, catches, strict=True))
+        if self.index:
+            here = {table.header[at]: indices.Counts(*rows[:3]) for at, rows in found.items()}
+            series = self._with_indices(series, table, here, bool(by_title))
         return self.removals.added_to(series, table, by_title, self.joined, self.not_counts)
+
+    def _values(
+        self, table: Table, count_column: int | None, index_columns: list[int], named: list[int]
+    ) -> dict[int, tuple[Array, Array, list[int]]]:
+        """Return each series' values by row, its SEs and their columns, under its own column."""
+        found, is_alone = {}, count_column is None and len(index_columns) == 1
+        if count_column is not None:
+            of_indices = [at for index in index_columns for at in indices.errors_of(table, index)]
+            apart = [*named, *of_indices]
+            found[count_column] = counts_and_errors(table, count_column, self.errors, apart)
+        elif not is_alone and {*self.errors.named.values()} - {"none"}:
+            raise TableFault(
+                f"{table.source}: --{min(self.errors.named)} is for totals, and there are none. "
+                "Head each index's errors with its name, as in shore_se or shore_cv."
+            )
+        for at in index_columns:
+            found[at] = indices.values_and_errors(table, at, self.errors if is_alone else None)
+        return found
+
+    def _with_indices(
+        self,
+        series: Series,
+        table: Table,
+        found: dict[str, indices.Counts],
+        has_catches: bool,
+    ) -> Series:
+        """Add the indices of this table and of further ones, whose years may go beyond its own."""
+        covariates, first = dict(series.covariates), series.years[0]
+        for name in [name for name in self.index if name not in self._here(table, self.index)]:
+            title, found[title], used = indices.from_further_table(self.joined, name)
+            covariates = {key: values for key, values in covariates.items() if key not in used}
+        ends = np.concatenate([series.years, *(one.year for one in found.values())])
+        years = frozen(np.arange(ends.min(), ends.max() + 1), int)
+        if has_catches and years.size > series.years.size:
+            raise InputError(
+                f"{table.source}: an index runs from {years[0]} to {years[-1]}, beyond the rows "
+                "that hold the catches. Add a row with the catch of each of those years."
+            )
+        covariates = {name: aligned(values, first, years) for name, values in covariates.items()}
+        return indices.added_to(replace(series, years=years, covariates=covariates), found)
 
     def _catches(
         self, table: Table, year_column: int, columns: list[int], years: Array
@@ -161,7 +221,8 @@ class Plan:
         # A year's rows may also each repeat its whole catch.
         if self.yearly == "sum" and any(_differ_within_years(table, at, years) for at in columns):
             summed = sum_by_year(rows, columns, year_column, years)
-        return list(yearly_catches(replace(rows, notes=[]) if summed else table, columns, years))
+        rows = replace(rows, notes=[]) if summed else table
+        return list(yearly_catches(rows, columns, years, self.removals.gaps is not None))
 
     def _counted(
         self,

@@ -42,6 +42,9 @@ def read_series(
     repeats: bool = False,
     yearly: str | None = None,
     catch_timing: str | None = None,
+    catch_gaps: str | None = None,
+    catch_upper: str | None = None,
+    index: str | Sequence[str] | None = None,
     **options: Unpack[TableOptions],
 ) -> Series:
     """Read counts by year from a text file, a workbook, an R or Parquet file, or a DataFrame.
@@ -68,6 +71,14 @@ def read_series(
         `covariates`. Several columns are summed. ``"none"`` says that no column is a catch.
     catch_timing
         ``"before"`` if each year's hunt comes before its count; by default ``"after"``.
+    catch_gaps
+        What a year with no catch means, which is otherwise an error: ``"zero"`` or ``"unknown"``.
+    catch_upper
+        The column of the greatest that each year's catch could be. `catch` is then the least.
+    index
+        Columns in proportion to the stock, each by an unknown factor, in this table or in one of
+        `covariates`. The errors of ``shore`` are found in a column such as ``shore_se``. `count`
+        is then the column of any totals, or ``"none"``.
     covariates
         A further table to join by year, or a list of them. Each is a path, a DataFrame, or a dict
         with ``file`` and any of ``months`` (to average, as ``"9-11"``), ``lag`` (years),
@@ -101,9 +112,14 @@ def read_series(
     """
     layout = Layout.of(options)
     errors = ErrorColumns(se, cv, lower, upper, interval, level)
-    removals = Removals.of(catch, catch_timing)
-    plan = Plan.of(layout, year, count, errors, removals, covariates, not_counts, repeats, yearly)
-    table = read_table(source, [plan.year, plan.count], layout, wide=True, is_one_series=True)
+    removals = Removals.of(catch, catch_timing, catch_gaps, catch_upper)
+    plan = Plan.of(
+        layout, year, count, errors, removals, covariates, not_counts, repeats, yearly, index
+    )
+    roles = [plan.year, plan.count]
+    if plan.index:
+        roles[1:] = [Role(name, given=True) for name in plan.index]
+    table = read_table(source, roles, layout, wide=not plan.index, is_one_series=True)
     if table.unmet:
         picked = list(wide.sites_of(table, next(iter(table.unmet)), plan).values())
         if len(picked) > 1:
