@@ -131,7 +131,7 @@ def number(text):
     return {"under 1%": 0.25, "over 99%": 99.75}.get(text) or float(re.sub(r"\D", "", text))
 
 
-@pytest.mark.parametrize("width", [375, 1280])
+@pytest.mark.parametrize("width", [320, 1280])
 def test_in_a_browser_every_plot_shows_and_the_page_fits(folder, browser, width):
     browser.open(folder / "report.html", width)
     root = "document.documentElement"
@@ -223,15 +223,27 @@ def luminance(colour):
 @pytest.mark.parametrize("forced", [False, True], ids=["usual", "high-contrast"])
 def test_the_picture_stands_out_from_its_background(update, browser, dark, forced):
     if forced and not isinstance(browser, Chromium):
-        pytest.skip("Firefox takes its high contrast only when it starts")
+        pytest.skip("Firefox takes its high contrast only when it starts: see the next test")
     browser.open(update[0], dark=dark, **({"forced": True} if forced else {}))
+    assert (background_of_a_legible_picture(browser) < 0.1) == dark
+
+
+def test_the_picture_stands_out_in_firefoxs_high_contrast(update, tmp_path):
+    with firefox(tmp_path, forced=True) as browser:
+        browser.open(update[0])
+        assert browser.value("matchMedia('(forced-colors: active)').matches")
+        background_of_a_legible_picture(browser)
+
+
+def background_of_a_legible_picture(browser):
+    """Assert that each part has the contrast asked of text, and return the page's luminance."""
     style = "getComputedStyle(document.querySelector('{}')).{}".format
     paper = luminance(browser.value(style("body", "backgroundColor")))
-    assert (paper < 0.1) == dark
     parts = {"#past polyline": "color", "#future polyline": "color", ".frame .level": "stroke"}
     for part in (parts | {".frame circle": "fill", ".frame text": "fill"}).items():
         low, high = sorted((paper, luminance(browser.value(style(*part)))))
         assert (high + 0.05) / (low + 0.05) > 4.5, part
+    return paper
 
 
 def test_the_plot_of_risk_is_true_between_the_rows_of_the_table(update):

@@ -12,12 +12,13 @@ import sealbayes as sb
 from sealbayes.checks import EVERY_CHECK
 from sealbayes.checks.result import Check
 from sealbayes.common.digits import headcount
-from sealbayes.common.findings import Finding
+from sealbayes.common.findings import Finding, reason
 from sealbayes.report import first_screen, trust
 from sealbayes.report.checks import details_sheet
 from sealbayes.report.page import page
 from sealbayes.results.interface import interface
 from tests.conftest import ROOT
+from tests.test_integrated_future import HUNTS, known
 
 pytestmark = pytest.mark.usefixtures("few_paths", "blank_plots")
 
@@ -150,6 +151,36 @@ def test_every_source_that_misfits_is_named_and_no_other(stock, monkeypatch):
         name: np.sum((seen["lower"] <= seen["observed"]) & (seen["observed"] <= seen["upper"]))
         for name, seen in shown.items()
     } == sources["inside"].groupby(lambda name: name.partition(", ")[0]).sum().to_dict()
+
+
+def test_a_check_that_lowers_the_grade_is_among_its_reasons_and_before_a_prior(advised):
+    advice, sound = advised[0], sb.check(advised[0]._asked, only="residuals")
+    failed = replace(sound["residuals"], ok=False, message="They run in streaks.")
+    reasons = (
+        reason("prior_conflict", "One prior is off."),
+        reason("residuals_failed", failed.message),
+    )
+    advice = replace(advice, grade="caution", reasons=reasons)
+    checks = replace(sound, _checks={failed.name: failed})
+    content = html.unescape(page(advice._asked, advice, checks, None).decode())
+    fault = EVERY_CHECK["residuals"].fault
+    assert f"Gravest warning: {fault}" in section(content, "answer")
+    assert f"is caution One prior is off. {fault} The check that" in section(content, "trust")
+    assert content.count(failed.message) == 1
+
+
+def test_the_first_screen_divides_the_quota_and_says_what_else_is_taken(monkeypatch):
+    # These fixed rates miss the counts grossly, and advice that is not for use names no catch.
+    monkeypatch.setattr("sealbayes.advice.grade._of_the_checks", lambda fit, seed: ())
+    hunts = HUNTS | {"shot": HUNTS["shot"] | {"uptake": 0.5}}
+    advice = sb.advise(known(removals=hunts), fleets={"whitecoats": 1, "shot": 1})
+    half = int(advice.quota["catch"] / 2)
+    assert f"(whitecoats {half}; shot {half})" in first_screen.quota_card(advice, False).detail
+    assert re.search("lately 30 a year.* land 75%", first_screen.assumed(advice))
+    advice = sb.advise(known(removals=HUNTS | {"nets": {"animals": 600, "quota": False}}))
+    card = first_screen.quota_card(advice, False)
+    assert (card.figure, "kills of 600 leave no room" in card.detail) == ("0 a year", True)
+    assert "lower before" not in trust.headroom(advice)
 
 
 def test_the_details_hold_every_row_that_failed():

@@ -247,21 +247,21 @@ def _quota(advice: Advice) -> str:
     if quota["catch"] < quota["uncapped_catch"]:
         basis += ", cut to the agencies' ceiling"
     if quota.get("bycatch"):
-        basis += f", which leaves room for other removals of {animals(quota['bycatch'])} a year"
+        basis += f", which leaves room for other removals of {quota['bycatch']:,.0f} a year"
         if not quota["uncapped_catch"]:
-            basis = f"since other removals of {animals(quota['bycatch'])} a year use up all that "
+            basis = f"since other removals of {quota['bycatch']:,.0f} a year use up all that "
             basis += f"the {quota['procedure']} rule allows"
     what = _COUNTED.get(count["stage"], f"count of {count['stage'].replace('_', ' ')}")
     return (
         f"The quota is {animals(quota['catch'])} animals a year in "
-        f"{year_span(quota['from'], quota['to'])}{_parts(advice, 'quota')}{pups}, {basis}. "
+        f"{year_span(quota['from'], quota['to'])}{fleet_parts(advice, 'quota')}{pups}, {basis}. "
         f"Set it anew from a survey in "
         f"{year_name(count['year'])}. That {what} should be {spread(count)} (95% interval); if "
         "it is not, assess the stock again."
     )
 
 
-def _parts(advice: Advice, catch: str) -> str:
+def fleet_parts(advice: Advice, catch: str) -> str:
     """Write each fleet's part of a catch, if it is divided."""
     rows = advice._fleets
     if len(rows) < 2 or not any(row[catch] for row in rows.values()):
@@ -290,7 +290,7 @@ def _ceiling(advice: Advice) -> str:
     partly = f"that {percent(taken)} of it is landed, " if round(taken, 6) != 1 else ""
     text = (
         f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
-        f"{catch_years(rule)}{_parts(advice, 'n70_catch')}{of_pups(rule['pup_share'])}: the "
+        f"{catch_years(rule)}{fleet_parts(advice, 'n70_catch')}{of_pups(rule['pup_share'])}: the "
         f"largest constant catch that keeps the stock {objective}. It assumes {partly}right "
         "counts, no unreported catch and unchanged conditions"
     )

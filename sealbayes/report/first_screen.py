@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sealbayes.advice.result import Advice, reference_levels
+from sealbayes.advice.fleets import uptake_of
+from sealbayes.advice.result import Advice, fleet_parts, reference_levels
 from sealbayes.advice.trends import direction
 from sealbayes.advice.update.result import CAUSES, Changes
 from sealbayes.advice.wording import GRADES, NOT_FOR_USE, animals, of_pups
@@ -83,6 +84,19 @@ PLAIN = {
     "no_n70_catch": "Even with no catch, the stock is not sure enough to be at a safe size.",
     "catch_not_sustainable": "A catch this large could not be kept up for long.",
     "capacity_open": "The counts do not show how many animals the habitat can hold.",
+    "ceiling_needs_low_uptake": "The risks assume that hunters will not take all of a quota.",
+    "catch_rests_on_cap": "The largest safe catch rests on an assumed limit to growth.",
+    "forms_disagree": "The largest safe catch depends on how crowding is assumed to act.",
+    "posterior_at_bound": "The data push a rate to the edge of the range that was allowed for it.",
+    "no_density_dependence": "The model lets a growing stock grow without end.",
+    "production_disagrees": "A second model gives other risks for the same catches.",
+    "trend_disagrees": "A second model, which forecasts counts better, foresees another number.",
+    "counts_even_years": "The years counted cannot tell a steady stock from one that swings.",
+    "prior_not_for_advice": "The starting assumptions are not meant for advice on a catch.",
+    "default_stock_size": "The size of the stock is a guess that was made for another stock.",
+    "step_not_fitted": "The forecast follows other rules than the model that was fitted.",
+    "quota_above_msy": "A catch that was tried is probably more than the stock can yield.",
+    "errors_missing": "Some counts do not say how exact they are.",
     "extrapolation": "The forecast goes beyond any size counted, where the model is untested.",
     "growth_capped": "The forecast rests partly on an assumed limit to growth.",
     "surveys_too_rare": "The rule for the quota is not tested for surveys this far apart.",
@@ -133,14 +147,13 @@ def quota_card(advice: Advice, withheld: bool) -> Card:
             return Card("quota", "The quota", "No catch", "The stock is too small to be hunted.")
         return Card("quota", "The quota", "None is offered", "The warning must be settled first.")
     quota = advice.quota
-    pups = of_pups(advice.rule["pup_share"]) if quota["catch"] >= 1 else ""
-    return Card(
-        "quota",
-        "The quota",
-        f"{animals(quota['catch'])} a year",
-        f"In {year_span(quota['from'], quota['to'])}{pups}. Set it anew from a survey in "
-        f"{year_name(quota['next_count']['year'])}.",
-    )
+    detail = f"In {year_span(quota['from'], quota['to'])}"
+    if quota["catch"] >= 1:
+        detail += fleet_parts(advice, "quota") + of_pups(advice.rule["pup_share"])
+    elif quota.get("bycatch") and quota["uncapped_catch"] < 1:
+        detail += f", since bycatch and other kills of {quota['bycatch']:,.0f} leave no room"
+    detail += f". Set it anew from a survey in {year_name(quota['next_count']['year'])}."
+    return Card("quota", "The quota", f"{animals(quota['catch'])} a year", detail)
 
 
 def stock_card(advice: Advice) -> Card:
@@ -211,7 +224,20 @@ def terms(advice: Advice, withheld: bool) -> str:
         return f"{text} No catch meets it, not even zero."
     is_lasting = advice._kept_up is None or advice._kept_up["possible"]
     text += f" The largest catch that meets it, the ceiling, is {animals(advice.n70_catch)} a year"
-    return f"{text}." if is_lasting else f"{text}, but that could not be kept up for long."
+    text += "." if is_lasting else ", but that could not be kept up for long."
+    if math.floor(advice.quota["catch"]) < math.floor(advice.n70_catch):
+        text += " The quota is lower, as it is set by a more cautious rule from the counts."
+    return text
+
+
+def assumed(advice: Advice) -> str:
+    """Say what else the risks of a catch take to be removed, or to be left."""
+    said = []
+    if bycatch := advice.quota.get("bycatch"):
+        said.append(f"Bycatch and other kills, lately {bycatch:,.0f} a year, come on top.")
+    if round(taken := uptake_of(advice._fleets), 6) != 1:
+        said.append(f"Hunters are assumed to land {taken:.0%} of each catch named here.")
+    return " ".join(said)
 
 
 def cards(

@@ -22,7 +22,8 @@ def _options(rows: list[Result]) -> Sheet:
     year, after = (year_name(rows[0][key]) for key in ("year", "stock_year"))
     shown = [row | _rounded(row, "stock") for row in rows]
     before = headcount(rows[0]["stock_before"], _band(rows[0], "stock"))
-    title = f"Catch options for {year}. The stock's change is from {before} a year earlier"
+    since = year_name(rows[0]["stock_year"] - 1)
+    title = f"Catch options for {year}. The stock's change is from {before} in {since}"
     columns: Result = {"name": "basis", "catch": ("catch", quota)}
     if rows[0]["catch_change_percent"] is not None:
         title += f", and the catch's from that of {year_name(rows[0]['year'] - 1)}"

@@ -22,7 +22,13 @@ from sealbayes.checks.result import Checks
 from sealbayes.common import stock_sheets
 from sealbayes.common.digits import WITH_CAPACITY
 from sealbayes.common.errors import InputError
-from sealbayes.common.findings import gravest_first, is_at_least, with_code, without_code
+from sealbayes.common.findings import (
+    as_finding,
+    gravest_first,
+    is_at_least,
+    with_code,
+    without_code,
+)
 from sealbayes.common.progress import progress
 from sealbayes.common.sheets import Result, Sheet, words
 from sealbayes.data.age_sample import AgeSample
@@ -236,6 +242,7 @@ def _of_the_advice(
         "grade_name": GRADES[result["grade"]],
         "rule": result["rule"],
         "terms": first_screen.terms(advice, withheld),
+        "assumed": first_screen.assumed(advice),
         # Any tests have their own part.
         "answer": [text for text in answer if not (is_tested and text == UNTESTED)],
         "choices": [] if withheld else choices(advice),
@@ -315,9 +322,14 @@ def _cautions(
     answered = with_code(said, *IN_THE_ANSWER)
     if advice and advice.quota["catch"] != advice.n70_catch:
         answered = [*without_code(answered, "catch_not_sustainable")]
+    # Of equals, one prior that is off matters less to a manager than data that are not fitted.
+    weighed = sorted(lowering, key=lambda one: as_finding(one).code == "prior_conflict")
     ranked = gravest_first(
-        one for one in (*lowering, *failed, *answered, *warnings) if is_at_least(one, "warning")
+        one for one in (*weighed, *failed, *answered, *warnings) if is_at_least(one, "warning")
     )
+    # A failed check that lowers the grade is named among the reasons, and told in full below them.
+    by_checks = with_code(lowering, *(one.code for one in failed))
+    reasons += [first_screen.plainly(one, checks) for one in by_checks if one not in reasons]
     return {
         "gravest": first_screen.plainly(ranked[0], checks) if ranked else "",
         "reasons": [*map(explain, reasons)],

@@ -49,7 +49,7 @@ def sites_page(status: Status) -> bytes:
         gravest=next((plainly(text) for text in ranked if is_at_least(text, "warning")), ""),
         answer=status._result["answer"],
         compared=[Figure.of(_sized(status_plots.regions, status), "The trends side by side.")],
-        panels=[_panel(part, name) for name, part in shown],
+        panels=[_panel(part, name, _unit(status)) for name, part in shown],
         regions=len(regions),
         sites=_table("site" if status.totals else "survey", status.groups),
         removals=_removals(status),
@@ -77,7 +77,7 @@ def _of_the_total(status: Status, regions: Mapping[str, Status]) -> dict[str, An
         ],
         "how_many": _how_many(status),
         "totals": _table("total", {"All sites": status.totals[ALL], **regions}),
-        "total": [_panel(status, "All sites")],
+        "total": [_panel(status, "All sites", _unit(status))],
     }
 
 
@@ -128,11 +128,15 @@ def _how_many(status: Status) -> str:
     return text
 
 
-def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable[[], Any]:
+def _sized(
+    draw: Callable[..., Any], status: Status, name: str = "", unit: str = ""
+) -> Callable[[], Any]:
     def panel() -> Any:
         ax = new_axes(1)[0]
         ax.figure.set_size_inches(5.4, 3.6)
         draw(status, ax)
+        if unit and status._is_of_animals:
+            ax.set_ylabel(unit.capitalize())
         if name:
             # The table has the trend, and a file's name is no title.
             set_title(ax, name if status.diagnostics.ok else f"{name} (NOT CONVERGED)")
@@ -141,11 +145,11 @@ def _sized(draw: Callable[..., Any], status: Status, name: str = "") -> Callable
     return panel
 
 
-def _panel(status: Status, name: str) -> Figure:
+def _panel(status: Status, name: str, unit: str = "") -> Figure:
     caption = f"{name}: median and 95% interval."
     if "counted" in status._result["abundance"]:
         caption += " Bars are the part at sites counted that year."
-    return Figure.of(_sized(status_plots.trend, status, name), caption)
+    return Figure.of(_sized(status_plots.trend, status, name, unit), caption)
 
 
 def _table(kind: str, parts: Mapping[str, Status]) -> Sheet:

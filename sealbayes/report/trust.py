@@ -97,6 +97,8 @@ def as_warning(failed: Check) -> Finding:
 def headroom(advice: Advice) -> str:
     """Say how far the model's forecast could be wrong before the quota changed."""
     quota, ceiling = math.floor(advice.quota["catch"]), math.floor(advice.n70_catch or 0)
+    if not quota and advice.quota["uncapped_catch"] < 1:
+        return "The quota's own rule allows no catch, so no fault of the forecast could lower it."
     if quota >= ceiling:
         return "The quota is held down by the model's ceiling, so a fault there passes into it."
     return (
