@@ -251,7 +251,7 @@ def test_an_open_capacity_is_said_in_place_of_its_interval(cli, tmp_path):
     growing().to_csv(tmp_path / "t.csv", index=False)
     own = cli("fit", "--details", tmp_path / "t.csv", "--model", "production")
     assert re.search(r"capacity +open +open +open +[\d,]+ +open", own.out)
-    assert "show no ceiling" in own.err
+    assert "do not level off" in own.err
 
 
 def test_project_sets_the_production_models_risk_beside_its_own(cli, weddell_set, tmp_path):

@@ -112,7 +112,7 @@ def cautions(design: Design, draws: Draws) -> Iterator[str]:
     if "median" in left_open(draws["capacity"], draws["abundance"]):
         yield Finding(
             "capacity_open",
-            "The counts show no ceiling, so the capacity and MNPL are open, and rest on priors.",
+            "The counts do not level off, so the capacity and MNPL are open, and rest on priors.",
         )
 
 
