@@ -18,6 +18,7 @@ from tests import integrated_by_hand, integrated_cases
 from tests.stocks import HARP_TRUTH, harp_by_hand, harp_with_gaps
 
 GAPS = [3, 4, 9, 14, 15, 16, 22, 27]
+TRUE_ICE = np.random.default_rng(5).standard_normal((4, 30))[0]
 
 
 def table(years=30):
@@ -90,6 +91,63 @@ def test_the_posterior_of_the_effect_is_that_of_a_dense_calculation(series):
     draws = {name: values[:1] for name, values in fit._draws.items()} | {"beta_ice": grid[[100]]}
     filtered = model._design(series).filter(draws).forecasts().log_density.sum()
     assert filtered == pytest.approx(np.log(density[100] / stats.norm.pdf(0.1, 0, 0.1)), abs=1e-3)
+
+
+def dense_posterior(series, ice, grid, first_sd):
+    """Return the joint density of the counts and of each effect, where the stock is a walk."""
+    density, summed = stats.norm.pdf(grid, 0, 0.1) / series.count.prod(), np.tri(30)[:, 1:]
+    first = np.log(series.count[0])
+    for at, beta in enumerate(grid):
+        steps = 0.03**2 + beta**2 * ice.covariance[1:, 0, 0]
+        spread = summed * steps @ summed.T + np.log1p(0.02**2) * np.eye(30) + first_sd**2
+        mean = first + beta * summed @ ice.values[1:, 0]
+        density[at] *= stats.multivariate_normal.pdf(np.log(series.count), mean, spread)
+    return density
+
+
+WALK = {"sigma_process": 0.03, "beta_ice": sb.Prior("Normal", mu=0, sigma=0.1)}
+STILL = dict.fromkeys(["r", "sigma_obs", "sigma_drift", "shock_chance", "slip_chance"], 0)
+FLAT = {"rmax": 1e-9, "capacity": 1e9, "shape": 1, "sigma_passing": 1e-9}
+
+
+@pytest.mark.parametrize(
+    ("model", "first_sd"),
+    [
+        (sb.Trend(["ice"], fill="estimate", priors=WALK | STILL), 2),
+        (sb.Production(["ice"], drift=False, fill="estimate", priors=WALK | FLAT), 1),
+    ],
+    ids=["trend", "production"],
+)
+def test_the_models_with_a_drift_agree_with_the_dense_calculation(series, model, first_sd):
+    fit, ice = model.fit(series, seed=1), standardise(series, ["ice"], "estimate")
+    grid = np.linspace(0, 0.25, 251)
+    density = dense_posterior(series, ice, grid, first_sd)
+    assert fit.method == "importance"
+    assert fit.log_evidence == pytest.approx(np.log(density.sum() * 0.001), abs=0.03)
+    assert fit._draws["beta_ice"].mean() == pytest.approx(grid @ density / density.sum(), rel=0.01)
+    # With its gaps at the drawn scores, what is left of a year's growth is the process noise.
+    draws, root = fit._draws, np.sqrt(ice.covariance[1:, 0, 0])
+    values = ice.values[1:, 0] + root * draws["gap_score_0"][:, :-1]
+    noise = np.diff(np.log(draws["abundance"])) - draws["beta_ice"][:, None] * values
+    assert noise[:, root > 0].std() == pytest.approx(0.03, rel=0.12)
+    assert np.corrcoef(values.mean(axis=0)[root > 0], TRUE_ICE[1:][root > 0])[0, 1] > 0.8
+
+
+def test_two_covariates_with_gaps_vary_together_in_a_step():
+    found = table().assign(fish=lambda t: t.fish.mask(t.index.isin([4, 5, 15])))
+    scaling = standardise(sb.read_series(found), ["ice", "fish"], "estimate")
+    scores = np.random.default_rng(1).standard_normal((2, 50_000))
+    for step, row in enumerate(scaling.by_step):
+        drawn = np.array(scaling.at_scores(row, scores))
+        assert drawn.mean(axis=1) == pytest.approx(scaling.values[step + 1], abs=0.02)
+        assert np.cov(drawn) == pytest.approx(scaling.covariance[step + 1], abs=0.03)
+
+
+@pytest.mark.usefixtures("few_paths")
+def test_a_gompertz_fit_with_estimated_gaps_gives_advice(series):
+    advice = sb.advise(sb.Gompertz(["ice"], fill="estimate").fit(series, draws=250, seed=1))
+    assert (advice.basis, advice.projection.fit.model.fill) == ("production", "estimate")
+    assert advice.projection.fit.diagnostics.ok
 
 
 def test_a_model_has_the_same_evidence_in_a_set_as_alone_and_is_saved(series, tmp_path):

@@ -136,6 +136,16 @@ CASES = {
         "importance",
     ),
     "production, early catches": (sb.Production(drift=False), long_hunted, "importance"),
+    "production, gaps": (
+        sb.Production(["z"], capacity_covariates=["z", "w"], fill="estimate"),
+        with_gaps,
+        "importance",
+    ),
+    "trend, gaps": (
+        sb.Trend(["z", "w"], fill="estimate", priors={"sigma_process": SMOOTH}),
+        with_gaps,
+        "importance",
+    ),
     "trend, index": (sb.Trend(priors={"sigma_process": SMOOTH}), two_beaches, "importance"),
     "trend": (
         sb.Trend(
@@ -232,6 +242,7 @@ NO_OUTLIERS = {"shock_chance": 1e-9, "slip_chance": 1e-9}
 INDICES = {"sigma_passing": 0.05, "sigma_obs_beach": 0.1, "sigma_obs_reef": 0.1}
 HISTORY = {"sigma_capacity": 0.02, "die_off_1911_before_count": 0.3, "initial_depletion": 0.8}
 HISTORY |= {"beta_capacity_z": -0.1}
+EFFECTS = {"beta_z": 0.1, "beta_capacity_z": 0.2, "beta_capacity_w": -0.1}
 FIXED = {
     "quadrature": ERRORS,
     "quadrature, no density": PROCESS,
@@ -246,6 +257,8 @@ FIXED = {
     # The capacity is free, since the sampler measures it from a ridge.
     "production, early catches": PROCESS | INDICES | {"rmax": 0.2, "shape": 2},
     "trend, index": PROCESS | DRIFT | NO_OUTLIERS | {"sigma_obs": 0.05, "sigma_obs_beach": 0.1},
+    "production, gaps": PROCESS | DRIFT | CURVE | EFFECTS | {"sigma_passing": 0.05},
+    "trend, gaps": PROCESS | DRIFT | NO_OUTLIERS | {"sigma_obs": 0.05, "beta_z": 0.1},
     "trend": DRIFT | NO_OUTLIERS | {"sigma_process": 0.15, "sigma_obs": 0.05},
     "ices": {},
     "harp": {"ogive_slope": 20, "whelping_level": 5.4, "pup_mortality_level": 0.2},

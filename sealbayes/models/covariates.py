@@ -26,8 +26,9 @@ class Covariates(NamedTuple):
     """Standardised values (year, covariate), with the mean and SD that made them so.
 
     Where gaps are estimated, `values` holds their means and `covariance` (year, covariate,
-    covariate) their uncertainty. A model of counts integrates them out, year by year, with
-    `process_sd`. A model with ages samples them together, from `gaps`.
+    covariate) their uncertainty. The Gompertz model integrates them out, year by year, with
+    `process_sd`. The production and trend models draw a score for each year, with `at_scores`. A
+    model with ages samples them together, from `gaps`.
     """
 
     values: Array
@@ -43,6 +44,30 @@ class Covariates(NamedTuple):
         if self.covariance is None:
             return np.zeros(self.mean.size, bool)
         return self.covariance[1:].any(axis=(0, 1))
+
+    @property
+    def gap_roots(self) -> Array:
+        """What one standard score of each estimated covariate adds, as (step, covariate, score)."""
+        if self.covariance is None:
+            return np.zeros((len(self.values) - 1, self.mean.size, 0))
+        sizes, axes = np.linalg.eigh(self.covariance[1:])
+        # Unlike the axes alone, the symmetric root is the same on every machine.
+        roots = axes * np.sqrt(sizes.clip(0))[:, None] @ axes.swapaxes(1, 2)
+        return roots[..., self.is_estimated]
+
+    @property
+    def by_step(self) -> Array:
+        """The values that act on each step, and then its `gap_roots`, as (step, column)."""
+        roots = self.gap_roots
+        return np.column_stack([self.values[1:], *roots.transpose(2, 0, 1)])
+
+    def at_scores(self, row: Any, scores: Sequence[Any]) -> list[Any]:
+        """Return the values of a row of `by_step`, with its gaps at these scores, or else at 0."""
+        size = self.mean.size
+        return [
+            sum((row[size * (1 + of) + at] * score for of, score in enumerate(scores)), row[at])
+            for at in range(size)
+        ]
 
     def gap_variance(self, effects: Sequence[Any]) -> Any:
         """Return what the gaps add to the variance of log growth, as (step, ...), or else 0.
@@ -95,11 +120,9 @@ def check_fill(fill: str | None, unable: str | None = None) -> None:
         require_choice("fill", fill, _RULES if unable else (ESTIMATE, *_RULES))
 
 
-def checked_names(
-    names: Sequence[str], reserved: Collection[str], fill: str | None, unable: str | None = None
-) -> None:
+def checked_names(names: Sequence[str], reserved: Collection[str], fill: str | None) -> None:
     """Refuse covariates that are named twice or like a model's own terms, and an unknown rule."""
-    check_fill(fill, unable)
+    check_fill(fill)
     for position, name in enumerate(names):
         if not isinstance(name, str) or not name.strip() or name in reserved:
             raise InputError(

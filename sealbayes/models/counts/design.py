@@ -110,7 +110,12 @@ class DriftDesign(CountDesign):
     @cached_property
     def further_shocks(self) -> tuple[str, ...]:
         """The names of any standard Normal scores that a past step takes after its two shocks."""
-        return ()
+        return self.gap_scores
+
+    @cached_property
+    def gap_scores(self) -> tuple[str, ...]:
+        """The names of the yearly scores of each covariate whose gaps are estimated."""
+        return tuple(f"gap_score_{at}" for at in np.flatnonzero(self.covariates.is_estimated))
 
     def share(self, draws: Draws) -> Any:
         """Return the share of the stock that the reference series covers."""

@@ -70,8 +70,8 @@ class Design(DriftDesign):
 
     @cached_property
     def further_shocks(self) -> tuple[str, ...]:
-        """The score of each year's catch within its range, if any that acts is uncertain."""
-        return ("catch_score",) if "catch_level" in self.parameters else ()
+        """Those of any gaps, and of each year's catch within its range, if any is uncertain."""
+        return (*self.gap_scores, *(["catch_score"] if "catch_level" in self.parameters else []))
 
     def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
         """Return the prior mean and SD of the first year's log abundance."""
@@ -106,7 +106,7 @@ class Design(DriftDesign):
         bycatch = np.zeros(lower.size) if self.bycatch is None else self.bycatch
         since = series.years[1:] - series.count_year[0]
         columns = [lower[:-1], width[:-1], bycatch[:-1], since == 0, since > 0]
-        columns.append(self.covariates.values[1:])
+        columns.append(self.covariates.by_step)
         columns.append(history.die_off_steps(series, self.spec.die_off_years))
         if self.spec.capacity_drift:
             columns.append(history.capacity_steps(series)[:-1])
@@ -115,15 +115,16 @@ class Design(DriftDesign):
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
         """Take the model's own step in a past year, given the columns of `yearly`."""
         spec, names, catch = self.spec, self._covariate_names, row[_CATCH]
-        die_offs = _COVARIATES + len(names)
+        gaps = len(self.gap_scores)
+        die_offs = _COVARIATES + len(names) * (1 + gaps)
         if self.bycatch is not None:
             params = {**params, "bycatch": params[FACTOR] * row[_BYCATCH]}
         if spec.capacity_drift:
             steps = row[die_offs + 2 * len(spec.die_off_years) :]
             moved = xp.exp(history.log_capacity_shift(params, steps))
             params = {**params, "capacity": params["capacity"] * moved}
-        if self.further_shocks:
-            score = shocks[2] if len(shocks) > 2 else 0.0
+        if "catch_level" in self.parameters:
+            score = shocks[-1] if len(shocks) > 2 else 0.0
             catch = history.catch_within(xp, catch, row[_WIDTH], params["catch_level"], score)
         catch = xp.minimum(catch, state[0])
         shock, innovation = shocks[:2]
@@ -131,7 +132,8 @@ class Design(DriftDesign):
             # Only counts can show a drift. It starts with the first, at its stationary SD.
             starts = row[_DRIFT_STARTS] / xp.sqrt(1 - params["drift_persistence"] ** 2)
             innovation = innovation * (starts + row[_DRIFT_GOES_ON])
-        year = Year.of(catch, names, self.covariates, row[_COVARIATES:], (shock, innovation))
+        z = self.covariates.at_scores(row[_COVARIATES:], shocks[2 : 2 + gaps])
+        year = Year.of(catch, names, self.covariates, z, (shock, innovation))
         animals, drift = spec.step(xp, state, params, year)
         if years := spec.die_off_years:
             animals = animals * xp.exp(history.log_survival(xp, years, params, row[die_offs:]))

@@ -80,7 +80,8 @@ class Production(DriftModel):
     capacity_drift
         Whether the capacity drifts, which is one more such term. ``capacity`` is then today's.
     fill
-        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
+        For gaps in a covariate: ``"estimate"``, which allows for their uncertainty, or the rule
+        ``"interpolate"``, ``"mean"`` or ``"previous"``.
     """
 
     covariates: Sequence[str] = ()
@@ -114,7 +115,7 @@ class Production(DriftModel):
             capacity_drift=require_flag("capacity_drift", self.capacity_drift),
         )
         for names in self.covariates, self.capacity_covariates:
-            checked_names(names, ("drift", "production"), self.fill, "This model")
+            checked_names(names, ("drift", "production"), self.fill)
         families = "auto", "lognormal", "normal", "negative-binomial"
         require_choice("observation", self.observation, families)
         if isinstance(self.struck_and_lost, list | tuple):

@@ -82,14 +82,20 @@ class Design(DriftDesign):
 
     @property
     def random_shocks(self) -> int:
-        """The year's noise, the drift's, and whether the year has a shock."""
-        return 3
+        """The year's noise, the drift's, those of any gaps, and whether the year has a shock."""
+        return super().random_shocks + 1
 
     def growth(self, params: Draws) -> Array:
         """Return each step's expected log growth (step, draw), but for its drift."""
         z, names = self.covariates.values[1:], self.spec._covariate_names
         effects = (z[:, [at]] * params[name] for at, name in enumerate(names))
         return sum(effects, params["r"] + np.zeros((len(z), 1)))
+
+    def gap_gains(self, params: Draws) -> Array:
+        """Return what each of `gap_scores` adds to log growth, as (score, step, draw)."""
+        roots, names = self.covariates.gap_roots.T[..., None], self.spec._covariate_names
+        effects = (roots[:, at] * params[name] for at, name in enumerate(names))
+        return sum(effects, np.zeros((len(roots), roots.shape[2], params["r"].size)))
 
     def future_counts(self, draws: Draws, abundance: Array, rng: np.random.Generator) -> Array:
         """Count animals (draw, year) by the latest method, and as well as of late."""
@@ -108,15 +114,17 @@ class Design(DriftDesign):
     @property
     def yearly(self) -> Array:
         """What each step is given, as (step, column): no catch, then the covariates."""
-        return np.pad(self.covariates.values[1:], ((0, 0), (1, 0)))
+        return np.pad(self.covariates.by_step, ((0, 0), (1, 0)))
 
     def first_state(self, xp: Any, params: Mapping[str, Any]) -> tuple[Any, float]:
         """Return the prior mean and SD of the first year's log abundance."""
         return self.first - xp.log(self.surveys.share(params)), priors.FIRST_SD
 
     def step(self, xp: Any, state: Any, params: Mapping[str, Any], row: Any, *shocks: Any) -> Any:
-        """Take the model's step in a past year. A graph has no third shock: see `Trend.step`."""
-        year = Year.of(0.0, self.spec.covariates, self.covariates, row[1:], (*shocks, None)[:3])
+        """Take the model's step in a past year. A graph has no last shock: see `Trend.step`."""
+        last = 2 + len(self.gap_scores)
+        z, own = self.covariates.at_scores(row[1:], shocks[2:last]), shocks[:2] + shocks[last:]
+        year = Year.of(0.0, self.spec.covariates, self.covariates, z, (*own, None)[:3])
         return self.spec.step(xp, state, params, year)
 
     def from_prior(self, size: int, rng: np.random.Generator) -> tuple[Draws, Array]:
@@ -124,8 +132,8 @@ class Design(DriftDesign):
         params, abundance = super().from_prior(size, rng)
         return params, abundance.clip(*np.exp(LOG_RANGE))
 
-    def paths(self, params: Draws, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw the log of the animals counted, and the drift, each (year, draw).
+    def paths(self, params: Draws, states: Array, rng: np.random.Generator) -> list[Array]:
+        """Draw the log of the animals counted, the drift and any gap scores, each (year, draw).
 
         `states` (3, count, draw) holds the shocks since the count before, whether each count is a
         slip, and its log less its offset.
@@ -140,17 +148,28 @@ class Design(DriftDesign):
             shocked[since:until] = rng.permuted(order, axis=0) < number[item]
         growth, error = self.growth(params) + shocked * priors.SHOCK_MEAN, self.count_errors(params)
         noise = self.counts.variance[:, None] + error**2 + slipped * priors.slip_variance(error)
+        gains = self.gap_gains(params)
+        variance = sigma**2 + shocked * priors.shock_variance(sigma)
+        whole = variance + (gains**2).sum(axis=0)
         space = StateSpace(
             lambda step, state: state + growth[step],
             index,
             lambda _: (logs, noise),
             interpolate_years(index, self.counts.logs, years),
             (self.first, priors.FIRST_SD),
-            np.sqrt(sigma**2 + shocked * priors.shock_variance(sigma)),
+            np.sqrt(whole),
             params["drift_persistence"],
             params["sigma_drift"],
         )
-        return space.draw_linear(growth, rng)
+        counted, drift = space.draw_linear(growth, rng)
+        if not self.gap_scores:
+            return [counted, drift]
+        # Scores from the prior are moved until they and the noise explain each step's growth.
+        scores = rng.standard_normal((len(gains), *counted.shape))
+        drawn = (gains * scores[:, :-1]).sum(axis=0) + rng.normal(0, np.sqrt(variance))
+        unexplained = np.diff(counted, axis=0) - drift[:-1] - growth - drawn
+        scores[:, :-1] += gains * unexplained / np.maximum(whole, 1e-300)
+        return [counted, drift, *scores]
 
     def share_draws(self, size: int, rng: np.random.Generator) -> Array:
         """Draw the share of the animals that a count covers."""

@@ -22,7 +22,9 @@ _LEAST = 0.2
 
 def process_errors(design: Design, draws: Draws) -> Array:
     """Return each step's log growth (draw, step) beyond what was expected of it."""
-    return np.diff(np.log(draws["abundance"])) - draws["drift"][:, :-1] - design.growth(draws).T
+    pairs = zip(design.gap_gains(draws), design.gap_scores, strict=True)
+    expected = sum((gain.T * draws[name][:, :-1] for gain, name in pairs), design.growth(draws).T)
+    return np.diff(np.log(draws["abundance"])) - draws["drift"][:, :-1] - expected
 
 
 @np.errstate(divide="ignore")

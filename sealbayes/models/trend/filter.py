@@ -40,7 +40,8 @@ def run(design: Design, params: Draws, rng: np.random.Generator, hints: Array | 
     counts, index, size = design.counts, design.series.count_index, params["r"].size
     phi, growth = params["drift_persistence"], design.growth(params)
     errors = design.count_errors(params)
-    yearly, gg = params["sigma_process"] ** 2, params["sigma_drift"] ** 2
+    yearly = params["sigma_process"] ** 2 + (design.gap_gains(params) ** 2).sum(axis=0)
+    gg = params["sigma_drift"] ** 2
     turning, wider = gg * (1 - phi**2), priors.shock_variance(params["sigma_process"])
     slip_chances = np.array([1 - params["slip_chance"], params["slip_chance"]])
     logs = (counts.logs - design.offsets(np, params)).T
@@ -53,7 +54,7 @@ def run(design: Design, params: Draws, rng: np.random.Generator, hints: Array | 
     )
     for item, (since, until) in enumerate(zip([0, *index[:-1]], index, strict=True)):
         for step in range(since, until):
-            x, xx = x + g + growth[step], xx + gg + 2 * xg + yearly
+            x, xx = x + g + growth[step], xx + gg + 2 * xg + yearly[step]
             g, xg, gg = phi * g, phi * (xg + gg), phi**2 * gg + turning
         found.mean[item], found.variance[item] = x, xx
         if (gap := until - since) not in chance:

@@ -36,7 +36,7 @@ class Posterior(DriftPosterior):
             (effective - drawn + _PSEUDO_COUNT) / (effective - offered + _PSEUDO_COUNT)
         )
 
-    def paths(self, draws: Draws, states: Array) -> tuple[Array, Array]:
+    def paths(self, draws: Draws, states: Array) -> list[Array]:
         return self.design.paths(draws, states, self.rng)
 
 

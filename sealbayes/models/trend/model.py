@@ -56,7 +56,8 @@ class Trend(DriftModel):
     counted_share, counted_share_cv
         The share of the stock that a count covers: a number, with or without a CV; or a `Prior`.
     fill
-        The rule for gaps in a covariate: ``"interpolate"``, ``"mean"`` or ``"previous"``.
+        For gaps in a covariate: ``"estimate"``, which allows for their uncertainty, or the rule
+        ``"interpolate"``, ``"mean"`` or ``"previous"``.
     """
 
     covariates: Sequence[str] = ()
@@ -72,7 +73,7 @@ class Trend(DriftModel):
     def __post_init__(self) -> None:
         changes = checked_years("The first year of a new method", self.method_changes)
         self._set(covariates=as_tuple(self.covariates), method_changes=changes)
-        checked_names(self.covariates, ("trend",), self.fill, "This model")
+        checked_names(self.covariates, ("trend",), self.fill)
         self._set(counted_share=as_prior("counted_share", self.counted_share))
         self._set(
             priors=checked_priors(self.priors, [*self._prior_names, *of_an_index(self.priors)])
