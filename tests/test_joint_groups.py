@@ -383,6 +383,17 @@ def test_sites_and_groups_that_do_not_match_are_named():
         sb.Joint("groups", groups=groups).fit(read(table))
 
 
+@pytest.mark.parametrize(
+    "together",
+    [sb.Joint("shared").fit, sb.trend, lambda sites: sb.compare([sb.Joint("pooled")], sites)],
+)
+def test_an_index_is_never_taken_for_a_sites_animals(together):
+    table = colonies(years=8)[0]
+    own = table.query("site == 's0'").drop(columns="site").assign(beach=np.arange(8) + 20)
+    with pytest.raises(sb.InputError, match="Site 's0' has the index 'beach'"):
+        together({**read(table), "s0": sb.read_series(own, index="beach")})
+
+
 def test_one_group_is_the_shared_model():
     sites = read(colonies(years=8)[0])
     one, shared = grouping(["all"] * 6, noise="correlated"), sb.Joint("shared")

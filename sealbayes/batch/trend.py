@@ -24,6 +24,7 @@ from sealbayes.data.sites import (
     checked_sites,
     gathered,
     none_fitted,
+    require_no_indices,
     shared_title,
     some_of,
     word_for_surveys,
@@ -125,6 +126,7 @@ def trend(
     if len(data) > 1 and (word := word_for_surveys(ready)):
         _refuse(f"the total of places, and {word!r} names none", scheduler=scheduler, **pbr)
         return _of_surveys(model, ready, errors, word, question, draws, resolve_seed(seed))
+    require_no_indices(ready, "a total of sites")
     # Only many sites need the workers.
     from sealbayes.batch import jobs, totals
 

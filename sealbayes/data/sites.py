@@ -33,6 +33,16 @@ def checked_sites(sites: Any) -> Sites:
     return sites
 
 
+def require_no_indices(sites: Sites, what: str) -> None:
+    """Refuse a site that has an index, for `what` would add its values to counts of animals."""
+    for name, series in sites.items():
+        if isinstance(series, Series) and series.indices:
+            raise InputError(
+                f"Site {name!r} has the index {series.indices[0]!r}, and {what} takes one series "
+                "of counts from each site. Read it without index=, or fit that site alone."
+            )
+
+
 def shared_title(sites: Mapping[str, Series]) -> str:
     """Return the title of the table that the sites came from."""
     name, first = next(iter(sites.items()))

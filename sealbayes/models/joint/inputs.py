@@ -12,7 +12,14 @@ from sealbayes.common.errors import InputError
 from sealbayes.common.findings import without_code
 from sealbayes.common.limits import MIN_COUNTED_YEARS
 from sealbayes.data.series import Series
-from sealbayes.data.sites import Sites, checked_sites, gathered, left_out, shared_title
+from sealbayes.data.sites import (
+    Sites,
+    checked_sites,
+    gathered,
+    left_out,
+    require_no_indices,
+    shared_title,
+)
 from sealbayes.models.counts.observation import refuse, require_describable
 from sealbayes.models.counts.span import from_first_count
 from sealbayes.models.covariates import standardise
@@ -38,6 +45,7 @@ def gather(models: Spec | Sequence[Spec], sites: Sites) -> SiteCounts:
             f"There are {len(sites):,} sites, and a joint model takes at most {MAX_SITES}. "
             "Fit them region by region, or each alone."
         )
+    require_no_indices(sites, "a joint model")
     used, errors = {}, {}
     notes: dict[str, list[str]] = {}
     alone = replace(specs[0]._alone(), covariates=names)
