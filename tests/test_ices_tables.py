@@ -49,6 +49,15 @@ def test_the_options_are_what_a_projection_of_that_catch_gives(
     assert rates == pytest.approx((100 / hunted[["stock", "stock_upper"]]).tolist(), rel=1e-3)
 
 
+def test_an_uncertain_catch_widens_its_harvest_rate():
+    ranged = table().assign(most=np.where(np.array(YEARS) == 2010, 500, np.nan))
+    series = sb.read_series(ranged, catch="catch", catch_upper="most")
+    past = sb.advise(sb.Production(drift=False).fit(series, seed=1, draws=250), years=3).history()
+    widths = past["harvest_rate_upper"] / past["harvest_rate_lower"]
+    assert (widths[2010] > 2, widths[2009] < 1.5) == (True, True)
+    assert (100 < past.loc[2010, "catch"] < 500, past.loc[2009, "catch"]) == (True, 100)
+
+
 def test_the_terminal_the_json_and_the_csv_files_hold_the_same_tables(cli, tmp_path):
     table().to_csv(counts := tmp_path / "counts.csv", index=False)
     files = {"history": tmp_path / "h.csv", "options": tmp_path / "o.csv"}

@@ -11,8 +11,8 @@ from sealbayes.advice.decisions import Levels, limits, quotas
 from sealbayes.advice.futures import Futures
 from sealbayes.common.arrays import Array
 from sealbayes.common.rows import Rows
-from sealbayes.data.series import Series
 from sealbayes.results.fit import Fit
+from sealbayes.results.interface import interface
 
 
 def history(fit: Fit) -> Rows:
@@ -26,9 +26,9 @@ def history(fit: Fit) -> Rows:
         }
         rows[year] |= dict.fromkeys(["catch", *_band("harvest_rate", np.zeros(1))])
     unknown = dict.fromkeys(rows[year])
-    for year, catch in _catches(series).items():
+    for year, catch in _catches(fit).items():
         present = stock[:, year - series._catch_lag - series.years[0]]
-        taken = {"catch": catch, **_band("harvest_rate", _share(catch, present))}
+        taken = {"catch": float(np.median(catch)), **_band("harvest_rate", _share(catch, present))}
         rows[year] = rows.get(year, unknown) | taken
     return rows
 
@@ -42,7 +42,8 @@ def options(
     """Return what each of next year's catches leaves at the count after it, the least first."""
     series, one_catch = futures.fit.series, futures.lasting(1).testing_every_catch()
     year = series.first_open_year
-    last = _catches(series).get(year - 1)
+    drawn = _catches(futures.fit).get(year - 1)
+    last = None if drawn is None else float(np.median(drawn))
     named = {**advised, "last year's catch": last}
     rows: Rows = {}
     for name, catch in quotas(named, listed or ()).items():
@@ -63,18 +64,21 @@ def options(
     return rows
 
 
-def _catches(series: Series) -> dict[int, float]:
-    """Return the known catches by the calendar year in which they were taken."""
+def _catches(fit: Fit) -> dict[int, Array]:
+    """Return each catch, or its draws if it is uncertain, by the calendar year of its taking."""
+    series, drawn = fit.series, interface(fit.model).drawn_catches(fit)
+    if series.catch is None:
+        return {}
     years = (series.years + series._catch_lag).tolist()
-    pairs = () if series.catch is None else zip(years, series.catch.tolist(), strict=True)
-    return {year: catch for year, catch in pairs if not np.isnan(catch)}
+    pairs = zip(years, series.catch[:, None] if drawn is None else drawn.T, strict=True)
+    return {year: catch for year, catch in pairs if not np.isnan(catch).any()}
 
 
 def _band(name: str, draws: Array) -> dict[str, Any]:
     return {name if end == "median" else f"{name}_{end}": v for end, v in limits(draws).items()}
 
 
-def _share(catch: Array | float, present: Array) -> Array:
+def _share(catch: Array, present: Array) -> Array:
     return np.minimum(catch, present) / np.maximum(present, 1e-300)
 
 

@@ -288,6 +288,10 @@ class ModelInterface:
         """Return ``msy``, ``msy_stock``, ``mnpl`` and ``capacity``, if they have a closed form."""
         return None
 
+    def drawn_catches(self, fit: Any) -> Array | None:
+        """Return the past landings (draw, year), if the model estimates some of them."""
+        return None
+
     def landed(self, fit: Any, killed: float) -> float:
         """Return the catch that may be landed, if people may kill this many animals in all."""
         return killed

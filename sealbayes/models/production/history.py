@@ -120,12 +120,19 @@ def log_capacity_shift(params: Mapping[str, Any], steps: Any) -> Any:
     return params["sigma_capacity"] * sum(moves)
 
 
+def drawn_catches(series: Series, draws: Draws) -> Array | None:
+    """Return the catches (draw, year), if any is uncertain."""
+    if "catch_score" not in draws:
+        return None
+    scores = draws["catch_level"][:, None], draws["catch_score"]
+    return catch_within(np, *catch_limits(series), *scores)
+
+
 def estimated(series: Series, draws: Draws) -> dict[str, Any]:
     """Return the 95% bands by year of any uncertain catches, and of a drifting capacity."""
     paths = {}
-    if "catch_score" in draws:
-        scores = draws["catch_level"][:, None], draws["catch_score"]
-        paths["catches"] = catch_within(np, *catch_limits(series), *scores)
+    if (catches := drawn_catches(series, draws)) is not None:
+        paths["catches"] = catches
     if "sigma_capacity" in draws:
         # In a set, the draws of a model without that drift have no values of its parameters.
         known = {name: np.nan_to_num(draws[name]) for name in ("sigma_capacity", *CAPACITY_STEPS)}

@@ -383,6 +383,9 @@ class ProductionInterface(DriftInterface):
         found = {"msy": _as_landed(draws, surplus), "msy_stock": stock}
         return found | {name: draws[name] for name in ("capacity", "mnpl")}
 
+    def drawn_catches(self, fit: Fit) -> Array | None:
+        return history.drawn_catches(fit.series, fit._draws)
+
     def landed(self, fit: Fit, killed: float) -> float:
         shared = fit._draws.get("bycatch_share", 0.0) * fit._draws["abundance"][:, -1]
         return float(np.median(_as_landed(fit._draws, killed - shared)))
