@@ -14,7 +14,8 @@ from benchmarks.advice_trial.trial import ADVISERS, WORLDS, Outcome, Result, fol
 _HEADER = (
     "| simulated stocks | above N70 | below N30 | share of the best catch | usable | caution "
     "| not for use | above N70 with no catch | failed diagnostics "
-    "| refused | fitted stock over true: median (10% to 90%) |"
+    "| refused | fitted stock over true: median (10% to 90%) "
+    "| 95% interval holds the stock | given a catch | of those, above N70 |"
 )
 
 
@@ -30,6 +31,9 @@ def _row(name: str, results: list[Result]) -> str:
     ratios = np.nanquantile([result.size_ratio for result in results], [0.5, 0.1, 0.9])
     cells += [str(sum(not result.converged for result in results)), str(grades["refused"])]
     cells += ["{:.2f} ({:.2f} to {:.2f})".format(*ratios)]
+    hunted = [result for result in results if result.has_catch]
+    cells += [f"{np.mean([result.is_held for result in results]):.1%}", str(len(hunted))]
+    cells += [_cells(summary(hunted))[0] if hunted else ""]
     return f"| {' | '.join(cells)} |"
 
 

@@ -34,6 +34,8 @@ class World:
     allee: float = 0.0
     # Whether the hunt takes breeding animals alone.
     hunts_adults: bool = False
+    # Years of hunt before any count. Such a stock has two totals and a yearly index.
+    early: int = 0
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,8 @@ class History:
 
 def history(world: World, seed: int) -> History:
     """Simulate a stock and its counts. Every second stock's counts come with their SEs."""
+    if world.early:
+        return long_history(seed, world.early, world.years)
     rng = np.random.default_rng(seed)
     growth, cv = rng.uniform(*world.growth), rng.uniform(*world.cv)
     stock, effort = Stock.drawn(world, growth, rng), rng.uniform(0.2, 1) * growth * world.hunted

@@ -28,6 +28,7 @@ WORLDS = {
     "half of the catch unreported": World(hunted=True, counted_every=3, reported=0.5),
     "half die in one year of 25": World(die_off=0.04),
     "8 counts only": World(years=8),
+    "two totals and an index, after 30 years of hunt": World(hunted=True, early=30),
 }
 _SHORT_RUN = {"chains": 2, "draws": 250, "tune": 150, "target_accept": 0.85}
 
@@ -50,10 +51,16 @@ class Result(NamedTuple):
     converged: bool
     # The fit's median of the last year's stock, over the truth.
     size_ratio: float
+    # Whether its 95% interval holds the truth, and whether any catch was advised.
+    is_held: bool
+    has_catch: bool
 
 
 def _gompertz(past: History, seed: int) -> sb.Fit:
     world = past.stock.world
+    if indices := [name for name in past.table if name.startswith("beach")]:
+        series = sb.read_series(pd.DataFrame(past.table), catch="catch", index=indices)
+        return sb.compare(sb.Production().subsets(), series, seed=seed)
     series = sb.read_series(pd.DataFrame(past.table), **{"catch": "catch"} if world.hunted else {})
     return sb.compare(sb.Gompertz(counted_share=world.share[1]).subsets(), series, seed=seed)
 
@@ -81,9 +88,10 @@ def follow(world: World, seed: int, basis: str | None = None, model: str = "gomp
     """Advise on one stock. Advice that is withheld or refused counts as no catch."""
     past = history(world, seed)
     try:
-        advice, converged, ratio = _advised(past, seed, basis, model)
+        advice, converged, ratios = _advised(past, seed, basis, model)
     except sb.InputError as error:
-        grade, reasons, quota, converged, ratio = "refused", (str(error),), 0.0, True, math.nan
+        grade, reasons, quota, converged = "refused", (str(error),), 0.0, True
+        ratios = np.full(3, math.nan)
     else:
         grade, reasons = advice.grade, advice.reasons
         quota = 0.0 if grade == "not_for_use" else advice.n70_catch or 0.0
@@ -94,12 +102,14 @@ def follow(world: World, seed: int, basis: str | None = None, model: str = "gomp
         ends, taken = past.stock.futures(kill, seed)
         shares = np.mean(ends > 0.7 * past.largest), np.mean(ends < 0.3 * past.largest)
         outcomes.append(Outcome(*shares, taken / best if best else math.nan))
-    return Result(grade, reasons, *outcomes, converged, ratio)
+    return Result(
+        grade, reasons, *outcomes, converged, ratios[1], ratios[0] < 1 < ratios[2], quota > 0
+    )
 
 
 def _advised(
     past: History, seed: int, basis: str | None, model: str
-) -> tuple[sb.Advice, bool, float]:
+) -> tuple[sb.Advice, bool, np.ndarray]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sb.ConvergenceWarning)
         fit = ADVISERS[model](past, seed)
@@ -107,8 +117,8 @@ def _advised(
         if model == "integrated":
             # Chains this short fail their diagnostics, which would withhold all the advice.
             fit = replace(fit, diagnostics=replace(fit.diagnostics, problems=()))
-        ratio = np.median(fit._draws["abundance"][:, -1]) / past.stock.size[0]
-        return sb.advise(fit, basis=basis), converged, ratio
+        last = np.quantile(fit._draws["abundance"][:, -1], [0.025, 0.5, 0.975])
+        return sb.advise(fit, basis=basis), converged, last / past.stock.size[0]
 
 
 def summary(results: list[Result], policy: str = "advice") -> Outcome:

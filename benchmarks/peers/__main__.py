@@ -12,6 +12,7 @@ from benchmarks.speed import compile_package
 JOBS = {
     "weights": weights.weights,
     "production": production.production,
+    "indices": production.indices,
     "counts": production.counts,
     "many-models": alone.many_models,
     "gradient": white_sea.gradient,

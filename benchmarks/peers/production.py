@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import sealbayes as sb
-from benchmarks.advice_trial.stocks import World, history
+from benchmarks.advice_trial.stocks import World, history, long_history
 from benchmarks.peers import jags
 from benchmarks.peers.rows import Row, agrees, faster, within
 from benchmarks.speed import median_run
@@ -33,32 +33,67 @@ def _effective(runs):
     return float(np.min(ranks.var(axis=(0, 1)) / ranks.mean(axis=1).var(axis=0, ddof=1)))
 
 
-def production(folder):
-    table, path = _table(folder)
-    whole = median_run("fit", path, "--catch=catch", "--model=production")
-    yield within("production fit with catches, whole process", whole.seconds, 2)
+def _alone(job, limit, *arguments):
+    """Time a fit, and yield the rows of its time and memory."""
+    whole = median_run("fit", *arguments, "--catch=catch", "--model=production")
+    yield within(f"{job}, whole process", whole.seconds, limit)
     yield Row(
         "  its memory", f"{whole.memory:.0f} MB", "-", "-", f"{MEMORY} MB", whole.memory < MEMORY
     )
+    return whole.seconds
+
+
+def _against_jags(folder, seconds, series, logs, trial):
+    """Yield the rows of the same posterior in JAGS. `logs` (year) is where its chains start."""
     jags.require()
-    runs = [_watched(sb.read_series(path, catch="catch"), seed) for seed in range(40)]
-    effective, logs = _effective(runs), np.log(table["count"].to_numpy())
+    runs = [_watched(series, seed) for seed in range(40)]
+    effective, priors = _effective(runs), sb.Production()._design(series).parameters
 
     def share_done(draws):
         each = [compat.arviz().ess(draws[..., at]) for at in range(draws.shape[-1])]
         return float(np.min(each)) / effective
 
-    data = {"T": len(table), "log_count": logs, "catch": table["catch"][:-1]}
-    data |= {"variance": np.log1p((table["se"] / table["count"]) ** 2)}
-    data |= {"lowest": logs.mean() - 0.4, "highest": logs.max() + 1.6, "first": logs[0]}
+    level, names = priors["log_counted_capacity"], ["", *series.indices]
+    data = {"T": series.years.size, "catch": series.catch[:-1], "N": series.count.size}
+    data |= {"log_count": np.log(series.count), "year": series.count_index + 1}
+    data |= {"variance": np.nan_to_num(np.log1p((series.se / series.count) ** 2))}
+    data |= {"lowest": level.lower, "highest": level.upper, "first": logs[0], "S": len(names)}
+    labels = [""] * series.count.size if series.index is None else series.index
+    data |= {"of": [names.index(label) + 1 for label in labels]}
+    factors = [priors[f"factor_{name}"].uncut.parameters for name in series.indices]
+    for key in "mu", "sigma":
+        data[f"factor_{key}"] = [1, *(factor[key] for factor in factors)]
     peer = jags.run(
-        folder, "production.jags", data, {"x": logs}, "watched", 2000, 20_000, share_done
+        folder, "production.jags", data, {"x": logs}, "watched", 2000, trial, share_done
     )
-    yield faster(f"  at {effective:,.0f} effective draws: JAGS", whole.seconds, peer.seconds, 10)
+    yield faster(f"  at {effective:,.0f} effective draws: JAGS", seconds, peer.seconds, 10)
     ours, theirs = np.concatenate(runs), peer.draws.reshape(-1, peer.draws.shape[-1])
     gaps = np.abs(np.median(ours, axis=0) - np.median(theirs, axis=0)) / ours.std(axis=0)
     yield agrees("  largest difference in a median", gaps.max(), 0.2, " SD")
     yield peer.note
+
+
+def production(folder):
+    table, path = _table(folder)
+    seconds = yield from _alone("production fit with catches", 2, path)
+    series = sb.read_series(path, catch="catch")
+    yield from _against_jags(folder, seconds, series, np.log(table["count"].to_numpy()), 20_000)
+
+
+def indices(folder):
+    """Time stocks with 100 years of catches, and three indices in the last 40."""
+    names, times = ["beach_a", "beach_b", "beach_c"], {}
+    for seed in range(9):
+        path = folder / f"simulated_indices_{seed}.csv"
+        pd.DataFrame(long_history(seed, 60, 40, 3).table).to_csv(path, index=False)
+        flags = "--catch=catch", f"--index={','.join(names)}"
+        times[path] = median_run("fit", path, *flags, repeats=1).seconds
+    yield f"nine stocks took {', '.join(f'{each:.1f}' for each in sorted(times.values()))} s"
+    path = sorted(times, key=times.get)[4]
+    seconds = yield from _alone("the median one: 3 indices, 100 years", 3, path, flags[1])
+    series = sb.read_series(path, catch="catch", index=names)
+    start = np.log(np.median(sb.Production().fit(series, seed=1)._draws["abundance"], axis=0))
+    yield from _against_jags(folder, seconds, series, start, 40_000)
 
 
 def counts(folder):
