@@ -15,6 +15,7 @@ from sealbayes.common.digits import headcount
 from sealbayes.common.findings import Finding, reason
 from sealbayes.report import first_screen, trust
 from sealbayes.report.checks import details_sheet
+from sealbayes.report.choices import outlook
 from sealbayes.report.page import page
 from sealbayes.results.interface import interface
 from tests.conftest import ROOT
@@ -143,7 +144,8 @@ def test_every_source_that_misfits_is_named_and_no_other(stock, monkeypatch):
     misfits = sources.query("verdict == 'does not fit'")
     assert sorted(misfits.index) == spoilt
     assert all(
-        f"{name} data ({n} of {of} " in message for name, _, _, of, n in misfits.itertuples()
+        f"{name} data ({n} of {of} " in message
+        for name, of, n in misfits[["items", "inside"]].itertuples()
     )
     # The plots of the page have the very bands of the verdicts.
     shown = trust.with_checked_bands(interface(stock.model).derived(stock), checks)["observations"]
@@ -181,6 +183,59 @@ def test_the_first_screen_divides_the_quota_and_says_what_else_is_taken(monkeypa
     card = first_screen.quota_card(advice, False)
     assert (card.figure, "kills of 600 leave no room" in card.detail) == ("0 a year", True)
     assert "lower before" not in trust.headroom(advice)
+
+
+def surveys(drift=0.0):
+    """A simulated stock, counted whole every fourth year, with two yearly indices."""
+    t, rng = np.arange(24), np.random.default_rng(1)
+    seen = 4000 * 1.02**t * rng.lognormal(0, 0.05, (3, t.size))
+    columns = {"aerial": np.where(t % 4, np.nan, seen[0].round()), "<b>reef": seen[1] / 100}
+    return pd.DataFrame({"year": 2000 + t, "shore": seen[2] / 5 * np.exp(drift * t)} | columns)
+
+
+def fitted(table, **options):
+    series = sb.read_series(table, index=["shore", "<b>reef"], **options)
+    return sb.Production().fit(series, seed=1)
+
+
+@pytest.mark.parametrize("drift", [0, -0.02])
+def test_indices_that_drift_apart_do_not_fit_though_their_bands_hold_them(drift):
+    checks = sb.check(fitted(surveys(drift), count="aerial"), only="posterior_predictive")
+    sources = checks.sources()
+    assert sorted(sources.index) == ["<b>reef", "aerial", "shore"]
+    assert (sources["inside"] >= sources["items"] - 1).all()
+    assert set(sources["verdict"][["shore", "<b>reef"]]) == {"does not fit" if drift else "fits"}
+    assert ("trend" in sources["fault"]["shore"]) == bool(drift)
+
+
+def test_the_picture_has_each_index_on_the_stocks_scale_and_marks_its_slip():
+    table = surveys()
+    table.loc[8, "shore"] /= 10
+    table.loc[8, "<b>reef"] *= 8
+    advice = sb.advise(fitted(table, count="aerial"))
+    picture = outlook(advice, False, advice.warnings)
+    assert {name: len(dots) for name, dots in picture["indices"].items()} == {
+        "<b>reef": 23,
+        "shore": 24,
+    }
+    # Heights are in percent from the top, and N70 gives their scale.
+    per_percent = advice.n70 / (100 - picture["levels"]["n70"])
+    animals = [(100 - y) * per_percent for _, y in sorted(picture["indices"]["shore"])]
+    assert animals == pytest.approx(5 * table["shore"].to_numpy(), rel=0.08)
+    checks = sb.check(advice.projection.fit, only="posterior_predictive")
+    content = page(advice._asked, advice, checks, None).decode()
+    assert "<b>" not in content
+    assert content.count('<g class="series">') == 2
+    assert content.count('<g class="mark">') == 2
+    assert "2008: doubtful count in shore" in content
+    assert section(content, "trust").count("of 2008 is about") == 2
+
+
+def test_indices_alone_give_no_number_of_animals():
+    content = written(fitted(surveys().drop(columns="aerial")))
+    assert "How many Not known" in section(content, "answer")
+    assert "Animals" not in section(content, "outlook")
+    assert " animals" not in section(content, "take")
 
 
 def test_the_details_hold_every_row_that_failed():

@@ -21,7 +21,7 @@ from sealbayes.checks.result import (
 from sealbayes.common.arrays import Array, band
 from sealbayes.common.names import in_a_row
 from sealbayes.common.sheets import Result
-from sealbayes.results.model_checks import NotApplicable
+from sealbayes.results.model_checks import NotApplicable, Observations
 
 # For all of a check's statistics together.
 _PRIOR_LEVEL, _POSTERIOR_LEVEL = 0.02, 0.05
@@ -29,6 +29,7 @@ _PRIOR_LEVEL, _POSTERIOR_LEVEL = 0.02, 0.05
 GROSS = 0.005
 # A smaller p is extrapolated too far to be quoted.
 SMALLEST_P = 0.001
+_DRIFT = "a trend unlike another series'"
 
 
 class _Named(NamedTuple):
@@ -73,10 +74,13 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
     p = min(source.p for source in sources)
     if misfits:
         named = in_a_row([f"{source.label} ({source.tally})" for source in misfits])
+        worst = misfits[0]
+        remedy = "Look for a wrong entry, then for errors larger than stated or a missing process."
+        if worst.fault == _DRIFT:
+            remedy = "Look for a change in where or how one of them was counted."
         message = (
-            f"The fitted model does not reproduce {named}. The worst is {misfits[0].fault} "
-            f"({_p_in_words(p)}). Look for a wrong entry, then for errors larger than stated or a "
-            "missing process."
+            f"The fitted model does not reproduce {named}. The worst is {worst.fault}"
+            f"{f', in {worst.label}' if misfits[1:] else ''} ({_p_in_words(p)}). {remedy}"
         )
     else:
         inside = sum(row["inside"] for row in rows)
@@ -86,7 +90,13 @@ def posterior_predictive(checked: CheckedFit) -> Verdict:
         )
         doubts = [source.label for source in sources if source.verdict == DOUBTFUL]
         message += f"Keep an eye on {in_a_row(doubts)}." if doubts else "Nothing needs doing."
-    is_grave = any(source.p < GROSS and source.tells != STRUCTURE for source in misfits)
+    # Unlike trends show that two series disagree, and not that the fit follows the wrong one.
+    is_grave = any(
+        its_p * tests < GROSS
+        for named, its_tests, _ in found
+        for fault, its_p in its_tests.items()
+        if named.tells != STRUCTURE and fault != _DRIFT
+    )
     return Verdict(not misfits, p, message, rows, grave=is_grave, sources=sources)
 
 
@@ -97,11 +107,17 @@ def _sources(checked: CheckedFit) -> Iterator[tuple[_Named, dict[str, float], li
     if (seen := answers.observations()).count.size:
         replicates = replicated.pop("count")[1]
         logs = checked.logs(np.vstack([seen.count, replicates]))
+        # An index that drifts from the others is given a wide error, which hides it from the rest.
+        slopes = _slopes(seen, logs) if getattr(checked.fit._data, "indices", ()) else {}
         for group in dict.fromkeys(seen.group):
             at = seen.group == group
             tests = dict(_misfits(logs[:, at]))
             if (steps := dict(_shape(seen.year[at], logs[:, at])).get("roughness")) is not None:
                 tests["the change from one count to the next"] = _far_tail(steps, two_sided=True)
+            if group in slopes and (others := slopes.keys() - {group}):
+                apart = (np.exp(slopes[group] - slopes[other]) for other in others)
+                least = min(_far_tail(ratio, two_sided=True) for ratio in apart)
+                tests[_DRIFT] = min(1.0, least * len(others))
             rows = _bands(seen.group[at], seen.year[at], seen.count[at], replicates[:, at])
             yield _Named(str(group), _label(group), SIZE), tests, rows
     for kind, (observed, replicates) in replicated.items():
@@ -117,13 +133,23 @@ def _sources(checked: CheckedFit) -> Iterator[tuple[_Named, dict[str, float], li
         )
 
 
+def _slopes(seen: Observations, logs: Array) -> dict[str, Array]:
+    """Return the yearly trend of each group that has one, in each row of log counts."""
+    groups = {group: seen.group == group for group in dict.fromkeys(seen.group)}
+    return {
+        group: np.polyfit(seen.year[at] - seen.year[at].mean(), logs[:, at].T, 1)[0]
+        for group, at in groups.items()
+        if np.ptp(seen.year[at])
+    }
+
+
 def _judged(named: _Named, tests: dict[str, float], rows: list[Result], in_all: int) -> Source:
     """Give one source its verdict, allowing for the tests made of all sources."""
     fault, alone = _least_likely(tests)
     p = min(1.0, tests[fault] * in_all)
     verdict = MISFIT if p < _POSTERIOR_LEVEL else DOUBTFUL if alone < _POSTERIOR_LEVEL else FITS
     inside = int(sum(row["inside"] for row in rows))
-    return Source(*named, verdict, p, len(rows), inside, f"{fault} in {named.label}")
+    return Source(*named, verdict, p, len(rows), inside, "" if verdict == FITS else fault)
 
 
 def _p_in_words(p: float) -> str:

@@ -50,14 +50,13 @@ def residuals(checked: CheckedFit) -> Verdict:
         f"Mean {z.mean():.2f}, SD {z.std(ddof=1):.2f}, autocorrelation {correlation:.2f}, "
         f"p = {p:.2g}."
     )
-    finding = (
-        "show no bias, wrong spread, outlier or pattern. Nothing needs doing"
-        if p >= _LEVEL
-        else _REMEDIES[fault].format(
-            year=year[np.abs(z).argmax()], more_error=checked.model_checks.more_error
-        )
+    worst = np.abs(z).argmax()
+    where = f"{year[worst]}" if neighbours.all() else f"{year[worst]} ({group[worst]})"
+    sound = "show no bias, wrong spread, outlier or pattern. Nothing needs doing"
+    found, remedy = (
+        part.format(year=where, more_error=checked.model_checks.more_error)
+        for part in (sound if p >= _LEVEL else _REMEDIES[fault]).split(". ")
     )
-    found, remedy = finding.split(". ")
     message = f"The {n} one-step-ahead residuals {found}. {figures} {remedy}."
     rows = records(group=group, year=year, observed=seen.count[known], residual=z)
     if p >= _LEVEL and (die_offs := _die_offs(checked)) and not die_offs.is_explained:

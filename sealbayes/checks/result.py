@@ -18,7 +18,7 @@ Records = Sequence[Mapping[str, Any]]
 FITS, DOUBTFUL, MISFIT = "fits", "doubtful", "does not fit"
 # What a source tells of: how many there are, their ages and sexes, or births and deaths.
 SIZE, STRUCTURE, RATES = "size", "structure", "rates"
-SOURCE_KEYS = ["name", "verdict", "p", "items", "inside"]
+SOURCE_KEYS = ["name", "verdict", "p", "items", "inside", "fault"]
 
 
 class Source(NamedTuple):
@@ -148,6 +148,7 @@ class Checks:
         pandas.DataFrame
             By ``name``: the ``verdict``, which is ``"fits"``, ``"doubtful"`` or ``"does not
             fit"``; its ``p``; and how many of its ``items`` lie ``inside`` their 95% bands.
+            Unless it fits, ``fault`` names the test that it did worst in.
         """
         import pandas as pd
 

@@ -79,7 +79,8 @@ def source_sheet(sources: list[Result]) -> Sheet:
         for source in sources
     ]
     columns = {"name": "data", "verdict": ("verdict", WORDS), "inside": "in their 95% bands"}
-    return sheet("Each source of data", rows, columns | {"p": ("p", ".2g")})
+    faults = {"fault": ("what is off", WORDS)} if any(row["fault"] for row in rows) else {}
+    return sheet("Each source of data", rows, columns | {"p": ("p", ".2g")} | faults)
 
 
 def details_sheet(check: Check, open_ends: Sequence[str] = ()) -> Sheet | None:

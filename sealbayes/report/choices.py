@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,10 @@ from sealbayes.advice.risk_curve import QUANTILES, Stop
 from sealbayes.advice.wording import percent, quota
 from sealbayes.common.arrays import Array
 from sealbayes.common.digits import headcount, spread
-from sealbayes.common.findings import with_code
+from sealbayes.common.findings import as_finding, with_code
+from sealbayes.data.series import TOTAL
+from sealbayes.report.findings import Once
+from sealbayes.report.first_screen import is_of_animals
 from sealbayes.results.interface import scaled_counts
 
 _MOST_ROUND_CATCHES = 8
@@ -113,6 +118,14 @@ def _in_words(advice: Advice, stop: Stop) -> dict[str, str]:
     }
 
 
+class _Dot(NamedTuple):
+    """A count in the picture. Its `series` is the name of its index, if it is of one."""
+
+    year: int
+    size: float
+    series: str
+
+
 class _Frame(NamedTuple):
     """Turns years and animals into percent of the picture, which so fits any width."""
 
@@ -147,28 +160,34 @@ def outlook(advice: Advice, withheld: bool, findings: Sequence[str]) -> dict[str
     years, past = fit.series.years[is_known], past[:, is_known]
     label, counts = _counts(advice, years[0])
     marks = list(_marked(counts, findings))
-    doubtful = {(year, count) for year, count, text in marks if text == _MARKS["slip"]}
+    doubtful = {dot for dot, text in marks if text == _MARKS["slip"]}
     every = np.hstack([past, advice._curve.at(0).fan])
     # One scale for all catches; and neither a long upper tail nor a slip may flatten the rest.
     tallest = min(every[1].max(), 1.8 * every[-1].max())
-    top = 1.06 * max(tallest, advice.n70, *(dot[1] for dot in counts if dot not in doubtful))
+    top = 1.06 * max(tallest, advice.n70, *(dot.size for dot in counts if dot not in doubtful))
     ahead = np.concatenate([years[-1:], advice.projection.years])
     frame = _Frame(years[0], ahead[-1], top)
 
     def joined(stop: Stop) -> Array:
         return np.hstack([past[:, -1:], stop.fan])
 
+    def placed(series: str) -> list[tuple[float, float]]:
+        dots = (dot for dot in counts if dot.series == series and dot.size <= top)
+        return [(frame.x(dot.year), frame.y(dot.size)) for dot in dots]
+
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True).tick_values
     start = advice._curve.at(0 if withheld else math.floor(advice.quota["catch"]))
     picture = {
         "past": frame.shapes(years, past),
         "future": frame.shapes(ahead, joined(start)),
-        "counts": [(frame.x(year), frame.y(count)) for year, count in counts if count <= top],
+        "counts": placed(TOTAL),
+        "indices": {name: placed(name) for name in fit.series.indices},
         "marks": [
-            (frame.x(year), max(frame.y(count), 0), _mark_text(text, year, count, top))
-            for year, count, text in marks
+            (frame.x(dot.year), max(frame.y(dot.size), 0), _mark_text(text, dot, top))
+            for dot, text in marks
         ],
         "counts_label": label,
+        "unit": "Animals" if is_of_animals(advice) else "Index",
         "now": frame.x(years[-1]),
         "levels": {"n70": frame.y(advice.n70), "n30": frame.y(advice.n30)},
         "years": [
@@ -203,38 +222,49 @@ def _slider(stops: Sequence[Stop], largest: float) -> dict[str, int]:
     return {"step": step, "end": step * math.ceil(end / step)}
 
 
-def _counts(advice: Advice, first: int) -> tuple[str, list[tuple[int, float]]]:
-    """Return what the dots are, and their years and animals; also those left out of the advice."""
+def _counts(advice: Advice, first: int) -> tuple[str, list[_Dot]]:
+    """Return what the counts are called, and each as animals; also those left out of the advice."""
     fit = advice.projection.fit
     if (seen := scaled_counts(fit, "all")) is None:
         return "", []
-    dots = list(zip(seen.year, seen.animals, strict=True))
+    dots = [*map(_Dot, seen.year, seen.animals, _series_of(seen))]
     given, kept = (advice._asked or fit).series, fit.series
     if given.count.size > kept.count.size:
-        used = set(zip(kept.count_year, kept.count, strict=True))
-        pairs = zip(given.count_year, given.count, strict=True)
-        dots += [(year, count / seen.share) for year, count in pairs if (year, count) not in used]
-    dots = [(year, count) for year, count in dots if np.isfinite(count) and year >= first]
-    return seen.label if dots else "", dots
+        used = [*map(_Dot, kept.count_year, kept.count, _series_of(kept))]
+        scales = {one: dot.size / one.size for one, dot in zip(used, dots, strict=True) if one.size}
+        for one in map(_Dot, given.count_year, given.count, _series_of(given)):
+            alike = [other for other in scales if other.series == one.series]
+            if one not in used and alike:
+                nearest = alike[np.argmin([abs(other.year - one.year) for other in alike])]
+                dots.append(one._replace(size=one.size * scales[nearest]))
+    return seen.label, [dot for dot in dots if np.isfinite(dot.size) and dot.year >= first]
 
 
-def _marked(
-    counts: Sequence[tuple[int, float]], findings: Sequence[str]
-) -> Iterator[tuple[int, float, str]]:
+def _series_of(counts: Any) -> Iterable[str]:
+    return repeat(TOTAL) if counts.index is None else counts.index.tolist()
+
+
+def _marked(counts: Sequence[_Dot], findings: Sequence[str]) -> Iterator[tuple[_Dot, str]]:
     """Yield each count that a warning is about. Of several in a year, it is the oddest."""
     kinds: dict[int, str] = {}
     for finding in with_code(findings, *_MARKS):
         if finding._year is not None:
             kinds.setdefault(finding._year, _MARKS[finding.code])
+    slips = Counter(as_finding(one)._year for one in Once()(with_code(findings, "slip")))
     for year, text in kinds.items():
-        if its_own := [count for when, count in counts if when == year]:
-            near = sorted(counts, key=lambda dot: abs(dot[0] - year))[: len(its_own) + 2]
-            usual = np.median([count for _, count in near])
-            yield year, max(its_own, key=lambda n: abs(math.log((n + 1) / (usual + 1)))), text
+        if its_own := [dot for dot in counts if dot.year == year]:
+            near = sorted(counts, key=lambda dot: abs(dot.year - year))[: 3 * len(its_own)]
+            usual = np.median([dot.size for dot in near]) + 1
+            its_own.sort(key=lambda dot: -abs(math.log((dot.size + 1) / usual)))
+            yield from ((dot, text) for dot in its_own[: max(slips[year], 1)])
 
 
-def _mark_text(kind: str, year: int, count: float, top: float) -> str:
-    return f"{year}: {kind}" + (f" ({count:,.0f}, off the scale)" if count > top else "")
+def _mark_text(kind: str, dot: _Dot, top: float) -> str:
+    text = f"{dot.year}: {kind}" + (f" in {dot.series}" if dot.series else "")
+    if dot.size <= top:
+        return text
+    # An index's own number is not of animals.
+    return f"{text} (off the scale)" if dot.series else f"{text} ({dot.size:,.0f}, off the scale)"
 
 
 def _short(size: float) -> str:

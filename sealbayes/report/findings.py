@@ -11,7 +11,7 @@ from sealbayes.advice.result import Advice
 from sealbayes.advice.trends import Question, trend_in_words
 from sealbayes.advice.wording import percent
 from sealbayes.common.digits import OPEN, WITH_CAPACITY, round_to_interval
-from sealbayes.common.findings import as_finding
+from sealbayes.common.findings import as_finding, is_at_least
 from sealbayes.common.names import listed
 from sealbayes.common.sheets import BAND, LIMITS, MOMENTS, Result, Sheet, words
 from sealbayes.data.screening import left_open
@@ -41,8 +41,10 @@ class Once:
 
 
 def _is_same_event(text: str, other: str) -> bool:
-    year = as_finding(text)._year
-    return year is not None and year == as_finding(other)._year
+    both = as_finding(text), as_finding(other)
+    # The grade names each slip once, so two of its slips in a year are of different counts.
+    are_two = all(one.code == "slip" and is_at_least(one, "caution") for one in both)
+    return both[0]._year is not None and both[0]._year == both[1]._year and not are_two
 
 
 def own_trend(fit: BaseFit) -> Result | None:

@@ -18,6 +18,7 @@ from sealbayes.common.digits import headcount, spread
 from sealbayes.common.findings import as_finding, with_code
 from sealbayes.common.names import in_a_row, year_name, year_span
 from sealbayes.common.sheets import Result
+from sealbayes.data.indices import NO_SCALE
 
 _NOT_IN_FULL = "The table holds {} that the assessment does not use."
 _ON_PRIORS = "Part of the model rests on assumptions, since the data say little about it."
@@ -34,6 +35,13 @@ PLAIN = {
     "early_catches": "Old catches suggest that the stock was once larger than any count shows.",
     "count_after_hunt": "It is unclear whether the counts were made before or after the hunt.",
     "not_animals": "The counts may not be numbers of animals.",
+    NO_SCALE: "The counts show the changes, but nothing says how many animals there are.",
+    "scale_from_prior": "The whole stock was never counted, so its size rests on an assumption.",
+    "scale_from_catches": "The whole stock was never counted. Its size is judged from the catches.",
+    "indices_disagree": "The series of counts disagree on how the stock has changed.",
+    "pups_as_index": "One series is of pups, and a hunt shows in their number only years later.",
+    "die_off_not_seen": "No count follows the last die-off, so the stock may be smaller than this.",
+    "past_die_offs_repeat": "The risks assume that die-offs like the past ones will come again.",
     "looks_like_logs": "The counts may be logarithms, and not numbers of animals.",
     "impossible_total": "A count of the whole stock cannot be squared with the counts of pups.",
     "errors_too_small": "The counts are stated to be more exact than is believable.",
@@ -136,6 +144,10 @@ def plainly(warning: str, checks: Checks | None = None) -> str:
     if code in PLAIN:
         return PLAIN[code]
     first = re.sub(r" \([^()]*\)", "", re.split(r"(?<=[.?]) (?=[A-Z])", warning)[0])
+    if code == "slip":
+        first = re.sub(
+            r"^The index '(.*)' of", lambda m: f"The {m[1].replace('_', ' ')} count of", first
+        )
     return _UNWORDED if JARGON.search(first) or len(first) > _LONGEST else first
 
 
@@ -156,9 +168,15 @@ def quota_card(advice: Advice, withheld: bool) -> Card:
     return Card("quota", "The quota", f"{animals(quota['catch'])} a year", detail)
 
 
+def is_of_animals(advice: Advice) -> bool:
+    """Tell whether the sizes are numbers of animals, and not in the unit of an index."""
+    doubts = with_code(advice.reasons, "not_animals", NO_SCALE)
+    return all(one.severity != NOT_FOR_USE for one in doubts)
+
+
 def stock_card(advice: Advice) -> Card:
     """Give the size of the stock."""
-    if any(one.severity == NOT_FOR_USE for one in with_code(advice.reasons, "not_animals")):
+    if not is_of_animals(advice):
         return Card("stock", "How many", "Not known", "The counts show only the changes.")
     return size_card(advice._stock, advice.rule["last_year"], "animals")
 

@@ -18,6 +18,7 @@ from sealbayes.advice.status import Status
 from sealbayes.advice.update.result import Changes
 from sealbayes.advice.wording import GRADES, IN_THE_ANSWER, NOT_FOR_USE, catch_taken
 from sealbayes.checks import CHECKS
+from sealbayes.checks.priors import parameters_at_fault
 from sealbayes.checks.result import Checks
 from sealbayes.common import stock_sheets
 from sealbayes.common.digits import WITH_CAPACITY
@@ -159,6 +160,7 @@ def page(
     stands_in = interface(basis.model).kind != kind
     derived = plot.derived_of(fit)
     derived = with_checked_bands(derived, checks) if basis is fit else derived
+    has_indices = bool(getattr(fit._data, "indices", ()))
     figures: dict[str, list[Figure]] = {}
     wanted = list(_plots(fit, derived, None if withheld else advice, checks, shown))
     population_sheets, population_figures = populations_section(fit)
@@ -182,7 +184,8 @@ def page(
         )
     ]
     symbols = [symbol for result in objects for symbol in result["parameters"]]
-    explain = partial(plain_names.explained, symbols=symbols, covariates=covariates)
+    named = [*symbols, *(name for one in checks.failed for name in parameters_at_fault(one))]
+    explain = partial(plain_names.explained, symbols=named, covariates=covariates)
     future = shown and projection_object(shown, None)
     trend = status._result if status else findings.own_trend(basis)
     parts = [part for part in (advice, fit, checks, status, changes) if part is not None]
@@ -216,7 +219,7 @@ def page(
         **tables,
         parameters=parameters,
         has_yields=any(symbol in WITH_CAPACITY for symbol in symbols),
-        model_sheets=_model_sheets(fitted, checks, withheld) if derived else [],
+        model_sheets=_model_sheets(fitted, checks, withheld) if derived and not has_indices else [],
         **_of_the_checks(checks, advice, withheld, objects[0]["open"], covariates),
         **_cautions(fit, advice, checks, shown, said, explain),
         aside=[result for result in aside or () if result.ok is not None],
@@ -235,7 +238,7 @@ def _of_the_advice(
     answer = result["answer"][1:]
     if withheld and advice.grade != NOT_FOR_USE:
         result, answer = result | {"grade": NOT_FOR_USE}, ["No quota is offered."]
-    if withheld and status_sentence(advice) not in answer:
+    if withheld and first_screen.is_of_animals(advice) and status_sentence(advice) not in answer:
         answer.insert(1, status_sentence(advice))
     return {
         "grade": result["grade"],

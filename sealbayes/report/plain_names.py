@@ -53,6 +53,12 @@ _PARAMETERS = {
     "slip_chance": ("Chance that a count is far off", _CHANCE),
     "counted_share": ("Part of the population that is counted", _SHARE),
     "bycatch": ("Bycatch", CATCH),
+    "bycatch_share": ("Part of the stock that is bycaught", "share a year"),
+    "log_counted_capacity": ("Carrying capacity, as it would be counted", "log of animals"),
+    "initial_depletion": ("Stock in the first year, against the capacity", "ratio"),
+    "sigma_capacity": ("Yearly change in the carrying capacity", _SD),
+    "catch_level": ("How high the uncertain catches lie in their ranges", "standard Normal score"),
+    "die_off_chance": ("Chance of a die-off", "probability a year"),
     "first_state": ("Stock in the first year", "log of animals"),
     "initial_size": ("Stock in the first year", _ANIMALS),
     "initial_decline": ("Fall in numbers with age in the first year", _LOGS),
@@ -139,10 +145,14 @@ _FAMILIES = (
     (r"corpus_seen_(.+)", "Births that leave a corpus albicans that is seen, in '{}'", _SHARE),
     (r"corpus_without_birth_(.+)", "Corpora albicantia without a birth, in '{}'", _SHARE),
     (r"initial_size_(.+)", "Stock in the first year, in {}", _ANIMALS),
+    (r"capacity_step_(\d+)", "Move {} of the carrying capacity", "standard Normal score"),
     (r"capacity_(.+)", "Carrying capacity of {}", _ANIMALS),
     (r"growth_rate_in_(.+)", "Growth in {}", _FACTOR),
     (r"theta_(.+)", "Curvature of the effect of crowding on {rate}", _NONE),
     (r"method_(.+)", "Change in the counts with the new method of {}", "log of the ratio"),
+    (r"factor_(.+)", "Units of the index '{}' for each animal", "ratio"),
+    (r"die_off_(\d+)_before_count", "Part of the die-off of {} that came before the count", _SHARE),
+    (r"die_off_(\d+)", "Animals lost in the die-off of {}", _SHARE),
     (r"precision_(.+)", "Precision of the data '{}'", _NONE),
     (r"cv_(.+)", "Error of the data '{}'", "CV"),
     (r"share_of_stock_(.+)", "Part of the stock that is removed as '{}'", "share a year"),
@@ -168,6 +178,8 @@ def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
     rest = symbol.removeprefix("beta_")
     if rest in covariates:
         return rest, "growth"
+    if rest.removeprefix("capacity_") in covariates:
+        return rest.removeprefix("capacity_"), "the carrying capacity"
     for rate, text in _RATES.items():
         if rest.startswith(f"{rate}_"):
             return rest.removeprefix(f"{rate}_"), text

@@ -158,7 +158,8 @@ def _of_the_parameters(ends: Mapping[str, list[_End]], quota: float) -> Iterator
 def _if_low_or_high(advice: Advice, parameter: str) -> list[_End]:
     """Work the ceiling out again from the lowest and the highest quarter of a parameter's draws."""
     futures, rule = advice._curve.futures, advice._curve.rule
-    values = futures.draws.get(parameter, np.empty(0))
+    # The production model samples its capacity under another name.
+    values = futures.draws.get(parameter.removeprefix("log_counted_"), np.empty(0))
     known = np.flatnonzero(np.isfinite(values)) if values.ndim == 1 else np.empty(0, int)
     if (quarter := known.size // 4) < _FEWEST_FUTURES:
         return []

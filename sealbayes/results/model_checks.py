@@ -9,6 +9,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.rows import Rows
+from sealbayes.data.series import TOTAL
 from sealbayes.results.fit import Fit
 from sealbayes.results.solution import Diagnostics
 
@@ -68,8 +69,10 @@ class ModelChecks:
     def observations(self) -> Observations:
         """Return the counts, in the order of the ``count`` entry of `ModelInterface.pointwise`."""
         series = self.fit.series
-        names = np.full(series.count.size, "") if series.index is None else series.index
-        return Observations(series.count_year, series.count, np.where(names == "", "count", names))
+        names = np.full(series.count.size, "count")
+        if series.index is not None:
+            names = np.where(series.index == TOTAL, series._count_name or "count", series.index)
+        return Observations(series.count_year, series.count, names)
 
     def years_of(self, kind: str) -> Array | None:
         """Return the year of each item of an observation other than the counts, if it has one."""
