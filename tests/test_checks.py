@@ -10,6 +10,8 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.checks import CHECKS
+from sealbayes.checks.priors import sensitivity
+from sealbayes.common import compat
 from sealbayes.models.gompertz.checks import GompertzChecks
 from sealbayes.report import check_plots
 from sealbayes.results.solution import Diagnostics
@@ -224,3 +226,27 @@ def test_plots_show_the_checks_tables(checks, weddell_set):
     with pytest.raises(sb.InputError, match="left out"):
         check_plots.hindcast(sb.check(weddell_set, only="convergence"))
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
+def test_the_sensitivity_to_a_power_is_that_of_arviz():
+    import xarray
+
+    rng = np.random.default_rng(1)
+    draws = np.column_stack([rng.normal(1, 0.5, 4000), rng.gamma(2, 1, 4000), rng.random(4000)])
+    log_prior = -(draws[:, 0] ** 2) / 0.5 - draws[:, 1] / 5
+    dims = "chain", "draw"
+    groups = {
+        "posterior": ((*dims, "parameter"), draws[None]),
+        "log_prior": (dims, log_prior[None]),
+    }
+    data = compat.inference_data({name: xarray.Dataset({"x": x}) for name, x in groups.items()})
+    az = compat.arviz()
+    theirs = (
+        az.psense(data, group="prior")
+        if hasattr(az, "psense")
+        else az.psens(data, component="prior")
+    )
+    ours = [sensitivity(values, log_prior) for values in draws.T]
+    assert ours == pytest.approx(np.asarray(theirs["x"]), rel=0.03, abs=0.002)
+    assert ours[0] > 0.15 > 0.05 > ours[2]

@@ -156,7 +156,7 @@ def test_the_first_screen_has_the_whole_answer_and_no_term_of_art(update, browse
     old, new = (int(advice.quota["catch"]) for advice in (changes.old, changes.new))
     assert all(words in text for words in (f"{new:,} a year", f"It was {old:,}", "Rising"))
     assert f"Quota {'up' if new > old else 'down'} {abs(new - old)}" in text
-    assert JARGON.findall(text.replace("US formula", "")) == []
+    assert JARGON.findall(text.replace("US law", "")) == []
 
 
 def test_any_typed_catch_has_the_risks_that_simulating_it_gives(update, browser):

@@ -185,6 +185,18 @@ def test_the_first_screen_divides_the_quota_and_says_what_else_is_taken(monkeypa
     assert "lower before" not in trust.headroom(advice)
 
 
+def test_early_catches_that_the_advice_uses_are_not_said_to_be_left_out():
+    table = pd.read_csv(CASES / "p0-growing.csv")[["year", "count"]].assign(catch=20.0)
+    early = pd.DataFrame({"year": table["year"][0] - np.arange(3, 0, -1), "catch": 4000.0})
+    series = sb.read_series(pd.concat([early, table]), catch="catch")
+    fit = sb.Gompertz().fit(series, seed=1)
+    assert any("precede the first count" in text for text in fit.warnings)
+    advice = sb.advise(fit)
+    assert advice.projection.fit.series.years[0] == early["year"][0]
+    content = written(fit, advice, sb.trend(series, seed=1))
+    assert not re.search("precede the first count|earlier rows are not used", content)
+
+
 def surveys(drift=0.0):
     """A simulated stock, counted whole every fourth year, with two yearly indices."""
     t, rng = np.arange(24), np.random.default_rng(1)

@@ -4,8 +4,7 @@ import numpy as np
 
 from sealbayes.checks.checked_fit import CheckedFit
 from sealbayes.checks.result import Check, Verdict, records
-from sealbayes.common import compat
-from sealbayes.common.arrays import Draws, band
+from sealbayes.common.arrays import Array, Draws, band, normalise
 from sealbayes.priors.bounded import SAME_PLACE, SAME_WIDTH
 from sealbayes.results.model_checks import NotApplicable
 
@@ -14,6 +13,7 @@ _OUTSIDE = 3.0
 # ArviZ's threshold, which marks a shift of some 0.3 SD when the prior's power doubles.
 _NOTICEABLE = 0.05
 _SENSITIVE = 3 * _NOTICEABLE
+_POWERS = 0.99, 1.01
 
 
 def prior_to_posterior(checked: CheckedFit) -> Verdict:
@@ -79,7 +79,8 @@ def power_scaling(checked: CheckedFit) -> Verdict:
     if not draws:
         raise NotApplicable("This fit has no free parameter.")
     prior, likelihood = (
-        compat.power_sensitivity(draws, density[usable]) for density in (log_prior, log_likelihood)
+        np.array([sensitivity(values, density[usable]) for values in draws.values()])
+        for density in (log_prior, log_likelihood)
     )
     diagnosis = np.select(
         [prior < _NOTICEABLE, likelihood < _NOTICEABLE],
@@ -100,3 +101,28 @@ def power_scaling(checked: CheckedFit) -> Verdict:
         )
     rows = records(parameter=draws, prior=prior, likelihood=likelihood, diagnosis=diagnosis)
     return Verdict(worst <= _SENSITIVE, worst, message, rows)
+
+
+def sensitivity(values: Array, log_density: Array) -> float:
+    """Return how far some draws' distribution moves for each doubling of a density's power.
+
+    It is ArviZ's measure, whose import would take a sixth of a report's time. The powers are so
+    near 1 that the weights need no smoothing.
+    """
+    if not np.ptp(log_density) > 1e-9:
+        return 0.0
+    slopes = []
+    for power in _POWERS:
+        weights = normalise((power - 1) * log_density)
+        moved = max(_distance(sign * values, weights) for sign in (1, -1))
+        slopes.append(moved / abs(np.log2(power)))
+    return float(np.mean(slopes))
+
+
+def _distance(values: Array, weights: Array) -> float:
+    """Return the cumulative Jensen-Shannon distance from some draws to the same, weighted."""
+    order = np.argsort(values)
+    below = np.array([np.arange(1, values.size) / values.size, np.cumsum(weights[order])[:-1]])
+    gaps, below = np.diff(values[order]), below.clip(1e-300)
+    divergence = np.sum(below * np.log2(below / below.mean(axis=0)) * gaps)
+    return float(np.sqrt(max(divergence, 0) / np.sum(below * gaps)))

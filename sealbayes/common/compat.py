@@ -58,29 +58,6 @@ def group(idata: Any, name: str) -> Any:
     return node.to_dataset() if hasattr(node, "to_dataset") else node
 
 
-def power_sensitivity(draws: Mapping[str, Array], log_density: Array) -> Array:
-    """Return ArviZ's sensitivity of each parameter to a power of one density."""
-    import xarray
-
-    if not np.ptp(log_density) > 1e-9:
-        return np.zeros(len(draws))
-    dims = ("chain", "draw")
-    stacked = np.column_stack(list(draws.values()))[None]
-    # Either density is scaled in the same way, so both go in as the prior.
-    data = inference_data(
-        {
-            "posterior": xarray.Dataset({"x": ((*dims, "parameter"), stacked)}),
-            "log_prior": xarray.Dataset({"x": (dims, log_density[None])}),
-        }
-    )
-    if metadata.version("arviz").startswith("0."):
-        return np.asarray(arviz().psens(data, component="prior")["x"])
-    with warnings.catch_warnings():
-        # ArviZ 1.3 itself uses what xarray has deprecated.
-        warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
-        return np.asarray(arviz().psense(data, group="prior")["x"])
-
-
 def is_misnormalised(op: Any) -> bool:
     """Tell whether this PyMC gets a distribution's constant wrong, as 5 does for LKJ."""
     return "LKJ" in type(op).__name__ and metadata.version("pymc").startswith("5.")

@@ -28,7 +28,7 @@ _LABELS = {
     "no catch": "no catch",
     "N70 catch": "the ceiling",
     "equilibrium catch": "stock stays level",
-    "PBR": "US formula",
+    "PBR": "cap in US law",
 }
 # By the code of a warning about one count.
 _MARKS = {

@@ -69,6 +69,7 @@ from sealbayes.results.popan_fit import NO_PROJECTION, PopanFit
 
 # The answer and the table of catches tell of these.
 _TOLD = (*IN_THE_ANSWER, "rule_not_met")
+_EARLY = ("early_catches", "early_rows_not_used")
 # In inches: legible at the width of a phone, and two to a row on a wide screen.
 _PANEL = (5.4, 4.0)
 # A plot's section, function and caption, and whether it has several panels.
@@ -190,6 +191,9 @@ def page(
     trend = status._result if status else findings.own_trend(basis)
     parts = [part for part in (advice, fit, checks, status, changes) if part is not None]
     said = [text for part in parts for text in part.warnings]
+    if advice is not None:
+        # The model that advises may use the early catches that another leaves out.
+        said = [*advice.warnings, *without_code(said, *_EARLY), *with_code(basis.warnings, *_EARLY)]
     return render(
         "report.html",
         title=plain_names.title(fit._data.title, fit._data.source, getattr(fit._data, "years", ())),
@@ -319,7 +323,8 @@ def _cautions(
     once(failure for failure in failed if failure.code != "convergence_failed")
     lowering = advice.reasons if advice else ()
     reasons, problems = once(lowering), once(fit.diagnostics.problems)
-    notes = once(text for text in fit._data.notes if not is_at_least(text, "serious"))
+    read = *without_code(fit._data.notes, *_EARLY), *advising_fit(fit, advice)._data.notes
+    notes = once(text for text in read if not is_at_least(text, "serious"))
     warnings = once(one for one in gravest_first(said) if one.code not in _TOLD)
     # That the ceiling cannot be kept up is grave only if the quota is at it.
     answered = with_code(said, *IN_THE_ANSWER)

@@ -72,7 +72,11 @@ def checks_beside(
             options = {"only": [result.name for result in given], "seed": given.seed}
         checks = check(basis, **options)
     aside = given if given is not None and given.fit is fit and is_other else None
-    if is_other and aside is None and (names := [n for n in _OF_THE_WEIGHTS if n in checks]):
+    names = [name for name in _OF_THE_WEIGHTS if name in checks]
+    if getattr(fit, "probability_of_density_dependence", 0) < 0.5:
+        # The page then claims no crowding, and testing that claim takes many fits.
+        names = [name for name in names if name != "density_null"]
+    if is_other and aside is None and names:
         aside = check(fit, only=names, seed=checks.seed)
     return _with_those_of_the_grade(checks, advice), aside
 
@@ -113,11 +117,14 @@ def for_the_quota(
 ) -> dict[str, str]:
     """Say what each failed check means for this quota. `name_of` names a parameter."""
     meanings, tried = {}, cache(partial(_if_low_or_high, advice))
+    told: set[str] = set()
     for failed in checks.failed:
         said = list(_of_the_sources(failed)) or [EVERY_CHECK[failed.name].for_quota]
         if not withheld:
             ends = {name_of(p): tried(p) for p in parameters_at_fault(failed)[:_MOST_PARAMETERS]}
-            said += _of_the_parameters({k: v for k, v in ends.items() if v}, advice.quota["catch"])
+            ends = {name: both for name, both in ends.items() if both}
+            said += _of_the_parameters(ends, told, advice.quota["catch"])
+            told |= ends.keys()
             if failed.name == "retrospective":
                 said.append(
                     f"If so, it is about {abs(failed.value):.0%} too "
@@ -139,8 +146,14 @@ def _of_the_sources(failed: Check) -> Iterator[str]:
             yield meaning.format(in_a_row(names))
 
 
-def _of_the_parameters(ends: Mapping[str, list[_End]], quota: float) -> Iterator[str]:
+def _of_the_parameters(
+    ends: Mapping[str, list[_End]], told: set[str], quota: float
+) -> Iterator[str]:
+    if again := [f'"{name}"' for name in ends if name in told]:
+        yield f"The effect of {in_a_row(again)} is given above."
     for name, (low, high) in ends.items():
+        if name in told:
+            continue
         first, second = _roughly(low.ceiling), _roughly(high.ceiling)
         text = f'If "{name}" is at the low end of its range, the ceiling is about {first}'
         yield text + (

@@ -17,7 +17,8 @@ def scaled(design: Any, draws: Draws) -> ScaledCounts:
     The SE of an index holds its estimated error too, so that each series has its due weight.
     """
     series, surveys = design.series, design.surveys
-    medians = {name: np.nanmedian(draws[name]) for name in design.parameters if name in draws}
+    drawn = [name for name in design.parameters if not np.isnan(draws.get(name, np.nan)).all()]
+    medians = {name: np.nanmedian(draws[name]) for name in drawn}
     share = float(surveys.share(medians))
     factor = share * np.exp(surveys.offsets(np, medians))
     whole = np.hypot(np.nan_to_num(series.se), series.count * surveys.errors(medians, 0.0))
