@@ -351,6 +351,8 @@ def test_a_study_of_groups_is_fitted_and_reported(cli, tmp_path):
     answer = cli("report", study, "--out", tmp_path / "page.html", "--json").json
     assert "sum of several populations" in " ".join(answer["reasons"])
     page = (tmp_path / "page.html").read_text("utf-8")
+    # The picture has a dot for each year's total, and none for a single site.
+    assert (page.count("<circle"), "doubtful count" in page) == (12, False)
     assert ("Each population" in page, "&lt;b&gt;$x" in page, "<b>$x" in page) == (
         True,
         True,

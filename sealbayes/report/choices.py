@@ -222,6 +222,12 @@ def _slider(stops: Sequence[Stop], largest: float) -> dict[str, int]:
     return {"step": step, "end": step * math.ceil(end / step)}
 
 
+def leaves_counts_out(advice: Advice) -> bool:
+    """Tell whether the advice is without some counts. Summing those of many sites drops none."""
+    given, kept = (advice._asked or advice.projection.fit).series, advice.projection.fit.series
+    return given._is_plain and given.count.size > kept.count.size
+
+
 def _counts(advice: Advice, first: int) -> tuple[str, list[_Dot]]:
     """Return what the counts are called, and each as animals; also those left out of the advice."""
     fit = advice.projection.fit
@@ -229,7 +235,7 @@ def _counts(advice: Advice, first: int) -> tuple[str, list[_Dot]]:
         return "", []
     dots = [*map(_Dot, seen.year, seen.animals, _series_of(seen))]
     given, kept = (advice._asked or fit).series, fit.series
-    if given.count.size > kept.count.size:
+    if leaves_counts_out(advice):
         used = [*map(_Dot, kept.count_year, kept.count, _series_of(kept))]
         scales = {one: dot.size / one.size for one, dot in zip(used, dots, strict=True) if one.size}
         for one in map(_Dot, given.count_year, given.count, _series_of(given)):

@@ -46,7 +46,7 @@ from sealbayes.report import (
 from sealbayes.report.advice import advice_object, advice_sheets
 from sealbayes.report.changes import changes_object, changes_sheets
 from sealbayes.report.checks import details_sheet, source_sheet
-from sealbayes.report.choices import choices, in_whole_animals, outlook
+from sealbayes.report.choices import choices, in_whole_animals, leaves_counts_out, outlook
 from sealbayes.report.evaluation import evaluation_object, evaluation_sheets
 from sealbayes.report.objects import brief_object, projection_object
 from sealbayes.report.popan import LABELS
@@ -203,7 +203,7 @@ def page(
         model_name=f"{words(kind)} model",
         is_production=interface(basis.model).basis == "production",
         stands_in=stands_in,
-        keeps_slips=basis is not fit and basis._data.count.size < fit._data.count.size,
+        keeps_slips=advice is not None and leaves_counts_out(advice),
         methods=fit.method.split("+"),
         models=len(fitted["models"]),
         settings=fit._options,
