@@ -24,6 +24,7 @@ from sealbayes.results.interface import interface
 # Each study, with the last year kept when its last surveys are held out.
 STUDIES = {
     "baltic-grey": 2019,
+    "baltic-grey-bycatch": 2019,
     "uk-grey": 2005,
     "white-sea-harp": 2008,
     "northwest-atlantic-harp": 2008,
@@ -49,6 +50,16 @@ def baltic(fit, folder):
         yield f"over 100 seals in 2080 under {own.name}: {np.mean(own.abundance[:, -1] > 100):.3f}"
 
 
+def baltic_with_bycatch(fit, folder):
+    yield f"2025: {limits(fit.abundance().loc[2025])}"
+    killed = np.quantile(fit._draws["yearly_kill_bycatch"][:, -1], [0.5, 0.025, 0.975])
+    yield "bycatch in 2025: {:,.0f} ({:,.0f}-{:,.0f})".format(*killed)
+    for procedure in "adaptive=0.5", "adaptive":
+        advice = sb.advise(fit, procedure=procedure, seed=1)
+        yield f"quota by {procedure}: {advice.by_fleet()['quota'].to_dict()}"
+    yield f"N70 catch: {advice.by_fleet()['n70_catch'].to_dict()}"
+
+
 def northwest_atlantic(fit, folder):
     stock = fit.abundance()
     yield f"2019: {limits(stock.loc[2019])}"
@@ -68,7 +79,9 @@ def white_sea(fit, folder):
     yield f"aged 1+ in 2014: {limits(fit.abundance(stage='1+').loc[2014])}"
 
 
-FIGURES = dict(zip(STUDIES, (baltic, britain, white_sea, northwest_atlantic), strict=True))
+FIGURES = dict(
+    zip(STUDIES, (baltic, baltic_with_bycatch, britain, white_sea, northwest_atlantic), strict=True)
+)
 
 
 def totals(name, folder, seed, scratch):

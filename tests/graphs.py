@@ -12,7 +12,8 @@ from sealbayes.common import compat
 
 def evaluator(model, names, gradient=True, mode=None):
     """Return a function from a point to the log density, its gradient and some variables."""
-    density = sum(term.sum() for term in model.logp(sum=False))
+    # Not by addition, which in Python mode takes no more than 32 terms.
+    density = pytensor.tensor.concatenate([term.ravel() for term in model.logp(sum=False)]).sum()
     outputs = [density, *(pytensor.grad(density, model.value_vars) if gradient else ())]
     outputs += model.replace_rvs_by_values([model[name] for name in names])
     return pytensor.function(model.value_vars, outputs, mode=mode or compat.python_mode())

@@ -39,6 +39,7 @@ COMMANDS = {
     "fit trend": ["fit", _WEDDELL, "--model", "trend", "--seed", 1],
     "fit integrated": ["fit", FIXTURES / "format4_study.toml"],
     "project integrated": ["project", _INTEGRATED, "--harvest", 200, "--years", 3],
+    "advise fleets": ["advise", FIXTURES / "format5_simulated_ranges.nc", "--fleet", "hunt=1"],
     "advise production": ["advise", _PRODUCTION, "--years", 3],
     "trend": ["trend", _WEDDELL, "--generation-time", 5, "--seed", 1],
     "trend sites": [

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -228,6 +229,18 @@ def test_the_integrated_study_example(cli, tmp_path):
     bundled = read_study(ROOT / "models" / "simulated-grey.toml")
     assert read_study(tmp_path / "study.toml").model == bundled.model
     assert run_python("docs/models/integrated.md")["mode"].diagnostics.ok
+
+
+def test_each_addition_to_the_integrated_study_makes_a_model():
+    study, *additions = (
+        tomllib.loads(text)["model"] for text in blocks("docs/models/integrated.md", "toml")
+    )
+    del study["kind"]
+    for addition in additions:
+        # The priors are left out, since only a study file spells them so.
+        keys = {key: value for key, value in addition.items() if key != "priors"}
+        joined = {key: study[key] | keys[key] for key in keys.keys() & {"removals", "observations"}}
+        assert sb.Integrated(**study | keys | joined) != sb.Integrated(**study)
 
 
 @pytest.mark.slow

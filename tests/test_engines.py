@@ -196,6 +196,28 @@ CASES = {
         simulated_tables,
         "auto",
     ),
+    "integrated with ranges, tape": (
+        sb.Integrated(
+            plus_group=3,
+            births={"first_age": 3, "variation": "random-walk"},
+            pup_deaths={"trend": True},
+            removals={
+                "hunt": {"table": "catches", "column": "shot", "struck_and_lost": [1, 2]},
+                "nets": {"share_of_stock": [0.01, 0.03]},
+            },
+            observations={
+                "surveys": {"kind": "pups", "table": "surveys"},
+                "aerial": {
+                    "kind": "count",
+                    "table": "counts",
+                    "share_by_age": {0: 0.2, 1: [0.4, 0.8]},
+                    "share_jumps": {"ice": 0.5},
+                },
+            },
+        ),
+        simulated_tables,
+        "auto",
+    ),
     "hooded seal": (sb.HoodedSeal(), lambda: sb.read_ages(AGES), "exact"),
     "weddell harvest": (sb.WeddellHarvest(), lambda: None, "auto"),
 }

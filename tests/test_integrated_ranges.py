@@ -15,8 +15,11 @@ from sealbayes.models.integrated import posterior
 from sealbayes.priors.bounded import Bounded
 from sealbayes.priors.piling import piles
 from sealbayes.report.advice import advice_object
+from sealbayes.report.first_screen import quota_card
 from sealbayes.report.objects import to_json
 from sealbayes.results.interface import interface, scaled_counts
+from tests.integrated_cases import stock as simulated_stock
+from tests.released import FIXTURES
 from tests.test_integrated_future import (
     HUNTS,
     LIFE,
@@ -105,10 +108,34 @@ def test_a_range_of_bycatch_comes_on_top_of_a_series_own_catch():
     assert {take.source: take.lately for take in takes} == pytest.approx({"catch": 50, "nets": 20})
 
 
+def test_a_section_named_for_a_series_own_catch_adds_to_it(cli, tmp_path):
+    TABLES["counts"].assign(catch=50).to_csv(tmp_path / "t.csv", index=False)
+    fit = [
+        "fit",
+        tmp_path / "t.csv",
+        "--model",
+        "integrated",
+        "--catch",
+        "catch",
+        "--method",
+        "map",
+    ]
+    cli(*fit, "--removals", "catch={struck_and_lost=[1.5,2]}", "--out", tmp_path / "mode.nc")
+    mode = sb.load(tmp_path / "mode.nc")
+    (take,) = mode.model._design(mode.series).takes
+    assert take.killed == pytest.approx(50 * 1.75)
+    assert "catch_not_used" not in codes(mode)
+    # The data say almost nothing, so the interval nearly fills the range.
+    lower, upper = mode.summary().loc["struck_and_lost_catch", ["lower", "upper"]]
+    assert 1.5 < lower < 1.6 < 1.9 < upper < 2
+    assert "--removals" in cli(*fit, "--bycatch", 5).err
+
+
 @pytest.mark.parametrize(
     ("source", "fault"),
     [
         ({"animals": [50, 10]}, "turn it round"),
+        ({"animals": "10-50"}, "a range such as"),
         ({"share_of_stock": [2, 5]}, "0.05 for 5%"),
         ({"animals": {2005: 10}}, "starting by 2001"),
         ({"animals": 10, "table": "catches"}, "not both"),
@@ -132,6 +159,8 @@ def test_a_quota_is_landed_as_far_as_each_source_takes_it_up(monkeypatch):
         future = paths(fit, 1, sb.Quota(400, fleets=fleets))
         assert future.abundance[0, 0] == pytest.approx(by_hand(last_numbers(fit), pups, shot).sum())
         assert (future.catch[0, 0], future.shortfall) == (pytest.approx(pups + shot), 0)
+    # Of 100 pups half are landed, and of 300 older seals a quarter.
+    assert paths(fit, 1, sb.Quota(400, pup_share=0.25)).catch[0, 0] == pytest.approx(50 + 75)
     assert paths(fit, 1, sb.Rate(0.01)).catch[0, 0] == pytest.approx(last_numbers(fit).sum() / 100)
 
 
@@ -143,9 +172,11 @@ def test_advice_on_a_quota_that_is_half_taken_also_gives_the_catch_if_it_were_fi
     assert half.n70_catch == pytest.approx(2 * full.n70_catch, rel=0.005)
     (warning,) = (w for w in half.warnings if w.code == "ceiling_needs_low_uptake")
     assert f"{int(full.n70_catch):,}" in warning
-    assert "50% of it is landed" in str(half)
+    assert "assumes 50% of it landed" in str(half)
     assert full.by_fleet().empty
-    assert half.by_fleet().loc["shot", "landed"] == pytest.approx(half.quota["catch"] / 2)
+    assert half.by_fleet().loc["shot", "landed"] == pytest.approx(half.quota["catch"] // 1 / 2)
+    assert half.quota["catch"] == full.quota["catch"]
+    assert half.options().loc["last year's catch", "landed"] == pytest.approx(20)
 
 
 def test_advice_by_fleet_is_the_largest_catch_that_this_division_allows():
@@ -157,13 +188,28 @@ def test_advice_by_fleet_is_the_largest_catch_that_this_division_allows():
             numbers = by_hand(numbers, catch / 4, 3 * catch / 4)
         assert (numbers.sum() > advice.n70) == is_safe
     table = advice.by_fleet()
-    assert list(table["n70_catch"]) == pytest.approx(advice.n70_catch * np.array([0.25, 0.75]))
-    assert table["pbr"] @ [1.1, 2] + 30 == pytest.approx(advice.pbr)
+    exact = advice.n70_catch * np.array([0.25, 0.75])
+    assert list(table["n70_catch"]) == pytest.approx(exact, abs=1.25)
+    assert table["n70_catch"].sum() == advice.n70_catch // 1
+    assert table["pbr"] @ [1.1, 2] + 30 == pytest.approx(advice.pbr, abs=2.5)
     result = json.loads(to_json(advice_object(advice)))
     assert result["rule"]["fleets"] == fleets
     assert [row["name"] for row in result["fleets"]] == list(fleets)
     with pytest.raises(sb.InputError, match="whitecoats, shot"):
         sb.advise(fit, fleets={"nets": 1})
+
+
+def test_the_quota_allows_for_the_losses_of_those_who_take_it():
+    fit = known(removals=HUNTS)
+    splits = [{"fleets": {"whitecoats": 1}}, {"pup_share": 1}, {"fleets": {"shot": 1}}]
+    found = [sb.advise(fit, **split) for split in splits]
+    for advice, losses in zip(found, (1.1, 1.1, 2), strict=True):
+        deaths = advice.decision_table().loc["PBR", "quota"] * losses + 30
+        assert deaths == pytest.approx(advice.pbr)
+        limit = advice.quota["uncapped_catch"] * losses
+        assert limit == pytest.approx(found[0].quota["uncapped_catch"] * 1.1)
+        assert limit > 0
+    assert "(all by shot)" in quota_card(found[-1], False).detail
 
 
 def at_birth_rate(change):
@@ -305,6 +351,17 @@ def test_only_a_posterior_that_is_densest_at_a_bound_has_piled_up():
     assert {name: pile.bound for name, pile in piles(priors, draws).items()} == {"piled": 1}
 
 
+def test_a_pile_at_a_bound_that_no_value_could_pass_is_only_noted():
+    fit = known({"animals_nets": 20}, removals={"nets": {"animals": [10, 30]}})
+    model = replace(fit.model, priors=LIFE | {"birth_rate": sb.Prior("Uniform", lower=0, upper=1)})
+    gaps = np.random.default_rng(1).exponential(0.01, 1000)
+    draws = {"birth_rate": 1 - gaps, "animals_nets": 30 - gaps}
+    warning, note = interface(model).at_bounds(fit.series, draws)
+    assert (warning.severity, note.severity) == ("warning", "note")
+    assert "prior: animals_nets at 30 (median 30). " in warning
+    assert "prior: birth_rate at 1 " in note
+
+
 def test_any_model_warns_of_a_pile():
     counts = 1000 * np.exp(0.08 * np.arange(20) + np.random.default_rng(1).normal(0, 0.02, 20))
     series = sb.read_series(pd.DataFrame({"year": 2000 + np.arange(20), "count": counts}))
@@ -318,3 +375,24 @@ def test_survival_at_its_bound_is_serious():
     draws = {"adult_survival": 1 - np.random.default_rng(1).exponential(0.005, 1000)}
     (warning,) = interface(replace(fit.model, priors=priors)).at_bounds(fit.series, draws)
     assert (warning.code, warning.severity) == ("posterior_at_bound", "serious")
+
+
+@pytest.mark.filterwarnings("ignore::sealbayes.ConvergenceWarning")
+def test_a_fit_with_ranges_drift_and_shares_is_saved_whole(tmp_path):
+    fit = sb.load(FIXTURES / "format5_simulated_ranges.nc")
+    model, draws = simulated_stock("ranges and drift", demographic_noise=True)[0], fit._draws
+    # The saved states are those that the saved options give.
+    design = fit.model._design(fit.series)
+    for name, values in posterior.completed(design, design.unknowns(draws)).items():
+        assert values == pytest.approx(draws[name], rel=1e-4, abs=1e-6), name
+    sb.save(fit, tmp_path / "fit.nc")
+    again = sb.load(tmp_path / "fit.nc")
+    assert again.model == model
+    assert again._draws.keys() == draws.keys()
+    for name, values in draws.items():
+        np.testing.assert_array_equal(again._draws[name], values, name)
+    before, after = (to_json(interface(own.model).derived(own)) for own in (fit, again))
+    assert before == after
+    assert json.loads(after)["killed"].keys() == model.removals.keys()
+    futures = (paths(own, 5, sb.Quota(50), seed=1).abundance for own in (fit, again))
+    np.testing.assert_array_equal(*futures)

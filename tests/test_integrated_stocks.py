@@ -12,6 +12,7 @@ from benchmarks.agencies import fitted
     ("study", "year", "stage", "low", "high"),
     [
         ("baltic-grey", 2025, "all", 0.95 * 57_818, 1.05 * 57_818),
+        ("baltic-grey-bycatch", 2025, "all", 0.95 * 57_818, 1.05 * 57_818),
         ("northwest-atlantic-harp", 2019, "all", 3.7e6, 5.7e6),
         ("uk-grey", 2010, "1+", 95_000, 112_000),
     ],

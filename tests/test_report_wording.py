@@ -50,6 +50,10 @@ def test_every_check_is_a_question():
         ("beta_mortality_index", "Effect of mortality index on growth"),
         ("abundance[cow,2]", "Animals present (cow, 2)"),
         ("my_own", "My own"),
+        ("share_of_stock_nets", "Part of the stock that is removed as 'nets'"),
+        ("share_aerial_age_5", "Part of the animals from age 5 that 'aerial' counts"),
+        ("at_jump_share_aerial_ice", "Place of the jump in the share seen: aerial ice"),
+        ("beta_births_trend", "Trend in births"),
     ],
 )
 def test_names(symbol, text):

@@ -50,6 +50,7 @@ GRAPHS = {
     "harp": lambda: (sb.Harp(), harp_stock(1, years=9)[0]),
     "ices": lambda: (sb.Ices(fecundity_error=True), ices_stock(1)[0]),
     "integrated": lambda: saved("format4_simulated_integrated"),
+    "integrated with ranges": lambda: saved("format5_simulated_ranges"),
     "hooded": lambda: (sb.HoodedSeal(), sb.read_ages(ROOT / "data/flipse/table1_age_sample.csv")),
     "weddell": lambda: (sb.WeddellHarvest(), 2),
     "shared": lambda: (sb.Joint("shared", ["z"]), sites(shared_table(4, years=10)[0])),
@@ -157,6 +158,7 @@ def posterior(idata, group="posterior"):
         *("exact", "link-barker", "ricker", "lags", "production", "trend", "two-sex states"),
         *("harp", "ices", "format1_simulated_two_sex_fit"),
         *("format2_simulated_hooded_seal", "format4_simulated_integrated"),
+        "format5_simulated_ranges",
     ],
 )
 def test_the_free_variables_of_idata_give_the_fit_again(case):

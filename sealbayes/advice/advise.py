@@ -187,7 +187,7 @@ def _worked_out(
     levels = levels_of(size)
     pbr = nmin * catches.pbr_rate(rule)
     advised = {
-        "PBR": catches.landed(fit, rule, pbr),
+        "PBR": catches.landed(futures, pbr),
         "equilibrium catch": catches.equilibrium_catch(futures),
         "N70 catch": catches.safe_catch(futures, rule, levels["n70"]),
     }
@@ -268,7 +268,7 @@ def _with_fleets(advice: Advice, unhunted: Paths) -> Advice:
         "equilibrium_catch": advice.equilibrium_catch,
         "pbr": advice._decisions["PBR"]["quota"],
     }
-    return replace(advice, _fleets=by_fleet(unhunted.fleets, advised))
+    return replace(advice, _fleets=by_fleet(unhunted.fleets, advised, advice.rule["fleets"]))
 
 
 def _about_basis(asked: Fit, chosen: Basis) -> Iterator[str]:

@@ -38,9 +38,9 @@ def pbr_rate(rule: Rule) -> float:
     return rule.rmax / 2 * rule.recovery_factor
 
 
-def landed(fit: Fit, rule: Rule, killed: float) -> float:
-    """Return what the rule's fleets may land, if people may kill this many animals in all."""
-    return interface(fit.model).landed_by(fit, killed, rule.fleets)
+def landed(futures: Futures, killed: float) -> float:
+    """Return what may be landed, if people may kill this many animals in all."""
+    return interface(futures.fit.model).landed_by(futures.fit, killed, futures.split)
 
 
 def steady_stage(fit: Fit, paths: Paths) -> str:

@@ -65,9 +65,9 @@ def control_rules(futures: Futures, rule: Rule, levels: Levels, survey: ControlR
     """Test PBR as it is used, and two rules whose rate is the largest that meets the objective."""
     plain = replace(survey, pup_share=rule.pup_share, fleets=rule.fleets)
     ramp = replace(plain, limit=levels["n30"], trigger=levels["n70"])
-    fit, nmin = futures.fit, catches.minimum_size(futures.fit)
+    nmin = catches.minimum_size(futures.fit)
     # Of Nmin, as landed: bycatch and losses count against PBR.
-    landed = catches.landed(fit, rule, nmin * catches.pbr_rate(rule)) / (nmin or 1)
+    landed = catches.landed(futures, nmin * catches.pbr_rate(rule)) / (nmin or 1)
     tested = {
         "PBR from each survey": replace(plain, rate=landed * catches.discount(survey.survey_cv))
     }

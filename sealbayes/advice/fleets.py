@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from sealbayes.advice import catches
 from sealbayes.advice.futures import Futures
 from sealbayes.advice.rule import Rule
 from sealbayes.advice.wording import animals, percent
+from sealbayes.common.arrays import Array
 from sealbayes.common.errors import require_choice
 from sealbayes.common.findings import Finding
 from sealbayes.common.rows import Rows
@@ -24,16 +27,31 @@ def require_fleets(model: Any, named: Any, place: str) -> None:
         require_choice(place, fleet, sources)
 
 
-def by_fleet(fleets: Mapping[str, Fleet], advised: Mapping[str, float | None]) -> Rows:
-    """Return each fleet's part of each advised catch. One fleet that lands it all needs no row."""
-    if len(fleets) == 1 and all(fleet.uptake == 1 for fleet in fleets.values()):
+def by_fleet(fleets: Mapping[str, Fleet], advised: Mapping[str, float | None], asked: Any) -> Rows:
+    """Return each fleet's part of each advised catch.
+
+    One fleet that lands it all needs no row, unless the division was `asked` for.
+    """
+    if len(fleets) == 1 and not asked and all(fleet.uptake == 1 for fleet in fleets.values()):
         return {}
+    shares = np.array([fleet.share for fleet in fleets.values()])
+    parts = {key: _in_whole_animals(catch, shares) for key, catch in advised.items()}
     rows = {}
-    for name, (share, uptake) in fleets.items():
-        parts = {key: None if whole is None else share * whole for key, whole in advised.items()}
-        landed = uptake * (parts["quota"] or 0.0)
-        rows[name] = {"share": share, "uptake": uptake, "landed": landed} | parts
+    for at, (name, (share, uptake)) in enumerate(fleets.items()):
+        part = {key: each[at] for key, each in parts.items()}
+        landed = uptake * (part["quota"] or 0.0)
+        rows[name] = {"share": share, "uptake": uptake, "landed": landed} | part
     return rows
+
+
+def _in_whole_animals(catch: float | None, shares: Array) -> Sequence[float | None]:
+    """Divide a catch so that its parts add up to it. Spare animals go to the largest remainders."""
+    if catch is None:
+        return [None] * shares.size
+    exact = np.floor(catch) * shares
+    parts = np.floor(exact)
+    parts[np.argsort(parts - exact, kind="stable")[: round(exact.sum() - parts.sum())]] += 1
+    return parts.tolist()
 
 
 def uptake_of(fleets: Rows) -> float:

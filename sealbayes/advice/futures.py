@@ -14,7 +14,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.findings import Finding
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import interface, scaled_counts
-from sealbayes.results.protocol import Departure, DieOff, Future, HarvestRule, Paths
+from sealbayes.results.protocol import Departure, DieOff, Future, HarvestRule, Paths, Split
 from sealbayes.results.settings import random_stream
 
 # A probability of 0.8 then has a simulation error of 0.0045.
@@ -60,6 +60,11 @@ class Futures:
     def quota(self, animals: float) -> Quota:
         """Return a constant catch, divided as the advice asks."""
         return Quota(animals, pup_share=self.pup_share, fleets=self.fleets)
+
+    @property
+    def split(self) -> Split:
+        """That division."""
+        return self.quota(0)._split
 
     def paths(self, harvest: Harvest | None) -> Paths:
         """Run every draw under a harvest."""

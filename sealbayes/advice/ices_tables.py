@@ -39,11 +39,14 @@ def options(
     listed: Sequence[float] | None,
     levels: Levels,
 ) -> Rows:
-    """Return what each of next year's catches leaves at the count after it, the least first."""
+    """Return what each of next year's catches leaves at the count after it, the least first.
+
+    Where a quota is partly taken, last year's catch is the quota under which as many are landed.
+    """
     series, one_catch = futures.fit.series, futures.lasting(1).testing_every_catch()
     year = series.first_open_year
-    drawn = _catches(futures.fit).get(year - 1)
-    last = None if drawn is None else float(np.median(drawn))
+    drawn, uptake = _catches(futures.fit).get(year - 1), one_catch.paths(one_catch.quota(0)).uptake
+    last = None if drawn is None else float(np.median(drawn)) / uptake
     named = {**advised, "last year's catch": last}
     rows: Rows = {}
     for name, catch in quotas(named, listed or ()).items():

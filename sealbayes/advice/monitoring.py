@@ -17,7 +17,7 @@ from sealbayes.data.stages import of_stage, stage_names
 from sealbayes.procedures.record import BYCATCH, STRUCK_AND_LOST
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import future_counts, interface, scaled_counts
-from sealbayes.results.protocol import ScaledCounts
+from sealbayes.results.protocol import ScaledCounts, Split
 from sealbayes.results.settings import random_stream
 
 _RECENT_COUNTS = 10
@@ -25,6 +25,7 @@ _RECENT_COUNTS = 10
 _LEAST_CV, _USUAL_CV = 0.03, 0.2
 # Counts that lie further than this from the fit, in logs, have a scale that the model supplies.
 _OTHER_SCALE = 0.25
+_AS_LATELY = Split()
 
 
 class Monitoring(NamedTuple):
@@ -52,15 +53,19 @@ class Monitoring(NamedTuple):
     level: float = 0.0
 
     @classmethod
-    def of(cls, fit: Fit) -> Monitoring:
-        """Return what a fit's own data give. With no counts, its last stock stands for one."""
+    def of(cls, fit: Fit, split: Split = _AS_LATELY) -> Monitoring:
+        """Return what a fit's own data give. With no counts, its last stock stands for one.
+
+        The series ends with the losses of the catch to come, which is divided by `split`.
+        """
         stages = {name: _counts(fit, name) for name in ("all", *stage_names(fit._draws))}
         stage = max(stages, key=lambda name: len(set(getattr(stages[name], "year", ()))))
         last = fit._draws["abundance"][:, -1]
         if (counts := stages[stage]) is None:
             cv = max(float(last.std() / last.mean()), _USUAL_CV)
             size = np.median(last, keepdims=True)
-            return cls(_series(fit, fit.series.years[-1:], size, cv * size), "all", None, 1.0, cv)
+            series = _series(fit, fit.series.years[-1:], size, cv * size, split)
+            return cls(series, "all", None, 1.0, cv)
         residuals = _residuals(fit, fit._draws, stage, counts)
         levels = residuals.mean(axis=1, keepdims=True)
         scale = float(np.median(last / of_stage(last[:, None], _last(fit._draws), stage)[:, 0]))
@@ -74,7 +79,7 @@ class Monitoring(NamedTuple):
             cvs.append(float(np.nanmedian(stated)))
         elif len(counts.year) < 3:
             cvs.append(_USUAL_CV)
-        series = _series(fit, counts.year, scale * counts.animals, scale * se)
+        series = _series(fit, counts.year, scale * counts.animals, scale * se, split)
         return cls(series, stage, counts, scale, math.hypot(max(cvs), counts.share_cv), level)
 
     def surveys(self, fit: Fit, draws: Draws, every: int, cv: Array | float) -> Surveys:
@@ -133,7 +138,7 @@ def _residuals(fit: Fit, draws: Draws, stage: str, counts: ScaledCounts) -> Arra
     return np.log(counts.animals[known] / np.maximum(fitted[:, known], 1e-9 * counts.animals.max()))
 
 
-def _series(fit: Fit, count_year: Array, count: Array, se: Array) -> Series:
+def _series(fit: Fit, count_year: Array, count: Array, se: Array, split: Split) -> Series:
     data, catch = fit.series, fit.series.catch
     if catch is not None:
         catch = frozen(np.r_[np.nan_to_num(catch[:-1]), catch[-1]])
@@ -145,25 +150,23 @@ def _series(fit: Fit, count_year: Array, count: Array, se: Array) -> Series:
         frozen(count),
         frozen(se),
         catch,
-        covariates | _further_deaths(fit),
+        covariates | _further_deaths(fit, split),
         data.source,
         data.title,
         _catch_lag=data._catch_lag,
     )
 
 
-def _further_deaths(fit: Fit) -> dict[str, Array]:
+def _further_deaths(fit: Fit, split: Split) -> dict[str, Array]:
     """Return a fit's bycatch and losses by year, if it has any.
 
     A bycatch that has no column is taken to have been the same share of the stock as today.
     """
     sizes = np.nan_to_num(np.median(fit._draws["abundance"], axis=0))
-    # For many deaths the landed catch is linear: its slope gives losses, its offset bycatch.
-    some, more = (interface(fit.model).landed(fit, times * sizes[-1]) for times in (2, 4))
-    losses = 2 * sizes[-1] / (more - some) if more > some else 1.0
-    bycatch, found = 2 * sizes[-1] - some * losses, {}
-    if losses > 1 + 1e-6:
-        found[STRUCK_AND_LOST] = frozen(np.full(sizes.size, losses))
+    (bycatch, losses), found = _bycatch_and_losses(fit, sizes[-1], _AS_LATELY), {}
+    onward = _bycatch_and_losses(fit, sizes[-1], split)[1]
+    if max(losses, onward) > 1 + 1e-6:
+        found[STRUCK_AND_LOST] = frozen(np.r_[np.full(sizes.size - 1, losses), onward])
     if columns := interface(fit.model).removal_columns:
         found[BYCATCH] = fit.series.covariate(columns[0])
     elif bycatch > 1e-6 * sizes[-1]:
@@ -171,3 +174,10 @@ def _further_deaths(fit: Fit) -> dict[str, Array]:
         yearly[-RECENT_YEARS:] = bycatch
         found[BYCATCH] = frozen(yearly)
     return found
+
+
+def _bycatch_and_losses(fit: Fit, size: float, split: Split) -> tuple[float, float]:
+    # For many deaths the landed catch is linear: its slope gives losses, its offset bycatch.
+    some, more = (interface(fit.model).landed_by(fit, times * size, split) for times in (2, 4))
+    losses = max(2 * size / (more - some), 1.0) if more > some else 1.0
+    return 2 * size - some * losses, losses

@@ -56,7 +56,7 @@ def sustainable_yields(futures: Futures) -> Yields | None:
     def at_the_end(log_rate: Array, _: object = None) -> list[Array]:
         # A share of the stock for each draw, divided among the ages as a quota would be.
         rate = np.exp(log_rate)
-        harvest = HarvestRule("rule", futures.quota(0)._split, lambda _, present: rate * present)
+        harvest = HarvestRule("rule", futures.split, lambda _, present: rate * present)
         paths = interface(fit.model).simulate(fit.series, draws, lasting._replace(harvest=harvest))
         # Over ten years, since a strong feedback can make the stock cycle.
         stock, before = (paths.abundance[:, -20:].reshape(-1, 2, 10).mean(axis=2).T)[::-1]

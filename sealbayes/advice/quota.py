@@ -43,7 +43,7 @@ def next_quota(
     futures: Futures, procedure: Any, every: int, cv: float | None, ceiling: float | None
 ) -> dict[str, Any]:
     """Return the quota of a procedure, which is never above the `ceiling`, and the next count."""
-    series, monitoring = futures.fit.series, Monitoring.of(futures.fit)
+    series, monitoring = futures.fit.series, Monitoring.of(futures.fit, futures.split)
     by_rule = quota_of(procedure, monitoring.series)
     catch, year = min(by_rule, ceiling or 0.0), int(series.years[-1]) + every
     counts = monitoring.future_counts(
@@ -95,7 +95,6 @@ def kept_up(futures: Futures, catch: float, n30: float, yields: Yields | None) -
     longer = futures.some(slice(_KEPT_UP_PATHS)).lasting(max(KEPT_UP_YEARS, futures.years))
     paths = [longer.paths(longer.quota(animals)) for animals in (catch, 0)]
     hunted, unhunted = (float(np.mean(run.abundance.min(axis=1) < n30)) for run in paths)
-    landed = catch * (sum(share * uptake for share, uptake in paths[0].fleets.values()) or 1)
-    above_msy = yields is not None and np.mean(landed > yields.msy) > 0.5
+    above_msy = yields is not None and np.mean(catch * paths[0].uptake > yields.msy) > 0.5
     is_possible = not (above_msy or hunted - unhunted > _TOO_RISKY)
     return {"possible": is_possible, "years": longer.years, "p_below_n30": hunted}

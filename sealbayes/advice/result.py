@@ -147,7 +147,7 @@ class Advice:
         return frame(self._decisions, "harvest")
 
     def by_fleet(self) -> pd.DataFrame:
-        """Return each fleet's or country's part of the catches, in animals a year.
+        """Return each fleet's or country's part of the catches, in whole animals a year.
 
         Returns
         -------
@@ -264,8 +264,10 @@ def _quota(advice: Advice) -> str:
 def fleet_parts(advice: Advice, catch: str) -> str:
     """Write each fleet's part of a catch, if it is divided."""
     rows = advice._fleets
-    if len(rows) < 2 or not any(row[catch] for row in rows.values()):
+    if not any(row[catch] for row in rows.values()):
         return ""
+    if len(rows) == 1:
+        return f" (all by {next(iter(rows))})" if advice.rule["fleets"] else ""
     return f" ({'; '.join(f'{name} {animals(row[catch])}' for name, row in rows.items())})"
 
 
@@ -287,7 +289,7 @@ def _ceiling(advice: Advice) -> str:
             f"probability is {chance}."
         )
     taken = uptake_of(advice._fleets)
-    partly = f"that {percent(taken)} of it is landed, " if round(taken, 6) != 1 else ""
+    partly = f"{percent(taken)} of it landed, " if round(taken, 6) != 1 else ""
     text = (
         f"The agencies' ceiling, the N70 catch, is {animals(advice.n70_catch)} a year in "
         f"{catch_years(rule)}{fleet_parts(advice, 'n70_catch')}{of_pups(rule['pup_share'])}: the "

@@ -170,7 +170,7 @@ def evaluate(
         fleets=fleets,
     )
     size, yardstick = _yardsticks(whole, reference, plan.objective)
-    monitoring = Monitoring.of(chosen.fit)
+    monitoring = Monitoring.of(chosen.fit, whole.split)
     cv = monitoring.cv if plan.survey_cv is None else plan.survey_cv
     setting = Setting(
         whole,

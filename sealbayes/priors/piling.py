@@ -20,6 +20,10 @@ _OUTER = 0.25
 _FEWEST_DRAWS = 100
 # A prior of these kinds is highest at 0 on purpose: there may be no such noise, or no such effect.
 _MAY_BE_NONE = ("HalfNormal", "HalfStudentT", "HalfCauchy", "Exponential")
+_WIDEN = (
+    "The bound, and not the data, then sets that end of the interval. Widen the prior if the true "
+    "value could lie beyond it."
+)
 
 
 class Pile(NamedTuple):
@@ -56,7 +60,7 @@ def _piles(name: str, prior: Bounded, draws: np.ndarray) -> Iterator[Pile]:
 
 
 def piled_up(
-    found: Mapping[str, Pile], remedy: str | None = None, severity: Severity = "warning"
+    found: Mapping[str, Pile], remedy: str = _WIDEN, severity: Severity = "warning"
 ) -> Iterator[Finding]:
     """Warn of these piles, if there are any."""
     if not found:
@@ -64,10 +68,6 @@ def piled_up(
     listed = "; ".join(
         f"{name} at {pile.bound:,.6g} (median {float(f'{pile.median:.3g}'):,.10g})"
         for name, pile in found.items()
-    )
-    remedy = remedy or (
-        "The bound, and not the data, then sets that end of the interval. Widen the prior if the "
-        "true value could lie beyond it."
     )
     text = f"The posterior piles up at a bound of its prior: {listed}. {remedy}"
     yield Finding("posterior_at_bound", text, severity)

@@ -96,6 +96,8 @@ def drivers(fitted: Result, covariates: Collection[str]) -> Iterator[str]:
         if row["lower"] > 0 or row["upper"] < 0:
             found = f"higher values go with {'higher' if row['lower'] > 0 else 'lower'} {rate}"
         found = found.replace("er the ", "er ")
+        if plain_names.is_trend(name, covariates):
+            found = found.replace("higher values", "later years").replace("effect on", "change in")
         limits = " to ".join(round_to_interval(row[end], row) for end in LIMITS)
         text = f"{words(name)}: {found} (95% interval of the effect {limits})."
         terms = fitted.get("inclusion", {})

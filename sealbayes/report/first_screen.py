@@ -234,6 +234,8 @@ def terms(advice: Advice, withheld: bool) -> str:
     text = f"The precautionary level (about {n70}) is 70% of {whole}, and the limit ({n30}) is 30%."
     if withheld:
         return text
+    if round(taken := uptake_of(advice._fleets), 2) != 1:
+        text += f" Each catch here is what is allowed, of which about {taken:.0%} would be taken."
     text += (
         f" The agencies' rule asks for at least {100 * advice.rule['probability']:g}% chance of "
         f"being above that level {advice.rule['when']}."

@@ -29,7 +29,7 @@ def _options(rows: list[Result]) -> Sheet:
         title += f", and the catch's from that of {year_name(rows[0]['year'] - 1)}"
         columns["catch_change_percent"] = "change", _signed
     if any(row["landed"] < (1 - _SHORT) * row["catch"] for row in rows):
-        columns["landed"] = "landed", catch_taken
+        columns |= {"catch": ("allowed", quota), "landed": ("landed", catch_taken)}
     columns |= {"harvest_rate": ("harvest rate", ".1%"), **_stock(f"stock in {after}")}
     columns |= {"stock_change_percent": ("change", _signed)}
     columns |= {f"p_below_{n}": (f"below {n.upper()}", percent) for n in ("n70", "n30")}

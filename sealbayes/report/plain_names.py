@@ -159,6 +159,10 @@ _FAMILIES = (
     (r"animals_(.+)", "Animals removed as '{}'", CATCH),
     (r"struck_and_lost_(.+)", "Animals killed for each one landed, in '{}'", "ratio"),
     (r"position_(.+)", "Where the removals '{}' lie between their limits", _SHARE),
+    (r"share_(.+)_age_(\d+)", "Part of the animals from age {1} that '{0}' counts", _SHARE),
+    (r"(bend|jump)_share_(.+)", "Size of the {} in the share seen: {}", "logit scale"),
+    (r"at_(bend|jump)_share_(.+)", "Place of the {} in the share seen: {}", "the table's units"),
+    (r"beta_share_(.+)", "Effect on the share seen: {}", "logit scale"),
     (r"share_(.+)", "Part of the animals that '{}' counts", _SHARE),
     (r"mean_log_hazard_(.+)", "Usual pressure of the removals '{}'", "log of the hazard"),
     (r"(.+)_survival", "Yearly {} survival", "share a year"),
@@ -186,6 +190,11 @@ def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
     return None
 
 
+def is_trend(name: str, covariates: Collection[str]) -> bool:
+    """Tell whether what stands as a covariate in a coefficient's name is a vital rate's trend."""
+    return name == "trend" and name not in covariates
+
+
 def hazards(symbols: Collection[str]) -> list[str]:
     """Return the further causes of pups' deaths, each of which has a level and a slope."""
     names = (symbol.removeprefix("slope_") for symbol in symbols if symbol.startswith("slope_"))
@@ -197,6 +206,8 @@ def parameter(symbol: str, covariates: Collection[str] = ()) -> Name:
     if symbol in _PARAMETERS:
         return Name(*_PARAMETERS[symbol])
     if linked := effect(symbol, covariates):
+        if is_trend(linked[0], covariates):
+            return Name(f"Trend in {linked[1]}", "log or logit scale, a decade")
         text = f"Effect of {linked[0].replace('_', ' ')} on {linked[1]}"
         return Name(text, "log or logit scale, per unit of the covariate as fitted")
     if (indexed := re.fullmatch(r"(\w+)\[(.+)\]", symbol)) and indexed[1] in _PARAMETERS:
@@ -207,8 +218,8 @@ def parameter(symbol: str, covariates: Collection[str] = ()) -> Name:
         return Name(f"Spread of the {text[:1].lower()}{text[1:]}", "SD, on the prior's scale")
     for pattern, text, unit in (*_FAMILIES, (r"beta_(.+)", "Effect: {}", "coefficient")):
         if found := re.fullmatch(pattern, symbol):
-            part = found[1].replace("_", " ")
-            return Name(text.format(part, rate=_RATES.get(found[1], part)), unit)
+            parts = [part.replace("_", " ") for part in found.groups()]
+            return Name(text.format(*parts, rate=_RATES.get(found[1], parts[0])), unit)
     return Name(words(symbol), "")
 
 

@@ -28,6 +28,7 @@ from sealbayes.results.protocol import (
     Paths,
     Pointwise,
     ScaledCounts,
+    Split,
 )
 from sealbayes.results.settings import Settings
 from sealbayes.results.solution import Solution
@@ -296,8 +297,8 @@ class ModelInterface:
         """Return the catch that may be landed, if people may kill this many animals in all."""
         return killed
 
-    def landed_by(self, fit: Any, killed: float, fleets: Mapping[str, float] | None) -> float:
-        """Return the same, if fleets that differ in their losses share the catch by weights."""
+    def landed_by(self, fit: Any, killed: float, split: Split) -> float:
+        """Return the same, if the catch is divided among fleets or ages that differ in losses."""
         return self.landed(fit, killed)
 
     def reservations(self, fit: Any) -> Iterable[str]:

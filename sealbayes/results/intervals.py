@@ -12,11 +12,16 @@ from sealbayes.common.rows import Rows
 
 
 class PointEstimate(NamedTuple):
-    """A value and its SE (NaN at a bound); the interval is symmetric on the named `scale`."""
+    """A value and its SE (NaN at a bound); the interval is symmetric on the named `scale`.
+
+    A logit is of the way from `least` to `most`.
+    """
 
     value: float
     se: float
     scale: str = "linear"
+    least: float = 0.0
+    most: float = 1.0
 
     def limits(self, z: float) -> tuple[float, float]:
         """Return the Wald interval of `z` standard errors."""
@@ -27,8 +32,10 @@ class PointEstimate(NamedTuple):
             with np.errstate(over="ignore"):
                 lower, upper = self.value * np.exp(steps / self.value)
         elif self.scale == "logit":
-            logits = np.log(self.value / (1 - self.value)) + steps / (self.value * (1 - self.value))
-            lower, upper = (1 + np.tanh(logits / 2)) / 2
+            width = self.most - self.least
+            way = (self.value - self.least) / width
+            logits = np.log(way / (1 - way)) + steps / (width * way * (1 - way))
+            lower, upper = self.least + width * (1 + np.tanh(logits / 2)) / 2
         elif self.scale == "linear":
             lower, upper = self.value + steps
         else:

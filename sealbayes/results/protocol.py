@@ -127,6 +127,13 @@ class Paths(NamedTuple):
     pup_share: float | None = None
     fleets: Mapping[str, Fleet] = {}
 
+    @property
+    def uptake(self) -> float:
+        """The share of a whole quota that is expected to be landed."""
+        if all(fleet.uptake == 1 for fleet in self.fleets.values()):
+            return 1.0
+        return sum(share * uptake for share, uptake in self.fleets.values())
+
 
 class ScaledCounts(NamedTuple):
     """Counts on the scale of the animals that they stand for, for a plot.

@@ -143,7 +143,7 @@ class Batch:
 
     def _rule(self, procedure: Any) -> tuple[HarvestRule, list[Array]]:
         """Return what the model runs, and the list that will hold the quotas that it sets."""
-        split, factor = self.futures.quota(0)._split, self._taken_per_reported
+        split, factor = self.futures.split, self._taken_per_reported
         if isinstance(procedure, Divisible) and procedure._split != Split():
             split = procedure._split
         if isinstance(procedure, Rate):

@@ -107,6 +107,7 @@ class Table:
         self.given, self.known = given, set[str]()
         self.parameters: dict[str, Bounded | float] = {}
         self.typical: dict[str, float] = {}
+        self.ranges: dict[str, Range] = {}
         self.usual_size = np.ones((1, 1))
         self.sizes: list[str] = []
         # Each SD that multiplies a vector of standard Normal shocks.
@@ -133,6 +134,7 @@ class Table:
             self.parameters[name] = require_number(f"The fixed {name}", prior, *within[:2], **ends)
         else:
             self.parameters[name] = bounded(name, prior, within.lower, within.upper)
+        self.ranges[name] = within
         if typical is not None:
             self.typical[name] = typical
         return True

@@ -138,20 +138,30 @@ def described(spec: Spec, tables: Tables) -> tuple[dict[str, tuple[str, Any]], d
         usual = {"counts": counts} | {n: keys | {"table": n} for n, keys in _SAMPLES.items()}
         usual["pregnancy"]["pool_older"] = "age" in tables.get("pregnancy", ())
         found = observed({name: keys for name, keys in usual.items() if name in tables})
-    # Sources that have no table, such as a range of bycatch, come on top of a series' own catches.
-    only_ranges = sources and not any(one.table or one.is_reported for one in sources.values())
-    if (spec.removals is None or only_ranges) and not spec.observations and "catches" in tables:
-        # A stock's first survey may be of the year before its first catch.
-        ages = {"catch": None, "pups": (0, 0), "older": (1, spec.plus_group)}
-        caught = {
-            column: sections.Removal(table="catches", column=column, ages=span, fill=span and 0.0)
-            for column, span in ages.items()
-            if column in tables["catches"]
-        }
-        if taken := caught.keys() & sources.keys():
-            raise InputError(f"removals.{min(taken)}: the catches have that name. Choose another.")
-        sources = caught | sources
+    if not spec.observations and "catches" in tables:
+        sources = _with_own_catches(spec, tables["catches"])
     return found, sources
+
+
+def _with_own_catches(spec: Spec, catches: Columns) -> dict[str, Any]:
+    """Return the sources of a series or a stock that has catches.
+
+    A section named for one of those adds its keys to it, and a range of bycatch comes on top. Any
+    other section replaces the catches.
+    """
+    ages = {"catch": None, "pups": (0, 0), "older": (1, spec.plus_group)}
+    ages, given = {name: span for name, span in ages.items() if name in catches}, spec._removals
+    replacing = (one.table or (one.is_reported and n not in ages) for n, one in given.items())
+    if spec.removals is not None and (not given or any(replacing)):
+        return given
+    found = {}
+    for name, span in ages.items():
+        if not (section := given.get(name, sections.Removal())).is_reported:
+            raise InputError(f"removals.{name}: the catches have that name. Choose another.")
+        # A stock's first survey may be of the year before its first catch.
+        usual: dict[str, Any] = {"table": "catches", "column": name, "fill": span and 0.0}
+        found[name] = replace(section, ages=section.ages or span, **usual)
+    return found | {name: section for name, section in given.items() if name not in found}
 
 
 def taken_as_pups(spec: Spec, data: StockTables) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,17 +26,50 @@ def held(design: Design) -> list[Take]:
     return [take for take in design.takes if not take.section.under_quota and take.lately]
 
 
-def landed(design: Design, draws: Draws, killed: float, fleets: Any) -> float:
-    """Return what is left to land of a limit on all deaths, after other removals and losses."""
+def landed(design: Design, draws: Draws, killed: float, split: Split) -> float:
+    """Return what is left to land of a limit on all deaths, after other removals and losses.
+
+    The limit must hold if the quota is filled, so a low uptake does not raise it.
+    """
     names = (*design.parameters, *design.table.latents)
     p = transpose_draws({name: draws[name] for name in names if name in draws})
     numbers = np.moveaxis(draws["numbers_at_age"], 0, -1)
     others = sum(pooled(take.onward(p).killed(numbers)) for take in held(design))
-    hunts = _weighted(design.takes, fleets)
-    landing = [(take, share * take.uptake.mean()) for take, share in hunts]
-    loss = sum(share * take.losses.at(p)[-1] for take, share in landing) if hunts else 1.0
-    loss = loss / (sum(share for _, share in landing) or 1.0)
+    hunts = [_Hunt.of(take, p, share) for take, share in _weighted(design.takes, split.fleets)]
+    landing, dying = _pattern(numbers, hunts or [_ALL_ALIKE])
+    loss = pooled(dying) / pooled(landing)
+    if (pups := split.pup_share) is not None:
+        # A stage that no source takes has no losses.
+        each = [
+            (pooled(dying[at]) + TRACE) / (pooled(landing[at]) + TRACE) for at in _PARTS.values()
+        ]
+        loss = pups * each[0] + (1 - pups) * each[1]
     return float(max(killed - np.median(others), 0) / np.median(loss))
+
+
+class _Hunt(NamedTuple):
+    """A take's selectivity, its share of the landings, and its deaths for each animal landed."""
+
+    selectivity: Array
+    share: Array | float
+    loss: Array | float
+
+    @classmethod
+    def of(cls, take: Take, params: Mapping[str, Any], share: Array | float) -> _Hunt:
+        return cls(take.selectivity.at(np, params), share, take.losses.at(params)[-1])
+
+
+_ALL_ALIKE = _Hunt(np.ones((1, 1, 1, 1)), 1.0, 1.0)
+
+
+def _pattern(numbers: Array, hunts: list[_Hunt]) -> tuple[Any, Any]:
+    """Return each class's share of the landings, and the deaths that go with that share."""
+    shares = [spread(numbers + TRACE, hunt.selectivity, hunt.share) for hunt in hunts]
+    return sum(shares), sum(share * hunt.loss for share, hunt in zip(shares, hunts, strict=True))
+
+
+def _numbers(stages: Stages) -> Array:
+    return np.concatenate([stages[PUPS], stages[OLDER]])
 
 
 def _weighted(takes: list[Take], fleets: Any) -> list[tuple[Take, float]]:
@@ -73,10 +106,11 @@ class BySource:
         landing = [share * self._uptake(take) for take, share in self._quota]
         is_partly = not self._is_filled and any(t.section.uptake for t, _ in self._quota)
         self._taken = sum(landing) if is_partly else 1.0
+        self._filled = [_Hunt.of(t, self.params, share) for t, share in self._quota if is_partly]
         self._hunts = [
-            (take.selectivity.at(np, self.params), share, take.losses.at(self.params)[-1])
+            _Hunt.of(take, self.params, share)
             for (take, _), share in zip(self._quota, landing, strict=True)
-        ] or [(np.ones((1, 1, 1, 1)), 1.0, 1.0)]
+        ] or [_ALL_ALIKE]
 
     def _uptake(self, take: Take) -> Array | float:
         """Return the share of its quota that a take lands. Each future keeps one for good."""
@@ -91,34 +125,33 @@ class BySource:
         if split.fleets and (split.stages or split.pup_rate is not None):
             raise InputError("Divide a harvest by sources or by stages, not both: drop one.")
 
-    def _pattern(self, census: Census) -> tuple[Array, Array]:
-        """Return each class's share of the landings, and its deaths for each animal landed."""
-        numbers = np.concatenate([census.stages[PUPS], census.stages[OLDER]]) + TRACE
-        shares = [
-            (spread(numbers, selectivity, weight), loss)
-            for selectivity, weight, loss in self._hunts
-        ]
-        return sum(share for share, _ in shares), sum(share * loss for share, loss in shares)  # type: ignore[return-value]
-
     def wanted(self, harvest: HarvestRule, step: int, census: Census) -> Stages:
         """Return the landed catch wanted of each stage."""
-        self._shares, split = self._pattern(census), harvest.split
+        self._shares, split = _pattern(_numbers(census.stages), self._hunts), harvest.split
         if step == 0:
             self.fleets = self._fleets(census, split)
         if split.stages or (split.pup_share, split.pup_rate) != (None, None):
             by_stage = Division({}).wanted(harvest, step, census)
-            return {name: animals * self._taken for name, animals in by_stage.items()}
+            return {n: animals * self._taken_of(n, census) for n, animals in by_stage.items()}
         whole, pups = harvest.wanted(step, census.total) * self._taken, pooled(self._shares[0][:1])
         pups = pups / pooled(self._shares[0])
         if self.pup_share is None:
             self.pup_share = float(np.mean(pups))
         return {PUPS: whole * pups, OLDER: whole * (1 - pups)}
 
+    def _taken_of(self, stage: str, census: Census) -> Array | float:
+        """Return the uptake of the sources that hunt a stage."""
+        if not self._filled:
+            return 1.0
+        shares = self._shares[0], _pattern(_numbers(census.stages), self._filled)[0]
+        landed, allowed = (pooled(each[_PARTS[stage]]) + TRACE**2 for each in shares)
+        return landed / allowed
+
     def _fleets(self, census: Census, split: Split) -> dict[str, Fleet]:
         """Return each source's share of the quota. A share of pups that is asked for moves it."""
         shares = np.array([share for _, share in self._quota])
         if split.pup_share is not None and self._quota:
-            numbers = np.concatenate([census.stages[PUPS], census.stages[OLDER]]) + TRACE
+            numbers = _numbers(census.stages) + TRACE
             pups = np.array([pooled(spread(numbers, s, 1.0)[:1]).mean() for s, *_ in self._hunts])
             parts = (split.pup_share, shares * pups), (1 - split.pup_share, shares * (1 - pups))
             if any(wanted and part.sum() < TRACE for wanted, part in parts):
@@ -150,7 +183,7 @@ class BySource:
 
     def recorded(self, stages: Stages) -> Stages:
         """Return the kill of the data's last year, beyond what the step adds of other removals."""
-        numbers = np.concatenate([stages[PUPS], stages[OLDER]])
+        numbers = _numbers(stages)
         killed = 0 * numbers
         for take in self.takes:
             if np.isnan(take.landed[-1]):

@@ -38,8 +38,12 @@ def estimate(design: Design) -> dict[str, Any]:
     for name in interface(design.spec).parameter_names(design.series):
         prior = design.parameters.get(name)
         lower, upper = getattr(prior, "support", (-np.inf if name == GROWTH[0] else 0, np.inf))
-        scale = "linear" if lower < 0 else "logit" if upper <= 1 else "log"
-        estimates[name] = point_estimate(*found[name], scale)
+        if np.isfinite(upper - lower):
+            estimates[name] = point_estimate(*found[name], "logit")._replace(
+                least=lower, most=upper
+            )
+        else:
+            estimates[name] = point_estimate(*found[name], "linear" if lower < 0 else "log")
     values = density.coordinates.values(peak.point[:, None])[0]
     past = design.run(np, values)
     scores = (seen.log_density(*seen.predict(np, values, past)) for seen in design.observations)

@@ -76,8 +76,11 @@ def _going_on(design: Design, draws: Draws) -> Iterator[str]:
     for source in dict.fromkeys(take.source for take in others):
         parts = [take for take in others if take.source == source]
         amount = float(np.median(sum(take.landing(p) for take in parts)))
-        is_share = parts[0].of is not None and parts[0].section.future is None
-        yield f"{source} {amount:.1%} of its animals" if is_share else f"{source} {amount:,.0f}"
+        if (exposed := parts[0].of) is None or parts[0].section.future is not None:
+            yield f"{source} {amount:,.0f}"
+        else:
+            whole = "the stock" if exposed.all() else "the animals exposed to it"
+            yield f"{source} {amount:.1%} of {whole}"
 
 
 def _of_the_rates(spec: Spec, future: Future) -> Iterator[Finding]:

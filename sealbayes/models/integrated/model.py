@@ -37,7 +37,7 @@ from sealbayes.models.integrated.spec import RATES, Spec
 from sealbayes.models.options import checked_projection, choices
 from sealbayes.priors.bounded import Stated
 from sealbayes.priors.piling import piles
-from sealbayes.results.protocol import Axis, Dimensions, Future, Pointwise, ScaledCounts
+from sealbayes.results.protocol import Axis, Dimensions, Future, Pointwise, ScaledCounts, Split
 from sealbayes.results.settings import Settings, random_stream
 from sealbayes.results.solution import Solution
 
@@ -277,10 +277,10 @@ class IntegratedInterface(StockInterface):
         return Screening()
 
     def landed(self, fit: Any, killed: float) -> float:
-        return self.landed_by(fit, killed, None)
+        return self.landed_by(fit, killed, Split())
 
-    def landed_by(self, fit: Any, killed: float, fleets: Mapping[str, float] | None) -> float:
-        return division.landed(self.model._design(fit.series), fit._draws, killed, fleets)
+    def landed_by(self, fit: Any, killed: float, split: Split) -> float:
+        return division.landed(self.model._design(fit.series), fit._draws, killed, split)
 
     def reservations(self, fit: Any) -> Iterable[str]:
         yield from derived.reservations(self.model._design(fit.series), fit._draws)

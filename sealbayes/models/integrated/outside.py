@@ -57,9 +57,21 @@ def _numbers(section: Any, place: str) -> dict[str, str]:
     return {name: meaning for name, meaning in found.items() if isinstance(name, str)}
 
 
+_UNDER_REMOVALS = {
+    "bycatch": "nets={animals=[200,600]}",
+    "struck_and_lost": "catch={struck_and_lost=[1.2,2]}",
+}
+
+
 def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
     """Turn `covariates` in a list, their `fill` and a `counted_share` into sections."""
     options = dict(given)
+    for name, example in _UNDER_REMOVALS.items():
+        if name in options:
+            raise InputError(
+                f"In the integrated model, {name} is a part of removals. Write it as in "
+                f"--removals '{example}', or under [model.removals]."
+            )
     if isinstance(names := options.get("covariates"), str | list | tuple):
         if options.get("observations"):
             raise InputError(

@@ -107,4 +107,9 @@ def at_bounds(design: Any, found: Mapping[str, Pile]) -> Iterator[str]:
     elif any(seen.kind == "composition" for seen in design.observations):
         remedy += ' Samples of ages can do it, if they are selective: try selectivity = "fitted".'
     yield from piled_up(survivals, remedy, "serious")
-    yield from piled_up({name: pile for name, pile in found.items() if name not in survivals})
+    others = {name: pile for name, pile in found.items() if name not in survivals}
+    ranges = design.table.ranges
+    at_limits = {n: pile for n, pile in others.items() if pile.bound in ranges.get(n, ())[:2]}
+    yield from piled_up({name: pile for name, pile in others.items() if name not in at_limits})
+    harmless = "No value could lie beyond that. It is harmless if the true one could lie there."
+    yield from piled_up(at_limits, harmless, "note")

@@ -230,6 +230,9 @@ def _of_one_among(kinds: tuple[Any, ...], given: Any, place: str) -> Any:
     is_none = isinstance(given, str) and given == "none" and Literal["none"] not in kinds
     if type(None) in kinds and (given is None or is_none):
         return None
+    if tuple[float, float] in kinds and not any(_suits(kind, given) for kind in kinds):
+        shown = reprlib.repr(given)
+        raise InputError(f"{place} must be a number, or a range such as [0.1, 0.3], not {shown}.")
     return checked(next((kind for kind in kinds if _suits(kind, given)), kinds[0]), given, place)
 
 
