@@ -182,7 +182,7 @@ def test_each_added_ices_option_moves_what_it_names():
 def test_a_thin_ridge_is_straightened_with_an_exact_jacobian():
     design = sb.Ices()._design(stocks.ices_stock(1)[0])
     mode, rng = posterior.peak(design), np.random.default_rng(1)
-    frame, sampled = posterior._frame(mode), rng.normal(size=3)
+    frame, sampled = posterior._along_ridge(mode), rng.normal(size=3)
     assert frame.points(0 * sampled) == pytest.approx(mode.peak.point, abs=1e-6)
     above, below = (sampled + step * np.eye(3) for step in (1e-4, -1e-4))
     volume = np.linalg.slogdet((frame.points(above) - frame.points(below)) / 2e-4)[1]
