@@ -9,6 +9,7 @@ import pytest
 
 import sealbayes as sb
 from sealbayes.results.interface import interface
+from tests.released import FIXTURES
 
 pytestmark = pytest.mark.usefixtures("few_paths")
 YEARS = np.arange(1960, 2020)
@@ -133,6 +134,7 @@ def test_known_die_offs_are_measured_and_leave_the_noise_small(struck):
     assert holds(draws["die_off_2002"], 0.4)
     assert np.median(draws["sigma_process"]) < 0.02
     assert holds(draws["rmax"], 0.08)
+    assert "posterior_at_bound" not in codes(struck[1])
 
 
 def test_past_die_offs_come_again_about_as_often(struck):
@@ -166,3 +168,12 @@ def test_a_drifting_capacity_follows_one_that_sinks():
     path = interface(fitted.model).derived(fitted)["capacity_by_year"]
     assert path["median"][10] == pytest.approx(capacity[10], rel=0.1)
     assert path["median"][50] == pytest.approx(capacity[50], rel=0.15)
+
+
+def test_a_stored_fit_keeps_its_indices_and_its_history():
+    stored = sb.load(FIXTURES / "format5_simulated_indices.nc")
+    assert stored.series.indices == ["beach", "reef"]
+    assert (stored.series.years[0], stored.series.count_year[0]) == (1900, 1906)
+    assert sorted(stored.series.catch_ranges) == [1901, 1904, 1907, 1910, 1913, 1916]
+    assert (stored.model.die_off_years, stored.model.method_changes) == ((1911,), (1914,))
+    assert "past_die_offs_repeat" in codes(sb.project(stored, years=5, seed=1))

@@ -159,6 +159,7 @@ def posterior(idata, group="posterior"):
         *("harp", "ices", "format1_simulated_two_sex_fit"),
         *("format2_simulated_hooded_seal", "format4_simulated_integrated"),
         "format5_simulated_ranges",
+        "format5_simulated_indices",
     ],
 )
 def test_the_free_variables_of_idata_give_the_fit_again(case):

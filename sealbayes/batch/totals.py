@@ -311,7 +311,7 @@ def _of_the_sum(
             "sites_may_be_surveys",
             f"Are these places, or surveys of the same animals: {some_of(list(sites))}? They are "
             "summed as places. If they are surveys, the total and its PBR are too large: call them "
-            "that, as in --by survey.",
+            "that, as in --by survey, or fit them as one stock with --count and --index.",
             "serious",
         )
     if not_animals:

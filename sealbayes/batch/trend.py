@@ -265,5 +265,6 @@ def _of_fit(given: BaseFit, question: Question, seed: int | None) -> Status:
             said.append(Finding("shown_as_index", text, "note"))
     if seen := scaled_counts(fit, "all"):
         result["counts"] = {"year": seen.year.tolist(), "count": seen.animals.tolist()}
+        result["counts"] |= {} if seen.index is None else {"index": seen.index.tolist()}
     about = {"source": series.source, "model": interface(fit.model).kind, "seed": seed}
     return Status(series.title, result, fit.diagnostics, tuple(dict.fromkeys(said)), _about=about)

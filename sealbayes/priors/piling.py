@@ -20,6 +20,8 @@ _OUTER = 0.25
 _FEWEST_DRAWS = 100
 # A prior of these kinds is highest at 0 on purpose: there may be no such noise, or no such effect.
 _MAY_BE_NONE = ("HalfNormal", "HalfStudentT", "HalfCauchy", "Exponential")
+# These shares may well be none or all: a die-off wholly after a count, or a stock never hunted.
+_MAY_BE_AT_AN_END = ("_before_count", "initial_depletion")
 _WIDEN = (
     "The bound, and not the data, then sets that end of the interval. Widen the prior if the true "
     "value could lie beyond it."
@@ -50,7 +52,8 @@ def _piles(name: str, prior: Bounded, draws: np.ndarray) -> Iterator[Pile]:
     kind = getattr(prior.uncut, "distribution", None)
     may_be_none = kind in _MAY_BE_NONE or name.startswith(("sigma", "cv_"))
     for bound, outer in zip(prior.support, (_OUTER, 1 - _OUTER), strict=True):
-        if not math.isfinite(bound) or (bound == 0 and may_be_none):
+        is_an_end = bound in (0, 1) and name.endswith(_MAY_BE_AT_AN_END)
+        if not math.isfinite(bound) or (bound == 0 and may_be_none) or is_an_end:
             continue
         gaps = np.abs(draws - bound)
         if np.mean(gaps < np.quantile(gaps, 0.975) / 10) > _CROWDED and np.median(gaps) < abs(

@@ -10,7 +10,16 @@ from sealbayes.advice.red_list import THRESHOLDS
 from sealbayes.advice.status import ALL, Status
 from sealbayes.advice.trends import RECENT_YEARS
 from sealbayes.common.errors import InputError
-from sealbayes.report.style import FITTED, PROJECTED, THRESHOLD, label_axes, new_axes, set_title
+from sealbayes.report.style import (
+    FITTED,
+    PROJECTED,
+    THRESHOLD,
+    draw_counts,
+    label_axes,
+    new_axes,
+    set_title,
+)
+from sealbayes.results.protocol import ScaledCounts
 
 # The IUCN's own colours, paled; each band is also named.
 _BANDS = {"none": "#EEEEEE", "VU": "#FCF3A6", "EN": "#FDC9A8", "CR": "#EFA59B"}
@@ -194,7 +203,10 @@ def _trajectory(ax: Any, status: Status, name: str) -> Any:
     ax.fill_between(years, yearly["lower"], yearly["upper"], color=FITTED, alpha=0.25, linewidth=0)
     ax.plot(years, median, color=FITTED, label="Median, 95%")
     if counts := status._result.get("counts"):
-        ax.plot(counts["year"], counts["count"], "o", color="black", markersize=3, label="Counts")
+        index = np.array(counts["index"]) if "index" in counts else None
+        year, animals = np.array(counts["year"]), np.array(counts["count"], float)
+        label = "Counts" if index is None else "Totals"
+        draw_counts(ax, ScaledCounts(year, animals, None, label, index=index))
         top = np.nanmax(counts["count"])
     if "counted" in yearly:
         seen = yearly["counted"] > 0

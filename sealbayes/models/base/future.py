@@ -9,6 +9,7 @@ import numpy as np
 from sealbayes.common.arrays import Array, Draws
 from sealbayes.common.errors import InputError
 from sealbayes.common.findings import Finding
+from sealbayes.data.indices import is_total
 from sealbayes.data.series import Series
 from sealbayes.dynamics.harvest import Census, Takings, pooled
 from sealbayes.models.base.year import Year
@@ -132,7 +133,7 @@ def assumptions(series: Series, future: Future, counts_all: bool) -> Iterator[Fi
             f"The last count is of {last_count}, but the table runs to {last_row}, so the "
             "projection and any harvest start from there. Remove those rows to start earlier.",
         )
-    if future.harvest is not None and counts_all:
+    if future.harvest is not None and counts_all and is_total(series).any():
         yield Finding(
             "counted_share_is_one",
             "The counted share is 1: counts are taken as the whole population. If they are an "

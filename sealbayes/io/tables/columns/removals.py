@@ -146,11 +146,11 @@ class Removals(NamedTuple):
         if self.upper is None:
             return series, np.full(years.size, np.nan)
         key = column_key(self.upper)
-        if key not in map(column_key, further_columns(series)):
+        if not (titles := [name for name in further_columns(series) if column_key(name) == key]):
             raise InputError(
                 f"{series.source}: has no further column {self.upper!r}. Check --catch-upper."
             )
-        first, values = series.years[0], series.covariate(self.upper)
+        first, values = series.years[0], series.covariate(titles[0])
         for further in joined:
             if title := further.column(self.upper):
                 first, values = further.first, further.columns[title]

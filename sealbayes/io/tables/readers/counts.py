@@ -96,7 +96,7 @@ class Plan:
         others = [*self.not_counts, *self.errors.named.values(), *self.index]
         if self.index and not self._has_totals(table, others):
             return year, None, catches
-        advice = ", or split a wide table with --by"
+        advice = ", or split a wide table with --by. Name further surveys of the stock with --index"
         return year, count_column(table, self.count, advice, others), catches
 
     def _here(self, table: Table, names: Sequence[str]) -> list[str]:
