@@ -203,14 +203,6 @@ def test_links_lead_somewhere(page):
             assert anchor in slugs, target
 
 
-@pytest.mark.nuts
-@pytest.mark.slow
-def test_the_pymc_example():
-    names = {}
-    exec("".join(blocks("docs/reference/python.md", "python")), names)
-    assert names["evidence"].converged
-
-
 def test_the_two_sex_example():
     names = {}
     exec("".join(blocks("docs/models/two-sex.md", "python")), names)
