@@ -310,7 +310,8 @@ def test_an_engines_evidence_is_the_integral_of_the_built_density(case):
 
 
 @pytest.mark.parametrize("case", TAPES)
-def test_a_tape_has_the_built_density(case):
+def test_a_tape_has_the_built_density(case, caplog):
+    caplog.set_level("INFO", "sealbayes")
     model, data, _ = CASES[case]
     coordinates = model._design(interface(model).covered(data())).coordinates()
     point = coordinates.start() + np.random.default_rng(1).normal(0, 0.3, coordinates.size)
@@ -320,6 +321,7 @@ def test_a_tape_has_the_built_density(case):
         built = untransformed(model.build(data()))
         given = (values[variable.name][..., 0] for variable in built.value_vars)
         (density,) = evaluator(built, [], gradient=False)(*given)
+    assert "PyTensor takes the step" not in caplog.text
     assert Density(coordinates).taped(point)[0] == pytest.approx(
         density + log_jacobian[0], rel=1e-7
     )

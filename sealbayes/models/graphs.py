@@ -21,10 +21,12 @@ pm = compat.pymc()
 _HALVINGS = 36
 
 
-def projected(function: Function, inputs: Mapping[str, Any], projection: str) -> Sequence[Any]:
+def projected(
+    function: Function, inputs: Mapping[str, Any], projection: str, at: Any = None
+) -> Sequence[Any]:
     """Return the outputs of ``function(xp, inputs)``: from the tape, or as PyTensor's own graph."""
     if projection == "tape":
-        return on_tape(function, inputs)
+        return on_tape(function, inputs, at)
     shapes = Packing.of(inputs).shapes
     return function(pt, {n: pt.specify_shape(v, shapes[n]) for n, v in inputs.items()})
 

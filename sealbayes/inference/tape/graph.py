@@ -104,7 +104,9 @@ class Taped:
         return _SOLVE(vector, self.tape.words)[0]
 
 
-def on_tape(function: Function, inputs: Mapping[str, Any]) -> Sequence[Any]:
-    """Return a function's outputs, given its inputs as tensors."""
+def on_tape(
+    function: Function, inputs: Mapping[str, Any], at: Array | None = None
+) -> Sequence[Any]:
+    """Return a function's outputs, given its inputs as tensors, and perhaps `at` as in `Taped`."""
     packing = Packing.of(inputs)
-    return Taped(function, packing)(packing.joined(inputs))
+    return Taped(function, packing, at)(packing.joined(inputs))

@@ -55,7 +55,8 @@ def build(design: AgeDesign, projection: str = "tape") -> Any:
     names: list[str] = []
     spreads: list[bool] = []
     with pm.Model(coords=design.axes) as model:
-        results = iter(projected(run, _add_unknowns(design, projection), projection))
+        unknowns, start = _add_unknowns(design, projection)
+        results = iter(projected(run, unknowns, projection, start))
         pm.Potential(design.overcatch_name, -next(results) / 2)
         for name in names:
             pm.Deterministic(safe_name(name), next(results)[:, 0], dims="year")
@@ -68,9 +69,9 @@ def build(design: AgeDesign, projection: str = "tape") -> Any:
 def up_to(design: AgeDesign, last_year: float) -> Any:
     """Return a `pm.Model` whose one potential is the likelihood up to a year."""
     with pm.Model(coords=design.axes) as model:
-        values = _add_unknowns(design, "tape", last_year)
+        values, start = _add_unknowns(design, "tape", last_year)
         (found,) = on_tape(
-            lambda _, unknowns: [log_likelihood(design, unknowns, last_year)], values
+            lambda _, unknowns: [log_likelihood(design, unknowns, last_year)], values, start
         )
         pm.Potential("log_likelihood", found[0])
     return model
@@ -121,8 +122,12 @@ def _starts(design: AgeDesign, last_year: float) -> dict[str, _Start]:
 
 def _add_unknowns(
     design: AgeDesign, projection: str, last_year: float = math.inf
-) -> dict[str, Any]:
-    """Add the parameters and vectors, and return each with a last axis of one draw."""
+) -> tuple[dict[str, Any], Array]:
+    """Add the parameters and vectors, and return each with a last axis of one draw.
+
+    Also returns their start as one vector, at which to check a tape. At an arbitrary point the
+    catches may exceed the stock, where rounding alone would fail the check.
+    """
     table, last = design.table, _SIZE if may_have_ridge(design, last_year) else None
     starts = _starts(design, last_year)
     values = {n: _add_scalar(design, n, starts) for n in table.parameters if n != last}
@@ -130,7 +135,8 @@ def _add_unknowns(
     values = {name: value[..., None] for name, value in values.items()}
     if last:
         values[last] = _add_size(design, values, starts, projection, last_year)[None]
-    return values
+    at: dict[str, Any] = dict(table.parameters) | {n: start.value for n, start in starts.items()}
+    return values, np.hstack([at[name] for name in values])
 
 
 def _add_scalar(design: AgeDesign, name: str, starts: Mapping[str, _Start]) -> Any:
