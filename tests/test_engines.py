@@ -262,8 +262,10 @@ DRIFT = {"sigma_drift": 0.02, "drift_persistence": 0.8}
 CURVE = {"rmax": 0.2, "capacity": 1200, "shape": 2}
 NO_OUTLIERS = {"shock_chance": 1e-9, "slip_chance": 1e-9}
 INDICES = {"sigma_passing": 0.05, "sigma_obs_beach": 0.1, "sigma_obs_reef": 0.1}
-HISTORY = {"sigma_capacity": 0.02, "die_off_1911_before_count": 0.3, "initial_depletion": 0.8}
-HISTORY |= {"beta_capacity_z": -0.1}
+EARLY = {"initial_depletion": 0.7, "sigma_process": 0.03, "rmax": 0.2, "shape": 2}
+HISTORY = {"capacity": 1500, "sigma_capacity": 0.02, "beta_capacity_z": -0.1}
+HISTORY |= {"die_off_1911": 0.2, "die_off_1911_before_count": 0.3, "die_off_chance": 0.1}
+HISTORY |= {"initial_depletion": 0.6}
 EFFECTS = {"beta_z": 0.1, "beta_capacity_z": 0.2, "beta_capacity_w": -0.1}
 FIXED = {
     "quadrature": ERRORS,
@@ -275,9 +277,9 @@ FIXED = {
     "importance, gaps": PROCESS,
     "production": PROCESS | DRIFT | CURVE | {"sigma_passing": 0.05},
     "production, no drift": ERRORS | CURVE,
-    "production, history": PROCESS | DRIFT | CURVE | INDICES | HISTORY,
+    "production, history": EARLY | DRIFT | INDICES | HISTORY,
     # The capacity is free, since the sampler measures it from a ridge.
-    "production, early catches": PROCESS | INDICES | {"rmax": 0.2, "shape": 2},
+    "production, early catches": EARLY | INDICES,
     "trend, index": PROCESS | DRIFT | NO_OUTLIERS | {"sigma_obs": 0.05, "sigma_obs_beach": 0.1},
     "production, gaps": PROCESS | DRIFT | CURVE | EFFECTS | {"sigma_passing": 0.05},
     "trend, gaps": PROCESS | DRIFT | NO_OUTLIERS | {"sigma_obs": 0.05, "beta_z": 0.1},
@@ -287,7 +289,7 @@ FIXED = {
     "hooded seal": {},
 }
 # These posteriors are further from Normal, and the integral needs more draws.
-LONG_TAILED = {"trend": {"size": 1200, "df": 3}, "production, history": {"size": 5000}}
+LONG_TAILED = {"trend": {"size": 1200, "df": 3}, "production, history": {"size": 1500}}
 TAPES = [case for case in CASES if case.endswith(", tape")]
 JOINTS = [case for case in CASES if case.endswith(", nuts")]
 

@@ -65,6 +65,15 @@ def test_n70_rests_on_the_stock_before_the_hunt():
     assert whole.n70 == pytest.approx(0.7 * 10_000, rel=0.2)
 
 
+def test_one_small_early_catch_hardly_moves_the_capacity():
+    table = stock(20.0, first=1000.0)[0].head(22)
+    table.loc[0, ["count", "se"]] = np.nan
+    early, late = (fit(rows) for rows in (table, table[1:]))
+    assert (early.series.years[0], late.series.years[0]) == (1960, 1961)
+    expected = np.median(late._draws["capacity"])
+    assert np.median(early._draws["capacity"]) == pytest.approx(expected, rel=0.08)
+
+
 def test_the_drift_starts_with_the_first_count():
     series = sb.read_series(long_hunted()[0], catch="catch")
     fitted = sb.Production().fit(series, seed=1, draws=250)

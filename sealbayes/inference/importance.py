@@ -197,7 +197,10 @@ def adapt_and_sample(
     for size in (pilot, 4 * pilot, 12 * pilot):
         proposal = adapt(target, proposal, rng, size)
         found = sample(target, proposal, wanted, years, rng)
-        if found.diagnostics("").ok or found.ess * 10 < MIN_EFFICIENCY * found.proposed:
+        is_hopeless = found.ess * 10 < MIN_EFFICIENCY * found.proposed
+        # With many axes, one stray weight may be all that went wrong.
+        is_worth_a_second_try = size == pilot and getattr(target, "layout", None)
+        if found.diagnostics("").ok or (is_hopeless and not is_worth_a_second_try):
             break
     else:
         if found.ess >= wanted:

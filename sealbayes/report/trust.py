@@ -165,7 +165,7 @@ def _of_the_parameters(
     if any(end.ceiling < math.floor(quota) for end in every):
         yield "A ceiling below the quota would cut it."
     elif every and all(abs(end.stock) <= _MOVED for end in every):
-        yield "The quota would stand."
+        yield "Neither ceiling would cut the quota."
 
 
 def _if_low_or_high(advice: Advice, parameter: str) -> list[_End]:

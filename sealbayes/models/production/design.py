@@ -30,8 +30,8 @@ from sealbayes.results.interface import interface
 
 # Of the log of the first stock about its share of the capacity, since that is never exact.
 _FIRST_SD = 0.05
-# The counts of this many years give a rough first stock.
-_FIRST_YEARS = 3
+# The counts of this many years guide the search for a capacity.
+_FIRST_YEARS = 40
 # The columns of `yearly` before the covariates.
 _CATCH, _WIDTH, _BYCATCH, _DRIFT_STARTS, _DRIFT_GOES_ON, _COVARIATES = range(6)
 
@@ -83,7 +83,8 @@ class Design(DriftDesign):
             first = xp.log(params[DEPLETION] * params["capacity"])
             return first + self._early_capacity_shift(params), _FIRST_SD
         logs = log_counts(self.series) - self.surveys.rough_offsets
-        return logs[self.series.count_index == 0].mean() - xp.log(self.surveys.share(params)), 1.0
+        is_first = self.series.count_index == self.series.count_index[0]
+        return logs[is_first].mean() - xp.log(self.surveys.share(params)), 1.0
 
     def derived(self, xp: Any, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return what follows from the sampled parameters, in animals."""
@@ -217,12 +218,13 @@ class Design(DriftDesign):
         return history.log_capacity_shift(params, history.capacity_steps(self.series)[0])
 
     def level_that_fits(self, params: Draws) -> Array:
-        """Return the `LEVEL` at which the early catches would just leave the first counts."""
+        """Return the `LEVEL` at which the early catches would just leave the counts."""
         index, share = self.series.count_index, self.surveys.share(params)
         first = index < index[0] + _FIRST_YEARS
-        logs = (log_counts(self.series) - self.offsets(np, params))[..., first].mean(axis=-1)
-        killed = self._killed(params, round(index[first].mean()))
-        capacity = early.capacity_to_leave(np.exp(logs) / share, killed, params[DEPLETION], params)
+        logs = (log_counts(self.series) - self.offsets(np, params))[..., first]
+        weights = np.bincount(index[first])[1:] / first.sum()
+        animals, killed = np.exp(logs).mean(axis=-1) / share, self._killed(params, weights.size)
+        capacity = early.capacity_to_leave(animals, weights, killed, params)
         return np.log(capacity * share) - self._early_capacity_shift(params)
 
     def filter(self, params: Draws) -> Filter:

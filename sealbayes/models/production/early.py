@@ -12,8 +12,8 @@ from sealbayes.data.series import Series
 from sealbayes.dynamics import production as dynamics
 from sealbayes.models.production import history
 
-# The search for a log capacity: its start above the log stock, its first step, and its halvings.
-_START, _FIRST_STEP, _HALVINGS = 2.0, 1.25, 7
+# The range of the log of a capacity over the counted stock, and how often it is halved.
+_LEAST, _MOST, _HALVINGS = -0.3, 4.5, 7
 
 
 def killed(series: Series, params: Draws, bycatch: Array | None, years: int) -> Array:
@@ -36,22 +36,29 @@ def path_back(animals: Array, killed: Array, capacity: Array, params: Draws) -> 
     return found
 
 
-def capacity_to_leave(animals: Array, killed: Array, depletion: Array, params: Draws) -> Array:
-    """Return the capacity at which average years and these kills leave this many animals."""
+def capacity_to_leave(animals: Array, weights: Array, killed: Array, params: Draws) -> Array:
+    """Return the capacity at which average years and these kills leave so many animals.
+
+    `animals` is a mean over the years that follow the kills, each of which has a weight.
+    """
+    wanted = "initial_depletion", "rmax", "shape", "bycatch_share"
     # Single precision is quicker, and far finer than the search.
     aim, killed, depletion, rmax, shape, share = (
         np.asarray(values, np.float32)
-        for values in (
-            *(animals, killed, depletion),
-            *(params["rmax"], params["shape"], params.get("bycatch_share", 0.0)),
-        )
+        for values in (animals, killed, *(params.get(name, 0.0) for name in wanted))
     )
-    found, step = np.log(aim) + _START + 0 * rmax, np.float32(_FIRST_STEP)
+
+    def at(place: Array) -> Array:
+        # The search is finest where the stock is near its capacity, as counts then fix that well.
+        return aim * np.exp(_LEAST + (_MOST - _LEAST) * place**2)
+
+    place, step = np.full(rmax.size, 0.5, np.float32), np.float32(0.25)
     for _ in range(_HALVINGS):
-        capacity = np.exp(found)
+        capacity, mean = at(place), 0.0
         stock = depletion * capacity
-        for removed in killed:
+        for removed, weight in zip(killed, weights.tolist(), strict=True):
             removed = removed + share * stock if share.ndim else removed
             stock = dynamics.step(np, stock, removed, rmax, capacity, shape)
-        found, step = found + np.where(stock > aim, -step, step), step / 2
-    return np.exp(found.astype(float))
+            mean = mean + weight * stock if weight else mean
+        place, step = place + np.where(mean > aim, -step, step), step / 2
+    return at(place).astype(float)

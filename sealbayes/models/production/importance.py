@@ -8,7 +8,7 @@ from sealbayes.common.arrays import Array, Draws
 from sealbayes.models.counts.drift import DriftPosterior
 from sealbayes.models.production.design import Design
 from sealbayes.models.production.history import CAPACITY_STEPS
-from sealbayes.models.production.inputs import LEVEL
+from sealbayes.models.production.inputs import DEPLETION, LEVEL
 from sealbayes.models.sampling import at_scores, free
 from sealbayes.results.interface import interface
 from sealbayes.results.solution import Diagnostics, Solution
@@ -17,7 +17,7 @@ from sealbayes.results.solution import Diagnostics, Solution
 _NEGLIGIBLE = 15.0
 # The ridge of the capacity, in scores of its prior: where it is looked for, and its rough width.
 _SCORES = np.linspace(-2.5, 2.5, 101)
-_LEAST_WIDTH, _WIDTH_PER_SD = 0.06, 2.5
+_LEAST_WIDTH, _WIDTH_PER_SD = 0.04, 2.5
 
 
 class Posterior(DriftPosterior):
@@ -39,7 +39,7 @@ class Posterior(DriftPosterior):
             scores[[axes[name] for name in CAPACITY_STEPS]] *= scale
             log_jacobian = len(CAPACITY_STEPS) * np.log(scale)
         values = at_scores(self.parameters, scores)
-        if LEVEL in priors and self.design.series.count_index[0]:
+        if LEVEL in priors and DEPLETION in values and self.design.series.count_index[0]:
             ridge = np.interp(
                 self.design.level_that_fits(values), priors[LEVEL].at(_SCORES), _SCORES
             )

@@ -29,6 +29,9 @@ DEPLETION = "initial_depletion"
 _ROUNDABLE = 5
 # With no total to judge the early catches by, they may have left as little as this share.
 _LEAST_LEFT = 0.05
+# Catches that begin fewer years before the counts are no history of the hunt, and so are no
+# reason to think that the stock was then near its capacity.
+_LONG_RECORD = 5
 
 
 def family_of(model: Any, series: Series) -> str:
@@ -132,7 +135,7 @@ def _capacity_prior(model: Any, surveys: Surveys) -> Bounded:
 def _of_the_history(model: Any, series: Series) -> dict[str, Bounded | float]:
     """Return the default priors of the early hunt, the catches, the die-offs and the capacity."""
     table: dict[str, Bounded | float] = {}
-    if series.count_index[0] or DEPLETION in model.priors:
+    if series.count_index[0] >= _LONG_RECORD or DEPLETION in model.priors:
         table[DEPLETION] = priors.DEPLETION
     if history.catch_limits(series)[1][:-1].any():
         table["catch_level"] = priors.SCORE

@@ -55,7 +55,7 @@ class Production(DriftModel):
     priors
         Overrides by parameter name: a `Prior`, a pymc-extras or PreliZ object, or a number to fix
         the parameter. ``capacity`` is in animals, and ``first_state`` a Normal on their log.
-        ``initial_depletion`` is the first stock over the capacity, where catches precede counts.
+        ``initial_depletion`` is the first stock over the capacity, after a long early hunt.
         An index has ``factor_<name>`` and ``sigma_obs_<name>``.
     observation
         ``"lognormal"``, ``"normal"`` or ``"negative-binomial"``. ``"auto"`` is the first, or the
