@@ -43,7 +43,7 @@ class Covariates(NamedTuple):
         """Tell which covariates have a gap that is estimated."""
         if self.covariance is None:
             return np.zeros(self.mean.size, bool)
-        return self.covariance[1:].any(axis=(0, 1))
+        return np.asarray(self.covariance[1:].any(axis=(0, 1)))
 
     @property
     def gap_roots(self) -> Array:
