@@ -23,7 +23,7 @@ def implied(species, size=4000):
     for name, animals in {"growing": 0.0, "full": life.p["_capacity"]}.items():
         numbers = life.stable(Conditions(design.usual, np.zeros(3), animals))[0]
         found[name] = numbers.sum(axis=(0, 1, 2)) / numbers[0].sum(axis=(0, 1))
-    return found | reference_points(design, values)
+    return found | reference_points(design, values, np.zeros((3, size)))
 
 
 def _cell(draws, form):

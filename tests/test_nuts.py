@@ -31,11 +31,12 @@ def assert_agrees_with_exact(models, series):
 
 @pytest.mark.slow
 @pytest.mark.in_ci
-def test_a_set_agrees_with_exact_from_one_compile(caplog, tmp_path):
+def test_a_set_agrees_with_exact_and_compiles_no_graph(caplog, tmp_path):
     series = sb.read_series(gompertz_table(1, effects=[0.04], gaps=0.2, se=False))
     with caplog.at_level(logging.INFO, "sealbayes"):
         sampled = assert_agrees_with_exact(sb.Gompertz(["z0"]).subsets(), series)
-    assert caplog.text.count("Compiling") == 1
+    assert caplog.text.count("Sampling model") == 4
+    assert "Compiling" not in caplog.text
     sb.save(sampled, tmp_path / "fit.nc")
     loaded = sb.load(tmp_path / "fit.nc")
     assert loaded.idata.sample_stats["diverging"].dtype == bool

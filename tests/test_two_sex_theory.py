@@ -124,7 +124,8 @@ def test_the_graph_finds_the_same_growth(seed):
     for name in MATINGS:
         model = sb.TwoSex(name, male_maturation=0.1 if seed % 2 else None, **constants)
         _, rates, harem = theory.settled(model, vital, theory.VITAL)
-        found = graph._growth(SimpleNamespace(cycle=model._cycle, overall_harem=harem), rates)
+        design = SimpleNamespace(cycle=model._cycle, overall_harem=harem)
+        found = graph._growth(design, rates, "tape")
         expected = growth_rate(model._cycle, rates, harem)
         assert found.eval(mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-8)
 

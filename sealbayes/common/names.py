@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
+# In the names of terms and parameters, a vital rate's trend stands where a covariate would.
+TREND = "trend"
+
 
 def listed(items: Iterable[object], most: int = 12) -> str:
     """Name the first few items, and count the rest."""

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from sealbayes.checks import EVERY_CHECK
-from sealbayes.common.names import year_name
+from sealbayes.common.names import TREND, year_name
 from sealbayes.common.sheets import words
 
 CATCH = "animals a year"
@@ -192,7 +192,7 @@ def effect(symbol: str, covariates: Collection[str]) -> tuple[str, str] | None:
 
 def is_trend(name: str, covariates: Collection[str]) -> bool:
     """Tell whether what stands as a covariate in a coefficient's name is a vital rate's trend."""
-    return name == "trend" and name not in covariates
+    return name == TREND and name not in covariates
 
 
 def hazards(symbols: Collection[str]) -> list[str]:

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sealbayes.common.names import TREND
 from sealbayes.dynamics import integrated as dynamics
 from sealbayes.dynamics.ages import logistic
 from sealbayes.dynamics.integrated import ROUGH_SHARES, TRACE, State, stage_size
 from sealbayes.models.base.year import Year
 from sealbayes.models.integrated.priors import by_region
-from sealbayes.models.integrated.spec import RATES, TREND, Spec, effect_name
+from sealbayes.models.integrated.spec import RATES, Spec, effect_name
 
 Params = Mapping[str, Any]
 # In years: with an uncertain age at first birth, about 95% begin within three of these of it.

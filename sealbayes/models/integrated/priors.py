@@ -10,6 +10,7 @@ import numpy as np
 
 from sealbayes.common.arrays import Array
 from sealbayes.common.errors import InputError
+from sealbayes.common.names import TREND
 from sealbayes.models.ages.table import (
     ABOVE_ZERO,
     ANY,
@@ -24,7 +25,7 @@ from sealbayes.models.ages.table import (
     Range,
     Table,
 )
-from sealbayes.models.integrated.spec import RATES, TREND, Spec, effect_name
+from sealbayes.models.integrated.spec import RATES, Spec, effect_name
 from sealbayes.models.integrated.species import life_history
 from sealbayes.priors.prior import Prior
 

@@ -19,6 +19,7 @@ from sealbayes.common.limits import (
     require_number,
     require_whole,
 )
+from sealbayes.common.names import TREND
 from sealbayes.models.base.model import Model
 from sealbayes.models.integrated import sections
 from sealbayes.models.integrated.observations import observed
@@ -30,8 +31,6 @@ from sealbayes.priors.prior import PriorTable
 
 # Each vital rate, by its word in the names of parameters, with the option that describes it.
 RATES = {"births": "births", "pups": "pup_deaths", "adults": "adult_deaths"}
-# In the names of terms and parameters, a trend stands where a covariate would.
-TREND = "trend"
 _MOST_AGES = 100
 _USUAL = {
     "births": {"variation": "independent"},

@@ -68,11 +68,8 @@ def future_die_offs(years: Sequence[int], draws: Draws) -> list[tuple[Array, Arr
     ]
 
 
-def in_the_future(years: Sequence[int], draws: Draws, is_replaced: bool) -> Finding:
+def in_the_future(years: Sequence[int], draws: Draws) -> Finding:
     """Say what a projection makes of the past die-offs."""
-    if is_replaced:
-        text = "The die-off that was given takes the place of the repeats of the past ones."
-        return Finding("past_die_offs_repeat", text)
     shares = " or ".join(f"{np.median(draws[die_off_names(year)[0]]):.0%}" for year in years)
     return Finding(
         "past_die_offs_repeat",

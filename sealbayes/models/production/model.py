@@ -343,7 +343,7 @@ class ProductionInterface(DriftInterface):
         absent: dict[str, Any] = {
             name: np.nan_to_num(draws[name]) for name in optional if name in draws
         }
-        if (years := self.model.die_off_years) and not future.die_off and not future.calm:
+        if (years := self.model.die_off_years) and not future.calm:
             absent["future_die_offs"] = history.future_die_offs(years, draws)
         no_drift = {"drift": np.zeros((len(draws["abundance"]), 1))}
         return no_drift | draws | absent | {"rmax": _within(draws["rmax"], future.max_growth)}
@@ -359,7 +359,7 @@ class ProductionInterface(DriftInterface):
             text = f"A bycatch of about {share:.1%} of the stock goes on, on top of any harvest."
             notes.append(Finding("bycatch_goes_on", text))
         if years := self.model.die_off_years:
-            notes.append(history.in_the_future(years, draws, future.die_off is not None))
+            notes.append(history.in_the_future(years, draws))
         if "struck_and_lost" in draws and future.harvest is not None:
             killed = np.median(draws["struck_and_lost"])
             text = f"A harvest is of animals landed. For each, about {killed:.3g} are killed."
