@@ -60,9 +60,10 @@ def _against_jags(folder, seconds, series, logs, trial):
     data |= {"lowest": level.lower, "highest": level.upper, "first": logs[0], "S": len(names)}
     labels = [""] * series.count.size if series.index is None else series.index
     data |= {"of": [names.index(label) + 1 for label in labels]}
-    factors = [priors[f"factor_{name}"].uncut.parameters for name in series.indices]
-    for key in "mu", "sigma":
-        data[f"factor_{key}"] = [1, *(factor[key] for factor in factors)]
+    # A log-normal prior's median, and one SD above it. The totals' entry is not used.
+    factors = [np.log(priors[f"factor_{name}"].at(np.array([0.0, 1.0]))) for name in series.indices]
+    middle, above = np.transpose([(0, 1), *factors])
+    data |= {"factor_mu": middle, "factor_sigma": above - middle}
     peer = jags.run(
         folder, "production.jags", data, {"x": logs}, "watched", 2000, trial, share_done
     )
