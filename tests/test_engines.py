@@ -422,6 +422,8 @@ def share_with_an_equilibrium(model):
     return weddell.exact.is_regulated(np, model._life(np, values)).mean()
 
 
+# One short run leaves a chain stuck here, so NUTS is repeated with more care, as in a fit.
+NEED_REPEATS = ("production, history", "production, early catches", "trend, index")
 # The engines that the advice and the forecasts from counts rest on.
 IN_CI = ("importance", "production", "trend")
 
@@ -443,6 +445,7 @@ def test_an_engine_gives_what_sampling_the_built_model_gives(case):
     )
     # One run, to save time: the tolerances below allow for its error.
     once = replace(settings, method="nuts", target_accept=0.9, tune=400)
+    once = replace(settings, method="nuts") if case in NEED_REPEATS else once
     plain = graph.sample(once, np.random.default_rng(2), from_mode=True)
     error = np.hypot(ours.log_evidence_error[0], plain.evidence.error)
     evidence = ours.log_evidence[0] + (0 if data() else np.log(share_with_an_equilibrium(model)))
