@@ -161,7 +161,12 @@ def test_an_interrupted_run_leaves_no_worker_and_resumes(cli, tmp_path, refitted
     command = ["fit", path, "--by", "site", "--set-prior", "beta_dd=0", "--only", "--workers", 1]
     command = [*map(str, command), "--draws", "200", "--out", str(out)]
     kept = tmp_path / "all.json.sites"
-    with psutil.Popen([sys.executable, "-m", "sealbayes", *command], stderr=subprocess.PIPE) as run:
+    with psutil.Popen(
+        [sys.executable, "-m", "sealbayes", *command],
+        stderr=subprocess.PIPE,
+        # Tests that a shell starts in the background ignore Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
         wait_for(lambda: list(kept.glob("*.json")))
         workers = run.children()
         run.send_signal(ending)
