@@ -18,6 +18,7 @@ from sealbayes.report.advice import advice_object
 from sealbayes.report.first_screen import quota_card
 from sealbayes.report.objects import to_json
 from sealbayes.results.interface import interface, scaled_counts
+from sealbayes.results.protocol import Split
 from tests.integrated_cases import stock as simulated_stock
 from tests.released import FIXTURES
 from tests.test_integrated_future import (
@@ -62,7 +63,7 @@ def test_each_draw_keeps_its_own_share_of_the_stock_as_bycatch():
     assert paths(fit, 3).abundance == pytest.approx(wanted[:, 10:])
     # PBR limits all deaths, so the bycatch comes off it.
     left = 900 - np.median(shares * wanted[:, 9])
-    assert interface(fit.model).landed(fit, 900) == pytest.approx(left)
+    assert interface(fit.model).landed(fit, 900, Split()) == pytest.approx(left)
 
 
 def test_a_bycatch_that_competes_with_natural_deaths_follows_the_catch_equation():

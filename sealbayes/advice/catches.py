@@ -40,7 +40,7 @@ def pbr_rate(rule: Rule) -> float:
 
 def landed(futures: Futures, killed: float) -> float:
     """Return what may be landed, if people may kill this many animals in all."""
-    return interface(futures.fit.model).landed_by(futures.fit, killed, futures.split)
+    return interface(futures.fit.model).landed(futures.fit, killed, futures.split)
 
 
 def steady_stage(fit: Fit, paths: Paths) -> str:

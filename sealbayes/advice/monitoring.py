@@ -178,6 +178,6 @@ def _further_deaths(fit: Fit, split: Split) -> dict[str, Array]:
 
 def _bycatch_and_losses(fit: Fit, size: float, split: Split) -> tuple[float, float]:
     # For many deaths the landed catch is linear: its slope gives losses, its offset bycatch.
-    some, more = (interface(fit.model).landed_by(fit, times * size, split) for times in (2, 4))
+    some, more = (interface(fit.model).landed(fit, times * size, split) for times in (2, 4))
     losses = max(2 * size / (more - some), 1.0) if more > some else 1.0
     return 2 * size - some * losses, losses

@@ -293,13 +293,12 @@ class ModelInterface:
         """Return the past landings (draw, year), if the model estimates some of them."""
         return None
 
-    def landed(self, fit: Any, killed: float) -> float:
-        """Return the catch that may be landed, if people may kill this many animals in all."""
-        return killed
+    def landed(self, fit: Any, killed: float, split: Split) -> float:
+        """Return the catch that may be landed, if people may kill this many animals in all.
 
-    def landed_by(self, fit: Any, killed: float, split: Split) -> float:
-        """Return the same, if the catch is divided among fleets or ages that differ in losses."""
-        return self.landed(fit, killed)
+        It is divided by `split`, which matters where fleets or ages differ in their losses.
+        """
+        return killed
 
     def reservations(self, fit: Any) -> Iterable[str]:
         """Yield the model's reasons for caution with advice from a fit."""

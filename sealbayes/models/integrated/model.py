@@ -276,10 +276,7 @@ class IntegratedInterface(StockInterface):
         # Counts of different animals and places are no one series, so the design screens each.
         return Screening()
 
-    def landed(self, fit: Any, killed: float) -> float:
-        return self.landed_by(fit, killed, Split())
-
-    def landed_by(self, fit: Any, killed: float, split: Split) -> float:
+    def landed(self, fit: Any, killed: float, split: Split) -> float:
         return division.landed(self.model._design(fit.series), fit._draws, killed, split)
 
     def reservations(self, fit: Any) -> Iterable[str]:

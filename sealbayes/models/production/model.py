@@ -35,7 +35,7 @@ from sealbayes.priors.bounded import Bounded, Stated, checked_priors, prior_quan
 from sealbayes.priors.prior import Prior, as_prior, normal_moments
 from sealbayes.results.fit import Fit
 from sealbayes.results.interface import CUSTOM, StandIn, interface
-from sealbayes.results.protocol import Future, Latents
+from sealbayes.results.protocol import Future, Latents, Split
 
 
 @dataclass(frozen=True, repr=False)
@@ -386,7 +386,7 @@ class ProductionInterface(DriftInterface):
     def drawn_catches(self, fit: Fit) -> Array | None:
         return history.drawn_catches(fit.series, fit._draws)
 
-    def landed(self, fit: Fit, killed: float) -> float:
+    def landed(self, fit: Fit, killed: float, split: Split) -> float:
         shared = fit._draws.get("bycatch_share", 0.0) * fit._draws["abundance"][:, -1]
         return float(np.median(_as_landed(fit._draws, killed - shared)))
 
