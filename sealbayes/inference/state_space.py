@@ -166,7 +166,7 @@ class StateSpace:
 
         It is by draw; or by (step, draw), if the walk goes unseen for years before the first count.
         """
-        count_precision, _ = self._counts(self.rough_path)
+        count_precision, _ = self._counts_along_rough_path
         noise = np.hypot(self.sigma, self.drift_sd)
         spread = np.sqrt(noise / 2 / np.sqrt(count_precision.mean(axis=0)))
         least = _MIN_SECANT_STEP[noise.dtype.name]
@@ -195,9 +195,7 @@ class StateSpace:
 
     def _counts(self, path: Array) -> tuple[Array, Array]:
         """Return each year's precision from its counts, and that times their mean."""
-        if path is self.rough_path or self.is_gaussian:
-            return self._counts_along_rough_path
-        return self._counts_along(path)
+        return self._counts_along_rough_path if self.is_gaussian else self._counts_along(path)
 
     @cached_property
     def _counts_along_rough_path(self) -> tuple[Array, Array]:

@@ -189,16 +189,20 @@ class Design(DriftDesign):
     def _smoother(self) -> Array:
         """The weights (year, count) that average each year's counts, and interpolate the rest."""
         index, years = self.series.count_index, self.series.years.size
-        return np.column_stack([interpolate_years(index, row, years) for row in np.eye(index.size)])
+        alone = (1.0 * (np.arange(index.size) == at) for at in range(index.size))
+        return np.column_stack([interpolate_years(index, row, years) for row in alone])
 
     def _rough_path(self, params: Draws, offsets: Array) -> Array:
         """Return a log of the counted animals for each (year, draw), or for all draws alike.
 
         Before the first count, each year's growth is undone and its catch is put back.
         """
-        logs = log_counts(self.series)
-        path = self._smoother @ (logs[:, None] - offsets)
-        if not (first := self.series.count_index[0]):
+        index, logs = self.series.count_index, log_counts(self.series)[:, None] - offsets
+        if logs.shape[1] == 1:
+            path = interpolate_years(index, logs[:, 0], self.series.years.size)[:, None]
+        else:
+            path = self._smoother @ logs
+        if not (first := index[0]):
             return path
         share, path = self.surveys.share(params), path + np.zeros(params["rmax"].size)
         capacity = params["capacity"] * np.exp(self._early_capacity_shift(params))
