@@ -51,7 +51,6 @@ PLAIN = {
     "gap_in_years": "The years in the data have a long gap, so one may be mistyped.",
     "mixed_series": "Counts of different places or kinds are taken as one series.",
     "method_changes": "The method of counting changed, and the assessment does not allow for it.",
-    "method_changes_not_used": "The method of counting changed, and the advice cannot follow that.",
     "pups_as_stock": "Only pups were counted, yet they are taken as the whole stock.",
     "pups_as_share": "Only pups were counted, and a hunt shows in their number only years later.",
     "only_pups_counted": "Only pups were counted, so the numbers are not of the whole stock.",
@@ -133,6 +132,9 @@ class Card(NamedTuple):
     detail: str
 
 
+SIZE_UNKNOWN = Card("stock", "How many", "Not known", "The counts show only the changes.")
+
+
 def plainly(warning: str, checks: Checks | None = None) -> str:
     """Return a warning in one short sentence, for a reader who runs no program."""
     code = as_finding(warning).code
@@ -177,7 +179,7 @@ def is_of_animals(advice: Advice) -> bool:
 def stock_card(advice: Advice) -> Card:
     """Give the size of the stock."""
     if not is_of_animals(advice):
-        return Card("stock", "How many", "Not known", "The counts show only the changes.")
+        return SIZE_UNKNOWN
     return size_card(advice._stock, advice.rule["last_year"], "animals")
 
 

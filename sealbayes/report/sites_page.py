@@ -15,7 +15,7 @@ from sealbayes.common.sheets import WORDS, Result, Sheet, at, sheet
 from sealbayes.data.sites import at_sites
 from sealbayes.report import plain_names, status_plots
 from sealbayes.report.findings import Once
-from sealbayes.report.first_screen import Card, plainly, size_card, trend_card
+from sealbayes.report.first_screen import SIZE_UNKNOWN, Card, plainly, size_card, trend_card
 from sealbayes.report.rendering import Figure, render
 from sealbayes.report.status import loss_sheet, sizes_of, status_object
 from sealbayes.report.style import new_axes, set_title
@@ -90,7 +90,7 @@ def _size_card(status: Status) -> Card:
     if status._is_of_animals:
         card = size_card(last, last["year"], _unit(status))
         return card._replace(detail=f"At {len(status.groups):,} sites. {card.detail}")
-    return Card("stock", "How many", "Not known", "The counts show only the changes.")
+    return SIZE_UNKNOWN
 
 
 def _regions_card(regions: Mapping[str, Status]) -> list[Card]:
